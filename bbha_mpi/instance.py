@@ -1,0 +1,77 @@
+"""What a job needs from the thing that it solves, beyond the search's view of it."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bbha_mpi.linear import Array
+from bbha_mpi.problem import Arrays, Decomposition, Incumbent
+from bbha_mpi.settings import Tuning
+from bbha_mpi.solvers.base import Solver
+
+if TYPE_CHECKING:
+    from bbha_mpi.output.page import Section
+
+LABELS = ("name", "cost_unit", "coordinates", "times")  # may change between a run's jobs
+
+
+class Instance(ABC):
+    """A case or a model. It is pickled to reach the other ranks."""
+
+    kind: str
+    name: str
+    cost_unit = ""
+    sense = 1  # -1 if the user maximises, and the search minimises the negative
+    warnings: tuple[str, ...] = ()
+
+    @abstractmethod
+    def to_arrays(self) -> Arrays:
+        """Everything needed to rebuild it, for the checkpoint."""
+
+    @abstractmethod
+    def decompose(self, solver: Solver, tuning: Tuning) -> Decomposition: ...
+
+    @abstractmethod
+    def size(self) -> str:
+        """A line for the log."""
+
+    @abstractmethod
+    def describe(self, incumbent: Incumbent) -> dict[str, Any]:
+        """Fields of the result."""
+
+    @abstractmethod
+    def write_tables(self, folder: Path, incumbent: Incumbent) -> None: ...
+
+    @abstractmethod
+    def sections(self, incumbent: Incumbent) -> list["Section"]:
+        """Its part of the report."""
+
+    def closing_seconds(self) -> float:
+        """A generous guess at how long its files take to write."""
+        return 1.0
+
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256(self.kind.encode())
+        for name, array in sorted(self._identity().items()):
+            digest.update(name.encode() + _canonical(array))
+        return digest.hexdigest()
+
+    def differences(self, other: "Instance") -> list[str]:
+        if self.kind != other.kind:
+            return ["the kind of model"]
+        mine, theirs = self._identity(), other._identity()
+        return [name for name in mine if _canonical(mine[name]) != _canonical(theirs[name])]
+
+    def _identity(self) -> Arrays:
+        return {name: array for name, array in self.to_arrays().items() if name not in LABELS}
+
+
+def _canonical(array: Array) -> bytes:
+    """The same bytes for the same values, whatever their type, sign of zero or kind of NaN."""
+    if array.dtype.kind == "U":
+        return repr((array.shape, array.tolist())).encode()
+    values = np.nan_to_num(array.astype("<f8") + 0.0, nan=-1.5e308)
+    return repr(array.shape).encode() + values.tobytes()

@@ -1,0 +1,116 @@
+"""One job of a run, on every rank: prepare, search, write."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from bbha_mpi.errors import InputError, SolverError
+from bbha_mpi.instance import Instance
+from bbha_mpi.output.progress import Log
+from bbha_mpi.output.result import Result
+from bbha_mpi.search.colony import Colony
+from bbha_mpi.search.exchange import Exchange, Transport
+from bbha_mpi.search.state import SearchState
+from bbha_mpi.search.stopping import Stop
+from bbha_mpi.settings import Settings, Tuning
+from bbha_mpi.solvers import make_solver
+
+if TYPE_CHECKING:
+    from bbha_mpi.recorder import Recorder
+
+T = TypeVar("T")
+
+
+class Deserted(SolverError):
+    """Some rank has stopped answering, so that the others cannot leave together."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """`load` is called on rank 0 only. `local` is instead an instance that every rank has."""
+
+    load: Callable[[], Instance] | None
+    flags: dict[str, Any]
+    out: Path | None
+    resume: bool
+    started: float
+    interrupted: Callable[[], bool]
+    log: Log
+    choose_out: bool = False
+    local: Instance | None = None
+    tuning: Tuning = field(default=Tuning())
+
+
+def run(request: Request, transport: Transport) -> Result:
+    """Every rank gets the same result, or raises the same error."""
+    exchange = Exchange(transport)
+    recorder: Recorder | None = None
+    if transport.rank == 0:
+        from bbha_mpi.recorder import Recorder  # the other ranks are spared h5py
+
+        recorder = Recorder(request, transport.size)
+
+    def prepare(recorder: "Recorder") -> tuple[Instance | None, Settings, SearchState | None]:
+        recorder.prepare()
+        start = None if recorder.finished else replace(recorder.start, trace=[], frontier=None)
+        return None if request.local else recorder.instance, recorder.settings, start
+
+    try:
+        shared, settings, start = _from_rank_zero(exchange, recorder, prepare)
+        if start is not None:
+            instance = request.local or shared
+            assert instance is not None
+            start = recorder.start if recorder else start
+            _search(request, transport, instance, settings, start, recorder)
+        return _from_rank_zero(exchange, recorder, lambda recorder: recorder.finish())
+    finally:
+        if recorder:
+            recorder.close()
+
+
+def _search(
+    request: Request,
+    transport: Transport,
+    instance: Instance,
+    settings: Settings,
+    start: SearchState,
+    recorder: "Recorder | None",
+) -> None:
+    colony = Colony(instance.decompose, settings, make_solver, transport, start)
+    if recorder:
+        recorder.attach(colony)
+    stop = colony.run(
+        recorder.watch
+        if recorder
+        else lambda: Stop.INTERRUPTED if request.interrupted() else Stop.NONE
+    )
+    if recorder:
+        recorder.detach(stop)
+    if colony.deserted:
+        if recorder:
+            recorder.finish()
+        else:
+            time.sleep(3)  # lets rank 0 write before the job is aborted
+        raise Deserted("a rank stopped answering")
+    if colony.failure is not None:
+        raise colony.failure
+
+
+def _from_rank_zero(
+    exchange: Exchange, recorder: "Recorder | None", step: Callable[["Recorder"], T]
+) -> T:
+    outcome: Any = None
+    if recorder:
+        try:
+            outcome = step(recorder)
+        except Exception as error:
+            known = isinstance(error, InputError | SolverError)
+            exchange.announce(error if known else SolverError(f"{type(error).__name__}: {error}"))
+            raise
+    outcome = exchange.announce(outcome)
+    if isinstance(outcome, Exception):
+        raise outcome
+    result: T = outcome
+    return result

@@ -1,0 +1,1 @@
+"""Any MIP with continuous recourse."""

@@ -1,0 +1,164 @@
+"""What a run prints: whole lines only, so that a terminal and a batch log read alike."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TextIO
+
+import bbha_mpi
+from bbha_mpi.instance import Instance
+from bbha_mpi.output.result import Result, proved_bound
+from bbha_mpi.search.state import SearchState, TraceRow
+from bbha_mpi.search.stopping import relative_gap
+from bbha_mpi.settings import Settings
+
+ROW = "{:>9} {:>16} {:>16} {:>9}  {:<9} {:>10} {:>7}"
+HEADER = ROW.format("time", "best", "bound", "gap", "found by", "cuts", "LP/s")
+LISTED = 40
+OUTCOMES = {
+    "optimal": "proved optimal",
+    "time_limit": "stopped at the time limit",
+    "iteration_limit": "stopped at the iteration limit",
+    "interrupted": "interrupted",
+    "infeasible": "proved infeasible",
+    "unbounded": "proved unbounded",
+    "running": "unfinished, as of its last checkpoint",
+}
+
+
+class Log:
+    """A closed pipe or a full disk does not end the run."""
+
+    def __init__(self, enabled: bool) -> None:
+        self._enabled = enabled
+        self._warned: set[str] = set()
+
+    def say(self, text: str = "") -> None:
+        self._write(sys.stdout, text)
+
+    def warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self._write(sys.stderr, f"warning: {text}")
+
+    def _write(self, stream: TextIO, text: str) -> None:
+        if self._enabled:
+            with contextlib.suppress(OSError):
+                print(text, file=stream, flush=True)
+
+
+def amount(value: float | None) -> str:
+    if value is None or not math.isfinite(value):
+        return "-"
+    if value and not 1e-3 <= abs(value) < 1e12:
+        return f"{value:.6g}"
+    return f"{value + 0.0:,.{2 if abs(value) >= 100 else 4}f}"
+
+
+def percent(gap: float | None) -> str:
+    return "-" if gap is None or gap > 99 else f"{gap:.{2 if gap >= 1e-4 or gap == 0 else 4}%}"
+
+
+def banner(log: Log, instance: Instance, settings: Settings, ranks: int, out: Path | None) -> None:
+    method = settings.method + (" as in the paper" if settings.paper else "")
+    log.say(f"bbha_mpi {bbha_mpi.__version__}: {instance.name}")
+    log.say(instance.size())
+    log.say(
+        f"method {method}, solver {settings.solver}, {ranks} rank{'s' * (ranks > 1)}, "
+        f"seed {settings.seed}" + (f", writing to {out}" if out else "")
+    )
+
+
+def resumed(state: SearchState, sense: int) -> str:
+    nodes = len(state.frontier) if state.frontier is not None else 0
+    return (
+        f"Resuming after {state.elapsed:,.1f} s: best {amount(sense * state.objective)}, "
+        f"bound {amount(sense * state.bound)}, {len(state.cuts):,} cuts, {nodes:,} open nodes."
+    )
+
+
+class Table:
+    """A row soon after each better plan, and otherwise ever less often, down to one a minute."""
+
+    def __init__(self, log: Log, sense: int, start: SearchState) -> None:
+        self._log, self._sense, self._started = log, sense, start.elapsed
+        self._time, self._objective = start.elapsed, start.objective
+        self._lps = start.counters.get("lps", 0)
+        self._source = start.incumbent.source if start.incumbent else ""
+        self._seen = self._rows = 0
+
+    def update(
+        self,
+        elapsed: float,
+        trace: Sequence[TraceRow],
+        counters: Callable[[], dict[str, float]],
+        final: bool = False,
+    ) -> None:
+        for k in range(self._seen, len(trace)):
+            if trace[k].objective < (trace[k - 1].objective if k else math.inf):
+                self._source = trace[k].source
+        self._seen = len(trace)
+        _, objective, bound, _ = trace[-1] if trace else TraceRow(0, math.inf, -math.inf, "")
+        improved = objective < self._objective
+        pause = 0.25 if improved else min(max(2.0, (elapsed - self._started) / 5), 60.0)
+        if not final and elapsed - self._time < pause:
+            return
+        if self._rows % 30 == 0:
+            self._log.say("\n" + HEADER)
+        totals = counters()
+        rate = (totals["lps"] - self._lps) / max(elapsed - self._time, 1e-3)
+        row = ROW.format(
+            f"{elapsed:,.1f}s",
+            amount(self._sense * objective),
+            amount(self._sense * bound),
+            percent(relative_gap(objective, bound)),
+            self._source + "*" * improved,
+            f"{totals['cuts']:,.0f}",
+            f"{rate:,.0f}" if rate >= 10 else f"{rate:.1f}",
+        )
+        self._log.say(row)
+        self._time, self._objective, self._lps = elapsed, objective, totals["lps"]
+        self._rows += 1
+
+
+def summary(log: Log, instance: Instance, result: Result) -> None:
+    log.say(f"\nStatus: {result.status} ({OUTCOMES[result.status]}) after {result.elapsed:,.1f} s")
+    if result.objective is not None:
+        log.say(
+            f"Objective: {amount(result.objective)} {result.cost_unit}".rstrip()
+            + f"   bound: {amount(proved_bound(result))}   gap: {percent(result.gap)}"
+        )
+        describe(log, result, instance.kind == "case")
+    elif result.status not in ("infeasible", "unbounded"):
+        log.say(f"No plan was priced in that time. Bound: {amount(proved_bound(result))}")
+    for warning in result.warnings:
+        log.warn(warning)
+    if result.out:
+        log.say(f"\nResults are in {result.out}")
+
+
+def describe(log: Log, result: Result, is_case: bool) -> None:
+    def listing(title: str, lines: list[str]) -> None:
+        log.say(f"\n{title}:" + ("" if lines else " none"))
+        for line in lines[:LISTED]:
+            log.say(f"  {line}")
+        if len(lines) > LISTED:
+            log.say(f"  and {len(lines) - LISTED:,} more")
+
+    if not is_case:
+        listing("Nonzero variables", [f"{k} = {v:g}" for k, v in result.variables.items() if v])
+        return
+    listing(
+        "Costs", [f"{k.replace('_', ' '):<20}{amount(v):>16}" for k, v in result.costs.items() if v]
+    )
+    listing("New circuits", [f"{e['from']} - {e['to']}: {e['circuits']}" for e in result.plan])
+    lines = [
+        f"bus {e['bus']}: {e['energy_mwh']:,.2f} MWh"
+        + ("" if e["power_mw"] is None else f", {e['power_mw']:,.2f} MW")
+        for e in result.storage
+    ]
+    listing("New storage", lines)
+    if any(result.energy_mwh.get(kind) for kind in ("curtailed", "spilled")):
+        listing("Energy in MWh", [f"{k:<20}{amount(v):>16}" for k, v in result.energy_mwh.items()])

@@ -1,0 +1,90 @@
+"""The outcome of a run."""
+
+import json
+import math
+import platform
+from dataclasses import asdict, dataclass, field
+from importlib import metadata
+from typing import Any
+
+import bbha_mpi
+from bbha_mpi.instance import Instance
+from bbha_mpi.search.state import SearchState
+from bbha_mpi.search.stopping import relative_gap
+
+LIBRARIES = ("numpy", "scipy", "highspy", "pyscipopt", "mpi4py", "h5py", "docplex", "cplex")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The fields of `result.json`. None stands for a number that is unknown or infinite."""
+
+    status: str
+    objective: float | None
+    lower_bound: float | None
+    upper_bound: float | None
+    gap: float | None
+    elapsed: float
+    name: str
+    cost_unit: str
+    sense: str
+    plan: list[dict[str, Any]] = field(default_factory=list)
+    storage: list[dict[str, Any]] = field(default_factory=list)
+    costs: dict[str, float] = field(default_factory=dict)
+    energy_mwh: dict[str, float] = field(default_factory=dict)
+    variables: dict[str, float] = field(default_factory=dict, repr=False)
+    warnings: list[str] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    statistics: dict[str, float] = field(default_factory=dict, repr=False)
+    versions: dict[str, str] = field(default_factory=dict, repr=False)
+    out: str | None = None
+
+
+def to_json(result: Result) -> str:
+    return json.dumps(asdict(result), indent=1, allow_nan=False) + "\n"
+
+
+def proved_bound(result: Result) -> float | None:
+    return result.lower_bound if result.sense == "min" else result.upper_bound
+
+
+def finite(value: float) -> float | None:
+    return float(value) + 0.0 if math.isfinite(value) else None
+
+
+def make_result(
+    instance: Instance, flags: dict[str, Any], state: SearchState, ranks: int | None = None
+) -> Result:
+    sense = instance.sense
+    objective = finite(sense * state.objective)
+    bound = None if flags["method"] == "bees" else finite(sense * state.bound)
+    described = (
+        instance.describe(state.incumbent) if state.incumbent and objective is not None else {}
+    )
+    known = objective is not None and bound is not None
+    return Result(
+        status=state.status,
+        objective=objective,
+        lower_bound=bound if sense > 0 else objective,
+        upper_bound=objective if sense > 0 else bound,
+        gap=finite(relative_gap(state.objective, state.bound)) if known else None,
+        elapsed=state.elapsed,
+        name=instance.name,
+        cost_unit=instance.cost_unit,
+        sense="min" if sense > 0 else "max",
+        warnings=[*instance.warnings, *described.pop("warnings", [])],
+        settings=flags | ({"ranks": ranks} if ranks else {}),
+        statistics=state.counters,
+        versions=_versions(),
+        **described,
+    )
+
+
+def _versions() -> dict[str, str]:
+    versions = {"bbha_mpi": bbha_mpi.__version__, "python": platform.python_version()}
+    for name in LIBRARIES:
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions

@@ -1,0 +1,1 @@
+"""Processes: MPI, its launchers, and signals."""

@@ -1,0 +1,92 @@
+"""The exchange's transport on MPI. The only module that imports mpi4py."""
+
+import os
+import socket
+import time
+import zlib
+from typing import Any, NoReturn
+
+import numpy as np
+
+from bbha_mpi.errors import InputError
+from bbha_mpi.linear import Array
+from bbha_mpi.search.exchange import Done
+
+CORE_BITS = 1024
+
+
+class MpiTransport:
+    """Only the thread that made it calls MPI. The caller keeps its buffers alive until done."""
+
+    def __init__(self, comm: Any) -> None:
+        self._comm, request = comm.Idup()  # keeps our collectives apart from the caller's
+        _wait(request.Test)
+        self.rank: int = comm.Get_rank()
+        self.size: int = comm.Get_size()
+        self.crowding = self._measure_crowding()
+
+    def allgather(self, mine: Array, everyone: Array) -> Done:
+        test: Done = self._comm.Iallgather(mine, everyone).Test
+        return test
+
+    def broadcast(self, data: Array, root: int) -> Done:
+        test: Done = self._comm.Ibcast(data, root).Test
+        return test
+
+    def close(self) -> None:
+        _wait(self._comm.Ibarrier().Test)
+        self._comm.Free()
+
+    def _measure_crowding(self) -> float:
+        """Ranks on this host against the cores that any of them may use, less one for the scout."""
+        affinity = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
+        cores = np.isin(np.arange(CORE_BITS), [core % CORE_BITS for core in affinity(0)])
+        host = np.array([zlib.crc32(socket.gethostname().encode())], np.uint32).view(np.uint8)
+        mine = np.concatenate([host, np.packbits(cores)])
+        everyone = np.empty((self.size, len(mine)), np.uint8)
+        _wait(self.allgather(mine, everyone))
+        here = (everyone[:, :4] == host).all(axis=1)
+        available = int(np.unpackbits(np.bitwise_or.reduce(everyone[here, 4:])).sum())
+        scout = int(here[0])
+        return max(1.0, (int(here.sum()) - scout) / max(available - scout, 1))
+
+
+def _wait(done: Done) -> None:
+    while not done():  # MPI's own Wait spins
+        time.sleep(0.002)
+
+
+def world(launched: int | None) -> Any:
+    """Start MPI, and check that it sees the ranks that the launcher says it started."""
+    try:
+        import mpi4py
+
+        mpi4py.rc.thread_level = "funneled"
+        mpi4py.rc.finalize = False
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        raise InputError(
+            f"no MPI library could be loaded ({str(error).splitlines()[0]}): load your site's "
+            "MPI module, or install the mpich extra"
+        ) from None
+    if launched is not None and MPI.COMM_WORLD.Get_size() != launched:
+        name, version = MPI.get_vendor()
+        raise InputError(
+            f"the launcher started {launched} processes, but each sees "
+            f"{MPI.COMM_WORLD.Get_size()}: it does not belong to the MPI that mpi4py loaded "
+            f"({name} {'.'.join(map(str, version))}). Use that MPI's mpiexec, give srun the right "
+            "--mpi option, or set MPI4PY_LIBMPI to the launcher's library"
+        )
+    return MPI.COMM_WORLD
+
+
+def finalize() -> None:
+    from mpi4py import MPI
+
+    MPI.Finalize()
+
+
+def abort(status: int) -> NoReturn:
+    from mpi4py import MPI
+
+    MPI.COMM_WORLD.Abort(status)

@@ -1,0 +1,152 @@
+"""What the search needs from a decomposed MIP.
+
+The MIP is `min cost.plan + sum of block values`, where a block's value is the optimum of an LP
+that depends on the plan.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from bbha_mpi.linear import Array, LinearModel
+
+FEASIBILITY = -1  # in place of a block number: the cut bounds zero, not a value
+
+Arrays = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Row i says: value of block[i] >= constant[i] + slope[i].plan, for every plan."""
+
+    block: Array
+    constant: Array
+    slope: Array
+
+    @staticmethod
+    def one(block: int, height: float, slope: Array, plan: Array) -> "Cuts":
+        """The cut that has `height` at `plan`."""
+        return Cuts(np.array([block]), np.array([height - slope @ plan]), slope[None, :])
+
+    @staticmethod
+    def none(size: int = 0) -> "Cuts":
+        return Cuts(np.zeros(0, int), np.zeros(0), np.zeros((0, size)))
+
+    @staticmethod
+    def join(parts: Sequence["Cuts"]) -> "Cuts":
+        full = [(part.block, part.constant, part.slope) for part in parts if len(part)]
+        return Cuts(*map(np.concatenate, zip(*full, strict=True))) if full else Cuts.none()
+
+    def __len__(self) -> int:
+        return len(self.block)
+
+    def __getitem__(self, rows: Array | slice) -> "Cuts":
+        return Cuts(self.block[rows], self.constant[rows], self.slope[rows])
+
+    def at(self, plan: Array) -> Array:
+        return self.constant + self.slope @ plan if len(self) else self.constant
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """The sum of the block values at one plan: +inf if one is infeasible, -inf if unbounded.
+
+    `detail` is the blocks' solution, from the exact rung only. It travels with an incumbent.
+    """
+
+    value: float
+    cuts: Cuts
+    detail: Arrays = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    plan: Array
+    objective: float
+    source: str
+    detail: Arrays
+
+
+@dataclass(frozen=True)
+class Master:
+    """The plan's own model, with a lower bound on each block's value.
+
+    `groups` numbers the runs of interchangeable binaries, which the model's rows make fill from
+    the left. A variable that stands alone is a group of one.
+    """
+
+    model: LinearModel
+    floors: Array
+    groups: Array
+
+    @property
+    def binary(self) -> bool:
+        model = self.model
+        return bool(np.all(model.integer & (model.lower >= 0) & (model.upper <= 1)))
+
+    def cost(self, plan: Array) -> float:
+        return float(self.model.cost @ plan + self.model.offset)
+
+
+# Has `Decomposition.solve_part(request, part)` done for each of so many parts, on any rank.
+Share = Callable[[Array, int], list[Arrays]]
+
+# A plan's total cost on the cheapest rung, or any bound at or above the limit given.
+Fitness = Callable[[Array, float], float]
+
+
+class Guide(Protocol):
+    """Moves that know what the variables mean."""
+
+    def construct(self, hint: Array | None, fitness: Fitness, rng: np.random.Generator) -> Array:
+        """A good plan from nothing, or from a fractional point of the scout's."""
+
+    def move(self, plan: Array, mate: Array, fitness: Fitness, rng: np.random.Generator) -> Array:
+        """A good plan near `plan`, which may borrow from `mate`."""
+
+
+class Decomposition(ABC):
+    """A MIP as the search sees it. Only `master` and `price` are required."""
+
+    master: Master
+    guide: Guide | None = None
+    rungs = 1  # the last is exact; each one before it is a cheaper relaxation
+    revision = 0  # counts changes to the inexact rungs, which outdate their values
+    convex = False  # whether fractional plans can be priced too
+
+    @abstractmethod
+    def price(self, plan: Array, rung: int, share: Share) -> Pricing:
+        """Solve the blocks at `plan`. The cuts are tight there, and valid for the exact rung."""
+
+    def solve_part(self, request: Array, part: int) -> Arrays:
+        """One piece of a pricing that was handed to `share`."""
+        raise NotImplementedError
+
+    def first_cuts(self) -> Cuts:
+        """Cuts without which the master could be unbounded."""
+        return Cuts.none()
+
+    def relaxation(self) -> LinearModel | None:
+        """A model whose leading columns are the plan and whose cost bounds the blocks' sum."""
+        return None
+
+    def tighten(self, plans: Sequence[Array]) -> bool:
+        """Improve the relaxation, which underrated `plans`. Say whether it changed."""
+        return False
+
+    def adopt(self, incumbent: Incumbent) -> None:  # noqa: B027
+        """Learn from the best plan, which another rank may have priced."""
+
+    def memory(self) -> Arrays:
+        """What has been learnt, for a checkpoint."""
+        return {}
+
+    def recall(self, memory: Arrays) -> None:  # noqa: B027
+        """Take up what `memory` gave in an earlier job."""
+
+    def largest_model(self) -> int:
+        """The most rows or columns in any model that a solver will be given."""
+        return max(self.master.model.matrix.shape) + len(self.master.floors)

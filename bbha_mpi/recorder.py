@@ -1,0 +1,202 @@
+"""Rank 0's clerical work: opens the run, keeps its trace and checkpoints, writes its result."""
+
+import time
+from dataclasses import replace
+
+from bbha_mpi import loading
+from bbha_mpi.errors import InputError, SolverError
+from bbha_mpi.instance import Instance
+from bbha_mpi.job import Request
+from bbha_mpi.linear import INF
+from bbha_mpi.output import progress
+from bbha_mpi.output.checkpoint import Checkpoint
+from bbha_mpi.output.folder import RunFolder
+from bbha_mpi.output.result import Result, make_result
+from bbha_mpi.parallel import launcher
+from bbha_mpi.search.colony import Colony
+from bbha_mpi.search.state import SearchState, TraceRow
+from bbha_mpi.search.stopping import Stop, StoppingRule, proven_status
+from bbha_mpi.settings import INHERITED, Settings
+from bbha_mpi.solvers import make_solver
+
+FRONTIER_SECONDS = 3.0  # to wait for the scout's open nodes, before using its previous ones
+JOB_END_MARGIN = 15.0
+
+
+class Recorder:
+    instance: Instance
+    settings: Settings
+
+    def __init__(self, request: Request, ranks: int) -> None:
+        self._request, self._ranks, self._log = request, ranks, request.log
+        self._folder: RunFolder | None = None
+        self.start = self._state = SearchState()
+        self.finished = False
+        self._trace: list[TraceRow] = []
+        self._asked_at: float | None = None
+
+    def prepare(self) -> None:
+        request = self._request
+        instance = request.local or (request.load() if request.load else None)
+        saved = self._open_saved()
+        inherited = {k: v for k, v in saved.flags.items() if k in INHERITED} if saved else {}
+        settings = Settings(**inherited | request.flags, tuning=request.tuning)
+        if saved:
+            self._take_up(saved, instance, settings)
+        self.instance = instance = instance or (
+            saved.instance if saved else loading.load(loading.DEFAULT_CASE)
+        )
+        if instance.kind == "custom" and instance is not request.local:
+            raise InputError(
+                f"{request.out}: holds a Python problem; resume it through bbha_mpi.solve"
+            )
+        self.settings = replace(settings, solver=self._choose_solver(settings))
+        if self._folder is None and (request.out or request.choose_out):
+            self._folder = RunFolder.claim(request.out, instance.name)
+        if self._folder and not saved:
+            self._folder.start_afresh(request.resume, self._log)
+        for warning in instance.warnings:
+            self._log.warn(warning)
+        progress.banner(
+            self._log, instance, self.settings, self._ranks, self._folder and self._folder.path
+        )
+        if request.resume:
+            self._log.say(
+                progress.resumed(self.start, instance.sense)
+                if saved
+                else "There is no checkpoint to resume from: starting afresh."
+            )
+        if self._folder and not saved:
+            self._save(self.start)
+        if self._folder and not self.finished:
+            self._folder.write_trace(self._trace, instance.sense, self._log)
+
+    def _open_saved(self) -> Checkpoint | None:
+        request = self._request
+        if not (request.resume and request.out and RunFolder.has_checkpoint(request.out)):
+            return None
+        self._folder = RunFolder.claim(request.out, "")
+        return self._folder.resume(self._log)
+
+    def _take_up(self, saved: Checkpoint, instance: Instance | None, settings: Settings) -> None:
+        if instance is not None and (changed := instance.differences(saved.instance)):
+            raise InputError(
+                f"{self._request.out}: the case has changed since this run's checkpoint "
+                f"(in {', '.join(changed[:6])}). Use another --out, or give no case to go on "
+                "with the one in the checkpoint"
+            )
+        state = saved.state
+        status = proven_status(state.objective, state.bound, settings.gap)
+        self.finished = status is not None
+        self.start = self._state = replace(state, status=status or "running")
+        self._trace = list(state.trace)
+
+    def _choose_solver(self, settings: Settings) -> str:
+        solver = make_solver(settings.solver)
+        if solver.size_limit and not self.finished:
+            solver.require_room(self.instance.decompose(solver, settings.tuning).largest_model())
+        return solver.name
+
+    def attach(self, colony: Colony) -> None:
+        settings, now = self.settings, time.monotonic()
+        self._colony = colony
+        end = self._request.started + (settings.time_limit or INF)
+        if (job_end := launcher.job_end()) is not None and job_end > now:
+            end = min(end, job_end - min(JOB_END_MARGIN, (job_end - now) / 4))
+        closing = 0.1 + (self.instance.closing_seconds() if self._folder else 0.0)
+        closing += min(FRONTIER_SECONDS, 0.01 * (end - now))
+        self._deadline = end - min(closing, max(end - now, 0.0) / 2)
+        self._rule = StoppingRule(settings, self._deadline, self._request.interrupted)
+        self._table = progress.Table(self._log, self.instance.sense, self.start)
+        self._due = now + settings.checkpoint_every
+
+    def _elapsed(self) -> float:
+        return self.start.elapsed + time.monotonic() - self._request.started
+
+    def watch(self) -> Stop:
+        colony, hive, now = self._colony, self._colony.hive, time.monotonic()
+        self._note_bounds()
+        self._table.update(self._elapsed(), self._trace, colony.counters)
+        if stop := self._rule(hive, colony.iterations):
+            return stop
+        if self._folder and now >= self._due:
+            if self._asked_at is None:
+                self._asked_at = now
+                if self.settings.method != "bees":
+                    hive.frontier_wanted.set()
+            patience = min(FRONTIER_SECONDS, self.settings.checkpoint_every)
+            if not hive.frontier_wanted.is_set() or now - self._asked_at > patience:
+                self._save(self._snapshot("running"))
+                self._asked_at, self._due = None, time.monotonic() + self.settings.checkpoint_every
+        return Stop.NONE
+
+    def _note_bounds(self) -> None:
+        hive = self._colony.hive
+        bound, incumbent = hive.bound, hive.incumbent
+        objective = INF if incumbent is None else incumbent.objective
+        last = self._trace[-1] if self._trace else TraceRow(0.0, INF, -INF, "")
+        bound = min(bound, objective)
+        if objective < last.objective or bound > last.bound:
+            source = incumbent.source if incumbent and objective < last.objective else "scout"
+            self._trace.append(TraceRow(self._elapsed(), objective, bound, source))
+            if self._folder:
+                self._folder.append_trace(self._trace[-1], self.instance.sense, self._log)
+
+    def _snapshot(self, status: str) -> SearchState:
+        colony, hive = self._colony, self._colony.hive
+        # In this order, the incumbent is at least as good as any that pruned the tree.
+        frontier, bound, incumbent = hive.frontier, hive.bound, hive.incumbent
+        self._note_bounds()
+        return SearchState(
+            status,
+            self._elapsed(),
+            incumbent,
+            min(bound, incumbent.objective if incumbent else INF),
+            hive.pool.cuts(),
+            hive.sites.ranked(),
+            frontier,
+            colony.memory(),
+            colony.headers["random"],
+            colony.counters(),
+            list(self._trace),
+        )
+
+    def _save(self, state: SearchState) -> None:
+        if self._folder:
+            self._folder.save(Checkpoint(self.instance, self.settings.flags(), state), self._log)
+
+    def detach(self, stop: Stop) -> None:
+        colony = self._colony
+        if stop is Stop.INTERRUPTED:  # a launcher may not leave us the time to wait for the scout
+            colony.join(0.2)
+            if colony.searching:
+                self._save(self._snapshot("interrupted"))
+        colony.join(
+            min(FRONTIER_SECONDS, max(0.3, 0.01 * (self._deadline - self._request.started)))
+        )
+        self._state = self._snapshot(self._rule.status(colony.hive, stop))
+        self._save(self._state)
+        self._table.update(self._elapsed(), self._trace, colony.counters, final=True)
+        if stop is Stop.FINISHED and self._state.status == "interrupted":
+            self._log.warn("rounding errors ended the search short of a proof; both bounds hold")
+
+    def finish(self) -> Result:
+        folder = self._folder
+        result = make_result(self.instance, self.settings.flags(), self._state, self._ranks)
+        if folder:
+            result = replace(result, out=str(folder.path))
+        progress.summary(self._log, self.instance, result)
+        if folder and not (self.finished and folder.has_result(result)):
+            try:
+                folder.write_result(result)
+            except OSError as error:
+                raise SolverError(
+                    f"the result could not be written to {folder.path}: {error}"
+                ) from None
+            folder.write_trace(self._trace, self.instance.sense, self._log)
+            folder.write_extras(self.instance, result, self._state, self._log)
+        return result
+
+    def close(self) -> None:
+        if self._folder:
+            self._folder.release()

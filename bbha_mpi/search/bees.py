@@ -1,0 +1,140 @@
+"""The bees of one rank: Algorithm 2.2's loop over the elite and best sites."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bbha_mpi.linear import INF, Array
+from bbha_mpi.search.flights import HammingFlights
+from bbha_mpi.search.hive import bee_ranks
+from bbha_mpi.search.pricer import Pricer, key
+from bbha_mpi.search.sites import LineageSites, Site
+from bbha_mpi.settings import Settings
+
+STALE_FLIGHTS = 20  # without improvement, plus a few for each unit that the site builds
+STALE_PER_UNIT = 6
+EXACT_SHARE = 0.5  # of the rest of the work, that exact pricing may take
+WAITING_PLANS = 50
+
+
+def deal(settings: Settings, hand: int, hands: int) -> list[int]:
+    """The rank of the site that each of one hand's bees flies to.
+
+    With more hands than bees the colony is recruited again, so that no hand is empty.
+    """
+    recruits = [settings.nre] * settings.ne + [settings.nrb] * (settings.nb - settings.ne)
+    ends = np.cumsum(recruits)
+    bees = np.arange(hand, max(ends[-1], hands), hands) % ends[-1]
+    return np.searchsorted(ends, bees, side="right").tolist()  # type: ignore[no-any-return]
+
+
+class Bees:
+    def __init__(self, pricer: Pricer, settings: Settings, rng: np.random.Generator) -> None:
+        self._pricer, self._settings, self._rng = pricer, settings, rng
+        self._hive, self._guide = pricer.hive, pricer.problem.guide
+        self._hamming = HammingFlights(pricer, settings, rng)
+        ranks = bee_ranks(settings.method, self._hive.size) or [0]
+        self._hand, self._hands = ranks.index(self._hive.rank), len(ranks)
+        self._bees = deal(settings, self._hand, self._hands)
+        self._failures: dict[int, tuple[bytes, float]] = {}  # by slot: the plan, and its count
+        self._waiting: dict[bytes, Site] = {}  # may beat the incumbent, not yet priced exactly
+        self._exact_work = 0.0
+
+    def flights(self) -> Iterator[None]:
+        """Search without end, yielding after each bee."""
+        if not isinstance(self._hive.sites, LineageSites):
+            starts = self._settings.nre + self._settings.nrb
+            for _ in range(self._hand, max(starts, self._hands), self._hands):
+                self._found(self._start(), Site(np.zeros(0), INF))
+                yield
+        while True:
+            for rank in self._bees:
+                self._take_in_incumbent()
+                self._fly(rank)
+                self._price_exactly()
+                yield
+            self._hive.iterations += 1
+
+    def _fly(self, rank: int) -> None:
+        sites = self._hive.sites.ranked()
+        if rank >= len(sites):
+            free = min(set(range(rank + 1)) - {site.slot for site in sites})
+            self._found(self._start(), Site(np.zeros(0), INF, free))
+            return
+        site = sites[rank]
+        fitness = self._rerated(site)
+        if self._is_stale(site, rank, sites):
+            self._found(self._restart(site), Site(site.plan, INF, site.slot, site.generation + 1))
+        elif self._guide is None:
+            self._found(self._hamming.fly(site.plan, fitness), site)
+        else:
+            self._found(
+                self._guide.move(
+                    site.plan, self._mate(site, sites), self._pricer.fitness, self._rng
+                ),
+                site,
+            )
+
+    def _found(self, plan: Array | None, origin: Site) -> None:
+        if plan is None:
+            return
+        site = Site(plan, self._pricer.fitness(plan), origin.slot, origin.generation)
+        self._hive.add_site(site)
+        if self._pricer.promising(plan):
+            self._waiting[key(plan)] = site
+
+    def _start(self) -> Array | None:
+        hints = self._hive.hints
+        hint = hints.pop() if hints else None
+        if self._guide is None:
+            return self._hamming.start(hint)
+        return self._guide.construct(hint, self._pricer.fitness, self._rng)
+
+    def _restart(self, abandoned: Site) -> Array | None:
+        self._failures.pop(abandoned.slot, None)
+        return self._start()
+
+    def _mate(self, site: Site, sites: list[Site]) -> Array:
+        plans = [other.plan for other in sites if other is not site]
+        if (incumbent := self._hive.incumbent) is not None:
+            plans.append(incumbent.plan)
+        plans.extend(np.ceil(hint - 0.05) + 0.0 for hint in list(self._hive.hints)[-1:])
+        return plans[self._rng.integers(len(plans))] if plans else site.plan
+
+    def _rerated(self, site: Site) -> float:
+        sites = self._hive.sites
+        if self._pricer.problem.rungs == 1 or not isinstance(sites, LineageSites):
+            return site.fitness
+        fitness = self._pricer.fitness(site.plan)
+        with self._hive.lock:
+            sites.rerate(site, fitness)
+        return fitness
+
+    def _is_stale(self, site: Site, rank: int, sites: list[Site]) -> bool:
+        if not isinstance(self._hive.sites, LineageSites):
+            return False
+        if any(np.array_equal(site.plan, fitter.plan) for fitter in sites[:rank]):
+            return True
+        name, failures = self._failures.get(site.slot, (b"", 0.0))
+        # Other ranks' bees are failing at this site too.
+        recruits = self._settings.nre if rank < self._settings.ne else self._settings.nrb
+        failures = failures + recruits / self._bees.count(rank) if name == key(site.plan) else 0.0
+        self._failures[site.slot] = (key(site.plan), failures)
+        return failures > STALE_FLIGHTS + STALE_PER_UNIT * np.count_nonzero(site.plan)
+
+    def _take_in_incumbent(self) -> None:
+        if (incumbent := self._pricer.catch_up()) is not None:
+            one_rung = self._pricer.problem.rungs == 1
+            fitness = incumbent.objective if one_rung else self._pricer.fitness(incumbent.plan)
+            with self._hive.lock:
+                self._hive.sites.offer(Site(incumbent.plan, fitness))
+
+    def _price_exactly(self) -> None:
+        """Take the fittest waiting plan up the ladder, unless that would starve the search."""
+        pricer, solver = self._pricer, self._pricer.solver
+        waiting = sorted(self._waiting.items(), key=lambda item: item[1].fitness)
+        self._waiting = {n: s for n, s in waiting[:WAITING_PLANS] if pricer.promising(s.plan)}
+        if self._waiting and self._exact_work <= EXACT_SHARE * (solver.work - self._exact_work):
+            before = solver.work
+            pricer.settle(self._waiting.pop(next(iter(self._waiting))).plan)
+            self._exact_work += solver.work - before

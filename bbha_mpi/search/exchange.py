@@ -1,0 +1,118 @@
+"""One round of the exchange between ranks, on any transport with nonblocking collectives."""
+
+import pickle
+import time
+import zlib
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from bbha_mpi.linear import INF, Array
+from bbha_mpi.search.hive import Hive
+from bbha_mpi.search.state import RANDOM_WORDS
+
+HEADER = np.dtype(
+    [
+        ("news_bytes", np.int64),
+        ("incumbent_bytes", np.int64),
+        ("objective", np.float64),
+        ("bound", np.float64),
+        ("stop", np.int64),
+        ("iterations", np.int64),
+        ("lps", np.int64),
+        ("cuts", np.int64),
+        ("exchange_seconds", np.float64),
+        ("random", np.uint64, RANDOM_WORDS),
+    ]
+)
+Done = Callable[[], bool]
+
+
+class Transport(Protocol):
+    """Collectives on byte arrays. Each starts at once, and gives a test for its completion."""
+
+    rank: int
+    size: int
+    crowding: float  # bee ranks per core that the scout leaves free, at least 1
+
+    def allgather(self, mine: Array, everyone: Array) -> Done: ...
+    def broadcast(self, data: Array, root: int) -> Done: ...
+
+
+class Alone:
+    rank, size, crowding = 0, 1, 1.0
+
+    def allgather(self, mine: Array, everyone: Array) -> Done:
+        everyone[:] = mine
+        return lambda: True
+
+    def broadcast(self, data: Array, root: int) -> Done:
+        return lambda: True
+
+
+class Exchange:
+    """Runs beside the search, in another thread. `idle` is called while a collective is open."""
+
+    def __init__(self, transport: Transport, idle: Callable[[], None] = lambda: None) -> None:
+        self._transport, self._idle = transport, idle
+        self._pause = min(0.001 * transport.crowding, 0.015)
+        self._agreed = INF  # the best objective that every rank has
+        self.rounds = self.bytes = 0
+
+    def round(self, hive: Hive, header: Array) -> Array:
+        """Swap headers, then news; then the best new incumbent, which only its finder sends."""
+        rank = self._transport.rank
+        news, incumbent = hive.take_news(), hive.incumbent
+        if self._transport.size == 1:
+            return header
+        if incumbent is not None and incumbent.objective >= self._agreed:
+            incumbent = None
+        packed_news = _pack(news)
+        packed_incumbent = _pack(incumbent, compress=True)
+        header["news_bytes"], header["incumbent_bytes"] = len(packed_news), len(packed_incumbent)
+        header["objective"] = INF if incumbent is None else incumbent.objective
+        headers = self._gather(header.view(np.uint8), HEADER.itemsize).ravel().view(HEADER)
+        if width := int(headers["news_bytes"].max()):
+            rows = self._gather(packed_news, width)
+            senders = [r for r in np.flatnonzero(headers["news_bytes"]) if r != rank]
+            hive.receive([pickle.loads(rows[r].data) for r in senders])
+        finder = int(headers["objective"].argmin())
+        if size := int(headers["incumbent_bytes"][finder]):
+            data = packed_incumbent if rank == finder else np.empty(size, np.uint8)
+            self._wait(self._transport.broadcast(data, finder))
+            hive.improve(pickle.loads(zlib.decompress(data.data)))
+            self._agreed = float(headers["objective"][finder])
+            self.bytes += size
+        self.rounds += 1
+        return headers
+
+    def announce(self, value: Any, root: int = 0) -> Any:
+        """Give every rank the root's value, without spinning while the root makes it."""
+        if self._transport.size == 1:
+            return value
+        mine = self._transport.rank == root
+        data = _pack([value] if mine else None)
+        size = np.array([len(data)], np.int64)
+        self._wait(self._transport.broadcast(size.view(np.uint8), root))
+        data = data if mine else np.empty(int(size[0]), np.uint8)
+        self._wait(self._transport.broadcast(data, root))
+        return value if mine else pickle.loads(data.data)[0]
+
+    def _gather(self, mine: Array, width: int) -> Array:
+        padded = np.zeros(width, np.uint8)
+        padded[: len(mine)] = mine
+        everyone = np.empty((self._transport.size, width), np.uint8)
+        self._wait(self._transport.allgather(padded, everyone))
+        self.bytes += everyone.size
+        return everyone
+
+    def _wait(self, done: Done) -> None:
+        while not (done() or done() or done()):  # each test may move a collective on one step
+            self._idle()
+            time.sleep(self._pause)
+
+
+def _pack(value: object, compress: bool = False) -> Array:
+    data = b"" if value is None else pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    return np.frombuffer(bytearray(zlib.compress(data, 1) if compress and data else data), np.uint8)

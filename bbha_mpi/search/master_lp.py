@@ -1,0 +1,48 @@
+"""The master's LP relaxation, for cutting before the tree starts and for finishing bees' plans."""
+
+import numpy as np
+
+from bbha_mpi.linear import Array
+from bbha_mpi.problem import Cuts, Decomposition
+from bbha_mpi.search.master_model import MasterModel
+from bbha_mpi.search.pool import CutPool
+from bbha_mpi.solvers.base import LpSolution, Solver
+
+POOL_ROUNDS = 30
+
+
+class MasterLp:
+    def __init__(self, problem: Decomposition, pool: CutPool, solver: Solver) -> None:
+        self.master = MasterModel(problem.master, problem.first_cuts())
+        self._pool, self._solver = pool, solver
+        self._lp = solver.lp(self.master.model)
+        self._rows = self.master.model.matrix.shape[0]
+        self.added = Cuts.none()
+
+    def fix(self, columns: Array, values: Array) -> None:
+        self._lp.set_bounds(columns, values, values)
+
+    def solve(self) -> LpSolution:
+        """Solve, taking in the pool's cuts for as long as they are violated."""
+        solution = self._lp.solve()
+        for _ in range(POOL_ROUNDS):
+            if not solution.optimal:
+                break
+            plan, values = self.master.split(solution.x)
+            cuts = self._pool.violated(plan, values, self.master.margin(values))
+            limit = self._solver.size_limit
+            if not len(cuts) or (limit and self._rows + len(self.added) + len(cuts) > limit):
+                break
+            rows = self.master.rows(cuts)
+            self._lp.add_rows(rows.matrix, rows.lower, np.full(len(rows), np.inf))
+            self.added = Cuts.join([self.added, cuts])
+            solution = self._lp.solve()
+        return solution
+
+    def binding(self, solution: LpSolution) -> Cuts:
+        return self.added[solution.row_duals[self._rows :] != 0]
+
+    def drop_slack_cuts(self, solution: LpSolution) -> None:
+        """Start again from the binding cuts. The pool still has the others."""
+        self.added = self.binding(solution)
+        self._lp = self._solver.lp(self.master.with_cuts(self.added))

@@ -1,0 +1,128 @@
+"""The master problem as a solver gets it: scaled, with a column per block and cuts as rows."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from bbha_mpi.linear import INF, Array, Builder, LinearModel, power_of_two, typical
+from bbha_mpi.problem import FEASIBILITY, Cuts, Master
+from bbha_mpi.solvers.base import Rows
+
+LARGEST_ENTRY = 1e5
+SMALLEST_ENTRY = 1e-8  # solvers drop entries near 1e-9 without making up for them
+TALLEST_CUT = 1e3  # as a multiple of the incumbent
+
+
+class MasterModel:
+    """Columns are the plan, the block values, then the relaxation's own.
+
+    Costs are in `unit`s and leave out the offset: `total` and `scaled` convert.
+    """
+
+    def __init__(
+        self, master: Master, cuts: Cuts, relaxation: LinearModel | None = None, bound: float = 0.0
+    ) -> None:
+        self._master, self._first_cuts, self._relaxation = master, cuts, relaxation
+        self._binary = master.binary
+        self.plan_size = master.model.size
+        self.watched = self.plan_size + len(master.floors)
+        # A typical plan variable costs 100, unless the optimum would then be enormous.
+        large = max(bound - master.model.offset, 0.0) if np.isfinite(bound) else 0.0
+        self.unit = power_of_two(max(typical(master.model.cost) / 100, large / 1e6))
+        self.model = self.with_cuts(Cuts.none())
+
+    def with_cuts(self, cuts: Cuts) -> LinearModel:
+        own, floors, builder = self._master.model, self._master.floors, Builder()
+        plan = builder.columns(
+            "plan", own.size, own.lower, own.upper, own.cost / self.unit, own.integer
+        )
+        values = builder.columns("value", len(floors), floors / self.unit, INF, 1.0)
+        _add_rows(builder, own, plan)
+        if (relaxed := self._relaxation) is not None:
+            rest = slice(own.size, None)
+            extra = builder.columns(
+                "relaxation", relaxed.size - own.size, relaxed.lower[rest], relaxed.upper[rest]
+            )
+            _add_rows(builder, relaxed, np.r_[plan, extra])
+            terms = [(1.0, values), (-relaxed.cost[rest] / self.unit, extra)]
+            builder.rows("value_bound", 1, terms, lower=0.0)
+        rows = self.rows(Cuts.join([self._first_cuts, cuts]))
+        cut_rows = builder.rows("cut", len(rows), lower=rows.lower)
+        builder.add_matrix(cut_rows, np.r_[plan, values], rows.matrix)
+        return builder.model()
+
+    def total(self, scaled: float) -> float:
+        return scaled * self.unit + self._master.model.offset
+
+    def scaled(self, total: float) -> float:
+        return (total - self._master.model.offset) / self.unit
+
+    def split(self, point: Array) -> tuple[Array, Array]:
+        """The plan, and the block values in the problem's own units."""
+        own = self._master.model
+        plan = np.clip(point[: self.plan_size], own.lower, own.upper)
+        return plan, point[self.plan_size : self.watched] * self.unit
+
+    def margin(self, values: Array) -> float:
+        """How far a cut must lie above a block value to count as violated."""
+        return 2e-6 * self.unit + 1e-9 * float(np.abs(values).max(initial=0))
+
+    def rounded(self, plan: Array) -> Array:
+        return np.where(self._master.model.integer, np.round(plan), plan) + 0.0
+
+    def rows(self, cuts: Cuts, incumbent: float = INF) -> Rows:
+        """Cuts as rows that are no stronger than the cuts, and safe for a solver's tolerances."""
+        if not len(cuts):
+            return Rows(sp.csr_array((0, self.watched)), np.zeros(0))
+        constant, slope = cuts.constant / self.unit, cuts.slope / self.unit
+        feasibility = cuts.block == FEASIBILITY
+        if self._binary:
+            floor = np.r_[self._master.floors / self.unit, 0.0][cuts.block]
+            constant, slope = _flatten(constant, slope, floor, self.scaled(incumbent))
+        largest = np.abs(slope).max(axis=1, initial=0.0)
+        size = np.where(largest > 0, largest / 10, np.abs(constant) + (constant == 0))
+        divisor = np.where(feasibility, size, np.clip(largest / LARGEST_ENTRY, 1.0, 1e7))
+        constant, slope = self._drop_tiny(constant / divisor, slope / divisor[:, None])
+        row = np.flatnonzero(~feasibility)
+        shape = (len(cuts), self.watched - self.plan_size)
+        values = sp.csr_array((1 / divisor[row], (row, cuts.block[row])), shape=shape)
+        return Rows(sp.hstack([sp.csr_array(-slope), values], format="csr"), constant)
+
+    def _drop_tiny(self, constant: Array, slope: Array) -> tuple[Array, Array]:
+        """Remove negligible terms, and lower the constant by the most that they could take away."""
+        own = self._master.model
+        worst = np.where(slope > 0, own.lower, own.upper)
+        tiny = (np.abs(slope) < SMALLEST_ENTRY) & np.isfinite(worst)
+        lost = (slope * np.where(tiny, worst, 0.0)).sum(axis=1)
+        return constant + lost, np.where(tiny, 0.0, slope)
+
+    def exclude(self, plan: Array) -> Rows:
+        """The row that only this binary plan violates."""
+        groups, built = self._master.groups, plan > 0.5
+        # Within a group, only the last one and the first zero can be first to change.
+        joined = (groups[1:] == groups[:-1]) & (built[1:] == built[:-1])
+        inner = np.where(
+            built, np.r_[joined, False][: len(plan)], np.r_[False, joined][: len(plan)]
+        )
+        row = np.zeros((1, self.watched))
+        row[0, : self.plan_size] = np.where(inner, 0.0, np.where(built, -1.0, 1.0))
+        return Rows(sp.csr_array(row), np.array([1.0 - (built & ~inner).sum()]))
+
+
+def _flatten(constant: Array, slope: Array, floor: Array, incumbent: float) -> tuple[Array, Array]:
+    """Tame cuts over binaries, where 1e-6 of integrality times 1e9 would decide everything.
+
+    A term that alone takes a cut below the floor can stop at the floor. A cut far above the
+    incumbent can be averaged with the floor.
+    """
+    known = np.isfinite(floor)
+    base = np.where(known, floor, 0.0)
+    height = np.maximum(constant + np.maximum(slope, 0).sum(axis=1) - base, 0.0)
+    slope = np.maximum(slope, np.where(known, -height, -INF)[:, None])
+    tallest = TALLEST_CUT * (abs(incumbent) + np.abs(base) + 100.0)
+    share = np.where(known, np.minimum(1.0, tallest / np.maximum(height, 1.0)), 1.0)
+    return base + share * (constant - base), share[:, None] * slope
+
+
+def _add_rows(builder: Builder, model: LinearModel, columns: Array) -> None:
+    rows = builder.rows("own", len(model.row_lower), (), model.row_lower, model.row_upper)
+    builder.add_matrix(rows, columns, model.matrix)

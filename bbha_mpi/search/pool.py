@@ -1,0 +1,113 @@
+"""The shared, bounded pool of Benders cuts."""
+
+import threading
+
+import numpy as np
+
+from bbha_mpi.linear import INF, Array
+from bbha_mpi.problem import FEASIBILITY, Cuts
+
+MAX_BYTES = 128 * 2**20
+CUTS_PER_BLOCK = 40
+FEASIBILITY_TOLERANCE = 1e-6
+
+
+class CutPool:
+    """Dense cuts, stored by variable because plans are mostly zero. The least used ones go first.
+
+    The exchange adds to it from one thread while the search reads it from another.
+    """
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._lock = threading.Lock()
+        self._count = 0
+        self._clock = 0
+        self._block = np.zeros(0, int)
+        self._constant = np.zeros(0)
+        self._slope = np.zeros((0, 0))
+        self._used = np.zeros(0, int)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def add(self, cuts: Cuts) -> None:
+        if not len(cuts):
+            return
+        with self._lock:
+            size = cuts.slope.shape[1]
+            wanted = max(self._limit, CUTS_PER_BLOCK * (int(cuts.block.max()) + 1))
+            self._reserve(size, min(wanted, max(MAX_BYTES // (8 * size + 24), 16)), len(cuts))
+            cuts = cuts[-len(self._block) :]
+            slots = self._slots(len(cuts))
+            self._block[slots], self._constant[slots] = cuts.block, cuts.constant
+            self._slope[:, slots] = cuts.slope.T
+            self._touch(slots)
+
+    def _reserve(self, size: int, limit: int, extra: int) -> None:
+        held = len(self._block)
+        if self._count + extra > held and held < limit:
+            more = min(limit, 2 * (held + extra)) - held
+            self._block = np.r_[self._block, np.zeros(more, int)]
+            self._constant = np.r_[self._constant, np.zeros(more)]
+            self._used = np.r_[self._used, np.zeros(more, int)]
+            self._slope = np.c_[self._slope.reshape(size, held), np.zeros((size, more))]
+
+    def _slots(self, wanted: int) -> Array:
+        fresh = np.arange(self._count, min(self._count + wanted, len(self._block)))
+        evicted = wanted - len(fresh)
+        oldest = np.argpartition(self._used[: self._count], evicted - 1) if evicted else fresh
+        self._count += len(fresh)
+        return np.concatenate([fresh, oldest[:evicted]])
+
+    def _touch(self, slots: Array | int) -> None:
+        self._clock += 1
+        self._used[slots] = self._clock
+
+    def _heights(self, plans: Array) -> Array:
+        """Each cut (columns) at each plan (rows)."""
+        active = np.flatnonzero(plans.any(axis=0))
+        return plans[:, active] @ self._slope[active, : self._count] + self._constant[: self._count]
+
+    def estimate(self, plans: Array, floors: Array) -> Array:
+        """Algorithm 2.3 for many plans at once: a lower bound on the sum of their block values."""
+        with self._lock:
+            if not self._count:
+                return np.full(len(plans), floors.sum())
+            heights = self._heights(plans)
+            block = self._block[: self._count]
+            if not block.any():
+                best = heights.argmax(axis=1)
+                self._touch(best)
+                return np.maximum(heights.max(axis=1), floors[0]) + floors[1:].sum()
+            order = np.argsort(block, kind="stable")
+            present, starts = np.unique(block[order], return_index=True)
+        # The last column collects the feasibility cuts.
+        values = np.tile(np.r_[floors, 0.0], (len(plans), 1))
+        highest = np.maximum.reduceat(heights[:, order], starts, axis=1)
+        values[:, present] = np.maximum(values[:, present], highest)
+        infeasible = values[:, FEASIBILITY] > FEASIBILITY_TOLERANCE
+        return np.where(infeasible, INF, values[:, :FEASIBILITY].sum(axis=1))
+
+    def violated(self, plan: Array, values: Array, margin: float, feasibility: int = 20) -> Cuts:
+        """Per block, the cut most above `values`; and the most violated feasibility cuts."""
+        with self._lock:
+            if not self._count:
+                return Cuts.none(len(plan))
+            block = self._block[: self._count]
+            threshold = np.r_[values + margin, FEASIBILITY_TOLERANCE][block]
+            excess = self._heights(plan[None, :])[0] - threshold
+            slots = np.flatnonzero(excess > 0)
+            slots = slots[np.argsort(-excess[slots], kind="stable")]
+            first = np.unique(block[slots], return_index=True)[1]
+            slots = np.union1d(slots[first], slots[block[slots] == FEASIBILITY][:feasibility])
+            self._touch(slots)
+            return self._copy(slots)
+
+    def cuts(self) -> Cuts:
+        """Every cut, the most recently used last."""
+        with self._lock:
+            return self._copy(np.argsort(self._used[: self._count], kind="stable"))
+
+    def _copy(self, slots: Array) -> Cuts:
+        return Cuts(self._block[slots], self._constant[slots], self._slope[:, slots].T)

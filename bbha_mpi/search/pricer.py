@@ -1,0 +1,112 @@
+"""Prices plans by a ladder: cached value, cut pool, relaxations, exact LP."""
+
+from collections import OrderedDict
+from hashlib import blake2b
+from typing import NamedTuple
+
+from bbha_mpi.linear import INF, Array
+from bbha_mpi.problem import Arrays, Decomposition, Incumbent, Pricing
+from bbha_mpi.search.errands import WORTH_SHARING
+from bbha_mpi.search.hive import Hive
+from bbha_mpi.settings import Tuning
+from bbha_mpi.solvers.base import Solver
+
+
+def key(plan: Array) -> bytes:
+    return blake2b((plan + 0.0).tobytes(), digest_size=16).digest()  # -0.0 + 0.0 is 0.0
+
+
+class _Known(NamedTuple):
+    fitness: float  # on the first rung, at `revision`
+    revision: int
+    cost: float  # the highest bound from any rung
+    exact: bool
+
+
+class Pricer:
+    def __init__(self, problem: Decomposition, hive: Hive, solver: Solver, tuning: Tuning) -> None:
+        self.problem, self.hive, self.solver = problem, hive, solver
+        self._tuning = tuning
+        self._cache: OrderedDict[bytes, _Known] = OrderedDict()
+        self._adopted: Incumbent | None = None
+        self._work_per_part = INF
+        self.source = "scout" if hive.rank == 0 else f"bee {hive.rank}"
+
+    def fitness(self, plan: Array, limit: float = INF) -> float:
+        """The cost on the first rung, or any lower bound on the exact cost that reaches `limit`."""
+        self.solver.check_stop()
+        known = self._cache.get(key(plan))
+        if known and (known.revision == self.problem.revision or self.problem.rungs == 1):
+            return known.fitness
+        if limit < INF and self._tuning.pool_screen:
+            master = self.problem.master
+            estimate = master.cost(plan) + self.hive.pool.estimate(plan[None, :], master.floors)[0]
+            if estimate >= limit:
+                return float(estimate)
+        return self.problem.master.cost(plan) + self.price(plan, 0).value
+
+    def is_new(self, plan: Array) -> bool:
+        return key(plan) not in self._cache
+
+    def promising(self, plan: Array) -> bool:
+        """Whether, for all that is known, the plan could beat the incumbent."""
+        known = self._cache.get(key(plan))
+        return not known or (not known.exact and known.cost < self.hive.objective)
+
+    def settle(self, plan: Array) -> Pricing | None:
+        """Climb until the plan is priced exactly or cannot beat the incumbent.
+
+        Gives the last pricing, or None if earlier ones had settled it.
+        """
+        pricing = None
+        known = self._cache.get(key(plan))
+        priced = known is not None and known.revision == self.problem.revision
+        for rung in range(int(priced), self.problem.rungs):
+            if not self.promising(plan):
+                break
+            pricing = self.price(plan, rung)
+        return pricing
+
+    def price(self, plan: Array, rung: int) -> Pricing:
+        revision = self.problem.revision
+        pricing = self.cut_at(plan, rung)
+        cost = self.problem.master.cost(plan) + pricing.value
+        exact = rung == self.problem.rungs - 1
+        name = key(plan)
+        known = self._cache.pop(name, _Known(cost, revision, -INF, False))
+        if rung == 0:
+            known = known._replace(fitness=cost, revision=revision)
+        self._cache[name] = known._replace(cost=max(cost, known.cost), exact=exact or known.exact)
+        if len(self._cache) > self._tuning.cached_plans:
+            self._cache.popitem(last=False)
+        # A tie to rounding error is no improvement.
+        if (
+            exact
+            and cost < INF
+            and (cost == -INF or cost + 1e-11 * abs(cost) < self.hive.objective)
+        ):
+            self.hive.improve(Incumbent(plan.copy(), cost, self.source, pricing.detail))
+        return pricing
+
+    def cut_at(self, point: Array, rung: int) -> Pricing:
+        """Solve the blocks for their cuts alone. The point need not be a plan."""
+        pricing = self.problem.price(point, rung, self._share)
+        self.hive.add_cuts(pricing.cuts)
+        return pricing
+
+    def catch_up(self) -> Incumbent | None:
+        """Let the problem learn from a new incumbent, and give it back. None if there is none."""
+        incumbent = self.hive.incumbent
+        if incumbent is None or incumbent is self._adopted or incumbent.objective == -INF:
+            return None
+        self._adopted = incumbent
+        self.problem.adopt(incumbent)
+        return incumbent
+
+    def _share(self, request: Array, parts: int) -> list[Arrays]:
+        errands, solver = self.hive.errands, self.solver
+        lend = self._tuning.errands and self._work_per_part * parts > WORTH_SHARING
+        work, received = solver.work, errands.received
+        answers = errands.share(self.problem.solve_part, request, parts, lend)
+        self._work_per_part = (solver.work - work) / max(1, parts - errands.received + received)
+        return answers

@@ -1,0 +1,48 @@
+"""Cuts the master's LP relaxation before branching, with in-out stabilisation."""
+
+import numpy as np
+
+from bbha_mpi.linear import INF, Array
+from bbha_mpi.problem import Cuts
+from bbha_mpi.search.master_lp import MasterLp
+from bbha_mpi.search.pricer import Pricer
+
+MAX_ROUNDS = 200
+STEP = 0.5  # from the centre towards the LP's optimum
+PROGRESS = 1e-4  # of the bound, per round, below which the rounds are tailing off
+
+
+def cut_root(pricer: Pricer) -> Cuts:
+    """Raise the hive's bound to near the whole model's LP bound. Give the cuts that hold it up.
+
+    The LP's optimum jumps between far corners, where cuts say little. Cutting at a point between
+    it and a slowly moving centre converges in a fraction of the rounds.
+    """
+    problem, hive = pricer.problem, pricer.hive
+    lp = MasterLp(problem, hive.pool, pricer.solver)
+    own = problem.master.model
+    centre: Array | None = None
+    bound, stalled = -INF, 0
+    for round_number in range(MAX_ROUNDS + 1):
+        solution = lp.solve()
+        if not solution.optimal:
+            return lp.added
+        previous, bound = bound, lp.master.total(solution.objective)
+        hive.bound = max(hive.bound, min(bound, hive.objective))
+        slow = bound - previous <= PROGRESS * abs(bound)
+        stalled = stalled + 1 if slow else 0
+        if stalled >= 4 or bound >= hive.objective or round_number == MAX_ROUNDS:
+            break
+        optimum = lp.master.split(solution.x)[0]
+        if len(lp.added) > 6 * lp.master.watched + 200:
+            lp.drop_slack_cuts(solution)
+        if centre is None:  # building everything is the likeliest plan to be feasible
+            centre = np.where(np.isfinite(own.upper), own.upper, optimum)
+            point = centre
+        else:
+            point = optimum if stalled >= 2 else centre + STEP * (optimum - centre)
+        if pricer.cut_at(point, problem.rungs - 1).value < INF:
+            centre = point
+        elif stalled < 2:
+            stalled = 0 if round_number < 50 else stalled  # feasibility cuts need not lift it
+    return lp.binding(solution)

@@ -1,0 +1,171 @@
+"""The scout: one branch-and-bound tree with lazy Benders cuts, which proves the optimum."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bbha_mpi.frontier import Frontier
+from bbha_mpi.linear import INF, Array
+from bbha_mpi.problem import Cuts
+from bbha_mpi.search.master_model import MasterModel
+from bbha_mpi.search.neighbourhood import Neighbourhood
+from bbha_mpi.search.pricer import Pricer
+from bbha_mpi.search.root import cut_root
+from bbha_mpi.settings import Settings
+from bbha_mpi.solvers.base import Rows, TreeTask
+
+PATIENCE = 12  # underrated plans before the relaxation is tightened; doubles each time
+SMALL_TREE = 300  # open nodes, below which a tightened master is better off from the root
+WORTHWHILE = 0.002  # violation, as a share of the incumbent, for a cut at a fractional point
+HINT_EVERY = 10  # fractional points
+
+
+class _Replant(Exception):
+    """The relaxation was tightened, so the tree must be loaded again."""
+
+
+class Scout:
+    """The tree's listener. `between_nodes` gets the work done so far, and may fly bees."""
+
+    def __init__(
+        self, pricer: Pricer, settings: Settings, between_nodes: Callable[[float], None]
+    ) -> None:
+        self._pricer, self._settings, self._between_nodes = pricer, settings, between_nodes
+        self._problem, self._hive, self._solver = pricer.problem, pricer.hive, pricer.solver
+        self._neighbourhood = Neighbourhood(self._problem.master)
+        self._binary = self._problem.master.binary
+        self._underrated: list[Array] = []
+        self._patience = PATIENCE
+        self._suggested: deque[Array] = deque(maxlen=2)
+        self._points = 0
+        self._work_before = self._work = 0.0
+        self._master: MasterModel
+
+    def run(self) -> None:
+        problem, hive, tuning = self._problem, self._hive, self._settings.tuning
+        cuts = cut_root(self._pricer) if problem.convex and tuning.fractional_cuts else Cuts.none()
+        while True:
+            self._pricer.catch_up()
+            self._master = MasterModel(
+                problem.master, problem.first_cuts(), problem.relaxation(), hive.bound
+            )
+            task = TreeTask(
+                self._master.with_cuts(cuts),
+                self._master.plan_size,
+                self._master.watched,
+                self._convert(hive.frontier, self._master.scaled, 1 / self._master.unit),
+                self._settings.method == "benders" or problem.guide is None,
+                tuning.tree_megabytes,
+                self._settings.seed,
+            )
+            try:
+                floor = self._master.total(self._solver.search(task, self))
+                break
+            except _Replant:
+                self._work_before = self._work
+                if hive.frontier is not None and len(hive.frontier) < SMALL_TREE:
+                    hive.frontier = None
+        hive.bound = max(hive.bound, min(floor, hive.objective))
+        hive.frontier = None
+        hive.exhausted = True
+
+    @staticmethod
+    def _convert(
+        frontier: Frontier | None, bound: Callable[[float], float], factor: float
+    ) -> Frontier | None:
+        if frontier is None:
+            return None
+        bounds = bound(0.0) + factor * frontier.bound
+        return replace(frontier, bound=bounds, pseudocosts=factor * frontier.pseudocosts)
+
+    @property
+    def cutoff(self) -> float:
+        return self._master.scaled(self._hive.objective)
+
+    def at_node(self, bound: float, work: float, frontier: Callable[[], Frontier] | None) -> None:
+        hive = self._hive
+        hive.bound = max(hive.bound, min(self._master.total(bound), hive.objective))
+        if hive.frontier_wanted.is_set():
+            if frontier is not None:
+                self.at_exit(frontier())
+            hive.frontier_wanted.clear()
+        self._solver.check_stop()
+        while self._suggested:
+            plan = self._suggested.pop()
+            if self._pricer.fitness(plan, hive.objective) < hive.objective:
+                self._pricer.settle(plan)
+        self._work = self._work_before + work
+        self._between_nodes(self._work)
+        if len(self._underrated) >= self._patience:
+            self._pricer.catch_up()
+            plans, self._underrated = self._underrated, []
+            if self._problem.tighten(plans):
+                self._patience *= 2
+                raise _Replant
+
+    def at_exit(self, frontier: Frontier) -> None:
+        self._hive.frontier = self._convert(frontier, self._master.total, self._master.unit)
+
+    def suggest(self, point: Array) -> None:
+        plan = self._master.rounded(self._master.split(point)[0])
+        if np.abs(plan).max(initial=0) < 1e9 and self._allowed(plan):
+            self._suggested.append(plan)
+
+    def separate(self, point: Array, depth: int) -> Rows:
+        hive, tuning = self._hive, self._settings.tuning
+        plan, values = self._master.split(point)
+        self._points += 1
+        if tuning.hints and self._points % HINT_EVERY == 1:
+            hive.add_hint(plan)
+        if not tuning.fractional_cuts:
+            return self._master.rows(Cuts.none())
+        size = abs(self._problem.master.cost(plan)) + np.abs(values).sum()
+        share = WORTHWHILE * (0.1 if self._problem.convex else 10.0) / len(values)
+        return self._pool_rows(plan, values, self._master.margin(values) + share * size)
+
+    def judge(self, point: Array, repeated: bool) -> Rows:
+        hive, master = self._hive, self._master
+        plan, values = master.split(point)
+        plan = master.rounded(plan)
+        margin = master.margin(values)
+        if not repeated:
+            rows = self._violated(self._pool_rows(plan, values, margin), point)
+            if len(rows):
+                self._note_underrated(plan)
+                return rows
+        allowed = self._allowed(plan)
+        pricing = self._pricer.settle(plan) if allowed else None
+        if pricing is None and allowed and not self._binary and not repeated:
+            pricing = self._pricer.price(plan, self._problem.rungs - 1)  # its cuts were evicted
+        if self._settings.method == "benders":
+            hive.iterations += 1
+            self._between_nodes(self._work)
+        if pricing is not None and not repeated:
+            cuts = pricing.cuts
+            cuts = cuts[cuts.at(plan) > np.r_[values + margin, 0.0][cuts.block]]
+            rows = self._violated(master.rows(cuts, hive.objective), point)
+            if len(rows):
+                self._note_underrated(plan)
+                return rows
+        return master.exclude(plan) if self._binary else master.rows(Cuts.none())
+
+    def _allowed(self, plan: Array) -> bool:
+        """Rounding can take a plan out of the master's rows, where they have large entries."""
+        return bool(self._neighbourhood.violation(plan[None, :])[0] <= 1e-5)
+
+    def _note_underrated(self, plan: Array) -> None:
+        if not self._underrated or not np.array_equal(plan, self._underrated[-1]):
+            self._underrated.append(plan)
+
+    def _pool_rows(self, plan: Array, values: Array, margin: float) -> Rows:
+        cuts = self._hive.pool.violated(plan, values, margin)
+        self._hive.tree_cuts += len(cuts)
+        return self._master.rows(cuts, self._hive.objective)
+
+    @staticmethod
+    def _violated(rows: Rows, point: Array) -> Rows:
+        """Those that the solver, within its tolerance, will see as violated."""
+        keep = np.flatnonzero(rows.matrix @ point < rows.lower - 1.5e-6)
+        return Rows(rows.matrix[keep], rows.lower[keep])

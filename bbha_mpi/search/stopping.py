@@ -1,0 +1,71 @@
+"""Why a run ends."""
+
+import time
+from collections.abc import Callable
+from enum import IntEnum
+
+from bbha_mpi.linear import INF
+from bbha_mpi.search.hive import Hive
+from bbha_mpi.settings import Settings
+
+BEES_PATIENCE = 200  # iterations without improvement, for bees that have no limit and no proof
+NUMERICAL_GAP = 1e-6  # what an exhausted tree may leave open and still count as a proof
+
+
+class Stop(IntEnum):
+    """In a round's header. The largest wins."""
+
+    NONE = 0
+    ITERATION_LIMIT = 1
+    TIME_LIMIT = 2
+    INTERRUPTED = 3
+    FINISHED = 4
+    FAILED = 5
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    if bound >= objective:
+        return 0.0
+    return INF if objective == INF else (objective - bound) / max(abs(objective), 1e-9)
+
+
+def proven_status(objective: float, bound: float, gap: float) -> str | None:
+    if objective == -INF:
+        return "unbounded"
+    if bound == INF and objective == INF:
+        return "infeasible"
+    return "optimal" if relative_gap(objective, bound) <= gap else None
+
+
+class StoppingRule:
+    """Rank 0's rule. `deadline` is on the monotonic clock."""
+
+    def __init__(
+        self, settings: Settings, deadline: float, interrupted: Callable[[], bool]
+    ) -> None:
+        self._settings, self._deadline, self._interrupted = settings, deadline, interrupted
+        self._objective, self._improved_at = INF, 0
+
+    def __call__(self, hive: Hive, iterations: int) -> Stop:
+        settings = self._settings
+        if hive.objective < self._objective:
+            self._objective, self._improved_at = hive.objective, iterations
+        if hive.exhausted or self.proof(hive):
+            return Stop.FINISHED
+        if self._interrupted():
+            return Stop.INTERRUPTED
+        if time.monotonic() >= self._deadline:
+            return Stop.TIME_LIMIT
+        limit = settings.max_iterations
+        if limit is None and settings.method == "bees" and settings.time_limit is None:
+            limit = self._improved_at + BEES_PATIENCE
+        return Stop.ITERATION_LIMIT if limit is not None and iterations >= limit else Stop.NONE
+
+    def proof(self, hive: Hive) -> str | None:
+        gap = max(self._settings.gap, NUMERICAL_GAP if hive.exhausted else 0.0)
+        return proven_status(hive.objective, hive.bound, gap)
+
+    def status(self, hive: Hive, stop: Stop) -> str:
+        """A tree that numerical trouble ended short of a proof counts as interrupted."""
+        limited = stop in (Stop.TIME_LIMIT, Stop.ITERATION_LIMIT)
+        return self.proof(hive) or (stop.name.lower() if limited else "interrupted")

@@ -1,0 +1,40 @@
+"""The solver back ends, each imported only by a rank that uses it."""
+
+from importlib.util import find_spec
+
+from bbha_mpi.errors import InputError
+from bbha_mpi.linear import LinearModel
+from bbha_mpi.solvers.base import Listener, Lp, Solver, TreeTask
+from bbha_mpi.solvers.highs import HighsLp
+
+
+class OpenSolver(Solver):
+    """SCIP for the tree, since HiGHS has no lazy rows, and HiGHS for the LPs."""
+
+    name = "scip"
+
+    def lp(self, model: LinearModel, warm: bool = True) -> Lp:
+        return HighsLp(self, model, warm)
+
+    def search(self, task: TreeTask, listener: Listener) -> float:
+        from bbha_mpi.solvers.scip import ScipTree
+
+        return ScipTree(task, listener).search()
+
+
+def make_solver(name: str) -> Solver:
+    """`auto` takes CPLEX only when it has no size limit."""
+    if name == "scip" or (name == "auto" and find_spec("cplex") is None):
+        return OpenSolver()
+    try:
+        from bbha_mpi.solvers.cplex import CplexSolver
+
+        solver = CplexSolver()
+    except (ImportError, OSError) as error:
+        if name == "auto":
+            return OpenSolver()
+        raise InputError(
+            f"--solver cplex needs the CPLEX runtime ({error}): install the cplex extra, "
+            "or use --solver scip"
+        ) from None
+    return OpenSolver() if name == "auto" and solver.size_limit else solver

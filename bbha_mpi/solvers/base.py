@@ -1,0 +1,156 @@
+"""The two things asked of a solver: an LP that can be edited, and a tree with lazy rows."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from bbha_mpi.errors import InputError, Stopped
+from bbha_mpi.frontier import Frontier
+from bbha_mpi.linear import Array, LinearModel, power_of_two
+
+
+class LpStatus(Enum):
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+
+
+@dataclass(frozen=True)
+class LpSolution:
+    """Duals are derivatives of the objective by the active bound. Empty unless optimal."""
+
+    status: LpStatus
+    objective: float
+    x: Array
+    row_duals: Array
+    column_duals: Array
+
+    @property
+    def optimal(self) -> bool:
+        return self.status is LpStatus.OPTIMAL
+
+    @staticmethod
+    def without_optimum(status: LpStatus) -> "LpSolution":
+        objective = np.inf if status is LpStatus.INFEASIBLE else -np.inf
+        return LpSolution(status, objective, np.zeros(0), np.zeros(0), np.zeros(0))
+
+
+class Lp(Protocol):
+    """A model that keeps its basis between edits. Integrality and the offset are ignored."""
+
+    def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None: ...
+    def set_row_bounds(self, rows: Array, lower: Array, upper: Array) -> None: ...
+    def set_costs(self, columns: Array, cost: Array) -> None: ...
+    def set_entries(self, rows: Array, columns: Array, values: Array) -> None: ...
+    def add_rows(self, matrix: sp.csr_array, lower: Array, upper: Array) -> None: ...
+    def add_columns(
+        self, matrix: sp.csc_array, cost: Array, lower: Array, upper: Array
+    ) -> None: ...
+    def solve(self) -> LpSolution: ...
+
+
+@dataclass(frozen=True)
+class Rows:
+    """matrix x >= lower, over a tree's watched columns."""
+
+    matrix: sp.csr_array
+    lower: Array
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+
+class Listener(Protocol):
+    """The owner of a tree. It keeps the incumbent; the tree only ever learns a cutoff.
+
+    A `point` holds the watched columns. Any call may raise, which ends the search.
+    """
+
+    @property
+    def cutoff(self) -> float:
+        """Nodes at or above this value are of no interest."""
+
+    def at_node(self, bound: float, work: float, frontier: Callable[[], Frontier] | None) -> None:
+        """Called often, with the tree's global bound and the work done so far."""
+
+    def at_exit(self, frontier: Frontier) -> None:
+        """The open nodes, when the search ends early."""
+
+    def separate(self, point: Array, depth: int) -> Rows:
+        """Rows worth adding at a fractional point."""
+
+    def judge(self, point: Array, repeated: bool) -> Rows:
+        """Price an integer point, and give rows that it violates.
+
+        `repeated` says that the last rows failed to move it.
+        """
+
+    def suggest(self, point: Array) -> None:
+        """A point from one of the solver's heuristics."""
+
+
+@dataclass(frozen=True)
+class TreeTask:
+    model: LinearModel
+    plan_size: int  # leading columns, the only ones branched on
+    watched: int  # leading columns, the only ones in lazy rows
+    frontier: Frontier | None
+    heuristics: bool
+    megabytes: int
+    seed: int
+
+
+class Solver(ABC):
+    """Makes LPs and trees, counts their work, and interrupts them once `stop` is set."""
+
+    name: str
+    size_limit: int | None = None  # rows or columns
+
+    def __init__(self) -> None:
+        self.stop = threading.Event()
+        self.lps = 0
+        self.work = 0.0
+
+    @abstractmethod
+    def lp(self, model: LinearModel, warm: bool = True) -> Lp:
+        """With `warm` off, each solve presolves and starts afresh."""
+
+    @abstractmethod
+    def search(self, task: TreeTask, listener: Listener) -> float:
+        """Exhaust the tree. No plan left unjudged costs less than the cutoff or the result."""
+
+    def require_room(self, size: int) -> None:
+        if self.size_limit and size > self.size_limit:
+            raise self.too_large(f"{size:,}")
+
+    def too_large(self, size: str) -> InputError:
+        return InputError(
+            f"this case needs {size} rows or columns, and the CPLEX Community Edition stops at "
+            f"{self.size_limit:,}. Use --solver scip, which has no limit, or install a full CPLEX "
+            "licence (IBM's is free for academic use)"
+        )
+
+    def check_stop(self) -> None:
+        if self.stop.is_set():
+            raise Stopped
+
+    def count(self, iterations: int, size: int) -> None:
+        self.lps += 1
+        self.work += work(iterations + 20, size)
+
+
+def work(iterations: int, size: int) -> float:
+    """A clock that runs alike on every machine, in units of very roughly a second."""
+    return iterations * (size + 500) * 1.5e-8
+
+
+def cost_unit(cost: Array) -> float:
+    """A divisor that puts costs well above a solver's absolute tolerances, in any currency."""
+    sizes = np.abs(cost[cost != 0])
+    return power_of_two(max(sizes.min(), sizes.max() / 1e6)) if sizes.size else 1.0

@@ -1,0 +1,154 @@
+"""LPs in HiGHS."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+from highspy import HighsModelStatus
+
+from bbha_mpi.errors import SolverError
+from bbha_mpi.linear import Array, LinearModel
+from bbha_mpi.solvers.base import LpSolution, LpStatus, Solver, cost_unit
+
+STATUS = {
+    HighsModelStatus.kOptimal: LpStatus.OPTIMAL,
+    HighsModelStatus.kInfeasible: LpStatus.INFEASIBLE,
+    HighsModelStatus.kUnbounded: LpStatus.UNBOUNDED,
+}
+WARM = {"solver": "simplex", "presolve": "off", "simplex_strategy": 1}
+COLD = {"solver": "simplex", "presolve": "on", "simplex_strategy": 1}
+BARRIER = {"solver": "ipx", "presolve": "on"}
+# The thread count is fixed by whoever used HiGHS first in a thread, which may be our caller.
+PRIMAL = {"solver": "simplex", "presolve": "off", "simplex_strategy": 4, "threads": 0}
+
+LONG_ROWS = 1500  # from here on, a callback per iteration is cheap and a solve can be long
+BARRIER_ROWS = 20_000
+
+
+def quiet_highs() -> Any:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return highs
+
+
+def load(highs: Any, model: LinearModel, unit: float = 1.0, relax: bool = False) -> None:
+    matrix = model.matrix
+    status = highs.passModel(
+        model.size,
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0 if relax else model.offset / unit,
+        model.cost / unit,
+        model.lower,
+        model.upper,
+        model.row_lower,
+        model.row_upper,
+        *_packed(matrix),
+        (model.integer & (not relax)).astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused a model: a coefficient or bound is too large")
+
+
+def _packed(matrix: sp.csr_array | sp.csc_array) -> tuple[Array, Array, Array]:
+    return matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+
+
+class HighsLp:
+    def __init__(self, solver: Solver, model: LinearModel, warm: bool) -> None:
+        self._solver = solver
+        self._warm = warm
+        self._unit = cost_unit(model.cost)
+        self._highs = quiet_highs()
+        self._options: dict[str, Any] = {}
+        self._interruptible = self._has_basis = False
+        self._configure({"threads": 1, "small_matrix_value": 1e-12})
+        load(self._highs, model, self._unit, relax=True)
+
+    def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def set_row_bounds(self, rows: Array, lower: Array, upper: Array) -> None:
+        self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
+
+    def set_costs(self, columns: Array, cost: Array) -> None:
+        self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost / self._unit)
+
+    def set_entries(self, rows: Array, columns: Array, values: Array) -> None:
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            self._highs.changeCoeff(*entry)
+
+    def add_rows(self, matrix: sp.csr_array, lower: Array, upper: Array) -> None:
+        self._highs.addRows(len(lower), lower, upper, matrix.nnz, *_packed(matrix))
+
+    def add_columns(self, matrix: sp.csc_array, cost: Array, lower: Array, upper: Array) -> None:
+        cost = cost / self._unit
+        self._highs.addCols(len(cost), cost, lower, upper, matrix.nnz, *_packed(matrix))
+
+    def solve(self) -> LpSolution:
+        highs = self._highs
+        rows, columns = highs.getNumRow(), highs.getNumCol()
+        if columns == 0:
+            return self._solve_empty()
+        if rows >= LONG_ROWS and not self._interruptible:
+            self._watch_for_stop()
+        # The limit catches a warm start that cycles.
+        self._configure({"simplex_iteration_limit": 1000 + 10 * (rows + columns)})
+        attempts = [BARRIER, COLD, PRIMAL] if rows > BARRIER_ROWS else [COLD, BARRIER, PRIMAL]
+        if self._warm and (self._has_basis or rows < 5000):
+            attempts.insert(0, WARM)
+        for options in attempts:
+            self._solver.check_stop()
+            if options is not WARM:
+                highs.clearSolver()
+            self._configure(options)
+            highs.run()
+            self._solver.count(highs.getInfoValue("simplex_iteration_count")[1], rows + columns)
+            status = STATUS.get(highs.getModelStatus())
+            if status is LpStatus.OPTIMAL:
+                self._has_basis = True
+                return self._solution()
+            # Presolve is not always right about which of the two it has found.
+            if status is not None and (options is WARM or options is PRIMAL):
+                return LpSolution.without_optimum(status)
+        self._solver.check_stop()
+        if status is None:
+            reason = highs.modelStatusToString(highs.getModelStatus())
+            raise SolverError(f"HiGHS could not solve an LP of {rows} rows in any way: {reason}")
+        return LpSolution.without_optimum(status)
+
+    def _solution(self) -> LpSolution:
+        solution = self._highs.getSolution()
+        return LpSolution(
+            LpStatus.OPTIMAL,
+            self._highs.getObjectiveValue() * self._unit,
+            np.array(solution.col_value, float),
+            np.array(solution.row_dual, float) * self._unit,
+            np.array(solution.col_dual, float) * self._unit,
+        )
+
+    def _solve_empty(self) -> LpSolution:
+        lp = self._highs.getLp()
+        if max(lp.row_lower_, default=0) > 1e-7 or min(lp.row_upper_, default=0) < -1e-7:
+            return LpSolution.without_optimum(LpStatus.INFEASIBLE)
+        return LpSolution(LpStatus.OPTIMAL, 0.0, np.zeros(0), np.zeros(lp.num_row_), np.zeros(0))
+
+    def _configure(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            if self._options.get(name) != value:
+                self._options[name] = value
+                self._highs.setOptionValue(name, value)
+
+    def _watch_for_stop(self) -> None:
+        stop = self._solver.stop
+
+        def interrupt(_kind: int, _text: str, _out: Any, reply: Any, _data: Any) -> None:
+            reply.user_interrupt = stop.is_set()
+
+        self._highs.setCallback(interrupt, None)
+        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
+        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
+        self._interruptible = True

@@ -1,0 +1,89 @@
+"""Reads the open nodes out of a SCIP tree, and plants saved ones in a new tree."""
+
+from typing import Any
+
+import numpy as np
+from pyscipopt import SCIP_BRANCHDIR, SCIP_RESULT
+
+from bbha_mpi.frontier import Branch, Frontier, path
+from bbha_mpi.linear import INF
+
+UPPER_BOUND = 1  # SCIP_BOUNDTYPE_UPPER
+DIRECTIONS = (SCIP_BRANCHDIR.DOWNWARDS, SCIP_BRANCHDIR.UPWARDS)
+
+
+class OpenNodes:
+    def __init__(self, scip: Any, plan: list[Any], saved: Frontier | None) -> None:
+        self._scip, self._plan = scip, plan
+        self._position = {column.ptr(): k for k, column in enumerate(plan)}
+        self._saved = saved if saved is not None and (saved.leaf >= 0).all() else None
+        self._planted: dict[int, Branch | None] = {}
+
+    def frontier(self) -> Frontier:
+        if self._saved is not None:
+            return self._saved
+        scip = self._scip
+        known = dict(self._planted)
+        nodes = [scip.getCurrentNode(), *(node for kind in scip.getOpenNodes() for node in kind)]
+        bounds = [node.getLowerbound() for node in nodes]
+        pseudocosts = [[scip.getVarPseudocost(v, way) for way in DIRECTIONS] for v in self._plan]
+        return Frontier.of(
+            (
+                (self._branch(node, known), -INF if scip.isInfinity(-bound) else bound)
+                for node, bound in zip(nodes, bounds, strict=True)
+            ),
+            np.array(pseudocosts, float).reshape(-1, 2),
+        )
+
+    def _branch(self, node: Any, known: dict[int, Branch | None]) -> Branch | None:
+        unknown = []
+        while node is not None and node.getNumber() not in known:
+            unknown.append(node)
+            node = node.getParent()
+        branch = None if node is None else known[node.getNumber()]
+        for step in reversed(unknown):
+            for column, value, kind in zip(*step.getParentBranchings() or (), strict=True):
+                # Leaving a bound out only makes the box larger.
+                if (position := self._position.get(column.ptr())) is not None:
+                    branch = Branch(branch, position, value, kind == UPPER_BOUND)
+            known[step.getNumber()] = branch
+        return branch
+
+    def reopen(self) -> Any:
+        """Branch the root into the saved nodes, if there are any."""
+        if self._saved is None:
+            return SCIP_RESULT.DIDNOTRUN
+        scip = self._scip
+        lower = [column.getLbLocal() for column in self._plan]
+        upper = [column.getUbLocal() for column in self._plan]
+        for branch, bound in self._saved.nodes():
+            raised: dict[int, float] = {}
+            lowered: dict[int, float] = {}
+            for _, k, value, is_upper in path(branch):
+                if is_upper and value < lowered.get(k, upper[k]):
+                    lowered[k] = value
+                elif not is_upper and value > raised.get(k, lower[k]):
+                    raised[k] = value
+            if bound >= scip.getCutoffbound() or any(
+                raised.get(k, lower[k]) > lowered.get(k, upper[k]) for k in raised | lowered
+            ):
+                continue
+            child = scip.createChild(0.0, max(bound, scip.getLocalEstimate()))
+            for k, value in raised.items():
+                scip.chgVarLbNode(child, self._plan[k], value)
+            for k, value in lowered.items():
+                scip.chgVarUbNode(child, self._plan[k], value)
+            if bound > -INF:
+                scip.updateNodeLowerbound(child, bound)
+            self._planted[child.getNumber()] = branch
+        self._recall_pseudocosts(self._saved)
+        self._saved = None
+        return SCIP_RESULT.BRANCHED if scip.getNChildren() else SCIP_RESULT.CUTOFF
+
+    def _recall_pseudocosts(self, saved: Frontier) -> None:
+        for step, costs in zip((-1.0, 1.0), saved.pseudocosts.T, strict=True):
+            # SCIP reports the average for every variable that it has not branched on.
+            values, position, count = np.unique(costs, return_index=True, return_counts=True)
+            for value, k in zip(values[count == 1], position[count == 1], strict=True):
+                if 0 <= value < 1e15:
+                    self._scip.updateVarPseudocost(self._plan[k], step, value, 1.0)

@@ -1,0 +1,78 @@
+"""Numbers as they are written in different countries, and the rules that they must meet."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+LARGEST = 1e13
+UNLIMITED = ("inf", "+inf", "infinity", "unlimited")
+_SPACERS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_FORMS = {
+    point: re.compile(
+        rf"[+-]?(([1-9]\d{{0,2}}(\{group}\d{{3}})+|\d+)(\{point}\d*)?|\{point}\d+)([eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for point, group in (".,", ",.")
+}
+
+
+def _tidy(text: str) -> str:
+    return _SPACERS.sub("", text.replace("\u2212", "-")).removesuffix("%").strip()
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
+    """What a table's unmistakable numbers use: '.', ',', 'either' if they do not say, or 'mixed'."""
+    seen = set()
+    for cell in cells:
+        if ("," in cell or ("." not in seen and "." in cell)) and not _EITHER.fullmatch(
+            text := _tidy(cell)
+        ):
+            seen |= {mark for mark, form in _FORMS.items() if form.fullmatch(text)}
+    if seen:
+        return seen.pop() if len(seen) == 1 else "mixed"
+    return "mixed" if delimiter == ";" else "either"
+
+
+def parse(text: str, mark: str) -> float:
+    """Raises ValueError, with the cause."""
+    if text.casefold() in UNLIMITED:
+        return math.inf
+    tidy = _tidy(text)
+    marks = [point for point, form in _FORMS.items() if form.fullmatch(tidy)]
+    if not marks:
+        raise ValueError("is not a number")
+    if _EITHER.fullmatch(tidy):
+        if mark == "mixed" or (mark == "either" and "," in tidy):
+            raise ValueError("could hold a decimal mark or a thousands separator; set 'decimal'")
+        marks = ["," if mark == "," else "."]
+    group = ",."[marks[0] == ","]
+    return float(tidy.replace(group, "").replace(",", ".")) / (100 if text.endswith("%") else 1)
+
+
+@dataclass(frozen=True)
+class Number:
+    """A rule for a key or a column. Without a default, it must be given."""
+
+    default: float | None = None
+    least: float = 0.0
+    most: float = LARGEST
+    nonzero: bool = False
+    whole: bool = False
+    unlimited: bool = False
+    advice: str = ""
+
+    def fault(self, value: float) -> str | None:
+        if math.isnan(value):
+            return "is not a number"
+        if value == math.inf and self.unlimited:
+            return None
+        if math.isinf(value):
+            return "must be finite"
+        if value < self.least or (self.nonzero and value == 0):
+            cause = "must not be zero" if value == 0 else f"must be at least {self.least:g}"
+            return ("must not be negative" if value < 0 == self.least else cause) + self.advice
+        if value > self.most:
+            return f"is over the limit of {self.most:,.0f}"
+        return "must be a whole number" if self.whole and value % 1 else None
