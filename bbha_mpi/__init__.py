@@ -6,19 +6,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bbha_mpi.api import solve
     from bbha_mpi.errors import InputError, SolverError
-    from bbha_mpi.mip.custom import Cut, Evaluation, Problem
+    from bbha_mpi.mip.custom import Evaluation, Problem
     from bbha_mpi.mip.model import Mip
     from bbha_mpi.output.result import Result
 
 __version__ = "1.0.0"
-__all__ = ["Cut", "Evaluation", "InputError", "Mip", "Problem", "Result", "SolverError", "solve"]
+__all__ = ["Evaluation", "InputError", "Mip", "Problem", "Result", "SolverError", "solve"]
 
 # Imported on first use: the command line must limit BLAS threads before NumPy loads.
 _HOMES = {
     "solve": "api",
     "InputError": "errors",
     "SolverError": "errors",
-    "Cut": "mip.custom",
     "Evaluation": "mip.custom",
     "Problem": "mip.custom",
     "Mip": "mip.model",

@@ -116,6 +116,7 @@ class Decomposition(ABC):
     rungs = 1  # the last is exact; each one before it is a cheaper relaxation
     revision = 0  # counts changes to the inexact rungs, which outdate their values
     convex = False  # whether fractional plans can be priced too
+    unbounded_if_feasible = False  # its costs are then all zero, and its bounds mean nothing
 
     @abstractmethod
     def price(self, plan: Array, rung: int, share: Share) -> Pricing:

@@ -139,26 +139,33 @@ def summary(log: Log, instance: Instance, result: Result) -> None:
         log.say(f"\nResults are in {result.out}")
 
 
-def describe(log: Log, result: Result, is_case: bool) -> None:
-    def listing(title: str, lines: list[str]) -> None:
-        log.say(f"\n{title}:" + ("" if lines else " none"))
-        for line in lines[:LISTED]:
-            log.say(f"  {line}")
-        if len(lines) > LISTED:
-            log.say(f"  and {len(lines) - LISTED:,} more")
+def listing(log: Log, title: str, lines: list[str]) -> None:
+    log.say(f"\n{title}:" + ("" if lines else " none"))
+    for line in lines[:LISTED]:
+        log.say(f"  {line}")
+    if len(lines) > LISTED:
+        log.say(f"  and {len(lines) - LISTED:,} more")
 
+
+def describe(log: Log, result: Result, is_case: bool) -> None:
     if not is_case:
-        listing("Nonzero variables", [f"{k} = {v:g}" for k, v in result.variables.items() if v])
+        listing(
+            log, "Nonzero variables", [f"{k} = {v:g}" for k, v in result.variables.items() if v]
+        )
         return
     listing(
-        "Costs", [f"{k.replace('_', ' '):<20}{amount(v):>16}" for k, v in result.costs.items() if v]
+        log,
+        "Costs",
+        [f"{k.replace('_', ' '):<20}{amount(v):>16}" for k, v in result.costs.items() if v],
     )
-    listing("New circuits", [f"{e['from']} - {e['to']}: {e['circuits']}" for e in result.plan])
+    listing(log, "New circuits", [f"{e['from']} - {e['to']}: {e['circuits']}" for e in result.plan])
     lines = [
         f"bus {e['bus']}: {e['energy_mwh']:,.2f} MWh"
         + ("" if e["power_mw"] is None else f", {e['power_mw']:,.2f} MW")
         for e in result.storage
     ]
-    listing("New storage", lines)
+    listing(log, "New storage", lines)
     if any(result.energy_mwh.get(kind) for kind in ("curtailed", "spilled")):
-        listing("Energy in MWh", [f"{k:<20}{amount(v):>16}" for k, v in result.energy_mwh.items()])
+        listing(
+            log, "Energy in MWh", [f"{k:<20}{amount(v):>16}" for k, v in result.energy_mwh.items()]
+        )

@@ -99,6 +99,12 @@ class Exchange:
         self._wait(self._transport.broadcast(data, root))
         return value if mine else pickle.loads(data.data)[0]
 
+    def collect(self, value: Any) -> list[Any]:
+        """Every rank's value."""
+        data = _pack([value])
+        sizes = self._gather(np.array([len(data)], np.int64).view(np.uint8), 8).view(np.int64)
+        return [pickle.loads(row.data)[0] for row in self._gather(data, int(sizes.max()))]
+
     def _gather(self, mine: Array, width: int) -> Array:
         padded = np.zeros(width, np.uint8)
         padded[: len(mine)] = mine

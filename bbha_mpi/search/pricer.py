@@ -71,6 +71,8 @@ class Pricer:
         revision = self.problem.revision
         pricing = self.cut_at(plan, rung)
         cost = self.problem.master.cost(plan) + pricing.value
+        if self.problem.unbounded_if_feasible and cost < INF:
+            cost = -INF
         exact = rung == self.problem.rungs - 1
         name = key(plan)
         known = self._cache.pop(name, _Known(cost, revision, -INF, False))
@@ -93,6 +95,10 @@ class Pricer:
         pricing = self.problem.price(point, rung, self._share)
         self.hive.add_cuts(pricing.cuts)
         return pricing
+
+    def raise_bound(self, bound: float) -> None:
+        if bound == INF or not self.problem.unbounded_if_feasible:
+            self.hive.bound = max(self.hive.bound, min(bound, self.hive.objective))
 
     def catch_up(self) -> Incumbent | None:
         """Let the problem learn from a new incumbent, and give it back. None if there is none."""

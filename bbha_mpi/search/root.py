@@ -28,7 +28,7 @@ def cut_root(pricer: Pricer) -> Cuts:
         if not solution.optimal:
             return lp.added
         previous, bound = bound, lp.master.total(solution.objective)
-        hive.bound = max(hive.bound, min(bound, hive.objective))
+        pricer.raise_bound(bound)
         slow = bound - previous <= PROGRESS * abs(bound)
         stalled = stalled + 1 if slow else 0
         if stalled >= 4 or bound >= hive.objective or round_number == MAX_ROUNDS:

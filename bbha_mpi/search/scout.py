@@ -67,7 +67,7 @@ class Scout:
                 self._work_before = self._work
                 if hive.frontier is not None and len(hive.frontier) < SMALL_TREE:
                     hive.frontier = None
-        hive.bound = max(hive.bound, min(floor, hive.objective))
+        self._pricer.raise_bound(floor)
         hive.frontier = None
         hive.exhausted = True
 
@@ -86,7 +86,7 @@ class Scout:
 
     def at_node(self, bound: float, work: float, frontier: Callable[[], Frontier] | None) -> None:
         hive = self._hive
-        hive.bound = max(hive.bound, min(self._master.total(bound), hive.objective))
+        self._pricer.raise_bound(self._master.total(bound))
         if hive.frontier_wanted.is_set():
             if frontier is not None:
                 self.at_exit(frontier())

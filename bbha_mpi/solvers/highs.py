@@ -16,7 +16,12 @@ STATUS = {
     HighsModelStatus.kInfeasible: LpStatus.INFEASIBLE,
     HighsModelStatus.kUnbounded: LpStatus.UNBOUNDED,
 }
-WARM = {"solver": "simplex", "presolve": "off", "simplex_strategy": 1}
+WARM = {
+    "solver": "simplex",
+    "presolve": "off",
+    "simplex_strategy": 1,
+    "simplex_dual_edge_weight_strategy": 1,
+}
 COLD = {"solver": "simplex", "presolve": "on", "simplex_strategy": 1}
 BARRIER = {"solver": "ipx", "presolve": "on"}
 # The thread count is fixed by whoever used HiGHS first in a thread, which may be our caller.

@@ -1,5 +1,7 @@
 """The operating LP on angles, with one flow per corridor and state, edited from plan to plan."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bbha_mpi.errors import SolverError
@@ -10,6 +12,12 @@ from bbha_mpi.tesp.blocks import Blocks, States
 from bbha_mpi.tesp.dispatch import Dispatch
 from bbha_mpi.tesp.network import Network
 from bbha_mpi.tesp.operation import Operation
+
+
+class Purchase(NamedTuple):
+    value: float
+    overflow_mw: Array  # per corridor, in the state that has most
+    drawn_mw: Array  # what a real circuit would carry the same way, at that state's angles
 
 
 class CompactLp:
@@ -23,7 +31,7 @@ class CompactLp:
         self.dispatch = Dispatch(builder, network.case, States(network.case, blocks))
         self._lost = self.dispatch.states.lost
         shape = (len(self._lost), network.corridors)
-        angle = network.angle_columns(builder, shape[0])
+        self._angle = angle = network.angle_columns(builder, shape[0])
         self._flow = builder.columns("flow", shape, 0.0, 0.0)
         # flow / circuits = (angle difference - shift) / reactance, once there is a circuit
         susceptance = 1 / network.reactance
@@ -38,12 +46,9 @@ class CompactLp:
         )
         flows = [(1.0, self._flow)]
         if overflow:
-            rating = network.rating
-            self._bought = builder.columns("bought", shape[1], 0.0, 0.0, network.case.circuit_cost)
-            forward, back = (builder.columns("overflow", shape) for _ in range(2))
-            terms = [(1 / rating, forward), (1 / rating, back), (-1.0, self._bought)]
-            builder.rows("overflow_limit", shape, terms, upper=0.0)
-            flows += [(1.0, forward), (-1.0, back)]
+            cost = network.case.circuit_cost / np.maximum(network.rating, 1e-9)
+            self._overflow = builder.columns("overflow", (2, *shape), 0.0, 0.0, cost)
+            flows += [(1.0, self._overflow[0]), (-1.0, self._overflow[1])]
         self.dispatch.balance_rows(list(flows), network.start, network.end)
         self.model = builder.model()
         self._loaded: dict[bool, tuple[Lp, Array]] = {}  # by phase, with the circuits that it has
@@ -65,16 +70,29 @@ class CompactLp:
             raise SolverError("an operating LP has no optimum, although it is feasible")
         return self._operation(solution, False)
 
-    def offer(self, cost: Array, room: Array) -> None:
-        """Set the price of a circuit's worth of overflow, and how many each corridor has."""
-        lp = self._lp(None, phase_one=False)
-        lp.set_costs(self._bought, cost)
-        lp.set_bounds(self._bought, np.zeros(len(room)), room.astype(float))
+    def offer(self, corridors: Array, cost: Array, room: Array) -> None:
+        """Set the price of a circuit's worth of overflow, and how many each corridor has.
 
-    def buy(self, added: Array) -> tuple[float, Array | None]:
-        """The least cost with overflow, and the circuits' worth of it bought in each corridor."""
+        Each state pays for its own. Sharing one purchase would take a row per state and corridor,
+        all degenerate, and ten times the pivots.
+        """
+        lp, columns = self._lp(None, phase_one=False), self._overflow[..., corridors]
+        rating, copies = np.maximum(self._network.rating[corridors], 1e-9), 2 * len(self._lost)
+        lp.set_costs(columns.ravel(), np.tile(cost / rating, copies))
+        lp.set_bounds(columns.ravel(), np.zeros(columns.size), np.tile(room * rating, copies))
+
+    def buy(self, added: Array) -> Purchase | None:
+        """None if even overflow does not make the plan feasible."""
         solution = self._lp(added, phase_one=False).solve()
-        return solution.objective, solution.x[self._bought] if solution.optimal else None
+        if not solution.optimal:
+            return None
+        network, x = self._network, solution.x
+        overflow = x[self._overflow[0]] - x[self._overflow[1]]
+        state, corridor = np.abs(overflow).argmax(axis=0), np.arange(network.corridors)
+        overflow = overflow[state, corridor]
+        across = x[self._angle[state, network.start]] - x[self._angle[state, network.end]]
+        drawn = np.sign(overflow) * (across - network.shift) / network.reactance
+        return Purchase(solution.objective, np.abs(overflow), drawn)
 
     def _lp(self, added: Array | None, phase_one: bool) -> Lp:
         network = self._network

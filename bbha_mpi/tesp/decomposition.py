@@ -72,14 +72,14 @@ class Planning(Decomposition):
                 operation.feasible, value, value, changes, operation.detail() if best else {}
             )
         else:
-            exact = self._price_exactly(added, share)
+            exact = self.price_exactly(added, share)
             if exact.feasible and self.rungs > 1:
                 self._learn_if_misled(plan, self.master.cost(plan) + exact.value, exact.detail)
         block, floor = (0, self.master.floors[0]) if exact.feasible else (FEASIBILITY, 0.0)
         cuts = cut(network, plan, block, exact.height, floor, exact.changes)
         return Pricing(exact.value if exact.feasible else INF, cuts, exact.detail)
 
-    def _price_exactly(self, added: Array, share: Share) -> Exact:
+    def price_exactly(self, added: Array, share: Share) -> Exact:
         coarse = self._operate(self._coarse, added)
         return self._exact.price(added, share, coarse.x[coarse.dispatch.sizes] * coarse.feasible)
 
@@ -161,7 +161,7 @@ class Planning(Decomposition):
                 if kept != blocks:
                     blocks = min(kept, self._refine(fresh, *lesson)[0], key=lambda b: b.states)
             for plan in plans[-6:] if self._case.corridors.outage.any() else ():
-                exact = self._price_exactly(network.added(plan), self._alone)
+                exact = self.price_exactly(network.added(plan), self.alone)
                 if exact.feasible:
                     cost = self.master.cost(plan) + exact.value
                     blocks, _ = self._refine(
@@ -170,7 +170,7 @@ class Planning(Decomposition):
             self._in_master = blocks
         return (self._in_master, self._depth.sum()) != before
 
-    def _alone(self, request: Array, parts: int) -> list[Arrays]:
+    def alone(self, request: Array, parts: int) -> list[Arrays]:
         return [self.solve_part(request, part) for part in range(parts)]
 
     def memory(self) -> Arrays:

@@ -11,11 +11,16 @@ import numpy as np
 
 from bbha_mpi.linear import INF, Array
 from bbha_mpi.problem import Fitness
-from bbha_mpi.tesp.compact import CompactLp
+from bbha_mpi.tesp.compact import CompactLp, Purchase
 from bbha_mpi.tesp.network import Network
 
-NOTHING = 1e-6  # of a circuit
-MAX_REFUSALS = 4
+NOTHING = 1e-4  # MW
+COST_NOISE = 0.6
+BARRED_MARKUP = 50.0  # on what a move has just removed
+LEAST_LOADING = 0.05
+MARKUP_MEMORY = 0.9  # the power to which markups are raised between repairs
+MAX_REFUSALS = 6
+OVERBUILD = 0.15  # of a site's fitness, past which pruning seldom saves a move
 PRUNE_TRIALS = 25
 
 
@@ -23,6 +28,7 @@ class PriceGuide:
     def __init__(self, network: Network, repair_lp: Callable[[], CompactLp]) -> None:
         self._network, self._repair_lp = network, repair_lp
         self._cost = network.case.circuit_cost
+        self._markup = np.ones(network.corridors)
         self._touches = abs(network.incidence)
 
     def construct(self, hint: Array | None, fitness: Fitness, rng: np.random.Generator) -> Array:
@@ -43,7 +49,11 @@ class PriceGuide:
         barred = (added < before) & (rng.random(len(added)) < rng.choice([0.3, 1.0]))
         if (added < before).any() and not barred.any():
             barred[rng.choice(np.flatnonzero(added < before))] = True
-        added = self._repair(added, barred, rng)
+        current = fitness(plan, INF)
+        limit = current + OVERBUILD * abs(current)
+        added = self._repair(added, barred, rng, limit)
+        if self._cost @ added > limit:
+            return plan
         built = np.flatnonzero(added)
         if len(built) > PRUNE_TRIALS:
             built = self._nearest(built, np.flatnonzero(added != before), rng)[:PRUNE_TRIALS]
@@ -96,34 +106,49 @@ class PriceGuide:
             reached = self._touches @ (self._touches.T @ reached)
         return np.asarray(corridors[np.argsort(hops)])
 
-    def _repair(self, start: Array, barred: Array, rng: np.random.Generator) -> Array:
-        """Build the most used fraction of a circuit, until the LP buys none."""
+    def _repair(
+        self, start: Array, barred: Array, rng: np.random.Generator, limit: float = INF
+    ) -> Array:
+        """Build where the LP buys most, until it buys nothing or the circuits cost over `limit`."""
         network, lp, added = self._network, self._repair_lp(), start.copy()
-        cost = self._cost * np.exp(rng.uniform(0, 0.4) * rng.standard_normal(len(added)))
-        cost = np.where(barred, 5 * cost, cost)
-        most = network.max_new.copy()
+        noise = np.exp(rng.uniform(0, COST_NOISE) * rng.standard_normal(len(added)))
+        cost = self._cost * np.where(barred, BARRED_MARKUP, noise)
+        markup = self._markup = self._markup**MARKUP_MEMORY
+        rating = np.maximum(network.rating, 1e-9)
 
-        def buy() -> tuple[float, Array | None]:
-            lp.offer(cost, most - added)
+        def offer(corridors: Array) -> Purchase | None:
+            lp.offer(corridors, (cost * markup)[corridors], (network.max_new - added)[corridors])
             return lp.buy(added)
 
-        value, bought = buy()
-        refusals = 0
-        while bought is not None and bought.max(initial=0.0) > NOTHING:
-            use = bought * network.rating * rng.uniform(0.7, 1.0, len(added))
-            chosen = np.argsort(-use)[: 1 + int((bought > NOTHING).sum()) // 15]
+        purchase, refusals = offer(np.arange(len(added))), 0
+        while purchase and (used := purchase.overflow_mw > NOTHING).any():
+            # Overflow goes where it is sent, but a real circuit carries what the angles draw.
+            fair = 1 / np.clip(purchase.drawn_mw / rating, LEAST_LOADING, 1)
+            idle = np.flatnonzero(used & (network.existing + added > 0) & (fair > 1.5 * markup))
+            if len(idle):
+                markup[idle] = fair[idle]
+                purchase = offer(idle)
+                continue
+            bought = purchase.overflow_mw / rating
+            chosen = np.argsort(-purchase.overflow_mw * rng.uniform(0.7, 1.0, len(added)))
+            chosen = chosen[: 1 + int((bought > 0.3).sum()) // 10]
             if len(chosen) == 1 and bought[chosen[0]] < 0.4 and refusals < MAX_REFUSALS:
                 # Going without may cost less than the unused rest of the circuit.
-                corridor = chosen[0]
-                most[corridor] = added[corridor]
-                without, instead = buy()
-                if without - value < cost[corridor] * (1 - bought[corridor]) * rng.random():
-                    value, bought, refusals = without, instead, refusals + 1
+                refusals += 1
+                lp.offer(chosen, cost[chosen], np.zeros(1))
+                instead, waste = lp.buy(added), (cost * (1 - bought))[chosen[0]]
+                if instead and instead.value - purchase.value < waste * rng.random():
+                    purchase = instead
                     continue
-                most[corridor] = network.max_new[corridor]
             added[chosen] += np.maximum(np.floor(bought[chosen]).astype(int), 1)
-            value, bought = buy()
-        return added if bought is not None else rng.integers(added, network.max_new + 1)
+            if self._cost @ added > limit:
+                break
+            purchase = offer(chosen)
+        return (
+            np.minimum(added, network.max_new)
+            if purchase
+            else rng.integers(start, network.max_new + 1)
+        )
 
     def _prune(
         self,

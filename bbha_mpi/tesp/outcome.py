@@ -106,6 +106,29 @@ class Outcome:
             "warnings": self.warnings(),
         }
 
+    def shedding(self) -> list[str]:
+        """A line for each bus that sheds load, worst first, and for each outage that sheds more."""
+        case, shed, lines = self.case, self.detail["shed"], []
+        worst = shed.max(axis=(0, 1))
+        for bus in np.argsort(-worst)[: (worst > NOISE).sum()]:
+            scenario, period = np.unravel_index(np.argmax(shed[..., bus]), shed.shape[:2])
+            when = f" at {case.times[period]}" * (case.periods > 1)
+            when += f" in {case.scenarios[scenario]}" * (len(case.scenarios) > 1)
+            energy = self.weighted(shed[..., [bus]])
+            lines.append(
+                f"bus {case.buses[bus]}: {energy:,.2f} MWh, up to {worst[bus]:,.2f} MW{when}"
+            )
+        return lines + [
+            f"after losing a circuit of {name}: up to {mw:,.2f} MW more"
+            for name, mw in self.outage_shedding()
+        ]
+
+    def outage_shedding(self) -> list[tuple[str, float]]:
+        worst: dict[int, float] = {}
+        for corridor, shed in self.detail["outages"][:, 2:4].tolist():
+            worst[int(corridor)] = max(worst.get(int(corridor), 0.0), shed)
+        return [(" - ".join(self.ends(k)), mw) for k, mw in sorted(worst.items()) if mw > NOISE]
+
     def warnings(self) -> list[str]:
         case, found = self.case, []
         both = np.minimum(self.detail["charge"], self.detail["discharge"]) > 1e-4

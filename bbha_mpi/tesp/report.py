@@ -8,7 +8,7 @@ from bbha_mpi.output import page
 from bbha_mpi.output.page import Html, Section
 from bbha_mpi.output.progress import amount
 from bbha_mpi.tesp.figures import draw_day, draw_network
-from bbha_mpi.tesp.outcome import NOISE, Outcome
+from bbha_mpi.tesp.outcome import Outcome
 
 DAYS_DRAWN = 2
 
@@ -134,12 +134,7 @@ def _operation(outcome: Outcome) -> list[Html]:
             draw = partial(draw_day, outcome=outcome, scenario=scenario)
             parts.append(page.figure(draw, 3.2, "Dispatch and stored energy over the cycle"))
     if case.corridors.outage.any():
-        worst: dict[int, float] = {}
-        for corridor, shed in detail["outages"][:, 2:4].tolist():
-            worst[int(corridor)] = max(worst.get(int(corridor), 0.0), shed)
-        shedding = [
-            [" – ".join(outcome.ends(k)), amount(mw)] for k, mw in worst.items() if mw > NOISE
-        ]
+        shedding = [[name, amount(mw)] for name, mw in outcome.outage_shedding()]
         survived = page.paragraph("No listed outage makes the plan shed more load.")
         parts.append(
             page.table(["Outage", "Most load shed (MW)"], shedding) if shedding else survived

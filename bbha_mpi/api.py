@@ -1,0 +1,126 @@
+"""The solver as a Python function."""
+
+import os
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from bbha_mpi import job, loading
+from bbha_mpi.errors import InputError
+from bbha_mpi.instance import Instance
+from bbha_mpi.mip.custom import CustomInstance
+from bbha_mpi.mip.from_docplex import from_docplex
+from bbha_mpi.mip.instance import MipInstance
+from bbha_mpi.mip.model import Mip
+from bbha_mpi.output.progress import Log
+from bbha_mpi.output.result import Result
+from bbha_mpi.parallel.signals import Interrupts
+from bbha_mpi.search.exchange import Alone, Exchange
+
+
+def solve(
+    source: Any = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    comm: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    max_iterations: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    paper: bool | None = None,
+    ne: int | None = None,
+    nb: int | None = None,
+    nre: int | None = None,
+    nrb: int | None = None,
+    ngh: int | None = None,
+    solver: str | None = None,
+    checkpoint_every: float | None = None,
+    master_vars: Sequence[str] = (),
+    relax_recourse: bool = False,
+    storage_cost: float | None = None,
+    curtailment_cost: float | None = None,
+) -> Result:
+    """Solve a bundled case, a file, a `Mip`, a docplex `Model` or a `Problem`.
+
+    Options are the command line's, and None takes its default. Files are written only if `out` is
+    given. With an mpi4py communicator, every rank calls this and gets the same result. Ctrl-C
+    returns the best plan so far. Raises `InputError` or `SolverError`.
+    """
+    started = time.monotonic()
+    flags = {
+        "time_limit": time_limit, "gap": gap, "max_iterations": max_iterations, "seed": seed,
+        "method": method, "paper": paper, "ne": ne, "nb": nb, "nre": nre, "nrb": nrb, "ngh": ngh,
+        "solver": solver, "checkpoint_every": checkpoint_every,
+    }  # fmt: skip
+    patterns = (master_vars,) if isinstance(master_vars, str) else tuple(master_vars)
+    if resume and out is None:
+        raise InputError("resume needs out, the folder of the run")
+
+    def load() -> Instance:
+        if isinstance(source, str | os.PathLike):
+            return loading.load(
+                os.fspath(source), patterns, relax_recourse, storage_cost, curtailment_cost
+            )
+        if isinstance(source, Mip):
+            return MipInstance.of(source, "model", "Mip", patterns)
+        if hasattr(source, "iter_linear_constraints"):
+            return MipInstance.of(
+                from_docplex(source), source.name, f"docplex model {source.name!r}", patterns
+            )
+        raise InputError(
+            f"cannot solve a {type(source).__name__}: give a path, a bundled case's name, a Mip, "
+            "a docplex Model, or an object with master, floors and evaluate"
+        )
+
+    transport: Any = Alone()
+    if comm is not None:
+        from bbha_mpi.parallel.mpi import MpiTransport
+
+        transport = MpiTransport(comm)
+    try:
+        local = _agreed(Exchange(transport), lambda: _local(source))
+        with Interrupts(("SIGINT",)) as interrupted:
+            request = job.Request(
+                load=None if source is None else load,
+                flags={name: value for name, value in flags.items() if value is not None},
+                out=None if out is None else Path(out),
+                resume=resume,
+                started=started,
+                interrupted=interrupted,
+                log=Log(verbose and transport.rank == 0),
+                local=local,
+            )
+            return job.run(request, transport)
+    except job.Deserted:
+        comm = None  # closing would wait for the missing rank
+        raise
+    finally:
+        if comm is not None:
+            transport.close()
+
+
+def _local(source: Any) -> Instance | None:
+    """A user's problem is code, which each rank must bring for itself."""
+    if all(hasattr(source, name) for name in ("master", "floors", "evaluate")):
+        return CustomInstance.around(source)
+    return None
+
+
+def _agreed(exchange: Exchange, build: Callable[[], Instance | None]) -> Instance | None:
+    """Fail on every rank if any rank fails, or has a different problem."""
+    instance, cause = None, ""
+    try:
+        instance = build()
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    reports = exchange.collect((cause, instance and instance.fingerprint()))
+    for cause, _ in reports:
+        if cause:
+            raise InputError(cause)
+    if len({fingerprint for _, fingerprint in reports}) > 1:
+        raise InputError("the ranks were given different problems; each must build the same one")
+    return instance

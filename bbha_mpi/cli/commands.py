@@ -1,0 +1,139 @@
+"""The subcommands. None of them starts MPI."""
+
+import gzip
+import shutil
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+
+from bbha_mpi import loading
+from bbha_mpi.errors import InputError
+from bbha_mpi.instance import Instance
+from bbha_mpi.mip.highs_file import to_mps
+from bbha_mpi.output import gather, progress
+from bbha_mpi.output.files import write_table, write_whole
+from bbha_mpi.output.folder import OUTPUTS, REPORT, read_latest
+from bbha_mpi.output.report import write_report
+from bbha_mpi.output.result import make_result
+from bbha_mpi.search.state import SearchState
+from bbha_mpi.tables.faults import Faults
+from bbha_mpi.tesp import check, export, plans
+from bbha_mpi.tesp.importer import ImportRule, import_case
+from bbha_mpi.tesp.instance import CaseInstance
+from bbha_mpi.tesp.writer import CASE_FILE, make_room
+
+log = progress.Log(enabled=True)
+
+
+def _load(options: Namespace) -> Instance:
+    instance = loading.load(
+        options.case, storage_cost=options.storage_cost, curtailment_cost=options.curtailment_cost
+    )
+    for warning in instance.warnings:
+        log.warn(warning)
+    return instance
+
+
+def _load_case(options: Namespace) -> CaseInstance:
+    if not isinstance(instance := _load(options), CaseInstance):
+        raise InputError(f"{options.case}: is a MIP, and this command takes a planning case")
+    return instance
+
+
+def run_init(options: Namespace) -> None:
+    sources = sorted((loading.data_folder() / "starter").iterdir())
+    make_room(options.folder, [source.name for source in sources])
+    for source in sources:
+        shutil.copyfile(source, options.folder / source.name)
+    log.say(
+        f"Wrote {options.folder / CASE_FILE} and its tables. Edit them, then run bbha on that file."
+    )
+
+
+def run_check(options: Namespace) -> None:
+    instance = _load(options)
+    log.say(f"{instance.name}: valid\nSize: {instance.size()}")
+    if isinstance(instance, CaseInstance):
+        for line in check.findings(instance.network):
+            log.say(line)
+
+
+def run_import(options: Namespace) -> None:
+    rule = ImportRule(**{field.name: getattr(options, field.name) for field in fields(ImportRule)})
+    profile, faults = None, Faults()
+    if options.profile:
+        bundled = {path.stem: path for path in (loading.data_folder() / "profiles").iterdir()}
+        profile = bundled.get(options.profile, Path(options.profile))
+    path = import_case(options.file, rule, profile, faults).write(options.folder)
+    for warning in faults.warnings:
+        log.warn(warning)
+    log.say(f"Wrote {path}: {loading.load(path).size()}")
+
+
+def run_generate(options: Namespace) -> None:
+    from bbha_mpi.tesp.generate import generate
+
+    path = generate(options.buses, options.periods, options.scenarios, options.seed).write(
+        options.folder
+    )
+    log.say(f"Wrote {path}: {loading.load(path).size()}")
+
+
+def run_evaluate(options: Namespace) -> None:
+    instance, faults = _load_case(options), Faults()
+    added = plans.read_plan(instance.network, options.plan, faults)
+    for warning in faults.warnings:
+        log.warn(warning)
+    if options.out:
+        make_room(options.out, list(OUTPUTS))
+    if (priced := plans.evaluate(instance.network, added)) is None:
+        log.say(
+            f"{instance.name}: this plan is infeasible: no operation balances every bus within the limits."
+        )
+        if not instance.case.allow_curtailment:
+            log.say("Allow curtailment, at a cost, to see where it falls short.")
+        return
+    result = make_result(instance, {"method": "bees"}, SearchState(incumbent=priced))
+    log.say(
+        f"{instance.name}: this plan costs {progress.amount(result.objective)} {result.cost_unit}".rstrip()
+    )
+    progress.describe(log, result, is_case=True)
+    progress.listing(log, "Load shed", instance.outcome(priced).shedding())
+    for warning in result.warnings:
+        log.warn(warning)
+    if options.out:
+        instance.write_tables(options.out, priced)
+
+
+def run_export(options: Namespace) -> None:
+    if options.file.exists() and not options.force:
+        raise InputError(f"{options.file}: already exists; --force overwrites it")
+    if not options.file.parent.is_dir() or options.file.is_dir():
+        raise InputError(f"{options.file}: is not a file in an existing folder")
+    model, columns, rows = export.named_model(_load_case(options).network)
+    data = to_mps(model, columns, rows)
+    write_whole(options.file, gzip.compress(data) if options.file.suffix == ".gz" else data)
+    log.say(
+        f"Wrote {options.file}: {len(rows):,} rows, {len(columns):,} columns, {np.sum(model.integer):,} binary"
+    )
+
+
+def run_report(options: Namespace) -> None:
+    saved, _ = read_latest(options.folder, log)
+    instance, state = saved.instance, saved.state
+    result = make_result(instance, saved.flags, state)
+    if state.incumbent and result.objective is not None:
+        instance.write_tables(options.folder, state.incumbent)
+    write_report(options.folder / REPORT, instance, result, state)
+    log.say(f"Wrote {options.folder / REPORT}: {progress.OUTCOMES[result.status]}")
+
+
+def run_gather(options: Namespace) -> None:
+    runs = gather.gather(options.folders, log)
+    for line in gather.summary(runs):
+        log.say(line)
+    if options.csv:
+        make_room(options.csv.parent, [options.csv.name])
+        write_table(options.csv, gather.COLUMNS, [list(run.values()) for run in runs])

@@ -1,0 +1,174 @@
+"""A split MIP as the search sees it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bbha_mpi.linear import INF, Array, LinearModel
+from bbha_mpi.mip.split import MASTER, Split
+from bbha_mpi.problem import FEASIBILITY, Arrays, Cuts, Decomposition, Master, Pricing, Share
+from bbha_mpi.recourse import Recourse
+from bbha_mpi.solvers.base import LpStatus, Solver
+
+PART_SIZE = 2500  # rows plus columns that are solved as one LP
+
+
+def pack(pricing: Pricing) -> Arrays:
+    cuts = pricing.cuts
+    answer = {"block": cuts.block, "constant": cuts.constant, "slope": cuts.slope}
+    return answer | {"value": np.array(pricing.value), "x": pricing.detail.get("x", np.zeros(0))}
+
+
+def unpack(answers: list[Arrays]) -> Pricing:
+    cuts = Cuts.join([Cuts(a["block"], a["constant"], a["slope"]) for a in answers])
+    values = [float(answer["value"]) for answer in answers]
+    if INF in values:
+        return Pricing(INF, cuts)
+    return Pricing(
+        sum(values), cuts, {"x": np.concatenate([np.zeros(0), *(a["x"] for a in answers)])}
+    )
+
+
+def recourse_order(split: Split) -> Array:
+    """The model's columns, in the order in which a pricing gives their values."""
+    order = np.argsort(split.column_block, kind="stable")
+    return order[split.column_block[order] != MASTER]
+
+
+class SplitMip(Decomposition):
+    convex = True
+
+    def __init__(self, model: LinearModel, split: Split, solver: Solver) -> None:
+        self._solver, self._split = solver, split
+        self._plan = np.flatnonzero(split.column_block == MASTER)
+        self._own_rows = np.flatnonzero(split.row_block == MASTER)
+        self._first_cuts = Cuts.none()
+        self._infeasible = False
+        self._ranges = self._group_blocks()
+        if _has_crossed_bounds(model):
+            model = self._give_up(_uncrossed(model), infeasible=True)
+        self._load(model)
+        floors = self._floors(model)
+        own = self._own(model)
+        if _least(own).sum() == -INF or (floors == -INF).any():
+            floors = self._bound_by_relaxation(model, floors)
+        self.master = Master(
+            self._own(self._model),
+            floors if len(floors) else np.zeros(1),
+            np.arange(len(self._plan)),
+        )
+
+    def _own(self, model: LinearModel) -> LinearModel:
+        return replace(model.select(self._own_rows, self._plan), offset=model.offset)
+
+    def _group_blocks(self) -> list[tuple[int, Array, Array]]:
+        """Runs of blocks to solve together: the first block, the rows and the columns of each."""
+        split, limit = self._split, self._solver.size_limit
+        sizes = sum(
+            np.bincount(b[b != MASTER], minlength=split.blocks)
+            for b in (split.row_block, split.column_block)
+        )
+        firsts, held = [], INF
+        for block, size in enumerate(np.atleast_1d(sizes)[: split.blocks].tolist()):
+            if held + size > (limit // 3 if limit else PART_SIZE):
+                firsts.append(block)
+                held = 0
+            held += size
+        pieces = []
+        for blocks in (split.row_block, split.column_block):
+            order = np.argsort(blocks, kind="stable")
+            pieces.append(np.split(order, np.searchsorted(blocks[order], firsts))[1:])
+        return list(zip(firsts, *pieces, strict=True))
+
+    def _load(self, model: LinearModel) -> None:
+        split, linking = self._split, model.matrix[:, self._plan]
+        self._model = model
+        self._parts = [
+            Recourse(
+                self._solver,
+                model.select(rows, columns),
+                linking[rows],
+                split.row_block[rows] - first,
+                split.column_block[columns] - first,
+                first,
+            )
+            for first, rows, columns in self._ranges
+        ]
+
+    def _floors(self, model: LinearModel) -> Array:
+        """From the columns' bounds where they suffice, else from the block's LP with the plan free."""
+        split = self._split
+        inside = split.column_block != MASTER
+        floors = np.bincount(
+            split.column_block[inside], _least(model)[inside], split.blocks
+        ).astype(float)
+        for block in np.flatnonzero(floors == -INF):
+            rows = np.flatnonzero(np.isin(split.row_block, (MASTER, block)))
+            columns = np.flatnonzero(np.isin(split.column_block, (MASTER, block)))
+            part = model.select(rows, columns)
+            value = (
+                self._solver.lp(replace(part, cost=part.cost * inside[columns])).solve().objective
+            )
+            floors[block] = 0.0 if value == INF else value - 1e-9 * abs(value)  # INF: no plan fits
+        return floors
+
+    def _bound_by_relaxation(self, model: LinearModel, floors: Array) -> Array:
+        """The whole LP's duals give cuts that bound the master, unless nothing does."""
+        solution = self._solver.lp(model).solve()
+        if not solution.optimal:
+            self._load(self._give_up(model, solution.status is LpStatus.INFEASIBLE))
+            return np.zeros(len(floors))
+        plan = solution.x[self._plan]
+        self._first_cuts = Cuts.join(
+            [
+                part.cuts(plan, solution.x[columns], solution.row_duals[rows])
+                for part, (_, rows, columns) in zip(self._parts, self._ranges, strict=True)
+            ]
+        )
+        return floors
+
+    def _give_up(self, model: LinearModel, infeasible: bool) -> LinearModel:
+        """Only feasibility is left to decide: with an unbounded relaxation, any plan is a ray's start."""
+        nothing = np.zeros(len(self._plan))
+        if infeasible:
+            self._first_cuts = Cuts.one(FEASIBILITY, 1.0, nothing, nothing)
+        self.unbounded_if_feasible = True
+        self._infeasible = infeasible
+        return replace(model, cost=np.zeros(model.size))
+
+    def first_cuts(self) -> Cuts:
+        return self._first_cuts
+
+    def price(self, plan: Array, rung: int, share: Share) -> Pricing:
+        if self._infeasible:
+            return Pricing(INF, self._first_cuts)
+        return unpack(share(plan, len(self._parts)))
+
+    def solve_part(self, request: Array, part: int) -> Arrays:
+        return pack(self._parts[part].price(request))
+
+    def largest_model(self) -> int:
+        # A phase-one LP has two more columns for each row.
+        parts = (len(columns) + 2 * len(rows) for _, rows, columns in self._ranges)
+        return max(super().largest_model(), *parts, 0)
+
+
+def _least(model: LinearModel) -> Array:
+    """The least that each column can cost."""
+    return model.cost * np.select([model.cost > 0, model.cost < 0], [model.lower, model.upper], 0.0)
+
+
+def _crossed(lower: Array, upper: Array) -> Array:
+    return (lower > upper) | (lower == INF) | (upper == -INF)
+
+
+def _has_crossed_bounds(model: LinearModel) -> bool:
+    return bool(
+        _crossed(model.lower, model.upper).any() or _crossed(model.row_lower, model.row_upper).any()
+    )
+
+
+def _uncrossed(model: LinearModel) -> LinearModel:
+    """A model of the same shape that a solver will load."""
+    columns, rows = np.zeros(model.size), np.zeros(len(model.row_lower))
+    return replace(model, lower=columns, upper=columns, row_lower=rows, row_upper=rows)

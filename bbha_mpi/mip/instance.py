@@ -1,0 +1,135 @@
+"""A MIP as something that a job can solve, store and report on."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bbha_mpi.errors import InputError
+from bbha_mpi.instance import Instance
+from bbha_mpi.linear import Array, LinearModel
+from bbha_mpi.mip import model as models
+from bbha_mpi.mip.decomposition import SplitMip, recourse_order
+from bbha_mpi.mip.split import Split, split
+from bbha_mpi.output import page
+from bbha_mpi.output.files import write_whole
+from bbha_mpi.problem import Arrays, Decomposition, Incumbent
+from bbha_mpi.settings import Tuning
+from bbha_mpi.solvers.base import Solver
+from bbha_mpi.tables.faults import quoted, suggestion
+
+
+class MipInstance(Instance):
+    kind = "mip"
+
+    def __init__(
+        self, name: str, model: LinearModel, names: Array, in_master: Array, sense: int
+    ) -> None:
+        self.name, self.model, self.names, self.in_master, self.sense = (
+            name,
+            model,
+            names,
+            in_master,
+            sense,
+        )
+
+    @staticmethod
+    def of(
+        mip: models.Mip, name: str, place: str, master_vars: Sequence[str], first_stage: int = 0
+    ) -> "MipInstance":
+        model, names = models.checked(mip, place)
+        if not model.size:
+            raise InputError(f"{place}: has no variables")
+        in_master = model.integer | _matching(names.tolist(), master_vars, place)
+        in_master[:first_stage] = True
+        return MipInstance(name, model, names, in_master, -1 if mip.maximize else 1)
+
+    @cached_property
+    def split(self) -> Split:
+        return split(self.model, self.in_master)
+
+    def to_arrays(self) -> Arrays:
+        labels = {
+            "name": np.array(self.name),
+            "variables": self.names,
+            "sense": np.array(self.sense),
+        }
+        return models.to_arrays(self.model) | labels | {"in_master": self.in_master}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "MipInstance":
+        model = models.from_arrays(arrays)
+        return cls(
+            str(arrays["name"]),
+            model,
+            arrays["variables"],
+            arrays["in_master"],
+            int(arrays["sense"]),
+        )
+
+    def decompose(self, solver: Solver, tuning: Tuning) -> Decomposition:
+        return SplitMip(self.model, self.split, solver)
+
+    def size(self) -> str:
+        model = self.model
+        return (
+            f"{model.size:,} variables ({model.integer.sum():,} integer), {len(model.row_lower):,} "
+            f"rows; {self.in_master.sum():,} variables in the master, {self.split.blocks:,} LP block(s)"
+        )
+
+    def _values(self, incumbent: Incumbent) -> dict[str, float]:
+        x = np.zeros(self.model.size)
+        x[self.in_master] = incumbent.plan
+        x[recourse_order(self.split)] = incumbent.detail["x"]
+        return dict(zip(self.names.tolist(), (x + 0.0).tolist(), strict=True))
+
+    def describe(self, incumbent: Incumbent) -> dict[str, Any]:
+        own = float(self.model.cost[self.in_master] @ incumbent.plan + self.model.offset)
+        costs = {
+            "master": self.sense * own + 0.0,
+            "blocks": self.sense * (incumbent.objective - own) + 0.0,
+        }
+        return {"variables": self._values(incumbent), "costs": costs}
+
+    def write_tables(self, folder: Path, incumbent: Incumbent) -> None:
+        """MIPLIB's solution format."""
+        lines = [f"=obj= {self.sense * incumbent.objective!r}\n"]
+        lines += [
+            f"{'_'.join(name.split())} {value!r}\n"
+            for name, value in self._values(incumbent).items()
+        ]
+        write_whole(folder / "solution.sol", "".join(lines))
+
+    def sections(self, incumbent: Incumbent) -> list[page.Section]:
+        pairs = zip(self.names[self.in_master].tolist(), incumbent.plan.tolist(), strict=True)
+        rows = [[name, f"{value:.10g}"] for name, value in pairs if value]
+        return [page.Section("Nonzero master variables", [page.table(["Variable", "Value"], rows)])]
+
+    def closing_seconds(self) -> float:
+        return 0.8 + 6e-6 * self.model.size + 1e-7 * self.model.matrix.nnz
+
+
+def _matching(names: list[str], patterns: Sequence[str], place: str) -> Array:
+    """A pattern that is no variable's name is split at commas. Only * and ? are special."""
+    found = np.zeros(len(names), bool)
+    for given in patterns:
+        bracketed = (
+            "," in given
+            and any(c in given for c in "[(")
+            and given.count("(") + given.count("[") == 1
+        )
+        for pattern in (
+            [given] if given in names or bracketed else [p.strip() for p in given.split(",")]
+        ):
+            literal = pattern.replace("[", "[[]")
+            matches = np.array([fnmatchcase(name, literal) for name in names])
+            if not matches.any():
+                hint = suggestion(pattern, names[:5000])
+                raise InputError(
+                    f"{place}: --master-vars {quoted(pattern)} matches no variable{hint}"
+                )
+            found |= matches
+    return found

@@ -1,0 +1,216 @@
+"""Expands a two-stage SMPS problem into one MIP, with the first stage's variables first."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from bbha_mpi.errors import InputError
+from bbha_mpi.linear import Array
+from bbha_mpi.mip import highs_file
+from bbha_mpi.mip.model import Mip
+from bbha_mpi.mip.stoch import Entry, Line, Outcome, StochReader, lines
+from bbha_mpi.tables.faults import Faults, quoted
+
+MAX_ENTRIES = 100_000_000
+
+
+def read_smps(path: Path, stem: str, relax_recourse: bool, faults: Faults) -> tuple[Mip, int]:
+    """The extensive form, and how many of its variables are of the first stage."""
+    time_file, stoch_file = _beside(path, stem, "tim", "time"), _beside(path, stem, "sto", "stoch")
+    core = Core(path, faults)
+    core.read_stages(time_file)
+    whole = core.late_column & np.asarray(core.mip.integer)
+    if whole.any() and not relax_recourse:
+        raise InputError(
+            f"{path}: the second-stage variable {quoted(core.names[int(np.argmax(whole))])} is "
+            "integer, and Benders cuts need continuous recourse. --relax-recourse makes it so"
+        )
+    if whole.any():
+        cause = f"{whole.sum():,} second-stage variables are relaxed, so the optimum is a bound on the original's"
+        faults.warn(str(path), cause)
+    scenarios = StochReader(stoch_file, core.locate, faults).read()
+    if (entries := len(scenarios) * (core.matrix.nnz + len(core.names))) > MAX_ENTRIES:
+        raise InputError(
+            f"{stoch_file}: expands to {entries:,} entries; the limit is {MAX_ENTRIES:,}"
+        )
+    return core.expand(scenarios), int((~core.late_column).sum())
+
+
+def _beside(core: Path, stem: str, *endings: str) -> Path:
+    for ending in (*endings, endings[0].upper()):
+        for path in (core.with_name(f"{stem}.{ending}{packing}") for packing in ("", ".gz")):
+            if path.exists():
+                return path
+    raise InputError(f"{core}: needs {stem}.{endings[0]} beside it")
+
+
+class Core:
+    def __init__(self, path: Path, faults: Faults) -> None:
+        data = highs_file.read_maybe_gzipped(path)
+        self.mip, self._row_names = highs_file.parse(path, data, ".mps", faults)
+        self.names = list(self.mip.names or ())
+        self.matrix = sp.csr_array(self.mip.matrix)
+        self._column = {name: k for k, name in enumerate(self.names)}
+        self._row = {name: k for k, name in enumerate(self._row_names)}
+        self._data = {
+            k: np.asarray(getattr(self.mip, k), float)
+            for k in ("cost", "lower", "upper", "row_lower", "row_upper")
+        }
+        # HiGHS keeps neither the rows' kinds nor the names of the objective and right-hand side.
+        text = data.decode(errors="replace")
+        rows = re.split(r"^\s*COLUMNS", text, maxsplit=1, flags=re.M)[0]
+        self._kind = {
+            name: kind.upper() for kind, name in re.findall(r"^\s+([NLGEnlge])\s+(\S+)", rows, re.M)
+        }
+        self._objective = next((name for name, kind in self._kind.items() if kind == "N"), "")
+        self._rhs = {
+            "RHS",
+            *(name.upper() for name in re.findall(r"^RHS\s*\n\s+(\S+)", text, re.M)),
+        }
+        self.late_column = np.zeros(len(self.names), bool)
+        self._late_row = np.zeros(len(self._row), bool)
+
+    def _find(self, line: Line, name: str, among: dict[str, int]) -> int:
+        if name not in among:
+            raise line.error(
+                f"the core has no {'row' if among is self._row else 'column'} {quoted(name)}"
+            )
+        return among[name]
+
+    def read_stages(self, path: Path) -> None:
+        section, periods = "", []
+        for line in lines(path, ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS")):
+            words = line.words
+            if line.is_header:
+                section = words[0].upper()
+            elif section == "PERIODS":
+                periods.append(words[2] if len(words) > 2 else words[0])
+                if len(periods) == 2 and len(words) > 2:
+                    self.late_column[self._find(line, words[0], self._column) :] = True
+                    self._late_row[
+                        0
+                        if words[1] == self._objective
+                        else self._find(line, words[1], self._row) :
+                    ] = True
+            elif section not in ("ROWS", "COLUMNS") or len(words) != 2 or words[1] not in periods:
+                raise line.error(f"{quoted(' '.join(words))} names no period")
+            elif section == "COLUMNS":
+                self.late_column[self._find(line, words[0], self._column)] = words[1] != periods[0]
+            elif words[0] != self._objective:
+                self._late_row[self._find(line, words[0], self._row)] = words[1] != periods[0]
+        if len(periods) != 2:
+            raise InputError(
+                f"{path}: has {len(periods)} period(s); only two-stage problems are solved"
+            )
+        early = self.matrix[np.flatnonzero(~self._late_row)].tocoo()
+        if len(wrong := early.col[self.late_column[early.col]]):
+            name = quoted(self.names[wrong[0]])
+            raise InputError(f"{path}: the second-stage variable {name} is in a first-stage row")
+
+    def locate(
+        self, line: Line, bound: str, column_name: str, row_name: str
+    ) -> tuple[Entry, float]:
+        if bound:
+            column, kind = (
+                self._find(line, column_name, self._column),
+                {"LO": "lower", "UP": "upper"}[bound],
+            )
+            if not self.late_column[column]:
+                raise line.error(
+                    f"{quoted(column_name)} is of the first stage, so its bounds cannot be random"
+                )
+            return (kind, 0, column), self._data[kind][column]
+        is_rhs = column_name not in self._column and column_name.upper() in self._rhs
+        column = 0 if is_rhs else self._find(line, column_name, self._column)
+        if row_name == self._objective:
+            return (
+                (("constant", 0, 0), -self.mip.offset)
+                if is_rhs
+                else (("cost", 0, column), self._data["cost"][column])
+            )
+        row = self._find(line, row_name, self._row)
+        if not self._late_row[row]:
+            raise line.error(
+                f"row {quoted(row_name)} is of the first stage, so it cannot be random"
+            )
+        if not is_rhs:
+            return ("matrix", row, column), float(self.matrix[row, column])
+        if (
+            self._kind.get(row_name) == "E"
+            and self._data["row_lower"][row] != self._data["row_upper"][row]
+        ):
+            raise line.error(
+                f"row {quoted(row_name)} is an equality with a range; make it an L or G row"
+            )
+        return ("rhs", row, 0), self._right_side(row)
+
+    def _right_side(self, row: int) -> float:
+        return self._data[
+            "row_upper" if self._kind.get(self._row_names[row]) == "L" else "row_lower"
+        ][row]
+
+    def _realise(self, scenario: Outcome) -> tuple[dict[str, Array], sp.csr_array]:
+        data = {name: values.copy() for name, values in self._data.items()}
+        data["constant"] = np.array([-self.mip.offset])
+        entries = []
+        for (kind, row, column), value in scenario.changes.items():
+            if kind == "matrix":
+                entries.append((row, column, value))
+            elif kind == "rhs":
+                for side in ("row_lower", "row_upper"):
+                    data[side][row] = value + (self._data[side][row] - self._right_side(row))
+            else:
+                data[kind][column] = value
+        matrix = self.matrix
+        if entries:
+            rows, columns, values = zip(*entries, strict=True)
+            changed = sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=matrix.shape)
+            matrix = (
+                matrix
+                - matrix * changed
+                + sp.csr_array((values, (rows, columns)), shape=matrix.shape)
+            )
+        return data, matrix
+
+    def expand(self, scenarios: list[Outcome]) -> Mip:
+        first, second = np.flatnonzero(~self.late_column), np.flatnonzero(self.late_column)
+        early, late = np.flatnonzero(~self._late_row), np.flatnonzero(self._late_row)
+        core = self._data
+        vectors = {
+            name: [values[early if "row" in name else first]] for name, values in core.items()
+        }
+        width = len(first) + len(scenarios) * len(second)
+        position = np.zeros(len(self.names), int)
+        position[first] = np.arange(len(first))
+
+        def placed(block: sp.csr_array) -> sp.csr_array:
+            return sp.csr_array(
+                (block.data, position[block.indices], block.indptr), shape=(block.shape[0], width)
+            )
+
+        blocks, offset = [placed(self.matrix[early])], self.mip.offset
+        for number, scenario in enumerate(scenarios):
+            data, matrix = self._realise(scenario)
+            vectors["cost"][0] += scenario.probability * (data["cost"] - core["cost"])[first]
+            offset -= scenario.probability * (data["constant"][0] + self.mip.offset)
+            data["cost"] *= scenario.probability
+            for name, parts in vectors.items():
+                parts.append(data[name][late if "row" in name else second])
+            position[second] = len(first) + number * len(second) + np.arange(len(second))
+            blocks.append(placed(matrix[late]))
+        names = [f"{self.names[k]}@{scenario.name}" for scenario in scenarios for k in second]
+        joined = {name: np.concatenate(parts) for name, parts in vectors.items()}
+        return Mip(
+            cost=joined["cost"],
+            matrix=sp.vstack(blocks, format="csr"),
+            row_lower=joined["row_lower"],
+            row_upper=joined["row_upper"],
+            lower=joined["lower"],
+            upper=joined["upper"],
+            integer=np.r_[np.asarray(self.mip.integer)[first], np.zeros(len(names), bool)],
+            maximize=self.mip.maximize,
+            offset=offset,
+            names=[self.names[k] for k in first] + names,
+        )

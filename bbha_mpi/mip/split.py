@@ -1,0 +1,43 @@
+"""Finds the independent LP blocks that are left once the master's variables are fixed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from bbha_mpi.linear import Array, LinearModel
+
+MASTER = -1
+MOST_BLOCKS = 2000  # more are grouped, since each costs the master a column and its cuts
+
+
+@dataclass(frozen=True)
+class Split:
+    """The block of each row and column, or MASTER."""
+
+    row_block: Array
+    column_block: Array
+
+    @property
+    def blocks(self) -> int:
+        return int(self.column_block.max(initial=MASTER)) + 1
+
+
+def split(model: LinearModel, in_master: Array) -> Split:
+    rest = model.matrix[:, np.flatnonzero(~in_master)]
+    rows = rest.shape[0]
+    graph = (
+        sp.block_array([[sp.csr_array((rows, rows)), rest], [sp.csr_array(rest.shape[::-1]), None]])
+        if rest.shape[1]
+        else None
+    )
+    row_block, column_block = np.full(rows, MASTER), np.full(model.size, MASTER)
+    if graph is not None:
+        label = connected_components(graph, directed=False)[1]
+        found, block = np.unique(label[rows:], return_inverse=True)
+        share = min(1.0, MOST_BLOCKS / len(found))
+        column_block[~in_master] = (block * share).astype(int)
+        used = np.diff(rest.indptr) > 0
+        row_block[used] = (np.searchsorted(found, label[:rows][used]) * share).astype(int)
+    return Split(row_block, column_block)
