@@ -1,0 +1,170 @@
+"""Seeded random small cases, as plain data that `reference.py` solves without the product."""
+
+import json
+
+import numpy as np
+
+FEATURES = ("scenarios", "generators", "batteries", "outages", "money", "prices", "physics")
+
+
+def random_case(seed, features=(), most_new=2):
+    """Every few seeds have islands, parallel corridors, no demand, a shortage or no candidates."""
+    rng = np.random.default_rng([seed, len(features)])
+    count, periods = int(rng.integers(2, 7)), int(rng.choice([1, 2, 4, 6]))
+    if {"batteries", "generators", "prices"} & set(features):
+        periods = max(periods, 3)
+    if "outages" in features:
+        count, periods = min(count, 4), min(periods, 3)
+    money = float(rng.choice([1e-3, 1, 1, 1e3]))  # the same case in other currencies
+
+    def number(low, high, digits=1):
+        return round(float(rng.uniform(low, high)), digits)
+
+    buses = [
+        {
+            "bus": f"b{k}",
+            "demand_mw": number(20, 120) * (rng.random() < 0.75) * (seed % 13 != 5),
+            "gen_max_mw": number(80, 400)
+            * (k == 0 or rng.random() < 0.3)
+            / (8 if seed % 7 == 3 else 1),
+        }
+        for k in range(count)
+    ]
+    corridors = []
+    for _ in range(rng.integers(count - 1, count + 3)):
+        a, b = rng.choice(count, 2, replace=False)
+        corridors.append(
+            {
+                "from": f"b{a}",
+                "to": f"b{b}",
+                "existing": int(rng.choice([0, 0, 1, 1, 2])),
+                "max_new": int(rng.integers(0, most_new + 1)) * (seed % 11 != 4),
+                "reactance_pu": number(0.02, 0.6, 3),
+                "capacity_mw": number(20, 110),
+                "cost": number(10, 70) * money,
+            }
+        )
+    keys = {
+        "interval_hours": float(rng.choice([0.5, 1, 3])),
+        "curtailment_cost": money * float(rng.choice([0.4, 5, 1000])),
+    }
+    if rng.random() < 0.75 or "batteries" in features:
+        keys["storage_cost"] = number(0.02, 0.5, 3) * money
+    days = 1 if "scenarios" not in features else int(rng.integers(2, 5))
+    scenarios = [
+        {
+            "name": f"s{k}",
+            "weight": 1.0 if days == 1 else number(0.1, 3, 2),
+            "load": [float(rng.choice([0.3, 1, number(0.2, 1.1, 2)])) for _ in range(periods)],
+            "availability": {},
+        }
+        for k in range(days)
+    ]
+    case = {"keys": keys, "buses": buses, "corridors": corridors, "scenarios": scenarios}
+    case |= {"generators": [], "dc_lines": [], "curtailment_table": None}
+
+    if "generators" in features:
+        for k in range(rng.integers(2, 5)):
+            variable = rng.random() < 0.4
+            case["generators"].append(
+                {
+                    "name": f"g{k}",
+                    "bus": f"b{rng.integers(count)}",
+                    "max_mw": number(30, 200),
+                    "min_mw": 0,
+                    "marginal_cost": number(-0.02 if variable else 0.02, 0.3, 3) * money,
+                    "ramp_mw_per_hour": number(3, 40) if rng.random() < 0.5 else float("inf"),
+                }
+            )
+            for scenario in scenarios if variable else ():
+                scenario["availability"][f"g{k}"] = [number(0, 1, 2) for _ in range(periods)]
+        for bus in buses:
+            bus["gen_max_mw"] *= 0.2
+    if "batteries" in features:
+        keys["storage_efficiency"] = float(rng.choice([0.64, 0.9, 1]))
+        rating = [
+            {"storage_power_cost": number(0.02, 0.4, 2) * money},
+            {"storage_duration_hours": number(1, 6)},
+            {},
+        ][seed % 3]
+        keys |= rating
+        for bus in buses:
+            bus["storage_existing_mwh"] = number(5, 60) * (rng.random() < 0.3)
+            if rating:
+                bus["storage_existing_mw"] = number(3, 20) * (bus["storage_existing_mwh"] > 0)
+    if "outages" in features:
+        keys["security"] = "n-1"
+        for corridor in corridors if seed % 2 else ():
+            corridor["outage"] = int(rng.random() < 0.6)
+    if "money" in features:
+        keys |= {
+            "discount_rate": float(rng.choice([0, 0.07])),
+            "circuit_lifetime_years": 40,
+            "storage_lifetime_years": 12,
+        }
+        for corridor in corridors:
+            corridor["cost"] *= 2e4
+            corridor["lifetime_years"] = int(rng.choice([25, 50]))
+        for key in {"storage_cost", "storage_power_cost"} & set(keys):
+            keys[key] *= 1e4
+    if "prices" in features:
+        case["curtailment_table"] = [
+            [number(0.05, 6, 2) * money for _ in buses] for _ in range(periods)
+        ]
+        for bus in buses if "storage_cost" in keys else ():
+            bus["storage_cost"] = keys["storage_cost"] * number(0.5, 2)
+            bus["storage_max_mwh"] = float(rng.choice([0, 25, np.inf]))
+    if "physics" in features:
+        keys["allow_curtailment"] = bool(seed % 3)
+        for corridor in corridors:
+            corridor["shift_deg"] = number(-4, 4) * (rng.random() < 0.3)
+            corridor["angle_min_deg"], corridor["angle_max_deg"] = -number(5, 40), number(5, 40)
+            corridor["max_new"] = max(corridor["max_new"], 1)
+            if rng.random() < 0.15:
+                corridor["reactance_pu"] *= -0.3
+            if rng.random() < 0.15:
+                corridor["capacity_mw"] = float("inf")
+        buses[-1]["fixed_mw"] = number(-8, 8)
+        case["dc_lines"].append(
+            {
+                "from": "b0",
+                "to": buses[-1]["bus"],
+                "min_mw": 0,
+                "max_mw": 30,
+                "loss_mw": 0.5,
+                "loss_share": 0.03,
+            }
+        )
+    return case
+
+
+def write_case(case, folder):
+    folder.mkdir(exist_ok=True)
+
+    def table(name, rows):
+        columns = list(dict.fromkeys(key for row in rows for key in row))
+        lines = [columns, *([str(row.get(column, "")) for column in columns] for row in rows)]
+        (folder / f"{name}.csv").write_text("".join(",".join(line) + "\n" for line in lines))
+        return f"{name}.csv"
+
+    def over_time(name, series):
+        rows = zip(*series.values(), strict=True)
+        return table(
+            name, [{"time": t} | dict(zip(series, row, strict=True)) for t, row in enumerate(rows)]
+        )
+
+    keys = dict(case["keys"])
+    for name in ("buses", "corridors", "generators", "dc_lines"):
+        if case[name]:
+            keys[name] = table(name, case[name])
+    if case["curtailment_table"]:
+        columns = zip(case["buses"], zip(*case["curtailment_table"], strict=True), strict=True)
+        keys["curtailment_table"] = over_time("costs", {bus["bus"]: cost for bus, cost in columns})
+    text = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+    for day in case["scenarios"]:
+        text += f'[[scenarios]]\nname = "{day["name"]}"\nweight = {day["weight"]}\n'
+        text += f'profile = "{over_time(day["name"], {"load": day["load"]})}"\n'
+        if day["availability"]:
+            text += f'availability = "{over_time(day["name"] + "-wind", day["availability"])}"\n'
+    (folder / "case.toml").write_text(text)
+    return folder / "case.toml"

@@ -1,0 +1,260 @@
+import errno
+import fcntl
+import os
+import shutil
+import signal
+import time
+
+import h5py
+import numpy as np
+import psutil
+import pytest
+from support import (
+    ROOT,
+    finish,
+    hard_case,
+    has_plan,
+    kill,
+    result_in,
+    rows_in,
+    run,
+    solved,
+    start,
+    succeed,
+    wait_for,
+)
+
+from bbha_mpi import InputError, solve
+from bbha_mpi.output import checkpoint, lock
+from bbha_mpi.tesp.generate import generate
+
+
+@pytest.fixture
+def case(tmp_path):
+    return generate(buses=20, periods=12, scenarios=1, seed=2).write(tmp_path / "case")
+
+
+@pytest.fixture
+def begun(case, tmp_path):
+    assert (
+        solve(case, out=tmp_path / "run", method="bees", max_iterations=1).status
+        == "iteration_limit"
+    )
+    return tmp_path / "run"
+
+
+def test_all_of_a_checkpoint_comes_back(case, tmp_path):
+    solve(case, out=tmp_path, method="benders", max_iterations=2)
+    saved = checkpoint.read(tmp_path / "checkpoint.h5")
+    state = saved.state
+    assert state.incumbent and state.frontier and len(state.cuts) and state.memory and state.trace
+    assert checkpoint.encode(saved) == (tmp_path / "checkpoint.h5").read_bytes()
+    with h5py.File(tmp_path / "checkpoint.h5") as file:
+        assert file.attrs["format_version"] == 1
+        assert file["case"].attrs["fingerprint"] == saved.instance.fingerprint()
+
+
+@pytest.mark.parametrize(("name", "objective"), [("case", 0.0), ("mip", 0.0)])
+def test_a_checkpoint_of_format_1_opens_whole(name, objective, tmp_path):
+    """These files were written by release 1.0.0, and must never be written again."""
+    shutil.copy(ROOT / "tests" / "data" / f"format-1-{name}.h5", tmp_path / "checkpoint.h5")
+    state = checkpoint.read(tmp_path / "checkpoint.h5").state
+    assert (
+        state.incumbent and len(state.frontier) > 1 and len(state.cuts) and state.bound < objective
+    )
+    result = solve(out=tmp_path, resume=True)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(objective))
+    assert result.statistics["jobs"] == 2 and result.elapsed > state.elapsed
+    assert float(rows_in(tmp_path / "trace.csv")[0]["seconds"]) == pytest.approx(
+        state.trace[0].seconds, abs=1e-3
+    )
+
+
+@pytest.mark.mpi
+def test_a_chain_of_jobs_on_other_ranks_and_solvers(solver_name, tmp_path):
+    out = tmp_path / "run"
+    first = solved(
+        out,
+        "garver6-static",
+        "--method",
+        "benders",
+        "--paper",
+        "--max-iterations",
+        4,
+        "--solver",
+        "scip",
+        "--seed",
+        5,
+        "--resume",
+    )
+    second = solved(out, "--resume", "--max-iterations", 4, "--solver", solver_name, ranks=3)
+    succeed(out, "--resume", "--method", "bbha", "--solver", "scip", ranks=2)
+    last = result_in(out)
+    assert [r["status"] for r in (first, second, last)] == [
+        "iteration_limit",
+        "iteration_limit",
+        "optimal",
+    ]
+    assert first["objective"] >= second["objective"] >= last["objective"] == pytest.approx(200)
+    assert first["lower_bound"] <= second["lower_bound"] <= last["lower_bound"]
+    assert (last["settings"]["seed"], last["settings"]["paper"], last["statistics"]["jobs"]) == (
+        5,
+        True,
+        3,
+    )
+    seconds = [float(row["seconds"]) for row in rows_in(out / "trace.csv")]
+    assert (
+        seconds == sorted(seconds)
+        and seconds[0] < first["elapsed"] < second["elapsed"] < seconds[-1]
+    )
+
+
+def test_resuming_a_finished_run_does_nothing(case, tmp_path):
+    first = solve(case, out=tmp_path / "run")
+    files = {path: path.stat().st_mtime_ns for path in (tmp_path / "run").glob("[a-z]*")}
+    assert solve(out=tmp_path / "run", resume=True) == first
+    assert files == {path: path.stat().st_mtime_ns for path in files}
+
+
+def test_a_tighter_gap_reopens_a_run(case, tmp_path):
+    loose = solve(case, out=tmp_path, gap=0.9, method="benders", paper=True)
+    tight = solve(case, out=tmp_path, gap=0.5, resume=True, method="bbha", paper=False)
+    assert loose.status == tight.status == "optimal" and tight.gap <= 0.5 < loose.gap
+
+
+def test_a_run_is_never_overwritten(case, begun, monkeypatch, tmp_path):
+    before = (begun / "result.json").read_bytes()
+    with pytest.raises(InputError, match="already holds checkpoint.h5.*--resume"):
+        solve(case, out=begun)
+    for path in begun.glob("*.h5"):
+        path.unlink()
+    assert "starting afresh" in succeed(case, "--out", begun, "--resume").stdout
+    assert (begun / "result.json.old").read_bytes() == before
+    for _ in range(2):
+        succeed("garver6-static", cwd=tmp_path)
+    assert len(list(tmp_path.glob("runs/*/result.json"))) == 2
+
+
+def test_a_changed_case_is_refused_but_a_renamed_one_is_not(case, begun):
+    text = case.read_text()
+    case.write_text(text.replace("storage_cost = 2", "storage_cost = 3"))
+    with pytest.raises(InputError, match=r"the case has changed.*storage\.cost"):
+        solve(case, out=begun, resume=True)
+    case.write_text(text.replace("Generated", "Renamed"))
+    assert solve(case, out=begun, resume=True, max_iterations=0).name.startswith("Renamed")
+
+
+def test_a_newer_format_is_refused(begun):
+    with h5py.File(begun / "checkpoint.h5", "r+") as file:
+        file.attrs["format_version"] = 2
+    with pytest.raises(InputError, match="format version 2, which is newer"):
+        solve(out=begun, resume=True)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda d: d[: len(d) // 2],
+        lambda d: b"",
+        lambda d: d[:3000] + bytes([d[3000] ^ 1]) + d[3001:],
+    ],
+    ids=["cut", "empty", "bit"],
+)
+def test_a_damaged_checkpoint_falls_back_to_the_previous(damage, begun, capsys):
+    best = solve(out=begun, resume=True, max_iterations=0).objective
+    current, previous = begun / "checkpoint.h5", begun / "checkpoint.previous.h5"
+    current.write_bytes(damage(current.read_bytes()))
+    assert solve(out=begun, resume=True, max_iterations=0, verbose=True).objective == best
+    assert "checkpoint.h5 is damaged" in capsys.readouterr().err
+    assert checkpoint.read(previous).state.objective == best
+    for path in (current, previous):
+        path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(InputError, match="No whole checkpoint is left"):
+        solve(out=begun, resume=True)
+
+
+def test_a_full_disk_leaves_the_last_checkpoint_and_the_search(begun, monkeypatch, capsys):
+    before, fsync = (begun / "checkpoint.h5").read_bytes(), os.fsync
+
+    def full(file):
+        if os.pread(os.open(f"/proc/self/fd/{file}", os.O_RDONLY), 4, 0) == b"\x89HDF":
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        fsync(file)
+
+    monkeypatch.setattr(os, "fsync", full)
+    result = solve(out=begun, resume=True, method="bbha", checkpoint_every=0.05, verbose=True)
+    assert result.status == result_in(begun)["status"] == "optimal"
+    assert capsys.readouterr().err.count("No space left on device") == 1
+    assert (begun / "checkpoint.h5").read_bytes() == before and not list(begun.glob("*.tmp"))
+
+
+def test_a_live_job_keeps_others_out_and_a_killed_one_does_not(tmp_path):
+    case, out = hard_case(tmp_path), tmp_path / "run"
+    job = start(case, "--out", out, "--checkpoint-every", 0.2, "--time-limit", 100)
+    try:
+        wait_for(lambda: has_plan(out) and checkpoint.read(out / "checkpoint.h5").state.incumbent)
+        second = run(case, "--out", out, "--resume")
+        assert second.returncode == 2 and f"another job (process {job.pid}" in second.stderr
+        assert "unfinished" in succeed("report", out).stdout
+    finally:
+        kill(job)
+    assert "Network" in succeed("report", out).stdout + (out / "report.html").read_text()
+    assert solved(out, "--resume", "--max-iterations", 0)["objective"] > 0
+
+
+def test_a_file_system_without_locks_goes_by_the_pulse(tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    monkeypatch.setattr(lock, "PULSE_SECONDS", 0.05)
+    monkeypatch.setattr(lock, "LISTEN_SECONDS", 1.0)
+    held = lock.FolderLock(tmp_path)
+    with pytest.raises(InputError, match="another job"):
+        lock.FolderLock(tmp_path)
+    held.release()
+    (tmp_path / ".lock").write_text("process 1 on some-dead-node\n1.0\n")
+    lock.FolderLock(tmp_path).release()
+    assert (tmp_path / ".lock").read_text() == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "ranks", "target"),
+    [
+        ("SIGTERM", None, "launcher"),
+        ("SIGINT", None, "launcher"),
+        pytest.param("SIGUSR1", 2, "launcher", marks=pytest.mark.mpi),
+        pytest.param("SIGTERM", 3, "a rank", marks=pytest.mark.mpi),
+    ],
+)
+def test_a_signal_checkpoints_and_writes_the_result(name, ranks, target, tmp_path):
+    out = tmp_path / "run"
+    job = start(hard_case(tmp_path), "--out", out, "--time-limit", 100, ranks=ranks)
+    wait_for(lambda: has_plan(out))
+    victim = psutil.Process(job.pid)
+    (victim.children(recursive=True)[-1] if target == "a rank" else victim).send_signal(
+        getattr(signal, name)
+    )
+    assert finish(job, timeout=30).returncode == 0
+    result, state = result_in(out), checkpoint.read(out / "checkpoint.h5").state
+    assert result["status"] == state.status == "interrupted"
+    assert (state.objective, state.bound) == (result["objective"], result["lower_bound"])
+
+
+def test_a_signal_gets_out_of_a_long_lp(tmp_path):
+    case = generate(buses=400, periods=48, scenarios=1, seed=0).write(tmp_path)
+    job = start(case, "--out", tmp_path / "run", "--paper", "--method", "bees")
+    wait_for((tmp_path / "run" / "trace.csv").exists)
+    time.sleep(3)
+    job.terminate()
+    assert finish(job, timeout=30).returncode == 0
+    assert (result_in(tmp_path / "run")["status"], result_in(tmp_path / "run")["objective"]) == (
+        "interrupted",
+        None,
+    )
+
+
+def test_slurms_end_time_is_a_time_limit(tmp_path):
+    end = {"SLURM_JOB_END_TIME": str(int(time.time()) + 12)}
+    result = solved(tmp_path / "run", hard_case(tmp_path), env=end)
+    assert result["status"] == "time_limit" and np.isfinite(result["elapsed"])

@@ -1,0 +1,94 @@
+"""Several ranks as threads of one process, with no MPI."""
+
+import ast
+import itertools
+import time
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import reference
+from networks import random_case, write_case
+from support import ROOT
+
+from bbha_mpi import job, solve
+from bbha_mpi.loading import load
+from bbha_mpi.output.progress import Log
+from bbha_mpi.settings import Tuning
+from bbha_mpi.tesp.generate import generate
+
+
+class ThreadTransport:
+    crowding = 1.0
+
+    def __init__(self, rank, size, board):
+        self.rank, self.size, self._board, self._calls = rank, size, board, itertools.count()
+
+    def _post(self, data, deliver):
+        posts = self._board[next(self._calls)]
+        posts[self.rank] = data.copy()
+        return lambda: len(posts) == self.size and deliver(posts) is None
+
+    def allgather(self, mine, everyone):
+        return self._post(
+            mine, lambda posts: everyone.__setitem__(..., [posts[r] for r in range(self.size)])
+        )
+
+    def broadcast(self, data, root):
+        return self._post(data, lambda posts: data.__setitem__(..., posts[root]))
+
+
+def in_threads(path, size, tuning):
+    board = defaultdict(dict)
+    request = job.Request(
+        lambda: load(path),
+        {},
+        None,
+        False,
+        time.monotonic(),
+        lambda: False,
+        Log(False),
+        tuning=tuning,
+    )
+    with ThreadPoolExecutor(size) as pool:
+        return list(
+            pool.map(lambda rank: job.run(request, ThreadTransport(rank, size, board)), range(size))
+        )
+
+
+SWITCHES = [name for name, value in vars(Tuning()).items() if value is True]
+
+
+@pytest.mark.parametrize(
+    "change", [{name: False} for name in SWITCHES] + [{"pool_cuts": 1, "cached_plans": 1}], ids=str
+)
+def test_no_acceleration_or_memory_limit_changes_the_answer(change, tmp_path):
+    case = random_case(9, ("scenarios",))
+    results = in_threads(write_case(case, tmp_path), 3, Tuning(**change))
+    assert results[0] == results[1] == results[2]
+    assert (results[0].status, results[0].objective) == (
+        "optimal",
+        pytest.approx(reference.cost(case)),
+    )
+
+
+def test_one_rank_with_one_seed_repeats_itself(tmp_path):
+    case = generate(buses=30, periods=1, scenarios=1, seed=0).write(tmp_path)
+    runs = [solve(case, method="bees", max_iterations=2, seed=seed) for seed in (1, 1, 2)]
+    assert runs[0].plan == runs[1].plan
+    assert runs[0].statistics["lps"] == runs[1].statistics["lps"] != runs[2].statistics["lps"]
+
+
+def imports(path):
+    nodes = list(ast.walk(ast.parse(path.read_text())))
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    return names + [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+
+
+def test_the_layers():
+    package = ROOT / "bbha_mpi"
+    for path in (package / "search").glob("*.py"):
+        assert not [
+            name for name in imports(path) if name.startswith(("bbha_mpi.tesp", "bbha_mpi.mip"))
+        ]
+    assert [path.name for path in package.rglob("*.py") if "mpi4py" in imports(path)] == ["mpi.py"]

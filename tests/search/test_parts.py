@@ -1,0 +1,157 @@
+import itertools
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from bbha_mpi.frontier import Branch, Frontier, path
+from bbha_mpi.loading import load
+from bbha_mpi.problem import FEASIBILITY, Cuts
+from bbha_mpi.search.bees import deal
+from bbha_mpi.search.errands import Errands
+from bbha_mpi.search.hive import Hive
+from bbha_mpi.search.master_model import MasterModel
+from bbha_mpi.search.neighbourhood import Neighbourhood
+from bbha_mpi.search.pool import CutPool
+from bbha_mpi.search.pricer import Pricer
+from bbha_mpi.search.sites import FittestSites, LineageSites, Site
+from bbha_mpi.search.state import SearchState, random_words
+from bbha_mpi.settings import Settings, Tuning
+from bbha_mpi.solvers import OpenSolver
+
+
+@pytest.fixture(scope="module")
+def garver():
+    return load("garver6-static").decompose(OpenSolver(), Tuning())
+
+
+@pytest.mark.parametrize("blocks", [[0], [0, 2], [0, 1, 2, FEASIBILITY]])
+def test_the_estimate_is_the_highest_cut_of_each_block(blocks):
+    rng, pool, floors = np.random.default_rng(0), CutPool(100), np.array([-1.0, 0.5, 2.0])
+    plans = rng.integers(2, size=(30, 6)).astype(float)
+    assert pool.estimate(plans, floors) == pytest.approx([1.5] * 30)
+    cuts = Cuts(rng.choice(blocks, 12), rng.normal(size=12) - 1, rng.normal(size=(12, 6)))
+    pool.add(cuts)
+    for plan, estimate in zip(plans, pool.estimate(plans, floors), strict=True):
+        heights = cuts.at(plan)
+        expected = sum(
+            heights[cuts.block == k].max(initial=floor) for k, floor in enumerate(floors)
+        )
+        assert estimate == pytest.approx(
+            np.inf if np.any(heights[cuts.block == FEASIBILITY] > 0) else expected
+        )
+
+
+def test_a_full_pool_keeps_the_cuts_in_use():
+    pool, plan = CutPool(50), np.ones(3)
+    pool.add(Cuts.one(0, 1000.0, np.ones(3), plan))
+    for height in range(500):
+        pool.add(Cuts.one(0, height, np.ones(3), plan))
+        assert pool.violated(plan, np.zeros(1), 0.0).at(plan) == pytest.approx([1000])
+    assert len(pool) == 50 and 499 in pool.cuts().at(plan)
+
+
+def test_the_cache_is_bounded(garver):
+    solver, rng = OpenSolver(), np.random.default_rng(0)
+    problem = load("garver6-static").decompose(solver, Tuning())
+    pricer = Pricer(problem, Hive(Settings()), solver, Tuning(cached_plans=5))
+    plans = Neighbourhood(garver.master).random(20, rng)
+    for plan in [*plans, plans[-1]]:
+        pricer.fitness(plan)
+    assert solver.lps == 20
+    assert [pricer.is_new(plan) for plan in plans] == [True] * 15 + [False] * 5
+
+
+@pytest.mark.parametrize("distance", [1, 2, 8])
+def test_moves_stay_within_the_distance_and_keep_circuits_in_order(garver, distance):
+    neighbourhood, rng = Neighbourhood(garver.master), np.random.default_rng(1)
+    plan = neighbourhood.random(1, rng)[0]
+    plans = neighbourhood.around(plan, distance, 500, rng)
+    flips = np.abs(plans - plan).sum(axis=1)
+    assert set(flips) == set(range(1, distance + 1))
+    assert not neighbourhood.violation(plans).any()
+
+
+def test_a_corridors_steps_never_cancel(garver):
+    plan = np.zeros(75)
+    plan[:2] = 1  # only this corridor can go both ways
+    plans = Neighbourhood(garver.master).around(plan, 2, 3000, np.random.default_rng(0))
+    assert np.abs(plans - plan).sum(axis=1).min() == 1
+    assert set(plans[:, :5].sum(axis=1)) == {0, 1, 2, 3, 4}
+
+
+def test_the_row_that_excludes_a_plan_excludes_no_other(garver):
+    master = MasterModel(garver.master, Cuts.none())
+    plans = np.zeros((36, master.watched))
+    for row, (a, b) in enumerate(itertools.product(range(6), repeat=2)):
+        plans[row, :a] = plans[row, 5 : 5 + b] = 1
+    for row, plan in enumerate(plans):
+        excluded = master.exclude(plan[:75])
+        assert np.flatnonzero(excluded.matrix @ plans.T < excluded.lower - 0.5).tolist() == [row]
+
+
+@pytest.mark.parametrize("hands", [1, 2, 15, 31])
+def test_every_bee_is_dealt_and_no_hand_is_empty(hands):
+    dealt = [deal(Settings(ne=1, nb=2, nre=10, nrb=5), hand, hands) for hand in range(hands)]
+    assert all(dealt)
+    assert Counter(itertools.chain(*dealt)) == ({0: 10, 1: 5} if hands <= 15 else {0: 21, 1: 10})
+
+
+def test_the_papers_sites_are_the_fittest_different_plans():
+    sites = FittestSites(2)
+    for value in (5, 3, 3, 9, 4):
+        sites.offer(Site(np.array([value]), value))
+    assert [site.fitness for site in sites.ranked()] == [3, 4]
+
+
+def test_ranks_agree_on_sites_whatever_the_order():
+    offers = [
+        Site(np.array([k]), *site)
+        for k, site in enumerate([(1, 0, 0), (7, 0, 1), (6, 0, 1), (2, 1, 0), (4, 1, 0)])
+    ]
+    for order in itertools.permutations(offers):
+        sites = LineageSites(2)
+        for site in order:
+            sites.offer(site)
+        assert [site.fitness for site in sites.ranked()] == [2, 6]
+
+
+def test_an_errands_owner_takes_answers_but_never_waits():
+    owner, helper, done = Errands(0, [1]), Errands(1, [1]), []
+
+    def solve(request, part):
+        done.append(part)
+        while owner.outbox:
+            helper.receive(owner.outbox.popleft())
+        if part < 2 and helper.run_one(lambda _, part: {"by": 1, "part": part}):
+            owner.receive(helper.outbox.popleft())
+        return {"by": 0, "part": part}
+
+    answers = owner.share(solve, np.zeros(1), 6, lend=True)
+    assert [(a["part"], a["by"]) for a in answers] == [
+        (0, 0),
+        (1, 0),
+        (2, 0),
+        (3, 0),
+        (4, 1),
+        (5, 1),
+    ]
+    assert done == [0, 1, 2, 3]
+
+
+def test_open_nodes_share_their_branches():
+    top = Branch(None, 3, 1.0, False)
+    nodes = [(Branch(top, 5, 0.0, True), 10.0), (Branch(top, 5, 1.0, False), 12.0), (None, 1.0)]
+    frontier = Frontier.of(nodes, np.zeros((0, 2)))
+    assert len(frontier.parent) == 3 and frontier.nodes() == nodes
+    assert [branch.column for branch in path(frontier.nodes()[0][0])] == [5, 3]
+
+
+def test_a_generator_goes_on_where_it_stopped():
+    generator = SearchState().generator(7, 0)
+    generator.integers(10, size=3, dtype=np.uint32)
+    state = SearchState(random=np.array([random_words(generator)], np.uint64))
+    assert (
+        state.generator(7, 0).integers(99, size=9).tolist()
+        == generator.integers(99, size=9).tolist()
+    )

@@ -1,0 +1,129 @@
+"""Small files of our own, whose answers can be worked out on paper."""
+
+import math
+
+import pytest
+from support import succeed, third_party
+
+from bbha_mpi import InputError, solve
+from bbha_mpi.loading import load
+
+
+def branch(a=10, b=35, x=0.1, rate=100, tap=0, shift=0, status=1, low=-360, high=360, cost=""):
+    return f"{a} {b} 0.01 {x} 0 {rate} 0 0 {tap} {shift} {status} {low} {high} {cost};\n"
+
+
+def write(folder, branches, candidates=None, load=150, shunt=0, pmin=0, buses="", gens="", more=""):
+    candidates = branch(cost=7) if candidates is None else candidates
+    (folder / "grid.m").write_text(
+        "function mpc = grid\n% it's a comment\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+        f"mpc.bus = [\n10 3 0 0 0;\n35, 1, {load}, 0, {shunt}; % the town\n{buses}];\n"
+        f"mpc.gen = [\n10 0 0 0 0 1 100 1 500 {pmin};\n{gens}];\n"
+        f"mpc.branch = [\n{branches}];\nmpc.ne_branch = [\n{candidates}];\n{more}"
+    )
+    return folder / "grid.m"
+
+
+DC_LINE = "mpc.dcline = [10 35 1 0 0 0 0 1 1 0 {} 0 0 0 0 1 0.1];"
+SHIFT = math.degrees(0.06)  # takes 60 MW off a circuit of 0.1 per unit
+
+
+@pytest.mark.parametrize(
+    ("options", "cost"),
+    [
+        ({"branches": branch()}, 7),
+        ({"branches": branch(rate=0)}, 0),
+        ({"branches": branch() + branch()}, 0),
+        ({"branches": branch() + branch(status=0)}, 7),
+        ({"branches": branch(), "candidates": branch(status=0, cost=1) + branch(cost=9)}, 9),
+        ({"branches": branch(rate=0, high=8)}, 7),  # 150 MW takes 8.6 degrees
+        ({"branches": branch(rate=0, low=-8)}, 0),
+        ({"branches": branch(rate=0, low=0, high=0)}, 0),
+        ({"branches": branch(), "candidates": branch(tap=3, cost=1) + branch(cost=9)}, 9),
+        ({"branches": branch(), "candidates": branch(shift=SHIFT, cost=1) + branch(cost=9)}, 9),
+        ({"branches": branch(rate=50), "candidates": branch(rate=110, shift=-SHIFT, cost=1)}, 1),
+        ({"branches": branch(rate=299) + branch(x=-0.2, rate=0)}, 7),  # 300 MW one way, 150 back
+        ({"branches": branch(rate=301) + branch(x=-0.2, rate=0)}, 0),
+        ({"branches": branch(), "load": 95, "shunt": 10}, 7),
+        ({"branches": branch() + branch(a=77), "buses": "77 1 -60 0 0;\n"}, 0),
+        (
+            {
+                "branches": branch() + branch(a=77),
+                "buses": "77 4 999 0 0;\n",
+                "gens": "77 0 0 0 0 1 100 1 500 0;\n",
+            },
+            7,
+        ),
+        ({"branches": branch(), "gens": "35 0 0 0 0 1 100 0 500 0;\n"}, 7),
+        ({"branches": branch(), "gens": "35 0 0 0 0 1 100 1 500 0;\n", "pmin": 120}, 7),
+        ({"branches": branch(), "more": DC_LINE.format(56)}, 7),  # 49.4 MW arrive
+        ({"branches": branch(), "more": DC_LINE.format(57)}, 0),
+        ({"branches": branch(), "load": 250}, None),
+    ],
+)
+def test_the_formats_rules(options, cost, tmp_path):
+    result = solve(write(tmp_path, **options))
+    assert (result.status, result.objective) == ("infeasible" if cost is None else "optimal", cost)
+
+
+def test_shedding_is_there_when_asked_for_and_the_rest_is_named(tmp_path):
+    path = write(
+        tmp_path,
+        branch(),
+        load=250,
+        more="mpc.gencost = [2 0 0 2 14 0];\nmpc.bus_name = {\n'a%]';\n'b';\n};",
+    )
+    result = solve(path, curtailment_cost=2)
+    assert result.objective == pytest.approx(7 + 2 * 50)
+    assert "not modelled: mpc.gencost, mpc.bus_name" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"branches": branch(b=99)}, "mpc.branch, line 13, column t_bus: 99 is an unknown bus"),
+        ({"branches": branch(x=0)}, "column br_x: 0 is a zero reactance"),
+        ({"branches": branch(x="NaN")}, "column br_x: 'NaN' is not a finite number"),
+        ({"branches": branch() + "10 35 0;\n"}, "line 14: has 3 values"),
+        ({"branches": branch(), "buses": "35 1 0 0 0;\n"}, "column bus_i: 35 is repeated"),
+        ({"branches": branch(), "more": "mpc.bus(:, 3) = 0;"}, "line 18: .* is not plain MATPOWER"),
+        ({"branches": branch(), "more": "mpc.areas = [1 2"}, "never closed"),
+    ],
+)
+def test_faults(options, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        load(write(tmp_path, **options))
+
+
+@pytest.mark.parametrize(("name", "cost"), [("case3_tnep", 2), ("case5_tnep", 1)])
+@pytest.mark.parametrize("paper", [False, True])
+def test_powermodels_values(name, cost, paper):
+    result = solve(third_party(f"matpower/{name}.m"), paper=paper)
+    assert (result.status, result.objective, result.storage) == ("optimal", cost, [])
+
+
+def test_import(tmp_path):
+    path = write(tmp_path, branch(), candidates="", load=50, more=DC_LINE.format(10))
+    rule = ["--cost-fixed", 10, "--cost-per-mw", 0.1, "--cost-per-pu", 30]
+    succeed("import", path, tmp_path / "peak", "--growth", 5, *rule)
+    result = solve(tmp_path / "peak")
+    assert (result.objective, result.plan) == (
+        pytest.approx(46),
+        [{"from": "10", "to": "35", "circuits": 2}],
+    )
+    succeed(
+        "import",
+        path,
+        tmp_path / "day",
+        "--growth",
+        2.4,
+        "--profile",
+        "winter",
+        "--storage-cost",
+        0.1,
+        *rule,
+    )
+    result = solve(tmp_path / "day")
+    assert (
+        result.plan == [] and result.storage[0]["bus"] == "35" and result.costs["curtailment"] == 0
+    )
