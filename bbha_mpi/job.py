@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from bbha_mpi.errors import InputError, SolverError
 from bbha_mpi.instance import Instance
+from bbha_mpi.linear import INF
 from bbha_mpi.output.progress import Log
 from bbha_mpi.output.result import Result
 from bbha_mpi.search.colony import Colony
@@ -79,6 +80,7 @@ def _search(
     recorder: "Recorder | None",
 ) -> None:
     colony = Colony(instance.decompose, settings, make_solver, transport, start)
+    colony.hive.deadline = request.started + (settings.time_limit or INF)
     if recorder:
         recorder.attach(colony)
     stop = colony.run(

@@ -150,4 +150,4 @@ class Decomposition(ABC):
 
     def largest_model(self) -> int:
         """The most rows or columns in any model that a solver will be given."""
-        return max(self.master.model.matrix.shape) + len(self.master.floors)
+        return max(self.master.model.matrix.shape) + 1

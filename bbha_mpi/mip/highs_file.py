@@ -20,7 +20,9 @@ from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tables.files import read_bytes
 
 MAX_BYTES = 2 * 2**30
-# HiGHS reads a word where a number should be as 0, and says nothing.
+# HiGHS reads a word where a number should be as 0, and says nothing. Looking for that takes as
+# long as reading, so files too large to have been typed are spared.
+PROOFREAD_BYTES = 8 * 2**20
 _NUMBER = rb"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?|(?i:inf(?:inity)?))"
 _SECTION = re.compile(rb"^([A-Z]+)[ \t]*\r?\n((?:(?![A-Z]).*\n)*+)", re.M)
 _NOT_ENDING_IN_NUMBER = re.compile(
@@ -90,8 +92,10 @@ def _check_mps(path: Path, data: bytes) -> None:
             and body.strip()
         ):
             raise InputError(f"{path}: has a {name.decode()} section; only linear rows are solved")
-        if name in (b"COLUMNS", b"RHS", b"RANGES", b"BOUNDS") and (
-            bad := _NOT_ENDING_IN_NUMBER.search(body) or _BAD_FIRST_VALUE.search(body)
+        if (
+            name in (b"COLUMNS", b"RHS", b"RANGES", b"BOUNDS")
+            and len(data) <= PROOFREAD_BYTES
+            and (bad := _NOT_ENDING_IN_NUMBER.search(body) or _BAD_FIRST_VALUE.search(body))
         ):
             line = data.count(b"\n", 0, section.start(2) + bad.start()) + 1
             text = " ".join(bad[0].decode(errors="replace").split())

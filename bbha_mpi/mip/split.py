@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from bbha_mpi.linear import Array, LinearModel
 
 MASTER = -1
-MOST_BLOCKS = 2000  # more are grouped, since each costs the master a column and its cuts
+MOST_BLOCKS = 2000  # more are grouped, since each fills the pool with cuts of its own
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The bees of one rank: Algorithm 2.2's loop over the elite and best sites."""
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -38,7 +39,7 @@ class Bees:
         self._bees = deal(settings, self._hand, self._hands)
         self._failures: dict[int, tuple[bytes, float]] = {}  # by slot: the plan, and its count
         self._waiting: dict[bytes, Site] = {}  # may beat the incumbent, not yet priced exactly
-        self._exact_work = 0.0
+        self._exact_work, self._exact_seconds = 0.0, 1e-6
 
     def flights(self) -> Iterator[None]:
         """Search without end, yielding after each bee."""
@@ -134,7 +135,10 @@ class Bees:
         pricer, solver = self._pricer, self._pricer.solver
         waiting = sorted(self._waiting.items(), key=lambda item: item[1].fitness)
         self._waiting = {n: s for n, s in waiting[:WAITING_PLANS] if pricer.promising(s.plan)}
-        if self._waiting and self._exact_work <= EXACT_SHARE * (solver.work - self._exact_work):
-            before = solver.work
+        started, before = time.monotonic(), solver.work
+        affordable = self._exact_work <= EXACT_SHARE * (before - self._exact_work)
+        last_chance = 1 < (self._hive.deadline - started) / self._exact_seconds < 1.6
+        if self._waiting and (affordable or last_chance):
             pricer.settle(self._waiting.pop(next(iter(self._waiting))).plan)
             self._exact_work += solver.work - before
+            self._exact_seconds = max(time.monotonic() - started, 0.9 * self._exact_seconds)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from bbha_mpi.linear import Array
 from bbha_mpi.problem import Arrays
 
+SCOUT = 0
 WORTH_SHARING = 0.02  # work in one request, below which the exchange is slower than doing it
 
 
@@ -62,6 +63,8 @@ class Errands:
         self.outbox.append(errand)
         try:
             for part in range(parts):
+                while self._rank and self.run_one(solve, SCOUT):  # the proof comes first
+                    pass
                 if part in own.answers:
                     self.received += 1
                 else:
@@ -86,10 +89,10 @@ class Errands:
             mine = range(message.parts - 1 - others.index(self._rank), 0, -len(others))
             self._open[message.owner] = _Open(message, list(reversed(mine)))
 
-    def run_one(self, solve: Callable[[Array, int], Arrays]) -> bool:
+    def run_one(self, solve: Callable[[Array, int], Arrays], only: int | None = None) -> bool:
         """Do a part for another rank, the scout first. Say whether there was one."""
         for owner, held in sorted(self._open.copy().items()):
-            while held.mine:
+            while held.mine and only in (None, owner):
                 part = held.mine.pop()
                 if part not in held.answers:
                     values = solve(held.errand.request, part)

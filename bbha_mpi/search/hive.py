@@ -45,6 +45,7 @@ class Hive:
         self.exhausted = False  # the scout's tree has no node left
         self.frontier: Frontier | None = None
         self.frontier_wanted = threading.Event()
+        self.deadline = INF  # on the monotonic clock
         self.iterations = 0
         self.cuts_made = 0
         self.tree_cuts = 0  # taken from the pool into the tree

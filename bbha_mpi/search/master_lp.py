@@ -8,7 +8,8 @@ from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.solvers.base import LpSolution, Solver
 
-POOL_ROUNDS = 30
+POOL_ROUNDS = 60
+SLACK = 1e-5  # violation to put up with, as a share of the blocks' value
 
 
 class MasterLp:
@@ -28,8 +29,8 @@ class MasterLp:
         for _ in range(POOL_ROUNDS):
             if not solution.optimal:
                 break
-            plan, values = self.master.split(solution.x)
-            cuts = self._pool.violated(plan, values, self.master.margin(values))
+            plan, value = self.master.split(solution.x)
+            cuts = self.master.from_pool(self._pool, plan, value + SLACK * abs(value))
             limit = self._solver.size_limit
             if not len(cuts) or (limit and self._rows + len(self.added) + len(cuts) > limit):
                 break

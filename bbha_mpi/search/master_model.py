@@ -1,10 +1,11 @@
-"""The master problem as a solver gets it: scaled, with a column per block and cuts as rows."""
+"""The master problem as a solver gets it: scaled, with cuts as rows."""
 
 import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.linear import INF, Array, Builder, LinearModel, power_of_two, typical
 from bbha_mpi.problem import FEASIBILITY, Cuts, Master
+from bbha_mpi.search.pool import CutPool
 from bbha_mpi.solvers.base import Rows
 
 LARGEST_ENTRY = 1e5
@@ -13,7 +14,10 @@ TALLEST_CUT = 1e3  # as a multiple of the incumbent
 
 
 class MasterModel:
-    """Columns are the plan, the block values, then the relaxation's own.
+    """Columns are the plan, the sum of the block values, then the relaxation's own.
+
+    A column for each of many blocks would swamp the LP with rows. The pool keeps the blocks' cuts
+    apart, and a row is the sum of each block's highest, so no strength is lost.
 
     Costs are in `unit`s and leave out the offset: `total` and `scaled` convert.
     """
@@ -21,21 +25,23 @@ class MasterModel:
     def __init__(
         self, master: Master, cuts: Cuts, relaxation: LinearModel | None = None, bound: float = 0.0
     ) -> None:
-        self._master, self._first_cuts, self._relaxation = master, cuts, relaxation
-        self._binary = master.binary
+        self._master, self._relaxation = master, relaxation
+        self._binary, self._floor = master.binary, float(master.floors.sum())
         self.plan_size = master.model.size
-        self.watched = self.plan_size + len(master.floors)
+        self.watched = self.plan_size + 1
+        self.no_rows = Rows(sp.csr_array((0, self.watched)), np.zeros(0))
         # A typical plan variable costs 100, unless the optimum would then be enormous.
-        large = max(bound - master.model.offset, 0.0) if np.isfinite(bound) else 0.0
+        large = abs(bound - master.model.offset) if np.isfinite(bound) else 0.0
         self.unit = power_of_two(max(typical(master.model.cost) / 100, large / 1e6))
+        self._first_cuts = self._summed(cuts)
         self.model = self.with_cuts(Cuts.none())
 
     def with_cuts(self, cuts: Cuts) -> LinearModel:
-        own, floors, builder = self._master.model, self._master.floors, Builder()
+        own, builder = self._master.model, Builder()
         plan = builder.columns(
             "plan", own.size, own.lower, own.upper, own.cost / self.unit, own.integer
         )
-        values = builder.columns("value", len(floors), floors / self.unit, INF, 1.0)
+        value = builder.columns("value", 1, self._floor / self.unit, INF, 1.0)
         _add_rows(builder, own, plan)
         if (relaxed := self._relaxation) is not None:
             rest = slice(own.size, None)
@@ -43,11 +49,11 @@ class MasterModel:
                 "relaxation", relaxed.size - own.size, relaxed.lower[rest], relaxed.upper[rest]
             )
             _add_rows(builder, relaxed, np.r_[plan, extra])
-            terms = [(1.0, values), (-relaxed.cost[rest] / self.unit, extra)]
+            terms = [(1.0, value), (-relaxed.cost[rest] / self.unit, extra)]
             builder.rows("value_bound", 1, terms, lower=0.0)
         rows = self.rows(Cuts.join([self._first_cuts, cuts]))
         cut_rows = builder.rows("cut", len(rows), lower=rows.lower)
-        builder.add_matrix(cut_rows, np.r_[plan, values], rows.matrix)
+        builder.add_matrix(cut_rows, np.r_[plan, value], rows.matrix)
         return builder.model()
 
     def total(self, scaled: float) -> float:
@@ -56,36 +62,47 @@ class MasterModel:
     def scaled(self, total: float) -> float:
         return (total - self._master.model.offset) / self.unit
 
-    def split(self, point: Array) -> tuple[Array, Array]:
-        """The plan, and the block values in the problem's own units."""
+    def split(self, point: Array) -> tuple[Array, float]:
+        """The plan, and the blocks' value in the problem's own units."""
         own = self._master.model
         plan = np.clip(point[: self.plan_size], own.lower, own.upper)
-        return plan, point[self.plan_size : self.watched] * self.unit
+        return plan, float(point[self.plan_size]) * self.unit
 
-    def margin(self, values: Array) -> float:
-        """How far a cut must lie above a block value to count as violated."""
-        return 2e-6 * self.unit + 1e-9 * float(np.abs(values).max(initial=0))
+    def violated(self, cuts: Cuts, plan: Array, value: float) -> Cuts:
+        """Of cuts with at most one for each block: their sum and the feasibility cuts, if violated."""
+        cuts = self._summed(cuts)
+        ceiling = value + 2e-6 * self.unit + 1e-9 * abs(value)
+        return cuts[cuts.at(plan) > np.where(cuts.block == FEASIBILITY, 0.0, ceiling)]
+
+    def from_pool(self, pool: CutPool, plan: Array, value: float) -> Cuts:
+        return self.violated(pool.violated(plan, self._master.floors), plan, value)
+
+    def _summed(self, cuts: Cuts) -> Cuts:
+        floors = self._master.floors
+        if len(floors) == 1 or not len(cuts):
+            return cuts
+        weight = (cuts.block != FEASIBILITY).astype(float)
+        constant = weight @ cuts.constant + np.delete(floors, cuts.block[weight > 0]).sum()
+        total = Cuts(np.zeros(1, int), np.array([constant]), (weight @ cuts.slope)[None, :])
+        return Cuts.join([total[total.constant > -INF], cuts[weight == 0]])
 
     def rounded(self, plan: Array) -> Array:
         return np.where(self._master.model.integer, np.round(plan), plan) + 0.0
 
     def rows(self, cuts: Cuts, incumbent: float = INF) -> Rows:
-        """Cuts as rows that are no stronger than the cuts, and safe for a solver's tolerances."""
+        """Summed cuts as rows that are no stronger than the cuts, and safe for a solver's tolerances."""
         if not len(cuts):
-            return Rows(sp.csr_array((0, self.watched)), np.zeros(0))
+            return self.no_rows
         constant, slope = cuts.constant / self.unit, cuts.slope / self.unit
         feasibility = cuts.block == FEASIBILITY
         if self._binary:
-            floor = np.r_[self._master.floors / self.unit, 0.0][cuts.block]
+            floor = np.where(feasibility, 0.0, self._floor / self.unit)
             constant, slope = _flatten(constant, slope, floor, self.scaled(incumbent))
         largest = np.abs(slope).max(axis=1, initial=0.0)
         size = np.where(largest > 0, largest / 10, np.abs(constant) + (constant == 0))
         divisor = np.where(feasibility, size, np.clip(largest / LARGEST_ENTRY, 1.0, 1e7))
         constant, slope = self._drop_tiny(constant / divisor, slope / divisor[:, None])
-        row = np.flatnonzero(~feasibility)
-        shape = (len(cuts), self.watched - self.plan_size)
-        values = sp.csr_array((1 / divisor[row], (row, cuts.block[row])), shape=shape)
-        return Rows(sp.hstack([sp.csr_array(-slope), values], format="csr"), constant)
+        return Rows(sp.csr_array(np.c_[-slope, ~feasibility / divisor]), constant)
 
     def _drop_tiny(self, constant: Array, slope: Array) -> tuple[Array, Array]:
         """Remove negligible terms, and lower the constant by the most that they could take away."""

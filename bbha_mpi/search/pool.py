@@ -9,6 +9,7 @@ from bbha_mpi.problem import FEASIBILITY, Cuts
 
 MAX_BYTES = 128 * 2**20
 CUTS_PER_BLOCK = 40
+FEASIBILITY_CUTS = 20  # given out at once
 FEASIBILITY_TOLERANCE = 1e-6
 
 
@@ -89,18 +90,22 @@ class CutPool:
         infeasible = values[:, FEASIBILITY] > FEASIBILITY_TOLERANCE
         return np.where(infeasible, INF, values[:, :FEASIBILITY].sum(axis=1))
 
-    def violated(self, plan: Array, values: Array, margin: float, feasibility: int = 20) -> Cuts:
+    def violated(self, plan: Array, values: Array) -> Cuts:
         """Per block, the cut most above `values`; and the most violated feasibility cuts."""
         with self._lock:
             if not self._count:
                 return Cuts.none(len(plan))
             block = self._block[: self._count]
-            threshold = np.r_[values + margin, FEASIBILITY_TOLERANCE][block]
+            threshold = np.r_[values, FEASIBILITY_TOLERANCE][block]
             excess = self._heights(plan[None, :])[0] - threshold
-            slots = np.flatnonzero(excess > 0)
-            slots = slots[np.argsort(-excess[slots], kind="stable")]
-            first = np.unique(block[slots], return_index=True)[1]
-            slots = np.union1d(slots[first], slots[block[slots] == FEASIBILITY][:feasibility])
+            highest, chosen = np.zeros(len(values) + 1), np.full(len(values) + 1, -1)
+            np.maximum.at(highest, block, excess)
+            best = np.flatnonzero((excess == highest[block]) & (excess > 0))
+            chosen[block[best]] = best
+            slots = chosen[:FEASIBILITY][chosen[:FEASIBILITY] >= 0]
+            if chosen[FEASIBILITY] >= 0:
+                worst = np.flatnonzero((block == FEASIBILITY) & (excess > 0))
+                slots = np.r_[slots, worst[np.argsort(-excess[worst])[:FEASIBILITY_CUTS]]]
             self._touch(slots)
             return self._copy(slots)
 

@@ -34,7 +34,7 @@ def cut_root(pricer: Pricer) -> Cuts:
         if stalled >= 4 or bound >= hive.objective or round_number == MAX_ROUNDS:
             break
         optimum = lp.master.split(solution.x)[0]
-        if len(lp.added) > 6 * lp.master.watched + 200:
+        if len(lp.added) > 3 * lp.master.watched + 200:
             lp.drop_slack_cuts(solution)
         if centre is None:  # building everything is the likeliest plan to be feasible
             centre = np.where(np.isfinite(own.upper), own.upper, optimum)

@@ -18,7 +18,11 @@ from bbha_mpi.solvers.base import Rows, TreeTask
 
 PATIENCE = 12  # underrated plans before the relaxation is tightened; doubles each time
 SMALL_TREE = 300  # open nodes, below which a tightened master is better off from the root
-WORTHWHILE = 0.002  # violation, as a share of the incumbent, for a cut at a fractional point
+# How far a cut must pass a fractional point to be added, as a share of its cost. Cuts that are
+# tight only at integer plans are dense, and seldom pay.
+CONVEX_DEPTH, CUT_DEPTH = 2e-4, 0.02
+SUGGESTION_SHARE = 0.15
+FRACTIONAL_WORK = 3e-4  # spent on new cuts for each fractional point, on average
 HINT_EVERY = 10  # fractional points
 
 
@@ -38,7 +42,8 @@ class Scout:
         self._binary = self._problem.master.binary
         self._underrated: list[Array] = []
         self._patience = PATIENCE
-        self._suggested: deque[Array] = deque(maxlen=2)
+        self._suggested: deque[Array] = deque(maxlen=8)
+        self._suggestion_work = self._fractional_work = 0.0
         self._points = 0
         self._work_before = self._work = 0.0
         self._master: MasterModel
@@ -92,11 +97,8 @@ class Scout:
                 self.at_exit(frontier())
             hive.frontier_wanted.clear()
         self._solver.check_stop()
-        while self._suggested:
-            plan = self._suggested.pop()
-            if self._pricer.fitness(plan, hive.objective) < hive.objective:
-                self._pricer.settle(plan)
         self._work = self._work_before + work
+        self._try_suggestion()
         self._between_nodes(self._work)
         if len(self._underrated) >= self._patience:
             self._pricer.catch_up()
@@ -104,6 +106,23 @@ class Scout:
             if self._problem.tighten(plans):
                 self._patience *= 2
                 raise _Replant
+
+    def _try_suggestion(self) -> None:
+        """Price the heuristics' plan that the cuts rate best, while that is a small part of the work."""
+        pricer, hive, master = self._pricer, self._hive, self._problem.master
+        before = self._solver.work
+        affordable = self._suggestion_work <= SUGGESTION_SHARE * (before + self._work)
+        if self._suggested and (affordable or hive.incumbent is None):
+            plans = np.array(self._suggested)
+            self._suggested.clear()
+            plan = plans[
+                np.argmin(plans @ master.model.cost + hive.pool.estimate(plans, master.floors))
+            ]
+            if pricer.fitness(plan, hive.objective) < hive.objective:
+                pricer.settle(plan)
+            if self._solver.work > before:
+                self._suggestion_work += self._solver.work - before
+                self._count_iteration()
 
     def at_exit(self, frontier: Frontier) -> None:
         self._hive.frontier = self._convert(frontier, self._master.total, self._master.unit)
@@ -113,25 +132,27 @@ class Scout:
         if np.abs(plan).max(initial=0) < 1e9 and self._allowed(plan):
             self._suggested.append(plan)
 
-    def separate(self, point: Array, depth: int) -> Rows:
-        hive, tuning = self._hive, self._settings.tuning
-        plan, values = self._master.split(point)
+    def separate(self, point: Array) -> Rows:
+        problem, tuning = self._problem, self._settings.tuning
+        plan, value = self._master.split(point)
         self._points += 1
         if tuning.hints and self._points % HINT_EVERY == 1:
-            hive.add_hint(plan)
+            self._hive.add_hint(plan)
         if not tuning.fractional_cuts:
-            return self._master.rows(Cuts.none())
-        size = abs(self._problem.master.cost(plan)) + np.abs(values).sum()
-        share = WORTHWHILE * (0.1 if self._problem.convex else 10.0) / len(values)
-        return self._pool_rows(plan, values, self._master.margin(values) + share * size)
+            return self._master.no_rows
+        if problem.convex and self._fractional_work < FRACTIONAL_WORK * self._points:
+            before = self._solver.work
+            self._pricer.cut_at(plan, problem.rungs - 1)
+            self._fractional_work += self._solver.work - before
+        size = abs(problem.master.model.cost @ plan) + abs(value)
+        return self._pool_rows(plan, value + size * (CONVEX_DEPTH if problem.convex else CUT_DEPTH))
 
     def judge(self, point: Array, repeated: bool) -> Rows:
         hive, master = self._hive, self._master
-        plan, values = master.split(point)
+        plan, value = master.split(point)
         plan = master.rounded(plan)
-        margin = master.margin(values)
         if not repeated:
-            rows = self._violated(self._pool_rows(plan, values, margin), point)
+            rows = self._violated(self._pool_rows(plan, value), point)
             if len(rows):
                 self._note_underrated(plan)
                 return rows
@@ -139,17 +160,19 @@ class Scout:
         pricing = self._pricer.settle(plan) if allowed else None
         if pricing is None and allowed and not self._binary and not repeated:
             pricing = self._pricer.price(plan, self._problem.rungs - 1)  # its cuts were evicted
-        if self._settings.method == "benders":
-            hive.iterations += 1
-            self._between_nodes(self._work)
+        self._count_iteration()
         if pricing is not None and not repeated:
-            cuts = pricing.cuts
-            cuts = cuts[cuts.at(plan) > np.r_[values + margin, 0.0][cuts.block]]
+            cuts = master.violated(pricing.cuts, plan, value)
             rows = self._violated(master.rows(cuts, hive.objective), point)
             if len(rows):
                 self._note_underrated(plan)
                 return rows
-        return master.exclude(plan) if self._binary else master.rows(Cuts.none())
+        return master.exclude(plan) if self._binary else master.no_rows
+
+    def _count_iteration(self) -> None:
+        if self._settings.method == "benders":
+            self._hive.iterations += 1
+            self._between_nodes(self._work)
 
     def _allowed(self, plan: Array) -> bool:
         """Rounding can take a plan out of the master's rows, where they have large entries."""
@@ -159,8 +182,8 @@ class Scout:
         if not self._underrated or not np.array_equal(plan, self._underrated[-1]):
             self._underrated.append(plan)
 
-    def _pool_rows(self, plan: Array, values: Array, margin: float) -> Rows:
-        cuts = self._hive.pool.violated(plan, values, margin)
+    def _pool_rows(self, plan: Array, value: float) -> Rows:
+        cuts = self._master.from_pool(self._hive.pool, plan, value)
         self._hive.tree_cuts += len(cuts)
         return self._master.rows(cuts, self._hive.objective)
 

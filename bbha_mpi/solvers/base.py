@@ -82,7 +82,7 @@ class Listener(Protocol):
     def at_exit(self, frontier: Frontier) -> None:
         """The open nodes, when the search ends early."""
 
-    def separate(self, point: Array, depth: int) -> Rows:
+    def separate(self, point: Array) -> Rows:
         """Rows worth adding at a fractional point."""
 
     def judge(self, point: Array, repeated: bool) -> Rows:
@@ -114,7 +114,7 @@ class Solver(ABC):
 
     def __init__(self) -> None:
         self.stop = threading.Event()
-        self.lps = 0
+        self.lps = self.pivots = 0
         self.work = 0.0
 
     @abstractmethod
@@ -142,6 +142,7 @@ class Solver(ABC):
 
     def count(self, iterations: int, size: int) -> None:
         self.lps += 1
+        self.pivots += iterations
         self.work += work(iterations + 20, size)
 
 

@@ -257,8 +257,7 @@ class CplexTree:
             self._floor = min(self._floor, value)
 
     def _separate(self, callback: Any) -> None:
-        depth = callback.get_current_node_depth()
-        self._add(callback, self._listener.separate(self._point(callback), depth))
+        self._add(callback, self._listener.separate(self._point(callback)))
 
     def _prune(self, callback: Any) -> None:
         if callback.get_objective_value() >= self._listener.cutoff:

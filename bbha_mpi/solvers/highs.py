@@ -1,5 +1,8 @@
 """LPs in HiGHS."""
 
+import contextlib
+import ctypes
+import os
 from typing import Any
 
 import highspy
@@ -16,19 +19,32 @@ STATUS = {
     HighsModelStatus.kInfeasible: LpStatus.INFEASIBLE,
     HighsModelStatus.kUnbounded: LpStatus.UNBOUNDED,
 }
-WARM = {
-    "solver": "simplex",
-    "presolve": "off",
-    "simplex_strategy": 1,
-    "simplex_dual_edge_weight_strategy": 1,
-}
+WARM = {"solver": "simplex", "presolve": "off", "simplex_strategy": 1}
 COLD = {"solver": "simplex", "presolve": "on", "simplex_strategy": 1}
-BARRIER = {"solver": "ipx", "presolve": "on"}
+BARRIER = {"solver": "hipo", "presolve": "on"}
 # The thread count is fixed by whoever used HiGHS first in a thread, which may be our caller.
 PRIMAL = {"solver": "simplex", "presolve": "off", "simplex_strategy": 4, "threads": 0}
 
+DEVEX = 1
+PIVOTS_PER_BARRIER_STEP = 500
 LONG_ROWS = 1500  # from here on, a callback per iteration is cheap and a solve can be long
-BARRIER_ROWS = 20_000
+BARRIER_ROWS = 50_000
+
+
+def _swallow_banner() -> None:
+    """With its extras, HiGHS prints a banner when first made, before any option can be set."""
+    flush = ctypes.CDLL(None).fflush
+    flush(None)
+    with contextlib.suppress(OSError), open(os.devnull, "w") as nowhere:
+        stdout = os.dup(1)
+        os.dup2(nowhere.fileno(), 1)
+        highspy.Highs()
+        flush(None)
+        os.dup2(stdout, 1)
+        os.close(stdout)
+
+
+_swallow_banner()
 
 
 def quiet_highs() -> Any:
@@ -69,7 +85,7 @@ class HighsLp:
         self._unit = cost_unit(model.cost)
         self._highs = quiet_highs()
         self._options: dict[str, Any] = {}
-        self._interruptible = self._has_basis = False
+        self._interruptible = self._has_basis = self._grown = False
         self._configure({"threads": 1, "small_matrix_value": 1e-12})
         load(self._highs, model, self._unit, relax=True)
 
@@ -83,10 +99,13 @@ class HighsLp:
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost / self._unit)
 
     def set_entries(self, rows: Array, columns: Array, values: Array) -> None:
+        # An edit discards the steepest-edge weights, which cost more to rebuild than they save.
+        self._configure({"simplex_dual_edge_weight_strategy": DEVEX})
         for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
             self._highs.changeCoeff(*entry)
 
     def add_rows(self, matrix: sp.csr_array, lower: Array, upper: Array) -> None:
+        self._grown = True  # and so will grow again, and need its basis
         self._highs.addRows(len(lower), lower, upper, matrix.nnz, *_packed(matrix))
 
     def add_columns(self, matrix: sp.csc_array, cost: Array, lower: Array, upper: Array) -> None:
@@ -102,8 +121,12 @@ class HighsLp:
             self._watch_for_stop()
         # The limit catches a warm start that cycles.
         self._configure({"simplex_iteration_limit": 1000 + 10 * (rows + columns)})
-        attempts = [BARRIER, COLD, PRIMAL] if rows > BARRIER_ROWS else [COLD, BARRIER, PRIMAL]
-        if self._warm and (self._has_basis or rows < 5000):
+        attempts = (
+            [BARRIER, COLD, PRIMAL]
+            if rows > (BARRIER_ROWS if self._warm else 0)
+            else [COLD, BARRIER, PRIMAL]
+        )
+        if self._warm and (self._has_basis or rows < 5000 or self._grown):
             attempts.insert(0, WARM)
         for options in attempts:
             self._solver.check_stop()
@@ -111,7 +134,10 @@ class HighsLp:
                 highs.clearSolver()
             self._configure(options)
             highs.run()
-            self._solver.count(highs.getInfoValue("simplex_iteration_count")[1], rows + columns)
+            pivots = highs.getInfoValue("simplex_iteration_count")[1]
+            if options is BARRIER:
+                pivots += PIVOTS_PER_BARRIER_STEP * highs.getInfoValue("ipm_iteration_count")[1]
+            self._solver.count(max(pivots, 0), rows + columns)
             status = STATUS.get(highs.getModelStatus())
             if status is LpStatus.OPTIMAL:
                 self._has_basis = True

@@ -28,6 +28,8 @@ PARAMETERS = {
     "misc/catchctrlc": False,
     "misc/scaleobj": False,
     "branching/relpscost/maxreliable": 1.0,
+    "branching/relpscost/degeneracyaware": 0,
+    "separating/poolfreq": 1,
     "lp/threads": 1,
 }
 LAST = -9_000_000  # enforce and check after integrality and every linear row
@@ -91,6 +93,8 @@ class ScipTree:
                 scip.setParam(name, 0)
         scip.setParam("separating/rapidlearning/freq", -1)
         scip.setParams(PARAMETERS)
+        if not self._task.heuristics:  # others find the plans, so go for the bound
+            scip.setParam("nodeselection/bfs/stdpriority", 1_000_000)
         scip.setParam("randomization/randomseedshift", self._task.seed % 2**30)
         # Past this share of a limit that is never reached, SCIP goes depth first.
         scip.setParam("limits/memory", 1000.0 * self._task.megabytes)
@@ -184,10 +188,11 @@ class ScipTree:
         return SCIP_RESULT.INFEASIBLE
 
     def _separate(self) -> Any:
-        depth = self._scip.getDepth()
-        if depth == 0:
+        if self._scip.getDepth() == 0:
             self._report()
-        rows = self._listener.separate(self._point(), depth)
+        elif self._scip.getNSepaRounds():  # one call for each node pays best
+            return SCIP_RESULT.DIDNOTRUN
+        rows = self._listener.separate(self._point())
         return self._add(rows, force=False) if len(rows) else SCIP_RESULT.DIDNOTFIND
 
     def _enforce(self) -> Any:
@@ -241,6 +246,7 @@ class ScipTree:
                 scip.addVarToRow(row, self._columns[indices[k]], values[k])
             scip.flushRowExtensions(row)
             infeasible = scip.addCut(row, forcecut=force)
+            scip.addPoolCut(row)  # from which SCIP takes it again without calling Python
             scip.releaseRow(row)
             if infeasible:
                 return SCIP_RESULT.CUTOFF

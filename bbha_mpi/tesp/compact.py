@@ -24,9 +24,15 @@ class CompactLp:
     """With `overflow`, it may also buy fractions of circuits that ignore the voltage law."""
 
     def __init__(
-        self, solver: Solver, network: Network, blocks: Blocks, overflow: bool = False
+        self,
+        solver: Solver,
+        network: Network,
+        blocks: Blocks,
+        overflow: bool = False,
+        warm: bool = True,
     ) -> None:
         self._solver, self._network = solver, network
+        self._warm = warm
         builder = Builder()
         self.dispatch = Dispatch(builder, network.case, States(network.case, blocks))
         self._lost = self.dispatch.states.lost
@@ -102,7 +108,10 @@ class CompactLp:
                 model = elastic(
                     model, np.r_[self.dispatch.balance.ravel(), self._voltage_law.ravel()]
                 )
-            self._loaded[phase_one] = (self._solver.lp(model), np.zeros(self._flow.shape, int))
+            self._loaded[phase_one] = (
+                self._solver.lp(model, self._warm),
+                np.zeros(self._flow.shape, int),
+            )
         lp, held = self._loaded[phase_one]
         if added is None:
             return lp

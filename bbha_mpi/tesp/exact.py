@@ -8,6 +8,7 @@ of the whole LP, which gives the cut on circuits.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy.sparse as sp
@@ -44,7 +45,8 @@ class ExactPricing:
         self.scenarios = [
             ScenarioLp(solver, network, k, tuning) for k in range(len(case.scenarios))
         ]
-        self._topology: Topology | None = None
+        # Two, since a bee turns aside from its own plan to help with the scout's.
+        self._topology = lru_cache(2)(lambda added: Topology(network, np.array(added, int)))
         powers = len(stores) * case.storage.sizes_power
         self._cost = np.r_[case.energy_cost[stores], np.full(powers, case.power_cost)]
         most = case.storage.max_mwh[stores]
@@ -55,10 +57,8 @@ class ExactPricing:
         network = self._network
         added = request[: network.corridors].astype(int)
         least, likely = request[network.corridors :].reshape(2, -1)
-        if self._topology is None or not np.array_equal(added, self._topology.added):
-            self._topology = Topology(network, added)
         stores = np.flatnonzero(likely[: len(network.case.storage.buses)] > 0)
-        operation = self.scenarios[part].solve(self._topology, least, stores)
+        operation = self.scenarios[part].solve(self._topology(tuple(added.tolist())), least, stores)
         answer = {
             "feasible": np.array(operation.feasible),
             "value": np.array(operation.value - operation.feasible * (self._cost @ least)),

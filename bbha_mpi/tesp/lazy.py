@@ -20,7 +20,9 @@ from bbha_mpi.tesp.grid import Grid
 from bbha_mpi.tesp.operation import Operation
 
 TOLERANCE_MW = 1e-7
-PENALTY = 20.0  # on violating a limit, as a multiple of the dearest MW
+TANGLED_STORES, TANGLED_ENTRIES = 40, 400_000
+NEARLY_FULL = 0.1  # of the range between a corridor's limits
+PENALTY = 5.0  # on violating a limit, as a multiple of the dearest MW
 
 
 @dataclass
@@ -69,6 +71,7 @@ class LazyLp:
         self._row_of = np.full((len(lost), self._corridors + len(case.buses)), -1)
         self._rows = sp.csr_array((0, matrices.stack.shape[0]))
         self._penalty = PENALTY * max(np.abs(model.cost).max(initial=0.0), 1e-6)
+        self._solver, self._entries = solver, 0
         none = np.zeros(0, int)
         self._lp = solver.lp(model.select(none, self._columns))
         self._add_stores(np.flatnonzero(case.storage.existing_mwh[case.storage.buses]))
@@ -88,11 +91,11 @@ class LazyLp:
         return wanted
 
     def solve(self, least_sizes: Array) -> Operation | None:
-        """The best operation with at least this storage. None if limits stay violated."""
+        """The best operation with at least this storage. None if the whole LP must decide."""
         model, dispatch = self._matrices.model, self._dispatch
         self._lp.set_bounds(self._sizes, least_sizes, model.upper[dispatch.sizes])
         self._add_stores(np.flatnonzero(least_sizes) % max(len(self._has_store), 1))
-        raised = False
+        raised, pivots = False, self._solver.pivots
         while (solution := self._lp.solve()).optimal:
             x = np.zeros(model.size + 1)
             x[self._columns] = solution.x
@@ -105,6 +108,8 @@ class LazyLp:
             rows = self._violated(x, readings)
             columns = self._profitable(duals, arbitrage)
             if self._grow(*rows, *columns):
+                if self._is_losing(self._solver.pivots - pivots):
+                    break
                 continue
             if solution.x[self._columns < 0].max(initial=0.0) <= TOLERANCE_MW:
                 return self._operation(solution, x, readings, price, arbitrage)
@@ -115,6 +120,13 @@ class LazyLp:
             self._lp.set_costs(slacks, np.full(len(slacks), self._penalty))
         return None
 
+    def _is_losing(self, pivots: int) -> bool:
+        """Whether the whole LP would be quicker. With outages it is far larger, and never is."""
+        # Many stores tie many dense rows together in time, and each pivot gets dear.
+        tangled = self._has_store.sum() > TANGLED_STORES and self._entries > TANGLED_ENTRIES
+        slow = pivots > 1000 + 0.6 * self._row_of.size
+        return not self._dispatch.case.corridors.outage.any() and (tangled or slow)
+
     def _readings(self, x: Array) -> Array:
         dispatch = self._dispatch
         injection = (dispatch.injection @ x).reshape(dispatch.load.shape) - dispatch.load
@@ -124,17 +136,27 @@ class LazyLp:
         return readings
 
     def _violated(self, x: Array, readings: Array) -> tuple[Array, Array]:
-        model = self._matrices.model
-        excess = np.empty_like(readings)
+        """The readings and the dispatch's own rows to add."""
+        model, flows = self._matrices.model, slice(self._corridors)
+        excess, width = np.empty_like(readings), np.empty_like(readings)
         for lost, members in self._states_by_loss.items():
-            excess[members] = self._grid(lost).excess(readings[members])
-        excess[self._row_of >= 0] = 0.0
-        # Mending a state's worst overloads mends many of its others.
-        worst = excess[:, : self._corridors].max(axis=1, initial=0.0, keepdims=True)
-        excess[:, : self._corridors] *= excess[:, : self._corridors] >= 0.2 * worst
+            grid = self._grid(lost)
+            excess[members], width[members] = (
+                grid.excess(readings[members]),
+                grid.upper - grid.lower,
+            )
+        excess[self._row_of >= 0] = -INF
+        wanted = excess > TOLERANCE_MW
+        # Mending a state's worst overloads mends many of its others, but moves the same
+        # corridors' overloads to the states where they are nearly full.
+        wanted[:, flows] &= (
+            excess[:, flows] >= 0.2 * excess[:, flows].max(axis=1, initial=0.0)[:, None]
+        )
+        nearly = (excess > -NEARLY_FULL * width)[:, flows]
+        wanted[:, flows] |= nearly & wanted[:, flows].any(axis=0)
         activity = model.matrix @ x
         own = np.maximum(activity - model.row_upper, model.row_lower - activity) > TOLERANCE_MW
-        return excess > TOLERANCE_MW, np.flatnonzero(own & ~self._has_own_row)
+        return wanted, np.flatnonzero(own & ~self._has_own_row)
 
     def _arbitrage(self, price: Array) -> Array:
         """Per store, a bound on what one MWh of capacity could earn; infinite if none is known."""
@@ -161,19 +183,17 @@ class LazyLp:
         profit = np.where(
             self._has_store, 0.0, arbitrage - cost[self._dispatch.energy] * (1 + 1e-9)
         )
-        stores = np.argsort(-profit)[: max(3, self._has_store.sum() // 2)]
+        stores = np.argsort(-profit)[: max(5, self._has_store.sum() // 2)]
         reduced = cost - matrices.by_column.T @ duals
         sheds = matrices.sheds
         gain = np.where(self._has_column[sheds], 0.0, -reduced[sheds] - 1e-9 * cost[sheds])
         gain *= matrices.model.upper[sheds] > 0
-        best = gain >= 0.5 * gain.max(axis=1, initial=0.0, keepdims=True)
-        return stores[profit[stores] > 1e-12], sheds[best & (gain > 1e-12)]
+        return stores[profit[stores] > 1e-12], sheds[gain > 1e-12]
 
     def _grow(self, readings: Array, own_rows: Array, stores: Array, sheds: Array) -> bool:
         self._add_readings(readings)
         self._add_own_rows(own_rows)
-        if not readings.any() or len(stores) == 0:
-            self._add_columns(sheds)
+        self._add_columns(sheds)
         self._add_stores(stores)
         return bool(readings.any() or len(own_rows) or len(stores) or len(sheds))
 
@@ -241,6 +261,7 @@ class LazyLp:
         entries = combination @ self._matrices.by_column[:, self._columns[real]].tocsr()
         shape = (len(lower), len(self._columns))
         placed = sp.csr_array((entries.data, real[entries.indices], entries.indptr), shape=shape)
+        self._entries += placed.nnz
         self._lp.add_rows(placed, lower, upper)
         self._rows = sp.vstack([self._rows, combination], format="csr")
 

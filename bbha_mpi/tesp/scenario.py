@@ -15,12 +15,15 @@ from bbha_mpi.tesp.lazy import TOLERANCE_MW, DispatchModel, LazyLp, Support
 from bbha_mpi.tesp.network import Network
 from bbha_mpi.tesp.operation import Operation
 
+WARM_FLOWS = 1500  # past which an interior point from scratch beats a warm simplex
+
 
 class Topology:
     """One plan's grids, intact and after each outage, shared by the scenarios."""
 
     def __init__(self, network: Network, added: Array) -> None:
         self.added = added
+        self.lps: dict[int, LazyLp] = {}  # by scenario
         self.grid = cache(
             lambda lost: Grid(network, network.in_service(added, np.array([lost]))[0])
         )
@@ -35,8 +38,6 @@ class ScenarioLp:
         self._blocks = Blocks.exact(network.case, range(scenario, scenario + 1), tuning.time_blocks)
         self._matrices: DispatchModel | None = None
         self._support = Support()
-        self._topology: Topology | None = None
-        self._lp: LazyLp | None = None
         self._whole: CompactLp | None = None
 
     def solve(self, topology: Topology, least_sizes: Array, stores: Array) -> Operation:
@@ -48,29 +49,30 @@ class ScenarioLp:
                     return operation
             except SingularGrid:
                 pass
-            self._topology = None
         return self.whole().solve(topology.added, least_sizes)
 
     def whole(self) -> CompactLp:
         """The LP with nothing left out, which also proves a plan infeasible."""
         if self._whole is None:
             blocks = self._blocks.with_every_outage(self._network.case)
-            self._whole = CompactLp(self._solver, self._network, blocks)
+            warm = blocks.states * self._network.corridors < WARM_FLOWS
+            self._whole = CompactLp(self._solver, self._network, blocks, warm=warm)
         return self._whole
 
     def _solve_lazily(self, topology: Topology, least_sizes: Array) -> Operation | None:
-        if topology is not self._topology or self._lp is None:
+        """The LP stays with the topology, warm for the next sizes, only if it succeeds."""
+        lp = topology.lps.pop(self._scenario, None)
+        if lp is None:
             mattered = {(block, lost) for block, lost, _ in self._support.readings}
-            self._lp = self._load(
-                topology, {pair for pair in mattered if pair[1] in topology.outages}
-            )
-        while operation := self._lp.solve(least_sizes):
-            self._support = self._lp.support
+            lp = self._load(topology, {pair for pair in mattered if pair[1] in topology.outages})
+        while operation := lp.solve(least_sizes):
+            self._support = lp.support
             states = operation.dispatch.states
             held = set(zip(states.outage_block, states.lost[states.blocks :], strict=True))
             if not (violated := self._violated_outages(topology, operation) - held):
+                topology.lps[self._scenario] = lp
                 return operation
-            self._lp = self._load(topology, held | violated)
+            lp = self._load(topology, held | violated)
         return None
 
     def _load(self, topology: Topology, outages: set[tuple[int, int]]) -> LazyLp:
@@ -79,7 +81,6 @@ class ScenarioLp:
         blocks = replace(self._blocks, outages=tuple(listed))
         if self._matrices is None or self._matrices.blocks != blocks:
             self._matrices = DispatchModel(self._network.case, blocks)
-        self._topology = topology
         return LazyLp(self._solver, self._matrices, topology.grid, self._support)
 
     def _violated_outages(self, topology: Topology, operation: Operation) -> set[tuple[int, int]]:

@@ -47,7 +47,7 @@ def test_a_full_pool_keeps_the_cuts_in_use():
     pool.add(Cuts.one(0, 1000.0, np.ones(3), plan))
     for height in range(500):
         pool.add(Cuts.one(0, height, np.ones(3), plan))
-        assert pool.violated(plan, np.zeros(1), 0.0).at(plan) == pytest.approx([1000])
+        assert pool.violated(plan, np.zeros(1)).at(plan) == pytest.approx([1000])
     assert len(pool) == 50 and 499 in pool.cuts().at(plan)
 
 

@@ -118,12 +118,12 @@ class Knapsacks:
     def at_exit(self, frontier):
         self.frontier = frontier
 
-    def separate(self, point, depth):
+    def separate(self, point):
         violated = self.weights @ point > self.room + 1e-4
         return Rows(sp.csr_array(-self.weights[violated]), -self.room[violated])
 
     def judge(self, point, repeated):
-        if not len(rows := self.separate(point.round(), 0)):
+        if not len(rows := self.separate(point.round())):
             self.cutoff = min(self.cutoff, self.cost @ point.round())
         return rows
 
