@@ -49,9 +49,9 @@ def run(request: Request, transport: Transport) -> Result:
     exchange = Exchange(transport)
     recorder: Recorder | None = None
     if transport.rank == 0:
-        from bbha_mpi.recorder import Recorder  # the other ranks are spared h5py
+        from bbha_mpi import recorder as recording  # the other ranks are spared h5py
 
-        recorder = Recorder(request, transport.size)
+        recorder = recording.Recorder(request, transport.size)
 
     def prepare(recorder: "Recorder") -> tuple[Instance | None, Settings, SearchState | None]:
         recorder.prepare()

@@ -83,4 +83,4 @@ def restore(kind: str, arrays: Arrays) -> Instance:
     from bbha_mpi.mip.custom import CustomInstance
     from bbha_mpi.mip.instance import MipInstance
 
-    return {"mip": MipInstance, "custom": CustomInstance}[kind].from_arrays(arrays)  # type: ignore[attr-defined,no-any-return]
+    return {"mip": MipInstance, "custom": CustomInstance}[kind].from_arrays(arrays)

@@ -122,6 +122,10 @@ class Decomposition(ABC):
     def price(self, plan: Array, rung: int, share: Share) -> Pricing:
         """Solve the blocks at `plan`. The cuts are tight there, and valid for the exact rung."""
 
+    def alone(self, request: Array, parts: int) -> list[Arrays]:
+        """The `Share` that asks no other rank."""
+        return [self.solve_part(request, part) for part in range(parts)]
+
     def solve_part(self, request: Array, part: int) -> Arrays:
         """One piece of a pricing that was handed to `share`."""
         raise NotImplementedError

@@ -58,7 +58,11 @@ class Recorder:
         for warning in instance.warnings:
             self._log.warn(warning)
         progress.banner(
-            self._log, instance, self.settings, self._ranks, self._folder and self._folder.path
+            self._log,
+            instance,
+            self.settings,
+            self._ranks,
+            self._folder.path if self._folder else None,
         )
         if request.resume:
             self._log.say(

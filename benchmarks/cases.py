@@ -24,7 +24,7 @@ def secure(case: Path, folder: Path) -> Path:
 
 
 def with_days(case: Path, profiles: list[Path], days: int, folder: Path) -> Path:
-    """Weighted days: the profiles in turn, and after the first turn scaled, shifted and jittered."""
+    """Weighted days: the profiles in turn, and then again scaled, shifted and jittered."""
     draft, rng = _draft_of(case), np.random.default_rng(0)
     for day in range(days):
         load = np.loadtxt(profiles[day % len(profiles)], delimiter=",", skiprows=1, usecols=1)

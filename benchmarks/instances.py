@@ -1,6 +1,8 @@
 """Two-stage test problems: generated ones, and readers for three published files."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -92,8 +94,13 @@ def _facilities(
     )
 
 
-def facility_location(scenarios: int, size: int = 20, seed: int = 0) -> TwoStage:
-    """`size` sites and twice as many customers in a square. Unmet demand is bought in dearly."""
+def facility_location(
+    scenarios: int, size: int = 20, seed: int = 0, tight: bool = True
+) -> TwoStage:
+    """`size` sites and twice as many customers in a square. Unmet demand is bought in dearly.
+
+    `tight` adds the usual row per site and customer, without which the LP bound is far weaker.
+    """
     rng = np.random.default_rng(seed)
     sites, customers = rng.random((size, 2)), rng.random((2 * size, 2))
     distance = 10 * np.linalg.norm(sites[:, None] - customers, axis=2)
@@ -103,7 +110,21 @@ def facility_location(scenarios: int, size: int = 20, seed: int = 0) -> TwoStage
     demands = (
         mean * rng.uniform(0.5, 1.5, (scenarios, 2 * size)) * rng.uniform(0.8, 1.2, (scenarios, 1))
     )
-    return TwoStage(fixed, [_facilities(1 / scenarios, unit_cost, d, capacity, 1) for d in demands])
+    parts = [_facilities(1 / scenarios, unit_cost, demand, capacity, 1) for demand in demands]
+    return TwoStage(fixed, list(map(_tightened, parts, demands)) if tight else parts)
+
+
+def _tightened(part: Scenario, demand: Array) -> Scenario:
+    sites = part.linking.shape[1]
+    links = -sp.kron(sp.eye_array(sites), demand[:, None])
+    pairs = links.shape[0]
+    return replace(
+        part,
+        linking=sp.vstack([part.linking, links], format="csr"),
+        matrix=sp.vstack([part.matrix, sp.eye_array(pairs, len(part.cost))], format="csr"),
+        lower=np.r_[part.lower, np.full(pairs, -INF)],
+        upper=np.r_[part.upper, np.zeros(pairs)],
+    )
 
 
 def network_design(scenarios: int, size: int = 15, seed: int = 0) -> TwoStage:
@@ -159,3 +180,16 @@ def read(path: Path) -> TwoStage:
             )
         )
     return TwoStage(tables[4][start, end], parts)
+
+
+GENERATORS: dict[str, Callable[[int], TwoStage]] = {
+    "facility": facility_location,
+    "network": network_design,
+    "loose-facility": partial(facility_location, tight=False),
+}
+
+
+def generated(name: str) -> TwoStage:
+    """A name such as facility-50 gives the family and the number of scenarios."""
+    family, _, scenarios = name.rpartition("-")
+    return GENERATORS[family](int(scenarios))

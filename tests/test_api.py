@@ -34,7 +34,10 @@ def test_the_public_surface():
         "SolverError",
     }
     assert all(getattr(bbha_mpi, name) for name in bbha_mpi.__all__)
-    fields = "status objective lower_bound upper_bound gap elapsed name cost_unit sense plan storage costs energy_mwh variables warnings settings statistics versions out"
+    fields = (
+        "status objective lower_bound upper_bound gap elapsed name cost_unit sense plan "
+        "storage costs energy_mwh variables warnings settings statistics versions out"
+    )
     assert {field.name for field in dataclasses.fields(bbha_mpi.Result)} == set(fields.split())
 
 

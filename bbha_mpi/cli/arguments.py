@@ -132,7 +132,8 @@ def command_parser(name: str) -> Parser:
             "plan",
             metavar="PLAN",
             nargs="*",
-            help="new circuits as FROM-TO=COUNT, such as 2-6=4; or a table with the columns from, to, circuits; or a result.json. None prices the network as it is",
+            help="new circuits as FROM-TO=COUNT, such as 2-6=4; or a table with the columns "
+            "from, to, circuits; or a result.json. None prices the network as it is",
         )
         add("--out", metavar="DIR", type=Path, help="also write the operation's tables there")
     elif name == "export":
@@ -192,5 +193,6 @@ def _import_arguments(parser: Parser) -> None:
     add(
         "--profile",
         metavar="NAME",
-        help="short-peak, long-peak, summer, winter, or a table of time and load (default: peak load only)",
+        help="short-peak, long-peak, summer, winter, or a table of time and load (default: "
+        "peak load only)",
     )

@@ -90,15 +90,15 @@ def run_evaluate(options: Namespace) -> None:
         make_room(options.out, list(OUTPUTS))
     if (priced := plans.evaluate(instance.network, added)) is None:
         log.say(
-            f"{instance.name}: this plan is infeasible: no operation balances every bus within the limits."
+            f"{instance.name}: this plan is infeasible: no operation balances every bus "
+            "within the limits."
         )
         if not instance.case.allow_curtailment:
             log.say("Allow curtailment, at a cost, to see where it falls short.")
         return
-    result = make_result(instance, {"method": "bees"}, SearchState(incumbent=priced))
-    log.say(
-        f"{instance.name}: this plan costs {progress.amount(result.objective)} {result.cost_unit}".rstrip()
-    )
+    result = make_result(instance, {}, SearchState(incumbent=priced))
+    cost = f"{progress.amount(result.objective)} {result.cost_unit}".rstrip()
+    log.say(f"{instance.name}: this plan costs {cost}")
     progress.describe(log, result, is_case=True)
     progress.listing(log, "Load shed", instance.outcome(priced).shedding())
     for warning in result.warnings:
@@ -116,7 +116,8 @@ def run_export(options: Namespace) -> None:
     data = to_mps(model, columns, rows)
     write_whole(options.file, gzip.compress(data) if options.file.suffix == ".gz" else data)
     log.say(
-        f"Wrote {options.file}: {len(rows):,} rows, {len(columns):,} columns, {np.sum(model.integer):,} binary"
+        f"Wrote {options.file}: {len(rows):,} rows, {len(columns):,} columns, "
+        f"{np.sum(model.integer):,} binary"
     )
 
 

@@ -1,8 +1,8 @@
 """The main job, alone or as one of a launcher's ranks."""
 
 import contextlib
+import glob
 import io
-import os
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -71,10 +71,8 @@ def _request(
     from bbha_mpi.output.progress import Log
 
     case, out = options.case, options.out
-    if options.resume and out is None and case and any(
-        os.path.exists(Path(case, name)) for name in ("checkpoint.h5", "checkpoint.previous.h5")
-    ):  # fmt: skip
-        case, out = None, Path(case)
+    if options.resume and out is None and case and glob.glob("checkpoint*.h5", root_dir=case):
+        case, out = None, Path(options.case)
     extras = {name: getattr(options, name) for name in loading.OPTIONS}
     extras["master_vars"] = tuple(options.master_vars)
     if case is None and (

@@ -96,13 +96,13 @@ class SplitMip(Decomposition):
         ]
 
     def _floors(self, model: LinearModel) -> Array:
-        """From the columns' bounds where they suffice, else from the block's LP with the plan free."""
+        """From the columns' bounds if they suffice, else from the block's LP with a free plan."""
         split = self._split
         inside = split.column_block != MASTER
         floors = np.bincount(
             split.column_block[inside], _least(model)[inside], split.blocks
         ).astype(float)
-        for block in np.flatnonzero(floors == -INF):
+        for block in np.flatnonzero(floors == -INF).tolist():
             rows = np.flatnonzero(np.isin(split.row_block, (MASTER, block)))
             columns = np.flatnonzero(np.isin(split.column_block, (MASTER, block)))
             part = model.select(rows, columns)
@@ -128,7 +128,7 @@ class SplitMip(Decomposition):
         return floors
 
     def _give_up(self, model: LinearModel, infeasible: bool) -> LinearModel:
-        """Only feasibility is left to decide: with an unbounded relaxation, any plan is a ray's start."""
+        """The relaxation has no optimum, so the MIP is unbounded if it is feasible at all."""
         nothing = np.zeros(len(self._plan))
         if infeasible:
             self._first_cuts = Cuts.one(FEASIBILITY, 1.0, nothing, nothing)

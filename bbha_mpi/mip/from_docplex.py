@@ -14,7 +14,8 @@ def from_docplex(model: Any) -> Mip:
     place = f"docplex model {model.name!r}"
     if model.has_multi_objective() or model.objective_expr.is_quad_expr() or model.number_of_sos:
         raise InputError(
-            f"{place}: has SOS sets, or a quadratic or multiple objective; only linear models are solved"
+            f"{place}: has SOS sets, or a quadratic or multiple objective; only linear "
+            "models are solved"
         )
     variables = list(model.iter_variables())
     for variable in variables:

@@ -77,7 +77,8 @@ class MipInstance(Instance):
         model = self.model
         return (
             f"{model.size:,} variables ({model.integer.sum():,} integer), {len(model.row_lower):,} "
-            f"rows; {self.in_master.sum():,} variables in the master, {self.split.blocks:,} LP block(s)"
+            f"rows; {self.in_master.sum():,} variables in the master, "
+            f"{self.split.blocks:,} LP block(s)"
         )
 
     def _values(self, incumbent: Incumbent) -> dict[str, float]:

@@ -74,7 +74,8 @@ def checked(mip: Mip, place: str) -> tuple[LinearModel, Array]:
     if len(bad := np.flatnonzero(~(np.abs(matrix.data) < LARGEST_ENTRY))):
         row = np.searchsorted(matrix.indptr, bad[0], side="right") - 1
         raise InputError(
-            f"{place}: 'matrix' is {matrix.data[bad[0]]} at row {row}, column {matrix.indices[bad[0]]}"
+            f"{place}: 'matrix' is {matrix.data[bad[0]]} at row {row}, column "
+            f"{matrix.indices[bad[0]]}"
         )
     names = np.array([f"x{k}" for k in range(size)] if mip.names is None else list(mip.names), str)
     if names.shape != (size,) or len(set(names.tolist())) != size:

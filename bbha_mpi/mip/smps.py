@@ -28,7 +28,10 @@ def read_smps(path: Path, stem: str, relax_recourse: bool, faults: Faults) -> tu
             "integer, and Benders cuts need continuous recourse. --relax-recourse makes it so"
         )
     if whole.any():
-        cause = f"{whole.sum():,} second-stage variables are relaxed, so the optimum is a bound on the original's"
+        cause = (
+            f"{whole.sum():,} second-stage variables are relaxed, so the optimum is a bound on "
+            "the original's"
+        )
         faults.warn(str(path), cause)
     scenarios = StochReader(stoch_file, core.locate, faults).read()
     if (entries := len(scenarios) * (core.matrix.nnz + len(core.names))) > MAX_ENTRIES:

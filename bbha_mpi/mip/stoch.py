@@ -162,7 +162,8 @@ class StochReader:
         if digits > math.log10(MAX_SCENARIOS) + 1e-9:
             count = f"{10**digits:,.0f}" if digits < 12 else f"about 1e{digits:.0f}"
             raise InputError(
-                f"{self._path}: expands to {count} scenarios; the limit is {MAX_SCENARIOS:,}. Sample it first"
+                f"{self._path}: expands to {count} scenarios; the limit is {MAX_SCENARIOS:,}. "
+                "Sample it first"
             )
         return [
             Outcome(

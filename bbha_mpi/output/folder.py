@@ -52,9 +52,8 @@ def read_latest(folder: Path, log: Log) -> tuple[Checkpoint, bool]:
                 causes.append(f"{folder / name} is damaged ({cause})")
                 continue
             if name == PREVIOUS:
-                log.warn(
-                    f"{(causes or [f'{folder / CHECKPOINT} is missing'])[0]}; using the previous checkpoint"
-                )
+                why = causes[0] if causes else f"{folder / CHECKPOINT} is missing"
+                log.warn(f"{why}; using the previous checkpoint")
             return saved, name == CHECKPOINT
     if not causes:
         raise InputError(f"{folder}: holds no {CHECKPOINT}; is it the --out folder of a run?")

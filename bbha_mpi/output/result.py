@@ -57,7 +57,7 @@ def make_result(
 ) -> Result:
     sense = instance.sense
     objective = finite(sense * state.objective)
-    bound = None if flags["method"] == "bees" else finite(sense * state.bound)
+    bound = None if flags.get("method") == "bees" else finite(sense * state.bound)
     described = (
         instance.describe(state.incumbent) if state.incumbent and objective is not None else {}
     )

@@ -90,3 +90,4 @@ def abort(status: int) -> NoReturn:
     from mpi4py import MPI
 
     MPI.COMM_WORLD.Abort(status)
+    os._exit(status)  # some MPIs return while the launcher is still ending the job

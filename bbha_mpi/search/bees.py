@@ -26,7 +26,7 @@ def deal(settings: Settings, hand: int, hands: int) -> list[int]:
     recruits = [settings.nre] * settings.ne + [settings.nrb] * (settings.nb - settings.ne)
     ends = np.cumsum(recruits)
     bees = np.arange(hand, max(ends[-1], hands), hands) % ends[-1]
-    return np.searchsorted(ends, bees, side="right").tolist()  # type: ignore[no-any-return]
+    return np.searchsorted(ends, bees, side="right").tolist()
 
 
 class Bees:
@@ -121,7 +121,7 @@ class Bees:
         recruits = self._settings.nre if rank < self._settings.ne else self._settings.nrb
         failures = failures + recruits / self._bees.count(rank) if name == key(site.plan) else 0.0
         self._failures[site.slot] = (key(site.plan), failures)
-        return failures > STALE_FLIGHTS + STALE_PER_UNIT * np.count_nonzero(site.plan)
+        return failures > STALE_FLIGHTS + STALE_PER_UNIT * int(np.count_nonzero(site.plan))
 
     def _take_in_incumbent(self) -> None:
         if (incumbent := self._pricer.catch_up()) is not None:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.linear import INF, Array, Builder, LinearModel, power_of_two, typical
+from bbha_mpi.linear import INF, Array, Builder, LinearModel, Term, power_of_two, typical
 from bbha_mpi.problem import FEASIBILITY, Cuts, Master
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.solvers.base import Rows
@@ -49,7 +49,7 @@ class MasterModel:
                 "relaxation", relaxed.size - own.size, relaxed.lower[rest], relaxed.upper[rest]
             )
             _add_rows(builder, relaxed, np.r_[plan, extra])
-            terms = [(1.0, value), (-relaxed.cost[rest] / self.unit, extra)]
+            terms: list[Term] = [(1.0, value), (-relaxed.cost[rest] / self.unit, extra)]
             builder.rows("value_bound", 1, terms, lower=0.0)
         rows = self.rows(Cuts.join([self._first_cuts, cuts]))
         cut_rows = builder.rows("cut", len(rows), lower=rows.lower)
@@ -69,7 +69,7 @@ class MasterModel:
         return plan, float(point[self.plan_size]) * self.unit
 
     def violated(self, cuts: Cuts, plan: Array, value: float) -> Cuts:
-        """Of cuts with at most one for each block: their sum and the feasibility cuts, if violated."""
+        """Of at most one cut per block: their sum and the feasibility cuts, if violated."""
         cuts = self._summed(cuts)
         ceiling = value + 2e-6 * self.unit + 1e-9 * abs(value)
         return cuts[cuts.at(plan) > np.where(cuts.block == FEASIBILITY, 0.0, ceiling)]
@@ -90,7 +90,7 @@ class MasterModel:
         return np.where(self._master.model.integer, np.round(plan), plan) + 0.0
 
     def rows(self, cuts: Cuts, incumbent: float = INF) -> Rows:
-        """Summed cuts as rows that are no stronger than the cuts, and safe for a solver's tolerances."""
+        """Summed cuts as rows that are no stronger, and are safe for a solver's tolerances."""
         if not len(cuts):
             return self.no_rows
         constant, slope = cuts.constant / self.unit, cuts.slope / self.unit

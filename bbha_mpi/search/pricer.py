@@ -70,7 +70,7 @@ class Pricer:
     def price(self, plan: Array, rung: int) -> Pricing:
         revision = self.problem.revision
         pricing = self.cut_at(plan, rung)
-        cost = self.problem.master.cost(plan) + pricing.value
+        cost = self.problem.master.cost(plan) + float(pricing.value)
         if self.problem.unbounded_if_feasible and cost < INF:
             cost = -INF
         exact = rung == self.problem.rungs - 1
@@ -98,7 +98,7 @@ class Pricer:
 
     def raise_bound(self, bound: float) -> None:
         if bound == INF or not self.problem.unbounded_if_feasible:
-            self.hive.bound = max(self.hive.bound, min(bound, self.hive.objective))
+            self.hive.bound = max(self.hive.bound, min(float(bound), self.hive.objective))
 
     def catch_up(self) -> Incumbent | None:
         """Let the problem learn from a new incumbent, and give it back. None if there is none."""

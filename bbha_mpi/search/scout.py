@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bbha_mpi.frontier import Frontier
-from bbha_mpi.linear import INF, Array
+from bbha_mpi.linear import Array
 from bbha_mpi.problem import Cuts
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.neighbourhood import Neighbourhood
@@ -108,7 +108,7 @@ class Scout:
                 raise _Replant
 
     def _try_suggestion(self) -> None:
-        """Price the heuristics' plan that the cuts rate best, while that is a small part of the work."""
+        """Price the heuristics' plan that the cuts rate best, if such work is still small."""
         pricer, hive, master = self._pricer, self._hive, self._problem.master
         before = self._solver.work
         affordable = self._suggestion_work <= SUGGESTION_SHARE * (before + self._work)
@@ -144,7 +144,7 @@ class Scout:
             before = self._solver.work
             self._pricer.cut_at(plan, problem.rungs - 1)
             self._fractional_work += self._solver.work - before
-        size = abs(problem.master.model.cost @ plan) + abs(value)
+        size = abs(float(problem.master.model.cost @ plan)) + abs(value)
         return self._pool_rows(plan, value + size * (CONVEX_DEPTH if problem.convex else CUT_DEPTH))
 
     def judge(self, point: Array, repeated: bool) -> Rows:

@@ -100,7 +100,7 @@ def _vectors(matrix: sp.csr_array | sp.csc_array) -> list[list[list[Any]]]:
     return [[indices[a:b], values[a:b]] for a, b in zip(starts[:-1], starts[1:], strict=True)]
 
 
-def _senses(lower: Array, upper: Array) -> tuple[list[str], list[float], list[float]]:
+def _senses(lower: Array, upper: Array) -> tuple[list[Any], ...]:
     """CPLEX's sense, right-hand side and range for rows with these bounds."""
     sense = np.select([lower == upper, lower == -INF, upper == INF], ["E", "L", "G"], "R")
     width = np.subtract(upper, lower, out=np.zeros(len(lower)), where=sense == "R")

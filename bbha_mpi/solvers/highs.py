@@ -19,11 +19,16 @@ STATUS = {
     HighsModelStatus.kInfeasible: LpStatus.INFEASIBLE,
     HighsModelStatus.kUnbounded: LpStatus.UNBOUNDED,
 }
-WARM = {"solver": "simplex", "presolve": "off", "simplex_strategy": 1}
-COLD = {"solver": "simplex", "presolve": "on", "simplex_strategy": 1}
-BARRIER = {"solver": "hipo", "presolve": "on"}
+WARM: dict[str, Any] = {"solver": "simplex", "presolve": "off", "simplex_strategy": 1}
+COLD: dict[str, Any] = {"solver": "simplex", "presolve": "on", "simplex_strategy": 1}
+BARRIER: dict[str, Any] = {"solver": "hipo", "presolve": "on"}
 # The thread count is fixed by whoever used HiGHS first in a thread, which may be our caller.
-PRIMAL = {"solver": "simplex", "presolve": "off", "simplex_strategy": 4, "threads": 0}
+PRIMAL: dict[str, Any] = {
+    "solver": "simplex",
+    "presolve": "off",
+    "simplex_strategy": 4,
+    "threads": 0,
+}
 
 DEVEX = 1
 PIVOTS_PER_BARRIER_STEP = 500

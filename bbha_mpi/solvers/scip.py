@@ -4,7 +4,8 @@ SCIP is never allowed a solution of its own. It prunes by an objective limit tha
 priced plans lower, so no tolerance of its can turn an underrated plan into a proof.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.linear import INF, Array
+from bbha_mpi.linear import INF, Array, LinearModel
 from bbha_mpi.solvers.base import Listener, Rows, TreeTask, work
 from bbha_mpi.solvers.scip_nodes import OpenNodes
 
@@ -44,7 +45,7 @@ class ScipTree:
         self._cutoff = self._floor = INF
         self._last_judged: tuple[int, bytes] | None = None
         scip.hideOutput()
-        self._originals = self._load()[: task.watched]
+        self._originals = load_model(scip, task.model, repeat(""))[: task.watched]
         self._columns: list[Any] = []
         self._nodes: OpenNodes
         self._configure()
@@ -62,24 +63,6 @@ class ScipTree:
         if status != "infeasible":
             raise SolverError(f"SCIP left the master problem with status '{status}'")
         return self._floor
-
-    def _load(self) -> list[Any]:
-        model, scip = self._task.model, self._scip
-        columns = []
-        for cost, lower, upper, integer in zip(
-            model.cost, model.lower, model.upper, model.integer, strict=True
-        ):
-            kind = "C" if not integer else "B" if lower >= 0 and upper <= 1 else "I"
-            columns.append(scip.addVar("", kind, _or_none(lower), _or_none(upper), cost))
-        terms = [Term(column) for column in columns]
-        matrix = model.matrix
-        starts, indices, values = (a.tolist() for a in (matrix.indptr, matrix.indices, matrix.data))
-        for row, (lower, upper) in enumerate(zip(model.row_lower, model.row_upper, strict=True)):
-            if lower > -INF or upper < INF:
-                entries = range(starts[row], starts[row + 1])
-                total = Expr({terms[indices[k]]: values[k] for k in entries})
-                scip.addCons(ExprCons(total, _or_none(lower), _or_none(upper)))
-        return columns
 
     def _configure(self) -> None:
         scip = self._scip
@@ -103,7 +86,7 @@ class ScipTree:
     def _include_plugins(self) -> None:
         tree, scip = self, self._scip
 
-        class Lazy(pyscipopt.Conshdlr):  # type: ignore[misc]
+        class Lazy(pyscipopt.Conshdlr):
             def conslock(self, _: Any, kind: int, positive: int, negative: int) -> None:
                 for column in tree._originals:
                     scip.addVarLocksType(column, kind, positive + negative, positive + negative)
@@ -123,14 +106,14 @@ class ScipTree:
             def conssepalp(self, *_: Any) -> Result:
                 return tree._guard(tree._separate, SCIP_RESULT.DIDNOTRUN)
 
-        class Watch(pyscipopt.Eventhdlr):  # type: ignore[misc]
+        class Watch(pyscipopt.Eventhdlr):
             def eventinitsol(self) -> None:
                 scip.catchEvent(SCIP_EVENTTYPE.NODEFOCUSED, self)
 
             def eventexec(self, _: Any) -> None:
                 tree._guard(tree._report, None)
 
-        class Reopen(pyscipopt.Branchrule):  # type: ignore[misc]
+        class Reopen(pyscipopt.Branchrule):
             def branchexeclp(self, _: bool) -> Result:
                 return tree._guard(tree._nodes.reopen, SCIP_RESULT.DIDNOTRUN)
 
@@ -229,7 +212,7 @@ class ScipTree:
         if reopened != SCIP_RESULT.DIDNOTRUN:
             return reopened
         if free := self._free_integers():
-            worst = max(free, key=lambda k: abs(point[k] - round(point[k])))
+            worst = max(free, key=lambda k: abs(point[k] - np.round(point[k])))
             self._scip.branchVar(self._columns[worst])
             return SCIP_RESULT.BRANCHED
         self._floor = min(self._floor, self._scip.getCurrentNode().getLowerbound())
@@ -251,6 +234,24 @@ class ScipTree:
             if infeasible:
                 return SCIP_RESULT.CUTOFF
         return SCIP_RESULT.SEPARATED
+
+
+def load_model(scip: Any, model: LinearModel, names: Iterable[str]) -> list[Any]:
+    columns = []
+    for name, cost, lower, upper, integer in zip(
+        names, model.cost, model.lower, model.upper, model.integer, strict=False
+    ):
+        kind = "C" if not integer else "B" if lower >= 0 and upper <= 1 else "I"
+        columns.append(scip.addVar(name, kind, _or_none(lower), _or_none(upper), cost))
+    terms = [Term(column) for column in columns]
+    matrix = model.matrix
+    starts, indices, values = (a.tolist() for a in (matrix.indptr, matrix.indices, matrix.data))
+    for row, (lower, upper) in enumerate(zip(model.row_lower, model.row_upper, strict=True)):
+        if lower > -INF or upper < INF:
+            entries = range(starts[row], starts[row + 1])
+            total = Expr({terms[indices[k]]: values[k] for k in entries})
+            scip.addCons(ExprCons(total, _or_none(lower), _or_none(upper)))
+    return columns
 
 
 def _or_none(bound: float) -> float | None:

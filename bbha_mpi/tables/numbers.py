@@ -23,7 +23,7 @@ def _tidy(text: str) -> str:
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
-    """What a table's unmistakable numbers use: '.', ',', 'either' if they do not say, or 'mixed'."""
+    """What a table's unmistakable numbers use: '.', ',', 'mixed', or 'either' if none says."""
     seen = set()
     for cell in cells:
         if ("," in cell or ("." not in seen and "." in cell)) and not _EITHER.fullmatch(

@@ -236,7 +236,7 @@ class Names:
     def look_up(self, table: Table, column: str) -> Array:
         texts = table.texts(column)
         found = np.array([self.find(text) for text in texts], int)
-        for count, row in enumerate(np.flatnonzero(found < 0)):
+        for count, row in enumerate(np.flatnonzero(found < 0).tolist()):
             if texts[row] and any(self.names):
                 brief = f"{self._kind} {quoted(texts[row])} is unknown"
                 table.error(row, column, self.unknown(texts[row]) if count < 40 else brief)

@@ -33,7 +33,7 @@ def step_hours(table: Table, labels: list[str]) -> float | None:
         return None
     usual = float(np.median(steps)) if len(steps) > 2 else float(steps[0])
     slack = 0.03 * abs(usual) if read is _plain else 1.5 * SECOND  # decimals are often rounded
-    for row in np.flatnonzero((np.abs(steps - usual) > slack) | (steps <= 0)):
+    for row in np.flatnonzero((np.abs(steps - usual) > slack) | (steps <= 0)).tolist():
         cause = f"{quoted(labels[row + 1])} after {quoted(labels[row])} makes the time steps uneven"
         table.error(row + 1, "time", cause)
     return None if read is _plain else usual

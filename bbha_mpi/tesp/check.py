@@ -20,7 +20,10 @@ def findings(network: Network) -> Iterator[str]:
     for island in np.argsort(-np.bincount(built), kind="stable")[1 : LISTED + 1]:
         yield f"  apart now: {_names(network, built == island)}"
     load, supply = case.demand_mw + case.fixed_mw, case.available_mw.sum(axis=2)
-    yield f"Adequacy: peak demand {load.sum(axis=2).max():,.1f} MW, generation up to {supply.max():,.1f} MW"
+    yield (
+        f"Adequacy: peak demand {load.sum(axis=2).max():,.1f} MW, generation up to "
+        f"{supply.max():,.1f} MW"
+    )
     short = [
         line
         for island in range(possible.max() + 1)

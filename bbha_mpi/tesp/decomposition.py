@@ -46,6 +46,7 @@ class Planning(Decomposition):
         self.rungs = 1 if self._single or not tuning.time_blocks else 2
         self._best: Incumbent | None = None
         self._learnt_at = INF
+        self._noise = 1e-9 * typical(case.circuit_cost)
         if tuning.guided_moves:
             self.guide = PriceGuide(network, lambda: self._lp(self._bees_blocks(), True))
 
@@ -67,7 +68,7 @@ class Planning(Decomposition):
             value = operation.value
             # Spreading a solution out costs more than the LP, so only a new best one is.
             cost = self.master.cost(plan) + value
-            best = self._single and operation.feasible and cost < self._best_cost
+            best = self._single and operation.feasible and cost < self._best_cost + self._noise
             exact = Exact(
                 operation.feasible, value, value, changes, operation.detail() if best else {}
             )
@@ -77,7 +78,8 @@ class Planning(Decomposition):
                 self._learn_if_misled(plan, self.master.cost(plan) + exact.value, exact.detail)
         block, floor = (0, self.master.floors[0]) if exact.feasible else (FEASIBILITY, 0.0)
         cuts = cut(network, plan, block, exact.height, floor, exact.changes)
-        return Pricing(exact.value if exact.feasible else INF, cuts, exact.detail)
+        value = floor if exact.value < floor + self._noise else exact.value
+        return Pricing(value if exact.feasible else INF, cuts, exact.detail)
 
     def price_exactly(self, added: Array, share: Share) -> Exact:
         coarse = self._operate(self._coarse, added)
@@ -169,9 +171,6 @@ class Planning(Decomposition):
                     )
             self._in_master = blocks
         return (self._in_master, self._depth.sum()) != before
-
-    def alone(self, request: Array, parts: int) -> list[Arrays]:
-        return [self.solve_part(request, part) for part in range(parts)]
 
     def memory(self) -> Arrays:
         blocks = self._coarse.to_arrays("ladder") | self._in_master.to_arrays("master")

@@ -13,7 +13,8 @@ class Disjunctive:
 
     With `depth`, each corridor has a flow for every number of new circuits up to that depth, and
     all but one are zero. This is the convex hull of the corridor's choices. Circuits past the
-    depth ignore the voltage law, which relaxes the model. Without it, each circuit has its own flow.
+    depth ignore the voltage law, which relaxes the model. Without it, the paper's model
+    gives each circuit its own flow.
     """
 
     def __init__(

@@ -21,7 +21,7 @@ PIVOTS, SMOOTHED = 60, 400
 def positions(network: Network) -> Array:
     """The case's coordinates, or a layout in which distance follows the number of corridors."""
     given = network.case.coordinates.copy()
-    known = np.isfinite(given).all(axis=1)
+    known = np.isfinite(given.sum(axis=1))
     touching = abs(network.incidence.T @ network.incidence)
     if known.sum() > len(known) / 2:
         given[~known] = given[known].mean(axis=0)

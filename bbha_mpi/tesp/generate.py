@@ -31,7 +31,8 @@ def generate(buses: int, periods: int, scenarios: int, seed: int) -> Draft:
         raise InputError(f"that case would be past the limit of {schema.MAX_CELLS:,} cells")
     rng = np.random.default_rng(seed)
     draft = Draft(
-        f"Made up by: bbha generate --buses {buses} --periods {periods} --scenarios {scenarios} --seed {seed}",
+        f"Made up by: bbha generate --buses {buses} --periods {periods} --scenarios {scenarios} "
+        f"--seed {seed}",
         {
             "name": f"Generated {buses}-bus network, seed {seed}",
             "cost_unit": "kUSD",

@@ -40,9 +40,12 @@ def import_case(path: Path, rule: ImportRule, profile: Path | None, faults: Faul
     corridors, generators, links, buses = case.corridors, case.generators, case.links, case.buses
     more = rule.growth if rule.generation_growth is None else rule.generation_growth
     comment = (
-        f"Imported from MATPOWER, with demand times {rule.growth:g} and generation times {more:g}.\n"
-        f"A new circuit beside an existing one costs {rule.cost_fixed:g} + {rule.cost_per_mw:g} per "
-        f"MW + {rule.cost_per_pu:g} per unit of reactance.\nThat is a rule of thumb: put real costs "
+        f"Imported from MATPOWER, with demand times {rule.growth:g} and generation "
+        f"times {more:g}.\n"
+        f"A new circuit beside an existing one costs {rule.cost_fixed:g} + "
+        f"{rule.cost_per_mw:g} per "
+        f"MW + {rule.cost_per_pu:g} per unit of reactance.\nThat is a rule of thumb: "
+        "put real costs "
         "in corridors.csv."
     )
     name = "".join(filter(str.isprintable, path.stem))

@@ -17,7 +17,7 @@ MAX_BYTES = 16 * 2**20
 
 
 def read_keys(path: Path, faults: Faults) -> Keys:
-    """Every number key is present in the result. A faulty key is reported and left at its default."""
+    """Every number key is in the result. A faulty one is reported and left at its default."""
     given = (
         _from_workbook(path, faults) if path.suffix.lower() == ".xlsx" else _from_toml(path, faults)
     )

@@ -11,7 +11,10 @@ from bbha_mpi.tesp import schema
 from bbha_mpi.tesp.case import Case, Corridors, Generators, Links, Storage
 from bbha_mpi.tesp.mfile import Matrix, MFile
 
-BRANCH = "f_bus t_bus br_r br_x br_b rate_a rate_b rate_c tap shift br_status angmin angmax construction_cost"
+BRANCH = (
+    "f_bus t_bus br_r br_x br_b rate_a rate_b rate_c tap shift br_status angmin angmax "
+    "construction_cost"
+)
 BRANCH_USED: dict[str, float | None] = {
     "f_bus": None, "t_bus": None, "br_r": 0, "br_x": None, "rate_a": 0, "tap": 0, "shift": 0,
     "br_status": 1, "angmin": 0, "angmax": 0,
@@ -134,7 +137,10 @@ class _Buses:
             )
         )
         if isolated.any():
-            cause = f"{isolated.sum()} isolated bus(es) of type 4 are left out, with all that touches them and {bus['pd'][isolated].sum():g} MW of load"
+            cause = (
+                f"{isolated.sum()} isolated bus(es) of type 4 are left out, with all that "
+                f"touches them and {bus['pd'][isolated].sum():g} MW of load"
+            )
             faults.warn(bus.place, cause)
 
     def in_service(self, matrix: Matrix, status: str, *ends: str) -> Matrix:

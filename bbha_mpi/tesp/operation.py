@@ -15,7 +15,7 @@ OUTAGE_COLUMNS = ("scenario", "period", "corridor", "shed_mw", "shed_cost", "pre
 
 @dataclass(frozen=True)
 class Operation:
-    """Arrays other than `x` are per state. Duals are those of the LP, so per MW of a whole block."""
+    """Arrays other than `x` are per state. Duals are per MW over a whole block."""
 
     dispatch: Dispatch
     feasible: bool  # if not, all of this is from the phase-one LP

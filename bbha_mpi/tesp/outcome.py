@@ -142,6 +142,7 @@ class Outcome:
         capped &= np.isinf(case.corridors.capacity_mw) & (self.circuits > 0)
         if (case.corridors.reactance_pu < 0).any() and capped.any():
             found.append(
-                f"an unlimited circuit carries {self.network.stand_in_mw:g} MW, which is the most that the model allows; give it a rating"
+                f"an unlimited circuit carries {self.network.stand_in_mw:g} MW, which is the "
+                "most that the model allows; give it a rating"
             )
         return found

@@ -39,7 +39,10 @@ def read_plan(network: Network, words: Sequence[str], faults: Faults) -> Array:
             if min(a, b) < 0:
                 faults.error(place, buses.unknown(start if a < 0 else end))
             elif len(rows) != 1:
-                cause = f"several corridors join these buses; name one of {(rows + 1).tolist()}, as FROM-TO#CORRIDOR=COUNT or in a column 'corridor'"
+                cause = (
+                    f"several corridors join these buses; name one of {(rows + 1).tolist()}, as "
+                    "FROM-TO#CORRIDOR=COUNT or in a column 'corridor'"
+                )
                 faults.error(
                     place,
                     cause
@@ -49,7 +52,8 @@ def read_plan(network: Network, words: Sequence[str], faults: Faults) -> Array:
             elif circuits % 1 or not 0 <= circuits <= network.max_new[rows[0]] - added[rows[0]]:
                 faults.error(
                     place,
-                    f"this corridor takes 0 to {network.max_new[rows[0]]} new circuits in all, not {circuits + added[rows[0]]:g}",
+                    f"this corridor takes 0 to {network.max_new[rows[0]]} new circuits in all, "
+                    f"not {circuits + added[rows[0]]:g}",
                 )
             else:
                 added[rows[0]] += int(circuits)
@@ -104,8 +108,8 @@ def _entries(word: str, buses: Names, faults: Faults) -> Iterator[Entry]:
             table.numbers("corridor", Number(0, whole=True)),
         )
         faults.raise_any()
-        for row, values in enumerate(zip(*ends, *numbers, strict=True)):
-            yield f"{table.place}, row {table.row_number(row)}", *values
+        for row, (start, end, count, corridor) in enumerate(zip(*ends, *numbers, strict=True)):
+            yield f"{table.place}, row {table.row_number(row)}", start, end, count, corridor
     else:
         faults.error(quoted(word), "is neither a file nor of the form FROM-TO=COUNT")
 

@@ -31,7 +31,10 @@ def read_case(path: Path, faults: Faults | None = None) -> Case:
     allow_curtailment = keys.get("allow_curtailment", True)
     unpriced = (np.isnan(cost) & series.demand_mw.any(axis=0)).any() or np.isnan(cost).all()
     if allow_curtailment and unpriced and "curtailment_cost" not in keys["given"]:
-        cause = "the key 'curtailment_cost' is missing; to forbid shedding, set allow_curtailment = false"
+        cause = (
+            "the key 'curtailment_cost' is missing; to forbid shedding, set "
+            "allow_curtailment = false"
+        )
         source.faults.error(str(path), cause)
     if bus_table is not None:
         storage = _storage(source, bus_table, columns)
@@ -87,7 +90,7 @@ def _read_buses(source: Source) -> tuple[Table | None, Names, Columns]:
 
 def _ends(table: Table, buses: Names) -> tuple[Array, Array]:
     start, end = buses.look_up(table, "from"), buses.look_up(table, "to")
-    for row in np.flatnonzero((start == end) & (start >= 0)):
+    for row in np.flatnonzero((start == end) & (start >= 0)).tolist():
         table.error(
             row, "to", f"is a self-loop: it joins bus {quoted(buses.names[end[row]])} to itself"
         )
@@ -115,7 +118,7 @@ def _read_corridors(source: Source, buses: Names) -> Corridors | None:
     if (count := columns["max_new"].sum()) > schema.MAX_CANDIDATES:
         cause = f"has {count:,} candidate circuits; the limit is {schema.MAX_CANDIDATES:,}"
         source.faults.error(table.place, cause)
-    for row in np.flatnonzero(np.abs(columns["reactance_pu"]) < schema.SMALLEST_REACTANCE):
+    for row in np.flatnonzero(np.abs(columns["reactance_pu"]) < schema.SMALLEST_REACTANCE).tolist():
         table.error(row, "reactance_pu", "is practically zero; merge the two buses instead")
     columns["lifetime_years"] = _fill(columns["lifetime_years"], keys["circuit_lifetime_years"])
     _check_lifetime(
@@ -144,7 +147,7 @@ def _read_generators(source: Source, buses: Names, bus_mw: Array) -> tuple[Gener
     if table is not None:
         named, bus = Names.define(table, "name", "generator"), buses.look_up(table, "bus")
         columns = read_numbers(table, rules)
-        for row in np.flatnonzero(columns["min_mw"] > columns["max_mw"]):
+        for row in np.flatnonzero(columns["min_mw"] > columns["max_mw"]).tolist():
             table.error(row, "max_mw", f"is below 'min_mw' ({columns['min_mw'][row]:g})")
     plain = np.flatnonzero(bus_mw > 0)
     for name, rule in rules.items():
@@ -164,9 +167,9 @@ def _read_links(source: Source, buses: Names) -> Links:
         return Links.none()
     start, end = _ends(table, buses)
     links = Links(start, end, **read_numbers(table, rules))
-    for row in np.flatnonzero(links.min_mw > links.max_mw):
+    for row in np.flatnonzero(links.min_mw > links.max_mw).tolist():
         table.error(row, "max_mw", "is below 'min_mw'")
-    for row in np.flatnonzero((links.min_mw < 0) & (links.loss_share > 0)):
+    for row in np.flatnonzero((links.min_mw < 0) & (links.loss_share > 0)).tolist():
         cause = "with a negative 'min_mw', a reverse flow would gain this share; use a row each way"
         source.faults.warn(
             f"{table.place}, row {table.row_number(row)}, column 'loss_share'", cause
@@ -192,20 +195,21 @@ def _storage(source: Source, table: Table, columns: Columns) -> Storage:
     if np.isfinite(duration):
         power = _fill(power, energy / duration)
     elif np.isfinite(power_cost):
-        for row in np.flatnonzero(np.isnan(power) & (energy > 0)):
+        for row in np.flatnonzero(np.isnan(power) & (energy > 0)).tolist():
             table.error(
                 row, "storage_existing_mw", "is needed, since 'storage_power_cost' is given"
             )
         power = _fill(power, 0.0)
     else:
-        for row in np.flatnonzero((power > 0) & (most > 0)):
-            cause = "new storage at this bus would have unlimited power; set 'storage_power_cost' or 'storage_duration_hours'"
+        for row in np.flatnonzero((power > 0) & (most > 0)).tolist():
+            cause = (
+                "new storage at this bus would have unlimited power; set 'storage_power_cost' "
+                "or 'storage_duration_hours'"
+            )
             table.error(row, "storage_existing_mw", cause)
         power = np.where(most > 0, INF, _fill(power, INF))
     years = keys["storage_lifetime_years"]
-    _check_lifetime(
-        source, "storage_lifetime_years", np.array([years]), (most > 0).any(keepdims=True)
-    )
+    _check_lifetime(source, "storage_lifetime_years", np.array([years]), most > 0)
     return Storage(
         _fill(cost, 0.0),
         most,

@@ -87,7 +87,7 @@ def _plan(outcome: Outcome) -> list[Html]:
             case.corridors.existing[k],
             amount(n * case.circuit_cost[k]),
         ]
-        for k in np.flatnonzero(outcome.added)
+        for k in np.flatnonzero(outcome.added).tolist()
     ]
     stores = [
         [case.buses[k], amount(outcome.detail["energy"][k]), amount(outcome.power_mw[k])]

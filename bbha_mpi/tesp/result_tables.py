@@ -12,12 +12,12 @@ from bbha_mpi.tesp.outcome import NOISE, Outcome
 
 def _tidy(values: Array) -> list[float | None]:
     rounded = np.round(values, 9).ravel() + 0.0
-    return np.where(np.isfinite(rounded), rounded, None).tolist()  # type: ignore[call-overload,no-any-return]
+    return np.where(np.isfinite(rounded), rounded, None).tolist()  # type: ignore[call-overload]
 
 
 def write_tables(folder: Path, outcome: Outcome) -> None:
     case, detail = outcome.case, outcome.detail
-    built, stores = np.flatnonzero(outcome.added), outcome.stores
+    built, stores = np.flatnonzero(outcome.added).tolist(), outcome.stores
     write_table(
         folder / "circuits.csv",
         ["from", "to", "circuits", "existing", "cost", "corridor"],
@@ -115,7 +115,7 @@ def _write_series(folder: Path, outcome: Outcome) -> None:
             "discharge_mw": detail["discharge"],
         },
     )
-    loaded = case.demand_mw.any(axis=(0, 1))
+    loaded = case.demand_mw.max(axis=(0, 1)) > 0
     write(
         "curtailment",
         {"bus": buses},

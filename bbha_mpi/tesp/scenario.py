@@ -89,10 +89,12 @@ class ScenarioLp:
             return set()
         dispatch = operation.dispatch
         injection = (dispatch.injection @ operation.x).reshape(dispatch.load.shape) - dispatch.load
-        violated = set()
+        violated: set[tuple[int, int]] = set()
         for lost in topology.outages:
             self._solver.check_stop()
             grid = topology.grid(lost)
             excess = grid.excess(grid.readings(injection[: dispatch.states.blocks])).max(axis=1)
-            violated |= {(block, lost) for block in np.flatnonzero(excess > 3 * TOLERANCE_MW)}
+            violated |= {
+                (block, lost) for block in np.flatnonzero(excess > 3 * TOLERANCE_MW).tolist()
+            }
         return violated

@@ -28,7 +28,7 @@ class Source:
         most_rows: int,
         name: str | None = None,
     ) -> Table | None:
-        """The table that `key` names, or `name` does. None if absent, or unreadable and reported."""
+        """The table that `name` or else `key` gives. None if absent, or reported unreadable."""
         name = self.keys.get(key) if name is None else name
         if name is None:
             return None

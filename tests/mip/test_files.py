@@ -68,7 +68,8 @@ def expected(scenarios):
     ("stoch", "scenarios"),
     [
         (
-            "SCENARIOS DISCRETE\n SC a 'ROOT' 0.25 TWO\n RHS need 7\n z cost 20\n SC b a 0.25 TWO\n x room -3\n SC c ROOT 0.5 TWO\n UP bnd y 1\n",
+            "SCENARIOS DISCRETE\n SC a 'ROOT' 0.25 TWO\n RHS need 7\n z cost 20\n SC b a 0.25 "
+            "TWO\n x room -3\n SC c ROOT 0.5 TWO\n UP bnd y 1\n",
             [(0.25, 7, 20, 2, 99), (0.25, 7, 20, 3, 99), (0.5, 4, 9, 2, 1)],
         ),
         (
@@ -79,7 +80,8 @@ def expected(scenarios):
             ],
         ),
         (
-            "BLOCKS DISCRETE\n BL one TWO 0.3\n RHS need 8\n z cost 12\n BL one TWO 0.7\n RHS need 3\nINDEP DISCRETE MULTIPLY\n x room 1 0.5\n x room 2 0.5\n",
+            "BLOCKS DISCRETE\n BL one TWO 0.3\n RHS need 8\n z cost 12\n BL one TWO 0.7\n RHS "
+            "need 3\nINDEP DISCRETE MULTIPLY\n x room 1 0.5\n x room 2 0.5\n",
             [
                 (p * 0.5, need, 12, per, 99)
                 for (p, need), per in itertools.product([(0.3, 8), (0.7, 3)], [2, 4])

@@ -64,16 +64,18 @@ def test_cuts_and_floors_hold_for_every_plan(seed, solver):
         for bits in itertools.product([0.0, 1.0], repeat=min(size, 4))
     ]
     inner = instance.split.row_block >= 0
-    pricings = [
-        problem.price(p, 0, lambda r, n: [problem.solve_part(r, k) for k in range(n)])
-        for p in plans
-    ]
+    pricings = [problem.price(p, 0, problem.alone) for p in plans]
     for plan, pricing in zip(plans, pricings, strict=True):
         fixed = replace(
-            mip, cost=np.r_[np.zeros(size), model.cost[size:]], maximize=False, offset=0,
-            lower=np.r_[plan, model.lower[size:]], upper=np.r_[plan, model.upper[size:]],
-            row_lower=np.where(inner, model.row_lower, -np.inf), row_upper=np.where(inner, model.row_upper, np.inf),
-        )  # fmt: skip
+            mip,
+            cost=np.r_[np.zeros(size), model.cost[size:]],
+            maximize=False,
+            offset=0,
+            lower=np.r_[plan, model.lower[size:]],
+            upper=np.r_[plan, model.upper[size:]],
+            row_lower=np.where(inner, model.row_lower, -np.inf),
+            row_upper=np.where(inner, model.row_upper, np.inf),
+        )
         value = whole_model(fixed)[1]
         if value is None:
             assert pricing.value == np.inf and np.all(pricing.cuts.at(plan) > 0)

@@ -43,8 +43,8 @@ def begun(case, tmp_path):
     return tmp_path / "run"
 
 
-def test_all_of_a_checkpoint_comes_back(case, tmp_path):
-    solve(case, out=tmp_path, method="benders", max_iterations=2)
+def test_all_of_a_checkpoint_comes_back(tmp_path):
+    solve("meshed46", out=tmp_path, method="benders", max_iterations=2)
     saved = checkpoint.read(tmp_path / "checkpoint.h5")
     state = saved.state
     assert state.incumbent and state.frontier and len(state.cuts) and state.memory and state.trace
@@ -116,10 +116,13 @@ def test_resuming_a_finished_run_does_nothing(case, tmp_path):
     assert files == {path: path.stat().st_mtime_ns for path in files}
 
 
-def test_a_tighter_gap_reopens_a_run(case, tmp_path):
-    loose = solve(case, out=tmp_path, gap=0.9, method="benders", paper=True)
-    tight = solve(case, out=tmp_path, gap=0.5, resume=True, method="bbha", paper=False)
-    assert loose.status == tight.status == "optimal" and tight.gap <= 0.5 < loose.gap
+def test_a_tighter_gap_reopens_a_run(tmp_path):
+    loose = solve(hard_case(tmp_path), out=tmp_path / "run", gap=0.95)
+    tight = solve(out=tmp_path / "run", gap=1e-3, resume=True, time_limit=1)
+    assert (loose.status, tight.status) == (
+        "optimal",
+        "time_limit",
+    ) and tight.gap <= loose.gap <= 0.95
 
 
 def test_a_run_is_never_overwritten(case, begun, monkeypatch, tmp_path):

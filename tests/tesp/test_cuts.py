@@ -49,12 +49,9 @@ def test_cuts_are_tight_where_made_and_valid_everywhere(priced, tuning):
     problem = instance.decompose(OpenSolver(), tuning)
     master, feasible = MasterModel(problem.master, problem.first_cuts()), values < math.inf
 
-    def share(request, parts):
-        return [problem.solve_part(request, part) for part in range(parts)]
-
     for plan, value in zip(plans, values, strict=True):
         for rung in range(problem.rungs):
-            pricing = problem.price(plan, rung, share)
+            pricing = problem.price(plan, rung, problem.alone)
             assert pricing.value <= value + tolerance
             (block,), heights = pricing.cuts.block, np.array([pricing.cuts.at(p)[0] for p in plans])
             if block == FEASIBILITY:

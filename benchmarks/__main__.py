@@ -1,0 +1,48 @@
+"""python -m benchmarks SUITE: runs one thing at a time, and prints Markdown tables."""
+
+import argparse
+import os
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from benchmarks import faults, generic, planning, scale
+from benchmarks.runner import Runner
+
+SUITES = {
+    suite.__name__.replace("_", "-"): suite
+    for suite in (
+        *(planning.compare, planning.first_plan, planning.ablation, planning.sweep),
+        *(scale.large, scale.ranks, scale.memory, scale.exact_lp, scale.scenarios),
+        *(generic.stochastic, generic.published, faults.kills, faults.chain),
+    )
+}
+
+
+def main() -> None:
+    listing = "\n".join(
+        f"  {name:<11} {(suite.__doc__ or '').splitlines()[0]}" for name, suite in SUITES.items()
+    )
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks",
+        description="Runs already in the --out folder are not repeated. Time nothing "
+        "else meanwhile.",
+        epilog=f"suites:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("suite", choices=SUITES, metavar="SUITE")
+    add("--cases", type=Path, default=Path("data"), help="a folder of cases (default: data)")
+    add("--only", nargs="+", default=["*"], metavar="GLOB", help="which cases, without .toml")
+    add("--against", nargs="*", metavar="NAME", help="which baselines, switches or sizes")
+    add("--limit", type=float, default=150, help="seconds for each run (default: 150)")
+    add("--seeds", type=int, default=5, help="for the product's own runs (default: 5)")
+    add("--out", type=Path, default=Path("runs/benchmarks"), help="for logs, records and plots")
+    options = parser.parse_args()
+    options.out.mkdir(parents=True, exist_ok=True)
+    for text in SUITES[options.suite](Runner(options.out), options):
+        print(text, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,186 @@
+"""Kills runs at seeded random moments, and finishes a proof in short jobs."""
+
+import math
+import shutil
+import subprocess
+import time
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from bbha_mpi.output.folder import read_latest
+from bbha_mpi.output.progress import Log
+from bbha_mpi.search.state import SearchState
+from benchmarks import tables
+from benchmarks.planning import cases
+from benchmarks.runner import SAME, Runner, family, kill, product
+from benchmarks.scale import generated_case
+
+TARGETS = ("scout", "bee", "launcher")
+PATIENCE = 60.0
+DEFAULT_CASE = (90, 1, 0)  # buses, periods and seed of a case that takes some tens of seconds
+
+
+class Broken(Exception):
+    """A promise about restarts was not kept."""
+
+
+def _require(holds: object, promise: str) -> None:
+    if not holds:
+        raise Broken(promise)
+
+
+def _saved(folder: Path) -> SearchState:
+    return read_latest(folder, Log(False))[0].state
+
+
+def _no_worse(before: SearchState, after: SearchState) -> None:
+    _require(
+        after.objective <= before.objective and after.bound >= min(before.bound, after.objective),
+        "a checkpointed bound was lost",
+    )
+
+
+def _finished(case: Path, folder: Path, *options: object, ranks: int = 2) -> SearchState:
+    command = product(ranks, [case, "--out", folder, "--resume", *options])
+    subprocess.run(command, check=True, capture_output=True, stdin=subprocess.DEVNULL, timeout=1800)
+    return _saved(folder)
+
+
+def _wait(condition: Callable[[], object], job: psutil.Popen, seconds: float, pause: float) -> bool:
+    end = time.monotonic() + seconds
+    while not condition():
+        if job.poll() is not None or time.monotonic() > end:
+            return False
+        time.sleep(pause)
+    return True
+
+
+def _rank(process: psutil.Process) -> int | None:
+    try:
+        return int(process.environ()["PMI_RANK"])
+    except (psutil.Error, KeyError):
+        return None
+
+
+def _alive(process: psutil.Process) -> bool:
+    try:
+        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
+
+
+def _kill_one_job(case: Path, folder: Path, rng: np.random.Generator, tally: Counter[str]) -> None:
+    ranks, target, aim = int(rng.integers(2, 4)), TARGETS[rng.integers(3)], rng.random() < 0.6
+    options = [
+        case,
+        "--out",
+        folder,
+        "--resume",
+        "--checkpoint-every",
+        0.1,
+        "--seed",
+        rng.integers(1000),
+    ]
+    checkpoint = folder / "checkpoint.h5"
+    stamp = checkpoint.stat().st_mtime_ns if checkpoint.exists() else 0
+    job = psutil.Popen(
+        product(ranks, options),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    members: list[psutil.Process] = [job]
+    try:
+        if rng.random() < 0.9 or not stamp:  # the others are killed while they start
+            _wait(
+                lambda: checkpoint.exists() and checkpoint.stat().st_mtime_ns != stamp,
+                job,
+                PATIENCE,
+                0.02,
+            )
+        time.sleep(rng.uniform(0.2, 0.9))
+        members = family(job)
+        by_rank = {_rank(member): member for member in members}
+        victim = {"scout": by_rank.get(0), "bee": by_rank.get(ranks - 1), "launcher": job}[target]
+        draft = folder / f".checkpoint.h5.{by_rank[0].pid if 0 in by_rank else 0}.tmp"
+        writing = aim and _wait(draft.exists, job, 1.0, 0.0)
+        if victim is None or job.poll() is not None:
+            _require(job.wait(PATIENCE) == 0, "a job failed to resume")
+            return
+        kill([victim])
+        tally.update(["kills", f"of the {target}", *["during a write"] * writing])
+        end = time.monotonic() + 10
+        while any(map(_alive, members)):
+            _require(time.monotonic() < end, f"a process outlived the {target} by 10 s")
+            time.sleep(0.02)
+        tally["drafts left behind"] += draft.exists()
+    finally:
+        kill(members)
+        job.wait()
+
+
+def campaign(case: Path, folder: Path, kills: int, seed: int = 0) -> Counter[str]:
+    """Raises Broken at the first failure."""
+    shutil.rmtree(folder, ignore_errors=True)
+    optimum, rng = _finished(case, folder / "whole").objective, np.random.default_rng(seed)
+    tally: Counter[str] = Counter()
+    while tally["kills"] < kills:
+        chain, state = folder / f"chain-{tally['chains']}", SearchState()
+        while state.status != "optimal":
+            if tally["kills"] < kills:
+                _kill_one_job(case, chain, rng, tally)
+            else:
+                _finished(case, chain)
+            before, state = state, _saved(chain)
+            _no_worse(before, state)
+            _require(state.bound <= optimum * (1 + SAME), "a bound passed the optimum")
+        _require(
+            math.isclose(state.objective, optimum, rel_tol=SAME), "a chain ended at a wrong optimum"
+        )
+        tally["chains"] += 1
+    return tally
+
+
+def short_jobs(case: Path, folder: Path, most: int = 40) -> tuple[float, list[SearchState]]:
+    """What one job needs, and the state after each of a chain of jobs a fifth as long."""
+    shutil.rmtree(folder, ignore_errors=True)
+    whole = _finished(case, folder / "whole")
+    states = [SearchState()]
+    while states[-1].status != "optimal":
+        _require(len(states) <= most, f"{most} short jobs did not finish the proof")
+        states.append(_finished(case, folder / "chain", "--time-limit", whole.elapsed / 5))
+        _no_worse(*states[-2:])
+    _require(
+        math.isclose(states[-1].objective, whole.objective, rel_tol=SAME),
+        "the chain ended at a wrong optimum",
+    )
+    return whole.elapsed, states[1:]
+
+
+def kills(runner: Runner, options: Namespace) -> Iterator[str]:
+    """SIGKILL on the scout, a bee or the launcher, as many times as --seeds says."""
+    for case in _cases(runner, options):
+        tally = campaign(case, runner.folder / "kills", options.seeds)
+        yield tables.markdown(sorted(tally), [[tally[name] for name in sorted(tally)]])
+
+
+def chain(runner: Runner, options: Namespace) -> Iterator[str]:
+    """A proof finished by jobs that each have a fifth of the time that it needs."""
+    for case in _cases(runner, options):
+        needed, states = short_jobs(case, runner.folder / "chain")
+        rows = [
+            [k, f"{s.elapsed:.1f}", f"{s.objective:,.0f}", f"{s.bound:,.0f}", len(s.frontier or ())]
+            for k, s in enumerate(states, 1)
+        ]
+        yield f"One job needs {needed:.1f} s.\n\n" + tables.markdown(
+            ["Job", "Seconds in all", "Best", "Bound", "Open nodes"], rows
+        )
+
+
+def _cases(runner: Runner, options: Namespace) -> list[Path]:
+    return [generated_case(runner, *DEFAULT_CASE)] if options.only == ["*"] else cases(options)

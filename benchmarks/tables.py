@@ -1,0 +1,118 @@
+"""Turns runs into Markdown tables and convergence plots."""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from statistics import mean, median
+
+import numpy as np
+
+from benchmarks.runner import Run
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+
+
+def seconds(values: Sequence[float], limit: float) -> str:
+    """Worst / mean / best."""
+    picks = [max(values), mean(values), min(values)] if len(values) > 1 else values
+    return " / ".join(f"{v:.1f}" if v < math.inf else f"> {limit:g}" for v in picks)
+
+
+def spread(values: Sequence[float], form: str) -> str:
+    picks = [max(values), mean(values), min(values)]
+    texts = [format(v, form) if math.isfinite(v) else "none" for v in picks]
+    return texts[0] if len(set(texts)) == 1 else " / ".join(texts)
+
+
+def ratio(theirs: float, limit: float, ours: float) -> str:
+    """A peer that ran out of time gives only a lower limit."""
+    if ours == math.inf:
+        return "-"
+    return f"{theirs / ours:.1f}" if theirs < math.inf else f"more than {math.floor(limit / ours)}"
+
+
+def integrals(runs: Sequence[Run]) -> list[float]:
+    """The paper's trapezoid integral of the incumbent, over one horizon, scaled by the worst.
+
+    Until a run has a plan it is charged the dearest first plan of any run.
+    """
+    curves = [[(t, v) for t, v, _ in run.trace if v < math.inf] for run in runs]
+    worst = max((curve[0][1] for curve in curves if curve), default=1.0)
+    horizon = min(run.limit for run in runs)
+    areas = []
+    for curve in curves:
+        points = [(0.0, worst), *(point for point in curve if point[0] < horizon)]
+        times, values = np.array([*points, (horizon, points[-1][1])]).T
+        areas.append(float(np.trapezoid(values, times)))
+    return [area / (max(areas) or 1) for area in areas]
+
+
+def comparison(runs: Sequence[Run], best: float) -> str:
+    """One case: a row for each label, with ratios to the first label's medians."""
+    labels = list(dict.fromkeys(run.label for run in runs))
+    area = dict(zip(map(id, runs), integrals(runs), strict=True))
+    ours = [run for run in runs if run.label == labels[0]]
+    to_plan, to_proof = median(r.time_to(best) for r in ours), median(r.proof_time for r in ours)
+    rows = []
+    for label in labels:
+        group = [run for run in runs if run.label == label]
+        limit = max(run.limit for run in group)
+        if any(run.status == "failed" for run in group):
+            rows.append([label, "failed", *[""] * 7])
+            continue
+        plans, proofs = [r.time_to(best) for r in group], [r.proof_time for r in group]
+        rates = [r.statistics["lps"] / r.elapsed for r in group if r.statistics]
+        rows.append(
+            [
+                label,
+                seconds(plans, limit),
+                seconds(proofs, limit),
+                spread([r.gap for r in group], ".1%"),
+                spread([area[id(r)] for r in group], ".2g"),
+                f"{mean(rates):.3g}" if rates else "-",
+                f"{max(r.peak_mb for r in group):,.0f}",
+                ratio(median(plans), limit, to_plan),
+                ratio(median(proofs), limit, to_proof),
+            ]
+        )
+    header = [
+        "Solver",
+        "Best plan (s)",
+        "Proof (s)",
+        "Final gap",
+        "Integral",
+        "LP/s",
+        "Peak MB",
+        "Plan ratio",
+        "Proof ratio",
+    ]
+    return markdown(header, rows)
+
+
+def plot(runs: Sequence[Run], best: float, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 4), layout="constrained")
+    axes = figure.subplots()
+    colours: dict[str, str] = {}
+    for run in runs:
+        label = None if run.label in colours else run.label
+        colour = colours.setdefault(run.label, f"C{len(colours)}")
+        if run.trace:
+            times, *curves = np.array([*run.trace, (run.elapsed, *run.trace[-1][1:])]).T
+            for curve, style, name in zip(curves, ("-", ":"), (label, None), strict=True):
+                axes.step(
+                    times,
+                    np.where(np.isfinite(curve), curve / best, np.nan),
+                    style,
+                    where="post",
+                    color=colour,
+                    label=name,
+                )
+    axes.set(xscale="log", ylim=(0, 3), xlabel="seconds", title=runs[0].case)
+    axes.set_ylabel("plan (solid) and bound (dotted) over the best known")
+    axes.legend(fontsize=8)
+    figure.savefig(path, dpi=110)
