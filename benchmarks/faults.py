@@ -6,7 +6,7 @@ import subprocess
 import time
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,7 @@ from benchmarks.scale import generated_case
 
 TARGETS = ("scout", "bee", "launcher")
 PATIENCE = 60.0
-DEFAULT_CASE = (90, 1, 0)  # buses, periods and seed of a case that takes some tens of seconds
+DEFAULT_CASE = (40, 1, 1)  # buses, periods and seed of a case that takes some tens of seconds
 
 
 class Broken(Exception):
@@ -146,14 +146,18 @@ def campaign(case: Path, folder: Path, kills: int, seed: int = 0) -> Counter[str
     return tally
 
 
-def short_jobs(case: Path, folder: Path, most: int = 40) -> tuple[float, list[SearchState]]:
+def short_jobs(
+    case: Path, folder: Path, limit: Sequence[object] = (), most: int = 40
+) -> tuple[float, list[SearchState]]:
     """What one job needs, and the state after each of a chain of jobs a fifth as long."""
     shutil.rmtree(folder, ignore_errors=True)
     whole = _finished(case, folder / "whole")
     states = [SearchState()]
     while states[-1].status != "optimal":
         _require(len(states) <= most, f"{most} short jobs did not finish the proof")
-        states.append(_finished(case, folder / "chain", "--time-limit", whole.elapsed / 5))
+        states.append(
+            _finished(case, folder / "chain", *limit or ("--time-limit", whole.elapsed / 5))
+        )
         _no_worse(*states[-2:])
     _require(
         math.isclose(states[-1].objective, whole.objective, rel_tol=SAME),

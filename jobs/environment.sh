@@ -10,4 +10,4 @@ fi
 
 # How ranks are started. srun may need an option that suits your MPI, such as --mpi=pmix or
 # --mpi=pmi2; `srun --mpi=list` shows them. The mpich extra works with --mpi=pmi2.
-read -ra LAUNCH <<<"${BBHA_LAUNCH:-srun}"
+read -ra LAUNCH <<<"${BBHA_LAUNCH:-srun --kill-on-bad-exit}"

@@ -1,5 +1,6 @@
 """The protocol for a problem whose subproblems the user solves."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -105,8 +106,10 @@ class _Custom(Decomposition):
     def solve_part(self, request: Array, part: int) -> Arrays:
         instance = self._instance
         self._solver.check_stop()
+        started = time.monotonic()
         found = instance.problem.evaluate(request.copy(), part)
-        self._solver.count(200, len(request))  # a guess: the user's work cannot be seen
+        self._solver.count(0, len(request))
+        self._solver.work += time.monotonic() - started  # all that can be seen of the user's work
         place = f"{instance.name}.evaluate, subproblem {part}"
         if not isinstance(found, Evaluation):
             raise InputError(f"{place}: must return a bbha_mpi.Evaluation")

@@ -24,6 +24,8 @@ MAX_BYTES = 2 * 2**30
 # long as reading, so files too large to have been typed are spared.
 PROOFREAD_BYTES = 8 * 2**20
 _NUMBER = rb"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?|(?i:inf(?:inity)?))"
+# An unknown name makes HiGHS read the whole file again by fixed columns, whatever that gives.
+_DATA_LOST = re.compile("not defined|duplicate|same name|with spaces", re.I)
 _SECTION = re.compile(rb"^([A-Z]+)[ \t]*\r?\n((?:(?![A-Z]).*\n)*+)", re.M)
 _NOT_ENDING_IN_NUMBER = re.compile(
     rb"^[ \t]++(?!\*|.*'MARKER'|(?:FR|MI|PL|BV)\s|.*\s" + _NUMBER + rb"[ \t]*\r?$)\S.*", re.M
@@ -66,9 +68,7 @@ def parse(path: Path, data: bytes, suffix: str, faults: Faults) -> tuple[Mip, li
         for text in messages
         if text.startswith(("ERROR", "WARNING"))
     ]
-    dropped = [
-        text for text in problems if re.search("not defined|duplicate|same name", text, re.I)
-    ]
+    dropped = [text for text in problems if _DATA_LOST.search(text)]
     if status == highspy.HighsStatus.kError or dropped:
         cause = "; ".join((dropped or problems)[:3]) or "its syntax is wrong"
         raise InputError(f"{path}: is not a valid {suffix[1:].upper()} file: {cause}")

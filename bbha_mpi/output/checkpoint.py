@@ -140,7 +140,7 @@ def _fields(value: Any) -> Arrays:
 
 def _put(file: h5py.File, name: str, arrays: Arrays, **attributes: Any) -> None:
     group = file.create_group(name)
-    group.attrs.update(attributes)
+    group.attrs.update(sorted(attributes.items()))
     for key, array in arrays.items():
         if array.dtype.kind == "U":
             encoded = np.char.encode(array, "utf-8") if array.size else np.zeros(array.shape, "S1")

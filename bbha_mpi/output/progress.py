@@ -54,7 +54,7 @@ def amount(value: float | None) -> str:
         return "-"
     if value and not 1e-3 <= abs(value) < 1e12:
         return f"{value:.6g}"
-    return f"{value + 0.0:,.{2 if abs(value) >= 100 else 4}f}"
+    return f"{value + 0.0:,.{4 if 0 < abs(value) < 10 else 2}f}"
 
 
 def percent(gap: float | None) -> str:

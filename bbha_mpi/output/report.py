@@ -59,7 +59,7 @@ def _answer(result: Result) -> list[Html]:
 
 
 def _draw_bounds(figure: Any, instance: Instance, state: SearchState) -> None:
-    axes = figure.add_axes((0.1, 0.17, 0.88, 0.78))
+    axes = figure.add_axes((0.1, 0.17, 0.88, 0.7))
     rows = np.array([row[:3] for row in state.trace])
     rows = np.r_[rows, [[max(state.elapsed, rows[-1, 0]), *rows[-1, 1:]]]]
     values = np.where(np.isfinite(rows[:, 1:]), instance.sense * rows[:, 1:], np.nan)
@@ -74,4 +74,4 @@ def _draw_bounds(figure: Any, instance: Instance, state: SearchState) -> None:
     axes.set_xlim(left=0)
     axes.set_xlabel("seconds")
     axes.set_ylabel(instance.cost_unit)
-    axes.legend(loc="lower right")
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)

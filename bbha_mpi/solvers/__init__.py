@@ -1,9 +1,8 @@
 """The solver back ends, each imported only by a rank that uses it."""
 
-from importlib.util import find_spec
-
 from bbha_mpi.errors import InputError
 from bbha_mpi.linear import LinearModel
+from bbha_mpi.solvers import cplex_licence
 from bbha_mpi.solvers.base import Listener, Lp, Solver, TreeTask
 from bbha_mpi.solvers.highs import HighsLp
 
@@ -24,12 +23,11 @@ class OpenSolver(Solver):
 
 def make_solver(name: str) -> Solver:
     """`auto` takes CPLEX only when it has no size limit."""
-    if name == "scip" or (name == "auto" and find_spec("cplex") is None):
+    if name == "scip":
         return OpenSolver()
     try:
-        from bbha_mpi.solvers.cplex import CplexSolver
-
-        solver = CplexSolver()
+        if cplex_licence.size_limit() and name == "auto":
+            return OpenSolver()
     except (ImportError, OSError) as error:
         if name == "auto":
             return OpenSolver()
@@ -37,4 +35,6 @@ def make_solver(name: str) -> Solver:
             f"--solver cplex needs the CPLEX runtime ({error}): install the cplex extra, "
             "or use --solver scip"
         ) from None
-    return OpenSolver() if name == "auto" and solver.size_limit else solver
+    from bbha_mpi.solvers.cplex import CplexSolver
+
+    return CplexSolver()

@@ -1,7 +1,6 @@
 """LPs and the scout's tree in CPLEX. Models are built with docplex and edited in its engine."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import cplex
@@ -24,25 +23,11 @@ from bbha_mpi.solvers.base import (
     cost_unit,
     work,
 )
+from bbha_mpi.solvers.cplex_licence import COMMUNITY_LIMIT, TOO_LARGE, size_limit
 
-COMMUNITY_LIMIT = 1000
-TOO_LARGE = 1016  # CPXERR_RESTRICTED_VERSION
 LP_STATUS = {1: LpStatus.OPTIMAL, 2: LpStatus.UNBOUNDED, 3: LpStatus.INFEASIBLE}
 TIME_SLICE_OVER = 11
 TREE_EXHAUSTED = (101, 102, 103, 115, 119)
-
-
-@cache
-def _is_restricted() -> bool:
-    engine = _build(None).get_cplex()
-    engine.variables.add(obj=[1.0] * (COMMUNITY_LIMIT + 1))
-    try:
-        engine.solve()
-    except CplexSolverError as error:
-        if error.args[2] != TOO_LARGE:
-            raise OSError(str(error).strip()) from None
-        return True
-    return False
 
 
 class CplexSolver(Solver):
@@ -50,7 +35,7 @@ class CplexSolver(Solver):
 
     def __init__(self) -> None:
         super().__init__()
-        self.size_limit = COMMUNITY_LIMIT if _is_restricted() else None
+        self.size_limit = size_limit()
 
     def lp(self, model: LinearModel, warm: bool = True) -> Lp:
         return CplexLp(self, model)
@@ -68,7 +53,7 @@ class CplexSolver(Solver):
         return int(engine.solution.get_status())
 
 
-def _build(model: LinearModel | None, unit: float = 1.0, relax: bool = True) -> Model:
+def _build(model: LinearModel, unit: float = 1.0, relax: bool = True) -> Model:
     built = Model(checker="off", ignore_names=True)
     engine = built.get_cplex()
     for silence in (
@@ -79,15 +64,14 @@ def _build(model: LinearModel | None, unit: float = 1.0, relax: bool = True) -> 
     ):
         silence(None)
     engine.parameters.threads.set(1)
-    if model is not None:
-        kinds = [
-            built.integer_vartype if k and not relax else built.continuous_vartype
-            for k in model.integer
-        ]
-        bounds = zip(kinds, _finite(model.lower), _finite(model.upper), strict=True)
-        columns = [built.var(kind, lower, upper) for kind, lower, upper in bounds]
-        built.minimize(built.scal_prod(columns, (model.cost / unit).tolist()))
-        _add_rows(engine, model.matrix, model.row_lower, model.row_upper)
+    kinds = [
+        built.integer_vartype if k and not relax else built.continuous_vartype
+        for k in model.integer
+    ]
+    bounds = zip(kinds, _finite(model.lower), _finite(model.upper), strict=True)
+    columns = [built.var(kind, lower, upper) for kind, lower, upper in bounds]
+    built.minimize(built.scal_prod(columns, (model.cost / unit).tolist()))
+    _add_rows(engine, model.matrix, model.row_lower, model.row_upper)
     return built
 
 

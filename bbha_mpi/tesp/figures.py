@@ -18,11 +18,14 @@ CONGESTED = 0.999
 PIVOTS, SMOOTHED = 60, 400
 
 
-def positions(network: Network) -> Array:
+def positions(network: Network, live: Array) -> Array:
     """The case's coordinates, or a layout in which distance follows the number of corridors."""
     given = network.case.coordinates.copy()
     known = np.isfinite(given.sum(axis=1))
-    touching = abs(network.incidence.T @ network.incidence)
+    # Unbuilt corridors count only for the buses that would otherwise be left floating.
+    floating = abs(network.incidence).T @ live == 0
+    drawn = network.incidence[live | floating[network.start] | floating[network.end]]
+    touching = abs(drawn.T @ drawn)
     if known.sum() > len(known) / 2:
         given[~known] = given[known].mean(axis=0)
         for _ in range(20 * (not known.all())):  # the rest go among their neighbours
@@ -56,7 +59,7 @@ def _layout(graph: sp.csr_array) -> Array:
 def draw_network(figure: Any, outcome: Outcome) -> None:
     network, case, detail = outcome.network, outcome.case, outcome.detail
     axes = figure.add_axes((0.01, 0.07, 0.98, 0.92))
-    xy = positions(network)
+    xy = positions(network, outcome.circuits > 0)
     scale = float(np.clip(7 / np.sqrt(network.buses), 0.35, 1.3))
     segments = np.stack([xy[network.start], xy[network.end]], axis=1)
     handles = []
@@ -107,6 +110,7 @@ def draw_network(figure: Any, outcome: Outcome) -> None:
             textcoords="offset points",
             size=5 + 3 * max(scale, 0.7),
             weight=weight,
+            bbox={"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7},
             color=INK,
         )
     for corridor in np.flatnonzero(new & small):

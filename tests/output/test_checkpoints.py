@@ -54,7 +54,7 @@ def test_all_of_a_checkpoint_comes_back(tmp_path):
         assert file["case"].attrs["fingerprint"] == saved.instance.fingerprint()
 
 
-@pytest.mark.parametrize(("name", "objective"), [("case", 0.0), ("mip", 0.0)])
+@pytest.mark.parametrize(("name", "objective"), [("case", 30815.715), ("mip", 9389.2171)])
 def test_a_checkpoint_of_format_1_opens_whole(name, objective, tmp_path):
     """These files were written by release 1.0.0, and must never be written again."""
     shutil.copy(ROOT / "tests" / "data" / f"format-1-{name}.h5", tmp_path / "checkpoint.h5")

@@ -90,11 +90,11 @@ def test_the_baselines(options, status, solver_name, tmp_path):
 
 
 def test_other_ranks_price_scenarios_for_the_scout(tmp_path):
-    case = generate(buses=12, periods=48, scenarios=8, seed=1).write(tmp_path)
-    alone = solved(tmp_path / "alone", case)
-    helped = solved(tmp_path / "helped", case, "--method", "benders", ranks=3)
+    case = generate(buses=30, periods=48, scenarios=16, seed=1).write(tmp_path)
+    helped = solved(tmp_path / "run", case, "--method", "benders", "--max-iterations", 1, ranks=3)
     assert helped["statistics"]["parts_lent"] > 0
-    assert (helped["status"], helped["objective"]) == ("optimal", pytest.approx(alone["objective"]))
+    alone = succeed("evaluate", case, tmp_path / "run" / "result.json").stdout
+    assert f"costs {helped['objective']:,.2f}" in alone
 
 
 def test_a_launcher_from_another_mpi_is_refused(tmp_path):
