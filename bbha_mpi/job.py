@@ -90,6 +90,8 @@ def _search(
     )
     if recorder:
         recorder.detach(stop)
+    else:
+        colony.join(1.0)  # so that a caller seldom gets control back while its code still runs
     if colony.deserted:
         if recorder:
             recorder.finish()

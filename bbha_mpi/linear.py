@@ -30,6 +30,10 @@ class LinearModel:
     def size(self) -> int:
         return len(self.cost)
 
+    def least_costs(self) -> Array:
+        """The least that each column can cost within its bounds."""
+        return self.cost * np.select([self.cost > 0, self.cost < 0], [self.lower, self.upper], 0.0)
+
     def select(self, rows: Array, columns: Array) -> "LinearModel":
         return LinearModel(
             self.cost[columns],

@@ -22,7 +22,9 @@ from benchmarks.scale import generated_case
 
 TARGETS = ("scout", "bee", "launcher")
 PATIENCE = 60.0
-DEFAULT_CASE = (40, 1, 1)  # buses, periods and seed of a case that takes some tens of seconds
+KILLS_IN_A_CHAIN = 10
+# Buses, periods and seed of generated cases that take some seconds, and some tens of seconds.
+SHORT_CASE, LONGER_CASE = (46, 48, 3), (50, 1, 1)
 
 
 class Broken(Exception):
@@ -131,8 +133,9 @@ def campaign(case: Path, folder: Path, kills: int, seed: int = 0) -> Counter[str
     tally: Counter[str] = Counter()
     while tally["kills"] < kills:
         chain, state = folder / f"chain-{tally['chains']}", SearchState()
+        enough = min(kills, tally["kills"] + KILLS_IN_A_CHAIN)
         while state.status != "optimal":
-            if tally["kills"] < kills:
+            if tally["kills"] < enough:
                 _kill_one_job(case, chain, rng, tally)
             else:
                 _finished(case, chain)
@@ -168,14 +171,14 @@ def short_jobs(
 
 def kills(runner: Runner, options: Namespace) -> Iterator[str]:
     """SIGKILL on the scout, a bee or the launcher, as many times as --seeds says."""
-    for case in _cases(runner, options):
+    for case in _cases(runner, options, SHORT_CASE):
         tally = campaign(case, runner.folder / "kills", options.seeds)
         yield tables.markdown(sorted(tally), [[tally[name] for name in sorted(tally)]])
 
 
 def chain(runner: Runner, options: Namespace) -> Iterator[str]:
     """A proof finished by jobs that each have a fifth of the time that it needs."""
-    for case in _cases(runner, options):
+    for case in _cases(runner, options, LONGER_CASE):
         needed, states = short_jobs(case, runner.folder / "chain")
         rows = [
             [k, f"{s.elapsed:.1f}", f"{s.objective:,.0f}", f"{s.bound:,.0f}", len(s.frontier or ())]
@@ -186,5 +189,5 @@ def chain(runner: Runner, options: Namespace) -> Iterator[str]:
         )
 
 
-def _cases(runner: Runner, options: Namespace) -> list[Path]:
-    return [generated_case(runner, *DEFAULT_CASE)] if options.only == ["*"] else cases(options)
+def _cases(runner: Runner, options: Namespace, size: tuple[int, int, int]) -> list[Path]:
+    return [generated_case(runner, *size)] if options.only == ["*"] else cases(options)

@@ -101,6 +101,9 @@ class Runner:
         return self._measure(product(ranks, arguments, tuning), folder, case, label, limit, until)
 
     def peer(self, case: Path, label: str, limit: float) -> Run:
+        """A label such as highs:300 gives this peer its own limit."""
+        label, _, own = label.partition(":")
+        limit = float(own or limit)
         folder = self._place(case, f"{label}-{limit:g}")
         launcher = [MPIEXEC, "-n", "2"] if label == "mpi-sppy" else []
         command = [

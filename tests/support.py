@@ -97,7 +97,7 @@ def wait_for(condition, seconds=60):
 
 def has_plan(folder):
     trace = folder / "trace.csv"
-    return trace.exists() and any(row["objective"] and row["lower_bound"] for row in rows_in(trace))
+    return trace.exists() and any(row["objective"] for row in rows_in(trace))
 
 
 def hard_case(folder):

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import sys
-import threading
 import traceback
 from collections.abc import Sequence
 from typing import NoReturn
@@ -23,13 +22,9 @@ def entry(tuning: Tuning = DEFAULT_TUNING) -> NoReturn:
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     status = main(sys.argv[1:], tuning)
-    try:
+    with contextlib.suppress(OSError, AttributeError):
         sys.stdout.flush()
-    except OSError:
-        os._exit(status)
-    if threading.active_count() > 1:  # a solver that could not be interrupted
-        os._exit(status)
-    sys.exit(status)
+    os._exit(status)  # waits neither for a solver that cannot be interrupted nor to free its tree
 
 
 def main(arguments: Sequence[str], tuning: Tuning = DEFAULT_TUNING) -> int:

@@ -50,7 +50,7 @@ class SplitMip(Decomposition):
         self._load(model)
         floors = self._floors(model)
         own = self._own(model)
-        if _least(own).sum() == -INF or (floors == -INF).any():
+        if own.least_costs().sum() == -INF or (floors == -INF).any():
             floors = self._bound_by_relaxation(model, floors)
         self.master = Master(
             self._own(self._model),
@@ -100,7 +100,7 @@ class SplitMip(Decomposition):
         split = self._split
         inside = split.column_block != MASTER
         floors = np.bincount(
-            split.column_block[inside], _least(model)[inside], split.blocks
+            split.column_block[inside], model.least_costs()[inside], split.blocks
         ).astype(float)
         for block in np.flatnonzero(floors == -INF).tolist():
             rows = np.flatnonzero(np.isin(split.row_block, (MASTER, block)))
@@ -151,11 +151,6 @@ class SplitMip(Decomposition):
         # A phase-one LP has two more columns for each row.
         parts = (len(columns) + 2 * len(rows) for _, rows, columns in self._ranges)
         return max(super().largest_model(), *parts, 0)
-
-
-def _least(model: LinearModel) -> Array:
-    """The least that each column can cost."""
-    return model.cost * np.select([model.cost > 0, model.cost < 0], [model.lower, model.upper], 0.0)
 
 
 def _crossed(lower: Array, upper: Array) -> Array:

@@ -3,6 +3,7 @@
 import os
 import socket
 import time
+import warnings
 import zlib
 from typing import Any, NoReturn
 
@@ -12,6 +13,7 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.linear import Array
 from bbha_mpi.search.exchange import Done
 
+MPICH_FAMILY = ("MPICH", "MVAPICH", "Intel")
 CORE_BITS = 1024
 
 
@@ -61,21 +63,25 @@ def world(launched: int | None) -> Any:
     try:
         import mpi4py
 
-        mpi4py.rc.thread_level = "funneled"
-        mpi4py.rc.finalize = False
+        mpi4py.rc.initialize = mpi4py.rc.finalize = False
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         raise InputError(
             f"no MPI library could be loaded ({str(error).splitlines()[0]}): load your site's "
             "MPI module, or install the mpich extra"
         ) from None
-    if launched is not None and MPI.COMM_WORLD.Get_size() != launched:
-        name, version = MPI.get_vendor()
+    name, version = MPI.get_vendor()
+    # Under Open MPI's launcher, MPICH would abort as it starts, with nothing that we could catch.
+    foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and name.startswith(MPICH_FAMILY)
+    if not foreign:
+        with warnings.catch_warnings(action="ignore"):  # of the mismatch that is reported below
+            MPI.Init_thread(MPI.THREAD_FUNNELED)
+    if foreign or launched not in (None, MPI.COMM_WORLD.Get_size()):
         raise InputError(
-            f"the launcher started {launched} processes, but each sees "
-            f"{MPI.COMM_WORLD.Get_size()}: it does not belong to the MPI that mpi4py loaded "
-            f"({name} {'.'.join(map(str, version))}). Use that MPI's mpiexec, give srun the right "
-            "--mpi option, or set MPI4PY_LIBMPI to the launcher's library"
+            f"the launcher started {launched} processes, but it does not belong to the MPI that "
+            f"mpi4py loaded ({name} {'.'.join(map(str, version))}), so they cannot reach each "
+            "other. Use that MPI's mpiexec, give srun the right --mpi option, or set "
+            "MPI4PY_LIBMPI to the launcher's library"
         )
     return MPI.COMM_WORLD
 

@@ -23,15 +23,20 @@ class MasterModel:
     """
 
     def __init__(
-        self, master: Master, cuts: Cuts, relaxation: LinearModel | None = None, bound: float = 0.0
+        self,
+        master: Master,
+        cuts: Cuts,
+        relaxation: LinearModel | None = None,
+        bounds: tuple[float, float] = (-INF, INF),
     ) -> None:
         self._master, self._relaxation = master, relaxation
         self._binary, self._floor = master.binary, float(master.floors.sum())
         self.plan_size = master.model.size
         self.watched = self.plan_size + 1
         self.no_rows = Rows(sp.csr_array((0, self.watched)), np.zeros(0))
-        # A typical plan variable costs 100, unless the optimum would then be enormous.
-        large = abs(bound - master.model.offset) if np.isfinite(bound) else 0.0
+        # A typical plan variable costs 100, unless the `bounds` show the optimum to be enormous.
+        large = max(bounds[0] - master.model.offset, master.model.offset - bounds[1], 0.0)
+        large = large if large < INF else 0.0
         self.unit = power_of_two(max(typical(master.model.cost) / 100, large / 1e6))
         self._first_cuts = self._summed(cuts)
         self.model = self.with_cuts(Cuts.none())

@@ -63,4 +63,4 @@ class Neighbourhood:
         model = self._model
         activity = (model.matrix @ plans.T).T
         excess = np.maximum(model.row_lower - activity, activity - model.row_upper)
-        return np.where(excess > TOLERANCE, excess, 0.0).sum(axis=1)
+        return np.where(excess > TOLERANCE + 1e-12 * np.abs(activity), excess, 0.0).sum(axis=1)

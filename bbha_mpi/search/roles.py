@@ -22,6 +22,11 @@ def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowdin
     """
     hive = pricer.hive
     hive.pool.add(pricer.problem.first_cuts())
+    if hive.rank == 0 and settings.method != "bees":
+        master = pricer.problem.master
+        pricer.raise_bound(
+            master.model.least_costs().sum() + master.model.offset + master.floors.sum()
+        )
     if hive.rank > 0 or settings.method == "bees":
         pricer.source = f"bee {hive.rank}"
         flights = None if settings.method == "benders" else Bees(pricer, settings, rng).flights()

@@ -54,7 +54,10 @@ class Scout:
         while True:
             self._pricer.catch_up()
             self._master = MasterModel(
-                problem.master, problem.first_cuts(), problem.relaxation(), hive.bound
+                problem.master,
+                problem.first_cuts(),
+                problem.relaxation(),
+                (hive.bound, hive.objective),
             )
             task = TreeTask(
                 self._master.with_cuts(cuts),

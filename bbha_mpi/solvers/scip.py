@@ -133,7 +133,8 @@ class ScipTree:
                 return {"result": step()}
             except BaseException as error:
                 self._error = error
-                if self._columns and self._scip.getCurrentNode() is not None:
+                # A node that was given up on is in no frontier, so none may be saved after it.
+                if self._columns and self._floor == INF and self._scip.getCurrentNode() is not None:
                     self._listener.at_exit(self._nodes.frontier())
         if self._scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
             self._scip.interruptSolve()

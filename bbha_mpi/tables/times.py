@@ -11,6 +11,7 @@ from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tables.table import Table
 
 _CLOCK = re.compile(r"(?:.*[ T])?(\d{1,4}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
+_FIGURES = re.compile(r"[\d.,/-]+")
 SECOND = 1 / 3600
 
 
@@ -25,11 +26,7 @@ def step_hours(table: Table, labels: list[str]) -> float | None:
         except ValueError:
             continue
     else:
-        seen: set[str] = set()
-        for row, label in enumerate(labels):
-            if label in seen:
-                table.error(row, "time", f"{quoted(label)} is repeated")
-            seen.add(label)
+        _check_labels(table, labels)
         return None
     usual = float(np.median(steps)) if len(steps) > 2 else float(steps[0])
     slack = 0.03 * abs(usual) if read is _plain else 1.5 * SECOND  # decimals are often rounded
@@ -37,6 +34,18 @@ def step_hours(table: Table, labels: list[str]) -> float | None:
         cause = f"{quoted(labels[row + 1])} after {quoted(labels[row])} makes the time steps uneven"
         table.error(row + 1, "time", cause)
     return None if read is _plain else usual
+
+
+def _check_labels(table: Table, labels: list[str]) -> None:
+    """Any different words will do, but a word among times is a stray row, such as a total."""
+    timelike = [bool(_CLOCK.fullmatch(label) or _FIGURES.fullmatch(label)) for label in labels]
+    stray, seen = sum(timelike) >= len(labels) / 2, set()
+    for row, label in enumerate(labels):
+        if label in seen:
+            table.error(row, "time", f"{quoted(label)} is repeated")
+        elif stray and not timelike[row]:
+            table.error(row, "time", f"{quoted(label)} is not a time, as the others are")
+        seen.add(label)
 
 
 def _dates(labels: list[str]) -> Array:

@@ -106,7 +106,7 @@ def test_a_launcher_from_another_mpi_is_refused(tmp_path):
 
     prefix = "PMI" if MPI.get_vendor()[0] == "Open MPI" else "OMPI_COMM_WORLD"
     done = run(cwd=tmp_path, env={f"{prefix}_SIZE": "4", f"{prefix}_RANK": "0"})
-    assert done.returncode == 2 and "started 4 processes, but each sees 1" in done.stderr
+    assert done.returncode == 2 and "started 4 processes, but it does not belong" in done.stderr
 
 
 @pytest.mark.parametrize(

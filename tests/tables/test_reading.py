@@ -236,6 +236,12 @@ FAULTS = [
 ]
 ALONE = [
     (
+        "profile.csv",
+        "21:00,0.7",
+        "21:00,0.7\nTotal,5.78",
+        "row 10, column 'time': 'Total' is not a time",
+    ),
+    (
         "case.toml",
         "format_version = 1",
         "format_version = 2",
