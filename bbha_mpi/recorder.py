@@ -21,6 +21,7 @@ from bbha_mpi.solvers import make_solver
 
 FRONTIER_SECONDS = 3.0  # to wait for the scout's open nodes, before using its previous ones
 JOB_END_MARGIN = 15.0
+TRACE_RESOLUTION = 1e-3  # of the time so far, between rows that only raise the bound
 
 
 class Recorder:
@@ -55,25 +56,21 @@ class Recorder:
             self._folder = RunFolder.claim(request.out, instance.name)
         if self._folder and not saved:
             self._folder.start_afresh(request.resume, self._log)
-        for warning in instance.warnings:
-            self._log.warn(warning)
-        progress.banner(
-            self._log,
-            instance,
-            self.settings,
-            self._ranks,
-            self._folder.path if self._folder else None,
-        )
-        if request.resume:
-            self._log.say(
-                progress.resumed(self.start, instance.sense)
-                if saved
-                else "There is no checkpoint to resume from: starting afresh."
-            )
+        self._introduce(resumed=saved is not None)
         if self._folder and not saved:
             self._save(self.start)
         if self._folder and not self.finished:
             self._folder.write_trace(self._trace, instance.sense, self._log)
+
+    def _introduce(self, resumed: bool) -> None:
+        log, out = self._log, self._folder.path if self._folder else None
+        for warning in self.instance.warnings:
+            log.warn(warning)
+        progress.banner(log, self.instance, self.settings, self._ranks, out)
+        if resumed:
+            log.say(progress.resumed(self.start, self.instance.sense))
+        elif self._request.resume:
+            log.say("There is no checkpoint to resume from: starting afresh.")
 
     def _open_saved(self) -> Checkpoint | None:
         request = self._request
@@ -134,13 +131,14 @@ class Recorder:
                 self._asked_at, self._due = None, time.monotonic() + self.settings.checkpoint_every
         return Stop.NONE
 
-    def _note_bounds(self) -> None:
+    def _note_bounds(self, resolution: float = TRACE_RESOLUTION) -> None:
         hive = self._colony.hive
         bound, incumbent = hive.bound, hive.incumbent
         objective = INF if incumbent is None else incumbent.objective
         last = self._trace[-1] if self._trace else TraceRow(0.0, INF, -INF, "")
         bound = min(bound, objective)
-        if objective < last.objective or bound > last.bound:
+        due = self._elapsed() >= last.seconds * (1 + resolution)
+        if objective < last.objective or (bound > last.bound and due):
             source = incumbent.source if incumbent and objective < last.objective else "scout"
             self._trace.append(TraceRow(self._elapsed(), objective, bound, source))
             if self._folder:
@@ -150,7 +148,7 @@ class Recorder:
         colony, hive = self._colony, self._colony.hive
         # In this order, the incumbent is at least as good as any that pruned the tree.
         frontier, bound, incumbent = hive.frontier, hive.bound, hive.incumbent
-        self._note_bounds()
+        self._note_bounds(resolution=0.0)
         return SearchState(
             status,
             self._elapsed(),

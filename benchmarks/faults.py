@@ -24,7 +24,7 @@ TARGETS = ("scout", "bee", "launcher")
 PATIENCE = 60.0
 KILLS_IN_A_CHAIN = 10
 # Buses, periods and seed of generated cases that take some seconds, and some tens of seconds.
-SHORT_CASE, LONGER_CASE = (46, 48, 3), (50, 1, 1)
+SHORT_CASE, LONGER_CASE = (46, 48, 3), (40, 1, 1)
 
 
 class Broken(Exception):

@@ -45,38 +45,14 @@ def checked(mip: Mip, place: str) -> tuple[LinearModel, Array]:
         except (TypeError, ValueError):
             wanted = "a vector of numbers" if size is None else f"a number, or {size} of them"
             raise InputError(f"{place}: '{name}' must be {wanted}") from None
-        if len(
-            bad := np.flatnonzero(~(np.abs(values) < LARGEST_ENTRY) if finite else np.isnan(values))
-        ):
+        bad = np.flatnonzero(~(np.abs(values) < LARGEST_ENTRY) if finite else np.isnan(values))
+        if len(bad):
             raise InputError(f"{place}: '{name}' is {values[bad[0]]} at position {bad[0]}")
         return np.where(np.abs(values) >= INFINITE, np.copysign(INF, values), values)
 
     cost = vector("cost", None, finite=True)
     size = len(cost)
-    try:
-        matrix = sp.csr_array(
-            (0, size)
-            if mip.matrix is None
-            else mip.matrix
-            if sp.issparse(mip.matrix)
-            else np.asarray(mip.matrix, float),
-            dtype=float,
-            copy=True,
-        )
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{place}: 'matrix' is not a matrix: {error}") from None
-    if matrix.ndim != 2 or matrix.shape[1] != size:
-        raise InputError(
-            f"{place}: 'matrix' has shape {matrix.shape}, but 'cost' has {size} entries"
-        )
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    if len(bad := np.flatnonzero(~(np.abs(matrix.data) < LARGEST_ENTRY))):
-        row = np.searchsorted(matrix.indptr, bad[0], side="right") - 1
-        raise InputError(
-            f"{place}: 'matrix' is {matrix.data[bad[0]]} at row {row}, column "
-            f"{matrix.indices[bad[0]]}"
-        )
+    matrix = _checked_matrix(mip.matrix, size, place)
     names = np.array([f"x{k}" for k in range(size)] if mip.names is None else list(mip.names), str)
     if names.shape != (size,) or len(set(names.tolist())) != size:
         raise InputError(f"{place}: needs {size} names for its variables, all different")
@@ -93,6 +69,28 @@ def checked(mip: Mip, place: str) -> tuple[LinearModel, Array]:
         sense * float(vector("offset", 1, finite=True)[0]),
     )
     return model, names
+
+
+def _checked_matrix(given: Any, size: int, place: str) -> sp.csr_array:
+    if given is None:
+        return sp.csr_array((0, size))
+    try:
+        matrix = sp.csr_array(given if sp.issparse(given) else np.asarray(given, float)).astype(
+            float
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{place}: 'matrix' is not a matrix: {error}") from None
+    if matrix.ndim != 2 or matrix.shape[1] != size:
+        raise InputError(
+            f"{place}: 'matrix' has shape {matrix.shape}, but 'cost' has {size} entries"
+        )
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if len(bad := np.flatnonzero(~(np.abs(matrix.data) < LARGEST_ENTRY))):
+        row = np.searchsorted(matrix.indptr, bad[0], side="right") - 1
+        value, column = matrix.data[bad[0]], matrix.indices[bad[0]]
+        raise InputError(f"{place}: 'matrix' is {value} at row {row}, column {column}")
+    return matrix
 
 
 def to_arrays(model: LinearModel) -> Arrays:

@@ -25,15 +25,11 @@ class Split:
 
 
 def split(model: LinearModel, in_master: Array) -> Split:
-    rest = model.matrix[:, np.flatnonzero(~in_master)]
-    rows = rest.shape[0]
-    graph = (
-        sp.block_array([[sp.csr_array((rows, rows)), rest], [sp.csr_array(rest.shape[::-1]), None]])
-        if rest.shape[1]
-        else None
-    )
-    row_block, column_block = np.full(rows, MASTER), np.full(model.size, MASTER)
-    if graph is not None:
+    row_block, column_block = np.full(len(model.row_lower), MASTER), np.full(model.size, MASTER)
+    if not in_master.all():
+        rest = model.matrix[:, np.flatnonzero(~in_master)]
+        rows, columns = rest.shape
+        graph = sp.block_array([[None, rest], [sp.csr_array((columns, rows)), None]])
         label = connected_components(graph, directed=False)[1]
         found, block = np.unique(label[rows:], return_inverse=True)
         share = min(1.0, MOST_BLOCKS / len(found))

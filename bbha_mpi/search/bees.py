@@ -54,6 +54,8 @@ class Bees:
                 self._fly(rank)
                 self._price_exactly()
                 yield
+            if self._hive.iterations + 1 == self._settings.max_iterations:
+                self._price_exactly(closing=True)
             self._hive.iterations += 1
 
     def _fly(self, rank: int) -> None:
@@ -69,12 +71,8 @@ class Bees:
         elif self._guide is None:
             self._found(self._hamming.fly(site.plan, fitness), site)
         else:
-            self._found(
-                self._guide.move(
-                    site.plan, self._mate(site, sites), self._pricer.fitness, self._rng
-                ),
-                site,
-            )
+            mate = self._mate(site, sites)
+            self._found(self._guide.move(site.plan, mate, self._pricer.fitness, self._rng), site)
 
     def _found(self, plan: Array | None, origin: Site) -> None:
         if plan is None:
@@ -130,7 +128,7 @@ class Bees:
             with self._hive.lock:
                 self._hive.sites.offer(Site(incumbent.plan, fitness))
 
-    def _price_exactly(self) -> None:
+    def _price_exactly(self, closing: bool = False) -> None:
         """Take the fittest waiting plan up the ladder, unless that would starve the search."""
         pricer, solver = self._pricer, self._pricer.solver
         waiting = sorted(self._waiting.items(), key=lambda item: item[1].fitness)
@@ -138,7 +136,7 @@ class Bees:
         started, before = time.monotonic(), solver.work
         affordable = self._exact_work <= EXACT_SHARE * (before - self._exact_work)
         last_chance = 1 < (self._hive.deadline - started) / self._exact_seconds < 1.6
-        if self._waiting and (affordable or last_chance):
+        if self._waiting and (affordable or last_chance or closing):
             pricer.settle(self._waiting.pop(next(iter(self._waiting))).plan)
             self._exact_work += solver.work - before
             self._exact_seconds = max(time.monotonic() - started, 0.9 * self._exact_seconds)

@@ -21,7 +21,7 @@ def cut_root(pricer: Pricer) -> Cuts:
     problem, hive = pricer.problem, pricer.hive
     lp = MasterLp(problem, hive.pool, pricer.solver)
     own = problem.master.model
-    centre: Array | None = None
+    centre: Array | None = None  # the last point that was feasible
     bound, stalled = -INF, 0
     for round_number in range(MAX_ROUNDS + 1):
         solution = lp.solve()
@@ -36,13 +36,14 @@ def cut_root(pricer: Pricer) -> Cuts:
         optimum = lp.master.split(solution.x)[0]
         if len(lp.added) > 3 * lp.master.watched + 200:
             lp.drop_slack_cuts(solution)
-        if centre is None:  # building everything is the likeliest plan to be feasible
-            centre = np.where(np.isfinite(own.upper), own.upper, optimum)
-            point = centre
+        if round_number == 0:  # building everything is the likeliest plan to be feasible
+            point = np.where(np.isfinite(own.upper), own.upper, optimum)
+        elif centre is None or stalled >= 2:
+            point = optimum
         else:
-            point = optimum if stalled >= 2 else centre + STEP * (optimum - centre)
+            point = centre + STEP * (optimum - centre)
         if pricer.cut_at(point, problem.rungs - 1).value < INF:
             centre = point
-        elif stalled < 2:
-            stalled = 0 if round_number < 50 else stalled  # feasibility cuts need not lift it
+        elif stalled < 2 and round_number < MAX_ROUNDS // 4:
+            stalled = 0  # feasibility cuts are progress, though they need not lift the bound
     return lp.binding(solution)

@@ -22,11 +22,13 @@ STATUS = {
 WARM: dict[str, Any] = {"solver": "simplex", "presolve": "off", "simplex_strategy": 1}
 COLD: dict[str, Any] = {"solver": "simplex", "presolve": "on", "simplex_strategy": 1}
 BARRIER: dict[str, Any] = {"solver": "hipo", "presolve": "on"}
-# The thread count is fixed by whoever used HiGHS first in a thread, which may be our caller.
+# The last resort also gives up scaling, and our own thread count: that is fixed by whoever used
+# HiGHS first in a thread, who may be our caller.
 PRIMAL: dict[str, Any] = {
     "solver": "simplex",
     "presolve": "off",
     "simplex_strategy": 4,
+    "simplex_scale_strategy": 0,
     "threads": 0,
 }
 
@@ -91,7 +93,7 @@ class HighsLp:
         self._highs = quiet_highs()
         self._options: dict[str, Any] = {}
         self._interruptible = self._has_basis = self._grown = False
-        self._configure({"threads": 1, "small_matrix_value": 1e-12})
+        self._configure({"threads": 1})
         load(self._highs, model, self._unit, relax=True)
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:

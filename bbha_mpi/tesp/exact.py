@@ -108,6 +108,7 @@ class ExactPricing:
             new = [k for k in range(count) if answers[k]["value"] > estimates[k] + 2e-7 * unit]
             if new:
                 slopes = np.array([answers[k]["slope"] for k in new])
+                slopes[slopes > -1e-9 * cost] = 0.0  # rounding noise, which would ruin the scaling
                 heights = np.array([answers[k]["value"] for k in new]) - slopes @ sizes
                 rows = sp.csr_array(np.c_[-slopes / unit, np.eye(count)[new]])
                 lp.add_rows(rows, heights / unit, np.full(len(new), INF))
