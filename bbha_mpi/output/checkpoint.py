@@ -141,7 +141,7 @@ def _fields(value: Any) -> Arrays:
 def _put(file: h5py.File, name: str, arrays: Arrays, **attributes: Any) -> None:
     group = file.create_group(name)
     group.attrs.update(sorted(attributes.items()))
-    for key, array in arrays.items():
+    for key, array in sorted(arrays.items()):
         if array.dtype.kind == "U":
             encoded = np.char.encode(array, "utf-8") if array.size else np.zeros(array.shape, "S1")
             data = np.asarray(encoded).astype(h5py.string_dtype("utf-8", max(encoded.itemsize, 1)))
