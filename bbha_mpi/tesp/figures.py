@@ -135,7 +135,7 @@ def draw_day(figure: Any, outcome: Outcome, scenario: int) -> None:
     hours = np.arange(case.periods + 1) * case.interval_hours
     level = detail["level"][scenario]
     used = np.flatnonzero(level.max(axis=0) > NOISE)
-    axes = figure.add_axes((0.08, 0.15, 0.42 if len(used) else 0.9, 0.68))
+    axes = figure.add_axes((0.095, 0.15, 0.39 if len(used) else 0.88, 0.68))
     variable = case.generators.variable
 
     def total(values: Array) -> Array:

@@ -93,13 +93,17 @@ def _plan(outcome: Outcome) -> list[Html]:
         [case.buses[k], amount(outcome.detail["energy"][k]), amount(outcome.power_mw[k])]
         for k in outcome.stores
     ]
+    totals = (
+        f"New circuits: {outcome.added.sum():,}, in {len(circuits):,} corridor(s). New storage: "
+        f"{outcome.detail['energy'].sum():,.0f} MWh, at {len(stores):,} bus(es)."
+    )
+    listings = [
+        (["Corridor", "New circuits", "Existing", "Cost"], circuits),
+        (["Storage at bus", "MWh", "MW"], stores),
+    ]
     return [
-        page.table(["Corridor", "New circuits", "Existing", "Cost"], circuits)
-        if circuits
-        else page.paragraph("No new circuits."),
-        page.table(["Storage at bus", "MWh", "MW"], stores)
-        if stores
-        else page.paragraph("No new storage."),
+        page.paragraph(totals),
+        *(page.table(header, rows) for header, rows in listings if rows),
     ]
 
 
