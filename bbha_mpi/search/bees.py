@@ -57,6 +57,7 @@ class Bees:
             if self._hive.iterations + 1 == self._settings.max_iterations:
                 self._price_exactly(closing=True)
             self._hive.iterations += 1
+            yield  # so that no bee flies past a limit on iterations
 
     def _fly(self, rank: int) -> None:
         sites = self._hive.sites.ranked()
