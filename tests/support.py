@@ -70,7 +70,7 @@ def run(*arguments, timeout=120, **options):
 
 def succeed(*arguments, **options):
     done = run(*arguments, **options)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, (done.returncode, done.stderr, done.stdout[-600:])
     return done
 
 
