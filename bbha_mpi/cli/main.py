@@ -1,6 +1,7 @@
 """Chooses the command, and turns whatever ends it into one message and an exit status."""
 
 import contextlib
+import ctypes
 import os
 import sys
 import traceback
@@ -24,6 +25,9 @@ def entry(tuning: Tuning = DEFAULT_TUNING) -> NoReturn:
     status = main(sys.argv[1:], tuning)
     with contextlib.suppress(OSError, AttributeError):
         sys.stdout.flush()
+    if launcher.is_launched():
+        # MPICH takes leave of its launcher in a C exit handler. Without it, the job is killed.
+        ctypes.PyDLL(None).exit(status)
     os._exit(status)  # waits neither for a solver that cannot be interrupted nor to free its tree
 
 

@@ -90,7 +90,6 @@ def finalize() -> None:
     from mpi4py import MPI
 
     MPI.Finalize()
-    time.sleep(0.1)  # we exit abruptly, so let a busy launcher first see that we have finalised
 
 
 def abort(status: int) -> NoReturn:
