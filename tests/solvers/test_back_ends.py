@@ -139,6 +139,15 @@ def test_a_tree_with_lazy_rows(solver, seed):
     assert max(problem.bounds) <= problem.best + 1e-6
 
 
+@pytest.mark.parametrize("call", ["judge", "separate"])
+def test_a_row_with_no_entries_rules_out_every_plan(solver, call):
+    problem = Knapsacks(0)
+    impossible = Rows(sp.csr_array((1, problem.model.size)), np.ones(1))
+    setattr(problem, call, lambda *_: impossible)
+    assert problem.search(solver) == INF
+    assert problem.cutoff == INF
+
+
 def test_an_exception_passes_through_the_tree(solver):
     problem = Knapsacks(0)
     problem.budget = 3
