@@ -18,9 +18,7 @@ from bbha_mpi.solvers.base import Rows, TreeTask
 
 PATIENCE = 12  # underrated plans before the relaxation is tightened; doubles each time
 SMALL_TREE = 300  # open nodes, below which a tightened master is better off from the root
-# How far a cut must pass a fractional point to be added, as a share of its cost. Cuts that are
-# tight only at integer plans are dense, and seldom pay.
-CONVEX_DEPTH, CUT_DEPTH = 2e-4, 0.02
+CUT_DEPTH = 2e-4  # how far a cut must pass a fractional point to be added, as a share of its cost
 SUGGESTION_SHARE = 0.15
 FRACTIONAL_WORK = 3e-4  # spent on new cuts for each fractional point, on average
 HINT_EVERY = 10  # fractional points
@@ -141,14 +139,15 @@ class Scout:
         self._points += 1
         if tuning.hints and self._points % HINT_EVERY == 1:
             self._hive.add_hint(plan)
-        if not tuning.fractional_cuts:
+        # Cuts that are tight only at integer plans slow the LP more than they lift its bound.
+        if not (problem.convex and tuning.fractional_cuts):
             return self._master.no_rows
-        if problem.convex and self._fractional_work < FRACTIONAL_WORK * self._points:
+        if self._fractional_work < FRACTIONAL_WORK * self._points:
             before = self._solver.work
             self._pricer.cut_at(plan, problem.rungs - 1)
             self._fractional_work += self._solver.work - before
         size = abs(float(problem.master.model.cost @ plan)) + abs(value)
-        return self._pool_rows(plan, value + size * (CONVEX_DEPTH if problem.convex else CUT_DEPTH))
+        return self._pool_rows(plan, value + size * CUT_DEPTH)
 
     def judge(self, point: Array, repeated: bool) -> Rows:
         hive, master = self._hive, self._master

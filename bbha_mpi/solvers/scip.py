@@ -33,6 +33,15 @@ PARAMETERS = {
     "separating/poolfreq": 1,
     "lp/threads": 1,
 }
+# When the master holds a relaxation of the blocks, its LP is large and most of each node's time.
+LARGE_LP = {
+    # Dense cuts double that time, and conflicts add to it. Neither saves many nodes.
+    "separating/gomory/freq": -1,
+    "separating/maxroundsroot": 4,
+    "conflict/enable": False,
+    # Branching on a single trial's pseudocost gives the time to a proof a long tail.
+    "branching/relpscost/maxreliable": 5.0,
+}
 LAST = -9_000_000  # enforce and check after integrality and every linear row
 Result = dict[str, Any]
 
@@ -76,6 +85,8 @@ class ScipTree:
                 scip.setParam(name, 0)
         scip.setParam("separating/rapidlearning/freq", -1)
         scip.setParams(PARAMETERS)
+        if self._task.model.size > self._task.watched:
+            scip.setParams(LARGE_LP)
         if not self._task.heuristics:  # others find the plans, so go for the bound
             scip.setParam("nodeselection/bfs/stdpriority", 1_000_000)
         scip.setParam("randomization/randomseedshift", self._task.seed % 2**30)

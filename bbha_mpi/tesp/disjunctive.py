@@ -54,59 +54,50 @@ class Disjunctive:
         self.model = builder.model()
 
     def _hull(self, depth: Array) -> None:
+        """Each flow is counted up from its lower limit, which saves a row for that limit."""
         builder = self.builder
-        state, corridor = np.nonzero(self._existing + self._new > 0)
+        possible = self._existing + self._new > 0
+        state, corridor = np.nonzero(possible)
         law = np.zeros(depth.shape, int)
         law[state, corridor] = builder.rows(
             "voltage_law", len(state), self._across(state, corridor), 0.0, 0.0
         )
-        state, corridor, count = _expand(np.where(self._existing + self._new > 0, depth + 1, 0))
+        state, corridor, count = _expand(np.where(possible, depth + 1, 0))
         circuits = self._existing[state, corridor] + count
         big_m, live = self._big_m[state, corridor], circuits > 0
-        low, high = (
-            np.where(live, self._low[corridor], -big_m),
-            np.where(live, self._high[corridor], big_m),
-        )
-        last = count == depth[state, corridor]
-        fixed = last & (count == 0)
-        flow = builder.columns(
-            "flow",
-            len(state),
-            np.where(fixed, low, np.minimum(low, 0)),
-            np.where(fixed, high, np.maximum(high, 0)),
-        )
-        self._carry(state, corridor, circuits, flow)
+        low = np.where(live, self._low[corridor], -big_m)
+        width = np.where(live, self._high[corridor], big_m) - low
 
-        def chosen(rows: Array, pick: Array, factor: Array) -> None:
-            """Add factor * [exactly `count` circuits], less its constant 1 where the count is 0."""
-            for mask, step, sign in ((pick & (count > 0), -1, 1.0), (pick & ~last, 0, -1.0)):
-                binary = self._binary(state[mask], corridor[mask], count[mask] + step)
-                builder.entries.add(rows[mask], [(sign * factor[mask], binary)])
+        # chosen = [at least `count` circuits] - [more than that, short of the depth]
+        at_least, more = np.tile(builder.columns("one", 1, 1.0, 1.0), (2, len(state)))
+        later, inner = count > 0, count < depth[state, corridor]
+        at_least[later] = self._binary(state[later], corridor[later], count[later] - 1)
+        more[inner] = self._binary(state[inner], corridor[inner], count[inner])
+        chosen = [(np.ones(len(state)), at_least), (-1.0 * inner, more)]
 
-        for name, limit, sign in (("flow_max", high, 1.0), ("flow_min", low, -1.0)):
-            rows = np.zeros(len(state), int)
-            upper = (sign * limit * (count == 0))[~fixed]
-            rows[~fixed] = builder.rows(name, len(upper), [(sign, flow[~fixed])], upper=upper)
-            chosen(rows, ~fixed, -sign * limit)
-        builder.entries.add(law[state, corridor], [(-1.0, flow)])
-        shift = self._shift[corridor] * live
-        if shift.any():
-            chosen(law[state, corridor], shift != 0, -shift)
-            one = builder.columns("one", 1, 1.0, 1.0)
-            builder.entries.add(law[state, corridor], [(-shift * (count == 0), one)])
+        rise = builder.columns("flow_above_limit", len(state), 0.0, width)
+        terms = [(np.ones(len(state)), rise), *((-width * sign, y) for sign, y in chosen)]
+        pick = later | inner
+        builder.rows("flow_limit", pick.sum(), [(a[pick], x[pick]) for a, x in terms], upper=0.0)
+        self._carry(state, corridor, circuits, rise)
+        builder.entries.add(law[state, corridor], [(-1.0, rise)])
+        angle = low + self._shift[corridor] * live
+        for sign, binary in chosen:
+            self._carry(state, corridor, circuits * low * sign, binary)
+            builder.entries.add(law[state, corridor], [(-angle * sign, binary)])
         self._beyond(depth)
 
     def _beyond(self, depth: Array) -> None:
         builder = self.builder
         state, corridor = np.nonzero(self._new > depth)
-        flow = builder.columns("free_flow", len(state), -INF, INF)
-        self._carry(state, corridor, np.ones(len(state)), flow)
+        rise = builder.columns("free_flow_above_limit", len(state))
+        rows = builder.rows("free_flow_limit", len(state), [(1.0, rise)], upper=0.0)
+        self._carry(state, corridor, np.ones(len(state)), rise)
         owner, _, extra = _expand((self._new - depth)[state, corridor][:, None])
         state, corridor = state[owner], corridor[owner]
         binary = self._binary(state, corridor, depth[state, corridor] + extra)
-        for limit, sign in ((self._high, 1.0), (self._low, -1.0)):
-            rows = builder.rows("free_flow_limit", len(flow), [(sign, flow)], upper=0.0)
-            builder.entries.add(rows[owner], [(-sign * limit[corridor], binary)])
+        builder.entries.add(rows[owner], [((self._low - self._high)[corridor], binary)])
+        self._carry(state, corridor, self._low[corridor], binary)
 
     def _circuit_by_circuit(self) -> None:
         builder = self.builder
