@@ -114,9 +114,13 @@ class Decomposition(ABC):
     master: Master
     guide: Guide | None = None
     rungs = 1  # the last is exact; each one before it is a cheaper relaxation
-    revision = 0  # counts changes to the inexact rungs, which outdate their values
     convex = False  # whether fractional plans can be priced too
     unbounded_if_feasible = False  # its costs are then all zero, and its bounds mean nothing
+
+    @property
+    def revision(self) -> int:
+        """Counts changes to the inexact rungs, which outdate their values."""
+        return 0
 
     @abstractmethod
     def price(self, plan: Array, rung: int, share: Share) -> Pricing:
@@ -129,6 +133,10 @@ class Decomposition(ABC):
     def solve_part(self, request: Array, part: int) -> Arrays:
         """One piece of a pricing that was handed to `share`."""
         raise NotImplementedError
+
+    def quick_plan(self) -> Array | None:
+        """Where a good plan takes long to price exactly, a poorer one that does not."""
+        return None
 
     def first_cuts(self) -> Cuts:
         """Cuts without which the master could be unbounded."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.linear import Array
-from bbha_mpi.search.exchange import Done
+from bbha_mpi.search.exchange import Crowd, Done
 
 MPICH_FAMILY = ("MPICH", "MVAPICH", "Intel")
 CORE_BITS = 1024
@@ -25,7 +25,7 @@ class MpiTransport:
         _wait(request.Test)
         self.rank: int = comm.Get_rank()
         self.size: int = comm.Get_size()
-        self.crowding = self._measure_crowding()
+        self.crowd = self._measure_crowd()
 
     def allgather(self, mine: Array, everyone: Array) -> Done:
         test: Done = self._comm.Iallgather(mine, everyone).Test
@@ -39,7 +39,7 @@ class MpiTransport:
         _wait(self._comm.Ibarrier().Test)
         self._comm.Free()
 
-    def _measure_crowding(self) -> float:
+    def _measure_crowd(self) -> Crowd:
         """Ranks on this host against the cores that any of them may use, less one for the scout."""
         affinity = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
         cores = np.isin(np.arange(CORE_BITS), [core % CORE_BITS for core in affinity(0)])
@@ -50,7 +50,8 @@ class MpiTransport:
         here = (everyone[:, :4] == host).all(axis=1)
         available = int(np.unpackbits(np.bitwise_or.reduce(everyone[here, 4:])).sum())
         scout = int(here[0])
-        return max(1.0, (int(here.sum()) - scout) / max(available - scout, 1))
+        free, bees_before = max(available - scout, 1), int(here[1 : self.rank].sum())
+        return Crowd(max(1.0, (int(here.sum()) - scout) / free), float(bees_before // free))
 
 
 def _wait(done: Done) -> None:

@@ -9,11 +9,9 @@ from bbha_mpi.linear import INF, Array
 from bbha_mpi.search.flights import HammingFlights
 from bbha_mpi.search.hive import bee_ranks
 from bbha_mpi.search.pricer import Pricer, key
-from bbha_mpi.search.sites import LineageSites, Site
+from bbha_mpi.search.sites import Site
 from bbha_mpi.settings import Settings
 
-STALE_FLIGHTS = 20  # without improvement, plus a few for each unit that the site builds
-STALE_PER_UNIT = 6
 EXACT_SHARE = 0.5  # of the rest of the work, that exact pricing may take
 WAITING_PLANS = 50
 
@@ -30,20 +28,24 @@ def deal(settings: Settings, hand: int, hands: int) -> list[int]:
 
 
 class Bees:
-    def __init__(self, pricer: Pricer, settings: Settings, rng: np.random.Generator) -> None:
+    def __init__(
+        self, pricer: Pricer, settings: Settings, rng: np.random.Generator, sharing: float = 1.0
+    ) -> None:
+        """With `sharing` ranks to a core, those whose turn it is fly for the whole colony."""
         self._pricer, self._settings, self._rng = pricer, settings, rng
         self._hive, self._guide = pricer.hive, pricer.problem.guide
         self._hamming = HammingFlights(pricer, settings, rng)
         ranks = bee_ranks(settings.method, self._hive.size) or [0]
-        self._hand, self._hands = ranks.index(self._hive.rank), len(ranks)
+        self._hands = max(1, round(len(ranks) / sharing))
+        self._hand = ranks.index(self._hive.rank) % self._hands
         self._bees = deal(settings, self._hand, self._hands)
-        self._failures: dict[int, tuple[bytes, float]] = {}  # by slot: the plan, and its count
         self._waiting: dict[bytes, Site] = {}  # may beat the incumbent, not yet priced exactly
         self._exact_work, self._exact_seconds = 0.0, 1e-6
+        self._owes_quick_plan = self._hand == 0
 
     def flights(self) -> Iterator[None]:
         """Search without end, yielding after each bee."""
-        if not isinstance(self._hive.sites, LineageSites):
+        if not self._settings.tuning.fresh_sites:
             starts = self._settings.nre + self._settings.nrb
             for _ in range(self._hand, max(starts, self._hands), self._hands):
                 self._found(self._start(), Site(np.zeros(0), INF))
@@ -52,6 +54,7 @@ class Bees:
             for rank in self._bees:
                 self._take_in_incumbent()
                 self._fly(rank)
+                self._settle_quick_plan()
                 self._price_exactly()
                 yield
             if self._hive.iterations + 1 == self._settings.max_iterations:
@@ -67,8 +70,10 @@ class Bees:
             return
         site = sites[rank]
         fitness = self._rerated(site)
-        if self._is_stale(site, rank, sites):
-            self._found(self._restart(site), Site(site.plan, INF, site.slot, site.generation + 1))
+        # Other ranks' bees are flying to this site too.
+        recruits = self._settings.nre if rank < self._settings.ne else self._settings.nrb
+        if self._hive.sites.abandons(site, sites[:rank], recruits / self._bees.count(rank)):
+            self._found(self._start(), Site(site.plan, INF, site.slot, site.generation + 1))
         elif self._guide is None:
             self._found(self._hamming.fly(site.plan, fitness), site)
         else:
@@ -90,10 +95,6 @@ class Bees:
             return self._hamming.start(hint)
         return self._guide.construct(hint, self._pricer.fitness, self._rng)
 
-    def _restart(self, abandoned: Site) -> Array | None:
-        self._failures.pop(abandoned.slot, None)
-        return self._start()
-
     def _mate(self, site: Site, sites: list[Site]) -> Array:
         plans = [other.plan for other in sites if other is not site]
         if (incumbent := self._hive.incumbent) is not None:
@@ -102,25 +103,12 @@ class Bees:
         return plans[self._rng.integers(len(plans))] if plans else site.plan
 
     def _rerated(self, site: Site) -> float:
-        sites = self._hive.sites
-        if self._pricer.problem.rungs == 1 or not isinstance(sites, LineageSites):
+        if self._pricer.problem.rungs == 1:
             return site.fitness
         fitness = self._pricer.fitness(site.plan)
         with self._hive.lock:
-            sites.rerate(site, fitness)
+            self._hive.sites.rerate(site, fitness)
         return fitness
-
-    def _is_stale(self, site: Site, rank: int, sites: list[Site]) -> bool:
-        if not isinstance(self._hive.sites, LineageSites):
-            return False
-        if any(np.array_equal(site.plan, fitter.plan) for fitter in sites[:rank]):
-            return True
-        name, failures = self._failures.get(site.slot, (b"", 0.0))
-        # Other ranks' bees are failing at this site too.
-        recruits = self._settings.nre if rank < self._settings.ne else self._settings.nrb
-        failures = failures + recruits / self._bees.count(rank) if name == key(site.plan) else 0.0
-        self._failures[site.slot] = (key(site.plan), failures)
-        return failures > STALE_FLIGHTS + STALE_PER_UNIT * int(np.count_nonzero(site.plan))
 
     def _take_in_incumbent(self) -> None:
         if (incumbent := self._pricer.catch_up()) is not None:
@@ -128,6 +116,13 @@ class Bees:
             fitness = incumbent.objective if one_rung else self._pricer.fitness(incumbent.plan)
             with self._hive.lock:
                 self._hive.sites.offer(Site(incumbent.plan, fitness))
+
+    def _settle_quick_plan(self) -> None:
+        """Have an answer to give before the first long LP starts."""
+        wanted = self._owes_quick_plan and self._hive.incumbent is None
+        self._owes_quick_plan = False
+        if wanted and (plan := self._pricer.problem.quick_plan()) is not None:
+            self._pricer.settle(plan)
 
     def _price_exactly(self, closing: bool = False) -> None:
         """Take the fittest waiting plan up the ladder, unless that would starve the search."""

@@ -90,7 +90,7 @@ class Colony:
                 break
             hurried = self.hive.errands.busy
             pause = ERRAND_ROUND_SECONDS if hurried else ROUND_SECONDS
-            if self._ended.wait(pause * self._transport.crowding**0.6):
+            if self._ended.wait(pause * self._transport.crowd.ranks_per_core**0.8):
                 self._ended.clear()
             self._attend()
         self._solver.stop.set()
@@ -113,7 +113,7 @@ class Colony:
             problem.recall(self._start.memory)
             self._problem = problem
             pricer = Pricer(problem, self.hive, self._solver, self._settings.tuning)
-            roles.search(pricer, self._settings, self._rng, self._transport.crowding)
+            roles.search(pricer, self._settings, self._rng, self._transport.crowd)
         except Stopped:
             pass
         except BaseException as error:

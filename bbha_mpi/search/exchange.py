@@ -4,7 +4,7 @@ import pickle
 import time
 import zlib
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,7 +26,15 @@ HEADER = np.dtype(
         ("random", np.uint64, RANDOM_WORDS),
     ]
 )
+WORTH_DEFLATING = 2**17  # bytes, past which sending them takes less time than deflating them
 Done = Callable[[], bool]
+
+
+class Crowd(NamedTuple):
+    """The bee ranks on this host, against the cores that the scout leaves them."""
+
+    ranks_per_core: float = 1.0  # at least 1
+    ahead: float = 0.0  # of those, how many have their turn before this one
 
 
 class Transport(Protocol):
@@ -34,14 +42,14 @@ class Transport(Protocol):
 
     rank: int
     size: int
-    crowding: float  # bee ranks per core that the scout leaves free, at least 1
+    crowd: Crowd
 
     def allgather(self, mine: Array, everyone: Array) -> Done: ...
     def broadcast(self, data: Array, root: int) -> Done: ...
 
 
 class Alone:
-    rank, size, crowding = 0, 1, 1.0
+    rank, size, crowd = 0, 1, Crowd()
 
     def allgather(self, mine: Array, everyone: Array) -> Done:
         everyone[:] = mine
@@ -56,32 +64,31 @@ class Exchange:
 
     def __init__(self, transport: Transport, idle: Callable[[], None] = lambda: None) -> None:
         self._transport, self._idle = transport, idle
-        self._pause = min(0.001 * transport.crowding, 0.015)
+        self._pause = min(0.001 * transport.crowd.ranks_per_core, 0.015)
         self._agreed = INF  # the best objective that every rank has
         self.rounds = self.bytes = 0
 
     def round(self, hive: Hive, header: Array) -> Array:
         """Swap headers, then news; then the best new incumbent, which only its finder sends."""
-        rank = self._transport.rank
-        news, incumbent = hive.take_news(), hive.incumbent
         if self._transport.size == 1:
             return header
+        rank, news, incumbent = self._transport.rank, hive.take_news(), hive.incumbent
         if incumbent is not None and incumbent.objective >= self._agreed:
             incumbent = None
         packed_news = _pack(news)
-        packed_incumbent = _pack(incumbent, compress=True)
+        packed_incumbent = _pack(incumbent)
         header["news_bytes"], header["incumbent_bytes"] = len(packed_news), len(packed_incumbent)
         header["objective"] = INF if incumbent is None else incumbent.objective
         headers = self._gather(header.view(np.uint8), HEADER.itemsize).ravel().view(HEADER)
         if width := int(headers["news_bytes"].max()):
             rows = self._gather(packed_news, width)
             senders = [r for r in np.flatnonzero(headers["news_bytes"]) if r != rank]
-            hive.receive([pickle.loads(rows[r].data) for r in senders])
+            hive.receive([_unpack(rows[r]) for r in senders])
         finder = int(headers["objective"].argmin())
         if size := int(headers["incumbent_bytes"][finder]):
             data = packed_incumbent if rank == finder else np.empty(size, np.uint8)
             self._wait(self._transport.broadcast(data, finder))
-            hive.improve(pickle.loads(zlib.decompress(data.data)))
+            hive.improve(_unpack(data))
             self._agreed = float(headers["objective"][finder])
             self.bytes += size
         self.rounds += 1
@@ -97,13 +104,13 @@ class Exchange:
         self._wait(self._transport.broadcast(size.view(np.uint8), root))
         data = data if mine else np.empty(int(size[0]), np.uint8)
         self._wait(self._transport.broadcast(data, root))
-        return value if mine else pickle.loads(data.data)[0]
+        return value if mine else _unpack(data)[0]
 
     def collect(self, value: Any) -> list[Any]:
         """Every rank's value."""
         data = _pack([value])
         sizes = self._gather(np.array([len(data)], np.int64).view(np.uint8), 8).view(np.int64)
-        return [pickle.loads(row.data)[0] for row in self._gather(data, int(sizes.max()))]
+        return [_unpack(row)[0] for row in self._gather(data, int(sizes.max()))]
 
     def _gather(self, mine: Array, width: int) -> Array:
         padded = np.zeros(width, np.uint8)
@@ -119,6 +126,15 @@ class Exchange:
             time.sleep(self._pause)
 
 
-def _pack(value: object, compress: bool = False) -> Array:
-    data = b"" if value is None else pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-    return np.frombuffer(bytearray(zlib.compress(data, 1) if compress and data else data), np.uint8)
+def _pack(value: object) -> Array:
+    """Plans are mostly zeros, and padding multiplies every byte by the number of ranks."""
+    if value is None:
+        return np.zeros(0, np.uint8)
+    data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    level = 1 if len(data) < WORTH_DEFLATING else 0
+    return np.frombuffer(bytearray(zlib.compress(data, level)), np.uint8)
+
+
+def _unpack(data: Array) -> Any:
+    """Padding after the end is ignored."""
+    return pickle.loads(zlib.decompressobj().decompress(data.data))

@@ -1,25 +1,23 @@
 """What the searching thread of each rank does."""
 
 import time
-from collections.abc import Iterator
 
 import numpy as np
 
 from bbha_mpi.errors import Stopped
 from bbha_mpi.search.bees import Bees
+from bbha_mpi.search.exchange import Crowd
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.scout import Scout
 from bbha_mpi.settings import Settings
 
 IDLE_SECONDS = 0.002
+TURN_SECONDS = 0.1  # for each rank that shares the core
 HEAD_START = 0.3  # work for the bees of a lone rank before its tree starts
 
 
-def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowding: float) -> None:
-    """Run until stopped, or until this rank has nothing left to do.
-
-    `crowding` is the number of bee ranks to each core that the scout leaves them.
-    """
+def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: Crowd) -> None:
+    """Run until stopped, or until this rank has nothing left to do."""
     hive = pricer.hive
     hive.pool.add(pricer.problem.first_cuts())
     if hive.rank == 0 and settings.method != "bees":
@@ -29,8 +27,7 @@ def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowdin
         )
     if hive.rank > 0 or settings.method == "bees":
         pricer.source = f"bee {hive.rank}"
-        flights = None if settings.method == "benders" else Bees(pricer, settings, rng).flights()
-        _forage(pricer, settings, flights, crowding)
+        _forage(pricer, settings, rng, crowd)
     elif hive.size == 1 and settings.method == "bbha":
         between_nodes = _Interleaved(pricer, settings, rng)
         between_nodes(0.0)
@@ -49,26 +46,32 @@ def _check_iterations(pricer: Pricer, settings: Settings) -> None:
         raise Stopped
 
 
-def _forage(
-    pricer: Pricer, settings: Settings, flights: Iterator[None] | None, crowding: float
-) -> None:
+def _forage(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: Crowd) -> None:
+    """Ranks that share a core take turns, which leaves the scout its own.
+
+    A turn begins with LPs to rebuild for what the others have found, so the more others there are,
+    the longer it must be.
+    """
     solver, errands = pricer.solver, pricer.hive.errands
-    rest_until = 0.0
-    if crowding > 1:  # spread the first flights out, or they would all be the same effort at once
-        rest_until = time.monotonic() + 0.02 * (pricer.hive.rank - 1)
+    # An iteration needs every rank's bees, so under a limit on iterations none waits its turn.
+    sharing = crowd.ranks_per_core if settings.max_iterations is None else 1.0
+    turn, flights = TURN_SECONDS * sharing, None
+    if settings.method != "benders":
+        flights = Bees(pricer, settings, rng, sharing).flights()
+        if sharing > 1:
+            solver.stop.wait(crowd.ahead * turn)
+    began = time.thread_time()
     while True:
         solver.check_stop()
-        started = time.thread_time()
-        if time.monotonic() < rest_until:
-            solver.stop.wait(rest_until - time.monotonic())
+        if (used := time.thread_time() - began) >= turn:
+            solver.stop.wait(used * (sharing - 1))
+            began = time.thread_time()
         elif errands.run_one(pricer.problem.solve_part):
             pass
         elif flights is None or _spent(pricer, settings):
-            solver.stop.wait(IDLE_SECONDS * crowding)
+            solver.stop.wait(IDLE_SECONDS * crowd.ranks_per_core)
         else:
             next(flights)
-        if crowding > 1:  # leave the scout its core
-            rest_until = time.monotonic() + (time.thread_time() - started) * (crowding - 1)
 
 
 class _Interleaved:

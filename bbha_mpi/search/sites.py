@@ -6,6 +6,9 @@ import numpy as np
 
 from bbha_mpi.linear import Array
 
+STALE_FLIGHTS = 20  # without improvement, plus a few for each unit that the site builds
+STALE_PER_UNIT = 6
+
 
 @dataclass(frozen=True)
 class Site:
@@ -34,6 +37,14 @@ class FittestSites:
         self._sites = self.ranked()[: self.size]
         return any(site is kept for kept in self._sites)
 
+    def rerate(self, site: Site, fitness: float) -> None:
+        """Correct a fitness that came from an earlier set of time blocks, or another rank's."""
+        self._sites = [replace(s, fitness=fitness) if s is site else s for s in self._sites]
+
+    def abandons(self, site: Site, fitter: list[Site], bees: float) -> bool:
+        """Note that so many `bees` are sent to a site. Say if they should start afresh instead."""
+        return False
+
 
 class LineageSites(FittestSites):
     """One line of search per slot, so that the fittest plan's neighbours do not crowd out the rest.
@@ -41,6 +52,10 @@ class LineageSites(FittestSites):
     A later generation, which starts when a stale site is abandoned, replaces an earlier one however
     fit that was. Ranks that see the same offers in any order end with equally fit sites.
     """
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self._failures: dict[int, tuple[Array, float]] = {}  # by slot: the plan, and its count
 
     def offer(self, site: Site) -> bool:
         slots = {kept.slot: kept for kept in self._sites}
@@ -55,6 +70,12 @@ class LineageSites(FittestSites):
         self._sites = list((slots | {site.slot: site}).values())
         return True
 
-    def rerate(self, site: Site, fitness: float) -> None:
-        """Correct a fitness that came from an earlier set of time blocks, or another rank's."""
-        self._sites = [replace(s, fitness=fitness) if s is site else s for s in self._sites]
+    def abandons(self, site: Site, fitter: list[Site], bees: float) -> bool:
+        held, failures = self._failures.pop(site.slot, (None, 0.0))
+        if any(np.array_equal(site.plan, other.plan) for other in fitter):
+            return True
+        failures = failures + bees if held is not None and np.array_equal(held, site.plan) else 0.0
+        stale = failures > STALE_FLIGHTS + STALE_PER_UNIT * int(np.count_nonzero(site.plan))
+        if not stale:
+            self._failures[site.slot] = (site.plan, failures)
+        return stale

@@ -76,6 +76,10 @@ class CompactLp:
             raise SolverError("an operating LP has no optimum, although it is feasible")
         return self._operation(solution, False)
 
+    def forbid(self, columns: Array) -> None:
+        nothing = np.zeros(len(columns))
+        self._lp(None, phase_one=False).set_bounds(columns, nothing, nothing)
+
     def offer(self, corridors: Array, cost: Array, room: Array) -> None:
         """Set the price of a circuit's worth of overflow, and how many each corridor has.
 

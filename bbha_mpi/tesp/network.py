@@ -15,6 +15,7 @@ from bbha_mpi.tesp.case import Case
 
 INTACT = -1  # in place of the corridor that has lost a circuit
 LOOP_FLOW_MARGIN = 10.0
+LARGE = 500  # corridors
 
 
 class Network:
@@ -22,6 +23,7 @@ class Network:
         self.case = case
         corridors = case.corridors
         self.buses, self.corridors = len(case.buses), len(corridors.start)
+        self.is_large = self.corridors >= LARGE
         self.start, self.end = corridors.start, corridors.end
         self.existing, self.max_new = corridors.existing, corridors.max_new
         self.reactance = corridors.reactance_pu

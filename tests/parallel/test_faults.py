@@ -22,6 +22,6 @@ def test_kills_lose_nothing(case, tmp_path):
 
 def test_short_jobs_finish_a_proof(case, tmp_path):
     """Jobs end by iterations here, so that the test does not depend on the machine's speed."""
-    limit = ["--method", "benders", "--max-iterations", 5]
+    limit = ["--method", "benders", "--max-iterations", 2]
     _, states = faults.short_jobs(case, tmp_path / "runs", limit)
     assert len(states) > 2 and any(len(state.frontier or ()) > 1 for state in states)

@@ -14,12 +14,13 @@ from support import ROOT
 from bbha_mpi import job, solve
 from bbha_mpi.loading import load
 from bbha_mpi.output.progress import Log
+from bbha_mpi.search.exchange import Crowd
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.generate import generate
 
 
 class ThreadTransport:
-    crowding = 1.0
+    crowd = Crowd()
 
     def __init__(self, rank, size, board):
         self.rank, self.size, self._board, self._calls = rank, size, board, itertools.count()

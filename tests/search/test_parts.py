@@ -155,3 +155,14 @@ def test_a_generator_goes_on_where_it_stopped():
         state.generator(7, 0).integers(99, size=9).tolist()
         == generator.integers(99, size=9).tolist()
     )
+
+
+def test_a_site_is_abandoned_when_stale_or_a_copy_of_a_fitter_one():
+    sites, site = LineageSites(2), Site(np.array([1.0, 0.0]), 5.0, 0)
+    flights = next(k for k in itertools.count() if sites.abandons(site, [], 1.0))
+    assert 20 < flights < 100
+    assert not any(sites.abandons(site, [], 1.0) for _ in range(flights - 1))
+    improved = Site(np.array([0.0, 1.0]), 4.0, 0)
+    assert not any(sites.abandons(improved, [], 1.0) for _ in range(flights - 1))
+    assert sites.abandons(Site(improved.plan, 4.0, 1), [improved], 1.0)
+    assert not FittestSites(2).abandons(site, [site], 1e9)
