@@ -33,8 +33,20 @@ def main() -> None:
     add = parser.add_argument
     add("suite", choices=SUITES, metavar="SUITE")
     add("--cases", type=Path, default=Path("data"), help="a folder of cases (default: data)")
-    add("--only", nargs="+", default=["*"], metavar="GLOB", help="which cases, without .toml")
-    add("--against", nargs="*", metavar="NAME", help="which baselines, switches or sizes")
+    add(
+        "--only",
+        nargs="+",
+        default=["*"],
+        metavar="CASE",
+        help="a glob without .toml, BUSESxPERIODS[xDAYS][-SEED] to generate a case, "
+        "or facility-N or network-N for a model with N scenarios",
+    )
+    add(
+        "--against",
+        nargs="*",
+        metavar="NAME",
+        help="baselines (NAME[:SECONDS]), switches or ranks",
+    )
     add("--limit", type=float, default=150, help="seconds for each run (default: 150)")
     add("--seeds", type=int, default=5, help="for the product's own runs (default: 5)")
     add("--out", type=Path, default=Path("runs/benchmarks"), help="for logs, records and plots")

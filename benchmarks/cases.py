@@ -1,13 +1,73 @@
-"""Planning cases that are derived from others for a measurement."""
+"""The cases that a suite runs: found, generated or derived, and their best known costs."""
 
+import csv
 import json
+import math
+import re
 import tomllib
+from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bbha_mpi.mip.highs_file import to_mps
+from bbha_mpi.mip.model import checked
+from bbha_mpi.tesp.generate import generate
 from bbha_mpi.tesp.writer import Draft
+from benchmarks import instances
+from benchmarks.runner import Run, Runner
+
+
+class Reference(NamedTuple):
+    objective: float = math.inf
+    provable: bool = True
+
+
+def chosen(runner: Runner, options: Namespace, default: Sequence[str] = ("*",)) -> list[Path]:
+    names = default if options.only == ["*"] else options.only
+    return [path for name in names for path in _named(runner, options.cases, name)]
+
+
+def _named(runner: Runner, folder: Path, name: str) -> list[Path]:
+    if found := sorted(folder.glob(name + ".toml")):
+        return found
+    if match := re.fullmatch(r"(\d+)x(\d+)(?:x(\d+))?(?:-(\d+))?", name):
+        buses, periods, days, seed = (int(number or 0) for number in match.groups())
+        path = runner.folder / "cases" / f"generated-{name}" / "case.toml"
+        if not path.exists():
+            generate(buses, periods, days or 1, seed).write(path.parent)
+        return [path]
+    if re.fullmatch(r"(facility|network)-\d+", name):
+        return [as_mps(runner, name, instances.generated(name))]
+    raise SystemExit(f"{folder}: no case matches {name}")
+
+
+def as_mps(runner: Runner, name: str, problem: instances.TwoStage) -> Path:
+    path = runner.folder / "cases" / f"{name}.mps"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        model, names = checked(problem.whole(), name)
+        path.write_bytes(
+            to_mps(model, names.tolist(), [f"r{k}" for k in range(len(model.row_lower))])
+        )
+    return path
+
+
+def reference(case: Path) -> Reference:
+    """What a reference.csv beside the case says of it."""
+    if (path := case.with_name("reference.csv")).exists():
+        with path.open() as file:
+            for row in csv.DictReader(file):
+                if row["case"] == case.stem:
+                    return Reference(float(row["objective"]), row.get("proved") != "no")
+    return Reference()
+
+
+def best_known(case: Path, runs: list[Run]) -> float:
+    """Only exactly priced plans count: a peer's may lean on its tolerances."""
+    return min([reference(case).objective, *(run.objective for run in runs if run.statistics)])
 
 
 def _draft_of(case: Path, **keys: Any) -> Draft:

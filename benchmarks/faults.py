@@ -16,15 +16,14 @@ from bbha_mpi.output.folder import read_latest
 from bbha_mpi.output.progress import Log
 from bbha_mpi.search.state import SearchState
 from benchmarks import tables
-from benchmarks.planning import cases
+from benchmarks.cases import chosen
 from benchmarks.runner import SAME, Runner, family, kill, product
-from benchmarks.scale import generated_case
 
 TARGETS = ("scout", "bee", "launcher")
 PATIENCE = 60.0
 KILLS_IN_A_CHAIN = 10
 # Buses, periods and seed of generated cases that take some seconds, and some tens of seconds.
-SHORT_CASE, LONGER_CASE = (46, 48, 3), (40, 1, 1)
+SHORT_CASE, LONGER_CASE = "46x48-3", "40x1-1"
 
 
 class Broken(Exception):
@@ -171,14 +170,14 @@ def short_jobs(
 
 def kills(runner: Runner, options: Namespace) -> Iterator[str]:
     """SIGKILL on the scout, a bee or the launcher, as many times as --seeds says."""
-    for case in _cases(runner, options, SHORT_CASE):
+    for case in chosen(runner, options, [SHORT_CASE]):
         tally = campaign(case, runner.folder / "kills", options.seeds)
         yield tables.markdown(sorted(tally), [[tally[name] for name in sorted(tally)]])
 
 
 def chain(runner: Runner, options: Namespace) -> Iterator[str]:
     """A proof finished by jobs that each have a fifth of the time that it needs."""
-    for case in _cases(runner, options, LONGER_CASE):
+    for case in chosen(runner, options, [LONGER_CASE]):
         needed, states = short_jobs(case, runner.folder / "chain")
         rows = [
             [k, f"{s.elapsed:.1f}", f"{s.objective:,.0f}", f"{s.bound:,.0f}", len(s.frontier or ())]
@@ -187,7 +186,3 @@ def chain(runner: Runner, options: Namespace) -> Iterator[str]:
         yield f"One job needs {needed:.1f} s.\n\n" + tables.markdown(
             ["Job", "Seconds in all", "Best", "Bound", "Open nodes"], rows
         )
-
-
-def _cases(runner: Runner, options: Namespace, size: tuple[int, int, int]) -> list[Path]:
-    return [generated_case(runner, *size)] if options.only == ["*"] else cases(options)

@@ -4,30 +4,18 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from bbha_mpi.mip.highs_file import to_mps
-from bbha_mpi.mip.model import checked
 from benchmarks import instances, tables
+from benchmarks.cases import as_mps
 from benchmarks.runner import Runner
 
 MODELS = ("facility-50", "facility-500", "network-50", "network-500")
 PEERS = ("highs", "scip", "mpi-sppy", "benderslib")
 
 
-def _as_mps(runner: Runner, name: str, problem: instances.TwoStage) -> Path:
-    path = runner.folder / "cases" / f"{name}.mps"
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        model, names = checked(problem.whole(), name)
-        path.write_bytes(
-            to_mps(model, names.tolist(), [f"r{k}" for k in range(len(model.row_lower))])
-        )
-    return path
-
-
 def stochastic(runner: Runner, options: Namespace) -> Iterator[str]:
     """Facility location and network design. Our time includes reading the MPS file."""
     for name in MODELS if options.only == ["*"] else options.only:
-        path = _as_mps(runner, name, instances.generated(name))
+        path = as_mps(runner, name, instances.generated(name))
         runs = [
             runner.ours(path, "default", options.limit, seed=seed) for seed in range(options.seeds)
         ]
@@ -46,7 +34,7 @@ def published(runner: Runner, options: Namespace) -> Iterator[str]:
     for name, optimum in instances.PUBLISHED.items():
         path = options.cases / "generic" / name
         flags = ["--relax-recourse"] * (path.suffix == ".cor")
-        path = path if flags else _as_mps(runner, path.stem, instances.read(path))
+        path = path if flags else as_mps(runner, path.stem, instances.read(path))
         runs = [runner.ours(path, f"{n} ranks", options.limit, flags, ranks=n) for n in (1, 2, 8)]
         right = [
             run.status == "optimal" and abs(run.objective / optimum - 1) < 2e-6 for run in runs

@@ -101,9 +101,7 @@ class Runner:
         return self._measure(product(ranks, arguments, tuning), folder, case, label, limit, until)
 
     def peer(self, case: Path, label: str, limit: float) -> Run:
-        """A label such as highs:300 gives this peer its own limit."""
-        label, _, own = label.partition(":")
-        limit = float(own or limit)
+        label, limit = own_limit(label, limit)
         folder = self._place(case, f"{label}-{limit:g}")
         launcher = [MPIEXEC, "-n", "2"] if label == "mpi-sppy" else []
         command = [
@@ -138,7 +136,7 @@ class Runner:
         started, memory, killed = time.monotonic(), [], False
         with (folder / "log.txt").open("w") as log:
             process = psutil.Popen(command, stdout=log, stderr=log, stdin=subprocess.DEVNULL)
-            while _is_running(process, 0.5):
+            while _is_running(process, 0.25):
                 members = family(process)
                 memory.append((time.monotonic() - started, max(map(_megabytes, members))))
                 if until is not None and any(
@@ -178,6 +176,12 @@ class Runner:
             file=sys.stderr,
         )
         return run
+
+
+def own_limit(label: str, limit: float) -> tuple[str, float]:
+    """A label such as highs:300 gives that baseline its own limit."""
+    name, _, own = label.partition(":")
+    return name, float(own or limit)
 
 
 def name_of(case: Path) -> str:

@@ -1,11 +1,12 @@
 """Suites on size: large cases, many ranks, long runs, many scenarios, the exact LP."""
 
-import time
 import tracemalloc
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from statistics import median
+from timeit import timeit
 
 import numpy as np
 
@@ -14,45 +15,30 @@ from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.solvers import OpenSolver
-from bbha_mpi.tesp.generate import generate
 from benchmarks import cases as derived
 from benchmarks import tables
-from benchmarks.planning import best_known, cases
+from benchmarks.cases import best_known, chosen
 from benchmarks.runner import Runner, name_of
 
 
-def generated_case(runner: Runner, buses: int, periods: int, seed: int = 0) -> Path:
-    path = runner.folder / "cases" / f"generated-{buses}x{periods}-{seed}" / "case.toml"
-    return path if path.exists() else generate(buses, periods, 1, seed).write(path.parent)
-
-
 def large(runner: Runner, options: Namespace) -> Iterator[str]:
-    """Generated cases, given as BUSESxPERIODS or BUSESxPERIODSxSEED."""
+    """One run of each case, by default those of ten times the usual size."""
     rows = []
-    for size in options.against or ("1000x48", "46x480"):
-        run = runner.ours(
-            generated_case(runner, *map(int, size.split("x"))), "default", options.limit
-        )
+    for case in chosen(runner, options, ["1000x48", "46x480"]):
+        run = runner.ours(case, "default", options.limit)
         times = [run.time_to(1e300), run.time_to(run.objective), run.proof_time]
-        rows.append(
-            [
-                run.case,
-                *(tables.seconds([t], run.limit) for t in times),
-                f"{run.gap:.1%}",
-                f"{run.wall:.1f}",
-                f"{run.peak_mb:,.0f}",
-            ]
-        )
+        ending = [f"{run.gap:.1%}", f"{run.wall:.1f}", f"{run.peak_mb:,.0f}"]
+        rows.append([run.case, *(tables.seconds([t], run.limit) for t in times), *ending])
     yield tables.markdown(
         ["Case", "First plan (s)", "Final plan", "Proof", "Gap", "Exit", "Peak MB a rank"], rows
     )
 
 
 def ranks(runner: Runner, options: Namespace) -> Iterator[str]:
-    """Start-up is the time to the first bound. The exchange's share is of both cores' time."""
+    """The proof and the exchange on more ranks. Start-up lasts until every rank is searching."""
     rows = []
-    for case in cases(options):
-        for count in (2, 8, 32):
+    for case in chosen(runner, options):
+        for count in map(int, options.against or (2, 8, 32)):
             runs = [
                 runner.ours(case, f"{count} ranks", options.limit, seed=s, ranks=count)
                 for s in range(options.seeds)
@@ -87,7 +73,7 @@ def memory(runner: Runner, options: Namespace) -> Iterator[str]:
     """With limits small enough to be reached in seconds."""
     limits = {"pool_cuts": 200, "cached_plans": 500, "tree_megabytes": 20}
     rows = []
-    for case in cases(options):
+    for case in chosen(runner, options):
         run = runner.ours(case, "small limits", options.limit, tuning=limits)
         fifths = np.array_split([mb for _, mb in run.memory[:-4]], 5)  # the report comes last
         rows.append(
@@ -96,52 +82,40 @@ def memory(runner: Runner, options: Namespace) -> Iterator[str]:
     yield tables.markdown(["Case", "Cuts made", *(f"MB, fifth {k}" for k in range(1, 6))], rows)
 
 
-def _pricing(case: Path, tuning: Tuning, plans: int) -> tuple[float, float]:
-    """Median seconds to price a good plan exactly, and the MB of arrays that one pricing needs."""
+def _pricings(case: Path, tuning: Tuning, plans: int) -> list[Callable[[], object]]:
+    """Each prices a good plan exactly, with nothing warm from the one before."""
     solver, instance = OpenSolver(), load(case)
     problem = instance.decompose(solver, Tuning())
     pricer, rng = Pricer(problem, Hive(Settings()), solver, Tuning()), np.random.default_rng(0)
     assert problem.guide is not None
     found = [problem.guide.construct(None, pricer.fitness, rng) for _ in range(plans)]
-    times: list[float] = []
-    for plan in [*found, found[0]]:
-        if len(times) == plans:
-            tracemalloc.start()
-        fresh = instance.decompose(solver, tuning)  # so that no plan profits from the one before
-        started = time.perf_counter()
-        fresh.price(
-            plan,
-            fresh.rungs - 1,
-            fresh.alone,
-        )
-        times.append(time.perf_counter() - started)
-    peak = tracemalloc.get_traced_memory()[1] / 2**20
+    fresh = [instance.decompose(solver, tuning) for _ in found]
+    return [partial(p.price, y, p.rungs - 1, p.alone) for p, y in zip(fresh, found, strict=True)]
+
+
+def _seconds(case: Path, tuning: Tuning) -> float:
+    return median(timeit(pricing, number=1) for pricing in _pricings(case, tuning, 3))
+
+
+def _array_megabytes(case: Path) -> float:
+    (pricing,) = _pricings(case, Tuning(), 1)
+    tracemalloc.start()
+    pricing()
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return median(times[:-1]), peak
+    return peak / 2**20
 
 
 def exact_lp(runner: Runner, options: Namespace) -> Iterator[str]:
     """Milliseconds to price a plan over every period, from cold."""
-    forms = [
-        Tuning(time_blocks=False),
-        Tuning(time_blocks=False, lazy_lp=False),
-        Tuning().as_printed(),
-    ]
+    forms = [Tuning(), Tuning(time_blocks=False, lazy_lp=False), Tuning().as_printed()]
     rows = []
-    for case in cases(options):
-        lazy, compact, printed = (_pricing(case, tuning, 3)[0] for tuning in forms)
-        rows.append(
-            [
-                name_of(case),
-                *(f"{1000 * t:,.0f}" for t in (lazy, compact, printed)),
-                f"{compact / lazy:.1f}",
-                f"{printed / lazy:.1f}",
-            ]
-        )
-    yield tables.markdown(
-        ["Case", "Lazy (ms)", "Compact", "As printed", "Compact over lazy", "Printed over lazy"],
-        rows,
-    )
+    for case in chosen(runner, options):
+        ours, *others = (_seconds(case, tuning) for tuning in forms)
+        times = (f"{1000 * t:,.0f}" for t in (ours, *others))
+        rows.append([name_of(case), *times, *(f"{t / ours:.1f}" for t in others)])
+    header = ["Case", "Ours (ms)", "Compact", "As printed", "Compact / ours", "Printed / ours"]
+    yield tables.markdown(header, rows)
 
 
 def scenarios(runner: Runner, options: Namespace) -> Iterator[str]:
@@ -162,10 +136,12 @@ def scenarios(runner: Runner, options: Namespace) -> Iterator[str]:
         for seed in range(options.seeds)
     ]
     runs += [
-        runner.peer(case, peer, options.limit) for peer in options.against or ("highs", "scip")
+        runner.peer(case, peer, options.limit)
+        for peer in (("highs", "scip") if options.against is None else options.against)
     ]
     yield tables.comparison(runs, best_known(case, runs))
-    figures = {days: _pricing(with_days(days), Tuning(), 3) for days in (4, 12, 40)}
+    sizes = {days: with_days(days) for days in (4, 12, 40)}
+    figures = {n: (_seconds(path, Tuning()), _array_megabytes(path)) for n, path in sizes.items()}
     rows = [
         [days, f"{t:.2f}", f"{t / figures[4][0]:.1f}", f"{mb:.1f}", f"{mb / figures[4][1]:.1f}"]
         for days, (t, mb) in figures.items()
