@@ -8,7 +8,7 @@ import tomllib
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,17 +70,12 @@ def best_known(case: Path, runs: list[Run]) -> float:
     return min([reference(case).objective, *(run.objective for run in runs if run.statistics)])
 
 
-def _draft_of(case: Path, **keys: Any) -> Draft:
+def _draft_of(case: Path) -> Draft:
     given = tomllib.loads(case.read_text())
     for key in ("buses", "corridors"):
         given[key] = str((case.parent / given[key]).resolve())
     given.pop("profile", None)
-    return Draft(f"Derived from {json.dumps(case.name)}", given | keys)
-
-
-def secure(case: Path, folder: Path) -> Path:
-    """A peak-load case under N-1."""
-    return _draft_of(case, security="n-1").write(folder)
+    return Draft(f"Derived from {json.dumps(case.name)}", given)
 
 
 def with_days(case: Path, profiles: list[Path], days: int, folder: Path) -> Path:
