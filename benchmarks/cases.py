@@ -8,7 +8,6 @@ import tomllib
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +17,6 @@ from bbha_mpi.tesp.generate import generate
 from bbha_mpi.tesp.writer import Draft
 from benchmarks import instances
 from benchmarks.runner import Run, Runner
-
-
-class Reference(NamedTuple):
-    objective: float = math.inf
-    provable: bool = True
 
 
 def chosen(runner: Runner, options: Namespace, default: Sequence[str] = ("*",)) -> list[Path]:
@@ -55,19 +49,19 @@ def as_mps(runner: Runner, name: str, problem: instances.TwoStage) -> Path:
     return path
 
 
-def reference(case: Path) -> Reference:
-    """What a reference.csv beside the case says of it."""
+def reference(case: Path) -> float:
+    """The best known objective, from a reference.csv beside the case; infinite if there is none."""
     if (path := case.with_name("reference.csv")).exists():
         with path.open() as file:
             for row in csv.DictReader(file):
                 if row["case"] == case.stem:
-                    return Reference(float(row["objective"]), row.get("proved") != "no")
-    return Reference()
+                    return float(row["objective"])
+    return math.inf
 
 
 def best_known(case: Path, runs: list[Run]) -> float:
     """Only exactly priced plans count: a peer's may lean on its tolerances."""
-    return min([reference(case).objective, *(run.objective for run in runs if run.statistics)])
+    return min([reference(case), *(run.objective for run in runs if run.statistics)])
 
 
 def _draft_of(case: Path) -> Draft:

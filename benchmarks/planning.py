@@ -2,7 +2,7 @@
 
 import math
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from pathlib import Path
 from statistics import mean, median
@@ -44,50 +44,56 @@ def compare(runner: Runner, options: Namespace) -> Iterator[str]:
         yield f"### {name_of(case)}, best known {best:,.2f}\n\n{tables.comparison(runs, best)}"
 
 
+def _variants(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Labels, and the arguments of `Runner.ours` that take one thing away."""
+    variants: dict[str, dict[str, Any]] = {"default": {}}
+    for name in names:
+        if name in VARIANTS:
+            variants[f"{name} alone"] = {"options": VARIANTS[name]}
+        else:
+            variants[f"without {name}"] = {"tuning": {name: False}}
+    return variants
+
+
 def first_plan(runner: Runner, options: Namespace) -> Iterator[str]:
-    """Time to the reference plan only, for cases that take long to prove."""
-    rows = []
-    for case in chosen(runner, options):
-        best = reference(case).objective
-        times = [
-            run.time_to(best) for run in _seeded(runner, case, "until-best", options, until=best)
-        ]
-        rows.append([name_of(case), f"{median(times):.1f}", tables.seconds(times, options.limit)])
-    yield tables.markdown(["Case", "Median (s)", "Worst / mean / best"], rows)
-
-
-def _cell(runs: list[Run], best: float, limit: float, proving: bool) -> str:
-    times = [median(run.time_to(best) for run in runs), median(run.proof_time for run in runs)]
-    return " / ".join(tables.seconds([value], limit) for value in times[: 1 + proving])
+    """Median (and worst) seconds to the reference plan, where each run is stopped."""
+    variants, paths = _variants(options.against or ()), chosen(runner, options)
+    rows = [[label] for label in variants]
+    for case in paths:
+        best = reference(case)
+        if best == math.inf:
+            best = best_known(case, [runner.ours(case, "default", options.limit)])
+        for row, (label, more) in zip(rows, variants.items(), strict=True):
+            runs = _seeded(runner, case, f"{label} until best", options, until=best, **more)
+            times = [run.time_to(best) for run in runs]
+            usual, worst = (tables.seconds([pick(times)], options.limit) for pick in (median, max))
+            row.append(f"{usual} ({worst})")
+    yield tables.markdown(["", *map(name_of, paths)], rows)
 
 
 def ablation(runner: Runner, options: Namespace) -> Iterator[str]:
     """Median seconds to the best plan / to its proof, with one thing taken away."""
     switches = [f.name for f in fields(Tuning) if f.type is bool]
-    variants: dict[str, dict[str, Any]] = {"default": {}}
-    for name in options.against or ["benders", "bees", *switches]:
-        if name in VARIANTS:
-            variants[f"{name} alone"] = {"options": VARIANTS[name]}
-        else:
-            variants[f"without {name}"] = {"tuning": {name: False}}
-    columns, paths = [], chosen(runner, options)
+    variants, paths = _variants(options.against or ["benders", *switches]), chosen(runner, options)
+    columns = []
     for case in paths:
-        best, provable = reference(case)
-        cells = []
-        for label, more in variants.items():
-            proving = provable and label != "bees alone"
-            runs = _seeded(runner, case, label, options, until=None if proving else best, **more)
-            best = best_known(case, runs) if label == "default" else best
-            cells.append(_cell(runs, best, options.limit, proving))
-        columns.append(cells)
+        groups = [_seeded(runner, case, label, options, **more) for label, more in variants.items()]
+        best = best_known(case, [run for runs in groups for run in runs])
+        columns.append([_cell(runs, best, options.limit) for runs in groups])
     yield tables.markdown(["", *map(name_of, paths)], zip(variants, *columns, strict=True))
+
+
+def _cell(runs: list[Run], best: float, limit: float) -> str:
+    plan, proof = median(r.time_to(best) for r in runs), median(r.proof_time for r in runs)
+    left = f" ({median(run.gap for run in runs):.1%})" if proof == math.inf else ""
+    return f"{tables.seconds([plan], limit)} / {tables.seconds([proof], limit)}{left}"
 
 
 def sweep(runner: Runner, options: Namespace) -> Iterator[str]:
     """Per parameter set: median seconds to the best plan, and the mean scaled integral."""
     columns = []
     for case in chosen(runner, options):
-        known = reference(case).objective
+        known = reference(case)
         until = known if known < math.inf else None
         groups = []
         for values in SWEEP:
