@@ -1,6 +1,5 @@
 """The bees of one rank: Algorithm 2.2's loop over the elite and best sites."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,12 +7,10 @@ import numpy as np
 from bbha_mpi.linear import INF, Array
 from bbha_mpi.search.flights import HammingFlights
 from bbha_mpi.search.hive import bee_ranks
-from bbha_mpi.search.pricer import Pricer, key
+from bbha_mpi.search.pricer import Pricer
+from bbha_mpi.search.shortlist import Shortlist
 from bbha_mpi.search.sites import Site
 from bbha_mpi.settings import Settings
-
-EXACT_SHARE = 0.5  # of the rest of the work, that exact pricing may take
-WAITING_PLANS = 50
 
 
 def deal(settings: Settings, hand: int, hands: int) -> list[int]:
@@ -39,9 +36,7 @@ class Bees:
         self._hands = max(1, round(len(ranks) / sharing))
         self._hand = ranks.index(self._hive.rank) % self._hands
         self._bees = deal(settings, self._hand, self._hands)
-        self._waiting: dict[bytes, Site] = {}  # may beat the incumbent, not yet priced exactly
-        self._exact_work, self._exact_seconds = 0.0, 1e-6
-        self._owes_quick_plan = self._hand == 0
+        self._shortlist = Shortlist(pricer, owes_quick_plan=self._hand == 0)
 
     def flights(self) -> Iterator[None]:
         """Search without end, yielding after each bee."""
@@ -54,11 +49,10 @@ class Bees:
             for rank in self._bees:
                 self._take_in_incumbent()
                 self._fly(rank)
-                self._settle_quick_plan()
-                self._price_exactly()
+                self._shortlist.after_flight()
                 yield
             if self._hive.iterations + 1 == self._settings.max_iterations:
-                self._price_exactly(closing=True)
+                self._shortlist.settle_leader()
             self._hive.iterations += 1
             yield  # so that no bee flies past a limit on iterations
 
@@ -85,8 +79,7 @@ class Bees:
             return
         site = Site(plan, self._pricer.fitness(plan), origin.slot, origin.generation)
         self._hive.add_site(site)
-        if self._pricer.promising(plan):
-            self._waiting[key(plan)] = site
+        self._shortlist.add(plan, site.fitness)
 
     def _start(self) -> Array | None:
         hints = self._hive.hints
@@ -116,23 +109,3 @@ class Bees:
             fitness = incumbent.objective if one_rung else self._pricer.fitness(incumbent.plan)
             with self._hive.lock:
                 self._hive.sites.offer(Site(incumbent.plan, fitness))
-
-    def _settle_quick_plan(self) -> None:
-        """Have an answer to give before the first long LP starts."""
-        wanted = self._owes_quick_plan and self._hive.incumbent is None
-        self._owes_quick_plan = False
-        if wanted and (plan := self._pricer.problem.quick_plan()) is not None:
-            self._pricer.settle(plan)
-
-    def _price_exactly(self, closing: bool = False) -> None:
-        """Take the fittest waiting plan up the ladder, unless that would starve the search."""
-        pricer, solver = self._pricer, self._pricer.solver
-        waiting = sorted(self._waiting.items(), key=lambda item: item[1].fitness)
-        self._waiting = {n: s for n, s in waiting[:WAITING_PLANS] if pricer.promising(s.plan)}
-        started, before = time.monotonic(), solver.work
-        affordable = self._exact_work <= EXACT_SHARE * (before - self._exact_work)
-        last_chance = 1 < (self._hive.deadline - started) / self._exact_seconds < 1.6
-        if self._waiting and (affordable or last_chance or closing):
-            pricer.settle(self._waiting.pop(next(iter(self._waiting))).plan)
-            self._exact_work += solver.work - before
-            self._exact_seconds = max(time.monotonic() - started, 0.9 * self._exact_seconds)

@@ -1,0 +1,68 @@
+"""Decides when a bee's plan is worth an exact LP, which can cost as much as many flights."""
+
+import time
+
+from bbha_mpi.linear import Array
+from bbha_mpi.search.pricer import Pricer, key
+
+MOST_PLANS = 50
+EXACT_SHARE = 1.0  # of the rest of the work, that exact pricing may take
+# A leader is priced once it has led for so many flights, or so many have passed without a pricing.
+LEAD_FLIGHTS, MOST_FLIGHTS = 4, 15
+OVERDUE = 0.1  # of the time limit, past which a run with no answer waits no longer
+
+
+class Shortlist:
+    """The plans that may beat the incumbent, and are not yet priced exactly."""
+
+    def __init__(self, pricer: Pricer, owes_quick_plan: bool) -> None:
+        self._pricer, self._hive = pricer, pricer.hive
+        self._owes_quick_plan = owes_quick_plan
+        self._plans: dict[bytes, tuple[float, Array]] = {}
+        self._leader = b""
+        self._led = self._flights = 0
+        self._exact_work, self._exact_seconds = 0.0, 1e-6
+        self._started = time.monotonic()
+
+    def add(self, plan: Array, fitness: float) -> None:
+        if self._pricer.promising(plan):
+            self._plans[key(plan)] = (fitness, plan)
+
+    def after_flight(self) -> None:
+        self._settle_quick_plan()
+        leader = self._rank()
+        self._led = self._led + 1 if leader == self._leader else 0
+        self._leader, self._flights = leader, self._flights + 1
+        if leader and self._is_time():
+            self.settle_leader()
+
+    def settle_leader(self) -> None:
+        if leader := self._rank():
+            solver = self._pricer.solver
+            started, before = time.monotonic(), solver.work
+            self._pricer.settle(self._plans.pop(leader)[1])
+            self._flights = 0
+            self._exact_work += solver.work - before
+            self._exact_seconds = max(time.monotonic() - started, 0.9 * self._exact_seconds)
+
+    def _rank(self) -> bytes:
+        """Drop the plans that can no longer win, and name the fittest of the rest."""
+        ranked = sorted(self._plans.items(), key=lambda item: item[1][0])[:MOST_PLANS]
+        self._plans = {name: held for name, held in ranked if self._pricer.promising(held[1])}
+        return next(iter(self._plans), b"")
+
+    def _is_time(self) -> bool:
+        now, deadline = time.monotonic(), self._hive.deadline
+        if 1 < (deadline - now) / self._exact_seconds < 1.6:  # the last chance
+            return True
+        late = now - self._started > OVERDUE * (deadline - self._started)
+        ripe = self._led >= LEAD_FLIGHTS or self._flights >= MOST_FLIGHTS
+        affordable = self._exact_work <= EXACT_SHARE * (self._pricer.solver.work - self._exact_work)
+        return affordable and (ripe or (late and self._hive.incumbent is None))
+
+    def _settle_quick_plan(self) -> None:
+        """Have an answer to give before the first long LP starts."""
+        wanted = self._owes_quick_plan and self._hive.incumbent is None
+        self._owes_quick_plan = False
+        if wanted and (plan := self._pricer.problem.quick_plan()) is not None:
+            self._pricer.settle(plan)
