@@ -56,7 +56,7 @@ class Trace:
         (self._folder / "result.json").write_text(json.dumps(result))
 
 
-def model_of(source: str) -> tuple[LinearModel, Array]:
+def model_of(source: str, hull: bool = True) -> tuple[LinearModel, Array]:
     """The whole model, and a start plan for its leading integers.
 
     A case gets our tightest formulation, with our big-M and identical periods merged, and starts
@@ -71,7 +71,7 @@ def model_of(source: str) -> tuple[LinearModel, Array]:
     relaxed = Disjunctive(network, first_blocks(network.case), network.max_new, whole=True)
     share = OpenSolver().lp(relaxed.model).solve().x[relaxed.plan]
     added = np.ceil(np.bincount(network.corridor_of, share, network.corridors) - 1e-6)
-    return whole_model(network).model, network.plan(added)
+    return whole_model(network, hull).model, network.plan(added)
 
 
 def run_highs(source: str, trace: Trace) -> bool:
@@ -134,7 +134,8 @@ def run_scip_benders(source: str, trace: Trace) -> bool:
 
     from pyscipopt import SCIP_PARAMSETTING
 
-    model, start = model_of(source)
+    # It cuts at points that break the master's rows, where the hull would be infeasible.
+    model, start = model_of(source, hull=False)
     inner = np.diff(model.matrix[:, len(start) :].indptr) > 0
     master, _ = scip_model(model.select(np.flatnonzero(~inner), np.arange(len(start))))
     rest = model.select(np.flatnonzero(inner), np.arange(model.size))
