@@ -42,6 +42,7 @@ LARGE_LP = {
     # Branching on a single trial's pseudocost gives the time to a proof a long tail.
     "branching/relpscost/maxreliable": 5.0,
 }
+HOPELESS = 2000  # integers, past which such a tree never ends and its bound rests on root cuts
 LAST = -9_000_000  # enforce and check after integrality and every linear row
 Result = dict[str, Any]
 
@@ -85,7 +86,7 @@ class ScipTree:
                 scip.setParam(name, 0)
         scip.setParam("separating/rapidlearning/freq", -1)
         scip.setParams(PARAMETERS)
-        if self._task.model.size > self._task.watched:
+        if self._task.model.size > self._task.watched and self._task.plan_size < HOPELESS:
             scip.setParams(LARGE_LP)
         if not self._task.heuristics:  # others find the plans, so go for the bound
             scip.setParam("nodeselection/bfs/stdpriority", 1_000_000)
