@@ -90,7 +90,7 @@ class Colony:
                 break
             hurried = self.hive.errands.busy
             pause = ERRAND_ROUND_SECONDS if hurried else ROUND_SECONDS
-            if self._ended.wait(pause * self._transport.crowd.ranks_per_core**0.8):
+            if self._ended.wait(pause * self._transport.crowd.ranks_per_core):
                 self._ended.clear()
             self._attend()
         self._solver.stop.set()
