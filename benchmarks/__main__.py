@@ -6,14 +6,15 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from benchmarks import faults, generic, planning, scale
+from benchmarks import exchange, faults, generic, planning, scale
 from benchmarks.runner import Runner
 
 SUITES = {
     suite.__name__.replace("_", "-"): suite
     for suite in (
         *(planning.compare, planning.first_plan, planning.ablation, planning.sweep),
-        *(scale.large, scale.ranks, scale.memory, scale.exact_lp, scale.scenarios),
+        *(scale.large, scale.memory, scale.exact_lp, scale.scenarios),
+        *(exchange.ranks, exchange.round_model),
         *(generic.stochastic, generic.published, faults.kills, faults.chain),
     )
 }

@@ -1,4 +1,4 @@
-"""Suites on size: large cases, many ranks, long runs, many scenarios, the exact LP."""
+"""Suites on size: large cases, long runs, many scenarios, the exact LP."""
 
 import tracemalloc
 from argparse import Namespace
@@ -32,41 +32,6 @@ def large(runner: Runner, options: Namespace) -> Iterator[str]:
     yield tables.markdown(
         ["Case", "First plan (s)", "Final plan", "Proof", "Gap", "Exit", "Peak MB a rank"], rows
     )
-
-
-def ranks(runner: Runner, options: Namespace) -> Iterator[str]:
-    """The proof and the exchange on more ranks. Start-up lasts until every rank is searching."""
-    rows = []
-    for case in chosen(runner, options):
-        for count in map(int, options.against or (2, 8, 32)):
-            runs = [
-                runner.ours(case, f"{count} ranks", options.limit, seed=s, ranks=count)
-                for s in range(options.seeds)
-            ]
-            figures = [
-                (
-                    run.trace[0][0],
-                    run.proof_time - run.trace[0][0],
-                    run.statistics["exchange_seconds"] / count / (run.elapsed - run.trace[0][0]),
-                    run.statistics["exchange_seconds"] / 2 / (run.elapsed - run.trace[0][0]),
-                    run.statistics["exchange_bytes"] / run.statistics["rounds"] / 1000,
-                    run.statistics["rounds"] / (run.elapsed - run.trace[0][0]),
-                )
-                for run in runs
-            ]
-            forms = (".1f", ".1f", ".1%", ".1%", ".1f", ".1f")
-            rows.append([name_of(case), count, *map(format, np.median(figures, axis=0), forms)])
-    header = [
-        "Case",
-        "Ranks",
-        "Start-up (s)",
-        "Then proof (s)",
-        "Exchange, of a rank's time",
-        "of the two cores",
-        "kB a round",
-        "Rounds a second",
-    ]
-    yield tables.markdown(header, rows)
 
 
 def memory(runner: Runner, options: Namespace) -> Iterator[str]:

@@ -22,8 +22,6 @@ from bbha_mpi.search.stopping import Stop
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.solvers.base import Solver
 
-ROUND_SECONDS = 0.025
-ERRAND_ROUND_SECONDS = 0.004
 THREAD_NAME = "bbha search"
 # How long a rank that wants to stop waits for the others to answer.
 INTERRUPTED_PATIENCE, PATIENCE = 6.0, 120.0
@@ -88,9 +86,7 @@ class Colony:
             self._exchange_seconds += time.thread_time() - started
             if stop := Stop(int(self.headers["stop"].max())):
                 break
-            hurried = self.hive.errands.busy
-            pause = ERRAND_ROUND_SECONDS if hurried else ROUND_SECONDS
-            if self._ended.wait(pause * self._transport.crowd.ranks_per_core):
+            if self._ended.wait(self._exchange.rest_seconds(hurried=self.hive.errands.busy)):
                 self._ended.clear()
             self._attend()
         self._solver.stop.set()

@@ -26,6 +26,8 @@ HEADER = np.dtype(
         ("random", np.uint64, RANDOM_WORDS),
     ]
 )
+ROUND_SECONDS, HURRIED_SECONDS, LONGEST_REST = 0.025, 0.004, 2.0
+CHEAP_RANKS = 8  # whose news a rank can read at that pace in a small share of its time
 WORTH_DEFLATING = 2**17  # bytes, past which sending them takes less time than deflating them
 Done = Callable[[], bool]
 
@@ -93,6 +95,11 @@ class Exchange:
             self.bytes += size
         self.rounds += 1
         return headers
+
+    def rest_seconds(self, hurried: bool = False) -> float:
+        """Between rounds. A round costs a core more with each sender, and each rank on it."""
+        load = max(self._transport.crowd.ranks_per_core, self._transport.size / CHEAP_RANKS)
+        return min((HURRIED_SECONDS if hurried else ROUND_SECONDS) * load, LONGEST_REST)
 
     def announce(self, value: Any, root: int = 0) -> Any:
         """Give every rank the root's value, without spinning while the root makes it."""

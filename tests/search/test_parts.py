@@ -1,5 +1,6 @@
 import itertools
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ from bbha_mpi.frontier import Branch, Frontier, path
 from bbha_mpi.loading import load
 from bbha_mpi.problem import FEASIBILITY, Cuts
 from bbha_mpi.search.bees import deal
+from bbha_mpi.search.colony import INTERRUPTED_PATIENCE
 from bbha_mpi.search.errands import Errands
+from bbha_mpi.search.exchange import Crowd, Exchange
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.neighbourhood import Neighbourhood
@@ -166,3 +169,11 @@ def test_a_site_is_abandoned_when_stale_or_a_copy_of_a_fitter_one():
     assert not any(sites.abandons(improved, [], 1.0) for _ in range(flights - 1))
     assert sites.abandons(Site(improved.plan, 4.0, 1), [improved], 1.0)
     assert not FittestSites(2).abandons(site, [site], 1e9)
+
+
+def test_rounds_are_spaced_out_for_many_or_crowded_ranks_but_a_stop_still_travels():
+    def rest(size, ranks_per_core=1.0):
+        return Exchange(SimpleNamespace(size=size, crowd=Crowd(ranks_per_core))).rest_seconds()
+
+    assert rest(2) == rest(8) < rest(32) < rest(32, 31.0) < rest(1024)
+    assert rest(100_000, 1000.0) < INTERRUPTED_PATIENCE / 2
