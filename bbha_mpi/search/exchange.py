@@ -27,7 +27,7 @@ HEADER = np.dtype(
     ]
 )
 ROUND_SECONDS, HURRIED_SECONDS, LONGEST_REST = 0.025, 0.004, 2.0
-CHEAP_RANKS = 8  # whose news a rank can read at that pace in a small share of its time
+CHEAP_RANKS = 6  # whose news a rank can read at that pace in a small share of its time
 WORTH_DEFLATING = 2**17  # bytes, past which sending them takes less time than deflating them
 Done = Callable[[], bool]
 

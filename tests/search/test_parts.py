@@ -175,5 +175,5 @@ def test_rounds_are_spaced_out_for_many_or_crowded_ranks_but_a_stop_still_travel
     def rest(size, ranks_per_core=1.0):
         return Exchange(SimpleNamespace(size=size, crowd=Crowd(ranks_per_core))).rest_seconds()
 
-    assert rest(2) == rest(8) < rest(32) < rest(32, 31.0) < rest(1024)
+    assert rest(2) == rest(4) < rest(32) < rest(32, 31.0) < rest(1024)
     assert rest(100_000, 1000.0) < INTERRUPTED_PATIENCE / 2
