@@ -6,16 +6,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from bbha_mpi import job, loading
 from bbha_mpi.errors import InputError
-from bbha_mpi.instance import Instance
 from bbha_mpi.mip.custom import CustomInstance
 from bbha_mpi.mip.from_docplex import from_docplex
 from bbha_mpi.mip.instance import MipInstance
 from bbha_mpi.mip.model import Mip
+from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.progress import Log
 from bbha_mpi.output.result import Result
 from bbha_mpi.parallel.signals import Interrupts
+from bbha_mpi.run import job, loading
+from bbha_mpi.run.request import Request
 from bbha_mpi.search.exchange import Alone, Exchange
 
 
@@ -84,7 +85,7 @@ def solve(
     try:
         local = _agreed(Exchange(transport), lambda: _local(source))
         with Interrupts(("SIGINT",)) as interrupted:
-            request = job.Request(
+            request = Request(
                 load=None if source is None else load,
                 flags={name: value for name, value in flags.items() if value is not None},
                 out=None if out is None else Path(out),

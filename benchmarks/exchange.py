@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bbha_mpi.linear import Array
-from bbha_mpi.loading import load
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.run.loading import load
 from bbha_mpi.search.bees import Bees
 from bbha_mpi.search.exchange import HEADER, Alone, Exchange
 from bbha_mpi.search.hive import Hive

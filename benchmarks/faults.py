@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from bbha_mpi.output.folder import read_latest
 from bbha_mpi.output.progress import Log
+from bbha_mpi.run.folder import read_latest
 from bbha_mpi.search.state import SearchState
 from benchmarks import tables
 from benchmarks.cases import chosen

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi import Mip
-from bbha_mpi.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array
 
 PUBLISHED = {
     "cap41.cap": 1_040_444.375,

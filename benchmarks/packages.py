@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.linear import INF, LinearModel
+from bbha_mpi.problem.linear import INF, LinearModel
 from benchmarks.instances import Scenario, TwoStage
 
 if TYPE_CHECKING:

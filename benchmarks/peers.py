@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from bbha_mpi.linear import INF, Array, LinearModel
-from bbha_mpi.loading import load
 from bbha_mpi.mip.model import checked
+from bbha_mpi.problem.linear import INF, Array, LinearModel
+from bbha_mpi.run.loading import load
 from bbha_mpi.solvers import OpenSolver, highs
 from bbha_mpi.tesp.disjunctive import Disjunctive
 from bbha_mpi.tesp.export import whole_model

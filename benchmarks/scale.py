@@ -10,7 +10,7 @@ from timeit import timeit
 
 import numpy as np
 
-from bbha_mpi.loading import load
+from bbha_mpi.run.loading import load
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.settings import Settings, Tuning

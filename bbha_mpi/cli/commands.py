@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from bbha_mpi import loading
 from bbha_mpi.errors import InputError
-from bbha_mpi.instance import Instance
 from bbha_mpi.mip.highs_file import to_mps
 from bbha_mpi.output import gather, progress
 from bbha_mpi.output.files import write_table, write_whole
-from bbha_mpi.output.folder import OUTPUTS, REPORT, read_latest
+from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.report import write_report
 from bbha_mpi.output.result import make_result
+from bbha_mpi.run import loading
+from bbha_mpi.run.folder import OUTPUTS, REPORT, read_latest
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp import check, export, plans

@@ -15,7 +15,7 @@ from bbha_mpi.parallel import launcher
 from bbha_mpi.settings import FLAGS, Tuning
 
 if TYPE_CHECKING:
-    from bbha_mpi.job import Request
+    from bbha_mpi.run.request import Request
 
 
 def solve(
@@ -26,15 +26,15 @@ def solve(
 ) -> int:
     if not launcher.is_launched():
         request = _request(arguments, interrupted, tuning, speaks=True)
-        from bbha_mpi import job
+        from bbha_mpi.run import job
         from bbha_mpi.search.exchange import Alone
 
         job.run(request, Alone())
         return 0
 
     # Ranks spin while MPI starts, so the slow imports come first.
-    from bbha_mpi import job
     from bbha_mpi.parallel import mpi
+    from bbha_mpi.run import job
 
     try:
         comm = mpi.world(launcher.launched_size())
@@ -66,9 +66,9 @@ def _request(
 ) -> "Request":
     with contextlib.nullcontext() if speaks else contextlib.redirect_stdout(io.StringIO()):
         options = solve_parser().parse_args(arguments)
-    from bbha_mpi import loading
-    from bbha_mpi.job import Request
     from bbha_mpi.output.progress import Log
+    from bbha_mpi.run import loading
+    from bbha_mpi.run.request import Request
 
     case, out = options.case, options.out
     if options.resume and out is None and case and glob.glob("checkpoint*.h5", root_dir=case):

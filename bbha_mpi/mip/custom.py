@@ -9,13 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import INF, Array
 from bbha_mpi.mip.decomposition import pack, unpack
 from bbha_mpi.mip.instance import MipInstance
 from bbha_mpi.mip.model import Mip, checked
-from bbha_mpi.problem import FEASIBILITY, Arrays, Cuts, Decomposition, Master, Pricing, Share
+from bbha_mpi.problem.decomposition import (
+    FEASIBILITY,
+    Arrays,
+    Cuts,
+    Decomposition,
+    Master,
+    Pricing,
+    Share,
+)
+from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
-from bbha_mpi.solvers.base import Solver
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from bbha_mpi.linear import INF, Array, LinearModel
 from bbha_mpi.mip.split import MASTER, Split
-from bbha_mpi.problem import FEASIBILITY, Arrays, Cuts, Decomposition, Master, Pricing, Share
-from bbha_mpi.recourse import Recourse
-from bbha_mpi.solvers.base import LpStatus, Solver
+from bbha_mpi.problem.decomposition import (
+    FEASIBILITY,
+    Arrays,
+    Cuts,
+    Decomposition,
+    Master,
+    Pricing,
+    Share,
+)
+from bbha_mpi.problem.linear import INF, Array, LinearModel
+from bbha_mpi.problem.recourse import Recourse
+from bbha_mpi.problem.solver import LpStatus, Solver
 
 PART_SIZE = 2500  # rows plus columns that are solved as one LP
 

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import INF
 from bbha_mpi.mip.model import Mip
+from bbha_mpi.problem.linear import INF
 
 
 def from_docplex(model: Any) -> Mip:

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import InputError, SolverError
-from bbha_mpi.linear import LinearModel
 from bbha_mpi.mip.model import Mip
+from bbha_mpi.problem.linear import LinearModel
 from bbha_mpi.solvers.highs import load, quiet_highs
 from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tables.files import read_bytes

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.instance import Instance
-from bbha_mpi.linear import Array, LinearModel
 from bbha_mpi.mip import model as models
 from bbha_mpi.mip.decomposition import SplitMip, recourse_order
 from bbha_mpi.mip.split import Split, split
 from bbha_mpi.output import page
 from bbha_mpi.output.files import write_whole
-from bbha_mpi.problem import Arrays, Decomposition, Incumbent
+from bbha_mpi.output.instance import Instance
+from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
+from bbha_mpi.problem.linear import Array, LinearModel
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
-from bbha_mpi.solvers.base import Solver
 from bbha_mpi.tables.faults import quoted, suggestion
 
 

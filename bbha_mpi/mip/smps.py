@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import Array
 from bbha_mpi.mip import highs_file
 from bbha_mpi.mip.model import Mip
 from bbha_mpi.mip.stoch import Entry, Line, Outcome, StochReader, lines
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables.faults import Faults, quoted
 
 MAX_ENTRIES = 100_000_000

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from bbha_mpi.linear import Array, LinearModel
+from bbha_mpi.problem.linear import Array, LinearModel
 
 MASTER = -1
 MOST_BLOCKS = 2000  # more are grouped, since each fills the pool with cuts of its own

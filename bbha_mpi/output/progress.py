@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 import bbha_mpi
-from bbha_mpi.instance import Instance
+from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.result import Result, proved_bound
 from bbha_mpi.search.state import SearchState, TraceRow
 from bbha_mpi.search.stopping import relative_gap

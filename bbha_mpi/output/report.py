@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bbha_mpi.instance import Instance
 from bbha_mpi.output import page
 from bbha_mpi.output.files import write_whole
+from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.page import Html, Section
 from bbha_mpi.output.progress import OUTCOMES, amount, percent
 from bbha_mpi.output.result import Result, proved_bound

@@ -8,7 +8,7 @@ from importlib import metadata
 from typing import Any
 
 import bbha_mpi
-from bbha_mpi.instance import Instance
+from bbha_mpi.output.instance import Instance
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.search.stopping import relative_gap
 

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.search.exchange import Crowd, Done
 
 MPICH_FAMILY = ("MPICH", "MVAPICH", "Intel")

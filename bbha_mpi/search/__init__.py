@@ -1,1 +1,1 @@
-"""The Bee-Benders search. It knows a problem only through `bbha_mpi.problem`."""
+"""The Bee-Benders search. It knows a problem only through `bbha_mpi.problem.decomposition`."""

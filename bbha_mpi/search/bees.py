@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bbha_mpi.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.flights import HammingFlights
 from bbha_mpi.search.hive import bee_ranks
 from bbha_mpi.search.pricer import Pricer

@@ -11,8 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bbha_mpi.errors import InputError, SolverError, Stopped
-from bbha_mpi.linear import Array
-from bbha_mpi.problem import Arrays, Decomposition
+from bbha_mpi.problem.decomposition import Arrays, Decomposition
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search import roles
 from bbha_mpi.search.exchange import HEADER, Exchange, Transport
 from bbha_mpi.search.hive import Hive, bee_ranks
@@ -20,7 +21,6 @@ from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.state import SearchState, random_words
 from bbha_mpi.search.stopping import Stop
 from bbha_mpi.settings import Settings, Tuning
-from bbha_mpi.solvers.base import Solver
 
 THREAD_NAME = "bbha search"
 # How long a rank that wants to stop waits for the others to answer.

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from bbha_mpi.linear import Array
-from bbha_mpi.problem import Arrays
+from bbha_mpi.problem.decomposition import Arrays
+from bbha_mpi.problem.linear import Array
 
 SCOUT = 0
 WORTH_SHARING = 0.02  # work in one request, below which the exchange is slower than doing it

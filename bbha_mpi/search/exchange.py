@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from bbha_mpi.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.state import RANDOM_WORDS
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bbha_mpi.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.master_lp import MasterLp
 from bbha_mpi.search.neighbourhood import Neighbourhood
 from bbha_mpi.search.pricer import Pricer

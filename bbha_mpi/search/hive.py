@@ -5,9 +5,9 @@ from collections import deque
 from dataclasses import dataclass
 from typing import TypeVar
 
-from bbha_mpi.frontier import Frontier
-from bbha_mpi.linear import INF, Array
-from bbha_mpi.problem import Cuts, Incumbent
+from bbha_mpi.problem.decomposition import Cuts, Incumbent
+from bbha_mpi.problem.frontier import Frontier
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.errands import Answer, Errand, Errands
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.sites import FittestSites, LineageSites, Site

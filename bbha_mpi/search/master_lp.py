@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bbha_mpi.linear import Array
-from bbha_mpi.problem import Cuts, Decomposition
+from bbha_mpi.problem.decomposition import Cuts, Decomposition
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.solver import LpSolution, Solver
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.pool import CutPool
-from bbha_mpi.solvers.base import LpSolution, Solver
 
 POOL_ROUNDS = 60
 SLACK = 1e-5  # violation to put up with, as a share of the blocks' value

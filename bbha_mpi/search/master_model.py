@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.linear import INF, Array, Builder, LinearModel, Term, power_of_two, typical
-from bbha_mpi.problem import FEASIBILITY, Cuts, Master
+from bbha_mpi.problem.decomposition import FEASIBILITY, Cuts, Master
+from bbha_mpi.problem.linear import INF, Array, Builder, LinearModel, Term, power_of_two, typical
+from bbha_mpi.problem.solver import Rows
 from bbha_mpi.search.pool import CutPool
-from bbha_mpi.solvers.base import Rows
 
 LARGEST_ENTRY = 1e5
 SMALLEST_ENTRY = 1e-8  # solvers drop entries near 1e-9 without making up for them

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bbha_mpi.linear import Array
-from bbha_mpi.problem import Master
+from bbha_mpi.problem.decomposition import Master
+from bbha_mpi.problem.linear import Array
 
 TOLERANCE = 1e-7
 RANDOM_SPAN = 10  # of a random start, in an integer that has no bound

@@ -4,8 +4,8 @@ import threading
 
 import numpy as np
 
-from bbha_mpi.linear import INF, Array
-from bbha_mpi.problem import FEASIBILITY, Cuts
+from bbha_mpi.problem.decomposition import FEASIBILITY, Cuts
+from bbha_mpi.problem.linear import INF, Array
 
 MAX_BYTES = 128 * 2**20
 CUTS_PER_BLOCK = 40

@@ -4,12 +4,12 @@ from collections import OrderedDict
 from hashlib import blake2b
 from typing import NamedTuple
 
-from bbha_mpi.linear import INF, Array
-from bbha_mpi.problem import Arrays, Decomposition, Incumbent, Pricing
+from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent, Pricing
+from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.errands import WORTH_SHARING
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.settings import Tuning
-from bbha_mpi.solvers.base import Solver
 
 
 def key(plan: Array) -> bytes:

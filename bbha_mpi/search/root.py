@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bbha_mpi.linear import INF, Array
-from bbha_mpi.problem import Cuts
+from bbha_mpi.problem.decomposition import Cuts
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.master_lp import MasterLp
 from bbha_mpi.search.pricer import Pricer
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from bbha_mpi.frontier import Frontier
-from bbha_mpi.linear import Array
-from bbha_mpi.problem import Cuts
+from bbha_mpi.problem.decomposition import Cuts
+from bbha_mpi.problem.frontier import Frontier
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.solver import Rows, TreeTask
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.neighbourhood import Neighbourhood
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.root import cut_root
 from bbha_mpi.settings import Settings
-from bbha_mpi.solvers.base import Rows, TreeTask
 
 PATIENCE = 12  # underrated plans before the relaxation is tightened; doubles each time
 SMALL_TREE = 300  # open nodes, below which a tightened master is better off from the root

@@ -2,7 +2,7 @@
 
 import time
 
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.search.pricer import Pricer, key
 
 MOST_PLANS = 50

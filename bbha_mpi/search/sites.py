@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
 
 STALE_FLIGHTS = 20  # without improvement, plus a few for each unit that the site builds
 STALE_PER_UNIT = 6

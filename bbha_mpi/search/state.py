@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbha_mpi.frontier import Frontier
-from bbha_mpi.linear import INF, Array
-from bbha_mpi.problem import Arrays, Cuts, Incumbent
+from bbha_mpi.problem.decomposition import Arrays, Cuts, Incumbent
+from bbha_mpi.problem.frontier import Frontier
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.sites import Site
 
 RANDOM_WORDS = 6

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from enum import IntEnum
 
-from bbha_mpi.linear import INF
+from bbha_mpi.problem.linear import INF
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.settings import Settings
 

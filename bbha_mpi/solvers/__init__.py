@@ -1,9 +1,9 @@
 """The solver back ends, each imported only by a rank that uses it."""
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import LinearModel
+from bbha_mpi.problem.linear import LinearModel
+from bbha_mpi.problem.solver import Listener, Lp, Solver, TreeTask
 from bbha_mpi.solvers import cplex_licence
-from bbha_mpi.solvers.base import Listener, Lp, Solver, TreeTask
 from bbha_mpi.solvers.highs import HighsLp
 
 

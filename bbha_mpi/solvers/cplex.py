@@ -11,8 +11,8 @@ from cplex.exceptions import CplexSolverError
 from docplex.mp.model import Model
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.linear import INF, Array, LinearModel
-from bbha_mpi.solvers.base import (
+from bbha_mpi.problem.linear import INF, Array, LinearModel
+from bbha_mpi.problem.solver import (
     Listener,
     Lp,
     LpSolution,

@@ -11,8 +11,8 @@ import scipy.sparse as sp
 from highspy import HighsModelStatus
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.linear import Array, LinearModel
-from bbha_mpi.solvers.base import LpSolution, LpStatus, Solver, cost_unit
+from bbha_mpi.problem.linear import Array, LinearModel
+from bbha_mpi.problem.solver import LpSolution, LpStatus, Solver, cost_unit
 
 STATUS = {
     HighsModelStatus.kOptimal: LpStatus.OPTIMAL,

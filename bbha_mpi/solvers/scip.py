@@ -14,8 +14,8 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.linear import INF, Array, LinearModel
-from bbha_mpi.solvers.base import Listener, Rows, TreeTask, work
+from bbha_mpi.problem.linear import INF, Array, LinearModel
+from bbha_mpi.problem.solver import Listener, Rows, TreeTask, work
 from bbha_mpi.solvers.scip_nodes import OpenNodes
 
 PARAMETERS = {

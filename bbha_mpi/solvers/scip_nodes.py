@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_BRANCHDIR, SCIP_RESULT
 
-from bbha_mpi.frontier import Branch, Frontier, path
-from bbha_mpi.linear import INF
+from bbha_mpi.problem.frontier import Branch, Frontier, path
+from bbha_mpi.problem.linear import INF
 
 UPPER_BOUND = 1  # SCIP_BOUNDTYPE_UPPER
 DIRECTIONS = (SCIP_BRANCHDIR.DOWNWARDS, SCIP_BRANCHDIR.UPWARDS)

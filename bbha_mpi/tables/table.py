@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables import files, numbers
 from bbha_mpi.tables.faults import Faults, quoted, suggestion
 from bbha_mpi.tables.numbers import Number

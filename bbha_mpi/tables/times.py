@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables import numbers
 from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tables.table import Table

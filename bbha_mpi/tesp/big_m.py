@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from bbha_mpi.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array
 
 SEARCH_STEPS = 40_000  # beyond which the longest path is bounded instead of found
 SOURCES_AT_ONCE = 256

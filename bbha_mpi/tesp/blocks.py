@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.linear import INF, Array
-from bbha_mpi.problem import Arrays
+from bbha_mpi.problem.decomposition import Arrays
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.case import Case
 from bbha_mpi.tesp.network import INTACT
 

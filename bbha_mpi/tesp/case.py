@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bbha_mpi.linear import Array
-from bbha_mpi.problem import Arrays
+from bbha_mpi.problem.decomposition import Arrays
+from bbha_mpi.problem.linear import Array
 
 HOURS_PER_YEAR = 8760.0
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.linear import INF, Array, Builder
-from bbha_mpi.recourse import elastic
-from bbha_mpi.solvers.base import Lp, LpSolution, Solver
+from bbha_mpi.problem.linear import INF, Array, Builder
+from bbha_mpi.problem.recourse import elastic
+from bbha_mpi.problem.solver import Lp, LpSolution, Solver
 from bbha_mpi.tesp.blocks import Blocks, States
 from bbha_mpi.tesp.dispatch import Dispatch
 from bbha_mpi.tesp.network import Network

@@ -12,8 +12,8 @@ to the bound. Taking this for every `m` gives the strongest cut that the duals a
 
 import numpy as np
 
-from bbha_mpi.linear import Array
-from bbha_mpi.problem import Cuts
+from bbha_mpi.problem.decomposition import Cuts
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.network import Network
 from bbha_mpi.tesp.operation import Operation
 

@@ -4,10 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bbha_mpi.linear import INF, Array, Builder, LinearModel, power_of_two, typical
-from bbha_mpi.problem import FEASIBILITY, Arrays, Decomposition, Incumbent, Master, Pricing, Share
+from bbha_mpi.problem.decomposition import (
+    FEASIBILITY,
+    Arrays,
+    Decomposition,
+    Incumbent,
+    Master,
+    Pricing,
+    Share,
+)
+from bbha_mpi.problem.linear import INF, Array, Builder, LinearModel, power_of_two, typical
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
-from bbha_mpi.solvers.base import Solver
 from bbha_mpi.tesp.blocks import Blocks
 from bbha_mpi.tesp.compact import CompactLp
 from bbha_mpi.tesp.cuts import cut, value_changes

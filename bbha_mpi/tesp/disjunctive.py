@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bbha_mpi.linear import INF, Array, Builder, Term
+from bbha_mpi.problem.linear import INF, Array, Builder, Term
 from bbha_mpi.tesp.blocks import Blocks, States
 from bbha_mpi.tesp.dispatch import Dispatch
 from bbha_mpi.tesp.network import Network

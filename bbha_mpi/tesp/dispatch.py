@@ -5,7 +5,7 @@ It gives each state's net injection at each bus. A formulation of the network do
 
 import numpy as np
 
-from bbha_mpi.linear import INF, Array, Builder, Entries, Term
+from bbha_mpi.problem.linear import INF, Array, Builder, Entries, Term
 from bbha_mpi.tesp.blocks import States
 from bbha_mpi.tesp.case import Case
 

@@ -14,10 +14,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.linear import INF, Array, Builder, power_of_two, typical
-from bbha_mpi.problem import Arrays, Share
+from bbha_mpi.problem.decomposition import Arrays, Share
+from bbha_mpi.problem.linear import INF, Array, Builder, power_of_two, typical
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
-from bbha_mpi.solvers.base import Solver
 from bbha_mpi.tesp.cuts import value_changes
 from bbha_mpi.tesp.network import Network
 from bbha_mpi.tesp.operation import SERIES

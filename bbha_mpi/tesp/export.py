@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bbha_mpi.linear import Array, LinearModel
+from bbha_mpi.problem.linear import Array, LinearModel
 from bbha_mpi.tesp.blocks import Blocks
 from bbha_mpi.tesp.disjunctive import Disjunctive
 from bbha_mpi.tesp.network import Network

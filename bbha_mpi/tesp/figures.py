@@ -8,8 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from scipy.sparse.csgraph import shortest_path
 
-from bbha_mpi.linear import Array
 from bbha_mpi.output.page import BLUE, FAINT, GREEN, INK, MUTED, ORANGE, PURPLE, RED
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.network import Network
 from bbha_mpi.tesp.outcome import NOISE, Outcome
 

@@ -6,8 +6,8 @@ seconds where a good plan's takes minutes.
 
 import numpy as np
 
-from bbha_mpi.linear import Array
-from bbha_mpi.solvers.base import Solver
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.blocks import Blocks, Group
 from bbha_mpi.tesp.compact import CompactLp
 from bbha_mpi.tesp.network import Network

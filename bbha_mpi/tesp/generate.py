@@ -7,7 +7,7 @@ from scipy.sparse.linalg import spsolve
 from scipy.spatial import Delaunay
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp import schema
 from bbha_mpi.tesp.writer import Draft
 

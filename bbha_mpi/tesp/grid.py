@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.big_m import components
 from bbha_mpi.tesp.network import Network
 

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bbha_mpi.linear import INF, Array
-from bbha_mpi.problem import Fitness
+from bbha_mpi.problem.decomposition import Fitness
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.compact import CompactLp, Purchase
 from bbha_mpi.tesp.network import Network
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tables.table import Dialect, Table
 from bbha_mpi.tables.times import step_hours

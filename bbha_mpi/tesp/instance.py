@@ -4,10 +4,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bbha_mpi.instance import Instance
-from bbha_mpi.problem import Arrays, Decomposition, Incumbent
+from bbha_mpi.output.instance import Instance
+from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
-from bbha_mpi.solvers.base import Solver
 from bbha_mpi.tesp.case import Case
 from bbha_mpi.tesp.decomposition import Planning
 from bbha_mpi.tesp.network import Network

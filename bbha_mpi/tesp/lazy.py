@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.linear import INF, Array, Builder
-from bbha_mpi.solvers.base import LpSolution, Solver
+from bbha_mpi.problem.linear import INF, Array, Builder
+from bbha_mpi.problem.solver import LpSolution, Solver
 from bbha_mpi.tesp.blocks import Blocks, States
 from bbha_mpi.tesp.case import Case
 from bbha_mpi.tesp.dispatch import Dispatch

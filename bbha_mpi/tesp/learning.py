@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from functools import lru_cache
 
-from bbha_mpi.linear import INF
-from bbha_mpi.problem import Arrays, Incumbent
-from bbha_mpi.solvers.base import Solver
+from bbha_mpi.problem.decomposition import Arrays, Incumbent
+from bbha_mpi.problem.linear import INF
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.blocks import Blocks
 from bbha_mpi.tesp.compact import CompactLp
 from bbha_mpi.tesp.network import Network

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tesp import schema
 from bbha_mpi.tesp.case import Case, Corridors, Generators, Links, Storage

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tables.files import read_text
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.linear import INF, Array, Builder
+from bbha_mpi.problem.linear import INF, Array, Builder
 from bbha_mpi.tesp.big_m import angle_spread, components
 from bbha_mpi.tesp.case import Case
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bbha_mpi.linear import Array
-from bbha_mpi.problem import Arrays
+from bbha_mpi.problem.decomposition import Arrays
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case import Case
 from bbha_mpi.tesp.network import Network
 

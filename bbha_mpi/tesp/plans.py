@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import Array
-from bbha_mpi.problem import Incumbent
+from bbha_mpi.problem.decomposition import Incumbent
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.settings import Tuning
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tables.faults import Faults, quoted

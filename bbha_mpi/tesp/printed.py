@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bbha_mpi.linear import Array
-from bbha_mpi.problem import Decomposition, Pricing, Share
-from bbha_mpi.recourse import Recourse
-from bbha_mpi.solvers.base import Solver
+from bbha_mpi.problem.decomposition import Decomposition, Pricing, Share
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.recourse import Recourse
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.blocks import Blocks
 from bbha_mpi.tesp.decomposition import plan_master
 from bbha_mpi.tesp.disjunctive import Disjunctive

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bbha_mpi.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tables.numbers import Number
 from bbha_mpi.tables.table import Names, Table

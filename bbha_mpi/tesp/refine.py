@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bbha_mpi.linear import Array
-from bbha_mpi.problem import Arrays
+from bbha_mpi.problem.decomposition import Arrays
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.blocks import Blocks, Group, Outage, States
 from bbha_mpi.tesp.case import Case
 

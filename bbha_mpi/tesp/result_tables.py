@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bbha_mpi.linear import Array
 from bbha_mpi.output.files import write_table
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.outcome import NOISE, Outcome
 
 

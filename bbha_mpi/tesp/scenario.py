@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
-from bbha_mpi.solvers.base import Solver
 from bbha_mpi.tesp.blocks import Blocks, Outage
 from bbha_mpi.tesp.compact import CompactLp
 from bbha_mpi.tesp.grid import Grid, SingularGrid

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables.numbers import Number
 from bbha_mpi.tables.table import Names, Table
 from bbha_mpi.tables.times import step_hours

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tables.numbers import Number
 from bbha_mpi.tables.table import Dialect, Table

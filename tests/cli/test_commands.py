@@ -11,8 +11,8 @@ from support import ROOT, result_in, rows_in, run, solved, succeed
 from bbha_mpi import solve
 from bbha_mpi.cli.arguments import COMMANDS
 from bbha_mpi.cli.main import main
-from bbha_mpi.loading import bundled_cases, load
 from bbha_mpi.output import report
+from bbha_mpi.run.loading import bundled_cases, load
 
 
 @pytest.fixture

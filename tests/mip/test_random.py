@@ -8,7 +8,7 @@ from programs import random_mip, whole_model
 
 from bbha_mpi import solve
 from bbha_mpi.mip.instance import MipInstance
-from bbha_mpi.problem import FEASIBILITY
+from bbha_mpi.problem.decomposition import FEASIBILITY
 from bbha_mpi.settings import Tuning
 
 

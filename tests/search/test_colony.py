@@ -11,9 +11,11 @@ import reference
 from networks import random_case, write_case
 from support import ROOT
 
-from bbha_mpi import job, solve
-from bbha_mpi.loading import load
+from bbha_mpi import solve
 from bbha_mpi.output.progress import Log
+from bbha_mpi.run import job
+from bbha_mpi.run.loading import load
+from bbha_mpi.run.request import Request
 from bbha_mpi.search.exchange import Crowd
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.generate import generate
@@ -41,7 +43,7 @@ class ThreadTransport:
 
 def in_threads(path, size, tuning):
     board = defaultdict(dict)
-    request = job.Request(
+    request = Request(
         lambda: load(path),
         {},
         None,

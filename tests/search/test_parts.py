@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bbha_mpi.frontier import Branch, Frontier, path
-from bbha_mpi.loading import load
-from bbha_mpi.problem import FEASIBILITY, Cuts
+from bbha_mpi.problem.decomposition import FEASIBILITY, Cuts
+from bbha_mpi.problem.frontier import Branch, Frontier, path
+from bbha_mpi.run.loading import load
 from bbha_mpi.search.bees import deal
 from bbha_mpi.search.colony import INTERRUPTED_PATIENCE
 from bbha_mpi.search.errands import Errands

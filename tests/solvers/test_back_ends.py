@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 
 from bbha_mpi import InputError, solve
 from bbha_mpi.errors import Stopped
-from bbha_mpi.linear import INF, LinearModel
+from bbha_mpi.problem.linear import INF, LinearModel
+from bbha_mpi.problem.solver import LpStatus, Rows, TreeTask
 from bbha_mpi.solvers import OpenSolver, make_solver
-from bbha_mpi.solvers.base import LpStatus, Rows, TreeTask
 
 
 def random_lp(rng):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support import ROOT, rows_in
 
 from bbha_mpi import InputError
-from bbha_mpi.loading import load
+from bbha_mpi.run.loading import load
 from bbha_mpi.tables import numbers
 from bbha_mpi.tesp import schema
 

@@ -8,7 +8,7 @@ import pytest
 import reference
 from networks import FEATURES, random_case, write_case
 
-from bbha_mpi.problem import FEASIBILITY, Incumbent
+from bbha_mpi.problem.decomposition import FEASIBILITY, Incumbent
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.settings import Tuning
 from bbha_mpi.solvers import OpenSolver

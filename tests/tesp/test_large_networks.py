@@ -7,7 +7,7 @@ import reference
 from networks import random_case, write_case
 
 from bbha_mpi import solve
-from bbha_mpi.loading import load
+from bbha_mpi.run.loading import load
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp import decomposition, network
 from bbha_mpi.tesp.firm import firm_plan

@@ -6,7 +6,7 @@ import pytest
 from support import succeed, third_party
 
 from bbha_mpi import InputError, solve
-from bbha_mpi.loading import load
+from bbha_mpi.run.loading import load
 
 
 def branch(a=10, b=35, x=0.1, rate=100, tap=0, shift=0, status=1, low=-360, high=360, cost=""):

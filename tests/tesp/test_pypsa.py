@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
-from bbha_mpi.loading import load
+from bbha_mpi.run.loading import load
 from bbha_mpi.tesp.plans import evaluate
 
 

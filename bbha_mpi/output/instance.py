@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bbha_mpi.linear import Array
-from bbha_mpi.problem import Arrays, Decomposition, Incumbent
+from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
-from bbha_mpi.solvers.base import Solver
 
 if TYPE_CHECKING:
     from bbha_mpi.output.page import Section

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.linear import INF, Array, LinearModel
-from bbha_mpi.problem import FEASIBILITY, Cuts, Pricing
-from bbha_mpi.solvers.base import Lp, LpSolution, LpStatus, Solver
+from bbha_mpi.problem.decomposition import FEASIBILITY, Cuts, Pricing
+from bbha_mpi.problem.linear import INF, Array, LinearModel
+from bbha_mpi.problem.solver import Lp, LpSolution, LpStatus, Solver
 
 
 def elastic(model: LinearModel, rows: Array) -> LinearModel:

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.instance import Instance
-from bbha_mpi.problem import Arrays
+from bbha_mpi.output.instance import Instance
+from bbha_mpi.problem.decomposition import Arrays
 from bbha_mpi.tables.faults import Faults, suggestion
 
 DEFAULT_CASE = "garver6-long-peak"
@@ -19,7 +19,7 @@ OPTIONS = {
 
 
 def data_folder() -> Path:
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     return package / "data" if (package / "data").is_dir() else package.parent / "data"
 
 

@@ -25,7 +25,7 @@ from support import (
 )
 
 from bbha_mpi import InputError, solve
-from bbha_mpi.output import checkpoint, lock
+from bbha_mpi.run import checkpoint, lock
 from bbha_mpi.tesp.generate import generate
 
 

@@ -9,13 +9,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.instance import Instance
-from bbha_mpi.output import checkpoint
-from bbha_mpi.output.checkpoint import Checkpoint, Damaged
 from bbha_mpi.output.files import write_whole
-from bbha_mpi.output.lock import FolderLock
+from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.progress import Log
 from bbha_mpi.output.result import Result, finite, to_json
+from bbha_mpi.run import checkpoint
+from bbha_mpi.run.checkpoint import Checkpoint, Damaged
+from bbha_mpi.run.lock import FolderLock
 from bbha_mpi.search.state import SearchState, TraceRow
 
 CHECKPOINT, PREVIOUS = "checkpoint.h5", "checkpoint.previous.h5"

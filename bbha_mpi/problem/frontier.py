@@ -6,7 +6,7 @@ from typing import NamedTuple, Optional
 
 import numpy as np
 
-from bbha_mpi.linear import Array
+from bbha_mpi.problem.linear import Array
 
 
 class Branch(NamedTuple):

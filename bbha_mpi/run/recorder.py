@@ -3,16 +3,16 @@
 import time
 from dataclasses import replace
 
-from bbha_mpi import loading
 from bbha_mpi.errors import InputError, SolverError
-from bbha_mpi.instance import Instance
-from bbha_mpi.job import Request
-from bbha_mpi.linear import INF
 from bbha_mpi.output import progress
-from bbha_mpi.output.checkpoint import Checkpoint
-from bbha_mpi.output.folder import RunFolder
+from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.result import Result, make_result
 from bbha_mpi.parallel import launcher
+from bbha_mpi.problem.linear import INF
+from bbha_mpi.run import loading
+from bbha_mpi.run.checkpoint import Checkpoint
+from bbha_mpi.run.folder import RunFolder
+from bbha_mpi.run.request import Request
 from bbha_mpi.search.colony import Colony
 from bbha_mpi.search.state import SearchState, TraceRow
 from bbha_mpi.search.stopping import Stop, StoppingRule, proven_status

@@ -2,24 +2,23 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bbha_mpi.errors import InputError, SolverError
-from bbha_mpi.instance import Instance
-from bbha_mpi.linear import INF
-from bbha_mpi.output.progress import Log
+from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.result import Result
+from bbha_mpi.problem.linear import INF
+from bbha_mpi.run.request import Request
 from bbha_mpi.search.colony import Colony
 from bbha_mpi.search.exchange import Exchange, Transport
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.search.stopping import Stop
-from bbha_mpi.settings import Settings, Tuning
+from bbha_mpi.settings import Settings
 from bbha_mpi.solvers import make_solver
 
 if TYPE_CHECKING:
-    from bbha_mpi.recorder import Recorder
+    from bbha_mpi.run.recorder import Recorder
 
 T = TypeVar("T")
 
@@ -28,28 +27,12 @@ class Deserted(SolverError):
     """Some rank has stopped answering, so that the others cannot leave together."""
 
 
-@dataclass(frozen=True)
-class Request:
-    """`load` is called on rank 0 only. `local` is instead an instance that every rank has."""
-
-    load: Callable[[], Instance] | None
-    flags: dict[str, Any]
-    out: Path | None
-    resume: bool
-    started: float
-    interrupted: Callable[[], bool]
-    log: Log
-    choose_out: bool = False
-    local: Instance | None = None
-    tuning: Tuning = field(default=Tuning())
-
-
 def run(request: Request, transport: Transport) -> Result:
     """Every rank gets the same result, or raises the same error."""
     exchange = Exchange(transport)
     recorder: Recorder | None = None
     if transport.rank == 0:
-        from bbha_mpi import recorder as recording  # the other ranks are spared h5py
+        from bbha_mpi.run import recorder as recording  # the other ranks are spared h5py
 
         recorder = recording.Recorder(request, transport.size)
 

@@ -14,11 +14,11 @@ import h5py
 import numpy as np
 
 import bbha_mpi
-from bbha_mpi import loading
 from bbha_mpi.errors import InputError
-from bbha_mpi.frontier import Frontier
-from bbha_mpi.instance import Instance
-from bbha_mpi.problem import Arrays, Cuts, Incumbent
+from bbha_mpi.output.instance import Instance
+from bbha_mpi.problem.decomposition import Arrays, Cuts, Incumbent
+from bbha_mpi.problem.frontier import Frontier
+from bbha_mpi.run import loading
 from bbha_mpi.search.sites import Site
 from bbha_mpi.search.state import SearchState, TraceRow
 

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import InputError, Stopped
-from bbha_mpi.frontier import Frontier
-from bbha_mpi.linear import Array, LinearModel, power_of_two
+from bbha_mpi.problem.frontier import Frontier
+from bbha_mpi.problem.linear import Array, LinearModel, power_of_two
 
 
 class LpStatus(Enum):

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bbha_mpi.linear import Array, LinearModel
+from bbha_mpi.problem.linear import Array, LinearModel
 
 FEASIBILITY = -1  # in place of a block number: the cut bounds zero, not a value
 

@@ -1,0 +1,1 @@
+"""What the search, the solvers and a decomposition have in common."""

@@ -1,0 +1,1 @@
+"""One job's life: its request, loading, recording, folder and checkpoints."""
