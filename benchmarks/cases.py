@@ -13,8 +13,8 @@ import numpy as np
 
 from bbha_mpi.mip.highs_file import to_mps
 from bbha_mpi.mip.model import checked
-from bbha_mpi.tesp.generate import generate
-from bbha_mpi.tesp.writer import Draft
+from bbha_mpi.tesp.case.generate import generate
+from bbha_mpi.tesp.case.writer import Draft
 from benchmarks import instances
 from benchmarks.runner import Run, Runner
 

@@ -18,10 +18,10 @@ from bbha_mpi.mip.model import checked
 from bbha_mpi.problem.linear import INF, Array, LinearModel
 from bbha_mpi.run.loading import load
 from bbha_mpi.solvers import OpenSolver, highs
-from bbha_mpi.tesp.disjunctive import Disjunctive
-from bbha_mpi.tesp.export import whole_model
 from bbha_mpi.tesp.instance import CaseInstance
-from bbha_mpi.tesp.refine import first_blocks
+from bbha_mpi.tesp.operation.disjunctive import Disjunctive
+from bbha_mpi.tesp.operation.whole_model import whole_model
+from bbha_mpi.tesp.planning.refine import first_blocks
 from benchmarks import instances
 
 GAP = 1e-6

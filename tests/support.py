@@ -102,6 +102,6 @@ def has_plan(folder):
 
 def hard_case(folder):
     """Minutes from a proof, but with a plan and a bound within seconds."""
-    from bbha_mpi.tesp.generate import generate
+    from bbha_mpi.tesp.case.generate import generate
 
     return generate(buses=250, periods=1, scenarios=1, seed=1).write(folder)

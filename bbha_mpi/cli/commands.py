@@ -19,10 +19,12 @@ from bbha_mpi.run import loading
 from bbha_mpi.run.folder import OUTPUTS, REPORT, read_latest
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.tables.faults import Faults
-from bbha_mpi.tesp import check, export, plans
-from bbha_mpi.tesp.importer import ImportRule, import_case
+from bbha_mpi.tesp.case.writer import CASE_FILE, make_room
+from bbha_mpi.tesp.formats.importer import ImportRule, import_case
 from bbha_mpi.tesp.instance import CaseInstance
-from bbha_mpi.tesp.writer import CASE_FILE, make_room
+from bbha_mpi.tesp.operation import findings as check
+from bbha_mpi.tesp.operation import whole_model as export
+from bbha_mpi.tesp.results import plans
 
 log = progress.Log(enabled=True)
 
@@ -73,7 +75,7 @@ def run_import(options: Namespace) -> None:
 
 
 def run_generate(options: Namespace) -> None:
-    from bbha_mpi.tesp.generate import generate
+    from bbha_mpi.tesp.case.generate import generate
 
     path = generate(options.buses, options.periods, options.scenarios, options.seed).write(
         options.folder

@@ -62,9 +62,9 @@ def load(
 
         instance = read_model(path, suffix, master_vars, relax_recourse, faults)
     else:
+        from bbha_mpi.tesp.case.reader import read_case
+        from bbha_mpi.tesp.formats.matpower import read_tnep
         from bbha_mpi.tesp.instance import CaseInstance
-        from bbha_mpi.tesp.matpower import read_tnep
-        from bbha_mpi.tesp.reader import read_case
 
         if suffix == ".m":
             instance = CaseInstance(read_tnep(path, faults, storage_cost, curtailment_cost))
@@ -76,7 +76,7 @@ def load(
 
 def restore(kind: str, arrays: Arrays) -> Instance:
     if kind == "case":
-        from bbha_mpi.tesp.case import Case
+        from bbha_mpi.tesp.case.data import Case
         from bbha_mpi.tesp.instance import CaseInstance
 
         return CaseInstance(Case.from_arrays(arrays))

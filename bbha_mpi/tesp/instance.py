@@ -8,12 +8,12 @@ from bbha_mpi.output.instance import Instance
 from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
-from bbha_mpi.tesp.case import Case
-from bbha_mpi.tesp.decomposition import Planning
-from bbha_mpi.tesp.network import Network
-from bbha_mpi.tesp.outcome import Outcome
-from bbha_mpi.tesp.printed import PrintedPlanning
-from bbha_mpi.tesp.result_tables import write_tables
+from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.planning.decomposition import Planning
+from bbha_mpi.tesp.planning.paper_lp import PrintedPlanning
+from bbha_mpi.tesp.results.outcome import Outcome
+from bbha_mpi.tesp.results.tables import write_tables
 
 if TYPE_CHECKING:
     from bbha_mpi.output.page import Section
@@ -62,7 +62,7 @@ class CaseInstance(Instance):
         write_tables(folder, self.outcome(incumbent))
 
     def sections(self, incumbent: Incumbent) -> list["Section"]:
-        from bbha_mpi.tesp.report import sections
+        from bbha_mpi.tesp.results.report import sections
 
         return sections(self.outcome(incumbent))
 

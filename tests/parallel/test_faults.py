@@ -3,7 +3,7 @@
 import pytest
 from support import launcher
 
-from bbha_mpi.tesp.generate import generate
+from bbha_mpi.tesp.case.generate import generate
 from benchmarks import faults
 
 pytestmark = [pytest.mark.mpi, pytest.mark.hydra]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from support import SHARED, hard_case, run, solved, succeed, third_party
 
-from bbha_mpi.tesp.generate import generate
+from bbha_mpi.tesp.case.generate import generate
 
 pytestmark = pytest.mark.mpi
 PROBE = [sys.executable, str(Path(__file__).with_name("probe.py"))]

@@ -26,7 +26,7 @@ from support import (
 
 from bbha_mpi import InputError, solve
 from bbha_mpi.run import checkpoint, lock
-from bbha_mpi.tesp.generate import generate
+from bbha_mpi.tesp.case.generate import generate
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from bbha_mpi.run.loading import load
 from bbha_mpi.run.request import Request
 from bbha_mpi.search.exchange import Crowd
 from bbha_mpi.settings import Tuning
-from bbha_mpi.tesp.generate import generate
+from bbha_mpi.tesp.case.generate import generate
 
 
 class ThreadTransport:

@@ -15,7 +15,7 @@ from support import ROOT, rows_in
 from bbha_mpi import InputError
 from bbha_mpi.run.loading import load
 from bbha_mpi.tables import numbers
-from bbha_mpi.tesp import schema
+from bbha_mpi.tesp.case import schema
 
 STARTER = ROOT / "data" / "starter"
 TABLES = ("buses", "corridors", "profile")

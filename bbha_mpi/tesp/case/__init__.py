@@ -1,0 +1,1 @@
+"""A case's data: its schema, and reading, writing and generating it."""

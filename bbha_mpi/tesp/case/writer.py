@@ -1,0 +1,67 @@
+"""Writes a new, editable case: a TOML file and its tables."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bbha_mpi.errors import InputError
+from bbha_mpi.output.files import write_table, write_whole
+from bbha_mpi.tesp.case.schema import FORMAT_VERSION
+
+CASE_FILE = "case.toml"
+
+
+@dataclass
+class Draft:
+    """`tables` are by file name, then by column."""
+
+    comment: str
+    keys: dict[str, Any]
+    tables: dict[str, Mapping[str, Any]] = field(default_factory=dict)
+    scenarios: list[dict[str, Any]] = field(default_factory=list)
+
+    def add(self, key: str, columns: Mapping[str, Any]) -> None:
+        self.keys[key] = f"{key}.csv"
+        self.tables[f"{key}.csv"] = columns
+
+    def write(self, folder: Path) -> Path:
+        make_room(folder, [CASE_FILE, *self.tables])
+        for name, columns in self.tables.items():
+            cells = (
+                [_cell(value) for value in np.asarray(column).tolist()]
+                for column in columns.values()
+            )
+            write_table(folder / name, list(columns), zip(*cells, strict=True))
+        text = "".join(f"# {line}\n" for line in self.comment.splitlines())
+        text += _toml({"format_version": FORMAT_VERSION} | self.keys)
+        text += "".join("\n[[scenarios]]\n" + _toml(entry) for entry in self.scenarios)
+        write_whole(folder / CASE_FILE, text)
+        return folder / CASE_FILE
+
+
+def make_room(folder: Path, names: list[str]) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
+    for name in names:
+        if (folder / name).exists():
+            raise InputError(f"{folder / name}: already exists; choose another folder")
+
+
+def _cell(value: Any) -> Any:
+    if not isinstance(value, float):
+        return value
+    return None if np.isnan(value) else "unlimited" if np.isinf(value) else float(f"{value:.12g}")
+
+
+def _toml(keys: Mapping[str, Any]) -> str:
+    return "".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
+        for key, value in keys.items()
+        if value is not None
+    )

@@ -1,0 +1,125 @@
+"""Makes a planning case out of a MATPOWER snapshot."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+
+from bbha_mpi.errors import InputError
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.tables.faults import Faults
+from bbha_mpi.tables.table import Dialect, Table
+from bbha_mpi.tables.times import step_hours
+from bbha_mpi.tesp.case import schema
+from bbha_mpi.tesp.case.writer import Draft
+from bbha_mpi.tesp.formats.matpower import read_matpower
+
+
+@dataclass(frozen=True)
+class ImportRule:
+    growth: float
+    generation_growth: float | None
+    max_new: int
+    cost_fixed: float
+    cost_per_mw: float
+    cost_per_pu: float
+    storage_cost: float | None
+    curtailment_cost: float
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self)):
+            rule = schema.CORRIDOR_NUMBERS.get(
+                name, schema.MULTIPLIER if "growth" in name else schema.AMOUNT
+            )
+            if (value := getattr(self, name)) is not None and (cause := rule.fault(value)):
+                raise InputError(f"--{name.replace('_', '-')}: {value:g} {cause}")
+
+
+def import_case(path: Path, rule: ImportRule, profile: Path | None, faults: Faults) -> Draft:
+    case = read_matpower(path, faults)
+    corridors, generators, links, buses = case.corridors, case.generators, case.links, case.buses
+    more = rule.growth if rule.generation_growth is None else rule.generation_growth
+    comment = (
+        f"Imported from MATPOWER, with demand times {rule.growth:g} and generation "
+        f"times {more:g}.\n"
+        f"A new circuit beside an existing one costs {rule.cost_fixed:g} + "
+        f"{rule.cost_per_mw:g} per "
+        f"MW + {rule.cost_per_pu:g} per unit of reactance.\nThat is a rule of thumb: "
+        "put real costs "
+        "in corridors.csv."
+    )
+    name = "".join(filter(str.isprintable, path.stem))
+    keys = {
+        "name": name,
+        "base_mva": case.base_mva,
+        "curtailment_cost": rule.curtailment_cost,
+        "storage_cost": rule.storage_cost,
+    }
+    draft = Draft(comment, keys)
+    draft.add(
+        "buses",
+        {"bus": buses, "demand_mw": case.demand_mw[0, 0] * rule.growth, "fixed_mw": case.fixed_mw},
+    )
+
+    rated = np.isfinite(corridors.capacity_mw)
+    rating = np.where(rated, corridors.capacity_mw, corridors.capacity_mw[rated].max(initial=0))
+    cost = (
+        rule.cost_fixed
+        + rule.cost_per_mw * rating
+        + rule.cost_per_pu * np.abs(corridors.reactance_pu)
+    )
+    existing = corridors.existing > 0
+    columns = {
+        "from": buses[corridors.start],
+        "to": buses[corridors.end],
+        "existing": corridors.existing,
+        "max_new": np.where(existing, rule.max_new, corridors.max_new),
+        "reactance_pu": corridors.reactance_pu,
+        "capacity_mw": corridors.capacity_mw,
+        "cost": np.where(existing, cost.round(2), corridors.cost),
+        "shift_deg": corridors.shift_deg,
+    }
+    limits = {"angle_min_deg": corridors.angle_min_deg, "angle_max_deg": corridors.angle_max_deg}
+    draft.add(
+        "corridors", columns | {key: _blank_if_infinite(values) for key, values in limits.items()}
+    )
+
+    if (generators.min_mw > 0).any():
+        cause = (
+            "generators' minimum outputs are set to 0, since a planning model may switch them off"
+        )
+        faults.warn(str(path), cause)
+    most = np.where(generators.max_mw > 0, generators.max_mw * more, generators.max_mw)
+    columns = {
+        "name": generators.name,
+        "bus": buses[generators.bus],
+        "min_mw": np.minimum(generators.min_mw, 0),
+        "max_mw": most,
+    }
+    draft.add("generators", columns)
+    if len(links.start):
+        ends = {"from": buses[links.start], "to": buses[links.end]}
+        draft.add("dc_lines", ends | {key: getattr(links, key) for key in schema.LINK_NUMBERS})
+    if profile is not None:
+        _add_profile(draft, profile, faults)
+    elif rule.storage_cost is not None:
+        faults.warn("--storage-cost", "storage is of no use in a single period; add --profile")
+    return draft
+
+
+def _blank_if_infinite(values: Array) -> Array:
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def _add_profile(draft: Draft, path: Path, faults: Faults) -> None:
+    required = ["time", "load"]
+    table = Table(
+        path.parent, path.name, "profile", required, schema.MAX_PERIODS, Dialect(), faults
+    )
+    table.expect(required, required)
+    times = table.texts("time")
+    if not times:
+        faults.error(table.place, "has no periods")
+    draft.add("profile", {"time": times, "load": table.numbers("load", schema.MULTIPLIER)})
+    draft.keys["interval_hours"] = round(step_hours(table, times) or 1.0, 9)
+    faults.raise_any()

@@ -1,0 +1,1 @@
+"""Operating the network: its LPs, and their cuts."""

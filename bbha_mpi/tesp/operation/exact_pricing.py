@@ -1,0 +1,164 @@
+"""Prices a plan over every scenario and period, in time that grows with their number only.
+
+Storage sizes couple the scenarios, so an inner cutting-plane loop chooses them. Each scenario is
+given the sizes for nothing and may buy more at the full price. That makes every choice feasible
+and bounds every slope, yet leaves the optimum alone: no scenario gains by buying for itself what
+could be bought once for all. The loop's last duals weigh the scenarios' duals into a dual solution
+of the whole LP, which gives the cut on circuits.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.sparse as sp
+
+from bbha_mpi.errors import SolverError
+from bbha_mpi.problem.decomposition import Arrays, Share
+from bbha_mpi.problem.linear import INF, Array, Builder, power_of_two, typical
+from bbha_mpi.problem.solver import Solver
+from bbha_mpi.settings import Tuning
+from bbha_mpi.tesp.operation.cuts import value_changes
+from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.scenario_lp import ScenarioLp, Topology
+from bbha_mpi.tesp.operation.solution import SERIES
+
+PRECISION = 2e-9
+MAX_ROUNDS = 1000
+
+
+@dataclass(frozen=True)
+class Exact:
+    """`height` and `changes` make the cut. If not `feasible`, they make a feasibility cut."""
+
+    feasible: bool
+    value: float
+    height: float
+    changes: Array
+    detail: Arrays
+
+
+class ExactPricing:
+    def __init__(self, solver: Solver, network: Network, tuning: Tuning) -> None:
+        self._solver, self._network = solver, network
+        case, stores = network.case, network.case.storage.buses
+        self.scenarios = [
+            ScenarioLp(solver, network, k, tuning) for k in range(len(case.scenarios))
+        ]
+        # Two, since a bee turns aside from its own plan to help with the scout's.
+        self._topology = lru_cache(2)(lambda added: Topology(network, np.array(added, int)))
+        powers = len(stores) * case.storage.sizes_power
+        self._cost = np.r_[case.energy_cost[stores], np.full(powers, case.power_cost)]
+        most = case.storage.max_mwh[stores]
+        self._most = np.r_[most, np.where(most > 0, INF, 0.0)[:powers]]
+
+    def solve_part(self, request: Array, part: int) -> Arrays:
+        """One scenario, for a request of circuits added, least sizes and likely sizes."""
+        network = self._network
+        added = request[: network.corridors].astype(int)
+        least, likely = request[network.corridors :].reshape(2, -1)
+        stores = np.flatnonzero(likely[: len(network.case.storage.buses)] > 0)
+        operation = self.scenarios[part].solve(self._topology(tuple(added.tolist())), least, stores)
+        answer = {
+            "feasible": np.array(operation.feasible),
+            "value": np.array(operation.value - operation.feasible * (self._cost @ least)),
+            "changes": value_changes(network, added, operation),
+        }
+        if not operation.feasible:
+            return answer
+        return answer | operation.detail() | {
+            "sizes": operation.x[operation.dispatch.sizes],
+            "slope": np.maximum(operation.size_duals, 0.0) - self._cost,
+        }  # fmt: skip
+
+    def price(self, added: Array, share: Share, likely: Array | None = None) -> Exact:
+        """`likely` is a guess at the storage sizes."""
+        likely = np.zeros(len(self._cost)) if likely is None else np.clip(likely, 0, self._most)
+        coupled = len(self.scenarios) > 1 and len(self._cost) > 0
+        sizes = likely * coupled
+        answers = share(np.r_[added, sizes, likely], len(self.scenarios))
+        for answer in answers:
+            if not answer["feasible"]:
+                return Exact(False, INF, float(answer["value"]), answer["changes"], {})
+        if coupled:
+            return self._choose_sizes(added, share, sizes, answers)
+        value = sum(float(answer["value"]) for answer in answers)
+        return Exact(
+            True, value, value, np.sum([a["changes"] for a in answers], axis=0), _join(answers)
+        )
+
+    def _choose_sizes(
+        self, added: Array, share: Share, sizes: Array, answers: list[Arrays]
+    ) -> Exact:
+        count, cost = len(answers), self._cost
+        best, best_value = answers, INF
+        unit = power_of_two(max(abs(self._attained(sizes, answers)) / 1e6, typical(cost) / 100))
+        builder = Builder()
+        builder.columns("size", len(cost), 0.0, self._most, cost / unit)
+        builder.columns("scenario", count, -INF, INF, 1.0)
+        lp = self._solver.lp(builder.model())
+        # No scenario can cost less than its generators' cheapest output.
+        floors = operating_floors(self._network) / unit
+        lp.set_bounds(len(cost) + np.arange(count), floors, np.full(count, INF))
+        duals: list[tuple[int, Arrays]] = []
+        estimates = floors * unit
+        for _ in range(MAX_ROUNDS):
+            if (value := self._attained(sizes, answers)) < best_value:
+                best, best_value = answers, value
+            new = [k for k in range(count) if answers[k]["value"] > estimates[k] + 2e-7 * unit]
+            if new:
+                slopes = np.array([answers[k]["slope"] for k in new])
+                slopes[slopes > -1e-9 * cost] = 0.0  # rounding noise, which would ruin the scaling
+                heights = np.array([answers[k]["value"] for k in new]) - slopes @ sizes
+                rows = sp.csr_array(np.c_[-slopes / unit, np.eye(count)[new]])
+                lp.add_rows(rows, heights / unit, np.full(len(new), INF))
+                kept = ("changes", "price", "outages")
+                duals += [(k, {name: answers[k][name] for name in kept}) for k in new]
+            solution = lp.solve()
+            if not solution.optimal:
+                break
+            bound = solution.objective * unit
+            chosen = np.clip(solution.x[: len(cost)], 0, self._most)
+            settled = not new and np.allclose(chosen, sizes, rtol=0, atol=1e-9)
+            if settled or best_value - bound <= PRECISION * abs(best_value) + 1e-7 * unit:
+                return _combine(best, best_value, min(bound, best_value), duals, solution.row_duals)
+            sizes, estimates = chosen, solution.x[len(cost) :] * unit
+            answers = share(np.r_[added, sizes, sizes], count)
+        raise SolverError("the storage sizes did not converge over the scenarios")
+
+    def _attained(self, least: Array, answers: list[Arrays]) -> float:
+        """The true cost of these operations, with each size at the most that any of them uses."""
+        bought = np.array([answer["sizes"] for answer in answers])
+        operating = sum(float(a["value"]) for a in answers) - ((bought - least) @ self._cost).sum()
+        return float(operating + self._cost @ bought.max(axis=0))
+
+
+def operating_floors(network: Network) -> Array:
+    case = network.case
+    cost = case.generators.marginal_cost
+    least = np.minimum(case.generators.min_mw, case.available_mw)
+    hourly = np.minimum(cost * least, cost * case.available_mw).sum(axis=(1, 2))
+    return np.asarray(hourly * case.repeats * case.interval_hours)
+
+
+def _join(answers: list[Arrays]) -> Arrays:
+    detail = {name: np.concatenate([a[name] for a in answers]) for name in (*SERIES, "outages")}
+    return detail | {
+        name: np.max([a[name] for a in answers], axis=0) for name in ("energy", "power")
+    }
+
+
+def _combine(
+    best: list[Arrays], value: float, bound: float, duals: list[tuple[int, Arrays]], weights: Array
+) -> Exact:
+    detail = _join(best)
+    detail["price"][:] = 0.0
+    detail["outages"][:, -1] = 0.0
+    changes = np.zeros_like(best[0]["changes"])
+    for (scenario, dual), weight in zip(duals, weights, strict=True):
+        if weight > 0:
+            changes += weight * dual["changes"]
+            detail["price"][scenario] += weight * dual["price"][0]
+            pressure = dual["outages"] * [1, 1, 1, 0, 0, weight]
+            detail["outages"] = np.r_[detail["outages"], pressure]
+    return Exact(True, value, bound, changes, detail)

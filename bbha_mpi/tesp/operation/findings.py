@@ -1,0 +1,97 @@
+"""What can be told about a case without solving it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.tesp.operation.big_m import components
+from bbha_mpi.tesp.operation.network import Network
+
+WORRYING_RANGE = 1e7
+LISTED = 10
+
+
+def findings(network: Network) -> Iterator[str]:
+    case = network.case
+    built = _islands(network, network.existing > 0)
+    possible = _islands(network, network.existing + network.max_new > 0)
+    yield f"Islands: {built.max() + 1} now, {possible.max() + 1} with every candidate built"
+    for island in np.argsort(-np.bincount(built), kind="stable")[1 : LISTED + 1]:
+        yield f"  apart now: {_names(network, built == island)}"
+    load, supply = case.demand_mw + case.fixed_mw, case.available_mw.sum(axis=2)
+    yield (
+        f"Adequacy: peak demand {load.sum(axis=2).max():,.1f} MW, generation up to "
+        f"{supply.max():,.1f} MW"
+    )
+    short = [
+        line
+        for island in range(possible.max() + 1)
+        for line in _shortfall(network, possible == island)
+    ]
+    yield from short[:LISTED] or [
+        "  generation covers demand in every period, if the network can carry it"
+    ]
+    yield "Ranges:"
+    for name, values in _coefficients(network).items():
+        sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+        if sizes.size:
+            worry = "  <- worryingly wide: expect slow or imprecise LPs" * bool(
+                sizes.max() > WORRYING_RANGE * sizes.min()
+            )
+            yield f"  {name:<22}{sizes.min():>10.3g} to {sizes.max():.3g}{worry}"
+
+
+def _islands(network: Network, live: Array) -> Array:
+    links = network.case.links
+    return components(
+        network.buses, np.r_[network.start[live], links.start], np.r_[network.end[live], links.end]
+    )
+
+
+def _names(network: Network, buses: Array) -> str:
+    names = network.case.buses[buses]
+    return (
+        ("bus " if len(names) == 1 else "buses ")
+        + ", ".join(names[:8])
+        + f" and {len(names) - 8} more" * (len(names) > 8)
+    )
+
+
+def _shortfall(network: Network, buses: Array) -> Iterator[str]:
+    case = network.case
+    supply = case.available_mw[..., buses[case.generators.bus]].sum(axis=2)
+    deficit = case.demand_mw[..., buses].sum(axis=2) + case.fixed_mw[buses].sum() - supply
+    if deficit.max() > 1e-6:
+        storable = buses[case.storage.buses].any() and deficit.sum(axis=1).max() <= 1e-6
+        remedy = (
+            "storage must make it up"
+            if storable
+            else "load will be shed"
+            if case.allow_curtailment
+            else "no plan is feasible"
+        )
+        where = "the system" if buses.all() else _names(network, buses)
+        yield f"  generation falls short by up to {deficit.max():,.1f} MW at {where}: {remedy}"
+
+
+def _coefficients(network: Network) -> dict[str, Array]:
+    case = network.case
+    hours = np.array([case.repeats.min(), case.repeats.max()]) * case.interval_hours
+    running = np.r_[
+        case.generators.marginal_cost, np.unique(case.curtailment_cost) * case.allow_curtailment
+    ]
+    power = np.r_[
+        case.demand_mw.max(axis=(0, 1)), case.generators.max_mw, case.corridors.capacity_mw
+    ]
+    return {
+        "power (MW)": power,
+        "reactance (pu)": network.reactance,
+        "circuit cost": case.circuit_cost,
+        "cost per MW or MWh": np.r_[
+            np.outer(hours, running).ravel(), case.energy_cost, case.power_cost
+        ],
+        "big-M over rating": np.r_[
+            1.0, network.spread() / network.reactance / np.maximum(network.rating, 1e-9)
+        ],
+    }

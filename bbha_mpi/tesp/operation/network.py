@@ -1,0 +1,102 @@
+"""The network in the form that every formulation uses, and how a plan encodes circuits.
+
+Angles are in radians times the MVA base, so that a circuit carries
+`(angle difference - shift) / reactance` MW.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from bbha_mpi.problem.linear import INF, Array, Builder
+from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.operation.big_m import angle_spread, components
+
+INTACT = -1  # in place of the corridor that has lost a circuit
+LOOP_FLOW_MARGIN = 10.0
+LARGE = 500  # corridors
+
+
+class Network:
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        corridors = case.corridors
+        self.buses, self.corridors = len(case.buses), len(corridors.start)
+        self.is_large = self.corridors >= LARGE
+        self.start, self.end = corridors.start, corridors.end
+        self.existing, self.max_new = corridors.existing, corridors.max_new
+        self.reactance = corridors.reactance_pu
+        self.shift = np.radians(corridors.shift_deg) * case.base_mva
+        self.stand_in_mw = self._most_flow()
+        self.flow_min, self.flow_max = corridors.flow_limits(case.base_mva, self.stand_in_mw)
+        self.rating = np.maximum(-self.flow_min, self.flow_max)
+        # A plan has a binary per candidate circuit, corridor by corridor.
+        self.corridor_of = np.repeat(np.arange(self.corridors), self.max_new)
+        self.first = np.cumsum(self.max_new) - self.max_new
+        self.position = np.arange(len(self.corridor_of)) - self.first[self.corridor_of]
+        self._spreads: dict[int, Array] = {}
+
+    def _most_flow(self) -> float:
+        """What stands in for an unlimited rating: more than all sources could send together."""
+        case = self.case
+        supply = case.available_mw.sum(axis=2) + np.maximum(-case.fixed_mw, 0).sum()
+        sources = supply.sum(axis=1).max() if len(case.storage.buses) else supply.max()
+        sources += np.maximum(-case.links.min_mw, case.links.max_mw).sum()
+        circuits = self.existing + self.max_new
+        sources += np.abs(circuits * self.shift / self.reactance).sum() * 2
+        return float(max(sources, 1.0) * (LOOP_FLOW_MARGIN if (self.reactance < 0).any() else 1))
+
+    def added(self, plan: Array) -> Array:
+        return np.bincount(self.corridor_of, plan, self.corridors).round().astype(int)
+
+    def plan(self, added: Array) -> Array:
+        return np.asarray(added[self.corridor_of] > self.position, float)
+
+    def in_service(self, added: Array, lost: Array) -> Array:
+        """Circuits per state and corridor, where state s has lost one in corridor `lost[s]`."""
+        outage = lost[:, None] == np.arange(self.corridors)
+        return np.asarray(np.maximum(self.existing + added - outage, 0))
+
+    def plan_columns(self, builder: Builder, cost: Array | float) -> Array:
+        return builder.columns("build", len(self.corridor_of), 0.0, 1.0, cost, integer=True)
+
+    def order_rows(self, builder: Builder, plan: Array) -> None:
+        """Symmetry breaking: a corridor's circuits are built in order."""
+        later = plan[self.position > 0]
+        builder.rows("order", len(later), [(1.0, later - 1), (-1.0, later)], lower=0.0)
+
+    def angle_columns(self, builder: Builder, states: int) -> Array:
+        """One angle is fixed in each part that no plan can join to another."""
+        possible = self.existing + self.max_new > 0
+        label = components(self.buses, self.start[possible], self.end[possible])
+        limit = np.full(self.buses, INF)
+        limit[np.unique(label, return_index=True)[1]] = 0.0
+        return builder.columns("angle", (states, self.buses), -limit, limit)
+
+    @cached_property
+    def incidence(self) -> sp.csr_array:
+        """Corridors by buses: 1 at the start, -1 at the end."""
+        identity = sp.eye_array(self.buses, format="csr")
+        return identity[self.start] - identity[self.end]
+
+    def spread(self, lost: int = INTACT) -> Array:
+        """Big-M: per corridor, a bound on the angle across it while it has no circuit."""
+        if lost != INTACT and self.existing[lost] != 1:
+            lost = INTACT  # the existing circuits join the same buses as before
+        if lost not in self._spreads:
+            ends = self.reactance * np.array([self.flow_min, self.flow_max]) + self.shift
+            existing = self.in_service(np.zeros(self.corridors, int), np.array([lost]))[0] > 0
+            self._spreads[lost] = angle_spread(
+                self.buses,
+                self.start,
+                self.end,
+                np.abs(ends).max(axis=0),
+                existing,
+                ~existing & (self.max_new > 0),
+            )
+        return self._spreads[lost]
+
+    def spreads(self, lost: Array) -> Array:
+        """States by corridors."""
+        return np.array([self.spread(corridor) for corridor in lost.tolist()])

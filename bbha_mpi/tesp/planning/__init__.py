@@ -1,0 +1,1 @@
+"""The planning problem as the search sees it."""

@@ -1,0 +1,150 @@
+"""The planning problem as the search sees it: a ladder of operating LPs and a strong master."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bbha_mpi.problem.decomposition import (
+    FEASIBILITY,
+    Arrays,
+    Decomposition,
+    Incumbent,
+    Master,
+    Pricing,
+    Share,
+)
+from bbha_mpi.problem.linear import INF, Array, Builder, LinearModel, power_of_two, typical
+from bbha_mpi.problem.solver import Solver
+from bbha_mpi.settings import Tuning
+from bbha_mpi.tesp.operation.blocks import Blocks
+from bbha_mpi.tesp.operation.compact_lp import CompactLp
+from bbha_mpi.tesp.operation.cuts import cut, value_changes
+from bbha_mpi.tesp.operation.disjunctive import Disjunctive
+from bbha_mpi.tesp.operation.exact_pricing import Exact, ExactPricing, operating_floors
+from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.solution import Operation
+from bbha_mpi.tesp.planning.guide import PriceGuide
+from bbha_mpi.tesp.planning.learning import LearntBlocks
+from bbha_mpi.tesp.planning.peak_plan import firm_plan
+
+OUTAGE_LESSONS = 6  # underrated plans that are priced again to find the outages that they miss
+
+
+def plan_master(network: Network) -> Master:
+    builder = Builder()
+    cost = network.case.circuit_cost[network.corridor_of]
+    network.order_rows(builder, network.plan_columns(builder, cost))
+    return Master(builder.model(), np.array([operating_floors(network).sum()]), network.corridor_of)
+
+
+class Planning(Decomposition):
+    def __init__(self, network: Network, solver: Solver, tuning: Tuning) -> None:
+        self._network, self._solver, self._tuning = network, solver, tuning
+        self._case = case = network.case
+        self.master = plan_master(network)
+        self._exact = ExactPricing(solver, network, tuning)
+        self._blocks = LearntBlocks(solver, network)
+        self._depth = np.full(network.corridors, 1 if network.is_large else 2)
+        self._single = case.demand_mw[..., 0].size == 1 and not case.corridors.outage.any()
+        self.rungs = 1 if self._single or not tuning.time_blocks else 2
+        self._best: Incumbent | None = None
+        self._noise = 1e-9 * typical(case.circuit_cost)
+        if tuning.guided_moves:
+            self.guide = PriceGuide(network, self._repair_lp)
+
+    @property
+    def revision(self) -> int:
+        return self._blocks.revision
+
+    def _repair_lp(self) -> CompactLp:
+        blocks = self._blocks.ladder if self._tuning.time_blocks else Blocks.exact(self._case)
+        return self._blocks.lp(blocks, True)
+
+    def _operate_coarsely(self, added: Array) -> Operation:
+        return self._blocks.lp(self._blocks.ladder, False).solve(added)
+
+    def price(self, plan: Array, rung: int, share: Share) -> Pricing:
+        network = self._network
+        added = network.added(plan)
+        if rung < self.rungs - 1 or self._single:
+            operation = self._operate_coarsely(added)
+            changes = value_changes(network, added, operation)
+            value = operation.value
+            # Spreading a solution out costs more than the LP, so only a new best one is.
+            cost = self.master.cost(plan) + value
+            best = self._single and operation.feasible and cost < self._best_cost + self._noise
+            exact = Exact(
+                operation.feasible, value, value, changes, operation.detail() if best else {}
+            )
+        else:
+            exact = self.price_exactly(added, share)
+            if exact.feasible and self.rungs > 1:
+                self._blocks.learn_if_misled(self._lesson(plan, exact))
+        block, floor = (0, self.master.floors[0]) if exact.feasible else (FEASIBILITY, 0.0)
+        cuts = cut(network, plan, block, exact.height, floor, exact.changes)
+        value = floor if exact.value < floor + self._noise else exact.value
+        return Pricing(value if exact.feasible else INF, cuts, exact.detail)
+
+    def price_exactly(self, added: Array, share: Share) -> Exact:
+        coarse = self._operate_coarsely(added)
+        return self._exact.price(added, share, coarse.x[coarse.dispatch.sizes] * coarse.feasible)
+
+    def solve_part(self, request: Array, part: int) -> Arrays:
+        return self._exact.solve_part(request, part)
+
+    @property
+    def _best_cost(self) -> float:
+        return INF if self._best is None else self._best.objective
+
+    def _lesson(self, plan: Array, exact: Exact) -> Incumbent:
+        return Incumbent(plan, self.master.cost(plan) + exact.value, "", exact.detail)
+
+    def quick_plan(self) -> Array | None:
+        slow = self._network.is_large and self.rungs > 1 and len(self._case.storage.buses)
+        return firm_plan(self._solver, self._network) if slow else None
+
+    def adopt(self, incumbent: Incumbent) -> None:
+        self._best = incumbent
+        if self.rungs > 1:
+            self._blocks.adopt(incumbent)
+
+    def relaxation(self) -> LinearModel | None:
+        if not self._tuning.strong_master:
+            return None
+        network = self._network
+        depth = self._depth if self._tuning.hull_master else None
+        return Disjunctive(
+            network, self._blocks.master, depth, power_of_two(typical(network.rating))
+        ).model
+
+    def tighten(self, plans: Sequence[Array]) -> bool:
+        if not self._tuning.strong_master or self._solver.size_limit:
+            return False
+        network, before = self._network, (self._blocks.master, self._depth.sum())
+        self._depth = np.maximum(self._depth, np.max([network.added(p) for p in plans], axis=0))
+        if self.rungs > 1:
+            suspects = plans[-OUTAGE_LESSONS:] if self._case.corridors.outage.any() else ()
+            priced = ((p, self.price_exactly(network.added(p), self.alone)) for p in suspects)
+            lessons = (self._lesson(plan, exact) for plan, exact in priced if exact.feasible)
+            self._blocks.tighten_master(self._best, lessons)
+        return (self._blocks.master, self._depth.sum()) != before
+
+    def memory(self) -> Arrays:
+        return self._blocks.to_arrays() | {"master.depth": self._depth}
+
+    def recall(self, memory: Arrays) -> None:
+        if memory and not self._solver.size_limit:
+            self._blocks.recall(memory)
+            self._depth = memory["master.depth"]
+
+    def largest_model(self) -> int:
+        lps = [self._repair_lp(), *(lp.whole() for lp in self._exact.scenarios)]
+        # A phase-one LP has two more columns for each row, and is needed if load cannot be shed.
+        spare = 0 if self._case.allow_curtailment else 2
+        sizes = [
+            max(lp.model.size + spare * len(lp.model.row_lower), len(lp.model.row_lower))
+            for lp in lps
+        ]
+        relaxation = self.relaxation()
+        own = super().largest_model()
+        return max(*sizes, own + (max(relaxation.matrix.shape) if relaxation else 0))

@@ -1,0 +1,46 @@
+"""The paper's decomposition: a plain master, and one LP with every candidate circuit in it."""
+
+import numpy as np
+
+from bbha_mpi.problem.decomposition import Decomposition, Pricing, Share
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.recourse import Recourse
+from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.operation.blocks import Blocks
+from bbha_mpi.tesp.operation.disjunctive import Disjunctive
+from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.solution import Operation
+from bbha_mpi.tesp.planning.decomposition import plan_master
+
+WARM_ROWS = 5000  # past which presolving afresh is quicker than a warm start
+
+
+class PrintedPlanning(Decomposition):
+    def __init__(self, network: Network, solver: Solver) -> None:
+        self.master = plan_master(network)
+        blocks = Blocks.exact(network.case, merge=False).with_every_outage(network.case)
+        self._whole = Disjunctive(network, blocks, depth=None)
+        model, size = self._whole.model, self.master.model.size
+        rows = np.arange(len(model.row_lower))
+        self._recourse = Recourse(
+            solver,
+            model.select(rows, np.arange(size, model.size)),
+            model.matrix[:, :size],
+            np.zeros(len(rows), int),
+            np.zeros(model.size - size, int),
+            warm=len(rows) < WARM_ROWS,
+        )
+
+    def price(self, plan: Array, rung: int, share: Share) -> Pricing:
+        pricing = self._recourse.price(plan)
+        if not pricing.detail:
+            return pricing
+        x, dispatch, none = np.r_[plan, pricing.detail["x"]], self._whole.dispatch, np.zeros(0)
+        price = pricing.detail["duals"][dispatch.balance]
+        operation = Operation(
+            dispatch, True, pricing.value, x, self._whole.flows(x), price, none, none
+        )
+        return Pricing(pricing.value, pricing.cuts, operation.detail())
+
+    def largest_model(self) -> int:
+        return max(*self._whole.model.matrix.shape, super().largest_model())

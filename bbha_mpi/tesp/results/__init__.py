@@ -1,0 +1,1 @@
+"""What a plan builds, costs and does: tables, figures and the report."""
