@@ -4,7 +4,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, IntEnum
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +19,12 @@ class LpStatus(Enum):
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
+
+
+class Status(IntEnum):
+    AT_LOWER = 0
+    BASIC = 1
+    AT_UPPER = 2
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,14 @@ class Lp(Protocol):
     def add_columns(
         self, matrix: sp.csc_array, cost: Array, lower: Array, upper: Array
     ) -> None: ...
+    def delete_rows(self, rows: Array) -> None: ...
     def solve(self) -> LpSolution: ...
+
+    def basic(self) -> Array:
+        """Whether each column, and then each row, is in the basis of the last optimum."""
+
+    def start_from(self, status: Array) -> None:
+        """Give each column, and then each row, a `Status`. They need not make a basis."""
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from bbha_mpi.problem.solver import (
     LpStatus,
     Rows,
     Solver,
+    Status,
     TreeTask,
     cost_unit,
     work,
@@ -136,6 +137,18 @@ class CplexLp:
     def add_columns(self, matrix: sp.csc_array, cost: Array, lower: Array, upper: Array) -> None:
         costs = (cost / self._unit).tolist()
         self._engine.variables.add(costs, _finite(lower), _finite(upper), columns=_vectors(matrix))
+
+    def delete_rows(self, rows: Array) -> None:
+        if len(rows):
+            self._engine.linear_constraints.delete(rows.tolist())
+
+    def basic(self) -> Array:
+        return np.concatenate(self._engine.solution.basis.get_basis()) == Status.BASIC
+
+    def start_from(self, status: Array) -> None:
+        columns = self._engine.variables.get_num()
+        rows = np.where(status[columns:] == Status.BASIC, Status.BASIC, Status.AT_LOWER)
+        self._engine.start.set_start(status[:columns].tolist(), rows.tolist(), [], [], [], [])
 
     def solve(self) -> LpSolution:
         engine, solution = self._engine, self._engine.solution

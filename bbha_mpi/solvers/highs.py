@@ -12,7 +12,7 @@ from highspy import HighsModelStatus
 
 from bbha_mpi.errors import SolverError
 from bbha_mpi.problem.linear import Array, LinearModel
-from bbha_mpi.problem.solver import LpSolution, LpStatus, Solver, cost_unit
+from bbha_mpi.problem.solver import LpSolution, LpStatus, Solver, Status, cost_unit
 
 STATUS = {
     HighsModelStatus.kOptimal: LpStatus.OPTIMAL,
@@ -32,6 +32,7 @@ PRIMAL: dict[str, Any] = {
     "threads": 0,
 }
 
+BASIS_STATUS = np.array([highspy.HighsBasisStatus(status) for status in Status], object)
 DEVEX = 1
 PIVOTS_PER_BARRIER_STEP = 500
 LONG_ROWS = 1500  # from here on, a callback per iteration is cheap and a solve can be long
@@ -118,6 +119,26 @@ class HighsLp:
     def add_columns(self, matrix: sp.csc_array, cost: Array, lower: Array, upper: Array) -> None:
         cost = cost / self._unit
         self._highs.addCols(len(cost), cost, lower, upper, matrix.nnz, *_packed(matrix))
+
+    def delete_rows(self, rows: Array) -> None:
+        self._highs.deleteRows(len(rows), rows.astype(np.int32))
+
+    def basic(self) -> Array:
+        columns = self._highs.getNumCol()
+        basic = np.zeros(columns + self._highs.getNumRow(), bool)
+        variables = self._highs.getBasicVariables()[1]  # row i is -1 - i
+        basic[np.where(variables < 0, columns - 1 - variables, variables)] = True
+        return basic
+
+    def start_from(self, status: Array) -> None:
+        basis, columns = highspy.HighsBasis(), self._highs.getNumCol()
+        basis.col_status = BASIS_STATUS[status[:columns]].tolist()
+        basis.row_status = BASIS_STATUS[status[columns:]].tolist()
+        # HiGHS completes an alien basis, at the price of one more factorisation.
+        basis.alien = np.count_nonzero(status == Status.BASIC) != len(status) - columns
+        # Steepest-edge weights would take a solve for each row to set up.
+        self._configure({"simplex_dual_edge_weight_strategy": DEVEX})
+        self._has_basis = self._highs.setBasis(basis) != highspy.HighsStatus.kError
 
     def solve(self) -> LpSolution:
         highs = self._highs
