@@ -1,0 +1,134 @@
+"""Splits operation into parts, each an LP of its own, and numbers the variables that link them."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from bbha_mpi.problem.linear import INF, Array, power_of_two, typical
+from bbha_mpi.tesp.operation.floors import cheapest_output, merit_order_dispatch
+from bbha_mpi.tesp.operation.network import Network
+
+
+class Link(Enum):
+    """What the master tells a part about each store."""
+
+    SIZE = "a whole cycle, in which the store runs as it likes"
+    LEVELS = "a stretch of a cycle, with the levels that the store starts and ends at"
+    INJECTION = "one period, with the power that the store gives or takes"
+
+
+class Span(NamedTuple):
+    scenario: int
+    start: int
+    stop: int
+
+
+class Parts:
+    """A point of the master is the plan, a row of variables for each store, and then the ramps.
+
+    A store's row is its new energy and power, and then for each part nothing, the level at its end,
+    or that level, the injection and the charge. Where a cycle is split, a generator with a ramp
+    limit has an output between each two parts, and both stay within half a period's ramp of it.
+
+    A part's cut is over `shared` and then its own row of `local`, which number these variables.
+    """
+
+    def __init__(self, network: Network, periods: int) -> None:
+        """Each part has at most so many periods."""
+        self.network, self.case, self.periods = network, network.case, periods
+        case, storage = network.case, network.case.storage
+        pieces = -(-case.periods // periods)
+        edges = (np.arange(pieces + 1) * case.periods // pieces).tolist()
+        self.spans = [
+            Span(scenario, start, stop)
+            for scenario in range(len(case.scenarios))
+            for start, stop in zip(edges[:-1], edges[1:], strict=True)
+        ]
+        self.link = Link.SIZE if pieces == 1 else Link.LEVELS if periods > 1 else Link.INJECTION
+        count, stores = len(self.spans), len(storage.buses)
+        self.previous = np.roll(np.arange(count).reshape(-1, pieces), 1, axis=1).ravel()
+        limited = np.isfinite(case.generators.ramp_mw_per_hour)
+        self.ramped = np.flatnonzero(limited & (pieces > 1))
+
+        self.plan_size = len(network.corridor_of)
+        series = {Link.SIZE: 0, Link.LEVELS: 1, Link.INJECTION: 3}[self.link]
+        self.stores = self.plan_size + np.arange(stores * (2 + series * count)).reshape(
+            stores, 2 + series * count
+        )
+        self.energy, self.power = self.stores[:, 0], self.stores[:, 1]
+        self.level, self.injection, self.charge = (
+            self.stores[:, 2 + k * count : 2 + (k + 1) * count].T for k in range(3)
+        )
+        first = self.plan_size + self.stores.size
+        self.output = first + np.arange(count * len(self.ramped)).reshape(count, -1)
+        self.size = first + self.output.size
+
+        shared, local = [np.arange(self.plan_size)], [self.output[self.previous], self.output]
+        if self.link is Link.INJECTION:
+            local.insert(0, self.injection)
+        else:
+            shared += [self.energy, self.power] if storage.sizes_power else [self.energy]
+        if self.link is Link.LEVELS:
+            local[:0] = [self.level[self.previous], self.level]
+        self.shared, self.local = np.concatenate(shared), np.hstack(local)
+
+        buses = storage.buses
+        self.existing_mwh, self.existing_mw = (
+            storage.existing_mwh[buses],
+            storage.existing_mw[buses],
+        )
+        self.one_way = float(np.sqrt(storage.efficiency))
+        self.mw_per_mwh = 0.0 if np.isnan(storage.duration_hours) else 1 / storage.duration_hours
+        self.cost = np.zeros(self.size)
+        self.cost[: self.plan_size] = case.circuit_cost[network.corridor_of]
+        self.cost[self.energy], self.cost[self.power] = case.energy_cost[buses], case.power_cost
+        self.lower, self.upper = np.zeros(self.size), np.full(self.size, INF)
+        self.lower[self.injection] = -INF
+        self.upper[: self.plan_size] = 1.0
+        self.upper[self.energy] = storage.max_mwh[buses]
+        self.upper[self.power] = np.where(
+            storage.sizes_power & (storage.max_mwh[buses] > 0), INF, 0
+        )
+        self.upper[self.output] = case.available_mw.max(axis=(0, 1), initial=0)[self.ramped]
+        least = np.minimum(case.generators.min_mw, case.available_mw.min(axis=(0, 1), initial=INF))
+        self.lower[self.output] = least[self.ramped]
+        floors = cheapest_output(case)
+        self.floors = np.array([floors[s, start:stop].sum() for s, start, stop in self.spans])
+        self.unit_mw = power_of_two(typical(network.rating))
+        investments = np.r_[self.cost[: self.plan_size], self.cost[self.energy] * self.unit_mw]
+        self.least_cost = typical(investments)  # that is worth telling from nothing
+
+    def __len__(self) -> int:
+        return len(self.spans)
+
+    def start(self) -> Array:
+        """The point that builds nothing, with outputs that suit the merit order."""
+        case, point = self.case, np.zeros(self.size)
+        if self.output.size:
+            scenario, _, stop = np.array(self.spans).T
+            available = case.available_mw[scenario, stop - 1]
+            series = (
+                case.demand_mw[scenario, stop - 1],
+                np.minimum(case.generators.min_mw, available),
+            )
+            point[self.output] = merit_order_dispatch(case, *series, available)[:, self.ramped]
+        return point
+
+    def is_plan(self, point: Array) -> bool:
+        return not (point[: self.plan_size] % 1).any()
+
+    def capacities(self, point: Array) -> tuple[Array, Array]:
+        """Each store's MWh and MW, old and new together."""
+        new = point[self.energy]
+        return self.existing_mwh + new, self.existing_mw + point[self.power] + self.mw_per_mwh * new
+
+    def turnover(self) -> Array:
+        """The share of a new store's capacity that it can move in a period, or a likely one."""
+        case = self.case
+        ratio = np.full(len(self.stores), self.mw_per_mwh)
+        if case.storage.sizes_power:  # as if it spent as much on power as on energy
+            ratio = np.divide(
+                self.cost[self.energy], case.power_cost, out=ratio + INF, where=case.power_cost > 0
+            )
+        return np.where(np.isinf(self.existing_mw), INF, ratio * case.interval_hours)
