@@ -27,6 +27,7 @@ class Tuning:
     pool_screen: bool = True
     fractional_cuts: bool = True
     errands: bool = True
+    part_periods: int | None = None  # 0 for time blocks; None leaves it to the case
     pool_cuts: int = 2000
     cached_plans: int = 100_000
     tree_megabytes: int = 1200

@@ -49,6 +49,10 @@ class Instance(ABC):
     def sections(self, incumbent: Incumbent) -> list["Section"]:
         """Its part of the report."""
 
+    def part_periods(self) -> int:
+        """For `Tuning`, if it is not given."""
+        return 0
+
     def closing_seconds(self) -> float:
         """A generous guess at how long its files take to write."""
         return 1.0

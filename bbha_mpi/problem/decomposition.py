@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from bbha_mpi.problem.linear import Array, LinearModel
+from bbha_mpi.problem.relaxation import Relaxation
 
 FEASIBILITY = -1  # in place of a block number: the cut bounds zero, not a value
 
@@ -48,6 +49,10 @@ class Cuts:
 
     def at(self, plan: Array) -> Array:
         return self.constant + self.slope @ plan if len(self) else self.constant
+
+
+class CutSource(Protocol):
+    def violated(self, plan: Array, values: Array, local: Array | None = None) -> Cuts: ...
 
 
 @dataclass(frozen=True)
@@ -98,6 +103,26 @@ Share = Callable[[Array, int], list[Arrays]]
 Fitness = Callable[[Array, float], float]
 
 
+class Search(Protocol):
+    """One rank's search, for a decomposition that prices points on its own account."""
+
+    @property
+    def rank(self) -> int: ...
+
+    @property
+    def pool(self) -> CutSource: ...
+
+    @property
+    def objective(self) -> float: ...
+
+    def add_cuts(self, cuts: Cuts) -> None: ...
+
+    def share(self, request: Array, parts: int) -> list[Arrays]: ...
+
+    def offer(self, plan: Array, cost: float, detail: Callable[[], Arrays]) -> None:
+        """A plan can be had at this total cost, though perhaps at less."""
+
+
 class Guide(Protocol):
     """Moves that know what the variables mean."""
 
@@ -113,6 +138,7 @@ class Decomposition(ABC):
 
     master: Master
     guide: Guide | None = None
+    own_relaxation: Relaxation | None = None  # in place of a solver's tree over `master`
     rungs = 1  # the last is exact; each one before it is a cheaper relaxation
     convex = False  # whether fractional plans can be priced too
     unbounded_if_feasible = False  # its costs are then all zero, and its bounds mean nothing
@@ -134,9 +160,11 @@ class Decomposition(ABC):
         """One piece of a pricing that was handed to `share`."""
         raise NotImplementedError
 
-    def quick_plan(self) -> Array | None:
-        """Where a good plan takes long to price exactly, a poorer one that does not."""
-        return None
+    def attach(self, search: Search) -> None:  # noqa: B027
+        """Called before the search starts."""
+
+    def offer_first_plan(self) -> None:  # noqa: B027
+        """Offer any plan that can be priced at once, where a good one may take long."""
 
     def first_cuts(self) -> Cuts:
         """Cuts without which the master could be unbounded."""
@@ -150,8 +178,9 @@ class Decomposition(ABC):
         """Improve the relaxation, which underrated `plans`. Say whether it changed."""
         return False
 
-    def adopt(self, incumbent: Incumbent) -> None:  # noqa: B027
-        """Learn from the best plan, which another rank may have priced."""
+    def adopt(self, incumbent: Incumbent) -> bool:
+        """Learn from the best plan, which any rank may have priced. Say if it is worth a site."""
+        return True
 
     def memory(self) -> Arrays:
         """What has been learnt, for a checkpoint."""

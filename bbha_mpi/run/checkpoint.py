@@ -22,7 +22,7 @@ from bbha_mpi.run import loading
 from bbha_mpi.search.sites import Site
 from bbha_mpi.search.state import SearchState, TraceRow
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SEAL = b"\nbbha_mpi sha256 "  # follows the HDF5 data, and is followed by its digest
 SEAL_BYTES = len(SEAL) + 64
 
@@ -57,7 +57,7 @@ def encode(checkpoint: Checkpoint) -> bytes:
             kind=instance.kind,
             fingerprint=instance.fingerprint(),
         )
-        _put(file, "cuts", _fields(state.cuts))
+        _put(file, "cuts", _fields(state.cuts), part_periods=state.part_periods)
         _put(file, "blocks", state.memory)
         _put(
             file,
@@ -129,6 +129,7 @@ def _decode(file: h5py.File) -> Checkpoint:
             TraceRow(*row)
             for row in zip(*(trace[k].tolist() for k in TraceRow._fields), strict=True)
         ],
+        part_periods=int(file["cuts"].attrs.get("part_periods", 0)),  # format 1 has no parts
     )
     instance = loading.restore(file["case"].attrs["kind"], _get(file, "case"))
     return Checkpoint(instance, json.loads(attributes["settings"]), state)

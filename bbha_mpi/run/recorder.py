@@ -8,6 +8,7 @@ from bbha_mpi.output import progress
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.result import Result, make_result
 from bbha_mpi.parallel import launcher
+from bbha_mpi.problem.decomposition import Cuts
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.run import loading
 from bbha_mpi.run.checkpoint import Checkpoint
@@ -51,7 +52,7 @@ class Recorder:
             raise InputError(
                 f"{request.out}: holds a Python problem; resume it through bbha_mpi.solve"
             )
-        self.settings = replace(settings, solver=self._choose_solver(settings))
+        self.settings = self._choose_parts(replace(settings, solver=self._choose_solver(settings)))
         if self._folder is None and (request.out or request.choose_out):
             self._folder = RunFolder.claim(request.out, instance.name)
         if self._folder and not saved:
@@ -97,6 +98,21 @@ class Recorder:
         if solver.size_limit and not self.finished:
             solver.require_room(self.instance.decompose(solver, settings.tuning).largest_model())
         return solver.name
+
+    def _choose_parts(self, settings: Settings) -> Settings:
+        """A run that has cuts keeps the decomposition that they belong to, if it may."""
+        start, periods = self.start, settings.tuning.part_periods
+        if self.finished:
+            return settings
+        if periods is None:
+            if not settings.tuning.compact_lp or make_solver(settings.solver).size_limit:
+                periods = 0
+            else:
+                periods = start.part_periods if len(start.cuts) else self.instance.part_periods()
+        if periods != start.part_periods:
+            start = replace(start, cuts=Cuts.none(), sites=[], memory={}, part_periods=periods)
+            self.start = self._state = start
+        return replace(settings, tuning=replace(settings.tuning, part_periods=periods))
 
     def attach(self, colony: Colony) -> None:
         settings, now = self.settings, time.monotonic()
@@ -161,6 +177,7 @@ class Recorder:
             colony.headers["random"],
             colony.counters(),
             list(self._trace),
+            self.start.part_periods,
         )
 
     def _save(self, state: SearchState) -> None:

@@ -36,7 +36,7 @@ class Bees:
         self._hands = max(1, round(len(ranks) / sharing))
         self._hand = ranks.index(self._hive.rank) % self._hands
         self._bees = deal(settings, self._hand, self._hands)
-        self._shortlist = Shortlist(pricer, owes_quick_plan=self._hand == 0)
+        self._shortlist = Shortlist(pricer)
 
     def flights(self) -> Iterator[None]:
         """Search without end, yielding after each bee."""

@@ -107,8 +107,8 @@ class Colony:
         try:
             problem = self._decompose(self._solver, self._settings.tuning)
             problem.recall(self._start.memory)
-            self._problem = problem
             pricer = Pricer(problem, self.hive, self._solver, self._settings.tuning)
+            self._problem = problem
             roles.search(pricer, self._settings, self._rng, self._transport.crowd)
         except Stopped:
             pass

@@ -63,8 +63,6 @@ class Errands:
         self.outbox.append(errand)
         try:
             for part in range(parts):
-                while self._rank and self.run_one(solve, SCOUT):  # the proof comes first
-                    pass
                 if part in own.answers:
                     self.received += 1
                 else:

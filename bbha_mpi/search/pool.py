@@ -90,14 +90,21 @@ class CutPool:
         infeasible = values[:, FEASIBILITY] > FEASIBILITY_TOLERANCE
         return np.where(infeasible, INF, values[:, :FEASIBILITY].sum(axis=1))
 
-    def violated(self, plan: Array, values: Array) -> Cuts:
-        """Per block, the cut most above `values`; and the most violated feasibility cuts."""
+    def violated(self, plan: Array, values: Array, local: Array | None = None) -> Cuts:
+        """Per block, the cut most above `values`; and the most violated feasibility cuts.
+
+        `local` has a row for each block, of its own variables, which follow the plan's in its cuts.
+        """
         with self._lock:
             if not self._count:
                 return Cuts.none(len(plan))
             block = self._block[: self._count]
             threshold = np.r_[values, FEASIBILITY_TOLERANCE][block]
             excess = self._heights(plan[None, :])[0] - threshold
+            if local is not None:
+                active = np.flatnonzero(local.any(axis=0))
+                slopes = self._slope[len(plan) + active, : self._count]
+                excess += np.einsum("vc,cv->c", slopes, local[:, active][block])
             highest, chosen = np.zeros(len(values) + 1), np.full(len(values) + 1, -1)
             np.maximum.at(highest, block, excess)
             best = np.flatnonzero((excess == highest[block]) & (excess > 0))

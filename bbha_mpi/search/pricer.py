@@ -1,13 +1,14 @@
 """Prices plans by a ladder: cached value, cut pool, relaxations, exact LP."""
 
 from collections import OrderedDict
+from collections.abc import Callable
 from hashlib import blake2b
 from typing import NamedTuple
 
 from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent, Pricing
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.search.errands import WORTH_SHARING
+from bbha_mpi.search.errands import SCOUT, WORTH_SHARING
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.settings import Tuning
 
@@ -31,6 +32,14 @@ class Pricer:
         self._adopted: Incumbent | None = None
         self._work_per_part = INF
         self.source = "scout" if hive.rank == 0 else f"bee {hive.rank}"
+        self.helps_scout = True  # between the parts of its own pricings
+        self.work_for_others = 0.0  # done there
+        self.rank, self.pool, self.add_cuts = hive.rank, hive.pool, hive.add_cuts
+        problem.attach(self)
+
+    @property
+    def objective(self) -> float:
+        return self.hive.objective
 
     def fitness(self, plan: Array, limit: float = INF) -> float:
         """The cost on the first rung, or any lower bound on the exact cost that reaches `limit`."""
@@ -74,25 +83,36 @@ class Pricer:
         if self.problem.unbounded_if_feasible and cost < INF:
             cost = -INF
         exact = rung == self.problem.rungs - 1
-        name = key(plan)
-        known = self._cache.pop(name, _Known(cost, revision, -INF, False))
+        known = self._cache.get(key(plan), _Known(cost, revision, -INF, False))
         if rung == 0:
             known = known._replace(fitness=cost, revision=revision)
-        self._cache[name] = known._replace(cost=max(cost, known.cost), exact=exact or known.exact)
+        self._remember(plan, known._replace(cost=max(cost, known.cost), exact=exact or known.exact))
+        if exact:
+            self._improve(plan, cost, lambda: pricing.detail)
+        return pricing
+
+    def offer(self, plan: Array, cost: float, detail: Callable[[], Arrays]) -> None:
+        """Where the decomposition has its own relaxation, the best offer is the plan's fitness."""
+        if self.problem.own_relaxation:
+            known = self._cache.get(key(plan))
+            least = min(cost, known.fitness) if known else cost
+            self._remember(plan, _Known(least, self.problem.revision, least, True))
+        self._improve(plan, cost, detail)
+
+    def _remember(self, plan: Array, known: _Known) -> None:
+        self._cache[name := key(plan)] = known
+        self._cache.move_to_end(name)
         if len(self._cache) > self._tuning.cached_plans:
             self._cache.popitem(last=False)
-        # A tie to rounding error is no improvement.
-        if (
-            exact
-            and cost < INF
-            and (cost == -INF or cost + 1e-11 * abs(cost) < self.hive.objective)
-        ):
-            self.hive.improve(Incumbent(plan.copy(), cost, self.source, pricing.detail))
-        return pricing
+
+    def _improve(self, plan: Array, cost: float, detail: Callable[[], Arrays]) -> None:
+        """A tie to rounding error is no improvement."""
+        if cost == -INF or cost + 1e-11 * abs(cost) < self.hive.objective:
+            self.hive.improve(Incumbent(plan.copy(), cost, self.source, detail()))
 
     def cut_at(self, point: Array, rung: int) -> Pricing:
         """Solve the blocks for their cuts alone. The point need not be a plan."""
-        pricing = self.problem.price(point, rung, self._share)
+        pricing = self.problem.price(point, rung, self.share)
         self.hive.add_cuts(pricing.cuts)
         return pricing
 
@@ -106,13 +126,27 @@ class Pricer:
         if incumbent is None or incumbent is self._adopted or incumbent.objective == -INF:
             return None
         self._adopted = incumbent
-        self.problem.adopt(incumbent)
-        return incumbent
+        return incumbent if self.problem.adopt(incumbent) else None
 
-    def _share(self, request: Array, parts: int) -> list[Arrays]:
+    def share(self, request: Array, parts: int) -> list[Arrays]:
         errands, solver = self.hive.errands, self.solver
         lend = self._tuning.errands and self._work_per_part * parts > WORTH_SHARING
-        work, received = solver.work, errands.received
-        answers = errands.share(self.problem.solve_part, request, parts, lend)
-        self._work_per_part = (solver.work - work) / max(1, parts - errands.received + received)
+        # Each series of warm LPs costs its helpers memory, so only the scout and one bee lend.
+        lend &= self.problem.own_relaxation is None or self.rank <= 1
+        spent: list[float] = []
+
+        def solve(request: Array, part: int) -> Arrays:
+            before = solver.work
+            while (
+                self.helps_scout and self.rank and errands.run_one(self.problem.solve_part, SCOUT)
+            ):
+                pass
+            self.work_for_others += solver.work - before
+            before = solver.work
+            answer = self.problem.solve_part(request, part)
+            spent.append(solver.work - before)
+            return answer
+
+        answers = errands.share(solve, request, parts, lend)
+        self._work_per_part = sum(spent) / max(len(spent), 1)
         return answers

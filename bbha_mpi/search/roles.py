@@ -1,12 +1,15 @@
 """What the searching thread of each rank does."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from bbha_mpi.errors import Stopped
 from bbha_mpi.search.bees import Bees
+from bbha_mpi.search.branching import Branching
 from bbha_mpi.search.exchange import Crowd
+from bbha_mpi.search.payoff import Payoff
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.scout import Scout
 from bbha_mpi.settings import Settings
@@ -25,15 +28,31 @@ def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: 
         pricer.raise_bound(
             master.model.least_costs().sum() + master.model.offset + master.floors.sum()
         )
+    if hive.rank == 0 and hive.incumbent is None:
+        pricer.problem.offer_first_plan()
     if hive.rank > 0 or settings.method == "bees":
         pricer.source = f"bee {hive.rank}"
         _forage(pricer, settings, rng, crowd)
     elif hive.size == 1 and settings.method == "bbha":
         between_nodes = _Interleaved(pricer, settings, rng)
         between_nodes(0.0)
-        Scout(pricer, settings, between_nodes).run()
+        _scout(pricer, settings, between_nodes)
     else:
-        Scout(pricer, settings, lambda _: _check_iterations(pricer, settings)).run()
+        _scout(pricer, settings, lambda _: _check_iterations(pricer, settings))
+
+
+def _scout(pricer: Pricer, settings: Settings, between_nodes: Callable[[float], None]) -> None:
+    if relaxation := pricer.problem.own_relaxation:
+        Branching(pricer, relaxation, settings, between_nodes).run()
+    else:
+        Scout(pricer, settings, between_nodes).run()
+
+
+def _awaits_hint(pricer: Pricer, settings: Settings) -> bool:
+    """Where flights are dear, bees start from the scout's relaxation, and first help to solve it."""
+    hive = pricer.hive
+    expected = pricer.problem.own_relaxation is not None and settings.method == "bbha"
+    return expected and not (hive.hints or hive.sites.ranked())
 
 
 def _spent(pricer: Pricer, settings: Settings) -> bool:
@@ -60,18 +79,22 @@ def _forage(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd:
         flights = Bees(pricer, settings, rng, sharing).flights()
         if sharing > 1:
             solver.stop.wait(crowd.ahead * turn)
-    began = time.thread_time()
+    began, payoff = time.thread_time(), Payoff(pricer)
+    # The scout's parts never run out, so the first bee rank must put its own first to fly at all.
+    leads = pricer.problem.own_relaxation is not None and pricer.rank <= 1
     while True:
         solver.check_stop()
+        grounded = _spent(pricer, settings) or _awaits_hint(pricer, settings)
+        pricer.helps_scout = flights is None or grounded or not (leads and payoff.is_due())
         if (used := time.thread_time() - began) >= turn:
             solver.stop.wait(used * (sharing - 1))
             began = time.thread_time()
-        elif errands.run_one(pricer.problem.solve_part):
+        elif pricer.helps_scout and errands.run_one(pricer.problem.solve_part):
             pass
-        elif flights is None or _spent(pricer, settings):
+        elif flights is None or grounded:
             solver.stop.wait(IDLE_SECONDS * crowd.ranks_per_core)
         else:
-            next(flights)
+            payoff.fly(flights)
 
 
 class _Interleaved:
@@ -80,23 +103,16 @@ class _Interleaved:
     def __init__(self, pricer: Pricer, settings: Settings, rng: np.random.Generator) -> None:
         self._pricer, self._settings = pricer, settings
         self._flights = Bees(pricer, settings, rng).flights()
-        self._work = self._work_at_success = 0.0
+        size = pricer.problem.master.model.size
+        self._payoff = Payoff(pricer, min(HEAD_START, 1e-3 * size) if pricer.problem.guide else 0.0)
 
     def __call__(self, tree_work: float) -> None:
-        pricer, hive = self._pricer, self._pricer.hive
+        pricer = self._pricer
         _check_iterations(pricer, self._settings)
-        scout_work = tree_work + pricer.solver.work - self._work
-        size = pricer.problem.master.model.size
-        head_start = min(HEAD_START, 1e-3 * size) if pricer.problem.guide else 0.0
-        eager = min(scout_work, 3 * self._work_at_success + head_start)
-        while self._work < head_start + max(eager, 0.15 * scout_work):
-            before, objective = pricer.solver.work, hive.objective
+        while self._payoff.is_due(tree_work) and not _awaits_hint(pricer, self._settings):
             pricer.source = "bee 0"
             try:
-                next(self._flights)
+                self._payoff.fly(self._flights)
             finally:
                 pricer.source = "scout"
-            self._work += pricer.solver.work - before + 1e-3
-            if hive.objective < objective:
-                self._work_at_success = self._work
             _check_iterations(pricer, self._settings)

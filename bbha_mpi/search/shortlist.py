@@ -15,9 +15,8 @@ OVERDUE = 0.1  # of the time limit, past which a run with no answer waits no lon
 class Shortlist:
     """The plans that may beat the incumbent, and are not yet priced exactly."""
 
-    def __init__(self, pricer: Pricer, owes_quick_plan: bool) -> None:
+    def __init__(self, pricer: Pricer) -> None:
         self._pricer, self._hive = pricer, pricer.hive
-        self._owes_quick_plan = owes_quick_plan
         self._plans: dict[bytes, tuple[float, Array]] = {}
         self._leader = b""
         self._led = self._flights = 0
@@ -29,7 +28,6 @@ class Shortlist:
             self._plans[key(plan)] = (fitness, plan)
 
     def after_flight(self) -> None:
-        self._settle_quick_plan()
         leader = self._rank()
         self._led = self._led + 1 if leader == self._leader else 0
         self._leader, self._flights = leader, self._flights + 1
@@ -59,10 +57,3 @@ class Shortlist:
         ripe = self._led >= LEAD_FLIGHTS or self._flights >= MOST_FLIGHTS
         affordable = self._exact_work <= EXACT_SHARE * (self._pricer.solver.work - self._exact_work)
         return affordable and (ripe or (late and self._hive.incumbent is None))
-
-    def _settle_quick_plan(self) -> None:
-        """Have an answer to give before the first long LP starts."""
-        wanted = self._owes_quick_plan and self._hive.incumbent is None
-        self._owes_quick_plan = False
-        if wanted and (plan := self._pricer.problem.quick_plan()) is not None:
-            self._pricer.settle(plan)

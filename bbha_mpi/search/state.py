@@ -33,6 +33,7 @@ class SearchState:
     random: Array = field(default_factory=lambda: np.zeros((0, RANDOM_WORDS), np.uint64))
     counters: dict[str, float] = field(default_factory=dict)
     trace: list[TraceRow] = field(default_factory=list)
+    part_periods: int = 0  # as in `Tuning`, when the cuts and the memory were made
 
     @property
     def objective(self) -> float:

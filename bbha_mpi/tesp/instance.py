@@ -10,8 +10,10 @@ from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.planning import splitting
 from bbha_mpi.tesp.planning.decomposition import Planning
 from bbha_mpi.tesp.planning.paper_lp import PrintedPlanning
+from bbha_mpi.tesp.planning.part_planning import PartPlanning
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.tables import write_tables
 
@@ -36,9 +38,14 @@ class CaseInstance(Instance):
         return self.case.to_arrays()
 
     def decompose(self, solver: Solver, tuning: Tuning) -> Decomposition:
+        if tuning.part_periods:
+            return PartPlanning(self.network, solver, tuning.part_periods)
         if tuning.compact_lp:
             return Planning(self.network, solver, tuning)
         return PrintedPlanning(self.network, solver)
+
+    def part_periods(self) -> int:
+        return splitting.part_periods(self.network)
 
     def size(self) -> str:
         case, corridors = self.case, self.case.corridors

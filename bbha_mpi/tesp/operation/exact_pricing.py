@@ -19,6 +19,7 @@ from bbha_mpi.problem.linear import INF, Array, Builder, power_of_two, typical
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.operation.cuts import value_changes
+from bbha_mpi.tesp.operation.floors import cheapest_output
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.scenario_lp import ScenarioLp, Topology
 from bbha_mpi.tesp.operation.solution import SERIES
@@ -98,7 +99,7 @@ class ExactPricing:
         builder.columns("scenario", count, -INF, INF, 1.0)
         lp = self._solver.lp(builder.model())
         # No scenario can cost less than its generators' cheapest output.
-        floors = operating_floors(self._network) / unit
+        floors = cheapest_output(self._network.case).sum(axis=1) / unit
         lp.set_bounds(len(cost) + np.arange(count), floors, np.full(count, INF))
         duals: list[tuple[int, Arrays]] = []
         estimates = floors * unit
@@ -131,14 +132,6 @@ class ExactPricing:
         bought = np.array([answer["sizes"] for answer in answers])
         operating = sum(float(a["value"]) for a in answers) - ((bought - least) @ self._cost).sum()
         return float(operating + self._cost @ bought.max(axis=0))
-
-
-def operating_floors(network: Network) -> Array:
-    case = network.case
-    cost = case.generators.marginal_cost
-    least = np.minimum(case.generators.min_mw, case.available_mw)
-    hourly = np.minimum(cost * least, cost * case.available_mw).sum(axis=(1, 2))
-    return np.asarray(hourly * case.repeats * case.interval_hours)
 
 
 def _join(answers: list[Arrays]) -> Arrays:

@@ -11,6 +11,7 @@ from bbha_mpi.problem.decomposition import (
     Incumbent,
     Master,
     Pricing,
+    Search,
     Share,
 )
 from bbha_mpi.problem.linear import INF, Array, Builder, LinearModel, power_of_two, typical
@@ -20,12 +21,14 @@ from bbha_mpi.tesp.operation.blocks import Blocks
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
 from bbha_mpi.tesp.operation.cuts import cut, value_changes
 from bbha_mpi.tesp.operation.disjunctive import Disjunctive
-from bbha_mpi.tesp.operation.exact_pricing import Exact, ExactPricing, operating_floors
+from bbha_mpi.tesp.operation.exact_pricing import Exact, ExactPricing
+from bbha_mpi.tesp.operation.floors import cheapest_output
 from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.operation.solution import Operation
 from bbha_mpi.tesp.planning.guide import PriceGuide
 from bbha_mpi.tesp.planning.learning import LearntBlocks
-from bbha_mpi.tesp.planning.peak_plan import firm_plan
+from bbha_mpi.tesp.planning.part_pricing import PartPricing
 
 OUTAGE_LESSONS = 6  # underrated plans that are priced again to find the outages that they miss
 
@@ -34,7 +37,9 @@ def plan_master(network: Network) -> Master:
     builder = Builder()
     cost = network.case.circuit_cost[network.corridor_of]
     network.order_rows(builder, network.plan_columns(builder, cost))
-    return Master(builder.model(), np.array([operating_floors(network).sum()]), network.corridor_of)
+    return Master(
+        builder.model(), np.array([cheapest_output(network.case).sum()]), network.corridor_of
+    )
 
 
 class Planning(Decomposition):
@@ -48,6 +53,7 @@ class Planning(Decomposition):
         self._single = case.demand_mw[..., 0].size == 1 and not case.corridors.outage.any()
         self.rungs = 1 if self._single or not tuning.time_blocks else 2
         self._best: Incumbent | None = None
+        self._unlearnt: Incumbent | None = None
         self._noise = 1e-9 * typical(case.circuit_cost)
         if tuning.guided_moves:
             self.guide = PriceGuide(network, self._repair_lp)
@@ -56,12 +62,19 @@ class Planning(Decomposition):
     def revision(self) -> int:
         return self._blocks.revision
 
+    def _ladder(self) -> Blocks:
+        """A lesson waits until the blocks are next needed, so that its plan is reported first."""
+        if (lesson := self._unlearnt) is not None:
+            self._unlearnt = None
+            self._blocks.learn_if_misled(lesson)
+        return self._blocks.ladder
+
     def _repair_lp(self) -> CompactLp:
-        blocks = self._blocks.ladder if self._tuning.time_blocks else Blocks.exact(self._case)
+        blocks = self._ladder() if self._tuning.time_blocks else Blocks.exact(self._case)
         return self._blocks.lp(blocks, True)
 
     def _operate_coarsely(self, added: Array) -> Operation:
-        return self._blocks.lp(self._blocks.ladder, False).solve(added)
+        return self._blocks.lp(self._ladder(), False).solve(added)
 
     def price(self, plan: Array, rung: int, share: Share) -> Pricing:
         network = self._network
@@ -79,7 +92,7 @@ class Planning(Decomposition):
         else:
             exact = self.price_exactly(added, share)
             if exact.feasible and self.rungs > 1:
-                self._blocks.learn_if_misled(self._lesson(plan, exact))
+                self._unlearnt = self._lesson(plan, exact)
         block, floor = (0, self.master.floors[0]) if exact.feasible else (FEASIBILITY, 0.0)
         cuts = cut(network, plan, block, exact.height, floor, exact.changes)
         value = floor if exact.value < floor + self._noise else exact.value
@@ -99,14 +112,32 @@ class Planning(Decomposition):
     def _lesson(self, plan: Array, exact: Exact) -> Incumbent:
         return Incumbent(plan, self.master.cost(plan) + exact.value, "", exact.detail)
 
-    def quick_plan(self) -> Array | None:
-        slow = self._network.is_large and self.rungs > 1 and len(self._case.storage.buses)
-        return firm_plan(self._solver, self._network) if slow else None
+    def attach(self, search: Search) -> None:
+        self._search = search
 
-    def adopt(self, incumbent: Incumbent) -> None:
+    def offer_first_plan(self) -> None:
+        """With nothing built, the periods can be operated one at a time."""
+        if self.rungs > 1 and not self._case.corridors.outage.any():
+            parts = Parts(self._network, self._case.periods)
+            pricing = PartPricing(self._solver, parts)
+            done = pricing.operate(
+                parts.start(),
+                0,
+                True,
+                lambda request, count: [pricing.solve_part(request, k) for k in range(count)],
+            )
+            self._search.offer(
+                done.point[: parts.plan_size], done.value, lambda: pricing.detail(done)
+            )
+
+    def adopt(self, incumbent: Incumbent) -> bool:
+        if not (incumbent.plan.any() or incumbent.detail["energy"].any() or self.rungs == 1):
+            return False  # doing nothing teaches blocks that a good plan would have to unlearn
         self._best = incumbent
         if self.rungs > 1:
+            self._ladder()
             self._blocks.adopt(incumbent)
+        return True
 
     def relaxation(self) -> LinearModel | None:
         if not self._tuning.strong_master:

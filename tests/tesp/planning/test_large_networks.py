@@ -4,6 +4,7 @@ import math
 
 import pytest
 import reference
+from bbha_mpi.tesp.planning.peak_plan import firm_plan
 from networks import random_case, write_case
 
 from bbha_mpi import solve
@@ -12,7 +13,6 @@ from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.case.generate import generate
 from bbha_mpi.tesp.operation import network
 from bbha_mpi.tesp.planning import decomposition
-from bbha_mpi.tesp.planning.peak_plan import firm_plan
 
 
 @pytest.fixture(autouse=True)

@@ -1,0 +1,30 @@
+"""What the search needs from a decomposition that solves its own master's LP relaxation."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+from bbha_mpi.problem.linear import Array
+
+
+class Estimate(NamedTuple):
+    """No plan in the range asked about costs less than `bound`, which is infinite if there is none.
+
+    `value` is the relaxation's at `plan`, which may be fractional.
+    """
+
+    bound: float
+    plan: Array
+    value: float
+
+
+class Relaxation(Protocol):
+    """`plans` is the lower and upper bounds of the binaries. Any plan priced on the way is offered."""
+
+    def estimate(self, plans: Array) -> Estimate:
+        """From the cuts so far."""
+
+    def cut(self) -> None:
+        """Make cuts near the last estimate."""
+
+    def converge(self, plans: Array) -> Iterator[Estimate]:
+        """The best point after each stabilised round, until another would tell nothing new."""

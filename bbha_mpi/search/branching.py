@@ -1,0 +1,193 @@
+"""The scout's tree for a decomposition that brings its own relaxation: best first, cut and branch.
+
+A MIP solver's tree needs every column of the master from the start. This one asks only for bounds,
+so the relaxation can leave out the thousands of columns that never pay.
+"""
+
+import heapq
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from bbha_mpi.problem.frontier import Branch, Frontier, path
+from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.relaxation import Estimate, Relaxation
+from bbha_mpi.search.pricer import Pricer, key
+from bbha_mpi.search.pseudocosts import Pseudocosts
+from bbha_mpi.search.stopping import relative_gap
+from bbha_mpi.settings import Settings
+
+HINT_GAP, HINT_ROUNDS = 0.02, 10  # the relaxation is worth rounding from whichever comes first
+ROOT_GAP = 0.03  # left in the relaxation when branching starts, as a share of the whole gap
+PRUNING_GAP = 1e-7
+WHOLE = 1e-6  # from an integer
+CUT_WORK = 3.0  # on new cuts, for each unit of work on the nodes' own LPs
+ROUNDING_WORK = 0.15  # of the rest, where there are no bees to find plans
+HINT_EVERY = 50  # nodes
+NODE_BYTES = 400
+
+
+class Branching:
+    """`between_nodes` is called often, and may fly bees."""
+
+    def __init__(
+        self,
+        pricer: Pricer,
+        relaxation: Relaxation,
+        settings: Settings,
+        between_nodes: Callable[[float], None],
+    ) -> None:
+        self._pricer, self._relaxation, self._settings = pricer, relaxation, settings
+        self._hive, self._solver, self._between_nodes = pricer.hive, pricer.solver, between_nodes
+        master, saved = pricer.problem.master, pricer.hive.frontier
+        self._groups, self._all = master.groups, np.array([master.model.lower, master.model.upper])
+        self._pseudocosts = Pseudocosts(master.model.size, saved)
+        self._order = itertools.count()
+        self._open: list[tuple[float, int, Branch | None]] = []
+        self._stack: list[tuple[float, int, Branch | None]] = []  # depth first, once memory is full
+        for branch, bound in [(None, -INF)] if saved is None else saved.nodes():
+            self._push(bound, branch)
+        self._current: list[tuple[float, int, Branch | None]] = []
+        self._floor = INF  # of the nodes that rounding errors kept from being pruned
+        self._lowest_pruned = INF
+        self._settled: set[bytes] = set()
+        self._node_work = self._cut_work = self._rounding_work = 0.0
+
+    def run(self) -> None:
+        try:
+            if all(branch is None for _, _, branch in self._open):
+                self._cut_root()
+            for count in itertools.count():
+                if not (self._open or self._stack):
+                    break
+                self._current = [self._stack.pop() if self._stack else heapq.heappop(self._open)]
+                self._process(self._current[0][0], self._current[0][2], count % HINT_EVERY == 0)
+                self._current = []
+                self._report()
+        finally:
+            self._save()
+        self._pricer.raise_bound(min(self._floor, self._lowest_pruned))
+        self._hive.frontier, self._hive.exhausted = None, True
+
+    def _cut_root(self) -> None:
+        for rounds, found in enumerate(self._relaxation.converge(self._all)):
+            self._open = [(max(found.bound, self._open[0][0]), 0, None)]
+            left = relative_gap(found.value, found.bound)
+            if left < HINT_GAP or rounds >= HINT_ROUNDS:
+                self._hint(found.plan)
+            self._report()
+            whole = min(relative_gap(self._hive.objective, found.bound), HINT_GAP)
+            if left <= ROOT_GAP * whole or self._prunes(found.bound):
+                break
+
+    def _process(self, bound: float, branch: Branch | None, hinting: bool) -> None:
+        if self._prunes(bound):
+            return
+        plans = self._plans(branch)
+        found = self._estimate(plans)
+        bound = max(bound, found.bound)
+        if self._prunes(bound):
+            return
+        if hinting:
+            self._hint(found.plan)
+        rounded = np.round(found.plan) + 0.0
+        fractional = np.flatnonzero(np.abs(found.plan - rounded) > WHOLE)
+        if self._open and bound > self._open[0][0] + 1e-9 * abs(bound) and not self._is_full():
+            self._push(bound, branch)  # newer cuts have put it behind another
+        elif not len(fractional) and key(rounded) not in self._settled:
+            self._settle(rounded)
+            self._push(bound, branch)
+        elif len(fractional) and self._cut_work <= CUT_WORK * self._node_work:
+            before = self._solver.work
+            self._relaxation.cut()
+            self._cut_work += self._solver.work - before
+            self._count_iteration()
+            self._push(bound, branch)
+        elif len(free := np.flatnonzero(plans[0] < plans[1])):
+            self._branch(bound, branch, found, fractional if len(fractional) else free[:1])
+        else:
+            self._floor = min(self._floor, bound)
+
+    def _branch(self, bound: float, branch: Branch | None, found: Estimate, columns: Array) -> None:
+        def children(column: int) -> list[Branch]:
+            return [Branch(branch, column, 0.0, True), Branch(branch, column, 1.0, False)]
+
+        def rises(column: int) -> Array:
+            bounds = np.array([self._estimate(self._plans(c)).bound for c in children(column)])
+            return np.maximum(bounds - found.bound, 0.0)
+
+        column, rise = self._pseudocosts.choose(columns, found.plan, rises)
+        for child, more in zip(children(column), rise.tolist(), strict=True):
+            self._push(max(bound, found.bound + more), child)
+
+    def _estimate(self, plans: Array) -> Estimate:
+        before = self._solver.work
+        found = self._relaxation.estimate(plans)
+        self._node_work += self._solver.work - before
+        return found
+
+    def _settle(self, plan: Array) -> None:
+        """Cut until the plan's cost is known, or is known to be no better than the incumbent's."""
+        for found in self._relaxation.converge(np.array([plan, plan])):
+            self._report()
+            if self._prunes(found.bound):
+                break
+        self._settled.add(key(plan))
+        self._count_iteration()
+
+    def _hint(self, point: Array) -> None:
+        pricer, guide = self._pricer, self._pricer.problem.guide
+        if self._settings.method != "benders":
+            self._hive.add_hint(point)
+        elif guide and self._rounding_work <= ROUNDING_WORK * self._solver.work:
+            before = self._solver.work
+            guide.construct(point, pricer.fitness, np.random.default_rng(self._solver.lps))
+            self._rounding_work += self._solver.work - before
+            self._count_iteration()
+
+    def _count_iteration(self) -> None:
+        self._hive.iterations += self._settings.method == "benders"
+
+    def _prunes(self, bound: float) -> bool:
+        """A node that is dropped just short of the incumbent still counts in the final bound."""
+        if pruned := bound == INF or relative_gap(self._hive.objective, bound) <= PRUNING_GAP:
+            self._lowest_pruned = min(self._lowest_pruned, bound)
+        return pruned
+
+    def _plans(self, branch: Branch | None) -> Array:
+        """A group's binaries fill from the left."""
+        plans = self._all.copy()
+        for _, column, _, is_upper in path(branch):
+            group = self._groups[column]
+            if is_upper:
+                plans[1, column : np.searchsorted(self._groups, group, "right")] = 0.0
+            else:
+                plans[0, np.searchsorted(self._groups, group) : column + 1] = 1.0
+        return plans
+
+    def _is_full(self) -> bool:
+        return len(self._open) * NODE_BYTES > self._settings.tuning.tree_megabytes * 2**20
+
+    def _push(self, bound: float, branch: Branch | None) -> None:
+        node = (bound, -next(self._order), branch)
+        if self._is_full():
+            self._stack.append(node)
+        else:
+            heapq.heappush(self._open, node)
+
+    def _report(self) -> None:
+        nodes = [*self._open[:1], *self._stack, *self._current]
+        self._pricer.raise_bound(min([self._floor, self._lowest_pruned, *(n[0] for n in nodes)]))
+        if self._hive.frontier_wanted.is_set():
+            self._save()
+            self._hive.frontier_wanted.clear()
+        self._solver.check_stop()
+        self._between_nodes(0.0)
+
+    def _save(self) -> None:
+        nodes = [
+            (branch, bound) for bound, _, branch in (*self._open, *self._stack, *self._current)
+        ]
+        if nodes and self._floor == INF:  # a node that was given up on is in no frontier
+            self._hive.frontier = Frontier.of(nodes, self._pseudocosts.means())

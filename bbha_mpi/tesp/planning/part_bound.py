@@ -1,0 +1,127 @@
+"""The Lagrangian bound that any weights on the parts' cuts prove.
+
+It is worked out from the cuts themselves, so it holds whatever the master's LP left out, and
+whatever that LP's tolerances let through.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bbha_mpi.problem.decomposition import Cuts
+from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.tesp.operation.floors import copper_plate
+from bbha_mpi.tesp.operation.parts import Link, Parts
+from bbha_mpi.tesp.operation.water_values import best_water_values, energy_earnings, power_earnings
+
+NOISE = 1e-10  # of a price, as a share of the sum of them
+
+
+class Proof(NamedTuple):
+    """The gains are what each could take off the value of an LP that left it at zero."""
+
+    bound: float
+    corridor_gain: Array
+    store_gain: Array  # for a MWh and a MW
+
+
+class PartBound:
+    def __init__(self, parts: Parts) -> None:
+        self._parts, self._network = parts, parts.network
+        self.floor = copper_plate(parts.case)
+        self._sizes = parts.stores[:, :2]
+
+    def prove(
+        self, cuts: Cuts, weights: Array, water: dict[int, Array], plans: Array, scale: float
+    ) -> Proof:
+        """`plans` is the binaries' lower and upper bounds, and `water` some stores' water values.
+
+        Costs count `scale` times, 1 or 0. At 0, a positive bound proves that no plan is feasible.
+        """
+        parts, count = self._parts, len(self._parts)
+        used = weights > 0
+        cuts, weights = cuts[used], weights[used]
+        total = np.bincount(cuts.block, weights, 2 * count)
+        total[count:] = 0.0  # feasibility cuts may have any weight
+        weights = (
+            weights * np.divide(scale, total, np.ones(2 * count), where=total > scale)[cuts.block]
+        )
+        constant = weights @ cuts.constant + np.maximum(scale - total[:count], 0) @ parts.floors
+        slope, shared = scale * parts.cost, len(parts.shared)
+        if len(cuts):
+            slope[parts.shared] += weights @ cuts.slope[:, :shared]
+            local = weights[:, None] * cuts.slope[:, shared:]
+            slope += np.bincount(parts.local[cuts.block % count].ravel(), local.ravel(), parts.size)
+        ramps = slope[parts.output]
+        constant += np.minimum(
+            ramps * parts.lower[parts.output], ramps * parts.upper[parts.output]
+        ).sum()
+        least, corridor_gain = self._circuits(slope[: parts.plan_size], *plans)
+        earned, gain = self._stores(slope, water)
+        bound = float(constant + least.sum() - earned)
+        return Proof(self._less_storage(bound, gain, scale), corridor_gain, gain.sum(axis=1))
+
+    def _circuits(self, slope: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Each corridor's least cost, and that choice's gain over building least."""
+        network = self._network
+        corridor, position = network.corridor_of, network.position
+        table = np.zeros((network.corridors, network.max_new.max(initial=0) + 1))
+        table[corridor, position + 1] = slope
+        fewest, most = network.added(lower), network.added(upper)
+        counts = np.arange(table.shape[1])
+        allowed = (counts >= fewest[:, None]) & (counts <= most[:, None])
+        table = np.where(allowed, np.cumsum(table, axis=1), INF)
+        least = table.min(axis=1)
+        return least, table[np.arange(len(table)), fewest] - least
+
+    def _stores(self, slope: Array, water: dict[int, Array]) -> tuple[float, Array]:
+        """What existing storage earns, and what a new MWh and MW would gain over their cost."""
+        parts = self._parts
+        energy, power = np.maximum(-slope[parts.level], 0).sum(axis=0), np.zeros(len(parts.stores))
+        if parts.link is Link.INJECTION:
+            energy, power = self._arbitrage(slope, water)
+        gain = np.c_[energy + parts.mw_per_mwh * power, power] - slope[self._sizes]
+        gain = np.where(parts.upper[self._sizes] > 0, np.maximum(gain, 0), 0.0)
+        limited = np.isfinite(parts.existing_mw)
+        earned = energy @ parts.existing_mwh + power[limited] @ parts.existing_mw[limited]
+        # With no limit on power, a store could earn any amount from a negative price.
+        unlimited = ~limited & (power > 0)
+        gain[unlimited, 1] = power[unlimited]
+        return (INF if unlimited.any() else float(earned)), gain
+
+    def _arbitrage(self, slope: Array, known: dict[int, Array]) -> tuple[Array, Array]:
+        parts, case = self._parts, self._parts.case
+        shape = (len(case.scenarios), case.periods, len(parts.stores))
+        price = -slope[parts.injection].reshape(shape) / case.interval_hours
+        water = np.empty(shape)
+
+        def bound(stores: Array, turnover: Array) -> Array:
+            for scenario, prices in enumerate(price):
+                water[scenario][:, stores] = best_water_values(
+                    prices[:, stores], parts.one_way, turnover, True
+                )
+            return energy_earnings(water.swapaxes(0, 1), True).sum(axis=0)
+
+        # Most stores would not pay even with unlimited power, which is quicker to show.
+        hopeful = bound(np.arange(shape[2]), np.full(shape[2], INF)) > slope[parts.energy]
+        hopeful[list(known)] = False
+        bound(np.flatnonzero(hopeful), parts.turnover()[hopeful])
+        for store, values in known.items():
+            water[..., store] = values.reshape(shape[:2])
+        price, water = price.swapaxes(0, 1), water.swapaxes(0, 1)
+        power = power_earnings(price, water, parts.one_way, case.interval_hours).sum(axis=0)
+        power[power < NOISE * np.abs(price).sum(axis=(0, 1)).max(initial=0.0)] = 0.0
+        return energy_earnings(water, True).sum(axis=0), power
+
+    def _less_storage(self, bound: float, gain: Array, scale: float) -> float:
+        """The bound less what new storage could gain.
+
+        A plan that is cheaper than the bound spends at most the bound less the floor on storage.
+        """
+        gaining = gain > 0
+        cost, most = scale * self._parts.cost[self._sizes], self._parts.upper[self._sizes]
+        gain, cost, most = gain[gaining], cost[gaining], most[gaining]
+        by_limits, free = bound - gain @ most, cost == 0
+        share = 1 / (1 + (gain[~free] / cost[~free]).max(initial=0.0))
+        by_budget = self.floor + share * (bound - gain[free] @ most[free] - self.floor)
+        return float(max(by_limits, min(by_budget, bound)))

@@ -1,0 +1,68 @@
+"""The planning problem with operation in parts, and stores and a cut for each part in the master."""
+
+import numpy as np
+
+from bbha_mpi.problem.decomposition import (
+    Arrays,
+    Cuts,
+    Decomposition,
+    Incumbent,
+    Pricing,
+    Search,
+    Share,
+)
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.planning.decomposition import plan_master
+from bbha_mpi.tesp.planning.part_guide import PartGuide
+from bbha_mpi.tesp.planning.part_pricing import PartPricing
+from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
+
+SCOUTS_TRACK = 0
+
+
+class PartPlanning(Decomposition):
+    """Its cuts are over the parts' variables, and a plan's price is the best found so far."""
+
+    def __init__(self, network: Network, solver: Solver, periods: int) -> None:
+        self._solver, self._parts = solver, Parts(network, periods)
+        self._pricing = PartPricing(solver, self._parts)
+        self.master = plan_master(network)
+        self._best: Incumbent | None = None
+        self._recalled: Array | None = None
+
+    def attach(self, search: Search) -> None:
+        def on(track: int) -> PartRelaxation:
+            return PartRelaxation(self._solver, self._parts, self._pricing, search, track)
+
+        self.own_relaxation = self._scouts = on(SCOUTS_TRACK)
+        self._bees = on(1 + search.rank)
+        if self._recalled is not None:
+            self._scouts.centre = self._bees.centre = self._recalled
+        self.guide = PartGuide(self._parts, self._bees, self._likely)
+
+    def _likely(self, plan: Array) -> Array | None:
+        """The incumbent's stores, once it has any circuits or stores; until then the scout's."""
+        if (best := self._best) and (best.plan.any() or best.detail["energy"].any()):
+            return self._pricing.point(plan, best.detail)
+        return self._pricing.latest.get(SCOUTS_TRACK)
+
+    def price(self, plan: Array, rung: int, share: Share) -> Pricing:
+        """Stores are sized exactly. Each improvement on the way is offered."""
+        *_, last = self._bees.converge(np.array([plan, plan]))
+        return Pricing(last.value - self.master.cost(plan), Cuts.none())
+
+    def solve_part(self, request: Array, part: int) -> Arrays:
+        return self._pricing.solve_part(request, part)
+
+    def adopt(self, incumbent: Incumbent) -> bool:
+        self._best = incumbent
+        return bool(incumbent.plan.any())
+
+    def memory(self) -> Arrays:
+        return {"centre": self._scouts.centre}
+
+    def recall(self, memory: Arrays) -> None:
+        self._recalled = memory.get("centre")

@@ -1,0 +1,116 @@
+"""Operates every part at a point of the master, on whichever ranks take them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bbha_mpi.problem.decomposition import Arrays, Cuts, Share
+from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.operation.part_lps import PartLps
+from bbha_mpi.tesp.operation.part_model import StateModel
+from bbha_mpi.tesp.operation.parts import Link, Parts
+
+NOISE = 1e-9  # of a typical investment, by which a cost may miss its floor
+
+
+@dataclass(frozen=True)
+class Round:
+    """`value` is the total cost, with any penalties for not complying with the point."""
+
+    point: Array
+    value: float
+    complies: bool
+    cuts: Cuts
+    answers: list[Arrays]
+
+    def summary(self) -> "Round":
+        """Without its cuts and operation, which are large."""
+        answers = [{"overstretched": answer["overstretched"]} for answer in self.answers]
+        return Round(self.point, self.value, self.complies, Cuts.none(), answers)
+
+
+class PartPricing:
+    def __init__(self, solver: Solver, parts: Parts) -> None:
+        self._parts, self._state = parts, StateModel(parts)
+        self._lps = PartLps(solver, self._state)
+        self.latest: dict[int, Array] = {}  # the point of each track, as far as this rank has seen
+
+    def operate(
+        self, point: Array, track: int, strict: bool, share: Share, numbers: Array | None = None
+    ) -> Round:
+        """All the parts, or those with the given `numbers`."""
+        parts = self._parts
+        numbers = np.arange(len(parts)) if numbers is None else numbers
+        used = np.flatnonzero(point)
+        request = np.r_[track, strict, len(numbers), numbers, used, point[used]]
+        answers = share(request, len(numbers))
+        values = np.array([answer["value"] for answer in answers])
+        feasible = np.array([answer["feasible"] for answer in answers])
+        slope = np.array([answer.pop("slope") for answer in answers])
+        shared = len(parts.shared)
+        constant = values - slope[:, :shared] @ point[parts.shared]
+        constant -= (slope[:, shared:] * point[parts.local[numbers]]).sum(axis=1)
+        cuts = Cuts(numbers + len(parts) * ~feasible, constant, slope)
+        floors = parts.floors[numbers]
+        values = np.where(values < floors + NOISE * parts.least_cost, floors, values)
+        operation = values.sum() * len(parts) / len(numbers)
+        value = float(parts.cost @ point + operation) if feasible.all() else INF
+        return Round(point, value, all(answer["complies"] for answer in answers), cuts, answers)
+
+    def solve_part(self, request: Array, position: int) -> Arrays:
+        parts = self._parts
+        track, strict, count = request[:3].astype(int).tolist()
+        used, values = request[3 + count :].reshape(2, -1)
+        point = self.latest[track] = np.zeros(parts.size)
+        point[used.astype(int)] = values
+        solution = self._lps.solve(track, int(request[3 + position]), point, bool(strict))
+        answer = {
+            "value": np.array(solution.lp.objective),
+            "feasible": np.array(solution.feasible),
+            "complies": np.array(solution.complies),
+            "overstretched": solution.overstretched,
+            "slope": solution.slope(),
+        }
+        if not (solution.feasible and parts.is_plan(point)):
+            return answer
+        return answer | solution.detail() | (solution.margins() if track else {})
+
+    def detail(self, done: Round) -> Arrays:
+        """A plan's operation, as `Operation.detail` gives it."""
+        parts, case = self._parts, self._parts.case
+        buses, shape = case.storage.buses, case.demand_mw.shape
+
+        def series(name: str) -> Array:
+            joined = np.vstack([answer[name] for answer in done.answers])
+            return joined.reshape(*shape[:2], joined.shape[1])
+
+        detail = {name: series(name) for name in ("generation", "link", "flow", "price")}
+        detail["shed"], storage = np.zeros(shape), np.zeros((3, *shape))
+        detail["shed"][..., self._state.shed_buses] = series("shed")
+        for (scenario, start, stop), answer in zip(parts.spans, done.answers, strict=True):
+            storage[:, scenario, start:stop][..., buses[answer["stores"]]] = answer["storage"]
+        detail |= dict(zip(("charge", "discharge", "level"), storage, strict=True))
+        for name, variables in (("energy", parts.energy), ("power", parts.power)):
+            detail[name] = np.bincount(buses, done.point[variables], shape[2]).astype(float)
+        return detail | {"outages": np.vstack([answer["outages"] for answer in done.answers])}
+
+    def point(self, plan: Array, detail: Arrays) -> Array:
+        """The master's point that an operation complies with."""
+        parts, point = self._parts, np.zeros(self._parts.size)
+        buses, (scenario, _, stop) = parts.case.storage.buses, np.array(parts.spans).T
+        point[: parts.plan_size] = plan
+        point[parts.energy], point[parts.power] = detail["energy"][buses], detail["power"][buses]
+        last = {
+            k: detail[k][scenario, stop - 1][:, buses] for k in ("level", "charge", "discharge")
+        }
+        if parts.link is not Link.SIZE:
+            point[parts.level] = last["level"]
+        if parts.link is Link.INJECTION:
+            point[parts.charge] = last["charge"]
+            point[parts.injection] = last["discharge"] - last["charge"]
+        output = detail["generation"][..., parts.ramped]
+        point[parts.output] = (
+            output[scenario, stop - 1] + output[scenario, stop % len(output[0])]
+        ) / 2
+        return np.clip(point, parts.lower, parts.upper)

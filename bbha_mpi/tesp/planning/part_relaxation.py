@@ -1,0 +1,96 @@
+"""Cuts the master's LP relaxation down to the parts' true costs, for the scout or for one bee."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bbha_mpi.problem.decomposition import Search
+from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.relaxation import Estimate
+from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.planning.part_master import PartMaster
+from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
+from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS, Step, TrustRegion
+
+PRECISION = 2e-8  # of the cost, within which a relaxation counts as solved
+STALLED_ROUNDS = 5
+BOUND_WORK = 0.3  # on solving the master without its box, as a share of the rest of the work
+TOWARDS_CENTRE = 0.3  # how far a node's point is drawn to the root's before it is cut
+
+
+class PartRelaxation:
+    """A track is a series of points near each other, which has its own warm LPs on every rank."""
+
+    def __init__(
+        self, solver: Solver, parts: Parts, pricing: PartPricing, search: Search, track: int
+    ) -> None:
+        self._solver, self._parts, self._pricing = solver, parts, pricing
+        self._search, self._track = search, track
+        self._master = PartMaster(solver, parts, search.pool)
+        self._region = TrustRegion(parts, PartMaster(solver, parts, search.pool))
+        self._strict = not parts.case.allow_curtailment
+        self.centre = parts.start()  # the best point over all plans
+        self._last = self.centre, np.zeros((2, parts.plan_size))
+        self._value = INF
+        self._bound_work = 0.0
+
+    def operate(self, point: Array) -> Round:
+        """Price a point, pool its cuts, and offer it if it is a plan."""
+        search, parts = self._search, self._parts
+        done = self._pricing.operate(point, self._track, self._strict, search.share)
+        search.add_cuts(done.cuts)
+        if parts.is_plan(point):
+            cost = done.value if done.complies else INF
+            search.offer(point[: parts.plan_size], cost, lambda: self._pricing.detail(done))
+        return done
+
+    def _scale(self, value: float) -> float:
+        known = min(value, self._search.objective)
+        return max(abs(known) if known < INF else 0.0, self._parts.least_cost)
+
+    def estimate(self, plans: Array) -> Estimate:
+        size = self._parts.plan_size
+        found = self._master.solve(plans, None, self._scale(self._value), self.centre)
+        if found is None:
+            return Estimate(INF, plans[0], INF)
+        self._last = found.point, plans
+        return Estimate(found.bound, found.point[:size], found.value)
+
+    def cut(self) -> None:
+        point, plans = self._last
+        self.operate(point + TOWARDS_CENTRE * (self._within(self.centre, plans) - point))
+
+    def _within(self, point: Array, plans: Array) -> Array:
+        size = self._parts.plan_size
+        return np.r_[np.clip(point[:size], *plans), point[size:]]
+
+    def steps(self, plans: Array, start: Round, radius: float = FIRST_RADIUS) -> Iterator[Step]:
+        return self._region.steps(plans, start, self.operate, self._scale, radius)
+
+    def converge(self, plans: Array) -> Iterator[Estimate]:
+        size, whole = self._parts.plan_size, not plans[0].any() and plans[1].all()
+        best = self.operate(self._within(self.centre if whole else self._last[0], plans))
+        bound, began, self._bound_work = -INF, self._solver.work, 0.0
+        while True:
+            stalled = 0
+            for step in self.steps(plans, best):
+                best, tolerance = step.best, PRECISION * self._scale(step.best.value)
+                if whole:
+                    self.centre, self._value = best.point, best.value
+                stalled = stalled + 1 if step.stalled else 0
+                bound = max(bound, step.bound)
+                if stalled or self._bound_work <= BOUND_WORK * (self._solver.work - began):
+                    before = self._solver.work
+                    bound = max(bound, self.estimate(plans).bound)
+                    self._bound_work += self._solver.work - before
+                yield Estimate(bound, best.point[:size], best.value)
+                if best.value - bound <= tolerance or stalled >= STALLED_ROUNDS:
+                    break
+            else:
+                yield Estimate(INF, plans[0], INF)
+                return
+            if best.complies or self._strict:
+                return
+            self._strict = True  # the penalties were too low to make the parts comply
+            best = self.operate(best.point)

@@ -1,0 +1,46 @@
+"""Chooses between time blocks and parts, and how long a part is, by measuring the case."""
+
+import numpy as np
+
+from bbha_mpi.tesp.operation.floors import merit_order
+from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.planning.learning import MASTER_ROOM
+
+AVERAGING_LOSS = 0.005  # of the cost on a copper plate, past which blocks stall short of a proof
+LONG_LP = 20_000  # corridor-periods in one cycle, past which its exact LP takes too long
+MANY_CORRIDORS = 400  # from which stores make a day's LP many times slower than its hours'
+SCHEDULES = 600_000  # store-periods that a master can choose from
+FEW_PERIODS = 400  # that a master can hold a cut for each of
+DAY, LONGEST_PART = 24, 72  # periods
+
+
+def part_periods(network: Network) -> int:
+    """The most periods in a part, or 0 for time blocks."""
+    case = network.case
+    periods, stores = case.demand_mw[..., 0].size, len(case.storage.buses)
+    if periods == 1 or periods * network.corridors <= MASTER_ROOM:  # the master can hold it all
+        return 0
+    if case.periods * network.corridors < LONG_LP and averaging_loss(network) < AVERAGING_LOSS:
+        return 0
+    ramps = np.isfinite(case.generators.ramp_mw_per_hour).any()
+    large = network.corridors >= MANY_CORRIDORS and stores * periods <= SCHEDULES
+    if periods <= FEW_PERIODS and not ramps and (large or not stores):
+        return 1
+    if case.periods <= LONGEST_PART:
+        return case.periods
+    return int(np.clip(round(24 / case.interval_hours), DAY, LONGEST_PART))
+
+
+def averaging_loss(network: Network) -> float:
+    """The share of the merit order's cost that goes unseen if all periods are averaged."""
+    case = network.case
+    available = case.available_mw.reshape(-1, case.available_mw.shape[2])
+    series = [
+        case.demand_mw.reshape(len(available), -1),
+        np.minimum(case.generators.min_mw, available),
+        available,
+    ]
+    weights = np.repeat(case.repeats / case.repeats.sum() / case.periods, case.periods)
+    exact = weights @ merit_order(case, *series)
+    averaged = merit_order(case, *((weights @ mw)[None] for mw in series))[0]
+    return float((exact - averaged) / max(abs(exact), abs(averaged), 1e-300))

@@ -1,0 +1,73 @@
+"""Minimises over the parts' cuts in a box round the best point, which keeps their LPs warm."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.tesp.operation.parts import Link, Parts
+from bbha_mpi.tesp.planning.part_master import MasterPoint, PartMaster
+from bbha_mpi.tesp.planning.part_pricing import Round
+
+# The box's half width: in circuits, or for a store in typical ratings of a circuit.
+FIRST_RADIUS, LEAST_RADIUS, WIDEST_RADIUS = 0.15, 0.01, 1e4
+GROWTH, SHRINKAGE = 1.6, 0.7
+GOOD_STEP = 0.4  # the share of the promised saving that earns a wider box
+NEW_STORES = 3  # in a round, and one for every so many of the sites
+SITES_PER_NEW_STORE = 100
+STORE_HOURS = 4.0  # for the width in MWh, where the case has no duration
+
+
+class Step(NamedTuple):
+    best: Round
+    promised: float  # the saving that the cuts had promised for this step
+    stalled: bool  # it found nothing that the cuts did not know
+    bound: float
+
+
+class TrustRegion:
+    def __init__(self, parts: Parts, master: PartMaster) -> None:
+        self._parts, self._master = parts, master
+        self._width = np.full(parts.size, INF)
+        self._width[: parts.plan_size] = 1.0
+        self._width[parts.output] = parts.upper[parts.output]
+        if parts.link is Link.INJECTION:
+            self._width[parts.injection] = parts.unit_mw
+        else:
+            mwh = parts.unit_mw / (parts.mw_per_mwh or 1 / STORE_HOURS)
+            self._width[parts.stores], self._width[parts.power] = mwh, parts.unit_mw
+        self._new_stores = NEW_STORES + len(parts.stores) // SITES_PER_NEW_STORE
+
+    def steps(
+        self,
+        plans: Array,
+        best: Round,
+        operate: Callable[[Array], Round],
+        scale: Callable[[float], float],
+        radius: float,
+    ) -> Iterator[Step]:
+        """From a point between the `plans`, until the cuts show that none there is feasible."""
+        last = best.point
+        while found := self._best_in_box(plans, best, radius, scale(best.value)):
+            promised, trial = best.value - found.value, operate(found.point)
+            saved = best.value - trial.value if trial.value < INF else -INF
+            stalled = np.array_equal(last, last := found.point)
+            stalled |= promised <= 1e-9 * scale(best.value)
+            if saved > 0:
+                best = trial
+            if stalled or GOOD_STEP * promised <= saved < INF:
+                radius = min(radius * GROWTH, WIDEST_RADIUS)
+            elif saved < 0:
+                radius = max(radius * SHRINKAGE, LEAST_RADIUS)
+            yield Step(best, promised, stalled, found.bound)
+
+    def _best_in_box(
+        self, plans: Array, best: Round, radius: float, scale: float
+    ) -> MasterPoint | None:
+        parts, centre, found = self._parts, best.point, None
+        if best.value < INF:
+            reach = radius * self._width
+            box = np.clip([centre - reach, centre + reach], parts.lower, parts.upper)
+            found = self._master.solve(plans, box, scale, centre, self._new_stores)
+        return found or self._master.solve(plans, None, scale, centre)
