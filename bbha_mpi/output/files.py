@@ -1,8 +1,10 @@
 """Writes files whole or not at all, and tables that a spreadsheet cannot take for formulas."""
 
+import codecs
 import contextlib
 import csv
 import io
+import itertools
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -35,10 +37,18 @@ def inert(text: str) -> str:
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    write_text_table(path, header, [csv_lines(rows)])
+
+
+def write_text_table(path: Path, header: Sequence[str], blocks: Iterable[str]) -> None:
+    """`blocks` are whole lines, from `csv_lines` or as it would write them."""
+    data = b"".join(block.encode() for block in itertools.chain([csv_lines([header])], blocks))
+    # Without the mark, Excel takes UTF-8 for the local code page.
+    write_whole(path, data if data.isascii() else codecs.BOM_UTF8 + data)
+
+
+def csv_lines(rows: Iterable[Sequence[Any]]) -> str:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(map(inert, header))
     writer.writerows([inert(c) if isinstance(c, str) else c for c in row] for row in rows)
-    text = buffer.getvalue()
-    # Without the mark, Excel takes UTF-8 for the local code page.
-    write_whole(path, text if text.isascii() else "\ufeff" + text)
+    return buffer.getvalue()

@@ -120,12 +120,18 @@ class Recorder:
         end = self._request.started + (settings.time_limit or INF)
         if (job_end := launcher.job_end()) is not None and job_end > now:
             end = min(end, job_end - min(JOB_END_MARGIN, (job_end - now) / 4))
-        closing = 0.1 + (self.instance.closing_seconds() if self._folder else 0.0)
-        closing += min(FRONTIER_SECONDS, 0.01 * (end - now))
-        self._deadline = end - min(closing, max(end - now, 0.0) / 2)
+        self._end, self._left = end, max(end - now, 0.0)
         self._rule = StoppingRule(settings, self._deadline, self._request.interrupted)
         self._table = progress.Table(self._log, self.instance.sense, self.start)
         self._due = now + settings.checkpoint_every
+
+    def _deadline(self) -> float:
+        """Only a plan has tables to write, and only a folder keeps the open nodes."""
+        closing = 0.1
+        if self._folder:
+            closing += min(FRONTIER_SECONDS, 0.01 * self._left)
+            closing += self.instance.closing_seconds() if self._colony.hive.incumbent else 0.5
+        return self._end - min(closing, self._left / 2)
 
     def _elapsed(self) -> float:
         return self.start.elapsed + time.monotonic() - self._request.started
@@ -190,9 +196,7 @@ class Recorder:
             colony.join(0.2)
             if colony.searching:
                 self._save(self._snapshot("interrupted"))
-        colony.join(
-            min(FRONTIER_SECONDS, max(0.3, 0.01 * (self._deadline - self._request.started)))
-        )
+        colony.join(min(FRONTIER_SECONDS, max(0.3, 0.01 * self._left)))
         self._state = self._snapshot(self._rule.status(colony.hive, stop))
         self._save(self._state)
         self._table.update(self._elapsed(), self._trace, colony.counters, final=True)

@@ -86,7 +86,7 @@ class Colony:
             self._exchange_seconds += time.thread_time() - started
             if stop := Stop(int(self.headers["stop"].max())):
                 break
-            if self._ended.wait(self._exchange.rest_seconds(hurried=self.hive.errands.busy)):
+            if self._ended.wait(self._exchange.rest_seconds(self.hive.errands.age)):
                 self._ended.clear()
             self._attend()
         self._solver.stop.set()

@@ -1,11 +1,12 @@
 """Lends one rank's pricing out in parts, without that rank ever waiting for them."""
 
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from bbha_mpi.problem.decomposition import Arrays
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import INF, Array
 
 SCOUT = 0
 WORTH_SHARING = 0.02  # work in one request, below which the exchange is slower than doing it
@@ -32,6 +33,7 @@ class _Open:
     errand: Errand
     mine: list[int]
     answers: dict[int, Arrays] = field(default_factory=dict)
+    since: float = field(default_factory=time.monotonic)
 
 
 class Errands:
@@ -49,8 +51,9 @@ class Errands:
         self.received = 0
 
     @property
-    def busy(self) -> bool:
-        return bool(self._open)
+    def age(self) -> float:
+        """Seconds since the newest open errand was posted; infinite if there is none."""
+        return time.monotonic() - max((held.since for held in list(self._open.values())), default=-INF)
 
     def share(
         self, solve: Callable[[Array, int], Arrays], request: Array, parts: int, lend: bool

@@ -27,6 +27,7 @@ HEADER = np.dtype(
     ]
 )
 ROUND_SECONDS, HURRIED_SECONDS, LONGEST_REST = 0.025, 0.004, 2.0
+ERRAND_DELAY = 0.1  # of the time that an errand has taken, which its answers may wait
 CHEAP_RANKS = 6  # whose news a rank can read at that pace in a small share of its time
 WORTH_DEFLATING = 2**17  # bytes, past which sending them takes less time than deflating them
 Done = Callable[[], bool]
@@ -96,10 +97,11 @@ class Exchange:
         self.rounds += 1
         return headers
 
-    def rest_seconds(self, hurried: bool = False) -> float:
+    def rest_seconds(self, errand_age: float = INF) -> float:
         """Between rounds. A round costs a core more with each sender, and each rank on it."""
         load = max(self._transport.crowd.ranks_per_core, self._transport.size / CHEAP_RANKS)
-        return min((HURRIED_SECONDS if hurried else ROUND_SECONDS) * load, LONGEST_REST)
+        rest = min(max(HURRIED_SECONDS, ERRAND_DELAY * errand_age), ROUND_SECONDS)
+        return min(rest * load, LONGEST_REST)
 
     def announce(self, value: Any, root: int = 0) -> Any:
         """Give every rank the root's value, without spinning while the root makes it."""

@@ -41,7 +41,7 @@ class StoppingRule:
     """Rank 0's rule. `deadline` is on the monotonic clock."""
 
     def __init__(
-        self, settings: Settings, deadline: float, interrupted: Callable[[], bool]
+        self, settings: Settings, deadline: Callable[[], float], interrupted: Callable[[], bool]
     ) -> None:
         self._settings, self._deadline, self._interrupted = settings, deadline, interrupted
         self._objective, self._improved_at = INF, 0
@@ -54,7 +54,7 @@ class StoppingRule:
             return Stop.FINISHED
         if self._interrupted():
             return Stop.INTERRUPTED
-        if time.monotonic() >= self._deadline:
+        if time.monotonic() >= self._deadline():
             return Stop.TIME_LIMIT
         limit = settings.max_iterations
         if limit is None and settings.method == "bees" and settings.time_limit is None:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 LARGEST = 1e13
 UNLIMITED = ("inf", "+inf", "infinity", "unlimited")
@@ -16,6 +17,7 @@ _FORMS = {
     )
     for point, group in (".,", ",.")
 }
+_PLAIN_LINES = re.compile(r"(?:-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?\n)+", re.ASCII)
 
 
 def _tidy(text: str) -> str:
@@ -49,6 +51,15 @@ def parse(text: str, mark: str) -> float:
         marks = ["," if mark == "," else "."]
     group = ",."[marks[0] == ","]
     return float(tidy.replace(group, "").replace(",", ".")) / (100 if text.endswith("%") else 1)
+
+
+def parse_plain(cells: list[Any], mark: str) -> list[float] | None:
+    """What `parse` gives, many times sooner, if all the cells are as a program writes them."""
+    if mark not in (".", "either") or set(map(type, cells)) != {str}:
+        return None
+    lines = "\n".join(cells) + "\n"
+    plain = lines.count("\n") == len(cells) and _PLAIN_LINES.fullmatch(lines)
+    return list(map(float, cells)) if plain else None
 
 
 @dataclass(frozen=True)

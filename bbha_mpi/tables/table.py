@@ -63,7 +63,8 @@ class Table:
         self._faults = faults
 
         def score(cells: list[Any]) -> int:
-            found = len({heading(cell) for cell in cells[:200]} & set(required))
+            words = (cell for cell in cells[:200] if not str(cell)[:1].isdigit())
+            found = len(set(map(heading, words)) & set(required))
             return 2 * found + (found > 0 and len(cells) > 1)
 
         book, hashed, sheet = (
@@ -185,7 +186,11 @@ class Table:
             cells = (row[k] for row in self._cells for k in self._numeric)
             texts = (cell.strip() for cell in cells if isinstance(cell, str))
             self._decimal = numbers.decimal_mark(texts, self._delimiter)
-        for row, cell in enumerate(self._column(column)):
+        written = self._column(column)
+        plain = None if rule.whole or rule.nonzero else numbers.parse_plain(written, self._decimal)
+        if plain and not (rule.fault(min(plain)) or rule.fault(max(plain))):
+            return np.array(plain)
+        for row, cell in enumerate(written):
             text = text_of(cell)
             if not text:
                 if rule.default is None:

@@ -75,4 +75,4 @@ class CaseInstance(Instance):
 
     def closing_seconds(self) -> float:
         items = 2 * self.network.buses + self.network.corridors + len(self.case.generators.bus)
-        return 1.0 + 1e-3 * self.network.buses + 1.2e-5 * items * self.case.demand_mw[..., 0].size
+        return 1.0 + 1e-3 * self.network.buses + 1.5e-6 * items * self.case.demand_mw[..., 0].size

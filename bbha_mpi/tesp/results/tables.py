@@ -1,18 +1,39 @@
 """A priced plan as CSV tables. Those over time have a row per scenario, period and item."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from bbha_mpi.output.files import write_table
+from bbha_mpi.output.files import csv_lines, write_table, write_text_table
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.results.outcome import NOISE, Outcome
+
+ROWS_AT_ONCE = 200_000
 
 
 def _tidy(values: Array) -> list[float | None]:
     rounded = np.round(values, 9).ravel() + 0.0
     return np.where(np.isfinite(rounded), rounded, None).tolist()  # type: ignore[call-overload]
+
+
+def _leading(rows: Iterable[Sequence[Any]]) -> Array:
+    """Each row's cells as the start of a line."""
+    return np.array([csv_lines([[*row, 0]])[:-2] for row in rows], object)
+
+
+def _lines(times: Array, names: Array, tables: list[Array]) -> str:
+    """A line per time and name. A year has millions, but far fewer different numbers."""
+    cells = np.empty((len(times), len(names), 2 + len(tables)), object)
+    cells[..., 0], cells[..., 1] = times[:, None], names
+    for k, table in enumerate(tables):
+        values, place = np.unique(np.round(table, 9), return_inverse=True)
+        end = "," if k + 1 < len(tables) else "\n"
+        texts = [end if value is None else f"{value!r}{end}" for value in _tidy(values)]
+        cells[..., 2 + k] = np.array(texts, object)[place]
+    return "".join(cells.ravel().tolist())
 
 
 def write_tables(folder: Path, outcome: Outcome) -> None:
@@ -62,21 +83,18 @@ def write_tables(folder: Path, outcome: Outcome) -> None:
 def _write_series(folder: Path, outcome: Outcome) -> None:
     case, detail, network = outcome.case, outcome.detail, outcome.network
     buses, generators, links = case.buses, case.generators, case.links
+    times = _leading(itertools.product(case.scenarios.tolist(), case.times.tolist()))
 
     def write(name: str, labels: dict[str, Array], keep: Array, series: dict[str, Array]) -> None:
         items = np.flatnonzero(keep)
-        scenario, period, item = np.indices((*case.demand_mw.shape[:2], len(items))).reshape(3, -1)
-        keys: Sequence[Array] = [
-            case.scenarios[scenario],
-            case.times[period],
-            *(v[items[item]] for v in labels.values()),
-        ]
-        rows = zip(
-            *(k.tolist() for k in keys),
-            *(_tidy(v[..., items]) for v in series.values()),
-            strict=True,
+        names = _leading(zip(*(v[items].tolist() for v in labels.values()), strict=True))
+        tables = [v.reshape(len(times), v.shape[2]) for v in series.values()]
+        step = max(1, ROWS_AT_ONCE // max(len(items), 1))
+        blocks = (
+            _lines(times[k : k + step], names, [table[k : k + step, items] for table in tables])
+            for k in range(0, len(times), step)
         )
-        write_table(folder / f"{name}.csv", ["scenario", "time", *labels, *series], rows)
+        write_text_table(folder / f"{name}.csv", ["scenario", "time", *labels, *series], blocks)
 
     write(
         "dispatch",
