@@ -138,6 +138,35 @@ def random_case(seed, features=(), most_new=2):
     return case
 
 
+def added(case, result):
+    counts = [0] * len(case["corridors"])
+    for entry in result.plan:
+        rows = [
+            k
+            for k, c in enumerate(case["corridors"])
+            if (c["from"], c["to"]) == (entry["from"], entry["to"])
+        ]
+        counts[entry.get("corridor", rows[0] + 1) - 1] = entry["circuits"]
+    return counts
+
+
+def awkward(case, seed):
+    """The same network with costs, sizes and reactances of very different orders."""
+    rng, keys = np.random.default_rng([seed, 77]), case["keys"]
+    power, circuits = 10 ** rng.uniform(-2, 2.3), 10 ** rng.uniform(-4, 2)
+    for row in (
+        row for name in ("buses", "corridors", "generators", "dc_lines") for row in case[name]
+    ):
+        for name in row:
+            if name.endswith(("_mw", "_mwh", "_mw_per_hour")):
+                row[name] *= power
+    for corridor in case["corridors"]:
+        corridor["cost"] *= power * circuits * 10 ** rng.uniform(-1, 1)
+        corridor["reactance_pu"] *= 10 ** rng.uniform(-2, 0.5) / power
+    keys["curtailment_cost"] *= 10 ** rng.uniform(0, 2)
+    return case
+
+
 def write_case(case, folder):
     folder.mkdir(exist_ok=True)
 

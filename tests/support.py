@@ -105,3 +105,18 @@ def hard_case(folder):
     from bbha_mpi.tesp.case.generate import generate
 
     return generate(buses=250, periods=1, scenarios=1, seed=1).write(folder)
+
+
+def solve_tuned(path, tuning, **flags):
+    """As `bbha_mpi.solve`, with the internal switches."""
+    from bbha_mpi.output.progress import Log
+    from bbha_mpi.run import job
+    from bbha_mpi.run.loading import load
+    from bbha_mpi.run.request import Request
+    from bbha_mpi.search.exchange import Alone
+
+    out, resume = flags.pop("out", None), flags.pop("resume", False)
+    request = Request(
+        lambda: load(path), flags, out, resume, time.monotonic(), bool, Log(False), tuning=tuning
+    )
+    return job.run(request, Alone())

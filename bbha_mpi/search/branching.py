@@ -22,7 +22,8 @@ HINT_GAP, HINT_ROUNDS = 0.02, 10  # the relaxation is worth rounding from whiche
 ROOT_GAP = 0.03  # left in the relaxation when branching starts, as a share of the whole gap
 PRUNING_GAP = 1e-7
 WHOLE = 1e-6  # from an integer
-CUT_WORK = 3.0  # on new cuts, for each unit of work on the nodes' own LPs
+NOTABLE_RISE = 0.01  # of the gap, for which a node is cut again before it is branched on
+CUT_WORK = 10.0  # on new cuts, for each unit of work on the nodes' own LPs
 ROUNDING_WORK = 0.15  # of the rest, where there are no bees to find plans
 HINT_EVERY = 50  # nodes
 NODE_BYTES = 400
@@ -98,16 +99,24 @@ class Branching:
         elif not len(fractional) and key(rounded) not in self._settled:
             self._settle(rounded)
             self._push(bound, branch)
-        elif len(fractional) and self._cut_work <= CUT_WORK * self._node_work:
-            before = self._solver.work
-            self._relaxation.cut()
-            self._cut_work += self._solver.work - before
-            self._count_iteration()
-            self._push(bound, branch)
+        elif len(fractional) and (raised := self._cut(plans, bound)) > bound:
+            self._push(raised, branch)
         elif len(free := np.flatnonzero(plans[0] < plans[1])):
             self._branch(bound, branch, found, fractional if len(fractional) else free[:1])
         else:
             self._floor = min(self._floor, bound)
+
+    def _cut(self, plans: Array, bound: float) -> float:
+        """The node's bound after a round of cuts, if one is affordable and raises it notably."""
+        if self._cut_work > CUT_WORK * self._node_work:
+            return bound
+        before = self._solver.work
+        self._relaxation.cut()
+        self._cut_work += self._solver.work - before
+        self._count_iteration()
+        raised = self._estimate(plans).bound
+        gap = min(self._hive.objective - bound, HINT_GAP * abs(bound))
+        return raised if raised > bound + NOTABLE_RISE * gap else bound
 
     def _branch(self, bound: float, branch: Branch | None, found: Estimate, columns: Array) -> None:
         def children(column: int) -> list[Branch]:

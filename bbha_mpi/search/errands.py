@@ -53,7 +53,9 @@ class Errands:
     @property
     def age(self) -> float:
         """Seconds since the newest open errand was posted; infinite if there is none."""
-        return time.monotonic() - max((held.since for held in list(self._open.values())), default=-INF)
+        return time.monotonic() - max(
+            (held.since for held in list(self._open.values())), default=-INF
+        )
 
     def share(
         self, solve: Callable[[Array, int], Arrays], request: Array, parts: int, lend: bool

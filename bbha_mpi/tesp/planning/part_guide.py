@@ -13,19 +13,21 @@ import numpy as np
 
 from bbha_mpi.problem.decomposition import Fitness
 from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.part_pricing import Round
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
 from bbha_mpi.tesp.planning.sensitivity import Bundle, Choices, Sensitivity, other_paths
+from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS
 
 ROUNDS_UP_FROM = (0.2, 0.5)  # a fraction of a circuit, drawn from this range
 FIRST_STEPS, FEWEST_STEPS = 4, 2  # of a circuit each, in a flight
 LOOKAHEAD = 4  # steps that lose, in the hope of a pair that gains
 GOOD_FLIGHT = 0.3  # the share of the promised saving that earns more steps
 BUNDLE, HISTORY, HISTORY_BYTES = 20, 100, 2**27
-SIZING_GAIN = 2e-4  # of the cost, promised by a step in the stores, below which they are left alone
-SIZING_STEPS = 6
-FLIGHTS_PER_SIZING = 6
+SIZING_GAIN = 1e-6  # of the cost, that a step in the stores must promise to be tried
+MEMORY = 0.6  # of the earlier flights of a kind, in the rate at which that kind is saving
+LEAST_CHANCE = 0.1  # of either kind of flight
 OWN_HINT_GAP = 0.01
 SITES = 4  # that a bee remembers the operation of
 
@@ -36,16 +38,28 @@ class _Site:
     sensitivity: Sensitivity | None  # none if it is infeasible
     paths: Array
     steps: int = FIRST_STEPS
-    unsized: int = FLIGHTS_PER_SIZING - 2  # flights since the stores were sized
+    radius: float = FIRST_RADIUS
+    rates: Array = field(default_factory=lambda: np.full(2, np.nan))  # of circuits, and of stores
     tried: set[bytes] = field(default_factory=set)
+
+
+def _chance(rates: Array) -> float:
+    """That a flight sizes the stores, and leaves the circuits. Each kind is tried at the start."""
+    if np.isnan(rates).any():
+        return float(not np.isnan(rates[0]))
+    return float(np.clip(rates[1] / (rates.sum() or 1.0), LEAST_CHANCE, 1 - LEAST_CHANCE))
 
 
 class PartGuide:
     def __init__(
-        self, parts: Parts, relaxation: PartRelaxation, likely: Callable[[Array], Array | None]
+        self,
+        solver: Solver,
+        parts: Parts,
+        relaxation: PartRelaxation,
+        likely: Callable[[Array], Array | None],
     ) -> None:
         """`likely` gives a point whose stores should suit a plan, if any is known."""
-        self._parts, self._network = parts, parts.network
+        self._solver, self._parts, self._network = solver, parts, parts.network
         self._relaxation, self._likely = relaxation, likely
         self._choices = Choices(parts.network)
         size = 4 * max(len(self._choices.added), 1) * parts.case.demand_mw[..., 0].size
@@ -77,21 +91,33 @@ class PartGuide:
         site = self._site(plan)
         if not known:
             return plan
-        site.unsized += 1
-        if site.unsized >= FLIGHTS_PER_SIZING and self._parts.size > self._parts.plan_size:
+        sizing = self._parts.size > self._parts.plan_size and rng.random() < _chance(site.rates)
+        before, work = site.done.value, self._solver.work
+        if sizing:
             self._size_stores(site)
-            return plan
-        added, steps, promised = self._propose(site, self._network.added(mate), rng)
+        else:
+            self._change_circuits(site, self._network.added(mate), rng)
+        saved = before - site.done.value if before < INF else 0.0
+        rate, old = saved / (self._solver.work - work + 1e-9), site.rates[int(sizing)]
+        site.rates[int(sizing)] = rate if np.isnan(old) else MEMORY * old + (1 - MEMORY) * rate
+        if saved > 0:
+            self._comply(site)
+        del self._sites[plan.tobytes()]
+        return self._keep(site)
+
+    def _change_circuits(self, site: _Site, mate: Array, rng: np.random.Generator) -> None:
+        network = self._network
+        added, steps, promised = self._propose(site, mate, rng)
         site.tried.add(added.tobytes())
-        trial = self._operate(self._network.plan(added), site.done.point, site.paths)
+        trial = self._operate(network.plan(added), site.done.point, site.paths)
         saved = site.done.value - trial.done.value if trial.done.value < INF else -INF
         if saved <= 0:
             site.steps = max(FEWEST_STEPS, int(0.7 * min(site.steps, steps)))
-            return plan
-        trial.steps = max(site.steps, 2 * steps * (saved > GOOD_FLIGHT * promised))
-        trial.unsized, trial.tried = site.unsized, {self._network.added(plan).tobytes()}
-        del self._sites[plan.tobytes()]
-        return self._keep(trial)
+            return
+        site.steps = max(site.steps, 2 * steps * (saved > GOOD_FLIGHT * promised))
+        site.tried = {network.added(site.done.point[: self._parts.plan_size]).tobytes()}
+        site.done, site.sensitivity = trial.done, trial.sensitivity
+        site.paths = other_paths(network, added)
 
     def _propose(
         self, site: _Site, mate: Array, rng: np.random.Generator
@@ -127,19 +153,13 @@ class PartGuide:
 
     def _size_stores(self, site: _Site) -> None:
         plan = site.done.point[: self._parts.plan_size]
-        site.paths, site.unsized = other_paths(self._network, self._network.added(plan)), 0
-        for count, step in enumerate(self._relaxation.steps(np.array([plan, plan]), site.done), 1):
-            if step.best.point is not site.done.point:
+        if step := self._relaxation.step(
+            np.array([plan, plan]), site.done, site.radius, SIZING_GAIN
+        ):
+            site.radius = min(step.radius, 1.0)
+            if step.best is not site.done:
                 better = self._learn(step.best, site.paths)
                 site.done, site.sensitivity = better.done, better.sensitivity
-            if step.promised < SIZING_GAIN * abs(site.done.value) < INF:
-                # Each time that they are found well sized, it is longer until the next look.
-                site.unsized = -len(site.tried) if count == 1 else 0
-                break
-            if count == SIZING_STEPS:
-                site.unsized = FLIGHTS_PER_SIZING - 3
-                break
-        self._comply(site)
 
     def _comply(self, site: _Site) -> None:
         """Offer a plan whose stores were asked too much, by asking less of them."""

@@ -41,7 +41,7 @@ class PartPlanning(Decomposition):
         self._bees = on(1 + search.rank)
         if self._recalled is not None:
             self._scouts.centre = self._bees.centre = self._recalled
-        self.guide = PartGuide(self._parts, self._bees, self._likely)
+        self.guide = PartGuide(self._solver, self._parts, self._bees, self._likely)
 
     def _likely(self, plan: Array) -> Array | None:
         """The incumbent's stores, once it has any circuits or stores; until then the scout's."""

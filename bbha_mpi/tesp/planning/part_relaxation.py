@@ -33,7 +33,6 @@ class PartRelaxation:
         self.centre = parts.start()  # the best point over all plans
         self._last = self.centre, np.zeros((2, parts.plan_size))
         self._value = INF
-        self._bound_work = 0.0
 
     def operate(self, point: Array) -> Round:
         """Price a point, pool its cuts, and offer it if it is a plan."""
@@ -65,32 +64,34 @@ class PartRelaxation:
         size = self._parts.plan_size
         return np.r_[np.clip(point[:size], *plans), point[size:]]
 
-    def steps(self, plans: Array, start: Round, radius: float = FIRST_RADIUS) -> Iterator[Step]:
-        return self._region.steps(plans, start, self.operate, self._scale, radius)
+    def step(self, plans: Array, best: Round, radius: float, worth: float) -> Step | None:
+        """`worth` is the share of the cost that a step must promise, to be tried."""
+        scale = self._scale(best.value)
+        return self._region.step(plans, best, radius, self.operate, scale, worth * scale)
 
     def converge(self, plans: Array) -> Iterator[Estimate]:
         size, whole = self._parts.plan_size, not plans[0].any() and plans[1].all()
         best = self.operate(self._within(self.centre if whole else self._last[0], plans))
-        bound, began, self._bound_work = -INF, self._solver.work, 0.0
-        while True:
-            stalled = 0
-            for step in self.steps(plans, best):
-                best, tolerance = step.best, PRECISION * self._scale(step.best.value)
-                if whole:
-                    self.centre, self._value = best.point, best.value
-                stalled = stalled + 1 if step.stalled else 0
-                bound = max(bound, step.bound)
-                if stalled or self._bound_work <= BOUND_WORK * (self._solver.work - began):
-                    before = self._solver.work
-                    bound = max(bound, self.estimate(plans).bound)
-                    self._bound_work += self._solver.work - before
-                yield Estimate(bound, best.point[:size], best.value)
-                if best.value - bound <= tolerance or stalled >= STALLED_ROUNDS:
-                    break
-            else:
-                yield Estimate(INF, plans[0], INF)
-                return
-            if best.complies or self._strict:
-                return
-            self._strict = True  # the penalties were too low to make the parts comply
-            best = self.operate(best.point)
+        bound, began, bound_work = -INF, self._solver.work, 0.0
+        radius, last, stalled = FIRST_RADIUS, best.point, 0
+        while step := self.step(plans, best, radius, PRECISION / 20):
+            best, radius, tolerance = (
+                step.best.summary(),
+                step.radius,
+                PRECISION * self._scale(step.best.value),
+            )
+            if whole:
+                self.centre, self._value = best.point, best.value
+            idle = step.promised <= tolerance / 20 or np.array_equal(last, step.trial)
+            bound, last, stalled = max(bound, step.bound), step.trial, (stalled + 1) * idle
+            if idle or bound_work <= BOUND_WORK * (self._solver.work - began):
+                before = self._solver.work
+                bound = max(bound, self.estimate(plans).bound)
+                bound_work += self._solver.work - before
+            yield Estimate(bound, best.point[:size], best.value)
+            if best.value - bound <= tolerance or stalled >= STALLED_ROUNDS:
+                if best.complies or self._strict:
+                    return
+                self._strict = True  # the penalties were too low to make the parts comply
+                best, stalled = self.operate(best.point), 0
+        yield Estimate(INF, plans[0], INF)

@@ -1,6 +1,6 @@
 """Minimises over the parts' cuts in a box round the best point, which keeps their LPs warm."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +21,9 @@ STORE_HOURS = 4.0  # for the width in MWh, where the case has no duration
 
 class Step(NamedTuple):
     best: Round
+    radius: float  # for the next step
     promised: float  # the saving that the cuts had promised for this step
-    stalled: bool  # it found nothing that the cuts did not know
+    trial: Array
     bound: float
 
 
@@ -39,28 +40,29 @@ class TrustRegion:
             self._width[parts.stores], self._width[parts.power] = mwh, parts.unit_mw
         self._new_stores = NEW_STORES + len(parts.stores) // SITES_PER_NEW_STORE
 
-    def steps(
+    def step(
         self,
         plans: Array,
         best: Round,
-        operate: Callable[[Array], Round],
-        scale: Callable[[float], float],
         radius: float,
-    ) -> Iterator[Step]:
-        """From a point between the `plans`, until the cuts show that none there is feasible."""
-        last = best.point
-        while found := self._best_in_box(plans, best, radius, scale(best.value)):
-            promised, trial = best.value - found.value, operate(found.point)
-            saved = best.value - trial.value if trial.value < INF else -INF
-            stalled = np.array_equal(last, last := found.point)
-            stalled |= promised <= 1e-9 * scale(best.value)
-            if saved > 0:
-                best = trial
-            if stalled or GOOD_STEP * promised <= saved < INF:
-                radius = min(radius * GROWTH, WIDEST_RADIUS)
-            elif saved < 0:
-                radius = max(radius * SHRINKAGE, LEAST_RADIUS)
-            yield Step(best, promised, stalled, found.bound)
+        operate: Callable[[Array], Round],
+        scale: float,
+        worth: float,
+    ) -> Step | None:
+        """From a point between the `plans`. None if the cuts show that none there is feasible.
+
+        A step that promises no more than `worth` is not tried.
+        """
+        if (found := self._best_in_box(plans, best, radius, scale)) is None:
+            return None
+        promised = best.value - found.value
+        trial = operate(found.point) if promised > worth else best
+        saved = best.value - trial.value if trial.value < INF else -INF
+        if promised <= worth or GOOD_STEP * promised <= saved < INF:
+            radius = min(radius * GROWTH, WIDEST_RADIUS)
+        elif saved < 0:
+            radius = max(radius * SHRINKAGE, LEAST_RADIUS)
+        return Step(trial if saved > 0 else best, radius, promised, found.point, found.bound)
 
     def _best_in_box(
         self, plans: Array, best: Round, radius: float, scale: float

@@ -5,21 +5,9 @@ import math
 
 import pytest
 import reference
-from networks import FEATURES, random_case, write_case
+from networks import FEATURES, added, random_case, write_case
 
 from bbha_mpi import solve
-
-
-def added(case, result):
-    counts = [0] * len(case["corridors"])
-    for entry in result.plan:
-        rows = [
-            k
-            for k, c in enumerate(case["corridors"])
-            if (c["from"], c["to"]) == (entry["from"], entry["to"])
-        ]
-        counts[entry.get("corridor", rows[0] + 1) - 1] = entry["circuits"]
-    return counts
 
 
 def close(value, case):
