@@ -6,7 +6,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from benchmarks import exchange, faults, generic, planning, scale
+from benchmarks import exchange, faults, generic, planning, scale, studies
 from benchmarks.runner import Runner
 
 SUITES = {
@@ -14,6 +14,7 @@ SUITES = {
     for suite in (
         *(planning.compare, planning.first_plan, planning.ablation, planning.sweep),
         *(scale.large, scale.memory, scale.exact_lp, scale.scenarios),
+        *(studies.studies, studies.days),
         *(exchange.ranks, exchange.round_model),
         *(generic.stochastic, generic.published, faults.kills, faults.chain),
     )

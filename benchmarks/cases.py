@@ -21,11 +21,11 @@ from benchmarks.runner import Run, Runner
 
 def chosen(runner: Runner, options: Namespace, default: Sequence[str] = ("*",)) -> list[Path]:
     names = default if options.only == ["*"] else options.only
-    return [path for name in names for path in _named(runner, options.cases, name)]
+    return [path for name in names for path in named(runner, options.cases, name)]
 
 
-def _named(runner: Runner, folder: Path, name: str) -> list[Path]:
-    if found := sorted(folder.glob(name + ".toml")):
+def named(runner: Runner, folder: Path, name: str) -> list[Path]:
+    if found := sorted([*folder.glob(name + ".toml"), *folder.glob(name + "/case.toml")]):
         return found
     if match := re.fullmatch(r"(\d+)x(\d+)(?:x(\d+))?(?:-(\d+))?", name):
         buses, periods, days, seed = (int(number or 0) for number in match.groups())

@@ -22,6 +22,7 @@ from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.operation.disjunctive import Disjunctive
 from bbha_mpi.tesp.operation.whole_model import whole_model
 from bbha_mpi.tesp.planning.refine import first_blocks
+from bbha_mpi.tesp.results.evaluation import evaluate
 from benchmarks import instances
 
 GAP = 1e-6
@@ -35,8 +36,16 @@ class Trace:
         self.start()
 
     def start(self) -> None:
-        self._started = time.monotonic()
+        self._started, self._stopped = time.monotonic(), INF
         (self._folder / "started").touch()
+
+    def stop(self) -> None:
+        self._stopped = time.monotonic()
+        (self._folder / "started").unlink()
+
+    @property
+    def seconds(self) -> float:
+        return min(time.monotonic(), self._stopped) - self._started
 
     def note(self, objective: float = INF, bound: float = -INF) -> None:
         objective, bound = (
@@ -46,12 +55,12 @@ class Trace:
         if best != self._best:
             self._best = best
             with (self._folder / "trace.csv").open("a") as file:
-                file.write(f"{time.monotonic() - self._started:.3f},{best[0]},{best[1]},peer\n")
+                file.write(f"{self.seconds:.3f},{best[0]},{best[1]},peer\n")
 
     def finish(self, proved: bool) -> None:
         result = {
             "status": "optimal" if proved else "time_limit",
-            "elapsed": time.monotonic() - self._started,
+            "elapsed": self.seconds,
         }
         (self._folder / "result.json").write_text(json.dumps(result))
 
@@ -152,6 +161,21 @@ def run_scip_benders(source: str, trace: Trace) -> bool:
     return _optimise_scip(master, trace)
 
 
+def run_pypsa(source: str, trace: Trace) -> bool:
+    """Our pricing of its plan, which also sizes the storage afresh, is not timed."""
+    from benchmarks.pypsa_peer import as_pypsa, rounded_plan
+
+    instance = load(source)
+    assert isinstance(instance, CaseInstance)
+    grid = as_pypsa(instance.case)
+    trace.start()
+    added = rounded_plan(grid, instance.network, trace.limit)
+    trace.stop()
+    if added is not None and (priced := evaluate(instance.network, added)):
+        trace.note(priced.objective)
+    return False
+
+
 def _package(name: str) -> Callable[[str, Trace], bool]:
     def run(source: str, trace: Trace) -> bool:
         from benchmarks import packages
@@ -164,6 +188,7 @@ def _package(name: str) -> Callable[[str, Trace], bool]:
 PEERS = {
     "highs": run_highs,
     "scip": run_scip,
+    "pypsa": run_pypsa,
     "scip-benders": run_scip_benders,
     "mpi-sppy": _package("run_mpisppy"),
     "benderslib": _package("run_benderslib"),
@@ -172,5 +197,5 @@ PEERS = {
 if __name__ == "__main__":
     peer, source, folder, seconds = sys.argv[1:]
     trace = Trace(Path(folder), float(seconds))
-    (Path(folder) / "started").unlink()
+    trace.stop()
     trace.finish(PEERS[peer](source, trace))

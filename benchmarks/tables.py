@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from statistics import mean, median
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from benchmarks.runner import Run
 
@@ -93,26 +95,38 @@ def comparison(runs: Sequence[Run], best: float) -> str:
 
 
 def plot(runs: Sequence[Run], best: float, path: Path) -> None:
-    from matplotlib.figure import Figure
-
     figure = Figure(figsize=(8, 4), layout="constrained")
     axes = figure.subplots()
+    _draw_bounds(axes, runs, best)
+    axes.set(ylim=(0, 3), ylabel="plan (solid) and bound (dotted) over the best known")
+    figure.savefig(path, dpi=110)
+
+
+def plot_studies(groups: Sequence[tuple[Sequence[Run], float]], path: Path) -> None:
+    """A panel for each group of runs and its best cost, a few times as tall as our final gap."""
+    rows = -(-len(groups) // 2)
+    figure = Figure(figsize=(10, 2.6 * rows), layout="constrained")
+    figure.supylabel("plan (solid) and bound (dotted) over the best plan found")
+    for number, (runs, best) in enumerate(groups, 1):
+        axes = figure.add_subplot(rows, 2, number)
+        _draw_bounds(axes, runs, best)
+        reach = min(max(5 * runs[0].gap, 0.03), 0.6)
+        axes.set(ylim=(1 - reach, 1 + reach), xlim=(0.8, None))
+    figure.savefig(path, dpi=90)
+
+
+def _draw_bounds(axes: Any, runs: Sequence[Run], best: float) -> None:
     colours: dict[str, str] = {}
     for run in runs:
         label = None if run.label in colours else run.label
         colour = colours.setdefault(run.label, f"C{len(colours)}")
         if run.trace:
-            times, *curves = np.array([*run.trace, (run.elapsed, *run.trace[-1][1:])]).T
-            for curve, style, name in zip(curves, ("-", ":"), (label, None), strict=True):
-                axes.step(
-                    times,
-                    np.where(np.isfinite(curve), curve / best, np.nan),
-                    style,
-                    where="post",
-                    color=colour,
-                    label=name,
-                )
-    axes.set(xscale="log", ylim=(0, 3), xlabel="seconds", title=runs[0].case)
-    axes.set_ylabel("plan (solid) and bound (dotted) over the best known")
+            end = max(run.elapsed, run.trace[-1][0])
+            times, *curves = np.array([*run.trace, (end, *run.trace[-1][1:])]).T
+            plan, bound = (np.where(np.isfinite(curve), curve / best, np.nan) for curve in curves)
+            axes.step(
+                times, plan, where="post", color=colour, label=label, marker=".", markevery=[-1]
+            )
+            axes.step(times, bound, ":", where="post", color=colour)
+    axes.set(xscale="log", xlabel="seconds", title=runs[0].case)
     axes.legend(fontsize=8)
-    figure.savefig(path, dpi=110)

@@ -115,9 +115,14 @@ def command_parser(name: str) -> Parser:
         add(
             "--periods",
             type=int,
-            default=48,
             metavar="N",
-            help="half hours; 1 gives a peak-load case without storage (default: 48)",
+            help="half hours, where 1 gives a peak-load case without storage (default: 48); "
+            "with --weather, hours (default: 24)",
+        )
+        add(
+            "--weather",
+            action="store_true",
+            help="a yearly study with fuel costs, wind, solar and batteries",
         )
         add("--scenarios", type=int, default=1, metavar="N", help="weighted days (default: 1)")
         add(

@@ -25,6 +25,7 @@ from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.operation import findings as check
 from bbha_mpi.tesp.operation import whole_model as export
 from bbha_mpi.tesp.results import plans
+from bbha_mpi.tesp.results.evaluation import evaluate
 
 log = progress.Log(enabled=True)
 
@@ -77,9 +78,9 @@ def run_import(options: Namespace) -> None:
 def run_generate(options: Namespace) -> None:
     from bbha_mpi.tesp.case.generate import generate
 
-    path = generate(options.buses, options.periods, options.scenarios, options.seed).write(
-        options.folder
-    )
+    periods = (24 if options.weather else 48) if options.periods is None else options.periods
+    draft = generate(options.buses, periods, options.scenarios, options.seed, options.weather)
+    path = draft.write(options.folder)
     log.say(f"Wrote {path}: {loading.load(path).size()}")
 
 
@@ -90,7 +91,7 @@ def run_evaluate(options: Namespace) -> None:
         log.warn(warning)
     if options.out:
         make_room(options.out, list(OUTPUTS))
-    if (priced := plans.evaluate(instance.network, added)) is None:
+    if (priced := evaluate(instance.network, added, log.warn)) is None:
         log.say(
             f"{instance.name}: this plan is infeasible: no operation balances every bus "
             "within the limits."

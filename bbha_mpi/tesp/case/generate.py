@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay
 from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case import schema
+from bbha_mpi.tesp.case.weather import add_weather
 from bbha_mpi.tesp.case.writer import Draft
 
 SPACING_KM = 55.0
@@ -18,7 +19,7 @@ LINE_TYPES = np.array([[270, 9e-4, 55.0], [600, 3.5e-4, 95.0], [1400, 1.2e-4, 16
 REGION_BUSES = 60
 
 
-def generate(buses: int, periods: int, scenarios: int, seed: int) -> Draft:
+def generate(buses: int, periods: int, scenarios: int, seed: int, weather: bool = False) -> Draft:
     for flag, value, least, most in (
         ("--buses", buses, 4, schema.MAX_BUSES),
         ("--periods", periods, 1, schema.MAX_PERIODS),
@@ -32,7 +33,7 @@ def generate(buses: int, periods: int, scenarios: int, seed: int) -> Draft:
     rng = np.random.default_rng(seed)
     draft = Draft(
         f"Made up by: bbha generate --buses {buses} --periods {periods} --scenarios {scenarios} "
-        f"--seed {seed}",
+        f"--seed {seed}{' --weather' * weather}",
         {
             "name": f"Generated {buses}-bus network, seed {seed}",
             "cost_unit": "kUSD",
@@ -40,6 +41,9 @@ def generate(buses: int, periods: int, scenarios: int, seed: int) -> Draft:
         },
     )
     _add_network(draft, buses, rng)
+    if weather:
+        add_weather(draft, periods, scenarios, rng)
+        return draft
     if periods > 1:
         draft.keys |= {"interval_hours": 0.5, "storage_cost": 2}
     if scenarios > 1:

@@ -116,12 +116,15 @@ class PartBound:
     def _less_storage(self, bound: float, gain: Array, scale: float) -> float:
         """The bound less what new storage could gain.
 
-        A plan that is cheaper than the bound spends at most the bound less the floor on storage.
+        A store gains at most its gain times its largest size. Also, a plan that is cheaper than the
+        bound spends at most the bound less the floor on storage. The stores that gain most for their
+        cost go by the first rule and the rest by the second, at whichever split is best.
         """
-        gaining = gain > 0
+        gaining = gain * self._parts.unit_mw > NOISE * max(abs(bound), self._parts.least_cost) / 1e3
         cost, most = scale * self._parts.cost[self._sizes], self._parts.upper[self._sizes]
         gain, cost, most = gain[gaining], cost[gaining], most[gaining]
-        by_limits, free = bound - gain @ most, cost == 0
-        share = 1 / (1 + (gain[~free] / cost[~free]).max(initial=0.0))
-        by_budget = self.floor + share * (bound - gain[free] @ most[free] - self.floor)
-        return float(max(by_limits, min(by_budget, bound)))
+        ratio = np.divide(gain, cost, np.full(len(gain), INF), where=cost > 0)
+        order = np.argsort(-ratio)
+        left, ratio = bound - np.r_[0.0, np.cumsum((gain * most)[order])], np.r_[ratio[order], 0.0]
+        left, ratio = left[ratio < INF], ratio[ratio < INF]
+        return float(np.minimum(left, self.floor + (left - self.floor) / (1 + ratio)).max())

@@ -27,9 +27,29 @@ GOOD_FLIGHT = 0.3  # the share of the promised saving that earns more steps
 BUNDLE, HISTORY, HISTORY_BYTES = 20, 100, 2**27
 SIZING_GAIN = 1e-6  # of the cost, that a step in the stores must promise to be tried
 MEMORY = 0.6  # of the earlier flights of a kind, in the rate at which that kind is saving
-LEAST_CHANCE = 0.1  # of either kind of flight
+LEAST_SHARE = 0.2  # of the work, for either kind of flight
 OWN_HINT_GAP = 0.01
 SITES = 4  # that a bee remembers the operation of
+
+
+class _Returns:
+    """What a site's flights have lately saved and taken: those on circuits, and those on stores."""
+
+    def __init__(self) -> None:
+        self._saved, self._work = np.zeros(2), np.zeros(2)
+
+    def note(self, sizing: bool, saved: float, work: float) -> None:
+        for totals, new in ((self._saved, saved), (self._work, work + 1e-6)):
+            totals[int(sizing)] = MEMORY * totals[int(sizing)] + new
+
+    def chance_of_sizing(self) -> float:
+        """Each kind is tried, and then has a share of the work in proportion to its return."""
+        if not self._work.all():
+            return float(self._work[0] > 0)
+        rates = self._saved / self._work
+        share = np.clip(rates[1] / (rates.sum() or 1.0), LEAST_SHARE, 1 - LEAST_SHARE)
+        flights = np.array([1 - share, share]) / np.maximum(self._work, self._work.max() / 20)
+        return float(flights[1] / flights.sum())
 
 
 @dataclass
@@ -39,15 +59,8 @@ class _Site:
     paths: Array
     steps: int = FIRST_STEPS
     radius: float = FIRST_RADIUS
-    rates: Array = field(default_factory=lambda: np.full(2, np.nan))  # of circuits, and of stores
+    returns: _Returns = field(default_factory=_Returns)
     tried: set[bytes] = field(default_factory=set)
-
-
-def _chance(rates: Array) -> float:
-    """That a flight sizes the stores, and leaves the circuits. Each kind is tried at the start."""
-    if np.isnan(rates).any():
-        return float(not np.isnan(rates[0]))
-    return float(np.clip(rates[1] / (rates.sum() or 1.0), LEAST_CHANCE, 1 - LEAST_CHANCE))
 
 
 class PartGuide:
@@ -91,15 +104,15 @@ class PartGuide:
         site = self._site(plan)
         if not known:
             return plan
-        sizing = self._parts.size > self._parts.plan_size and rng.random() < _chance(site.rates)
+        has_stores = self._parts.size > self._parts.plan_size
+        sizing = has_stores and rng.random() < site.returns.chance_of_sizing()
         before, work = site.done.value, self._solver.work
         if sizing:
             self._size_stores(site)
         else:
             self._change_circuits(site, self._network.added(mate), rng)
         saved = before - site.done.value if before < INF else 0.0
-        rate, old = saved / (self._solver.work - work + 1e-9), site.rates[int(sizing)]
-        site.rates[int(sizing)] = rate if np.isnan(old) else MEMORY * old + (1 - MEMORY) * rate
+        site.returns.note(sizing, saved, self._solver.work - work)
         if saved > 0:
             self._comply(site)
         del self._sites[plan.tobytes()]

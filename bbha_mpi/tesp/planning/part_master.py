@@ -169,7 +169,10 @@ class PartMaster:
         self._slack = (values[self._cuts.block] - self._at) / self._row_unit(self._cuts)
         values += np.repeat([TOLERANCE * self._unit, TOLERANCE * FEASIBILITY_MW], count)
         values += 1e-11 * np.abs(values)
-        return self._pool.violated(point[parts.shared], values, np.tile(point[parts.local], (2, 1)))
+        cuts = self._pool.violated(point[parts.shared], values, np.tile(point[parts.local], (2, 1)))
+        # Rounding errors in a steep cut can make it seem violated though it is in the LP.
+        held = self._cuts.constant + 1j * self._cuts.block
+        return cuts[~np.isin(cuts.constant + 1j * cuts.block, held)]
 
     def _prove(self, solution: LpSolution, plans: Array, scale: float) -> Proof:
         duals = solution.row_duals * self._unit

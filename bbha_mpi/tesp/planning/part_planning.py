@@ -1,5 +1,7 @@
 """The planning problem with operation in parts, and stores and a cut for each part in the master."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bbha_mpi.problem.decomposition import (
@@ -13,6 +15,7 @@ from bbha_mpi.problem.decomposition import (
 )
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.operation.floors import copper_plate
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.decomposition import plan_master
@@ -29,7 +32,7 @@ class PartPlanning(Decomposition):
     def __init__(self, network: Network, solver: Solver, periods: int) -> None:
         self._solver, self._parts = solver, Parts(network, periods)
         self._pricing = PartPricing(solver, self._parts)
-        self.master = plan_master(network)
+        self.master = replace(plan_master(network), floors=np.array([copper_plate(network.case)]))
         self._best: Incumbent | None = None
         self._recalled: Array | None = None
 

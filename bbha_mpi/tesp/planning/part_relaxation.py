@@ -16,6 +16,7 @@ from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS, Step, TrustRegion
 PRECISION = 2e-8  # of the cost, within which a relaxation counts as solved
 STALLED_ROUNDS = 5
 BOUND_WORK = 0.3  # on solving the master without its box, as a share of the rest of the work
+NEARLY_SOLVED = 0.02  # of the cost; while a step promises more, that bound is slow and weak
 TOWARDS_CENTRE = 0.3  # how far a node's point is drawn to the root's before it is cut
 
 
@@ -84,7 +85,8 @@ class PartRelaxation:
                 self.centre, self._value = best.point, best.value
             idle = step.promised <= tolerance / 20 or np.array_equal(last, step.trial)
             bound, last, stalled = max(bound, step.bound), step.trial, (stalled + 1) * idle
-            if idle or bound_work <= BOUND_WORK * (self._solver.work - began):
+            near = step.promised <= NEARLY_SOLVED * self._scale(best.value)
+            if idle or (near and bound_work <= BOUND_WORK * (self._solver.work - began)):
                 before = self._solver.work
                 bound = max(bound, self.estimate(plans).bound)
                 bound_work += self._solver.work - before

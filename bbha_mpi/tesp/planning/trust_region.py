@@ -14,8 +14,7 @@ from bbha_mpi.tesp.planning.part_pricing import Round
 FIRST_RADIUS, LEAST_RADIUS, WIDEST_RADIUS = 0.15, 0.01, 1e4
 GROWTH, SHRINKAGE = 1.6, 0.7
 GOOD_STEP = 0.4  # the share of the promised saving that earns a wider box
-NEW_STORES = 3  # in a round, and one for every so many of the sites
-SITES_PER_NEW_STORE = 100
+NEW_STORES = 2  # a step; more only spread the same storage over a larger and slower LP
 STORE_HOURS = 4.0  # for the width in MWh, where the case has no duration
 
 
@@ -38,7 +37,6 @@ class TrustRegion:
         else:
             mwh = parts.unit_mw / (parts.mw_per_mwh or 1 / STORE_HOURS)
             self._width[parts.stores], self._width[parts.power] = mwh, parts.unit_mw
-        self._new_stores = NEW_STORES + len(parts.stores) // SITES_PER_NEW_STORE
 
     def step(
         self,
@@ -71,5 +69,5 @@ class TrustRegion:
         if best.value < INF:
             reach = radius * self._width
             box = np.clip([centre - reach, centre + reach], parts.lower, parts.upper)
-            found = self._master.solve(plans, box, scale, centre, self._new_stores)
+            found = self._master.solve(plans, box, scale, centre, NEW_STORES)
         return found or self._master.solve(plans, None, scale, centre)

@@ -1,4 +1,4 @@
-"""Reads a plan that a planner has typed, and prices it."""
+"""Reads a plan that a planner has typed."""
 
 import json
 import re
@@ -8,17 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.settings import Tuning
-from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tables.files import read_text
 from bbha_mpi.tables.numbers import Number
 from bbha_mpi.tables.table import Dialect, Names, Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.planning.decomposition import Planning
 
 Entry = tuple[str, str, str, float, float]  # place, from, to, circuits, corridor (0 if not given)
 
@@ -112,14 +108,3 @@ def _entries(word: str, buses: Names, faults: Faults) -> Iterator[Entry]:
             yield f"{table.place}, row {table.row_number(row)}", start, end, count, corridor
     else:
         faults.error(quoted(word), "is neither a file nor of the form FROM-TO=COUNT")
-
-
-def evaluate(network: Network, added: Array) -> Incumbent | None:
-    """None if the plan cannot be operated."""
-    problem, plan = Planning(network, OpenSolver(), Tuning()), network.plan(added)
-    exact = problem.price_exactly(added, problem.alone)
-    return (
-        Incumbent(plan, problem.master.cost(plan) + exact.value, "planner", exact.detail)
-        if exact.feasible
-        else None
-    )

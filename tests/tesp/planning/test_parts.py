@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
 import pytest
 import reference
-from networks import FEATURES, added, awkward, random_case, write_case
+from networks import FEATURES, added, random_case, write_case
 from support import solve_tuned
 
 from bbha_mpi.settings import Tuning

@@ -1,0 +1,66 @@
+"""A study in PyPSA: lines of continuous capacity and fixed impedance, rounded, then priced by us."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.operation.network import Network
+
+ROUND_UP_FROM = 0.3
+
+
+def as_pypsa(case: Case) -> pypsa.Network:
+    """The scenarios follow one another in one cycle. Storage has a duration, and circuits exist."""
+    grid, lines, units = pypsa.Network(), case.corridors, case.generators
+    grid.set_snapshots(range(case.demand_mw[..., 0].size))
+    grid.snapshot_weightings["objective"] = (
+        np.repeat(case.repeats, case.periods) * case.interval_hours
+    )
+    grid.snapshot_weightings["stores"] = case.interval_hours
+
+    def series(values: Array, names: Array) -> pd.DataFrame:
+        return pd.DataFrame(values.reshape(-1, len(names)), grid.snapshots, names)
+
+    buses, loaded = case.buses, case.demand_mw.any(axis=(0, 1))
+    grid.add("Bus", buses)
+    grid.add("Load", buses, bus=buses, p_set=series(case.demand_mw, buses))
+    shed = np.char.add("shed ", buses[loaded])
+    grid.add(
+        "Generator", shed, bus=buses[loaded], p_nom=1, marginal_cost=case.curtailment_cost[0, loaded],
+        p_max_pu=series(case.demand_mw[..., loaded], shed),
+    )  # fmt: skip
+    grid.add(
+        "Generator", units.name, bus=buses[units.bus], p_nom=1, marginal_cost=units.marginal_cost,
+        p_max_pu=series(case.available_mw, units.name),
+    )  # fmt: skip
+    grid.add(
+        "Line", np.arange(len(lines.start)).astype(str), bus0=buses[lines.start],
+        bus1=buses[lines.end], x=lines.reactance_pu / np.maximum(lines.existing, 1),
+        s_nom_extendable=True, s_nom_min=lines.existing * lines.capacity_mw,
+        s_nom_max=(lines.existing + lines.max_new) * lines.capacity_mw,
+        capital_cost=case.circuit_cost / lines.capacity_mw,
+    )  # fmt: skip
+    storage, one_way = case.storage, np.sqrt(case.storage.efficiency)
+    if len(sites := storage.buses):
+        grid.add(
+            "StorageUnit", buses[sites], bus=buses[sites], p_nom_extendable=True,
+            max_hours=storage.duration_hours, efficiency_store=one_way, efficiency_dispatch=one_way,
+            capital_cost=storage.duration_hours * case.energy_cost[sites], cyclic_state_of_charge=True,
+        )  # fmt: skip
+    return grid
+
+
+def rounded_plan(grid: pypsa.Network, network: Network, seconds: float) -> Array | None:
+    """Circuits added per corridor. None if the LP did not end in time."""
+    logging.disable(logging.WARNING)
+    options = {"solver": "hipo", "threads": 2, "time_limit": seconds, "run_crossover": "off"}
+    _, condition = grid.optimize(solver_name="highs", io_api="direct", solver_options=options)
+    if condition != "optimal":
+        return None
+    circuits = grid.lines.s_nom_opt.to_numpy() / network.case.corridors.capacity_mw
+    added = np.floor(circuits - network.existing + 1 - ROUND_UP_FROM).astype(int)
+    return np.clip(added, 0, network.max_new)
