@@ -1,4 +1,4 @@
-"""A study in PyPSA: lines of continuous capacity and fixed impedance, rounded, then priced by us."""
+"""A study in PyPSA: lines of continuous capacity and fixed impedance, which are then rounded."""
 
 import logging
 
@@ -30,7 +30,8 @@ def as_pypsa(case: Case) -> pypsa.Network:
     grid.add("Load", buses, bus=buses, p_set=series(case.demand_mw, buses))
     shed = np.char.add("shed ", buses[loaded])
     grid.add(
-        "Generator", shed, bus=buses[loaded], p_nom=1, marginal_cost=case.curtailment_cost[0, loaded],
+        "Generator", shed, bus=buses[loaded], p_nom=1,
+        marginal_cost=case.curtailment_cost[0, loaded],
         p_max_pu=series(case.demand_mw[..., loaded], shed),
     )  # fmt: skip
     grid.add(
@@ -49,7 +50,8 @@ def as_pypsa(case: Case) -> pypsa.Network:
         grid.add(
             "StorageUnit", buses[sites], bus=buses[sites], p_nom_extendable=True,
             max_hours=storage.duration_hours, efficiency_store=one_way, efficiency_dispatch=one_way,
-            capital_cost=storage.duration_hours * case.energy_cost[sites], cyclic_state_of_charge=True,
+            capital_cost=storage.duration_hours * case.energy_cost[sites],
+            cyclic_state_of_charge=True,
         )  # fmt: skip
     return grid
 

@@ -68,7 +68,7 @@ def _figures(runs: list[Run], gap: float) -> list[str]:
 
 
 def days(runner: Runner, options: Namespace) -> Iterator[str]:
-    """The relaxation's first rounds on one rank: time for each, and memory, beside the first case's."""
+    """The time for a round of the relaxation on one rank, and memory, over the first case's."""
     measured = []
     for case in chosen(runner, options):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:

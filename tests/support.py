@@ -115,8 +115,7 @@ def solve_tuned(path, tuning, **flags):
     from bbha_mpi.run.request import Request
     from bbha_mpi.search.exchange import Alone
 
-    out, resume = flags.pop("out", None), flags.pop("resume", False)
     request = Request(
-        lambda: load(path), flags, out, resume, time.monotonic(), bool, Log(False), tuning=tuning
+        lambda: load(path), flags, None, False, time.monotonic(), bool, Log(False), tuning=tuning
     )
     return job.run(request, Alone())

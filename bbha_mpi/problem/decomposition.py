@@ -163,8 +163,8 @@ class Decomposition(ABC):
     def attach(self, search: Search) -> None:  # noqa: B027
         """Called before the search starts."""
 
-    def offer_first_plan(self) -> None:  # noqa: B027
-        """Offer any plan that can be priced at once, where a good one may take long."""
+    def offer_first_plans(self) -> None:  # noqa: B027
+        """Offer any plans that can be priced at once, where a good one may take long."""
 
     def first_cuts(self) -> Cuts:
         """Cuts without which the master could be unbounded."""

@@ -18,7 +18,7 @@ class Estimate(NamedTuple):
 
 
 class Relaxation(Protocol):
-    """`plans` is the lower and upper bounds of the binaries. Any plan priced on the way is offered."""
+    """`plans` is the binaries' lower and upper bounds. Any plan priced on the way is offered."""
 
     def estimate(self, plans: Array) -> Estimate:
         """From the cuts so far."""

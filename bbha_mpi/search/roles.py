@@ -28,8 +28,8 @@ def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: 
         pricer.raise_bound(
             master.model.least_costs().sum() + master.model.offset + master.floors.sum()
         )
-    if hive.rank == 0 and hive.incumbent is None:
-        pricer.problem.offer_first_plan()
+    if hive.rank == min(hive.size - 1, 1) and hive.incumbent is None:
+        pricer.problem.offer_first_plans()
     if hive.rank > 0 or settings.method == "bees":
         pricer.source = f"bee {hive.rank}"
         _forage(pricer, settings, rng, crowd)
@@ -49,7 +49,7 @@ def _scout(pricer: Pricer, settings: Settings, between_nodes: Callable[[float], 
 
 
 def _awaits_hint(pricer: Pricer, settings: Settings) -> bool:
-    """Where flights are dear, bees start from the scout's relaxation, and first help to solve it."""
+    """Where flights are dear, bees start from the scout's relaxation, and first help with it."""
     hive = pricer.hive
     expected = pricer.problem.own_relaxation is not None and settings.method == "bbha"
     return expected and not (hive.hints or hive.sites.ranked())

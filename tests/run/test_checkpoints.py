@@ -27,6 +27,8 @@ from support import (
 from bbha_mpi import InputError, solve
 from bbha_mpi.run import checkpoint, lock
 from bbha_mpi.tesp.case.generate import generate
+from bbha_mpi.tesp.instance import CaseInstance
+from bbha_mpi.tesp.planning import splitting
 
 
 @pytest.fixture
@@ -50,7 +52,7 @@ def test_all_of_a_checkpoint_comes_back(tmp_path):
     assert state.incumbent and state.frontier and len(state.cuts) and state.memory and state.trace
     assert checkpoint.encode(saved) == (tmp_path / "checkpoint.h5").read_bytes()
     with h5py.File(tmp_path / "checkpoint.h5") as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert file["case"].attrs["fingerprint"] == saved.instance.fingerprint()
 
 
@@ -109,6 +111,47 @@ def test_a_chain_of_jobs_on_other_ranks_and_solvers(solver_name, tmp_path):
     )
 
 
+@pytest.mark.mpi
+def test_a_killed_study_resumes_with_its_cuts_and_bounds(tmp_path):
+    case, out = generate(40, 24, 4, seed=0, weather=True).write(tmp_path), tmp_path / "run"
+    job = start(case, "--out", out, "--checkpoint-every", 0.3, "--time-limit", 100, ranks=2)
+
+    def saved():
+        return checkpoint.read(out / "checkpoint.h5").state
+
+    try:
+        wait_for(lambda: has_plan(out) and len(saved().frontier or ()) > 2)
+    finally:
+        kill(job)
+    before = saved()
+    assert before.part_periods == 24 and len(before.cuts) > 40 and before.memory["centre"].any()
+    result = solved(out, "--resume", "--max-iterations", 1, "--method", "benders", ranks=3)
+    assert before.bound <= result["lower_bound"] <= result["objective"] <= before.objective
+    assert set(before.cuts.constant) < set(saved().cuts.constant)
+    assert len(saved().frontier) > 2
+
+
+@pytest.mark.parametrize("periods", [0, 24])
+def test_a_run_keeps_the_decomposition_that_its_cuts_belong_to(periods, tmp_path, monkeypatch):
+    case, out = generate(8, 24, 1, seed=1, weather=True).write(tmp_path), tmp_path / "run"
+    monkeypatch.setattr(splitting, "part_periods", lambda _: periods)
+    best = solve(case).objective
+    assert solve(case, out=out, method="bees", max_iterations=1).status == "iteration_limit"
+    shutil.copytree(out, tmp_path / "copy")
+    monkeypatch.setattr(splitting, "part_periods", lambda _: 24 - periods)
+    for folder, paper, kept in ((out, False, periods), (tmp_path / "copy", True, 0)):
+        result = solve(out=folder, resume=True, method="bbha", paper=paper, max_iterations=3)
+        assert checkpoint.read(folder / "checkpoint.h5").state.part_periods == kept
+        assert result.lower_bound <= best * (1 + 1e-6) and result.objective >= best * (1 - 1e-6)
+
+
+def test_a_run_with_nothing_to_write_uses_its_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(CaseInstance, "closing_seconds", lambda _: 100.0)
+    case = generate(buses=400, periods=48, scenarios=1, seed=0).write(tmp_path)
+    result = solve(case, out=tmp_path / "run", paper=True, method="bees", time_limit=4)
+    assert result.objective is None and result.elapsed > 3.2
+
+
 def test_resuming_a_finished_run_does_nothing(case, tmp_path):
     first = solve(case, out=tmp_path / "run")
     files = {path: path.stat().st_mtime_ns for path in (tmp_path / "run").glob("[a-z]*")}
@@ -149,8 +192,8 @@ def test_a_changed_case_is_refused_but_a_renamed_one_is_not(case, begun):
 
 def test_a_newer_format_is_refused(begun):
     with h5py.File(begun / "checkpoint.h5", "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match="format version 2, which is newer"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match="format version 3, which is newer"):
         solve(out=begun, resume=True)
 
 

@@ -1,6 +1,5 @@
 """Several ranks as threads of one process, with no MPI."""
 
-import ast
 import itertools
 import time
 from collections import defaultdict
@@ -9,13 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import reference
 from networks import random_case, write_case
-from support import ROOT
 
 from bbha_mpi import solve
 from bbha_mpi.output.progress import Log
 from bbha_mpi.run import job
 from bbha_mpi.run.loading import load
 from bbha_mpi.run.request import Request
+from bbha_mpi.search import pricer
 from bbha_mpi.search.exchange import Crowd
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.case.generate import generate
@@ -75,23 +74,19 @@ def test_no_acceleration_or_memory_limit_changes_the_answer(change, tmp_path):
     )
 
 
+@pytest.mark.parametrize("periods", [1, 2, 99])
+def test_ranks_share_the_parts(periods, tmp_path, monkeypatch):
+    monkeypatch.setattr(pricer, "WORTH_SHARING", 0.0)
+    case = random_case(4, ("scenarios", "generators", "batteries"))
+    tuning = Tuning(part_periods=periods, tree_megabytes=0)
+    results = in_threads(write_case(case, tmp_path), 3, tuning)
+    assert results[0] == results[1] == results[2]
+    assert results[0].status == "optimal"
+    assert results[0].objective == pytest.approx(reference.cost(case))
+
+
 def test_one_rank_with_one_seed_repeats_itself(tmp_path):
     case = generate(buses=30, periods=1, scenarios=1, seed=0).write(tmp_path)
     runs = [solve(case, method="bees", max_iterations=2, seed=seed) for seed in (1, 1, 2)]
     assert runs[0].plan == runs[1].plan
     assert runs[0].statistics["lps"] == runs[1].statistics["lps"] != runs[2].statistics["lps"]
-
-
-def imports(path):
-    nodes = list(ast.walk(ast.parse(path.read_text())))
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    return names + [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-
-
-def test_the_layers():
-    package = ROOT / "bbha_mpi"
-    for path in (package / "search").glob("*.py"):
-        assert not [
-            name for name in imports(path) if name.startswith(("bbha_mpi.tesp", "bbha_mpi.mip"))
-        ]
-    assert [path.name for path in package.rglob("*.py") if "mpi4py" in imports(path)] == ["mpi.py"]

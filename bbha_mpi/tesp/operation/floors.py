@@ -27,7 +27,8 @@ def merit_order_dispatch(
     """For each row, each generator's output and then the shedding, taken cheapest first."""
     links, offers, demand = case.links, _offers(case), demand_mw.sum(axis=1)
     most = np.c_[available_mw, demand * case.allow_curtailment]
-    output = np.where(offers < 0, most, np.c_[must_run_mw, 0 * demand])
+    output: Array = np.c_[must_run_mw, 0 * demand]
+    output[:, offers < 0] = most[:, offers < 0]
     losses = links.loss_mw + np.minimum(*(links.loss_share * [links.min_mw, links.max_mw]))
     short = demand + case.fixed_mw.sum() + losses.sum() - output.sum(axis=1)
     order = np.argsort(offers)

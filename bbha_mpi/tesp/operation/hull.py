@@ -2,8 +2,8 @@
 
 A corridor has a flow per circuit `g[m]` for each number `m` of circuits that it could have in
 service, within `share[m]` times one circuit's limits. The shares add up to 1. The voltage law holds
-for the sum of the `g[m]`, and the corridor carries the sum of `m * g[m]`. With no circuit, `g[0]` is
-what one would carry, which the big-M bounds. That is exact at a plan, and convex in between.
+for the sum of the `g[m]`, and the corridor carries the sum of `m * g[m]`. With no circuit, `g[0]`
+is what one would carry, which the big-M bounds. That is exact at a plan, and convex in between.
 """
 
 from functools import cache

@@ -16,7 +16,7 @@ from bbha_mpi.tesp.operation.part_solution import PartSolution
 from bbha_mpi.tesp.operation.parts import Link
 from bbha_mpi.tesp.operation.state_lp import StateLp
 
-LOADED_COLUMNS = 500_000  # in a track's LPs that stay in the solver; the rest keep only a basis
+LOADED_COLUMNS = 400_000  # in a track's LPs that stay in the solver; the rest keep only a basis
 IDLE_STORES = 4  # that an LP may carry, and as many as are in use, before it is rebuilt
 
 

@@ -1,4 +1,4 @@
-"""The LP of one part. Its matrix is the same at every point of the master, which sets only bounds."""
+"""The LP of one part. A point of the master sets only its bounds, and never its matrix."""
 
 from typing import NamedTuple
 
@@ -133,7 +133,7 @@ class PartModel:
         builder.entries.add(slack_rows, list(zip((1.0, -1.0), self.store_slack, strict=False)))
 
     def at(self, number: int, point: Array, strict: bool) -> LinearModel:
-        """The LP of a part. Unless `strict`, it may miss the master's local variables, at a cost."""
+        """Unless `strict`, the part may miss the master's local variables, at a cost."""
         state, periods, model = self.state, self.contents.periods, self._model
         span = self._parts.spans[number]
         times = span.start + self.period

@@ -9,6 +9,8 @@ from bbha_mpi.problem.linear import INF, Array, power_of_two, typical
 from bbha_mpi.tesp.operation.floors import cheapest_output, merit_order_dispatch
 from bbha_mpi.tesp.operation.network import Network
 
+LONGEST_PART = 72  # periods, past which a cycle's LP is slower than its stretches'
+
 
 class Link(Enum):
     """What the master tells a part about each store."""

@@ -14,7 +14,7 @@ class StateLp:
         self._state, self._intact, self._after = state, WarmLp(solver), WarmLp(solver)
 
     def bases(self, scenario: int, periods: Array, plan: Array) -> Array:
-        """Periods by columns and then rows: each period's optimal basis, with no storage or ramps."""
+        """A row for each period: its optimal basis with no storage or ramps."""
         state, shares = self._state, self._state.hull.shares(plan)
         table, rhs = state.columns(scenario, periods, True), state.rhs(scenario, periods)
         table[1:, :, state.flow] = np.array(state.hull.bounds(shares, INTACT))[:, None]
@@ -28,7 +28,7 @@ class StateLp:
     def after_outage(
         self, scenario: int, period: int, lost: int, plan: Array, shed: Array, stored: Array
     ) -> float:
-        """The cost of the further shedding, given each bus's shedding and injection from storage."""
+        """The cost of shedding more, given each bus's shedding and injection from storage."""
         state, periods = self._state, np.array([period])
         table, rhs = state.columns(scenario, periods, False)[:, 0], state.rhs(scenario, periods)[0]
         table[1:, state.flow] = state.hull.bounds(state.hull.shares(plan), lost)
@@ -38,4 +38,5 @@ class StateLp:
 
     def _solve(self, lp: WarmLp, table: Array, rhs: Array) -> LpSolution:
         continuous = np.zeros(self._state.width, bool)
-        return lp.solve(LinearModel(*table, continuous, self._state.matrix, rhs, rhs))
+        cost, lower, upper = table
+        return lp.solve(LinearModel(cost, lower, upper, continuous, self._state.matrix, rhs, rhs))

@@ -24,11 +24,12 @@ from bbha_mpi.tesp.operation.disjunctive import Disjunctive
 from bbha_mpi.tesp.operation.exact_pricing import Exact, ExactPricing
 from bbha_mpi.tesp.operation.floors import cheapest_output
 from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.operation.parts import LONGEST_PART, Parts
 from bbha_mpi.tesp.operation.solution import Operation
 from bbha_mpi.tesp.planning.guide import PriceGuide
 from bbha_mpi.tesp.planning.learning import LearntBlocks
 from bbha_mpi.tesp.planning.part_pricing import PartPricing
+from bbha_mpi.tesp.planning.peak_plan import peak_plan
 
 OUTAGE_LESSONS = 6  # underrated plans that are priced again to find the outages that they miss
 
@@ -115,20 +116,22 @@ class Planning(Decomposition):
     def attach(self, search: Search) -> None:
         self._search = search
 
-    def offer_first_plan(self) -> None:
-        """With nothing built, the periods can be operated one at a time."""
-        if self.rungs > 1 and not self._case.corridors.outage.any():
-            parts = Parts(self._network, self._case.periods)
-            pricing = PartPricing(self._solver, parts)
-            done = pricing.operate(
-                parts.start(),
-                0,
-                True,
-                lambda request, count: [pricing.solve_part(request, k) for k in range(count)],
-            )
-            self._search.offer(
-                done.point[: parts.plan_size], done.value, lambda: pricing.detail(done)
-            )
+    def offer_first_plans(self) -> None:
+        """With no new storage, a plan is priced a period at a time, in moments."""
+        network = self._network
+        if self.rungs == 1 or self._case.corridors.outage.any():
+            return
+        parts = Parts(network, min(self._case.periods, LONGEST_PART))
+        pricing = PartPricing(self._solver, parts)
+
+        def offer(plan: Array) -> None:
+            done = pricing.operate(np.r_[plan, parts.start()[len(plan) :]], 0, True, pricing.alone)
+            self._search.offer(plan, done.value, lambda: pricing.detail(done))
+
+        offer(np.zeros(parts.plan_size))
+        slow = network.is_large and len(self._case.storage.buses)
+        if slow and (plan := peak_plan(self._solver, network)) is not None:
+            offer(plan)
 
     def adopt(self, incumbent: Incumbent) -> bool:
         if not (incumbent.plan.any() or incumbent.detail["energy"].any() or self.rungs == 1):

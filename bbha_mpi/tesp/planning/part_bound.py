@@ -117,8 +117,8 @@ class PartBound:
         """The bound less what new storage could gain.
 
         A store gains at most its gain times its largest size. Also, a plan that is cheaper than the
-        bound spends at most the bound less the floor on storage. The stores that gain most for their
-        cost go by the first rule and the rest by the second, at whichever split is best.
+        bound spends at most the bound less the floor on storage. The stores that gain most for
+        their cost go by the first rule and the rest by the second, at whichever split is best.
         """
         gaining = gain * self._parts.unit_mw > NOISE * max(abs(bound), self._parts.least_cost) / 1e3
         cost, most = scale * self._parts.cost[self._sizes], self._parts.upper[self._sizes]

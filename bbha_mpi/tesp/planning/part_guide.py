@@ -1,4 +1,4 @@
-"""Bees' moves where operation comes in parts: round the relaxation, then descend a model of the cost.
+"""Bees' moves where operation comes in parts: round the relaxation, then descend a cost model.
 
 Operating a plan is dear, so each flight tries one, and it may differ in many corridors. It is the
 best that a bundle of sensitivities can find near the site. A flight that fails adds what it learnt
@@ -135,7 +135,7 @@ class PartGuide:
     def _propose(
         self, site: _Site, mate: Array, rng: np.random.Generator
     ) -> tuple[Array, int, float]:
-        """The untried plan that the bundle rates best on a greedy walk, its steps and its saving."""
+        """The untried plan that the bundle rates best on a walk, its steps and its saving."""
         network, centre = self._network, site.sensitivity
         if centre is None:  # more circuits are the likeliest cure
             added = network.added(site.done.point[: self._parts.plan_size])

@@ -171,8 +171,11 @@ class PartMaster:
         values += 1e-11 * np.abs(values)
         cuts = self._pool.violated(point[parts.shared], values, np.tile(point[parts.local], (2, 1)))
         # Rounding errors in a steep cut can make it seem violated though it is in the LP.
-        held = self._cuts.constant + 1j * self._cuts.block
-        return cuts[~np.isin(cuts.constant + 1j * cuts.block, held)]
+        new = np.ones(len(cuts), bool)
+        for k in np.flatnonzero(np.isin(cuts.constant, self._cuts.constant)).tolist():
+            alike = (self._cuts.block == cuts.block[k]) & (self._cuts.constant == cuts.constant[k])
+            new[k] = not (self._cuts.slope[alike] == cuts.slope[k]).all(axis=1).any()
+        return cuts[new]
 
     def _prove(self, solution: LpSolution, plans: Array, scale: float) -> Proof:
         duals = solution.row_duals * self._unit

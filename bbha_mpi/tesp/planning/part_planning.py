@@ -1,4 +1,4 @@
-"""The planning problem with operation in parts, and stores and a cut for each part in the master."""
+"""The planning problem in parts, with the stores and a cut for each part in the master."""
 
 from dataclasses import replace
 

@@ -36,35 +36,32 @@ class PartPricing:
         self._lps = PartLps(solver, self._state)
         self.latest: dict[int, Array] = {}  # the point of each track, as far as this rank has seen
 
-    def operate(
-        self, point: Array, track: int, strict: bool, share: Share, numbers: Array | None = None
-    ) -> Round:
-        """All the parts, or those with the given `numbers`."""
-        parts = self._parts
-        numbers = np.arange(len(parts)) if numbers is None else numbers
-        used = np.flatnonzero(point)
-        request = np.r_[track, strict, len(numbers), numbers, used, point[used]]
-        answers = share(request, len(numbers))
+    def operate(self, point: Array, track: int, strict: bool, share: Share) -> Round:
+        """Unless `strict`, a part may miss the point's local variables, at a penalty."""
+        parts, used = self._parts, np.flatnonzero(point)
+        answers = share(np.r_[track, strict, used, point[used]], len(parts))
         values = np.array([answer["value"] for answer in answers])
         feasible = np.array([answer["feasible"] for answer in answers])
         slope = np.array([answer.pop("slope") for answer in answers])
         shared = len(parts.shared)
         constant = values - slope[:, :shared] @ point[parts.shared]
-        constant -= (slope[:, shared:] * point[parts.local[numbers]]).sum(axis=1)
-        cuts = Cuts(numbers + len(parts) * ~feasible, constant, slope)
-        floors = parts.floors[numbers]
-        values = np.where(values < floors + NOISE * parts.least_cost, floors, values)
-        operation = values.sum() * len(parts) / len(numbers)
-        value = float(parts.cost @ point + operation) if feasible.all() else INF
+        constant -= (slope[:, shared:] * point[parts.local]).sum(axis=1)
+        cuts = Cuts(np.arange(len(parts)) + len(parts) * ~feasible, constant, slope)
+        values = np.where(values < parts.floors + NOISE * parts.least_cost, parts.floors, values)
+        value = float(parts.cost @ point + values.sum()) if feasible.all() else INF
         return Round(point, value, all(answer["complies"] for answer in answers), cuts, answers)
 
-    def solve_part(self, request: Array, position: int) -> Arrays:
+    def alone(self, request: Array, parts: int) -> list[Arrays]:
+        """The `Share` that asks no other rank."""
+        return [self.solve_part(request, number) for number in range(parts)]
+
+    def solve_part(self, request: Array, number: int) -> Arrays:
         parts = self._parts
-        track, strict, count = request[:3].astype(int).tolist()
-        used, values = request[3 + count :].reshape(2, -1)
+        track, strict = request[:2].astype(int).tolist()
+        used, values = request[2:].reshape(2, -1)
         point = self.latest[track] = np.zeros(parts.size)
         point[used.astype(int)] = values
-        solution = self._lps.solve(track, int(request[3 + position]), point, bool(strict))
+        solution = self._lps.solve(track, number, point, bool(strict))
         answer = {
             "value": np.array(solution.lp.objective),
             "feasible": np.array(solution.feasible),

@@ -4,14 +4,14 @@ import numpy as np
 
 from bbha_mpi.tesp.operation.floors import merit_order
 from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.parts import LONGEST_PART
 from bbha_mpi.tesp.planning.learning import MASTER_ROOM
 
 AVERAGING_LOSS = 0.005  # of the cost on a copper plate, past which blocks stall short of a proof
-LONG_LP = 20_000  # corridor-periods in one cycle, past which its exact LP takes too long
 MANY_CORRIDORS = 400  # from which stores make a day's LP many times slower than its hours'
 SCHEDULES = 600_000  # store-periods that a master can choose from
 FEW_PERIODS = 400  # that a master can hold a cut for each of
-DAY, LONGEST_PART = 24, 72  # periods
+DAY = 24  # periods, at the least
 
 
 def part_periods(network: Network) -> int:
@@ -20,7 +20,7 @@ def part_periods(network: Network) -> int:
     periods, stores = case.demand_mw[..., 0].size, len(case.storage.buses)
     if periods == 1 or periods * network.corridors <= MASTER_ROOM:  # the master can hold it all
         return 0
-    if case.periods * network.corridors < LONG_LP and averaging_loss(network) < AVERAGING_LOSS:
+    if averaging_loss(network) < AVERAGING_LOSS:
         return 0
     ramps = np.isfinite(case.generators.ramp_mw_per_hour).any()
     large = network.corridors >= MANY_CORRIDORS and stores * periods <= SCHEDULES

@@ -4,15 +4,15 @@ import math
 
 import pytest
 import reference
-from bbha_mpi.tesp.planning.peak_plan import firm_plan
 from networks import random_case, write_case
 
 from bbha_mpi import solve
 from bbha_mpi.run.loading import load
+from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.case.generate import generate
 from bbha_mpi.tesp.operation import network
-from bbha_mpi.tesp.planning import decomposition
+from bbha_mpi.tesp.planning.peak_plan import peak_plan
 
 
 @pytest.fixture(autouse=True)
@@ -27,17 +27,17 @@ def test_the_optimum_is_the_same(seed, tmp_path):
     assert result.objective == (None if best == math.inf else pytest.approx(best, rel=2e-6))
 
 
-def test_the_first_answer_is_a_plan_that_needs_no_storage(monkeypatch):
-    priced, price = [], decomposition.Planning.price_exactly
+def test_an_early_answer_is_a_plan_that_needs_no_storage(monkeypatch):
+    offers, offer = [], Pricer.offer
 
-    def spy(self, added, share):
-        priced.append((added, price(self, added, share)))
-        return priced[-1][1]
+    def spy(self, plan, cost, detail):
+        offers.append((plan, cost - self.problem.master.cost(plan)))
+        offer(self, plan, cost, detail)
 
-    monkeypatch.setattr(decomposition.Planning, "price_exactly", spy)
+    monkeypatch.setattr(Pricer, "offer", spy)
     result = solve("garver6-long-peak", method="bees", max_iterations=3)
-    added, exact = priced[0]
-    assert added.any() and exact.value == pytest.approx(0, abs=1e-6)
+    (nothing, _), (plan, operation) = offers
+    assert not nothing.any() and plan.any() and operation == pytest.approx(0, abs=1e-6)
     assert result.storage and result.objective == pytest.approx(182.3722, abs=1e-3)
 
 
@@ -45,4 +45,4 @@ def test_there_is_no_such_plan_without_room_for_circuits(tmp_path):
     draft = generate(30, 4, 1, 0)
     draft.tables["corridors.csv"]["max_new"][:] = 0
     draft.tables["corridors.csv"]["capacity_mw"][:] = 1
-    assert firm_plan(OpenSolver(), load(draft.write(tmp_path)).network) is None
+    assert peak_plan(OpenSolver(), load(draft.write(tmp_path)).network) is None

@@ -1,15 +1,22 @@
 """Operation in parts, forced on for small cases, against the reference model."""
 
 import math
+import re
 
+import numpy as np
 import pytest
 import reference
-from networks import FEATURES, added, random_case, write_case
-from support import solve_tuned
+from networks import FEATURES, added, awkward, random_case, write_case
+from support import rows_in, solve_tuned
 
+from bbha_mpi import solve
+from bbha_mpi.run.loading import load
 from bbha_mpi.settings import Tuning
+from bbha_mpi.tesp.case.generate import generate
+from bbha_mpi.tesp.planning import splitting
+from bbha_mpi.tesp.results import evaluation
 
-LENGTHS = {"periods": 1, "stretches": 2, "cycles": 99}
+LENGTHS = (1, 2, 99)  # of a part: one period, a stretch of the cycle, or all of it
 KINDS = {"plain": (), **{name: (name,) for name in FEATURES}, "all": FEATURES}
 
 
@@ -32,5 +39,83 @@ def check(case, folder, periods, **flags):
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_feature_and_all_together(kind, seed, tmp_path):
     method = "benders" if seed % 2 else "bbha"  # without bees, nothing hides a bad bound
-    periods = list(LENGTHS.values())[seed // 2 % 3]
-    check(random_case(seed, KINDS[kind]), tmp_path, periods, seed=seed, method=method)
+    case = random_case(seed, KINDS[kind])
+    check(
+        awkward(case, seed) if seed >= 6 else case,
+        tmp_path,
+        LENGTHS[seed % 3],
+        seed=seed,
+        method=method,
+    )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_on_each_solver(seed, solver_name, tmp_path):
+    case = random_case(100 + seed, ("physics", "batteries"))
+    check(case, tmp_path, LENGTHS[seed % 3], solver=solver_name)
+
+
+@pytest.mark.parametrize("periods", LENGTHS)
+@pytest.mark.parametrize("seed", [2, 5, 8])
+def test_stores_with_no_power_limit_burn_energy_that_is_paid_for(seed, periods, tmp_path):
+    case = random_case(seed, ("generators", "batteries"))
+    assert not {"storage_power_cost", "storage_duration_hours"} & set(case["keys"])
+    case["keys"]["storage_efficiency"] = 0.8
+    case["generators"][0] |= {"marginal_cost": -case["keys"]["storage_cost"], "max_mw": 900}
+    check(case, tmp_path, periods, method="benders")
+
+
+@pytest.mark.parametrize("periods", LENGTHS)
+@pytest.mark.parametrize("seed", range(3))
+def test_free_storage(seed, periods, tmp_path):
+    case = random_case(seed, ("generators", "batteries"))
+    case["keys"]["storage_cost"] = 0
+    check(case, tmp_path, periods, method="benders")
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_a_given_plan_is_priced_with_the_best_storage(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr(evaluation, "part_periods", lambda _: LENGTHS[seed % 3])
+    case, warnings = random_case(seed, ("scenarios", "generators", "batteries", "physics")), []
+    plan = [line["max_new"] * (k % 2) for k, line in enumerate(case["corridors"])]
+    priced = evaluation.evaluate(
+        load(write_case(case, tmp_path)).network, np.array(plan), warnings.append
+    )
+    cost = priced.objective if priced else math.inf
+    assert cost == pytest.approx(reference.cost(case, plan), rel=2e-6) and not warnings
+
+
+def test_bees_alone_improve_on_doing_nothing_and_come_near_the_optimum(tmp_path):
+    path = generate(10, 24, 2, seed=1, weather=True).write(tmp_path)
+    best = solve(path, time_limit=100, gap=1e-3)
+    found = solve(path, method="bees", max_iterations=4)
+    nothing = evaluation.evaluate(network := load(path).network, 0 * network.max_new).objective
+    assert best.status == "optimal" and best.objective < 0.99 * nothing
+    assert best.lower_bound <= found.objective <= 1.002 * best.objective
+
+
+@pytest.mark.parametrize(
+    ("buses", "periods", "scenarios", "weather", "length"),
+    [
+        (46, 48, 1, False, 0),  # free generation averages well
+        (46, 1, 1, True, 0),
+        (5, 24, 1, True, 0),  # the master can hold every period
+        (46, 24, 4, True, 24),
+        (46, 240, 1, True, 24),
+        (300, 24, 1, True, 1),
+    ],
+)
+def test_the_case_decides_how_it_is_split(buses, periods, scenarios, weather, length, tmp_path):
+    path = generate(buses, periods, scenarios, 0, weather).write(tmp_path)
+    assert splitting.part_periods(load(path).network) == length
+
+
+@pytest.mark.parametrize("weather", [False, True])
+def test_the_first_answer_builds_nothing(weather, tmp_path):
+    path = generate(30, 24, 1, seed=1, weather=weather).write(tmp_path / "case")
+    solve(path, out=tmp_path / "run", max_iterations=1)
+    first = next(row for row in rows_in(tmp_path / "run" / "trace.csv") if row["objective"])
+    path.write_text(re.sub(r"storage_.*\n", "", path.read_text()))
+    network = load(path).network
+    nothing = evaluation.evaluate(network, 0 * network.max_new).objective
+    assert float(first["objective"]) == pytest.approx(nothing)

@@ -1,0 +1,39 @@
+"""A plan that carries the peak with no storage and sheds nothing.
+
+It is dear. But stores are what tie the periods together, so on a large network its exact LP takes
+seconds where a good plan's takes minutes.
+"""
+
+import numpy as np
+
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.operation.blocks import Blocks, Group
+from bbha_mpi.tesp.operation.compact_lp import CompactLp
+from bbha_mpi.tesp.operation.network import Network
+
+NOTHING = 1e-6  # of a circuit
+MAX_SETBACKS = 2  # rounds in which new circuits overload as many corridors as they relieve
+
+
+def peak_plan(solver: Solver, network: Network) -> Array | None:
+    """Build every circuit that the LP buys a part of, until it buys none. None if that fails."""
+    case = network.case
+    net = case.demand_mw.sum(axis=2) - case.available_mw.sum(axis=2)
+    scenario, peak = map(int, np.unravel_index(np.argmax(net), net.shape))
+    starts = tuple(sorted({peak, (peak + 1) % case.periods}))
+    lp = CompactLp(solver, network, Blocks((Group((scenario,), starts),)), overflow=True)
+    lp.forbid(np.r_[lp.dispatch.sizes, lp.dispatch.shed.ravel()])
+    added = np.zeros(network.corridors, int)
+    fewest, setbacks = network.corridors + 1, 0
+    while setbacks <= MAX_SETBACKS:
+        lp.offer(np.arange(network.corridors), case.circuit_cost, network.max_new - added)
+        if (purchase := lp.buy(added)) is None:
+            return None
+        bought = np.ceil(purchase.overflow_mw / np.maximum(network.rating, 1e-9) - NOTHING)
+        if not bought.any():
+            return network.plan(added)
+        short = int(np.count_nonzero(bought))
+        fewest, setbacks = min(fewest, short), setbacks + (short >= fewest)
+        added = np.minimum(added + bought.astype(int), network.max_new)
+    return None
