@@ -13,6 +13,7 @@ SUITES = {
     suite.__name__.replace("_", "-"): suite
     for suite in (
         *(planning.compare, planning.first_plan, planning.ablation, planning.sweep),
+        planning.release,
         *(scale.large, scale.memory, scale.exact_lp, scale.scenarios),
         *(studies.studies, studies.days),
         *(exchange.ranks, exchange.round_model),

@@ -44,6 +44,27 @@ def compare(runner: Runner, options: Namespace) -> Iterator[str]:
         yield f"### {name_of(case)}, best known {best:,.2f}\n\n{tables.comparison(runs, best)}"
 
 
+def release(runner: Runner, options: Namespace) -> Iterator[str]:
+    """Median seconds to a proof, taking turns with the checkout that --against names."""
+    (checkout,), rows = map(Path, options.against), []
+    for case in chosen(runner, options):
+        pairs = [
+            (
+                runner.ours(case, "default", options.limit, seed=seed),
+                runner.ours(case, "other checkout", options.limit, seed=seed, checkout=checkout),
+            )
+            for seed in range(options.seeds)
+        ]
+        sides = list(zip(*pairs, strict=True))
+        ours, theirs = (median(run.elapsed for run in runs) for runs in sides)
+        cells = [
+            _cell(list(runs), best_known(case, [*sides[0], *sides[1]]), options.limit)
+            for runs in sides
+        ]
+        rows.append([name_of(case), *cells, f"{ours / theirs:.2f}"])
+    yield tables.markdown(["Case", "Found / proved (s)", "The other checkout", "Ratio"], rows)
+
+
 def _variants(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     """Labels, and the arguments of `Runner.ours` that take one thing away."""
     variants: dict[str, dict[str, Any]] = {"default": {}}

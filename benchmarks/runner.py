@@ -83,8 +83,9 @@ class Runner:
         ranks: int = 2,
         tuning: dict[str, Any] | None = None,
         until: float | None = None,
+        checkout: Path | None = None,
     ) -> Run:
-        """With `until`, it is stopped once it has a plan that good."""
+        """With `until`, it is stopped once it has a plan that good. `checkout` is other source."""
         folder = self._place(case, f"{label}-{seed}-{limit:g}")
         arguments = [
             case,
@@ -98,7 +99,9 @@ class Runner:
             "scip",
             *options,
         ]
-        return self._measure(product(ranks, arguments, tuning), folder, case, label, limit, until)
+        source = ["env", "PYTHONSAFEPATH=1", f"PYTHONPATH={checkout}"] if checkout else []
+        command = [*source, *product(ranks, arguments, tuning)]
+        return self._measure(command, folder, case, label, limit, until)
 
     def peer(self, case: Path, label: str, limit: float) -> Run:
         label, limit = own_limit(label, limit)

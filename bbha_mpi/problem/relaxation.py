@@ -5,6 +5,8 @@ from typing import NamedTuple, Protocol
 
 from bbha_mpi.problem.linear import Array
 
+NEAR_GAP, NEAR_ROUNDS = 0.02, 10  # a relaxation is nearly solved at whichever comes first
+
 
 class Estimate(NamedTuple):
     """No plan in the range asked about costs less than `bound`, which is infinite if there is none.
@@ -15,6 +17,10 @@ class Estimate(NamedTuple):
     bound: float
     plan: Array
     value: float
+
+    def is_worth_rounding(self, rounds: int) -> bool:
+        """After so many rounds of `converge`."""
+        return rounds >= NEAR_ROUNDS or self.value - self.bound < NEAR_GAP * abs(self.value)
 
 
 class Relaxation(Protocol):

@@ -12,13 +12,12 @@ import numpy as np
 
 from bbha_mpi.problem.frontier import Branch, Frontier, path
 from bbha_mpi.problem.linear import INF, Array
-from bbha_mpi.problem.relaxation import Estimate, Relaxation
+from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate, Relaxation
 from bbha_mpi.search.pricer import Pricer, key
 from bbha_mpi.search.pseudocosts import Pseudocosts
 from bbha_mpi.search.stopping import relative_gap
 from bbha_mpi.settings import Settings
 
-HINT_GAP, HINT_ROUNDS = 0.02, 10  # the relaxation is worth rounding from whichever comes first
 ROOT_GAP = 0.03  # left in the relaxation when branching starts, as a share of the whole gap
 PRUNING_GAP = 1e-7
 WHOLE = 1e-6  # from an integer
@@ -75,10 +74,10 @@ class Branching:
         for rounds, found in enumerate(self._relaxation.converge(self._all)):
             self._open = [(max(found.bound, self._open[0][0]), 0, None)]
             left = relative_gap(found.value, found.bound)
-            if left < HINT_GAP or rounds >= HINT_ROUNDS:
+            if found.is_worth_rounding(rounds):
                 self._hint(found.plan)
             self._report()
-            whole = min(relative_gap(self._hive.objective, found.bound), HINT_GAP)
+            whole = min(relative_gap(self._hive.objective, found.bound), NEAR_GAP)
             if left <= ROOT_GAP * whole or self._prunes(found.bound):
                 break
 
@@ -115,7 +114,7 @@ class Branching:
         self._cut_work += self._solver.work - before
         self._count_iteration()
         raised = self._estimate(plans).bound
-        gap = min(self._hive.objective - bound, HINT_GAP * abs(bound))
+        gap = min(self._hive.objective - bound, NEAR_GAP * abs(bound))
         return raised if raised > bound + NOTABLE_RISE * gap else bound
 
     def _branch(self, bound: float, branch: Branch | None, found: Estimate, columns: Array) -> None:

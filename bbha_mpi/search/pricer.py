@@ -87,7 +87,7 @@ class Pricer:
         if rung == 0:
             known = known._replace(fitness=cost, revision=revision)
         self._remember(plan, known._replace(cost=max(cost, known.cost), exact=exact or known.exact))
-        if exact:
+        if exact and not self.problem.own_relaxation:  # which offers its plans itself
             self._improve(plan, cost, lambda: pricing.detail)
         return pricing
 

@@ -8,7 +8,7 @@ from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF, Array
 
 RELIABLE = 4  # trials
-MOST_TRIALS = 10  # at one node
+MOST_TRIALS = 20  # at one node
 
 
 class Pseudocosts:

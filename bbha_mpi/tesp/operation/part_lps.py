@@ -58,11 +58,8 @@ class PartLps:
 
     def _stores_for(self, track: int, point: Array) -> set[int]:
         """All of a track's LPs hold the same ones, and so share a matrix."""
-        mwh, mw = self._parts.capacities(point)
-        used = (mwh > 0) | ((mw > 0) & np.isfinite(mw))
-        if self._parts.link is Link.INJECTION:
-            used |= point[self._parts.injection].any(axis=0)
-        needed, held = set(np.flatnonzero(used).tolist()), self._stores.get(track, set())
+        needed = set(np.flatnonzero(self._parts.in_use(point)).tolist())
+        held = self._stores.get(track, set())
         crowded = len(held - needed) > IDLE_STORES + len(needed)
         self._stores[track] = needed if crowded else needed | held
         return self._stores[track]

@@ -10,7 +10,7 @@ from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import LpSolution
 from bbha_mpi.tesp.operation.part_model import PartModel
 from bbha_mpi.tesp.operation.parts import Link
-from bbha_mpi.tesp.operation.water_values import best_water_values, energy_earnings, power_earnings
+from bbha_mpi.tesp.operation.water_values import energy_earnings, power_earnings
 
 TOLERANCE_MW = 1e-7
 
@@ -59,9 +59,7 @@ class PartSolution:
         mwh, mw = parts.capacities(self.point)
         unsized = (mwh == 0) & ((mw == 0) | (np.isinf(mw) & (price.min(axis=0) >= 0)))
         unsized[np.setdiff1d(np.arange(len(mwh)), model.stores)] = True
-        water[:, unsized] = best_water_values(
-            price[:, unsized], parts.one_way, parts.turnover()[unsized], cyclic
-        )
+        water[:, unsized] = parts.water_values(price[:, unsized], unsized, cyclic, self.point)
         power = power_earnings(price, water, parts.one_way, hours) * np.isfinite(mw)
         slopes = [-energy_earnings(water, cyclic) - parts.mw_per_mwh * power]
         slopes += [-power] * parts.case.storage.sizes_power

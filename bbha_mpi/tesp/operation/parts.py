@@ -8,8 +8,12 @@ import numpy as np
 from bbha_mpi.problem.linear import INF, Array, power_of_two, typical
 from bbha_mpi.tesp.operation.floors import cheapest_output, merit_order_dispatch
 from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.water_values import best_water_values
 
 LONGEST_PART = 72  # periods, past which a cycle's LP is slower than its stretches'
+USUAL_HOURS = 4.0  # of a store, where the case has no duration
+# Values that suit just one ratio of MW to MWh overrate a store with any other.
+RATIO_SPREAD = (0.7, 1.0, 1.4)
 
 
 class Link(Enum):
@@ -61,7 +65,7 @@ class Parts:
         self.energy, self.power = self.stores[:, 0], self.stores[:, 1]
         self.level, self.injection, self.charge = (
             self.stores[:, 2 + k * count : 2 + (k + 1) * count].T for k in range(3)
-        )
+        )  # parts by stores, or with no rows where the link has none
         first = self.plan_size + self.stores.size
         self.output = first + np.arange(count * len(self.ramped)).reshape(count, -1)
         self.size = first + self.output.size
@@ -125,12 +129,20 @@ class Parts:
         new = point[self.energy]
         return self.existing_mwh + new, self.existing_mw + point[self.power] + self.mw_per_mwh * new
 
-    def turnover(self) -> Array:
-        """The share of a new store's capacity that it can move in a period, or a likely one."""
-        case = self.case
-        ratio = np.full(len(self.stores), self.mw_per_mwh)
-        if case.storage.sizes_power:  # as if it spent as much on power as on energy
-            ratio = np.divide(
-                self.cost[self.energy], case.power_cost, out=ratio + INF, where=case.power_cost > 0
-            )
-        return np.where(np.isinf(self.existing_mw), INF, ratio * case.interval_hours)
+    def in_use(self, point: Array) -> Array:
+        """Whether each store has any capacity or limited power, or is told to inject."""
+        mwh, mw = self.capacities(point)
+        return np.asarray((mwh > 0) | ((mw > 0) & (mw < INF)) | point[self.injection].any(axis=0))
+
+    def water_values(self, price: Array, stores: Array, cyclic: bool, near: Array) -> Array:
+        """For stores that no LP has valued, from their prices per MWh.
+
+        Where power is bought apart, they are taken to be built like those of the point `near`.
+        """
+        ratios = np.array([self.mw_per_mwh])
+        if self.case.storage.sizes_power:
+            mwh, mw = near[self.energy].sum(), near[self.power].sum()
+            ratios = np.array(RATIO_SPREAD) * (mw / mwh if mw * mwh else 1 / USUAL_HOURS)
+        limited = np.isfinite(self.existing_mw[stores])
+        turnovers = np.where(limited, ratios[:, None] * self.case.interval_hours, INF)
+        return np.mean([best_water_values(price, self.one_way, t, cyclic) for t in turnovers], 0)

@@ -17,6 +17,12 @@ from bbha_mpi.tesp.operation.water_values import best_water_values, energy_earni
 NOISE = 1e-10  # of a price, as a share of the sum of them
 
 
+class Duals(NamedTuple):
+    cuts: Cuts
+    weights: Array  # of each cut
+    water: dict[int, Array]  # values, of the stores whose schedules are in the LP
+
+
 class Proof(NamedTuple):
     """The gains are what each could take off the value of an LP that left it at zero."""
 
@@ -31,13 +37,12 @@ class PartBound:
         self.floor = copper_plate(parts.case)
         self._sizes = parts.stores[:, :2]
 
-    def prove(
-        self, cuts: Cuts, weights: Array, water: dict[int, Array], plans: Array, scale: float
-    ) -> Proof:
-        """`plans` is the binaries' lower and upper bounds, and `water` some stores' water values.
+    def prove(self, duals: Duals, plans: Array, point: Array, scale: float) -> Proof:
+        """`plans` is the binaries' lower and upper bounds, and `point` the LP's solution.
 
-        Costs count `scale` times, 1 or 0. At 0, a positive bound proves that no plan is feasible.
+        Costs count `scale` times, which is 0 in phase one and otherwise 1.
         """
+        cuts, weights, water = duals
         parts, count = self._parts, len(self._parts)
         used = weights > 0
         cuts, weights = cuts[used], weights[used]
@@ -57,7 +62,7 @@ class PartBound:
             ramps * parts.lower[parts.output], ramps * parts.upper[parts.output]
         ).sum()
         least, corridor_gain = self._circuits(slope[: parts.plan_size], *plans)
-        earned, gain = self._stores(slope, water)
+        earned, gain = self._stores(slope, water, point)
         bound = float(constant + least.sum() - earned)
         return Proof(self._less_storage(bound, gain, scale), corridor_gain, gain.sum(axis=1))
 
@@ -74,12 +79,12 @@ class PartBound:
         least = table.min(axis=1)
         return least, table[np.arange(len(table)), fewest] - least
 
-    def _stores(self, slope: Array, water: dict[int, Array]) -> tuple[float, Array]:
+    def _stores(self, slope: Array, water: dict[int, Array], point: Array) -> tuple[float, Array]:
         """What existing storage earns, and what a new MWh and MW would gain over their cost."""
         parts = self._parts
         energy, power = np.maximum(-slope[parts.level], 0).sum(axis=0), np.zeros(len(parts.stores))
         if parts.link is Link.INJECTION:
-            energy, power = self._arbitrage(slope, water)
+            energy, power = self._arbitrage(slope, water, point)
         gain = np.c_[energy + parts.mw_per_mwh * power, power] - slope[self._sizes]
         gain = np.where(parts.upper[self._sizes] > 0, np.maximum(gain, 0), 0.0)
         limited = np.isfinite(parts.existing_mw)
@@ -89,23 +94,19 @@ class PartBound:
         gain[unlimited, 1] = power[unlimited]
         return (INF if unlimited.any() else float(earned)), gain
 
-    def _arbitrage(self, slope: Array, known: dict[int, Array]) -> tuple[Array, Array]:
+    def _arbitrage(
+        self, slope: Array, known: dict[int, Array], point: Array
+    ) -> tuple[Array, Array]:
         parts, case = self._parts, self._parts.case
         shape = (len(case.scenarios), case.periods, len(parts.stores))
         price = -slope[parts.injection].reshape(shape) / case.interval_hours
-        water = np.empty(shape)
-
-        def bound(stores: Array, turnover: Array) -> Array:
-            for scenario, prices in enumerate(price):
-                water[scenario][:, stores] = best_water_values(
-                    prices[:, stores], parts.one_way, turnover, True
-                )
-            return energy_earnings(water.swapaxes(0, 1), True).sum(axis=0)
-
         # Most stores would not pay even with unlimited power, which is quicker to show.
-        hopeful = bound(np.arange(shape[2]), np.full(shape[2], INF)) > slope[parts.energy]
+        unlimited = np.full(shape[2], INF)
+        water = np.array([best_water_values(p, parts.one_way, unlimited, True) for p in price])
+        hopeful = energy_earnings(water.swapaxes(0, 1), True).sum(axis=0) > slope[parts.energy]
         hopeful[list(known)] = False
-        bound(np.flatnonzero(hopeful), parts.turnover()[hopeful])
+        for prices, values in zip(price, water, strict=True):
+            values[:, hopeful] = parts.water_values(prices[:, hopeful], hopeful, True, point)
         for store, values in known.items():
             water[..., store] = values.reshape(shape[:2])
         price, water = price.swapaxes(0, 1), water.swapaxes(0, 1)

@@ -28,7 +28,6 @@ BUNDLE, HISTORY, HISTORY_BYTES = 20, 100, 2**27
 SIZING_GAIN = 1e-6  # of the cost, that a step in the stores must promise to be tried
 MEMORY = 0.6  # of the earlier flights of a kind, in the rate at which that kind is saving
 LEAST_SHARE = 0.2  # of the work, for either kind of flight
-OWN_HINT_GAP = 0.01
 SITES = 4  # that a bee remembers the operation of
 
 
@@ -94,9 +93,8 @@ class PartGuide:
     def _own_hint(self) -> Array:
         relaxation, size = self._relaxation, self._parts.plan_size
         if not self._history:
-            for found in relaxation.converge(np.array([np.zeros(size), np.ones(size)])):
-                if found.value - found.bound <= OWN_HINT_GAP * abs(found.value) < INF:
-                    break
+            rounds = relaxation.converge(np.array([np.zeros(size), np.ones(size)]))
+            any(found.is_worth_rounding(count) for count, found in enumerate(rounds))
         return relaxation.centre[:size]
 
     def move(self, plan: Array, mate: Array, fitness: Fitness, rng: np.random.Generator) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bbha_mpi.problem.decomposition import Search
 from bbha_mpi.problem.linear import INF, Array
-from bbha_mpi.problem.relaxation import Estimate
+from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.part_master import PartMaster
@@ -16,8 +16,7 @@ from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS, Step, TrustRegion
 PRECISION = 2e-8  # of the cost, within which a relaxation counts as solved
 STALLED_ROUNDS = 5
 BOUND_WORK = 0.3  # on solving the master without its box, as a share of the rest of the work
-NEARLY_SOLVED = 0.02  # of the cost; while a step promises more, that bound is slow and weak
-TOWARDS_CENTRE = 0.3  # how far a node's point is drawn to the root's before it is cut
+TOWARDS_CENTRE = 0.5  # how far a node's point is drawn to the root's before it is cut
 
 
 class PartRelaxation:
@@ -85,7 +84,8 @@ class PartRelaxation:
                 self.centre, self._value = best.point, best.value
             idle = step.promised <= tolerance / 20 or np.array_equal(last, step.trial)
             bound, last, stalled = max(bound, step.bound), step.trial, (stalled + 1) * idle
-            near = step.promised <= NEARLY_SOLVED * self._scale(best.value)
+            # Until steps promise little, the bound without the box is slow to find, and weak.
+            near = step.promised <= NEAR_GAP * self._scale(best.value)
             if idle or (near and bound_work <= BOUND_WORK * (self._solver.work - began)):
                 before = self._solver.work
                 bound = max(bound, self.estimate(plans).bound)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
-from bbha_mpi.tesp.operation.parts import Link, Parts
+from bbha_mpi.tesp.operation.parts import USUAL_HOURS, Link, Parts
 from bbha_mpi.tesp.planning.part_master import MasterPoint, PartMaster
 from bbha_mpi.tesp.planning.part_pricing import Round
 
@@ -15,7 +15,6 @@ FIRST_RADIUS, LEAST_RADIUS, WIDEST_RADIUS = 0.15, 0.01, 1e4
 GROWTH, SHRINKAGE = 1.6, 0.7
 GOOD_STEP = 0.4  # the share of the promised saving that earns a wider box
 NEW_STORES = 2  # a step; more only spread the same storage over a larger and slower LP
-STORE_HOURS = 4.0  # for the width in MWh, where the case has no duration
 
 
 class Step(NamedTuple):
@@ -35,7 +34,7 @@ class TrustRegion:
         if parts.link is Link.INJECTION:
             self._width[parts.injection] = parts.unit_mw
         else:
-            mwh = parts.unit_mw / (parts.mw_per_mwh or 1 / STORE_HOURS)
+            mwh = parts.unit_mw / (parts.mw_per_mwh or 1 / USUAL_HOURS)
             self._width[parts.stores], self._width[parts.power] = mwh, parts.unit_mw
 
     def step(
