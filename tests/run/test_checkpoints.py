@@ -56,10 +56,12 @@ def test_all_of_a_checkpoint_comes_back(tmp_path):
         assert file["case"].attrs["fingerprint"] == saved.instance.fingerprint()
 
 
-@pytest.mark.parametrize(("name", "objective"), [("case", 30815.715), ("mip", 9389.2171)])
-def test_a_checkpoint_of_format_1_opens_whole(name, objective, tmp_path):
-    """These files were written by release 1.0.0, and must never be written again."""
-    shutil.copy(ROOT / "tests" / "data" / f"format-1-{name}.h5", tmp_path / "checkpoint.h5")
+@pytest.mark.parametrize(
+    ("name", "objective"), [("1-case", 30815.715), ("1-mip", 9389.2171), ("2-parts", 0.0)]
+)
+def test_a_released_checkpoint_opens_whole(name, objective, tmp_path):
+    """Each was written by the first release of its format, and must never be written again."""
+    shutil.copy(ROOT / "tests" / "data" / f"format-{name}.h5", tmp_path / "checkpoint.h5")
     state = checkpoint.read(tmp_path / "checkpoint.h5").state
     assert (
         state.incumbent and len(state.frontier) > 1 and len(state.cuts) and state.bound < objective

@@ -23,8 +23,10 @@ from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS
 ROUNDS_UP_FROM = (0.2, 0.5)  # a fraction of a circuit, drawn from this range
 FIRST_STEPS, FEWEST_STEPS = 4, 2  # of a circuit each, in a flight
 LOOKAHEAD = 4  # steps that lose, in the hope of a pair that gains
+MATE_DISCOUNT = 0.2  # on the loss of a first step that the mate has taken
 GOOD_FLIGHT = 0.3  # the share of the promised saving that earns more steps
-BUNDLE, HISTORY, HISTORY_BYTES = 20, 100, 2**27
+BUNDLE = 20  # sensitivities: half the nearest, and half the latest
+HISTORY, HISTORY_BYTES = 100, 2**27  # that they are chosen from
 SIZING_GAIN = 1e-6  # of the cost, that a step in the stores must promise to be tried
 MEMORY = 0.6  # of the earlier flights of a kind, in the rate at which that kind is saving
 LEAST_SHARE = 0.2  # of the work, for either kind of flight
@@ -94,14 +96,13 @@ class PartGuide:
         relaxation, size = self._relaxation, self._parts.plan_size
         if not self._history:
             rounds = relaxation.converge(np.array([np.zeros(size), np.ones(size)]))
-            any(found.is_worth_rounding(count) for count, found in enumerate(rounds))
+            for count, found in enumerate(rounds):
+                if found.is_worth_rounding(count):
+                    break
         return relaxation.centre[:size]
 
     def move(self, plan: Array, mate: Array, fitness: Fitness, rng: np.random.Generator) -> Array:
-        known = plan.tobytes() in self._sites
         site = self._site(plan)
-        if not known:
-            return plan
         has_stores = self._parts.size > self._parts.plan_size
         sizing = has_stores and rng.random() < site.returns.chance_of_sizing()
         before, work = site.done.value, self._solver.work
@@ -151,9 +152,8 @@ class PartGuide:
             if count == 1 and len(site.tried) > 1 and costs[k] >= 0:
                 # Nothing is promised here, so start with a step to the mate or another cheap one.
                 towards = np.sign(mate - centre.added)[corridors] == steps
-                k = int(
-                    np.argmin(costs * rng.exponential(size=len(costs)) * np.where(towards, 0.2, 1))
-                )
+                odds = rng.exponential(size=len(costs)) * np.where(towards, MATE_DISCOUNT, 1.0)
+                k = int(np.argmin(costs * odds))
             bundle.move(corridors[k], steps[k])
             barred[corridors[k]] = True
             if costs[k] < best[0] and bundle.added.tobytes() not in site.tried:
@@ -164,9 +164,8 @@ class PartGuide:
 
     def _size_stores(self, site: _Site) -> None:
         plan = site.done.point[: self._parts.plan_size]
-        if step := self._relaxation.step(
-            np.array([plan, plan]), site.done, site.radius, SIZING_GAIN
-        ):
+        plans = np.array([plan, plan])
+        if step := self._relaxation.step(plans, site.done, site.radius, SIZING_GAIN):
             site.radius = min(step.radius, 1.0)
             if step.best is not site.done:
                 better = self._learn(step.best, site.paths)

@@ -14,7 +14,8 @@ from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
 from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS, Step, TrustRegion
 
 PRECISION = 2e-8  # of the cost, within which a relaxation counts as solved
-STALLED_ROUNDS = 5
+LEAST_PROMISE = 1e-9  # of the cost, for a step to be tried
+STALLED_ROUNDS = 5  # in a row that try nothing new, which only rounding errors cause
 BOUND_WORK = 0.3  # on solving the master without its box, as a share of the rest of the work
 TOWARDS_CENTRE = 0.5  # how far a node's point is drawn to the root's before it is cut
 
@@ -74,24 +75,21 @@ class PartRelaxation:
         best = self.operate(self._within(self.centre if whole else self._last[0], plans))
         bound, began, bound_work = -INF, self._solver.work, 0.0
         radius, last, stalled = FIRST_RADIUS, best.point, 0
-        while step := self.step(plans, best, radius, PRECISION / 20):
-            best, radius, tolerance = (
-                step.best.summary(),
-                step.radius,
-                PRECISION * self._scale(step.best.value),
-            )
+        while step := self.step(plans, best, radius, LEAST_PROMISE):
+            best, radius = step.best.summary(), step.radius
+            scale = self._scale(best.value)
             if whole:
                 self.centre, self._value = best.point, best.value
-            idle = step.promised <= tolerance / 20 or np.array_equal(last, step.trial)
+            idle = step.promised <= LEAST_PROMISE * scale or np.array_equal(last, step.trial)
             bound, last, stalled = max(bound, step.bound), step.trial, (stalled + 1) * idle
             # Until steps promise little, the bound without the box is slow to find, and weak.
-            near = step.promised <= NEAR_GAP * self._scale(best.value)
+            near = step.promised <= NEAR_GAP * scale
             if idle or (near and bound_work <= BOUND_WORK * (self._solver.work - began)):
                 before = self._solver.work
                 bound = max(bound, self.estimate(plans).bound)
                 bound_work += self._solver.work - before
             yield Estimate(bound, best.point[:size], best.value)
-            if best.value - bound <= tolerance or stalled >= STALLED_ROUNDS:
+            if best.value - bound <= PRECISION * scale or stalled >= STALLED_ROUNDS:
                 if best.complies or self._strict:
                     return
                 self._strict = True  # the penalties were too low to make the parts comply
