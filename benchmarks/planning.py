@@ -71,6 +71,8 @@ def _variants(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     for name in names:
         if name in VARIANTS:
             variants[f"{name} alone"] = {"options": VARIANTS[name]}
+        elif name.startswith("parts="):  # of so many periods, or 0 for time blocks
+            variants[name] = {"tuning": {"part_periods": int(name.removeprefix("parts="))}}
         else:
             variants[f"without {name}"] = {"tuning": {name: False}}
     return variants

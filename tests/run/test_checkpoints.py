@@ -57,7 +57,7 @@ def test_all_of_a_checkpoint_comes_back(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "objective"), [("1-case", 30815.715), ("1-mip", 9389.2171), ("2-parts", 0.0)]
+    ("name", "objective"), [("1-case", 30815.715), ("1-mip", 9389.2171), ("2-parts", 246291.87)]
 )
 def test_a_released_checkpoint_opens_whole(name, objective, tmp_path):
     """Each was written by the first release of its format, and must never be written again."""
