@@ -5,7 +5,8 @@ from typing import NamedTuple, Protocol
 
 from bbha_mpi.problem.linear import Array
 
-NEAR_GAP, NEAR_ROUNDS = 0.02, 10  # a relaxation is nearly solved at whichever comes first
+NEAR_GAP = 0.02  # within which a relaxation is nearly solved
+ROUNDING_GAP, ROUNDING_ROUNDS = 0.004, 10  # it is worth rounding from whichever comes first
 
 
 class Estimate(NamedTuple):
@@ -20,7 +21,7 @@ class Estimate(NamedTuple):
 
     def is_worth_rounding(self, rounds: int) -> bool:
         """After so many rounds of `converge`."""
-        return rounds >= NEAR_ROUNDS or self.value - self.bound < NEAR_GAP * abs(self.value)
+        return rounds >= ROUNDING_ROUNDS or self.value - self.bound < ROUNDING_GAP * abs(self.value)
 
 
 class Relaxation(Protocol):

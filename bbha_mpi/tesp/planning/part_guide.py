@@ -20,7 +20,7 @@ from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
 from bbha_mpi.tesp.planning.sensitivity import Bundle, Choices, Sensitivity, other_paths
 from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS
 
-ROUNDS_UP_FROM = (0.2, 0.5)  # a fraction of a circuit, drawn from this range
+ROUNDS_UP_FROM = (0.25, 0.5)  # a fraction of a circuit, drawn from this range
 FIRST_STEPS, FEWEST_STEPS = 4, 2  # of a circuit each, in a flight
 LOOKAHEAD = 4  # steps that lose, in the hope of a pair that gains
 MATE_DISCOUNT = 0.2  # on the loss of a first step that the mate has taken
@@ -28,6 +28,11 @@ GOOD_FLIGHT = 0.3  # the share of the promised saving that earns more steps
 BUNDLE = 20  # sensitivities: half the nearest, and half the latest
 HISTORY, HISTORY_BYTES = 100, 2**27  # that they are chosen from
 SIZING_GAIN = 1e-6  # of the cost, that a step in the stores must promise to be tried
+LEAST_STORE = 0.002  # MWh that a bee builds, for each MW of a typical circuit
+NEAR_MISS = 0.3  # a plan's loss, as a share of the cost of the circuits changed
+RESCUE_STEPS = 4
+RESIZING_RADIUS = 0.08  # after a change of circuits
+PATIENCE = 4  # plans tried in vain, before a site is crossed with a fitter one
 MEMORY = 0.6  # of the earlier flights of a kind, in the rate at which that kind is saving
 LEAST_SHARE = 0.2  # of the work, for either kind of flight
 SITES = 4  # that a bee remembers the operation of
@@ -42,6 +47,9 @@ class _Returns:
     def note(self, sizing: bool, saved: float, work: float) -> None:
         for totals, new in ((self._saved, saved), (self._work, work + 1e-6)):
             totals[int(sizing)] = MEMORY * totals[int(sizing)] + new
+
+    def sizing_is_cheap(self) -> bool:
+        return bool(0 < self._work[1] <= 2 * self._work[0])
 
     def chance_of_sizing(self) -> float:
         """Each kind is tried, and then has a share of the work in proportion to its return."""
@@ -58,6 +66,7 @@ class _Site:
     done: Round
     sensitivity: Sensitivity | None  # none if it is infeasible
     paths: Array
+    sized: bool  # no step in the stores promises anything
     steps: int = FIRST_STEPS
     radius: float = FIRST_RADIUS
     returns: _Returns = field(default_factory=_Returns)
@@ -75,6 +84,7 @@ class PartGuide:
         """`likely` gives a point whose stores should suit a plan, if any is known."""
         self._solver, self._parts, self._network = solver, parts, parts.network
         self._relaxation, self._likely = relaxation, likely
+        self._has_stores = parts.size > parts.plan_size
         self._choices = Choices(parts.network)
         size = 4 * max(len(self._choices.added), 1) * parts.case.demand_mw[..., 0].size
         self._history: deque[Sensitivity] = deque(
@@ -103,13 +113,13 @@ class PartGuide:
 
     def move(self, plan: Array, mate: Array, fitness: Fitness, rng: np.random.Generator) -> Array:
         site = self._site(plan)
-        has_stores = self._parts.size > self._parts.plan_size
-        sizing = has_stores and rng.random() < site.returns.chance_of_sizing()
         before, work = site.done.value, self._solver.work
+        sizing = not site.sized and rng.random() < site.returns.chance_of_sizing()
         if sizing:
-            self._size_stores(site)
-        else:
-            self._change_circuits(site, self._network.added(mate), rng)
+            sizing = self._size_stores(site, SIZING_GAIN * abs(before) if before < INF else 0.0)
+            site.sized = not sizing
+        if not sizing:
+            self._change_circuits(site, mate, rng)
         saved = before - site.done.value if before < INF else 0.0
         site.returns.note(sizing, saved, self._solver.work - work)
         if saved > 0:
@@ -118,18 +128,29 @@ class PartGuide:
         return self._keep(site)
 
     def _change_circuits(self, site: _Site, mate: Array, rng: np.random.Generator) -> None:
-        network = self._network
-        added, steps, promised = self._propose(site, mate, rng)
+        network, near = self._network, site.done.point
+        own, theirs = network.added(near[: self._parts.plan_size]), network.added(mate)
+        fitter = self._sites.get(mate.tobytes(), site).done
+        if len(site.tried) > PATIENCE and fitter.value < site.done.value:
+            crossed = np.where(rng.random(len(own)) < 0.5, own, theirs)
+            added, steps, promised, near = crossed, FEWEST_STEPS, INF, fitter.point
+        else:
+            added, steps, promised = self._propose(site, theirs, rng)
         site.tried.add(added.tobytes())
-        trial = self._operate(network.plan(added), site.done.point, site.paths)
+        trial = self._operate(network.plan(added), near, site.paths)
+        trial.radius = RESIZING_RADIUS
+        self._rescue(trial, site)
         saved = site.done.value - trial.done.value if trial.done.value < INF else -INF
         if saved <= 0:
             site.steps = max(FEWEST_STEPS, int(0.7 * min(site.steps, steps)))
             return
         site.steps = max(site.steps, 2 * steps * (saved > GOOD_FLIGHT * promised))
-        site.tried = {network.added(site.done.point[: self._parts.plan_size]).tobytes()}
-        site.done, site.sensitivity = trial.done, trial.sensitivity
-        site.paths = other_paths(network, added)
+        site.done, site.sensitivity, site.tried = trial.done, trial.sensitivity, {own.tobytes()}
+        site.paths, site.radius, site.sized = (
+            other_paths(network, added),
+            trial.radius,
+            not self._has_stores,
+        )
 
     def _propose(
         self, site: _Site, mate: Array, rng: np.random.Generator
@@ -150,7 +171,9 @@ class PartGuide:
                 break
             k = int(np.argmin(costs))
             if count == 1 and len(site.tried) > 1 and costs[k] >= 0:
-                # Nothing is promised here, so start with a step to the mate or another cheap one.
+                if rng.random() < 0.5 and (pruned := self._pruned(site, corridors, steps, costs)):
+                    return pruned
+                # Draw a first step that loses little.
                 towards = np.sign(mate - centre.added)[corridors] == steps
                 odds = rng.exponential(size=len(costs)) * np.where(towards, MATE_DISCOUNT, 1.0)
                 k = int(np.argmin(costs * odds))
@@ -162,14 +185,38 @@ class PartGuide:
                 break
         return best[1], best[2], -best[0]
 
-    def _size_stores(self, site: _Site) -> None:
-        plan = site.done.point[: self._parts.plan_size]
-        plans = np.array([plan, plan])
-        if step := self._relaxation.step(plans, site.done, site.radius, SIZING_GAIN):
-            site.radius = min(step.radius, 1.0)
-            if step.best is not site.done:
-                better = self._learn(step.best, site.paths)
-                site.done, site.sensitivity = better.done, better.sensitivity
+    def _pruned(
+        self, site: _Site, corridors: Array, steps: Array, costs: Array
+    ) -> tuple[Array, int, float] | None:
+        """The likeliest untried plan with one circuit fewer. Its loss is often overrated."""
+        own = self._network.added(site.done.point[: self._parts.plan_size])
+        saving = np.maximum(self._network.case.circuit_cost[corridors], 1e-300)
+        for k in np.argsort(costs / saving).tolist():
+            added = own - (np.arange(len(own)) == corridors[k])
+            if steps[k] < 0 and added.tobytes() not in site.tried:
+                return added, 1, INF
+        return None
+
+    def _size_stores(self, site: _Site, worth: float) -> bool:
+        """Take a step in the stores, if it promises to save more than `worth`. Say if it did."""
+        plan, least = site.done.point[: self._parts.plan_size], LEAST_STORE * self._parts.unit_mw
+        step = self._relaxation.step(np.array([plan, plan]), site.done, site.radius, worth, least)
+        if step is None:
+            return False
+        site.radius = min(step.radius, 1.0)
+        if step.best is not site.done:
+            better = self._learn(step.best, site.paths)
+            site.done, site.sensitivity = better.done, better.sensitivity
+        return step.promised > worth
+
+    def _rescue(self, trial: _Site, site: _Site) -> None:
+        """A plan that just loses with the site's stores may win with its own."""
+        size = self._parts.plan_size
+        changed = self._parts.cost[:size] @ np.abs(trial.done.point - site.done.point)[:size]
+        for _ in range(RESCUE_STEPS * site.returns.sizing_is_cheap()):
+            loss = trial.done.value - site.done.value
+            if not (0 <= loss < NEAR_MISS * changed and self._size_stores(trial, 2 * loss)):
+                return
 
     def _comply(self, site: _Site) -> None:
         """Offer a plan whose stores were asked too much, by asking less of them."""
@@ -207,4 +254,4 @@ class PartGuide:
             added = self._network.added(done.point[: self._parts.plan_size])
             sensitivity = self._choices.sensitivity(added, paths, done.answers)
             self._history.append(sensitivity)
-        return _Site(done.summary(), sensitivity, paths)
+        return _Site(done.summary(), sensitivity, paths, sized=not self._has_stores)

@@ -65,17 +65,25 @@ class PartRelaxation:
         size = self._parts.plan_size
         return np.r_[np.clip(point[:size], *plans), point[size:]]
 
-    def step(self, plans: Array, best: Round, radius: float, worth: float) -> Step | None:
-        """`worth` is the share of the cost that a step must promise, to be tried."""
-        scale = self._scale(best.value)
-        return self._region.step(plans, best, radius, self.operate, scale, worth * scale)
+    def step(
+        self, plans: Array, best: Round, radius: float, worth: float, least_mwh: float = 0.0
+    ) -> Step | None:
+        """It is tried if it promises more than `worth`, less any store under `least_mwh`."""
+        parts = self._parts
+
+        def operate(point: Array) -> Round:
+            mwh = parts.capacities(point)[0]
+            point[parts.stores[(0 < mwh) & (mwh < least_mwh) & (parts.existing_mwh == 0)]] = 0.0
+            return self.operate(point)
+
+        return self._region.step(plans, best, radius, operate, self._scale(best.value), worth)
 
     def converge(self, plans: Array) -> Iterator[Estimate]:
         size, whole = self._parts.plan_size, not plans[0].any() and plans[1].all()
         best = self.operate(self._within(self.centre if whole else self._last[0], plans))
         bound, began, bound_work = -INF, self._solver.work, 0.0
         radius, last, stalled = FIRST_RADIUS, best.point, 0
-        while step := self.step(plans, best, radius, LEAST_PROMISE):
+        while step := self.step(plans, best, radius, LEAST_PROMISE * self._scale(best.value)):
             best, radius = step.best.summary(), step.radius
             scale = self._scale(best.value)
             if whole:

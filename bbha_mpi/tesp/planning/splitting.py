@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bbha_mpi.problem.linear import typical
 from bbha_mpi.tesp.operation.floors import merit_order
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parts import LONGEST_PART
@@ -20,7 +21,9 @@ def part_periods(network: Network) -> int:
     periods, stores = case.demand_mw[..., 0].size, len(case.storage.buses)
     if periods == 1 or periods * network.corridors <= MASTER_ROOM:  # the master can hold it all
         return 0
-    if averaging_loss(network) < AVERAGING_LOSS:
+    # On a large network, congestion makes fuel costs vary even where the merit order is flat.
+    congested = network.is_large and len(np.unique(case.generators.marginal_cost)) > 1
+    if not congested and averages_well(network):
         return 0
     ramps = np.isfinite(case.generators.ramp_mw_per_hour).any()
     large = network.corridors >= MANY_CORRIDORS and stores * periods <= SCHEDULES
@@ -31,8 +34,8 @@ def part_periods(network: Network) -> int:
     return int(np.clip(round(24 / case.interval_hours), DAY, LONGEST_PART))
 
 
-def averaging_loss(network: Network) -> float:
-    """The share of the merit order's cost that goes unseen if all periods are averaged."""
+def averages_well(network: Network) -> bool:
+    """Whether averaging all periods hides little of the merit order's cost, and under a circuit's."""
     case = network.case
     available = case.available_mw.reshape(-1, case.available_mw.shape[2])
     series = [
@@ -43,4 +46,6 @@ def averaging_loss(network: Network) -> float:
     weights = np.repeat(case.repeats / case.repeats.sum() / case.periods, case.periods)
     exact = weights @ merit_order(case, *series)
     averaged = merit_order(case, *((weights @ mw)[None] for mw in series))[0]
-    return float((exact - averaged) / max(abs(exact), abs(averaged), 1e-300))
+    hours = case.repeats.sum() * case.periods * case.interval_hours
+    little = min(AVERAGING_LOSS * abs(exact), typical(case.circuit_cost) / hours)
+    return bool(exact - averaged <= little)

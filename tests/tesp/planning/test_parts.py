@@ -110,6 +110,15 @@ def test_the_case_decides_how_it_is_split(buses, periods, scenarios, weather, le
     assert splitting.part_periods(load(path).network) == length
 
 
+@pytest.mark.parametrize(("buses", "length"), [(46, 0), (300, 1)])
+def test_a_flat_merit_order_goes_by_parts_only_on_a_large_network(buses, length, tmp_path):
+    draft = generate(buses, 24, 1, 0, weather=True)
+    units = draft.tables["generators.csv"]
+    units["marginal_cost"][:], units["max_mw"][0] = 0.05, 1e6
+    units["marginal_cost"][1] = 0.06
+    assert splitting.part_periods(load(draft.write(tmp_path)).network) == length
+
+
 @pytest.mark.parametrize("weather", [False, True])
 def test_the_first_answer_builds_nothing(weather, tmp_path):
     path = generate(30, 24, 1, seed=1, weather=weather).write(tmp_path / "case")
