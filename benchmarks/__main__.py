@@ -41,7 +41,8 @@ def main() -> None:
         nargs="+",
         default=["*"],
         metavar="CASE",
-        help="a glob without .toml, BUSESxPERIODS[xDAYS][-SEED] to generate a case, "
+        help="a glob of folders or of files without .toml, "
+        "BUSESxPERIODS[xDAYS][-SEED] to generate a case, "
         "or facility-N or network-N for a model with N scenarios",
     )
     add(

@@ -43,6 +43,10 @@ class Run:
         return self.trace[-1][1] if self.trace else math.inf
 
     @property
+    def first_objective(self) -> float:
+        return next((value for _, value, _ in self.trace if value < math.inf), math.inf)
+
+    @property
     def gap(self) -> float:
         return relative_gap(*self.trace[-1][1:]) if self.trace else math.inf
 

@@ -1,5 +1,6 @@
 """Suites on size: large cases, long runs, many scenarios, the exact LP."""
 
+import math
 import tracemalloc
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -26,11 +27,18 @@ def large(runner: Runner, options: Namespace) -> Iterator[str]:
     rows = []
     for case in chosen(runner, options, ["1000x48", "46x480"]):
         run = runner.ours(case, "default", options.limit)
-        times = [run.time_to(1e300), run.time_to(run.objective), run.proof_time]
+        built = [t for t, value, _ in run.trace if value < run.first_objective]
+        times = [
+            run.time_to(1e300),
+            min(built, default=math.inf),
+            run.time_to(run.objective),
+            run.proof_time,
+        ]
         ending = [f"{run.gap:.1%}", f"{run.wall:.1f}", f"{run.peak_mb:,.0f}"]
         rows.append([run.case, *(tables.seconds([t], run.limit) for t in times), *ending])
     yield tables.markdown(
-        ["Case", "First plan (s)", "Final plan", "Proof", "Gap", "Exit", "Peak MB a rank"], rows
+        ["Case", "First plan (s)", "Second", "Final", "Proof", "Gap", "Exit", "Peak MB a rank"],
+        rows,
     )
 
 

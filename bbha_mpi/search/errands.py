@@ -53,9 +53,8 @@ class Errands:
     @property
     def age(self) -> float:
         """Seconds since the newest open errand was posted; infinite if there is none."""
-        return time.monotonic() - max(
-            (held.since for held in list(self._open.values())), default=-INF
-        )
+        posted = [held.since for held in self._open.copy().values()]
+        return time.monotonic() - max(posted, default=-INF)
 
     def share(
         self, solve: Callable[[Array, int], Arrays], request: Array, parts: int, lend: bool

@@ -1,4 +1,4 @@
-"""Prices plans by a ladder: cached value, cut pool, relaxations, exact LP."""
+"""Prices plans by a ladder: cached value, cut pool, relaxations, exact LP. Keeps the best."""
 
 from collections import OrderedDict
 from collections.abc import Callable
@@ -136,10 +136,8 @@ class Pricer:
         spent: list[float] = []
 
         def solve(request: Array, part: int) -> Arrays:
-            before = solver.work
-            while (
-                self.helps_scout and self.rank and errands.run_one(self.problem.solve_part, SCOUT)
-            ):
+            before, helping = solver.work, self.helps_scout and self.rank != SCOUT
+            while helping and errands.run_one(self.problem.solve_part, SCOUT):
                 pass
             self.work_for_others += solver.work - before
             before = solver.work

@@ -134,9 +134,9 @@ class Planning(Decomposition):
             offer(plan)
 
     def adopt(self, incumbent: Incumbent) -> bool:
-        if not (incumbent.plan.any() or incumbent.detail["energy"].any() or self.rungs == 1):
-            return False  # doing nothing teaches blocks that a good plan would have to unlearn
         self._best = incumbent
+        if not (incumbent.plan.any() or incumbent.detail["energy"].any() or self.rungs == 1):
+            return False  # doing nothing teaches a ladder that a good plan would have to unlearn
         if self.rungs > 1:
             self._ladder()
             self._blocks.adopt(incumbent)

@@ -48,19 +48,16 @@ class PartBound:
         cuts, weights = cuts[used], weights[used]
         total = np.bincount(cuts.block, weights, 2 * count)
         total[count:] = 0.0  # feasibility cuts may have any weight
-        weights = (
-            weights * np.divide(scale, total, np.ones(2 * count), where=total > scale)[cuts.block]
-        )
+        kept = np.divide(scale, total, np.ones(2 * count), where=total > scale)
+        weights = weights * kept[cuts.block]
         constant = weights @ cuts.constant + np.maximum(scale - total[:count], 0) @ parts.floors
         slope, shared = scale * parts.cost, len(parts.shared)
         if len(cuts):
             slope[parts.shared] += weights @ cuts.slope[:, :shared]
             local = weights[:, None] * cuts.slope[:, shared:]
             slope += np.bincount(parts.local[cuts.block % count].ravel(), local.ravel(), parts.size)
-        ramps = slope[parts.output]
-        constant += np.minimum(
-            ramps * parts.lower[parts.output], ramps * parts.upper[parts.output]
-        ).sum()
+        outputs = np.array([parts.lower[parts.output], parts.upper[parts.output]])
+        constant += (slope[parts.output] * outputs).min(axis=0).sum()
         least, corridor_gain = self._circuits(slope[: parts.plan_size], *plans)
         earned, gain = self._stores(slope, water, point)
         bound = float(constant + least.sum() - earned)

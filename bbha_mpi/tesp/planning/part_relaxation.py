@@ -73,7 +73,7 @@ class PartRelaxation:
 
         def operate(point: Array) -> Round:
             mwh = parts.capacities(point)[0]
-            point[parts.stores[(0 < mwh) & (mwh < least_mwh) & (parts.existing_mwh == 0)]] = 0.0
+            point[parts.stores[(mwh > 0) & (mwh < least_mwh) & (parts.existing_mwh == 0)]] = 0.0
             return self.operate(point)
 
         return self._region.step(plans, best, radius, operate, self._scale(best.value), worth)

@@ -35,7 +35,7 @@ def part_periods(network: Network) -> int:
 
 
 def averages_well(network: Network) -> bool:
-    """Whether averaging all periods hides little of the merit order's cost, and under a circuit's."""
+    """Whether what averaging hides is a small part of the fuel, and less than a circuit costs."""
     case = network.case
     available = case.available_mw.reshape(-1, case.available_mw.shape[2])
     series = [

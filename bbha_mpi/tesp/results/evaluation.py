@@ -46,7 +46,5 @@ def evaluate(
     if hive.incumbent is None:
         return None
     if (gap := relative_gap(hive.objective, bound)) > NUMERICAL_GAP:
-        warn(
-            f"the storage is sized nearly, not exactly: other sizes could save up to {percent(gap)}"
-        )
+        warn(f"the storage is not sized exactly: other sizes could save up to {percent(gap)}")
     return replace(hive.incumbent, source="planner")
