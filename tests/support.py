@@ -15,6 +15,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("BBHA_CASES", ROOT.parent / "shared" / "cases"))
+INPUTS = ROOT / "tests" / "data" / "inputs"
 BIN = Path(sys.executable).parent
 ENV = os.environ | {
     "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
@@ -107,15 +108,16 @@ def hard_case(folder):
     return generate(buses=250, periods=1, scenarios=1, seed=1).write(folder)
 
 
-def solve_tuned(path, tuning, **flags):
-    """As `bbha_mpi.solve`, with the internal switches."""
+def solve_tuned(source, tuning, **flags):
+    """As `bbha_mpi.solve` on a path or an instance, with the internal switches."""
     from bbha_mpi.output.progress import Log
     from bbha_mpi.run import job
     from bbha_mpi.run.loading import load
     from bbha_mpi.run.request import Request
     from bbha_mpi.search.exchange import Alone
 
+    instance = load(source) if isinstance(source, str | Path) else source
     request = Request(
-        lambda: load(path), flags, None, False, time.monotonic(), bool, Log(False), tuning=tuning
+        lambda: instance, flags, None, False, time.monotonic(), bool, Log(False), tuning=tuning
     )
     return job.run(request, Alone())
