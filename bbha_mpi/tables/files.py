@@ -3,10 +3,10 @@
 import codecs
 import csv
 import io
+import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,6 @@ from bbha_mpi.tables.faults import Faults, quoted
 
 MAX_BYTES = 256 * 2**20
 MAX_SHEET_COLUMNS = 16_384
-HEADER_WITHIN = 50  # rows
-DELIMITERS = ",;\t|"
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,8 +22,18 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_FILLED_LINE = re.compile(r"(?<![^\r\n])[^#\w\r\n]*+\w[^\r\n]*+")
 
 Row = tuple[int, list[Any]]  # its number as an editor shows it, and its cells
+
+
+class Uncalculated(str):
+    """The text of a formula that has no value."""
+
+
+class TooLong(InputError):
+    """A table has more rows than its reader has room for."""
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -66,37 +74,21 @@ def read_text(
     raise InputError(f"{path}: is not text in {name}; save it as UTF-8, or set 'encoding'")
 
 
-def text_rows(
-    path: Path, text: str, score: Callable[[list[Any]], int], most: int
-) -> tuple[Iterator[Row], str]:
-    """The rows, by the delimiter under which some early row scores best as a header."""
-    if (lines := text.count("\n") or text.count("\r")) > max(2 * most, 2**20) + HEADER_WITHIN:
-        raise InputError(f"{path}: has {lines:,} rows; the limit is {most:,}")
+def has_more_rows(text: str, most: int) -> bool:
+    """Without splitting it, which takes many times the memory."""
+    lines = text.count("\n") or text.count("\r")
+    return lines > most and sum(1 for _ in _FILLED_LINE.finditer(text)) > most
 
-    def rows(delimiter: str) -> Iterator[Row]:
-        reader = csv.reader(
-            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
-        )
-        try:
-            yield from enumerate(reader, 1)
-        except csv.Error as error:
-            raise InputError(
-                f"{path}, line {reader.line_num}: {error}; is a quote left open?"
-            ) from None
 
-    def best_score(delimiter: str) -> int:
-        head = io.StringIO(text[: 2**22], newline="")
-        reader = csv.reader(head, delimiter=delimiter, skipinitialspace=True)
-        best = 0
-        try:
-            for cells in islice(reader, HEADER_WITHIN):
-                best = max(best, score(cells))
-        except csv.Error:
-            pass
-        return best
-
-    delimiter = max(DELIMITERS, key=best_score)
-    return rows(delimiter), delimiter
+def text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    lines = (match[0] for match in _LINE.finditer(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        yield from enumerate(reader, 1)
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, line {reader.line_num}: {error}; is a quote left open?"
+        ) from None
 
 
 def _workbook(path: Path, formulas: bool) -> Any:
@@ -120,8 +112,19 @@ def sheet_names(path: Path) -> list[str]:
     return list(_workbook(path, formulas=False).sheetnames)
 
 
+def _holds_placeholders(path: Path) -> bool:
+    """XlsxWriter saves 0 for every formula, and asks for a calculation when the file is opened."""
+    with zipfile.ZipFile(path) as book:
+        parts = book.namelist()
+        settings = (book.read(part) for part in parts if part.endswith("workbook.xml"))
+        sheets = (book.read(part) for part in parts if "worksheets/" in part)
+        return any(re.search(rb'fullCalcOnLoad="(1|true)"', xml) for xml in settings) and not any(
+            re.search(rb"</f><v>(?!(0|0\.0)?<)", xml) for xml in sheets
+        )
+
+
 def sheet_rows(path: Path, name: str, alone_will_do: bool) -> Iterator[Row]:
-    """A formula that was never calculated comes as its text, and so is not taken for a blank."""
+    """A formula that was never calculated is not taken for a blank, or for 0."""
     books = [_workbook(path, formulas) for formulas in (False, True)]
     names = books[0].sheetnames
     found = [title for title in names if title.strip().casefold() == name.strip().casefold()]
@@ -129,12 +132,18 @@ def sheet_rows(path: Path, name: str, alone_will_do: bool) -> Iterator[Row]:
         listed = ", ".join(map(quoted, names))
         raise InputError(f"{path}: has no sheet {quoted(name)}; its sheets are {listed}")
     try:
+        unknown = (None, 0) if _holds_placeholders(path) else (None,)
         sheets = [book[(found or names)[0]] for book in books]
         for sheet in sheets:
             sheet.reset_dimensions()  # some programs write wrong ones
         pairs = zip(*(sheet.iter_rows(values_only=True) for sheet in sheets), strict=True)
         for number, (values, formulas) in enumerate(pairs, 1):
             cells = zip(values[:MAX_SHEET_COLUMNS], formulas, strict=False)
-            yield number, [formula if value is None else value for value, formula in cells]
+            yield number, [
+                Uncalculated(getattr(formula, "text", formula))
+                if value in unknown and formula != value
+                else value
+                for value, formula in cells
+            ]  # fmt: skip
     except Exception as error:
         raise InputError(f"{path}: sheet {quoted(name)} is damaged ({error})") from None

@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 LARGEST = 1e13
+ROUND_OFF = 2e-7  # of single precision, in which weather data often comes
 UNLIMITED = ("inf", "+inf", "infinity", "unlimited")
 _SPACERS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _FORMS = {
     point: re.compile(
-        rf"[+-]?(([1-9]\d{{0,2}}(\{group}\d{{3}})+|\d+)(\{point}\d*)?|\{point}\d+)([eE][+-]?\d+)?",
+        # Thousands are never grouped in front of an exponent.
+        rf"[+-]?([1-9]\d{{0,2}}(\{group}\d{{3}})+(\{point}\d*)?"
+        rf"|(\d+(\{point}\d*)?|\{point}\d+)([eE][+-]?\d+)?)",
         re.ASCII,
     )
     for point, group in (".,", ",.")
@@ -35,6 +38,11 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
     if seen:
         return seen.pop() if len(seen) == 1 else "mixed"
     return "mixed" if delimiter == ";" else "either"
+
+
+def is_ambiguous(text: str) -> bool:
+    """Such as 1.250, which is a thousand times larger where the decimal mark is a comma."""
+    return bool(_EITHER.fullmatch(_tidy(text)))
 
 
 def parse(text: str, mark: str) -> float:
@@ -73,6 +81,16 @@ class Number:
     whole: bool = False
     unlimited: bool = False
     advice: str = ""
+
+    def rounded(self, value: float) -> float:
+        """The limit or whole number that the value misses only by round-off; or else the value."""
+        limits = (
+            [self.least, self.most][self.nonzero :] if not self.least <= value <= self.most else []
+        )
+        for near in limits + ([round(value)] if self.whole and math.isfinite(value) else []):
+            if abs(value - near) <= ROUND_OFF * min(max(abs(near), 0.01), 1.0):
+                return float(near)
+        return value
 
     def fault(self, value: float) -> str | None:
         if math.isnan(value):

@@ -239,7 +239,7 @@ ALONE = [
         "profile.csv",
         "21:00,0.7",
         "21:00,0.7\nTotal,5.78",
-        "row 10, column 'time': 'Total' is not a time",
+        "row 10, column 'time': 'Total' looks like a row of totals",
     ),
     (
         "case.toml",
@@ -249,7 +249,7 @@ ALONE = [
     ),
     ("case.toml", 'name = "My', "name = My", "is not a valid TOML case file"),
     ("case.toml", '"buses.csv"', '"gone.csv"', "gone.csv: cannot be read"),
-    ("buses.csv", "demand_mw", "load", "has no column 'demand_mw'"),
+    ("buses.csv", "demand_mw", "Pload", "has no column 'demand_mw'"),
     ("buses.csv", "Town,110", "Total,490,650,0,0\nTown,110", "looks like a row of totals"),
     ("corridors.csv", "1,2,0.08", "1,1000000000,0.08", "is over the limit of 100"),
 ]

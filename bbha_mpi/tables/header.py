@@ -1,0 +1,126 @@
+"""A table's header: what each column is, its unit, and what is missing or left over."""
+
+import re
+from typing import Any
+
+from bbha_mpi.tables import files, units
+from bbha_mpi.tables.faults import Faults, quoted, suggestion
+from bbha_mpi.tables.layout import TIME_COLUMNS, Layout
+from bbha_mpi.tables.moments import parse_moment
+from bbha_mpi.tables.names import heading, text_of
+
+MISSPELT = 0.8  # likeness to a known column, from which an unknown one is an error
+
+
+class Header:
+    """`columns` says what each label stands for, as in `Layout.columns`.
+
+    `named` gives the column of each of the layout's names that the table has.
+    """
+
+    def __init__(self, table: str, row: files.Row, layout: Layout, faults: Faults) -> None:
+        self._place, self._layout, self._faults = f"{table}, row {row[0]}", layout, faults
+        self._table = table
+        self.labels = [text_of(cell) for cell in row[1]]
+        self.columns = layout.columns(self.labels)
+        self._units = list(map(self._unit_in, self.labels, self.columns))
+        self.named: dict[int, int] = {}
+
+    def _unit_in(self, label: str, column: str) -> str:
+        """Brackets may also be part of a name."""
+        unit, names = units.split(label)[1], self._layout.names
+        if names is not None and names.find(label) >= 0:
+            return ""
+        return "" if heading(label) == column and not units.is_unit(unit) else unit
+
+    def take_units(self, cells: list[Any]) -> bool:
+        """Whether this row holds the columns' units, which then count."""
+        texts = [text_of(cell).strip("()[]") for cell in cells[: len(self.labels)]]
+        if any(re.match(r"[-+.,]*\d", text) for text in texts) or not any(
+            text not in units.NOTHING and units.is_unit(text) for text in texts
+        ):
+            return False
+        self._units = [text or unit for text, unit in zip(texts, self._units, strict=True)]
+        return True
+
+    def unit(self, column: int) -> tuple[str, str]:
+        """The one that it is in, and the one that is wanted."""
+        wanted = self._layout.units
+        return self._units[column], wanted.get(self.columns[column], wanted.get("", ""))
+
+    def place(self, column: int) -> str:
+        return f"{self._place}, column {quoted(self.labels[column])}"
+
+    def data_columns(self) -> list[int]:
+        known = [k for k, name in enumerate(self.columns) if name in self._layout.known]
+        return [*known, *self.named.values()]
+
+    def check(self, rows: list[list[Any]]) -> None:
+        layout, columns = self._layout, self.columns
+        if layout.timed and rows and not (TIME_COLUMNS.keys() & columns or columns[0]):
+            dated = parse_moment(text_of(rows[0][0])) is not None
+            columns[0] = "time" if dated and layout.find(self.labels[0]) < 0 else ""
+        explained = ""
+        for name, label in layout.mapped.items():
+            if name not in columns:
+                cause = f"has no column {quoted(label)}, which the case gives for {quoted(name)}"
+                self._faults.error(self._place, cause)
+                explained += repr(name)
+        for k, (label, name) in enumerate(zip(self.labels, columns, strict=True)):
+            if name and name != "index" and columns.index(name) != k:
+                self._faults.error(self.place(k), "appears twice")
+            elif name in layout.known:
+                self._check_unit(k)
+            elif name not in TIME_COLUMNS and (label or any(text_of(row[k]) for row in rows)):
+                explained += self._check_other(k) if layout.names is None else self._check_name(k)
+        self._tell_renamed()
+        missing = [n for n in layout.required if n not in columns and repr(n) not in explained]
+        if missing:
+            spare = [quoted(a) for a, name in zip(self.labels, columns, strict=True) if not name]
+            cause = "has no column " + " or ".join(map(repr, missing))
+            cause += f", but has {', '.join(spare[:12])}{layout.advice}" if spare else ""
+            self._faults.error(self._place, cause)
+
+    def _check_unit(self, column: int) -> None:
+        """A column in a unit that cannot be converted is left out, if it may be."""
+        name, (unit, wanted) = self.columns[column], self.unit(column)
+        if units.factor(unit, wanted) is None:
+            cause = f"is in {quoted(unit)}, but must be in {wanted}"
+            if name in self._layout.optional and name not in self._layout.mapped:
+                self._faults.warn(self.place(column), f"is not used: it {cause}")
+                self.columns[column] = ""
+            else:
+                self._faults.error(self.place(column), cause)
+
+    def _check_other(self, column: int) -> str:
+        """Gives the hint, if it is a known column misspelt."""
+        label, known = self.labels[column], self._layout.known
+        absent = [name for name in known if name not in self.columns]
+        if hint := suggestion(heading(label), absent, MISSPELT):
+            self._faults.error(self.place(column), "is not a known column" + hint)
+        else:
+            place = f"{self._table}, column {quoted(label) if label else column + 1}"
+            self._faults.warn(place, "is not used" + suggestion(heading(label), known))
+        return hint
+
+    def _check_name(self, column: int) -> str:
+        layout, name = self._layout, self.columns[column] or self.labels[column]
+        assert layout.names is not None
+        if (position := layout.find(name)) < 0:
+            self._faults.error(self.place(column), layout.names.unknown(name))
+        elif self.named.setdefault(position, column) != column:
+            self._faults.error(self.place(column), "appears twice")
+        else:
+            self._check_unit(column)
+        return ""
+
+    def _tell_renamed(self) -> None:
+        """A name that is only usual for a column may mean something a little different."""
+        renamed = []
+        for label, name in zip(self.labels, self.columns, strict=True):
+            base, unit = units.split(label)
+            own = heading(label) == name or (unit and heading(base) == units.split(name)[0])
+            if name in self._layout.known and not own and name not in self._layout.mapped:
+                renamed.append(f"{quoted(label)} as {name}")
+        if renamed:
+            self._faults.warn(self._table, "reads " + ", ".join(renamed))

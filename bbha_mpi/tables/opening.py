@@ -1,0 +1,89 @@
+"""Opens a table's file, and finds its delimiter and its header."""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+from bbha_mpi.errors import InputError
+from bbha_mpi.tables import files
+from bbha_mpi.tables.faults import Faults, quoted
+from bbha_mpi.tables.layout import Layout
+from bbha_mpi.tables.names import text_of
+
+HEADER_WITHIN = 50  # rows
+DELIMITERS = ",;\t|"
+
+
+class Opened(NamedTuple):
+    place: str
+    delimiter: str
+    header: files.Row
+    rows: Iterator[files.Row]  # those after it
+
+
+def open_table(
+    folder: Path,
+    source: str,
+    kind: str,
+    layout: Layout,
+    most: int,
+    encoding: str | None,
+    faults: Faults,
+) -> Opened:
+    """`source` is a file, or `book.xlsx#sheet`. A workbook's sheet is named `kind` by default."""
+    book, hashed, sheet = source.partition("#") if ".xlsx#" in source.lower() else (source, "", "")
+    path = folder / book.replace("\\", "/")
+    if path.suffix.lower() == ".xlsx":
+        place = f"{path}, sheet {quoted(sheet or kind)}"
+        ways = {",": files.sheet_rows(path, sheet or kind, not hashed)}
+    else:
+        place, text = str(path), files.read_text(path, faults, encoding)
+        if files.has_more_rows(text, most + HEADER_WITHIN):
+            raise too_long(place, most)
+        ways = {mark: files.text_rows(path, text, mark) for mark in DELIMITERS}
+    best, found, seen, failures = 0.0, None, [], []
+    for delimiter, rows in ways.items():
+        head: list[files.Row] = []
+        top = None
+        try:
+            for row in rows:
+                head.append(row)
+                if (score := layout.score(row[1])) > best:
+                    best, top = score, len(head)
+                if best == 1 or len(head) == HEADER_WITHIN:
+                    break
+        except InputError as error:
+            failures.append(error)
+            rows = _failing(error)  # noqa: PLW2901
+        if top is not None:
+            found = Opened(place, delimiter, head[top - 1], chain(head[top:], rows))
+        if best == 1:
+            break
+        seen += [[text for cell in cells if (text := text_of(cell))] for _, cells in head]
+    if found is None:
+        raise failures[0] if len(failures) == len(ways) else _headless(place, layout, seen)
+    return found
+
+
+def _failing(error: InputError) -> Iterator[files.Row]:
+    yield from ()
+    raise error
+
+
+def too_long(place: str, most: int) -> files.TooLong:
+    return files.TooLong(f"{place}: has more rows than the limit of {most:,}")
+
+
+def _headless(place: str, layout: Layout, rows: list[list[str]]) -> InputError:
+    needed = ", ".join(layout.required)
+    if layout.names is not None:
+        needed = f"time, and one named after each {layout.names.kind} that it covers"
+    widest = max(rows, key=len, default=[])
+    if not widest:
+        return InputError(f"{place}: is empty; it needs the columns {needed}")
+    found = ", ".join(map(quoted, widest[:12]))
+    return InputError(
+        f"{place}: has no header row that is known. It begins with {found}, and needs the "
+        f"columns {needed}{layout.advice}"
+    )
