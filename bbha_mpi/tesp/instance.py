@@ -4,7 +4,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bbha_mpi.output.instance import Instance
+import numpy as np
+
+from bbha_mpi.output.instance import Instance, scaling_doubt
 from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
@@ -14,6 +16,7 @@ from bbha_mpi.tesp.planning import splitting
 from bbha_mpi.tesp.planning.decomposition import Planning
 from bbha_mpi.tesp.planning.paper_lp import PrintedPlanning
 from bbha_mpi.tesp.planning.part_planning import PartPlanning
+from bbha_mpi.tesp.results import infeasibility
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.tables import write_tables
 
@@ -44,6 +47,15 @@ class CaseInstance(Instance):
             return Planning(self.network, solver, tuning)
         return PrintedPlanning(self.network, solver)
 
+    def doubt_in_format_1(self, bound: float) -> str | None:
+        case, corridors = self.case, self.case.corridors
+        pumps, secure = (case.generators.min_mw < 0).any(), corridors.outage.any()
+        if case.outage_shed_mw.any() or (
+            pumps and (secure or np.isinf(corridors.capacity_mw).any())
+        ):
+            return "the release that wrote it allowed pumps and fixed loads less than this one does"
+        return scaling_doubt(case.circuit_cost, bound)
+
     def part_periods(self) -> int:
         return splitting.part_periods(self.network)
 
@@ -64,6 +76,10 @@ class CaseInstance(Instance):
 
     def describe(self, incumbent: Incumbent) -> dict[str, Any]:
         return self.outcome(incumbent).fields()
+
+    def why_infeasible(self) -> list[str]:
+        cause = infeasibility.cause(self.network, self.network.max_new)
+        return [f"no plan is feasible; with every candidate built, {cause}"]
 
     def write_tables(self, folder: Path, incumbent: Incumbent) -> None:
         write_tables(folder, self.outcome(incumbent))

@@ -10,6 +10,7 @@ from bbha_mpi.problem.decomposition import Arrays
 from bbha_mpi.problem.linear import Array
 
 HOURS_PER_YEAR = 8760.0
+GAINING = "with a negative minimum, a reverse flow would gain this share; use a row each way"
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,9 @@ class Links:
     loss_mw: Array
     loss_share: Array
 
+    def gaining(self) -> list[int]:
+        return np.flatnonzero((self.min_mw < 0) & (self.loss_share > 0)).tolist()
+
     @staticmethod
     def none() -> "Links":
         return Links(np.zeros(0, int), np.zeros(0, int), *np.zeros((4, 0)))
@@ -96,7 +100,7 @@ class Case:
     cost_unit: str
     buses: Array
     coordinates: Array  # bus, (x, y)
-    fixed_mw: Array  # per bus: drawn in every period, and never shed; negative if injected
+    fixed_mw: Array  # per bus: drawn in every period, and shed only after an outage
     corridors: Corridors
     generators: Generators
     links: Links
@@ -105,7 +109,7 @@ class Case:
     interval_hours: float
     scenarios: Array
     weights: Array
-    demand_mw: Array  # scenario, period, bus
+    demand_mw: Array  # scenario, period, bus; like `fixed_mw`, negative if injected
     available_mw: Array  # scenario, period, generator
     curtailment_cost: Array  # period, bus
     allow_curtailment: bool
@@ -115,6 +119,11 @@ class Case:
     @property
     def periods(self) -> int:
         return len(self.times)
+
+    @cached_property
+    def outage_shed_mw(self) -> Array:
+        """Per bus, the fixed load that may be shed after an outage."""
+        return np.asarray(np.maximum(self.fixed_mw, 0.0) * self.corridors.outage.any())
 
     @property
     def annualised(self) -> bool:

@@ -7,9 +7,12 @@ from typing import Any
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.tables import files, numbers
+from bbha_mpi.tables.dialect import Dialect
 from bbha_mpi.tables.faults import Faults, quoted, suggestion
+from bbha_mpi.tables.layout import Layout
+from bbha_mpi.tables.names import heading, is_one_line
 from bbha_mpi.tables.numbers import Number
-from bbha_mpi.tables.table import Dialect, Table, heading
+from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 
 Keys = dict[str, Any]
@@ -71,7 +74,7 @@ def _fault(name: str, value: Any) -> str | None:
     if rule is not None:
         huge = type(value) is int and abs(value) > 1e300
         cause = "is not a number" if type(value) not in (int, float) or huge else rule.fault(value)
-    elif name in schema.TEXT_KEYS and not (isinstance(value, str) and value.isprintable()):
+    elif name in schema.TEXT_KEYS and not (isinstance(value, str) and is_one_line(value)):
         cause = "must be one line of text, in quotes"
     elif name in schema.CHOICE_KEYS and value.lower() not in schema.CHOICE_KEYS[name]:
         cause = "must be " + " or ".join(map(repr, schema.CHOICE_KEYS[name]))
@@ -81,12 +84,26 @@ def _fault(name: str, value: Any) -> str | None:
         isinstance(value, list) and all(isinstance(v, dict) for v in value)
     ):
         cause = "must be a list of [[scenarios]] entries"
+    elif name == "columns":
+        return _columns_fault(value)
     elif name == "encoding":
         try:
             b"a".decode(codecs.lookup(value).name, "ignore")
         except (LookupError, ValueError):
             cause = "is not a known encoding, such as 'cp1251'"
     return cause and f"{quoted(value)} {cause}"
+
+
+def _columns_fault(tables: Any) -> str | None:
+    form = 'must be sections such as [columns.buses], with lines such as demand_mw = "Pload"'
+    if not (isinstance(tables, dict) and all(isinstance(v, dict) for v in tables.values())):
+        return form
+    for name, columns in tables.items():
+        if name not in schema.TABLE_KEYS:
+            return f"{quoted(name)} is not a table" + suggestion(name, schema.TABLE_KEYS)
+        if not all(isinstance(label, str) for label in columns.values()):
+            return form
+    return None
 
 
 def _from_toml(path: Path, faults: Faults) -> Keys:
@@ -100,10 +117,8 @@ def _from_workbook(path: Path, faults: Faults) -> Keys:
     """Sheets named like tables are those tables. Keys that name others name sheets."""
 
     def rows(sheet: str, required: list[str], known: tuple[str, ...]) -> Table:
-        source = f"{path.name}#{sheet}"
-        table = Table(path.parent, source, sheet, required, schema.MAX_SCENARIOS, Dialect(), faults)
-        table.expect(required, known)
-        return table
+        source, layout = f"{path.name}#{sheet}", Layout(required, known)
+        return Table(path.parent, source, sheet, layout, schema.MAX_SCENARIOS, Dialect(), faults)
 
     def typed(name: str, text: str) -> Any:
         if name in schema.TABLE_KEYS:
@@ -118,11 +133,15 @@ def _from_workbook(path: Path, faults: Faults) -> Keys:
     sheets = {heading(name): name for name in files.sheet_names(path)}
     given: Keys = {k: f"{path.name}#{sheets[k]}" for k in schema.TABLE_KEYS if k in sheets}
     table = rows("case", ["key", "value"], ("key", "value"))
-    names = [heading(key) for key in table.texts("key")]
+    written = table.texts("key")
+    names = [heading(key) for key in written]
     for row, (name, text) in enumerate(zip(names, table.texts("value"), strict=True)):
         if names.index(name) != row:
             table.error(row, "key", f"{quoted(name)} is repeated")
-        given[name] = typed(name, text)
+        if (parts := written[row].split(".", 2))[0] == "columns" and len(parts) == 3:
+            given.setdefault("columns", {}).setdefault(parts[1], {})[parts[2]] = text
+        else:
+            given[name] = typed(name, text)
     if "scenarios" in sheets:
         table = rows(sheets["scenarios"], ["name", "weight"], schema.SCENARIO_KEYS)
         columns = {name: table.texts(name, blanks=True) for name in schema.SCENARIO_KEYS}

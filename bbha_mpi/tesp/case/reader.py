@@ -7,10 +7,11 @@ import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tables.faults import Faults, quoted
+from bbha_mpi.tables.names import Names, is_total
 from bbha_mpi.tables.numbers import Number
-from bbha_mpi.tables.table import Names, Table
+from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
-from bbha_mpi.tesp.case.data import Case, Corridors, Generators, Links, Storage
+from bbha_mpi.tesp.case.data import GAINING, Case, Corridors, Generators, Links, Storage
 from bbha_mpi.tesp.case.series import SeriesReader
 from bbha_mpi.tesp.case.source import Source, read_numbers, required_of
 
@@ -25,11 +26,12 @@ def read_case(path: Path, faults: Faults | None = None) -> Case:
     corridors = _read_corridors(source, buses)
     generators, named = _read_generators(source, buses, columns["gen_max_mw"])
     links = _read_links(source, buses)
-    reader = SeriesReader(source, buses, named, len(corridors.start) if corridors else 0)
+    width = len(buses.names) + len(generators.bus) + (len(corridors.start) if corridors else 0)
+    reader = SeriesReader(source, buses, named, width)
     series = reader.read(columns["demand_mw"], columns["curtailment_cost"])
     cost = _fill(series.curtailment_cost, keys["curtailment_cost"])
     allow_curtailment = keys.get("allow_curtailment", True)
-    unpriced = (np.isnan(cost) & series.demand_mw.any(axis=0)).any() or np.isnan(cost).all()
+    unpriced = (np.isnan(cost) & (series.demand_mw > 0).any(axis=0)).any() or np.isnan(cost).all()
     if allow_curtailment and unpriced and "curtailment_cost" not in keys["given"]:
         cause = (
             "the key 'curtailment_cost' is missing; to forbid shedding, set "
@@ -40,9 +42,13 @@ def read_case(path: Path, faults: Faults | None = None) -> Case:
         storage = _storage(source, bus_table, columns)
         if corridors:
             _check_totals_row(bus_table, buses, corridors)
+    source.dialect.check_guesses(source.faults)
     source.faults.raise_any()
     assert corridors is not None
 
+    if corridors.outage.any():  # after which a fixed load may be shed, though never for nothing
+        dearest = np.nanmax(cost, initial=0.0)
+        cost = _fill(cost, np.where(columns["fixed_mw"] > 0, dearest, np.nan))
     share = np.full((*series.demand_mw.shape[:2], len(generators.bus)), np.nan)
     share[..., : len(named.names)] = series.availability
     scenarios = keys["scenarios"] or [{"name": "base", "weight": 1.0}]
@@ -80,16 +86,19 @@ def _read_buses(source: Source) -> tuple[Table | None, Names, Columns]:
     rules = dict(schema.BUS_NUMBERS)
     if "generators" in source.keys["given"]:
         rules["gen_max_mw"] = Number(0.0)
-    table = source.table("buses", ["bus", *required_of(rules)], ["bus", *rules], schema.MAX_BUSES)
+    layout = source.layout("buses", ["bus", *required_of(rules)], rules)
+    table = source.table("buses", layout, schema.MAX_BUSES)
     if table is None:
         return None, Names([], "bus"), {name: np.zeros(0) for name in rules}
     if not len(table):
         source.faults.error(table.place, "has no buses")
-    return table, Names.define(table, "bus", "bus"), read_numbers(table, rules)
+    return table, table.define("bus", "bus"), read_numbers(table, rules)
 
 
 def _ends(table: Table, buses: Names) -> tuple[Array, Array]:
-    start, end = buses.look_up(table, "from"), buses.look_up(table, "to")
+    for column in ("from", "to"):
+        table.refuse_totals(column, lambda name: buses.find(name) >= 0)
+    start, end = table.look_up("from", buses), table.look_up("to", buses)
     for row in np.flatnonzero((start == end) & (start >= 0)).tolist():
         table.error(
             row, "to", f"is a self-loop: it joins bus {quoted(buses.names[end[row]])} to itself"
@@ -99,10 +108,8 @@ def _ends(table: Table, buses: Names) -> tuple[Array, Array]:
 
 def _read_corridors(source: Source, buses: Names) -> Corridors | None:
     rules, keys = schema.CORRIDOR_NUMBERS, source.keys
-    required = ["from", "to", *required_of(rules)]
-    table = source.table(
-        "corridors", required, ["from", "to", "outage", *rules], schema.MAX_CORRIDORS
-    )
+    layout = source.layout("corridors", ["from", "to", *required_of(rules)], ["outage", *rules])
+    table = source.table("corridors", layout, schema.MAX_CORRIDORS)
     if table is None:
         return None
     start, end = _ends(table, buses)
@@ -112,9 +119,13 @@ def _read_corridors(source: Source, buses: Names) -> Corridors | None:
             "security", f"is missing, though {table.place} lists outages; set it to 'n-1' or 'none'"
         )
     outage = table.flags("outage", default="outage" not in table) & secure
-    columns = read_numbers(table, rules)
+    columns = read_numbers(table, rules | {"cost": Number(-1.0)})
     for name in ("existing", "max_new"):
         columns[name] = _fill(columns[name], 0).astype(int)
+    for row in np.flatnonzero((columns["cost"] < 0) & (columns["max_new"] > 0)).tolist():
+        if "cost" in table:
+            table.error(row, "cost", "is empty")
+    columns["cost"] = np.maximum(columns["cost"], 0.0)  # none is needed where nothing may be built
     if (count := columns["max_new"].sum()) > schema.MAX_CANDIDATES:
         cause = f"has {count:,} candidate circuits; the limit is {schema.MAX_CANDIDATES:,}"
         source.faults.error(table.place, cause)
@@ -140,12 +151,15 @@ def _check_lifetime(source: Source, key: str, years: Array, needed: Array) -> No
 
 def _read_generators(source: Source, buses: Names, bus_mw: Array) -> tuple[Generators, Names]:
     """Those of the table, whose names come back too, and then one for each bus's `gen_max_mw`."""
-    rules, known = schema.GENERATOR_NUMBERS, ["name", "bus", *schema.GENERATOR_NUMBERS]
-    table = source.table("generators", ["name", "bus", "max_mw"], known, schema.MAX_GENERATORS)
+    rules = schema.GENERATOR_NUMBERS
+    layout = source.layout("generators", ["name", "bus", "max_mw"], rules)
+    table = source.table("generators", layout, schema.MAX_GENERATORS)
     named, bus = Names([], "generator"), np.zeros(0, int)
     columns = {name: np.zeros(0) for name in rules}
     if table is not None:
-        named, bus = Names.define(table, "name", "generator"), buses.look_up(table, "bus")
+        placed = dict(zip(table.texts("name"), table.texts("bus", blanks=True), strict=True))
+        table.refuse_totals("name", lambda name: buses.find(placed[name]) >= 0)
+        named, bus = table.define("name", "generator"), table.look_up("bus", buses)
         columns = read_numbers(table, rules)
         for row in np.flatnonzero(columns["min_mw"] > columns["max_mw"]).tolist():
             table.error(row, "max_mw", f"is below 'min_mw' ({columns['min_mw'][row]:g})")
@@ -161,19 +175,16 @@ def _read_generators(source: Source, buses: Names, bus_mw: Array) -> tuple[Gener
 
 def _read_links(source: Source, buses: Names) -> Links:
     rules = schema.LINK_NUMBERS
-    required = ["from", "to", *required_of(rules)]
-    table = source.table("dc_lines", required, ["from", "to", *rules], schema.MAX_CORRIDORS)
+    layout = source.layout("dc_lines", ["from", "to", *required_of(rules)], rules)
+    table = source.table("dc_lines", layout, schema.MAX_CORRIDORS)
     if table is None:
         return Links.none()
     start, end = _ends(table, buses)
     links = Links(start, end, **read_numbers(table, rules))
     for row in np.flatnonzero(links.min_mw > links.max_mw).tolist():
         table.error(row, "max_mw", "is below 'min_mw'")
-    for row in np.flatnonzero((links.min_mw < 0) & (links.loss_share > 0)).tolist():
-        cause = "with a negative 'min_mw', a reverse flow would gain this share; use a row each way"
-        source.faults.warn(
-            f"{table.place}, row {table.row_number(row)}, column 'loss_share'", cause
-        )
+    for row in links.gaining():
+        source.faults.warn(table.cell_place(row, "loss_share"), GAINING)
     return links
 
 
@@ -224,6 +235,5 @@ def _storage(source: Source, table: Table, columns: Columns) -> Storage:
 
 def _check_totals_row(table: Table, buses: Names, corridors: Corridors) -> None:
     for row, name in enumerate(buses.names):
-        total = name.casefold().rstrip(":") in ("total", "totals", "sum", "grand total")
-        if total and row not in corridors.start and row not in corridors.end:
+        if is_total(name) and row not in corridors.start and row not in corridors.end:
             table.error(row, "bus", f"{quoted(name)} looks like a row of totals; delete it")

@@ -21,6 +21,7 @@ LIMIT = Number(inf, unlimited=True)
 YEARS = Number(nan, most=1000, nonzero=True)
 COORDINATE = Number(nan, least=-LARGEST)
 SHARE = Number(most=1)
+NET_DEMAND = Number(least=-LARGEST)
 MULTIPLIER = Number(most=1e6)
 WEIGHT = Number(nonzero=True, most=1e9)
 
@@ -41,7 +42,7 @@ SERIES_KEYS = ("profile", "demand", "availability")
 TABLE_KEYS = ("buses", "corridors", "generators", "dc_lines", "curtailment_table", *SERIES_KEYS)
 CHOICE_KEYS = {"security": ("none", "n-1"), "decimal": (".", ",")}
 TEXT_KEYS = ("name", "cost_unit", "encoding", *TABLE_KEYS, *CHOICE_KEYS)
-KEYS = (*NUMBER_KEYS, *TEXT_KEYS, "format_version", "allow_curtailment", "scenarios")
+KEYS = (*NUMBER_KEYS, *TEXT_KEYS, "format_version", "allow_curtailment", "scenarios", "columns")
 SCENARIO_KEYS = ("name", "weight", *SERIES_KEYS)
 
 BUS_NUMBERS = {
@@ -81,4 +82,51 @@ LINK_NUMBERS = {
     "max_mw": Number(least=-LARGEST),
     "loss_mw": Number(0.0),
     "loss_share": Number(0.0, most=1),
+}
+
+# A column in MW, MWh, degrees or years says so in its name.
+UNITS = {
+    **dict.fromkeys(("load", "loss_share"), "shares"),
+    **dict.fromkeys(("marginal_cost", "curtailment_cost", "storage_cost"), "money/MWh"),
+    "cost": "money",
+    "reactance_pu": "per unit",
+    "ramp_mw_per_hour": "MW/h",
+} | {
+    name: unit
+    for name in (*BUS_NUMBERS, *CORRIDOR_NUMBERS, *GENERATOR_NUMBERS, *LINK_NUMBERS)
+    for ending, unit in (("_mw", "MW"), ("_mwh", "MWh"), ("_deg", "degrees"), ("_years", "years"))
+    if name.endswith(ending)
+}
+_BUS = ("bus_id", "bus_i", "bus_name", "bus_number", "node", "node_id")
+ENDS = {
+    "from": ("from_bus", "bus_from", "frombus", "f_bus", "fbus", "bus0", "from_node"),
+    "to": ("to_bus", "bus_to", "tobus", "t_bus", "tbus", "bus1", "to_node"),
+}
+_MOST = ("p_nom", "pmax", "p_max", "capacity")
+# What other programs and published data call the columns, by table.
+USUAL_NAMES: dict[str, dict[str, tuple[str, ...]]] = {
+    "buses": {
+        "bus": (*_BUS, "name", "id"),
+        "demand_mw": ("load", "p_set", "pd", "peak_demand", "peak_load"),
+        "gen_max_mw": ("p_nom", "pmax", "generation", "max_generation", "gen_capacity"),
+        "longitude": ("lon", "lng", "long"),
+        "latitude": ("lat",),
+    },
+    "corridors": ENDS
+    | {
+        "existing": ("num_parallel", "n0", "existing_circuits", "circuits"),
+        "max_new": ("max_new_circuits", "candidates", "max_added"),
+        "reactance_pu": ("x", "br_x"),
+        "capacity_mw": ("s_nom", "rate_a", "ratea", "rating", "fmax", "limit"),
+        "cost": ("capital_cost", "construction_cost", "investment_cost", "capex"),
+    },
+    "generators": {
+        "name": ("generator", "gen", "unit", "id", "gen_id", "gen_uid"),
+        "bus": _BUS,
+        "max_mw": _MOST,
+        "min_mw": ("pmin", "p_min"),
+        "marginal_cost": ("variable_cost", "srmc"),
+    },
+    "dc_lines": ENDS | {"min_mw": ("pmin", "p_min"), "max_mw": _MOST},
+    "profile": {"load": ("demand", "multiplier", "factor", "load_factor")},
 }

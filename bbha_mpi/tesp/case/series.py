@@ -1,16 +1,26 @@
 """Reads what varies in time: profiles, and tables with a column per bus or generator."""
 
 from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.tables.faults import quoted
+from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.numbers import Number
-from bbha_mpi.tables.table import Names, Table
-from bbha_mpi.tables.times import step_hours
+from bbha_mpi.tables.table import Table
+from bbha_mpi.tables.times import Times, read_times
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.source import Source
+
+LARGEST_MULTIPLIER = 5.0  # in a profile, past which it is more likely to be in MW or per cent
+
+
+class Timed(NamedTuple):
+    table: Table
+    times: Times
 
 
 @dataclass(frozen=True)
@@ -22,34 +32,51 @@ class Series:
 
 
 class SeriesReader:
-    def __init__(self, source: Source, buses: Names, generators: Names, corridors: int) -> None:
+    """`width` counts the buses, corridors and generators."""
+
+    def __init__(self, source: Source, buses: Names, generators: Names, width: int) -> None:
         self._source, self._buses, self._generators = source, buses, generators
-        self._width = len(buses.names) + len(generators.names) + corridors
         self._scenarios = source.keys["scenarios"] or [{}]
-        self._tables: dict[tuple[str, str], Table | None] = {}
-        self._first: Table | None = None
-        self._times = ["0"]
+        self._layouts = {
+            "profile": source.layout("profile", ["load"], ["curtailment_cost"]),
+            "demand": source.layout("demand", [], [], buses),
+            "availability": source.layout("availability", [], [], generators),
+            "curtailment_table": source.layout("curtailment_table", [], [], buses),
+        }
+        self._room = schema.MAX_CELLS // max(len(self._scenarios) * width, 1)  # periods
+        self._limit = (
+            f"with {len(self._scenarios):,} scenario(s) and {width:,} buses, corridors and "
+            f"generators, the limit of {schema.MAX_CELLS:,} cells leaves room for {self._room:,} "
+            "period(s)"
+        )
+        self._tables: dict[tuple[str, str], Timed | None] = {}
+        self._first: Timed | None = None
+        self._compared: set[tuple[str, str]] = set()
 
     def read(self, peak_mw: Array, bus_cost: Array) -> Series:
-        keys = self._source.keys
-        tables = [
-            [self._open(key, entry.get(key, keys.get(key))) for key in schema.SERIES_KEYS]
+        source, keys = self._source, self._source.keys
+        if not self._room:
+            source.faults.error(str(source.path), self._limit)
+            source.faults.raise_any()
+        opened = [
+            {key: self._open(key, entry.get(key, keys.get(key))) for key in self._layouts}
             for entry in self._scenarios
         ]
-        cost_table = self._open("curtailment_table", keys.get("curtailment_table"))
-        shape = (len(tables), len(self._times))
+        times = self._first.times.labels if self._first else ["0"]
+        shape = (len(opened), len(times))
         demand = np.tile(peak_mw, (*shape, 1))
         availability = np.full((*shape, len(self._generators.names)), np.nan)
         period_costs = np.full(shape, np.nan)
-        for number, (profile, demand_table, availability_table) in enumerate(tables):
-            if profile:
-                demand[number] *= profile.numbers("load", schema.MULTIPLIER)[:, None]
-                period_costs[number] = profile.numbers("curtailment_cost", schema.OPTIONAL)
-            self._fill(demand[number], demand_table, self._buses, schema.AMOUNT)
-            self._fill(availability[number], availability_table, self._generators, schema.SHARE)
+        for number, (entry, tables) in enumerate(zip(self._scenarios, opened, strict=True)):
+            self._compare(entry, {key: timed for key, timed in tables.items() if timed})
+            if profile := tables["profile"]:
+                demand[number] *= read_load(profile.table)[:, None]
+                period_costs[number] = profile.table.numbers("curtailment_cost", schema.OPTIONAL)
+            _fill(demand[number], tables["demand"], schema.NET_DEMAND)
+            _fill(availability[number], tables["availability"], schema.SHARE)
         cost = self._combine_costs(period_costs, bus_cost)
-        self._fill(cost, cost_table, self._buses, schema.AMOUNT)
-        return Series(self._times, demand, availability, cost)
+        _fill(cost, opened[0]["curtailment_table"], schema.AMOUNT)
+        return Series(times, demand, availability, cost)
 
     def _combine_costs(self, period_costs: Array, bus_cost: Array) -> Array:
         by_period = period_costs[0][:, None]
@@ -64,52 +91,55 @@ class SeriesReader:
             self._source.error("curtailment_cost", cause)
         return np.where(np.isnan(by_period), bus_cost, by_period)
 
-    def _open(self, key: str, name: str | None) -> Table | None:
+    def _open(self, key: str, name: str | None) -> Timed | None:
         if name is None:
             return None
         if (key, name) not in self._tables:
-            required = ["time", "load"] if key == "profile" else ["time"]
-            known = [*required, "curtailment_cost"] if key == "profile" else None
-            table = self._source.table(key, required, known, schema.MAX_PERIODS, name)
-            self._tables[key, name] = table if table is not None and self._fits(table) else None
+            most = min(schema.MAX_PERIODS, self._room)
+            why = f": {self._limit}" * (most == self._room)
+            table = self._source.table(key, self._layouts[key], most, name, why)
+            self._tables[key, name] = None if table is None else self._timed(table)
         return self._tables[key, name]
 
-    def _fits(self, table: Table) -> bool:
-        source, times = self._source, table.texts("time")
-        if not times:
-            source.faults.error(table.place, "has no periods")
-            return False
-        step, hours = step_hours(table, times), source.keys["interval_hours"]
-        if step and abs(step - hours) > 0.01 * hours:
-            cause = f"its times step by {step:g} h, but 'interval_hours' is {hours:g}, and is used"
-            source.faults.warn(table.place, cause)
-        if self._first is None:
-            self._first, self._times = table, times
-            if (cells := len(self._scenarios) * len(times) * self._width) > schema.MAX_CELLS:
-                raise InputError(
-                    f"{source.path}: scenarios x periods x (buses + corridors + generators) is "
-                    f"{cells:,}; the limit is {schema.MAX_CELLS:,}"
-                )
-        elif len(times) != len(self._times):
-            cause = f"has {len(times)} periods, but {self._first.place} has {len(self._times)}"
-            source.faults.error(table.place, cause)
-            return False
-        return True
+    def _timed(self, table: Table) -> Timed | None:
+        """None if it does not fit."""
+        timed = Timed(table, read_times(table, self._source.keys["interval_hours"]))
+        if not len(table):
+            self._source.faults.error(table.place, "has no periods")
+            return None
+        self._first = self._first or timed
+        if len(table) != len(first := self._first.table):
+            cause = f"has {len(table)} periods, but {first.place} has {len(first)}"
+            self._source.faults.error(table.place, cause)
+            return None
+        return timed
 
-    @staticmethod
-    def _fill(values: Array, table: Table | None, names: Names, rule: Number) -> None:
-        if table is None:
-            return
-        seen = set()
-        time = table.headings.index("time")
-        for column, label in enumerate(table.labels):
-            if column == time or not (label or table.is_filled(column)):
+    def _compare(self, entry: dict[str, str], tables: dict[str, Timed]) -> None:
+        """Once for each pair of keys. A table that all scenarios share cannot have their dates."""
+        for (key, one), (other_key, other) in combinations(tables.items(), 2):
+            by_date = len(self._scenarios) == 1 or (key in entry) == (other_key in entry)
+            if (key, other_key) in self._compared:
                 continue
-            position = names.find(label)
-            if position < 0 or position in seen:
-                table.header_error(
-                    column, names.unknown(label) if position < 0 else "appears twice"
+            if (row := other.times.first_difference(one.times, by_date)) is not None:
+                self._compared.add((key, other_key))
+                other.table.warn(
+                    row,
+                    f"its times differ from those of {one.table.place}: "
+                    f"{quoted(other.times.labels[row])} against {quoted(one.times.labels[row])}. "
+                    "Tables are matched by row, whatever their times",
                 )
-            else:
-                seen.add(position)
-                values[:, position] = table.numbers(column, rule)
+
+
+def read_load(profile: Table) -> Array:
+    load = profile.numbers("load", schema.MULTIPLIER)
+    if (load > LARGEST_MULTIPLIER).any():
+        row = int(np.nanargmax(load))
+        cause = f"multiplies every bus's demand by {load[row]:g}. Is it in MW, or in per cent?"
+        profile.warn(row, f"its load {cause}")
+    return load
+
+
+def _fill(values: Array, timed: Timed | None, rule: Number) -> None:
+    if timed is not None:
+        for position, column in timed.table.header.named.items():
+            values[:, position] = timed.table.numbers(column, rule)

@@ -16,6 +16,9 @@ def findings(network: Network) -> Iterator[str]:
     case = network.case
     built = _islands(network, network.existing > 0)
     possible = _islands(network, network.existing + network.max_new > 0)
+    periods = f"{case.periods:,} period{'s' * (case.periods > 1)} of {case.interval_hours:g} h"
+    named = f", from {case.times[0]} to {case.times[-1]}" * (case.periods > 1)
+    yield f"Cycle: {periods}{named}"
     yield f"Islands: {built.max() + 1} now, {possible.max() + 1} with every candidate built"
     for island in np.argsort(-np.bincount(built), kind="stable")[1 : LISTED + 1]:
         yield f"  apart now: {_names(network, built == island)}"
@@ -40,6 +43,25 @@ def findings(network: Network) -> Iterator[str]:
                 sizes.max() > WORRYING_RANGE * sizes.min()
             )
             yield f"  {name:<22}{sizes.min():>10.3g} to {sizes.max():.3g}{worry}"
+
+
+def unreachable_load(network: Network) -> Iterator[str]:
+    """A warning for each place with load that no plan can join to any source of power."""
+    case = network.case
+    island = _islands(network, network.existing + network.max_new > 0)
+    load = case.demand_mw + case.fixed_mw
+    generating = case.generators.bus[case.available_mw.max(axis=(0, 1)) > 0]
+    supplied = np.r_[island[generating], island[load.min(axis=(0, 1)) < 0]]
+    stranded = np.setdiff1d(island[load.max(axis=(0, 1)) > 0], supplied)
+    fate = "it is always shed" if case.allow_curtailment else "no plan is feasible"
+    for number in stranded[:LISTED]:
+        buses = island == number
+        yield (
+            f"{_names(network, buses)}: no corridor, built or candidate, leads to a generator from "
+            f"up to {load[..., buses].sum(axis=2).max():,.6g} MW of load, so {fate}"
+        )
+    if len(stranded) > LISTED:
+        yield f"no corridor reaches the load of {len(stranded) - LISTED:,} more islands either"
 
 
 def _islands(network: Network, live: Array) -> Array:

@@ -1,0 +1,173 @@
+"""Tables that were once misread or refused, and others of their kinds."""
+
+import re
+import resource
+import shutil
+
+import pytest
+import xlsxwriter
+from support import INPUTS, ROOT, rows_in, run
+
+from bbha_mpi import InputError, solve
+from bbha_mpi.run.loading import load
+from bbha_mpi.tables.faults import Faults
+from bbha_mpi.tesp.results.evaluation import evaluate
+from bbha_mpi.tesp.results.plans import read_plan
+
+TABLES, STARTER = INPUTS / "tables", ROOT / "data" / "starter"
+CLEAN = 27_169
+
+
+def has(instance, warning):
+    """With no `warning`, that it has none."""
+    return (
+        any(re.search(warning, w) for w in instance.warnings) if warning else not instance.warnings
+    )
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(STARTER, tmp_path / "case")
+
+
+@pytest.mark.parametrize(
+    ("name", "cost", "warning"),
+    [
+        ("load-percent-header", CLEAN, ""),
+        ("marginal-cost-unit", 27_462.97, ""),
+        ("ymdp", CLEAN, ""),
+        ("timecol-pandas-index", CLEAN, ""),
+        ("load-only", CLEAN, ""),
+        ("cols-pypsa", CLEAN, "reads 'bus0' as from"),
+        ("cols-units", CLEAN, ""),
+        ("units-corridors", CLEAN, "row 2: is taken as the columns' units"),
+        ("nbsp-in-name", CLEAN, ""),
+    ],
+)
+def test_a_plan_is_priced_as_on_the_clean_tables(name, cost, warning):
+    instance = load(TABLES / name)
+    plan = read_plan(instance.network, ["City-Town=1"], Faults())
+    assert evaluate(instance.network, plan).objective == pytest.approx(cost, abs=0.5)
+    assert has(instance, warning), instance.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "cost", "warning"),
+    [
+        ("exponent-comma-1000x", 25_000_000, ""),
+        ("exponent-refused", 3.229, ""),
+        ("time-zones-matched-by-row", 30_000, "its times differ from those of"),
+        ("calendar-gaps/leap.toml", 10_000, "leaves out 29 February"),
+        ("calendar-gaps/spring.toml", 10_000, "a change of the clocks"),
+        ("calendar-gaps/autumn.toml", 10_000, "a change of the clocks"),
+        ("availability-round-off", 10_000, ""),
+        ("negative-net-load", 10_500, ""),
+    ],
+)
+def test_the_optimum(name, cost, warning):
+    result = solve(TABLES / name)
+    assert result.objective == pytest.approx(cost) and has(result, warning), result.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "warning"),
+    [
+        ("hour-numbers-interval", "look like hours, and step by 1 h, but 'interval_hours' is 3"),
+        ("zone-name-halfhour", "step by 0.5 h, but 'interval_hours' is"),
+        ("load-in-mw", "multiplies every bus's demand by .* Is it in MW"),
+    ],
+)
+def test_warnings(name, warning):
+    assert has(load(TABLES / name), warning)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("tab-thousands", "'1.200' could hold .* has decimal commas; set 'decimal'"),
+        ("zone-name-gap", "makes the time steps uneven"),
+        ("total-profile-words", "looks like a row of totals"),
+        ("total-corridors", "looks like a row of totals"),
+        ("own-headers", "has no column 'demand_mw' or 'gen_max_mw', but has 'Pload', 'Pgen'"),
+    ],
+)
+def test_one_fault(name, message):
+    with pytest.raises(InputError, match=message) as caught:
+        load(TABLES / name)
+    assert "\n" not in str(caught.value)
+
+
+def test_a_corridor_that_takes_no_circuits_needs_no_cost():
+    instance = load(TABLES / "blank-cost-no-new")
+    assert instance.case.circuit_cost.tolist() == [900, 700, 600, 550, 0] and has(instance, "")
+
+
+def test_hours_that_start_again_are_a_second_day():
+    assert load(TABLES / "hour-1-24-twice").case.periods == 48
+
+
+def test_the_case_file_maps_any_heading(tmp_path):
+    case = shutil.copytree(TABLES / "own-headers", tmp_path / "case") / "case.toml"
+    keys = case.read_text() + '[columns.buses]\nbus = "node"\ngen_max_mw = "Pgen"\n'
+    case.write_text(keys + 'demand_mw = "Pload"\n')
+    assert (solve(case).objective, load(case).warnings) == (4, ())
+    case.write_text(keys + 'demand_mw = "Plaod"\n')
+    with pytest.raises(InputError, match="has no column 'Plaod', which the case gives for"):
+        load(case)
+
+
+@pytest.mark.parametrize(
+    ("heading", "factor"),
+    [("Demand (kW)", 1e-3), ("demand_gw", 1e3), ("Demand in MW", 1), ("Load [MW]", 1)],
+)
+def test_a_unit_in_a_heading_counts(heading, factor, folder):
+    path = folder / "buses.csv"
+    path.write_text(path.read_text().replace("demand_mw", heading))
+    assert load(folder).case.demand_mw == pytest.approx(load(STARTER).case.demand_mw * factor)
+
+
+def test_a_unit_of_something_else_is_refused(folder):
+    path = folder / "corridors.csv"
+    path.write_text(path.read_text().replace("reactance_pu", "Reactance (ohm)"))
+    with pytest.raises(InputError, match="is in 'ohm', but must be in per unit"):
+        load(folder)
+
+
+@pytest.mark.parametrize("calculated", [False, True])
+def test_formulas_that_were_never_calculated_are_not_zero(calculated, folder):
+    rows = rows_in(folder / "buses.csv")
+    with xlsxwriter.Workbook(folder / "buses.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, list(rows[0]))
+        for number, row in enumerate(rows, 1):
+            sheet.write_row(number, 0, list(row.values()))
+            mw = float(row["demand_mw"])
+            sheet.write_formula(number, 1, f"={mw}*1", None, mw * calculated)
+    case = folder / "case.toml"
+    case.write_text(case.read_text().replace("buses.csv", "buses.xlsx"))
+    if calculated:
+        assert load(folder).differences(load(STARTER)) == []
+    else:
+        with pytest.raises(InputError, match="row 3, column 'demand_mw': .* never calculated"):
+            load(folder)
+
+
+@pytest.mark.parametrize(("buses", "scenarios", "periods"), [(100_000, 10_000, 0), (6000, 1, 9000)])
+def test_past_the_cell_limit_is_refused_before_it_takes_memory(buses, scenarios, periods, tmp_path):
+    """The second is past it only because `gen_max_mw` makes a generator at each bus."""
+    names = [f"b{k}" for k in range(buses)]
+    (tmp_path / "buses.csv").write_text("bus,demand_mw,gen_max_mw\n" + ",1,1\n".join([*names, ""]))
+    (tmp_path / "corridors.csv").write_text(
+        "from,to,existing,max_new,reactance_pu,capacity_mw,cost\nb0,b1,1,1,0.1,9,1\n"
+    )
+    keys = 'buses = "buses.csv"\ncorridors = "corridors.csv"\ncurtailment_cost = 1\n'
+    if periods:
+        keys += 'demand = "demand.csv"\n'
+        rows = (f"{t}" + ",1" * buses + "\n" for t in range(periods))
+        (tmp_path / "demand.csv").write_text(",".join(["time", *names]) + "\n" + "".join(rows))
+    keys += "".join(f'[[scenarios]]\nname = "s{k}"\nweight = 1\n' for k in range(scenarios))
+    (tmp_path / "case.toml").write_text(keys)
+    limit = (resource.RLIMIT_AS, (2**31, 2**31))
+    done = run("check", tmp_path, preexec_fn=lambda: resource.setrlimit(*limit))
+    (tmp_path / "demand.csv").unlink(missing_ok=True)
+    assert done.returncode == 2 and "the limit of 100,000,000 cells" in done.stderr
