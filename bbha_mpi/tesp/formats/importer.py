@@ -1,5 +1,6 @@
 """Makes a planning case out of a MATPOWER snapshot."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -7,10 +8,13 @@ import numpy as np
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.tables.dialect import Dialect
 from bbha_mpi.tables.faults import Faults
-from bbha_mpi.tables.table import Dialect, Table
-from bbha_mpi.tables.times import step_hours
+from bbha_mpi.tables.layout import Layout
+from bbha_mpi.tables.table import Table
+from bbha_mpi.tables.times import read_times
 from bbha_mpi.tesp.case import schema
+from bbha_mpi.tesp.case.series import read_load
 from bbha_mpi.tesp.case.writer import Draft
 from bbha_mpi.tesp.formats.matpower import read_matpower
 
@@ -35,8 +39,11 @@ class ImportRule:
                 raise InputError(f"--{name.replace('_', '-')}: {value:g} {cause}")
 
 
-def import_case(path: Path, rule: ImportRule, profile: Path | None, faults: Faults) -> Draft:
-    case = read_matpower(path, faults)
+def import_case(
+    path: Path, rule: ImportRule, profile: Path | None, kept: Collection[str], faults: Faults
+) -> Draft:
+    """`kept` is as for `read_matpower`."""
+    case = read_matpower(path, faults, kept=kept)
     corridors, generators, links, buses = case.corridors, case.generators, case.links, case.buses
     more = rule.growth if rule.generation_growth is None else rule.generation_growth
     comment = (
@@ -96,7 +103,8 @@ def import_case(path: Path, rule: ImportRule, profile: Path | None, faults: Faul
         "min_mw": np.minimum(generators.min_mw, 0),
         "max_mw": most,
     }
-    draft.add("generators", columns)
+    costs = {"marginal_cost": generators.marginal_cost} if "gencost" in kept else {}
+    draft.add("generators", columns | costs)
     if len(links.start):
         ends = {"from": buses[links.start], "to": buses[links.end]}
         draft.add("dc_lines", ends | {key: getattr(links, key) for key in schema.LINK_NUMBERS})
@@ -112,14 +120,11 @@ def _blank_if_infinite(values: Array) -> Array:
 
 
 def _add_profile(draft: Draft, path: Path, faults: Faults) -> None:
-    required = ["time", "load"]
-    table = Table(
-        path.parent, path.name, "profile", required, schema.MAX_PERIODS, Dialect(), faults
-    )
-    table.expect(required, required)
-    times = table.texts("time")
-    if not times:
+    layout = Layout(["load"], (), schema.USUAL_NAMES["profile"], schema.UNITS, timed=True)
+    table = Table(path.parent, path.name, "profile", layout, schema.MAX_PERIODS, Dialect(), faults)
+    times = read_times(table, None)
+    if not times.labels:
         faults.error(table.place, "has no periods")
-    draft.add("profile", {"time": times, "load": table.numbers("load", schema.MULTIPLIER)})
-    draft.keys["interval_hours"] = round(step_hours(table, times) or 1.0, 9)
+    draft.add("profile", {"time": times.labels, "load": read_load(table)})
+    draft.keys["interval_hours"] = round(times.step_hours or 1.0, 9)
     faults.raise_any()

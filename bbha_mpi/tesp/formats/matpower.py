@@ -1,14 +1,16 @@
 """A MATPOWER case, with PowerModels' candidate branches, under MATPOWER's DC model."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array, typical
 from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tesp.case import schema
-from bbha_mpi.tesp.case.data import Case, Corridors, Generators, Links, Storage
+from bbha_mpi.tesp.case.data import GAINING, Case, Corridors, Generators, Links, Storage
+from bbha_mpi.tesp.formats import extras
 from bbha_mpi.tesp.formats.mfile import Matrix, MFile
 
 BRANCH = (
@@ -23,6 +25,7 @@ DC_LINE = "f_bus t_bus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmax
 MODELLED = {"version", "baseMVA", "bus", "gen", "branch", "ne_branch", "dcline"}
 ISOLATED = 4
 NO_LIMIT = 1e10
+TIE = 1e-6  # the reactance that stands in for none, as a share of the median
 
 
 def read_tnep(
@@ -49,13 +52,19 @@ def read_matpower(
     faults: Faults,
     storage_cost: float | None = None,
     curtailment_cost: float | None = None,
+    kept: Collection[str] = (),
 ) -> Case:
+    """`kept` may name the fields `gencost` and `bus_name`."""
     file = MFile(path, faults)
-    base_mva = _check_outline(file, faults)
+    base_mva = _check_outline(file, faults, MODELLED.union(kept))
     bus = file.matrix(
         "bus", "bus_i type pd qd gs", {"bus_i": None, "type": None, "pd": None, "gs": None}
     )
     buses = _Buses(bus, faults)
+    names = [f"{number:.0f}" for number in bus["bus_i"]]
+    bus.columns["name"] = np.array(
+        extras.bus_names(file, names) if "bus_name" in kept else names, str
+    )
     bus = bus.where(bus["type"] != ISOLATED)
     count = len(bus.lines)
     if not 0 < count <= schema.MAX_BUSES:
@@ -65,17 +74,15 @@ def read_matpower(
     demand = np.maximum(bus["pd"], 0)
     plenty = 10 * (np.abs(bus["pd"]).sum() + np.abs(bus["gs"]).sum()) + 1  # for an infinite limit
     corridors = _corridors(file, buses, base_mva, faults)
-    generators, links = (
-        _generators(file, buses, plenty, faults),
-        _links(file, buses, plenty, faults),
-    )
+    generators = _generators(file, buses, plenty, "gencost" in kept, faults)
+    links = _links(file, buses, plenty, faults)
     faults.raise_any()
     zeros, nan = np.zeros(count), np.nan
     most = zeros + (0 if storage_cost is None else INF)
     return Case(
         name=path.stem,
         cost_unit="",
-        buses=np.array([f"{number:.0f}" for number in bus["bus_i"]], str),
+        buses=bus["name"],
         coordinates=np.full((count, 2), nan),
         fixed_mw=bus["gs"] + np.minimum(bus["pd"], 0),
         corridors=corridors,
@@ -95,24 +102,21 @@ def read_matpower(
     )
 
 
-def _check_outline(file: MFile, faults: Faults) -> float:
+def _check_outline(file: MFile, faults: Faults, modelled: set[str]) -> float:
     path = file.path
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in file.fields]:
         raise InputError(f"{path}: is not a MATPOWER case: it has no mpc.{', mpc.'.join(missing)}")
     if (version := file.scalar("version")) not in (None, "2"):
         raise InputError(f"{path}, mpc.version: is {quoted(version)}; only version 2 is read")
     if ignored := [
-        f"mpc.{name}" for name in file.fields if name not in MODELLED and file.fields[name].rows
+        f"mpc.{name}" for name in file.fields if name not in modelled and file.fields[name].rows
     ]:
         faults.warn(str(path), "not modelled: " + ", ".join(ignored))
     faults.warn(
         str(path),
         "not modelled in DC flow: resistance, line charging, reactive power and voltage limits",
     )
-    try:
-        base_mva = float(file.scalar("baseMVA") or "")
-    except ValueError:
-        base_mva = np.nan
+    base_mva = file.value(file.scalar("baseMVA") or "")
     if not 0 < base_mva <= 1e6:
         raise InputError(
             f"{path}, line {file.fields['baseMVA'].line}: mpc.baseMVA must be a positive number"
@@ -169,12 +173,6 @@ def _corridors(file: MFile, buses: _Buses, base_mva: float, faults: Faults) -> C
         branch = buses.in_service(file.matrix(name, BRANCH, used), "br_status", "f_bus", "t_bus")
         cost = branch["construction_cost"] if new else np.zeros(len(branch.lines))
         reactance = branch["br_x"] * np.where(branch["tap"] == 0, 1, branch["tap"])
-        branch.report(
-            faults,
-            np.abs(reactance) < schema.SMALLEST_REACTANCE,
-            "br_x",
-            "is a zero reactance; merge its two buses",
-        )
         branch.report(faults, branch["rate_a"] < 0, "rate_a", "is a negative rating")
         branch.report(faults, cost < 0, "construction_cost", "is a negative cost")
         rating = np.where(
@@ -195,6 +193,12 @@ def _corridors(file: MFile, buses: _Buses, base_mva: float, faults: Faults) -> C
         )
         parts.append(np.c_[(*columns, np.full(len(cost), new), branch.lines)])
     table = np.concatenate(parts)
+    if (ties := np.abs(table[:, 2]) < schema.SMALLEST_REACTANCE).any():
+        table[ties, 2] = tiny = max(TIE * typical(table[~ties, 2]), schema.SMALLEST_REACTANCE)
+        cause = (
+            f"{ties.sum():,} branch(es) have no reactance, and get {tiny:.3g}, which holds their"
+        )
+        faults.warn(f"{file.path}, line {table[ties, -1][0]:.0f}", f"{cause} ends at one angle")
     _, first, count = np.unique(table[:, :-1], axis=0, return_index=True, return_counts=True)
     count = count[np.argsort(first)]
     start, end, reactance, rating, cost, shift, low, high, is_new, lines = table[np.sort(first)].T
@@ -202,6 +206,12 @@ def _corridors(file: MFile, buses: _Buses, base_mva: float, faults: Faults) -> C
         start.astype(int), end.astype(int), count * (is_new == 0), count * (is_new == 1), reactance,
         rating, cost, shift, low, high, np.zeros(len(count), bool), np.full(len(count), np.nan),
     )  # fmt: skip
+    limited = np.isfinite(np.r_[rating, low, high]).any()
+    if len(count) and not limited:
+        cause = (
+            "no branch has a rating (rate_a), so none is ever overloaded or needs another beside it"
+        )
+        faults.warn(str(file.path), cause)
     for row in () if faults.errors else corridors.inoperable(base_mva):
         faults.error(
             f"{file.path}, line {lines[row]:.0f}", "no flow within rate_a meets angmin and angmax"
@@ -218,19 +228,31 @@ def _limits(matrix: Matrix, plenty: float, faults: Faults) -> tuple[Array, Array
     return low, high
 
 
-def _generators(file: MFile, buses: _Buses, plenty: float, faults: Faults) -> Generators:
+def _generators(
+    file: MFile, buses: _Buses, plenty: float, costed: bool, faults: Faults
+) -> Generators:
     layout = "bus pg qg qmax qmin vg mbase status pmax pmin"
     every = file.matrix("gen", layout, dict.fromkeys(("bus", "status", "pmax", "pmin")))
     every.columns["row"] = np.arange(1, len(every.lines) + 1)
     gen = buses.in_service(every, "status", "bus")
     names, zeros = np.array([f"gen {row}" for row in gen["row"]], str), np.zeros(len(gen.lines))
-    return Generators(
-        names, gen["bus"], *_limits(gen, plenty, faults), zeros, zeros + INF, zeros > 0
-    )
+    low, high = _limits(gen, plenty, faults)
+    cost = extras.marginal_costs(file, gen["row"] - 1, high, faults) if costed else zeros
+    return Generators(names, gen["bus"], low, high, cost, zeros + INF, zeros > 0)
 
 
 def _links(file: MFile, buses: _Buses, plenty: float, faults: Faults) -> Links:
     used = dict.fromkeys(("f_bus", "t_bus", "status", "pmin", "pmax", "loss0", "loss1"))
     line = buses.in_service(file.matrix("dcline", DC_LINE, used), "status", "f_bus", "t_bus")
-    low, high = _limits(line, plenty, faults)
-    return Links(line["f_bus"], line["t_bus"], low, high, line["loss0"], line["loss1"])
+    lossy = (line["loss1"] < 0) | (line["loss1"] >= 1)
+    line.report(faults, lossy, "loss1", "must be at least 0, and under 1")
+    # MATPOWER puts a negative limit on the power at the far end.
+    low, high = (
+        np.where(mw < 0, (mw + line["loss0"]) / np.where(lossy, 1, 1 - line["loss1"]), mw)
+        for mw in _limits(line, plenty, faults)
+    )
+    line.report(faults, (low > high) & (line["pmin"] <= line["pmax"]), "pmin", "is short of loss0")
+    links = Links(line["f_bus"], line["t_bus"], low, high, line["loss0"], line["loss1"])
+    for row in links.gaining():
+        faults.warn(f"{line.place}, line {line.lines[row]}, column loss1", GAINING)
+    return links

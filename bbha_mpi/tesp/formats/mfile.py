@@ -10,10 +10,32 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tables.files import read_text
+from bbha_mpi.tesp.formats import arithmetic
+from bbha_mpi.tesp.formats.arithmetic import Arithmetic, NotArithmetic
 
 _ASSIGNMENT = re.compile(r"\w+\.([\w.]+)\s*=\s*(.*)")
 _CODE = re.compile(r"(?:[^%#'\"]|'[^']*'|\"[^\"]*\"|['\"])*")
-_HARMLESS = re.compile(r"(function\b.*|end|endfunction|return|define_constants)\s*;?")
+_TEXT = re.compile(r"'((?:[^']|'')*)'|\"([^\"]*)\"")
+_HARMLESS = re.compile(r"(function\b.*|end|endfunction|return)\s*;?")
+
+
+def _numbered(names: str, first: int = 1) -> dict[str, float]:
+    return {name: first + k for k, name in enumerate(names.split())}
+
+
+# What MATPOWER's idx functions return, in order.
+INDICES = {
+    "idx_bus": _numbered("PQ PV REF NONE")
+    | _numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN")
+    | _numbered("LAM_P LAM_Q MU_VMAX MU_VMIN", 14),
+    "idx_brch": _numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
+    | _numbered("PF QF PT QT MU_SF MU_ST", 14)
+    | _numbered("ANGMIN ANGMAX", 12)
+    | _numbered("MU_ANGMIN MU_ANGMAX", 20),
+    "idx_gen": _numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
+    | _numbered("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", 22)
+    | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11),
+}
 
 
 @dataclass
@@ -23,6 +45,7 @@ class Field:
     line: int
     names: list[str]  # from a `%column_names%` comment, as PowerModels writes them
     rows: list[tuple[int, list[str]]] = field(default_factory=list)
+    texts: list[str] = field(default_factory=list)  # what it holds in quotes
 
 
 @dataclass(frozen=True)
@@ -49,51 +72,115 @@ class MFile:
     def __init__(self, path: Path, faults: Faults) -> None:
         self.path, self._faults = path, faults
         self.fields: dict[str, Field] = {}
-        names: list[str] = []
-        current, carried, comments = None, "", 0
+        self._variables: dict[str, float] = {}
+        self._arithmetic = Arithmetic(self._variables, self._look_up)
+        self._names: list[str] = []
+        self._open: Field | None = None  # a matrix whose bracket is not yet closed
+        carried, comments = "", 0
         for number, line in enumerate(read_text(path, faults, "latin-1").splitlines(), 1):
             if line.strip() in ("%{", "%}") or comments:
                 comments += {"%{": 1, "%}": -1 if comments else 0}.get(line.strip(), 0)
                 continue
             if line.lstrip().startswith("%column_names%"):
-                names = line.replace("%column_names%", "").split()
-            code = (
-                carried
-                + (line if "%" not in line and "#" not in line else _CODE.findall(line)[0]).strip()
-            )
+                self._names = line.replace("%column_names%", "").split()
+            commented = "%" in line or "#" in line
+            code = carried + (_CODE.findall(line)[0] if commented else line).strip()
             code, continued, _ = code.partition("...") if "'" not in code else (code, "", "")
             carried = code + " " if continued else ""
             while code and not continued:
-                if current is None:
-                    if _HARMLESS.fullmatch(code):
-                        break
-                    if not (match := _ASSIGNMENT.fullmatch(code)):
-                        raise self._not_data(number, code)
-                    current = self.fields[match[1]] = Field(number, names)
-                    names, code = [], match[2]
-                    if not code.startswith(("[", "{")):
-                        value, _, code = (
-                            code.partition(";") if "'" not in code else (code.rstrip(";"), "", "")
-                        )
-                        current.rows.append((number, [value.strip().strip("'\"")]))
-                        current, code = None, code.strip()
-                        continue
-                    code = code[1:]
-                body, *rest = re.split(r"[\]}]", re.sub(r"'[^']*'", "text", code), maxsplit=1)
-                current.rows += [
-                    (number, cells)
-                    for row in body.split(";")
-                    if (cells := row.replace(",", " ").split())
-                ]
-                current, code = (None, rest[0].lstrip("; \t")) if rest else (current, "")
-        if current is not None:
-            raise InputError(f"{path}, line {current.line}: this matrix is never closed")
+                code = (
+                    self._rows(self._open, number, code) if self._open else self._step(number, code)
+                )
+        if self._open:
+            raise InputError(f"{path}, line {self._open.line}: this matrix is never closed")
 
-    def _not_data(self, number: int, code: str) -> InputError:
-        return InputError(
-            f"{self.path}, line {number}: {quoted(code)} is not plain MATPOWER version 2 data. If "
-            "the file holds code, load it in MATPOWER and write it out with savecase"
-        )
+    def _step(self, number: int, code: str) -> str:
+        """Take the statement at the front of `code`, and give the rest."""
+        if _HARMLESS.fullmatch(code):
+            return ""
+        statement, _, rest = code.partition(";")
+        try:
+            if not (match := _ASSIGNMENT.fullmatch(code)):
+                self._calculate(statement.strip())
+            elif match[2].startswith(("[", "{")):
+                self._open = self.fields[match[1]] = Field(number, self._names)
+                self._names, rest = [], match[2][1:]
+            elif text := _TEXT.match(match[2]):
+                self.fields[match[1]] = Field(number, [], [(number, [text[0][1:-1]])])
+                rest = match[2][text.end() :].lstrip("; \t")
+            else:
+                value = self._scalar_text(statement.partition("=")[2].strip(), match[1])
+                self.fields[match[1]] = Field(number, [], [(number, [value])])
+        except NotArithmetic:
+            raise InputError(
+                f"{self.path}, line {number}: {quoted(code)} is not plain MATPOWER version 2 data. "
+                "If the file holds code, load it in MATPOWER and write it out with savecase"
+            ) from None
+        return rest.strip()
+
+    def _scalar_text(self, text: str, name: str) -> str:
+        """A field that is already known may not be replaced by something that is not."""
+        try:
+            return f"{self._arithmetic.scalar(text):.17g}"
+        except NotArithmetic:
+            if name in self.fields:
+                raise
+            return text
+
+    def _rows(self, matrix: Field, number: int, code: str) -> str:
+        texts = [match[0][1:-1].replace("''", "'") for match in _TEXT.finditer(code)]
+        body, *rest = re.split(r"[\]}]", _TEXT.sub("text", code) if texts else code, maxsplit=1)
+        matrix.texts += texts
+        rows = (row.replace(",", " ").split() for row in body.split(";"))
+        matrix.rows += [(number, cells) for cells in rows if cells]
+        self._open = None if rest else matrix
+        return rest[0].lstrip("; \t") if rest else ""
+
+    def _calculate(self, statement: str) -> None:
+        """Such as the conversions from kW and ohms that distribution cases end with."""
+        target, _, expression = (part.strip() for part in statement.partition("="))
+        if statement == "define_constants":
+            for indices in INDICES.values():
+                self._variables |= indices
+        elif expression in INDICES and target.startswith("["):
+            names = re.findall(r"\w+|~", target)
+            self._variables |= zip(names, INDICES[expression].values(), strict=False)
+        elif target.isidentifier() and target != "mpc":
+            self._variables[target] = self._arithmetic.scalar(expression)
+        else:
+            rows, columns = self._places(*self._arithmetic.cells(arithmetic.parse(target)))
+            values = self._arithmetic.value(arithmetic.parse(expression))
+            shape = (len(rows), len(columns))
+            if values.size != 1 and np.atleast_2d(values).shape != shape:
+                raise NotArithmetic
+            for cells, new in zip(rows, np.broadcast_to(values, shape).tolist(), strict=True):
+                for column, value in zip(columns, new, strict=True):
+                    cells[column] = repr(value)
+
+    def _places(
+        self, name: str, rows: Array | None, columns: Array | None
+    ) -> tuple[list[list[str]], list[int]]:
+        every = [cells for _, cells in self.fields.get(name, Field(0, [])).rows]
+        width = min(map(len, every), default=0)
+        rows = np.arange(len(every)) if rows is None else rows - 1
+        columns = np.arange(width) if columns is None else columns - 1
+        if not every or (rows >= len(every)).any() or (columns >= width).any():
+            raise NotArithmetic
+        return [every[row] for row in rows], columns.tolist()
+
+    def _look_up(self, name: str, rows: Array | None, columns: Array | None) -> Array:
+        chosen, places = self._places(name, rows, columns)
+        return np.array([[self.value(cells[k]) for k in places] for cells in chosen])
+
+    def value(self, text: str) -> float:
+        """NaN if it is no number. A cell may hold a sum with no spaces in it."""
+        try:
+            return float(text)
+        except ValueError:
+            try:
+                return Arithmetic({}, _nothing).scalar(text)
+            except NotArithmetic:
+                return np.nan
 
     def scalar(self, name: str) -> str | None:
         rows = self.fields[name].rows if name in self.fields else []
@@ -108,6 +195,12 @@ class MFile:
         for column, default in used.items():
             if default is None and column not in names[:width]:
                 raise InputError(f"{place}, line {given.line}: has no column {column}")
+        if name == "ne_branch":
+            others = [n for n in names[:width] if n not in layout.split()]
+            if others := others + [f"column {k + 1}" for k in range(len(names), width)]:
+                self._faults.warn(
+                    f"{place}, line {given.line}", "not modelled: " + ", ".join(others)
+                )
         rows = [(line, cells) for line, cells in given.rows if len(cells) == width]
         for line, cells in given.rows:
             if len(cells) != width:
@@ -127,13 +220,14 @@ class MFile:
         return Matrix(place, np.array([line for line, _ in rows], int), columns)
 
     def _number(self, place: str, line: int, column: str, text: str) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = np.nan
+        value = self.value(text)
         limit = column in ("rate_a", "pmax", "pmin", "angmin", "angmax")
         if np.isnan(value) or (abs(value) > 1e13 and not limit):
             self._faults.error(
                 f"{place}, line {line}, column {column}", f"{quoted(text)} is not a finite number"
             )
         return value
+
+
+def _nothing(*_: object) -> Array:
+    raise NotArithmetic

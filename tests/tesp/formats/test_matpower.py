@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from support import succeed, third_party
+from support import INPUTS, succeed, third_party
 
 from bbha_mpi import InputError, solve
 from bbha_mpi.run.loading import load
@@ -82,11 +82,12 @@ def test_shedding_is_there_when_asked_for_and_the_rest_is_named(tmp_path):
     ("options", "message"),
     [
         ({"branches": branch(b=99)}, "mpc.branch, line 13, column t_bus: 99 is an unknown bus"),
-        ({"branches": branch(x=0)}, "column br_x: 0 is a zero reactance"),
         ({"branches": branch(x="NaN")}, "column br_x: 'NaN' is not a finite number"),
         ({"branches": branch() + "10 35 0;\n"}, "line 14: has 3 values"),
         ({"branches": branch(), "buses": "35 1 0 0 0;\n"}, "column bus_i: 35 is repeated"),
-        ({"branches": branch(), "more": "mpc.bus(:, 3) = 0;"}, "line 18: .* is not plain MATPOWER"),
+        ({"branches": branch(), "more": "mpc = scale_load(2, mpc);"}, "line 18: .* is not plain"),
+        ({"branches": branch(), "more": "mpc.bus(:, 3) = rand(2, 1);"}, "line 18: .* is not plain"),
+        ({"branches": branch(), "more": "if 0\nmpc.baseMVA = 1;\nend"}, "line 18: .* is not plain"),
         ({"branches": branch(), "more": "mpc.areas = [1 2"}, "never closed"),
     ],
 )
@@ -127,3 +128,47 @@ def test_import(tmp_path):
     assert (
         result.plan == [] and result.storage[0]["bus"] == "35" and result.costs["curtailment"] == 0
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "cost", "warning"),
+    [
+        ("reversed-dc", 0, ""),
+        ("gain", None, "column loss1: with a negative minimum, a reverse flow would gain"),
+        ("upgrade", None, "not modelled: replace"),
+        ("tie", 4, "have no reactance"),
+        ("third", 4, ""),
+        ("kilowatts", 4, ""),
+    ],
+)
+def test_files_that_were_once_misread(name, cost, warning):
+    result = solve(INPUTS / "matpower" / f"{name}.m")
+    assert result.status == "optimal" and cost in (None, result.objective)
+    assert any(warning in text for text in result.warnings)
+
+
+def test_unit_conversions_are_worked_out(tmp_path):
+    conversions = (
+        "[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD] = idx_bus;\n"
+        "[F_BUS, T_BUS, BR_R, ...\n BR_X] = idx_brch;\n"
+        "Vbase = 2e4; Sbase = mpc.baseMVA * 1e6;\n"
+        "mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / (Vbase^2 / Sbase);\n"
+        "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;\n"
+    )
+    case = load(write(tmp_path, branch(x=2), load="3e5/2", more=conversions)).case
+    assert (case.demand_mw.sum(), case.corridors.reactance_pu[0]) == (150, 0.5)
+
+
+def test_a_network_with_no_ratings_is_warned_of(tmp_path):
+    done = succeed("import", INPUTS / "matpower" / "unrated.m", tmp_path)
+    assert "no branch has a rating" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "buses", "cost"),
+    [([], ["1", "2", "3"], 0), (["--gencost", "--bus-names"], ["Dam", "Mill", "Port"], 25)],
+)
+def test_costs_and_names_are_kept_on_request(flags, buses, cost, tmp_path):
+    succeed("import", INPUTS / "matpower" / "costs.m", tmp_path, *flags)
+    case = load(tmp_path).case
+    assert (case.buses.tolist(), case.generators.marginal_cost.tolist()) == (buses, [cost])
