@@ -12,6 +12,7 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.mip.decomposition import pack, unpack
 from bbha_mpi.mip.instance import MipInstance
 from bbha_mpi.mip.model import Mip, checked
+from bbha_mpi.mip.scaling import scaled
 from bbha_mpi.problem.decomposition import (
     FEASIBILITY,
     Arrays,
@@ -103,9 +104,9 @@ class CustomInstance(MipInstance):
 class _Custom(Decomposition):
     def __init__(self, instance: CustomInstance, solver: Solver) -> None:
         self._instance, self._solver = instance, solver
-        self.master = Master(
-            instance.model, instance.weights * instance.floors, np.arange(instance.model.size)
-        )
+        model, units = scaled(instance.model)
+        floors = instance.weights * instance.floors
+        self.master = Master(model.in_units(1 / units), floors, np.arange(model.size), units)
         self.convex = bool(getattr(instance.problem, "fractional", False))
 
     def price(self, plan: Array, rung: int, share: Share) -> Pricing:

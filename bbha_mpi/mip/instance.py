@@ -14,7 +14,7 @@ from bbha_mpi.mip.decomposition import SplitMip, recourse_order
 from bbha_mpi.mip.split import Split, split
 from bbha_mpi.output import page
 from bbha_mpi.output.files import write_whole
-from bbha_mpi.output.instance import Instance
+from bbha_mpi.output.instance import Instance, scaling_doubt
 from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
 from bbha_mpi.problem.linear import Array, LinearModel
 from bbha_mpi.problem.solver import Solver
@@ -81,11 +81,28 @@ class MipInstance(Instance):
             f"{self.split.blocks:,} LP block(s)"
         )
 
-    def _values(self, incumbent: Incumbent) -> dict[str, float]:
+    def doubt_in_format_1(self, bound: float) -> str | None:
+        return scaling_doubt(self.model.cost[self.in_master], bound - self.model.offset)
+
+    def _solution(self, incumbent: Incumbent) -> Array:
         x = np.zeros(self.model.size)
         x[self.in_master] = incumbent.plan
         x[recourse_order(self.split)] = incumbent.detail["x"]
-        return dict(zip(self.names.tolist(), (x + 0.0).tolist(), strict=True))
+        return x + 0.0
+
+    def _values(self, incumbent: Incumbent) -> dict[str, float]:
+        return dict(zip(self.names.tolist(), self._solution(incumbent).tolist(), strict=True))
+
+    def _broken_rows(self, incumbent: Incumbent) -> list[str]:
+        model, x = self.model, self._solution(incumbent)
+        activity, size = model.matrix @ x, abs(model.matrix) @ np.abs(x)
+        excess = np.maximum(model.row_lower - activity, activity - model.row_upper)
+        broken = np.flatnonzero(excess > 1e-5 * np.maximum(size, 1.0))
+        return [
+            f"the solution breaks {len(broken):,} row(s), the first being number {row + 1}, by "
+            f"{excess[row]:.3g}: the model's coefficients differ too much in size to be solved well"
+            for row in broken[:1]
+        ]
 
     def describe(self, incumbent: Incumbent) -> dict[str, Any]:
         own = float(self.model.cost[self.in_master] @ incumbent.plan + self.model.offset)
@@ -93,7 +110,11 @@ class MipInstance(Instance):
             "master": self.sense * own + 0.0,
             "blocks": self.sense * (incumbent.objective - own) + 0.0,
         }
-        return {"variables": self._values(incumbent), "costs": costs}
+        return {
+            "variables": self._values(incumbent),
+            "costs": costs,
+            "warnings": self._broken_rows(incumbent),
+        }
 
     def write_tables(self, folder: Path, incumbent: Incumbent) -> None:
         """MIPLIB's solution format."""

@@ -117,10 +117,16 @@ MANY = "INDEP DISCRETE\n" + "".join(
         ),
         (
             {"stoch": ONE, "core": CORE.replace("y room 1", "y room one")},
-            "line 13: 'y room one' lacks a number",
+            "line 13: 'one' is not a number",
         ),
-        ({"stoch": ONE, "core": CORE.replace("cost 9", "cost nine")}, "line 14: .* lacks a number"),
-        ({"stoch": ONE, "core": CORE.replace("y room", "y rom")}, "not a valid MPS file.*rom"),
+        (
+            {"stoch": ONE, "core": CORE.replace("cost 9", "cost nine")},
+            "line 14: 'nine' is not a number",
+        ),
+        (
+            {"stoch": ONE, "core": CORE.replace("y room", "y rom")},
+            "line 13: row 'rom' is not in ROWS",
+        ),
         ({"stoch": ONE, "core": CORE[:-20]}, "cut short"),
     ],
     ids=range(11),
@@ -154,7 +160,7 @@ def test_a_gzipped_lp_file_and_its_solution_file(tmp_path):
 @pytest.mark.parametrize("text", ["", "hello", "min: 3 x^2;", "Minimize\n o: [x^2]/2\nEnd\n"])
 def test_what_is_no_linear_model_is_refused(text, tmp_path):
     (tmp_path / "model.lp").write_text(text)
-    with pytest.raises(InputError, match="model.lp: "):
+    with pytest.raises(InputError, match="model.lp(, line .)?: "):
         solve(tmp_path / "model.lp")
 
 

@@ -1,24 +1,25 @@
 """Expands a two-stage SMPS problem into one MIP, with the first stage's variables first."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.mip import highs_file
+from bbha_mpi.mip.formats.draft import OBJECTIVE
+from bbha_mpi.mip.formats.mps import FREE, MpsFile
+from bbha_mpi.mip.formats.smps_set import SmpsSet
+from bbha_mpi.mip.formats.stoch import Entry, Line, Outcome, StochReader, lines
 from bbha_mpi.mip.model import Mip
-from bbha_mpi.mip.stoch import Entry, Line, Outcome, StochReader, lines
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables.faults import Faults, quoted
 
 MAX_ENTRIES = 100_000_000
 
 
-def read_smps(path: Path, stem: str, relax_recourse: bool, faults: Faults) -> tuple[Mip, int]:
+def read_smps(files: SmpsSet, relax_recourse: bool, faults: Faults) -> tuple[Mip, int]:
     """The extensive form, and how many of its variables are of the first stage."""
-    time_file, stoch_file = _beside(path, stem, "tim", "time"), _beside(path, stem, "sto", "stoch")
+    path, time_file, stoch_file = files
     core = Core(path, faults)
     core.read_stages(time_file)
     whole = core.late_column & np.asarray(core.mip.integer)
@@ -41,39 +42,19 @@ def read_smps(path: Path, stem: str, relax_recourse: bool, faults: Faults) -> tu
     return core.expand(scenarios), int((~core.late_column).sum())
 
 
-def _beside(core: Path, stem: str, *endings: str) -> Path:
-    for ending in (*endings, endings[0].upper()):
-        for path in (core.with_name(f"{stem}.{ending}{packing}") for packing in ("", ".gz")):
-            if path.exists():
-                return path
-    raise InputError(f"{core}: needs {stem}.{endings[0]} beside it")
-
-
 class Core:
     def __init__(self, path: Path, faults: Faults) -> None:
-        data = highs_file.read_maybe_gzipped(path)
-        self.mip, self._row_names = highs_file.parse(path, data, ".mps", faults)
+        self._file = file = MpsFile(path, faults)
+        self.mip = file.mip()
         self.names = list(self.mip.names or ())
         self.matrix = sp.csr_array(self.mip.matrix)
-        self._column = {name: k for k, name in enumerate(self.names)}
-        self._row = {name: k for k, name in enumerate(self._row_names)}
+        self._column, self._row = {name: k for k, name in enumerate(self.names)}, file.rows
         self._data = {
             k: np.asarray(getattr(self.mip, k), float)
             for k in ("cost", "lower", "upper", "row_lower", "row_upper")
         }
-        # HiGHS keeps neither the rows' kinds nor the names of the objective and right-hand side.
-        text = data.decode(errors="replace")
-        rows = re.split(r"^\s*COLUMNS", text, maxsplit=1, flags=re.M)[0]
-        self._kind = {
-            name: kind.upper() for kind, name in re.findall(r"^\s+([NLGEnlge])\s+(\S+)", rows, re.M)
-        }
-        self._objective = next((name for name, kind in self._kind.items() if kind == "N"), "")
-        self._rhs = {
-            "RHS",
-            *(name.upper() for name in re.findall(r"^RHS\s*\n\s+(\S+)", text, re.M)),
-        }
         self.late_column = np.zeros(len(self.names), bool)
-        self._late_row = np.zeros(len(self._row), bool)
+        self._late_row = np.zeros(len(file.kinds), bool)
 
     def _find(self, line: Line, name: str, among: dict[str, int]) -> int:
         if name not in among:
@@ -92,17 +73,13 @@ class Core:
                 periods.append(words[2] if len(words) > 2 else words[0])
                 if len(periods) == 2 and len(words) > 2:
                     self.late_column[self._find(line, words[0], self._column) :] = True
-                    self._late_row[
-                        0
-                        if words[1] == self._objective
-                        else self._find(line, words[1], self._row) :
-                    ] = True
+                    self._late_row[self._rows_before(line, words[1]) :] = True
             elif section not in ("ROWS", "COLUMNS") or len(words) != 2 or words[1] not in periods:
                 raise line.error(f"{quoted(' '.join(words))} names no period")
             elif section == "COLUMNS":
                 self.late_column[self._find(line, words[0], self._column)] = words[1] != periods[0]
-            elif words[0] != self._objective:
-                self._late_row[self._find(line, words[0], self._row)] = words[1] != periods[0]
+            elif (row := self._find(line, words[0], self._row)) >= 0:
+                self._late_row[row] = words[1] != periods[0]
         if len(periods) != 2:
             raise InputError(
                 f"{path}: has {len(periods)} period(s); only two-stage problems are solved"
@@ -111,6 +88,11 @@ class Core:
         if len(wrong := early.col[self.late_column[early.col]]):
             name = quoted(self.names[wrong[0]])
             raise InputError(f"{path}: the second-stage variable {name} is in a first-stage row")
+
+    def _rows_before(self, line: Line, name: str) -> int:
+        """A period may begin at the objective, or at another row that constrains nothing."""
+        self._find(line, name, self._row)
+        return sum(row >= 0 for row in list(self._row.values())[: list(self._row).index(name)])
 
     def locate(
         self, line: Line, bound: str, column_name: str, row_name: str
@@ -125,47 +107,38 @@ class Core:
                     f"{quoted(column_name)} is of the first stage, so its bounds cannot be random"
                 )
             return (kind, 0, column), self._data[kind][column]
-        is_rhs = column_name not in self._column and column_name.upper() in self._rhs
+        rhs_names = ("RHS", self._file.sets.get("RHS", "RIGHT").upper())
+        is_rhs = column_name not in self._column and column_name.upper() in rhs_names
         column = 0 if is_rhs else self._find(line, column_name, self._column)
-        if row_name == self._objective:
+        row = self._find(line, row_name, self._row)
+        if row == OBJECTIVE:
             return (
                 (("constant", 0, 0), -self.mip.offset)
                 if is_rhs
                 else (("cost", 0, column), self._data["cost"][column])
             )
-        row = self._find(line, row_name, self._row)
+        if row == FREE:
+            raise line.error(f"row {quoted(row_name)} is of kind N, but is not the objective")
         if not self._late_row[row]:
             raise line.error(
                 f"row {quoted(row_name)} is of the first stage, so it cannot be random"
             )
         if not is_rhs:
             return ("matrix", row, column), float(self.matrix[row, column])
-        if (
-            self._kind.get(row_name) == "E"
-            and self._data["row_lower"][row] != self._data["row_upper"][row]
-        ):
-            raise line.error(
-                f"row {quoted(row_name)} is an equality with a range; make it an L or G row"
-            )
-        return ("rhs", row, 0), self._right_side(row)
-
-    def _right_side(self, row: int) -> float:
-        return self._data[
-            "row_upper" if self._kind.get(self._row_names[row]) == "L" else "row_lower"
-        ][row]
+        return ("rhs", row, 0), self._file.rhs[row]
 
     def _realise(self, scenario: Outcome) -> tuple[dict[str, Array], sp.csr_array]:
         data = {name: values.copy() for name, values in self._data.items()}
-        data["constant"] = np.array([-self.mip.offset])
+        data["constant"], rhs = np.array([-self.mip.offset]), self._file.rhs.copy()
         entries = []
         for (kind, row, column), value in scenario.changes.items():
             if kind == "matrix":
                 entries.append((row, column, value))
             elif kind == "rhs":
-                for side in ("row_lower", "row_upper"):
-                    data[side][row] = value + (self._data[side][row] - self._right_side(row))
+                rhs[row] = value
             else:
                 data[kind][column] = value
+        data["row_lower"], data["row_upper"] = self._file.row_bounds(rhs)
         matrix = self.matrix
         if entries:
             rows, columns, values = zip(*entries, strict=True)

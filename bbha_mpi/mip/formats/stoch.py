@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.mip.highs_file import read_maybe_gzipped
+from bbha_mpi.mip.formats.text import LineFault, number, numbered_lines
 from bbha_mpi.tables.faults import Faults, quoted
 
 MAX_SCENARIOS = 20_000
@@ -27,11 +27,11 @@ class Line(NamedTuple):
         if position >= len(self.words):
             raise self.error(f"{quoted(' '.join(self.words))} has too few fields")
         try:
-            value = float(self.words[position].upper().replace("D", "E"))
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise self.error(f"{quoted(self.words[position])} is not a number")
+            value = number(self.words[position])
+        except LineFault as cause:
+            raise self.error(str(cause)) from None
+        if math.isinf(value):
+            raise self.error(f"{quoted(self.words[position])} is not finite")
         return value
 
     def probability(self, position: int) -> float:
@@ -41,15 +41,13 @@ class Line(NamedTuple):
 
 
 def lines(path: Path, headers: tuple[str, ...]) -> Iterator[Line]:
-    for number, text in enumerate(
-        read_maybe_gzipped(path).decode(errors="replace").splitlines(), 1
-    ):
+    for count, text in numbered_lines(path):
         words = [word.strip("'\"") for word in text.split()]
         if words and not words[0].startswith("*"):
             if words[0].upper() == "ENDATA":
                 return
             yield Line(
-                f"{path}, line {number}",
+                f"{path}, line {count}",
                 not text[0].isspace() and words[0].upper() in headers,
                 words,
             )
@@ -78,6 +76,7 @@ class StochReader:
         self._section = self._mode = ""
         self._current: Outcome | None = None
         self._named: dict[str, Outcome] = {}
+        self._entry_names: dict[tuple[Entry, ...], str] = {}
 
     def read(self) -> list[Outcome]:
         for line in lines(self._path, ("STOCH", "NAME", "SCENARIOS", "BLOCKS", "INDEP")):
@@ -125,8 +124,9 @@ class StochReader:
         size = 4 if self._is_bound(line) else 3
         probability = line.probability(max(len(line.words) - 1, size))
         changes = self._changes(line._replace(words=line.words[:size]))
-        name = quoted(" ".join(line.words[: size - 1]).replace("rhs ", "RHS "))
-        self._sources.setdefault(f"entry {name}", []).append(Outcome(probability, changes))
+        name = f"entry {quoted(' '.join(line.words[: size - 1]))}"
+        name = self._entry_names.setdefault(tuple(changes), name)
+        self._sources.setdefault(name, []).append(Outcome(probability, changes))
 
     def _is_bound(self, line: Line) -> bool:
         words = line.words
@@ -151,7 +151,11 @@ class StochReader:
     def _combine(self) -> list[Outcome]:
         if not self._sources:
             raise InputError(f"{self._path}: has no SCENARIOS, BLOCKS or INDEP entries")
+        owners: dict[Entry, str] = {}
         for name, outcomes in self._sources.items():
+            for entry in {entry for outcome in outcomes for entry in outcome.changes}:
+                if (owner := owners.setdefault(entry, name)) != name:
+                    raise InputError(f"{self._path}: {owner} and {name} both set the same datum")
             total = sum(outcome.probability for outcome in outcomes)
             cause = f"the probabilities of {name} add up to {total:.6g}, not 1"
             if abs(total - 1) > 0.011:
@@ -169,7 +173,7 @@ class StochReader:
             Outcome(
                 math.prod(outcome.probability for outcome in chosen),
                 {entry: value for outcome in chosen for entry, value in outcome.changes.items()},
-                chosen[0].name if len(chosen) == 1 and chosen[0].name else str(number),
+                chosen[0].name if len(chosen) == 1 and chosen[0].name else str(count),
             )
-            for number, chosen in enumerate(itertools.product(*self._sources.values()), 1)
+            for count, chosen in enumerate(itertools.product(*self._sources.values()), 1)
         ]

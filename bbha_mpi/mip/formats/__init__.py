@@ -1,0 +1,1 @@
+"""Model files. The solvers' own readers are not used: they pass over what they cannot read."""
