@@ -6,7 +6,7 @@ The file is made and read in memory, so HDF5 never meets a file lock or a full d
 import hashlib
 import io
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.problem.decomposition import Arrays, Cuts, Incumbent
 from bbha_mpi.problem.frontier import Frontier
+from bbha_mpi.problem.linear import INF
 from bbha_mpi.run import loading
 from bbha_mpi.search.sites import Site
 from bbha_mpi.search.state import SearchState, TraceRow
@@ -36,6 +37,7 @@ class Checkpoint:
     instance: Instance
     flags: dict[str, Any]
     state: SearchState
+    notes: tuple[str, ...] = ()  # on what had to be changed in reading it
 
 
 def encode(checkpoint: Checkpoint) -> bytes:
@@ -132,7 +134,13 @@ def _decode(file: h5py.File) -> Checkpoint:
         part_periods=int(file["cuts"].attrs.get("part_periods", 0)),  # format 1 has no parts
     )
     instance = loading.restore(file["case"].attrs["kind"], _get(file, "case"))
-    return Checkpoint(instance, json.loads(attributes["settings"]), state)
+    flags = json.loads(attributes["settings"])
+    if attributes["format_version"] == 1 and (doubt := instance.doubt_in_format_1(state.bound)):
+        trace_rows = [row._replace(bound=-INF) for row in state.trace]
+        state = replace(state, status="running", bound=-INF, frontier=None, trace=trace_rows)
+        note = f"the checkpoint's bound and cuts are set aside, and its plan is kept: {doubt}"
+        return Checkpoint(instance, flags, replace(state, cuts=Cuts.none(), sites=[]), (note,))
+    return Checkpoint(instance, flags, state)
 
 
 def _fields(value: Any) -> Arrays:

@@ -8,11 +8,12 @@ from bbha_mpi.problem.decomposition import Arrays
 from bbha_mpi.tables.faults import Faults, suggestion
 
 DEFAULT_CASE = "garver6-long-peak"
-MODEL_SUFFIXES = (".mps", ".lp", ".cor", ".core")
+SMPS_SUFFIXES = (".cor", ".core", ".tim", ".time", ".sto", ".stoch", ".stoc", ".smps")
+MODEL_SUFFIXES = (".mps", ".lp", *SMPS_SUFFIXES)
 # The options of `load`, and the files that each applies to.
 OPTIONS = {
     "master_vars": MODEL_SUFFIXES,
-    "relax_recourse": (".cor", ".core"),
+    "relax_recourse": SMPS_SUFFIXES,
     "storage_cost": (".m",),
     "curtailment_cost": (".m",),
 }
@@ -58,18 +59,21 @@ def load(
             raise InputError(f"{path}: {flag} applies only to {', '.join(suffixes)} files")
     instance: Instance
     if suffix in MODEL_SUFFIXES:
-        from bbha_mpi.mip.files import read_model
+        from bbha_mpi.mip.formats.files import read_model
 
         instance = read_model(path, suffix, master_vars, relax_recourse, faults)
     else:
         from bbha_mpi.tesp.case.reader import read_case
         from bbha_mpi.tesp.formats.matpower import read_tnep
         from bbha_mpi.tesp.instance import CaseInstance
+        from bbha_mpi.tesp.operation.findings import unreachable_load
 
         if suffix == ".m":
             instance = CaseInstance(read_tnep(path, faults, storage_cost, curtailment_cost))
         else:
             instance = CaseInstance(read_case(path, faults))
+        for cause in unreachable_load(instance.network):
+            faults.warn(str(path), cause)
     instance.warnings = (*faults.warnings, *instance.warnings)
     return instance
 

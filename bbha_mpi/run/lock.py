@@ -1,7 +1,8 @@
 """Keeps a second live job out of a folder, without ever being left behind by a killed one.
 
 The kernel drops a file lock when its holder dies. But cluster file systems may have no locks, or
-only local ones, so the holder also keeps a pulse going in the file.
+only local ones, so the holder also keeps a pulse going in the file. On SMB shares a lock bars every
+other descriptor, its holder's too, so the file is opened anew only while it is not locked.
 """
 
 import contextlib
@@ -41,11 +42,17 @@ class FolderLock:
         while locked is False and time.monotonic() < patience:
             time.sleep(0.05)
             locked = self._try_lock()
-        owner = self._read().partition("\n")[0]
-        elsewhere = owner and not owner.endswith(f" on {socket.gethostname()}")
-        if locked is False or (owner and (elsewhere or locked is None) and self._has_pulse()):
+        owner = ""
+        with contextlib.suppress(PermissionError):
+            owner = os.pread(self._file, 200, 0).decode(errors="replace").partition("\n")[0]
+        elsewhere = not owner.endswith(f" on {socket.gethostname()}")
+        if locked is not False and owner and (elsewhere or locked is None):
+            if locked:
+                fcntl.flock(self._file, fcntl.LOCK_UN)
+            locked = False if self._has_pulse() else self._try_lock()
+        if locked is False:
             raise InputError(
-                f"{self._path.parent}: another job ({owner or 'just starting'}) is running in "
+                f"{self._path.parent}: another job {f'({owner}) ' if owner else ''}is running in "
                 "this folder. Wait for it, stop it, or use another --out"
             )
 
@@ -57,15 +64,16 @@ class FolderLock:
             return False if error.errno in (errno.EAGAIN, errno.EACCES) else None
         return True
 
-    def _read(self) -> str:
-        return self._path.read_text(errors="replace")  # opening anew gets past NFS's cache
-
     def _has_pulse(self) -> bool:
-        first, end = self._read(), time.monotonic() + LISTEN_SECONDS
-        while time.monotonic() < end:
-            time.sleep(0.1)
-            if (now := self._read()) != first:
-                return bool(now)
+        end = time.monotonic() + LISTEN_SECONDS
+        try:
+            first = self._path.read_bytes()  # opening anew gets past NFS's cache
+            while time.monotonic() < end:
+                time.sleep(0.1)
+                if (now := self._path.read_bytes()) != first:
+                    return bool(now)
+        except PermissionError:  # another job has just locked it
+            return True
         return False
 
     def _beat(self) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 from bbha_mpi.errors import InputError, SolverError
 from bbha_mpi.output import progress
@@ -14,6 +15,7 @@ from bbha_mpi.run import loading
 from bbha_mpi.run.checkpoint import Checkpoint
 from bbha_mpi.run.folder import RunFolder
 from bbha_mpi.run.request import Request
+from bbha_mpi.run.writer import Writer
 from bbha_mpi.search.colony import Colony
 from bbha_mpi.search.state import SearchState, TraceRow
 from bbha_mpi.search.stopping import Stop, StoppingRule, proven_status
@@ -22,7 +24,16 @@ from bbha_mpi.solvers import make_solver
 
 FRONTIER_SECONDS = 3.0  # to wait for the scout's open nodes, before using its previous ones
 JOB_END_MARGIN = 15.0
+CLOSING_WRITES = 3  # a checkpoint under way, the last one, and the result
 TRACE_RESOLUTION = 1e-3  # of the time so far, between rows that only raise the bound
+IMPRECISE = (
+    "rounding errors ended the search short of a proof; both bounds hold. Coefficients of very "
+    "different sizes cause this"
+)
+REFUTED = (
+    "a plan turned out cheaper than the solver's bound, so that bound was withdrawn and there is "
+    "no proof. Coefficients of very different sizes cause this"
+)
 
 
 class Recorder:
@@ -35,7 +46,10 @@ class Recorder:
         self.start = self._state = SearchState()
         self.finished = False
         self._trace: list[TraceRow] = []
+        self._notes: list[str] = []  # warnings for the result
+        self._refutations = 0
         self._asked_at: float | None = None
+        self._checkpoints, self._journal = Writer(), Writer()
 
     def prepare(self) -> None:
         request = self._request
@@ -60,6 +74,7 @@ class Recorder:
         self._introduce(resumed=saved is not None)
         if self._folder and not saved:
             self._save(self.start)
+            self._checkpoints.wait()
         if self._folder and not self.finished:
             self._folder.write_trace(self._trace, instance.sense, self._log)
 
@@ -88,6 +103,7 @@ class Recorder:
                 "with the one in the checkpoint"
             )
         state = saved.state
+        self._notes += saved.notes
         status = proven_status(state.objective, state.bound, settings.gap)
         self.finished = status is not None
         self.start = self._state = replace(state, status=status or "running")
@@ -122,14 +138,18 @@ class Recorder:
             end = min(end, job_end - min(JOB_END_MARGIN, (job_end - now) / 4))
         self._end, self._left = end, max(end - now, 0.0)
         self._rule = StoppingRule(settings, self._deadline, self._request.interrupted)
-        self._table = progress.Table(self._log, self.instance.sense, self.start)
+        self._table = progress.Table(self._say, self.instance.sense, self.start)
         self._due = now + settings.checkpoint_every
+
+    def _say(self, text: str) -> None:
+        self._journal.submit(partial(self._log.say, text))
 
     def _deadline(self) -> float:
         """Only a plan has tables to write, and only a folder keeps the open nodes."""
         closing = 0.1
         if self._folder:
             closing += min(FRONTIER_SECONDS, 0.01 * self._left)
+            closing += CLOSING_WRITES * self._checkpoints.seconds
             closing += self.instance.closing_seconds() if self._colony.hive.incumbent else 0.5
         return self._end - min(closing, self._left / 2)
 
@@ -142,7 +162,9 @@ class Recorder:
         self._table.update(self._elapsed(), self._trace, colony.counters)
         if stop := self._rule(hive, colony.iterations):
             return stop
-        if self._folder and now >= self._due:
+        if self._checkpoints.busy:
+            self._due = max(self._due, now + min(self.settings.checkpoint_every, 1.0))
+        elif self._folder and now >= self._due:
             if self._asked_at is None:
                 self._asked_at = now
                 if self.settings.method != "bees":
@@ -155,6 +177,9 @@ class Recorder:
 
     def _note_bounds(self, resolution: float = TRACE_RESOLUTION) -> None:
         hive = self._colony.hive
+        if hive.refutations > self._refutations:
+            self._refutations = hive.refutations
+            self._trace = [row._replace(bound=-INF) for row in self._trace]
         bound, incumbent = hive.bound, hive.incumbent
         objective = INF if incumbent is None else incumbent.objective
         last = self._trace[-1] if self._trace else TraceRow(0.0, INF, -INF, "")
@@ -164,7 +189,8 @@ class Recorder:
             source = incumbent.source if incumbent and objective < last.objective else "scout"
             self._trace.append(TraceRow(self._elapsed(), objective, bound, source))
             if self._folder:
-                self._folder.append_trace(self._trace[-1], self.instance.sense, self._log)
+                row = (self._trace[-1], self.instance.sense, self._log)
+                self._journal.submit(partial(self._folder.append_trace, *row))
 
     def _snapshot(self, status: str) -> SearchState:
         colony, hive = self._colony, self._colony.hive
@@ -188,7 +214,8 @@ class Recorder:
 
     def _save(self, state: SearchState) -> None:
         if self._folder:
-            self._folder.save(Checkpoint(self.instance, self.settings.flags(), state), self._log)
+            saved = Checkpoint(self.instance, self.settings.flags(), state)
+            self._checkpoints.supersede(partial(self._folder.save, saved, self._log))
 
     def detach(self, stop: Stop) -> None:
         colony = self._colony
@@ -200,12 +227,15 @@ class Recorder:
         self._state = self._snapshot(self._rule.status(colony.hive, stop))
         self._save(self._state)
         self._table.update(self._elapsed(), self._trace, colony.counters, final=True)
+        self._checkpoints.wait()
+        self._journal.wait()
         if stop is Stop.FINISHED and self._state.status == "interrupted":
-            self._log.warn("rounding errors ended the search short of a proof; both bounds hold")
+            self._notes.append(REFUTED if self._refutations else IMPRECISE)
 
     def finish(self) -> Result:
         folder = self._folder
         result = make_result(self.instance, self.settings.flags(), self._state, self._ranks)
+        result = replace(result, warnings=[*result.warnings, *self._notes])
         if folder:
             result = replace(result, out=str(folder.path))
         progress.summary(self._log, self.instance, result)
@@ -221,5 +251,7 @@ class Recorder:
         return result
 
     def close(self) -> None:
+        self._checkpoints.close()
+        self._journal.close()
         if self._folder:
             self._folder.release()

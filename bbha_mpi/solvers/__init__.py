@@ -3,7 +3,7 @@
 from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import LinearModel
 from bbha_mpi.problem.solver import Listener, Lp, Solver, TreeTask
-from bbha_mpi.solvers import cplex_licence
+from bbha_mpi.solvers import cplex_engine
 from bbha_mpi.solvers.highs import HighsLp
 
 
@@ -26,7 +26,7 @@ def make_solver(name: str) -> Solver:
     if name == "scip":
         return OpenSolver()
     try:
-        if cplex_licence.size_limit() and name == "auto":
+        if cplex_engine.size_limit() and name == "auto":
             return OpenSolver()
     except (ImportError, OSError) as error:
         if name == "auto":

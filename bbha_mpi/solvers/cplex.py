@@ -24,7 +24,7 @@ from bbha_mpi.problem.solver import (
     cost_unit,
     work,
 )
-from bbha_mpi.solvers.cplex_licence import COMMUNITY_LIMIT, TOO_LARGE, size_limit
+from bbha_mpi.solvers.cplex_engine import COMMUNITY_LIMIT, TOO_LARGE, size_limit, solve
 
 LP_STATUS = {1: LpStatus.OPTIMAL, 2: LpStatus.UNBOUNDED, 3: LpStatus.INFEASIBLE}
 TIME_SLICE_OVER = 11
@@ -46,7 +46,7 @@ class CplexSolver(Solver):
 
     def run(self, engine: Any) -> int:
         try:
-            engine.solve()
+            solve(engine)
         except CplexSolverError as error:
             if error.args[2] == TOO_LARGE:
                 raise self.too_large(f"over {COMMUNITY_LIMIT:,}") from None
