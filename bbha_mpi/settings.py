@@ -27,6 +27,7 @@ class Tuning:
     pool_screen: bool = True
     fractional_cuts: bool = True
     errands: bool = True
+    audit: bool = True
     part_periods: int | None = None  # 0 for time blocks; None leaves it to the case
     pool_cuts: int = 2000
     cached_plans: int = 100_000
@@ -34,7 +35,7 @@ class Tuning:
 
     def as_printed(self) -> "Tuning":
         switches: dict[str, Any] = {f.name: False for f in fields(self) if f.type is bool}
-        return replace(self, **switches)
+        return replace(self, **switches | {"audit": self.audit})
 
 
 @dataclass(frozen=True)

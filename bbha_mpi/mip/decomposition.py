@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bbha_mpi.mip.scaling import scaled
 from bbha_mpi.mip.split import MASTER, Split
 from bbha_mpi.problem.decomposition import (
     FEASIBILITY,
@@ -44,6 +45,8 @@ def recourse_order(split: Split) -> Array:
 
 
 class SplitMip(Decomposition):
+    """Its LPs are scaled. Plans, cuts and solutions go in and out in the model's own units."""
+
     convex = True
 
     def __init__(self, model: LinearModel, split: Split, solver: Solver) -> None:
@@ -55,15 +58,18 @@ class SplitMip(Decomposition):
         self._ranges = self._group_blocks()
         if _has_crossed_bounds(model):
             model = self._give_up(_uncrossed(model), infeasible=True)
+        model, units = scaled(model)
+        self._units, self._recourse_units = units[self._plan], units[recourse_order(split)]
         self._load(model)
         floors = self._floors(model)
         own = self._own(model)
         if own.least_costs().sum() == -INF or (floors == -INF).any():
             floors = self._bound_by_relaxation(model, floors)
         self.master = Master(
-            self._own(self._model),
+            self._own(self._model).in_units(1 / self._units),
             floors if len(floors) else np.zeros(1),
             np.arange(len(self._plan)),
+            self._units,
         )
 
     def _own(self, model: LinearModel) -> LinearModel:
@@ -145,12 +151,19 @@ class SplitMip(Decomposition):
         return replace(model, cost=np.zeros(model.size))
 
     def first_cuts(self) -> Cuts:
-        return self._first_cuts
+        return self._unscaled(self._first_cuts)
+
+    def _unscaled(self, cuts: Cuts) -> Cuts:
+        return replace(cuts, slope=cuts.slope / self._units) if len(cuts) else cuts
 
     def price(self, plan: Array, rung: int, share: Share) -> Pricing:
         if self._infeasible:
             return Pricing(INF, self._first_cuts)
-        return unpack(share(plan, len(self._parts)))
+        pricing = unpack(share(plan / self._units, len(self._parts)))
+        detail = (
+            {"x": pricing.detail["x"] * self._recourse_units} if abs(pricing.value) < INF else {}
+        )
+        return Pricing(pricing.value, self._unscaled(pricing.cuts), detail)
 
     def solve_part(self, request: Array, part: int) -> Arrays:
         return pack(self._parts[part].price(request))

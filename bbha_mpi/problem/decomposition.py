@@ -80,17 +80,22 @@ class Master:
     """The plan's own model, with a lower bound on each block's value.
 
     `groups` numbers the runs of interchangeable binaries, which the model's rows make fill from
-    the left. A variable that stands alone is a group of one.
+    the left. A variable that stands alone is a group of one. A solver counts each variable in
+    its `units`, which are 1 for integers.
     """
 
     model: LinearModel
     floors: Array
     groups: Array
+    units: Array | float = 1.0
 
     @property
     def binary(self) -> bool:
         model = self.model
         return bool(np.all(model.integer & (model.lower >= 0) & (model.upper <= 1)))
+
+    def least_total(self) -> float:
+        return float(self.model.least_costs().sum() + self.model.offset + self.floors.sum())
 
     def cost(self, plan: Array) -> float:
         return float(self.model.cost @ plan + self.model.offset)

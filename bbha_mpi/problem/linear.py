@@ -1,7 +1,7 @@
 """Linear models, and a builder that assembles them from named blocks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,16 @@ class LinearModel:
     def least_costs(self) -> Array:
         """The least that each column can cost within its bounds."""
         return self.cost * np.select([self.cost > 0, self.cost < 0], [self.lower, self.upper], 0.0)
+
+    def in_units(self, units: Array) -> "LinearModel":
+        """The same model, with each variable counted in multiples of its unit."""
+        return replace(
+            self,
+            cost=self.cost * units,
+            lower=self.lower / units,
+            upper=self.upper / units,
+            matrix=sp.csr_array(self.matrix.multiply(units[None, :])),
+        )
 
     def select(self, rows: Array, columns: Array) -> "LinearModel":
         return LinearModel(

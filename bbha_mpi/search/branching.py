@@ -96,7 +96,8 @@ class Branching:
         if self._open and bound > self._open[0][0] + 1e-9 * abs(bound) and not self._is_full():
             self._push(bound, branch)  # newer cuts have put it behind another
         elif not len(fractional) and key(rounded) not in self._settled:
-            self._settle(rounded)
+            self.settle(rounded, self._report)
+            self._count_iteration()
             self._push(bound, branch)
         elif len(fractional) and (raised := self._cut(plans, bound)) > bound:
             self._push(raised, branch)
@@ -135,14 +136,13 @@ class Branching:
         self._node_work += self._solver.work - before
         return found
 
-    def _settle(self, plan: Array) -> None:
+    def settle(self, plan: Array, each_round: Callable[[], None] = lambda: None) -> None:
         """Cut until the plan's cost is known, or is known to be no better than the incumbent's."""
         for found in self._relaxation.converge(np.array([plan, plan])):
-            self._report()
+            each_round()
             if self._prunes(found.bound):
                 break
         self._settled.add(key(plan))
-        self._count_iteration()
 
     def _hint(self, point: Array) -> None:
         pricer, guide = self._pricer, self._pricer.problem.guide

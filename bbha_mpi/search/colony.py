@@ -174,6 +174,7 @@ class Colony:
             "lps": int(headers["lps"].sum()),
             "cuts": int(headers["cuts"].sum()),
             "tree_cuts": self.hive.tree_cuts,
+            "refutations": self.hive.refutations,
             "parts_lent": self.hive.errands.received,
             "rounds": self._exchange.rounds,
             "exchange_bytes": self._exchange.bytes,

@@ -73,11 +73,10 @@ class HammingFlights:
 
     def _complete(self, plan: Array, limit: float = INF) -> Array | None:
         """The best continuous part for a plan's integers, as far as the cuts can tell."""
-        pricer = self._pricer
-        lp = MasterLp(pricer.problem, pricer.hive.pool, pricer.solver)
+        lp = MasterLp(self._pricer)
         integer = self._master.model.integer
         lp.fix(np.flatnonzero(integer), plan[integer])
         solution = lp.solve()
-        if not solution.optimal or lp.master.total(solution.objective) >= limit:
+        if not solution.optimal or lp.scale.total(solution.objective) >= limit:
             return None
         return np.where(integer, plan, lp.master.split(solution.x)[0])

@@ -15,6 +15,7 @@ from bbha_mpi.settings import Settings
 
 PRICINGS_PER_ROUND = 8
 ROUND_BYTES = 2 * 2**20  # of cuts, over all ranks
+REFUTING = 1e-6  # of its cost, by which a plan must be below the bound to refute it
 T = TypeVar("T")
 
 
@@ -43,6 +44,8 @@ class Hive:
         self.incumbent: Incumbent | None = None
         self.bound = -INF
         self.exhausted = False  # the scout's tree has no node left
+        self.concluded = False  # and what it claims has stood an audit, or has been given up
+        self.refutations = 0
         self.frontier: Frontier | None = None
         self.frontier_wanted = threading.Event()
         self.deadline = INF  # on the monotonic clock
@@ -62,7 +65,14 @@ class Hive:
     def improve(self, incumbent: Incumbent) -> None:
         with self.lock:
             if incumbent.objective < self.objective:
+                if incumbent.objective + REFUTING * abs(incumbent.objective) < self.bound:
+                    self.retract()
+                    self.refutations += 1
                 self.incumbent = incumbent
+
+    def retract(self) -> None:
+        """Give up the bound and the open nodes, since a plan has been found below them."""
+        self.bound, self.frontier, self.exhausted = -INF, None, False
 
     def add_cuts(self, cuts: Cuts) -> None:
         self.pool.add(cuts)

@@ -2,20 +2,23 @@
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Cuts, Decomposition
+from bbha_mpi.problem.decomposition import Cuts
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.problem.solver import LpSolution, Solver
+from bbha_mpi.problem.solver import LpSolution
+from bbha_mpi.search.cost_scale import CostScale
 from bbha_mpi.search.master_model import MasterModel
-from bbha_mpi.search.pool import CutPool
+from bbha_mpi.search.pricer import Pricer
 
 POOL_ROUNDS = 60
 SLACK = 1e-5  # violation to put up with, as a share of the blocks' value
 
 
 class MasterLp:
-    def __init__(self, problem: Decomposition, pool: CutPool, solver: Solver) -> None:
-        self.master = MasterModel(problem.master, problem.first_cuts())
-        self._pool, self._solver = pool, solver
+    def __init__(self, pricer: Pricer) -> None:
+        problem, hive, solver = pricer.problem, pricer.hive, pricer.solver
+        self.scale = CostScale.of(problem.master, hive.bound, hive.objective)
+        self.master = MasterModel(problem.master, self.scale, problem.first_cuts())
+        self._pool, self._solver = hive.pool, solver
         self._lp = solver.lp(self.master.model)
         self._rows = self.master.model.matrix.shape[0]
         self.added = Cuts.none()

@@ -4,13 +4,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.problem.decomposition import FEASIBILITY, Cuts, Master
-from bbha_mpi.problem.linear import INF, Array, Builder, LinearModel, Term, power_of_two, typical
+from bbha_mpi.problem.linear import INF, Array, Builder, LinearModel, Term
 from bbha_mpi.problem.solver import Rows
+from bbha_mpi.search.cost_scale import LARGEST, CostScale
 from bbha_mpi.search.pool import CutPool
 
 LARGEST_ENTRY = 1e5
 SMALLEST_ENTRY = 1e-8  # solvers drop entries near 1e-9 without making up for them
 TALLEST_CUT = 1e3  # as a multiple of the incumbent
+DEAREST = 10 * LARGEST  # units, at which a larger cost is capped
+WIDEST_ROW = 1e7  # its largest entry over its smallest, past which a relaxation goes without it
 
 
 class MasterModel:
@@ -19,33 +22,27 @@ class MasterModel:
     A column for each of many blocks would swamp the LP with rows. The pool keeps the blocks' cuts
     apart, and a row is the sum of each block's highest, so no strength is lost.
 
-    Costs are in `unit`s and leave out the offset: `total` and `scaled` convert.
+    Whatever is too large or too small for a solver is capped or left out, in a way that relaxes.
     """
 
     def __init__(
-        self,
-        master: Master,
-        cuts: Cuts,
-        relaxation: LinearModel | None = None,
-        bounds: tuple[float, float] = (-INF, INF),
+        self, master: Master, scale: CostScale, cuts: Cuts, relaxation: LinearModel | None = None
     ) -> None:
         self._master, self._relaxation = master, relaxation
+        self.scale, self.unit = scale, scale.unit
+        self._units = master.units * np.ones(master.model.size)
+        self._own = master.model.in_units(self._units)
         self._binary, self._floor = master.binary, float(master.floors.sum())
         self.plan_size = master.model.size
         self.watched = self.plan_size + 1
         self.no_rows = Rows(sp.csr_array((0, self.watched)), np.zeros(0))
-        # A typical plan variable costs 100, unless the `bounds` show the optimum to be enormous.
-        large = max(bounds[0] - master.model.offset, master.model.offset - bounds[1], 0.0)
-        large = large if large < INF else 0.0
-        self.unit = power_of_two(max(typical(master.model.cost) / 100, large / 1e6))
         self._first_cuts = self._summed(cuts)
         self.model = self.with_cuts(Cuts.none())
 
     def with_cuts(self, cuts: Cuts) -> LinearModel:
-        own, builder = self._master.model, Builder()
-        plan = builder.columns(
-            "plan", own.size, own.lower, own.upper, own.cost / self.unit, own.integer
-        )
+        own, builder = self._own, Builder()
+        cost = np.where(own.integer, self._capped(own), own.cost / self.unit)
+        plan = builder.columns("plan", own.size, own.lower, own.upper, cost, own.integer)
         value = builder.columns("value", 1, self._floor / self.unit, INF, 1.0)
         _add_rows(builder, own, plan)
         if (relaxed := self._relaxation) is not None:
@@ -53,25 +50,21 @@ class MasterModel:
             extra = builder.columns(
                 "relaxation", relaxed.size - own.size, relaxed.lower[rest], relaxed.upper[rest]
             )
-            _add_rows(builder, relaxed, np.r_[plan, extra])
-            terms: list[Term] = [(1.0, value), (-relaxed.cost[rest] / self.unit, extra)]
+            _add_rows(builder, _narrow_rows(relaxed), np.r_[plan, extra])
+            terms: list[Term] = [(1.0, value), (-self._capped(relaxed)[rest], extra)]
             builder.rows("value_bound", 1, terms, lower=0.0)
         rows = self.rows(Cuts.join([self._first_cuts, cuts]))
         cut_rows = builder.rows("cut", len(rows), lower=rows.lower)
         builder.add_matrix(cut_rows, np.r_[plan, value], rows.matrix)
         return builder.model()
 
-    def total(self, scaled: float) -> float:
-        return scaled * self.unit + self._master.model.offset
-
-    def scaled(self, total: float) -> float:
-        return (total - self._master.model.offset) / self.unit
+    def _capped(self, model: LinearModel) -> Array:
+        return np.minimum(model.cost / self.unit, np.where(model.lower >= 0, DEAREST, INF))
 
     def split(self, point: Array) -> tuple[Array, float]:
-        """The plan, and the blocks' value in the problem's own units."""
-        own = self._master.model
-        plan = np.clip(point[: self.plan_size], own.lower, own.upper)
-        return plan, float(point[self.plan_size]) * self.unit
+        """The plan, and the blocks' value, in the problem's own units."""
+        plan = np.clip(point[: self.plan_size], self._own.lower, self._own.upper)
+        return plan * self._units, float(point[self.plan_size]) * self.unit
 
     def violated(self, cuts: Cuts, plan: Array, value: float) -> Cuts:
         """Of at most one cut per block: their sum and the feasibility cuts, if violated."""
@@ -98,21 +91,24 @@ class MasterModel:
         """Summed cuts as rows that are no stronger, and are safe for a solver's tolerances."""
         if not len(cuts):
             return self.no_rows
-        constant, slope = cuts.constant / self.unit, cuts.slope / self.unit
         feasibility = cuts.block == FEASIBILITY
+        unit = np.where(feasibility, 1.0, self.unit)
+        constant, slope = cuts.constant / unit, cuts.slope * self._units / unit[:, None]
         if self._binary:
             floor = np.where(feasibility, 0.0, self._floor / self.unit)
-            constant, slope = _flatten(constant, slope, floor, self.scaled(incumbent))
+            tallest = TALLEST_CUT * (abs(self.scale.scaled(incumbent)) + 100.0)
+            constant, slope = _flatten(constant, slope, floor, min(tallest, DEAREST))
         largest = np.abs(slope).max(axis=1, initial=0.0)
         size = np.where(largest > 0, largest / 10, np.abs(constant) + (constant == 0))
+        if not self._binary:  # a continuous variable can miss a cut by any small amount
+            size = np.minimum(size, np.maximum(largest / LARGEST_ENTRY, 0.1))
         divisor = np.where(feasibility, size, np.clip(largest / LARGEST_ENTRY, 1.0, 1e7))
         constant, slope = self._drop_tiny(constant / divisor, slope / divisor[:, None])
         return Rows(sp.csr_array(np.c_[-slope, ~feasibility / divisor]), constant)
 
     def _drop_tiny(self, constant: Array, slope: Array) -> tuple[Array, Array]:
         """Remove negligible terms, and lower the constant by the most that they could take away."""
-        own = self._master.model
-        worst = np.where(slope > 0, own.lower, own.upper)
+        worst = np.where(slope > 0, self._own.lower, self._own.upper)
         tiny = (np.abs(slope) < SMALLEST_ENTRY) & np.isfinite(worst)
         lost = (slope * np.where(tiny, worst, 0.0)).sum(axis=1)
         return constant + lost, np.where(tiny, 0.0, slope)
@@ -130,7 +126,7 @@ class MasterModel:
         return Rows(sp.csr_array(row), np.array([1.0 - (built & ~inner).sum()]))
 
 
-def _flatten(constant: Array, slope: Array, floor: Array, incumbent: float) -> tuple[Array, Array]:
+def _flatten(constant: Array, slope: Array, floor: Array, tallest: float) -> tuple[Array, Array]:
     """Tame cuts over binaries, where 1e-6 of integrality times 1e9 would decide everything.
 
     A term that alone takes a cut below the floor can stop at the floor. A cut far above the
@@ -140,9 +136,17 @@ def _flatten(constant: Array, slope: Array, floor: Array, incumbent: float) -> t
     base = np.where(known, floor, 0.0)
     height = np.maximum(constant + np.maximum(slope, 0).sum(axis=1) - base, 0.0)
     slope = np.maximum(slope, np.where(known, -height, -INF)[:, None])
-    tallest = TALLEST_CUT * (abs(incumbent) + np.abs(base) + 100.0)
-    share = np.where(known, np.minimum(1.0, tallest / np.maximum(height, 1.0)), 1.0)
+    share = (tallest + TALLEST_CUT * np.abs(base)) / np.maximum(height, 1.0)
+    share = np.where(known, np.minimum(share, 1.0), 1.0)
     return base + share * (constant - base), share[:, None] * slope
+
+
+def _narrow_rows(model: LinearModel) -> LinearModel:
+    matrix, filled = model.matrix, np.flatnonzero(np.diff(model.matrix.indptr))
+    sizes, starts = np.abs(matrix.data), matrix.indptr[filled]
+    wide = np.maximum.reduceat(sizes, starts) > WIDEST_ROW * np.minimum.reduceat(sizes, starts)
+    rows = np.delete(np.arange(matrix.shape[0]), filled[wide])
+    return model.select(rows, np.arange(model.size)) if wide.any() else model
 
 
 def _add_rows(builder: Builder, model: LinearModel, columns: Array) -> None:

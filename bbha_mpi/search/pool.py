@@ -32,6 +32,10 @@ class CutPool:
     def __len__(self) -> int:
         return self._count
 
+    def clear(self) -> None:
+        with self._lock:
+            self._count = 0
+
     def add(self, cuts: Cuts) -> None:
         if not len(cuts):
             return

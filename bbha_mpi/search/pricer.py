@@ -120,6 +120,13 @@ class Pricer:
         if bound == INF or not self.problem.unbounded_if_feasible:
             self.hive.bound = max(self.hive.bound, min(float(bound), self.hive.objective))
 
+    def start_afresh(self) -> None:
+        """Forget all prices and cuts, and take up the bound that needs neither."""
+        self._cache.clear()
+        self.pool.clear()
+        self.pool.add(self.problem.first_cuts())
+        self.raise_bound(self.problem.master.least_total())
+
     def catch_up(self) -> Incumbent | None:
         """Let the problem learn from a new incumbent, and give it back. None if there is none."""
         incumbent = self.hive.incumbent

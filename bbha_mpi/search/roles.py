@@ -1,17 +1,15 @@
 """What the searching thread of each rank does."""
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 
 from bbha_mpi.errors import Stopped
 from bbha_mpi.search.bees import Bees
-from bbha_mpi.search.branching import Branching
 from bbha_mpi.search.exchange import Crowd
 from bbha_mpi.search.payoff import Payoff
 from bbha_mpi.search.pricer import Pricer
-from bbha_mpi.search.scout import Scout
+from bbha_mpi.search.proof import prove
 from bbha_mpi.settings import Settings
 
 IDLE_SECONDS = 0.002
@@ -24,10 +22,7 @@ def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: 
     hive = pricer.hive
     hive.pool.add(pricer.problem.first_cuts())
     if hive.rank == 0 and settings.method != "bees":
-        master = pricer.problem.master
-        pricer.raise_bound(
-            master.model.least_costs().sum() + master.model.offset + master.floors.sum()
-        )
+        pricer.raise_bound(pricer.problem.master.least_total())
     if hive.rank == min(hive.size - 1, 1) and hive.incumbent is None:
         pricer.problem.offer_first_plans()
     if hive.rank > 0 or settings.method == "bees":
@@ -36,16 +31,9 @@ def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: 
     elif hive.size == 1 and settings.method == "bbha":
         between_nodes = _Interleaved(pricer, settings, rng)
         between_nodes(0.0)
-        _scout(pricer, settings, between_nodes)
+        prove(pricer, settings, between_nodes)
     else:
-        _scout(pricer, settings, lambda _: _check_iterations(pricer, settings))
-
-
-def _scout(pricer: Pricer, settings: Settings, between_nodes: Callable[[float], None]) -> None:
-    if relaxation := pricer.problem.own_relaxation:
-        Branching(pricer, relaxation, settings, between_nodes).run()
-    else:
-        Scout(pricer, settings, between_nodes).run()
+        prove(pricer, settings, lambda _: _check_iterations(pricer, settings))
 
 
 def _awaits_hint(pricer: Pricer, settings: Settings) -> bool:

@@ -19,16 +19,18 @@ def cut_root(pricer: Pricer) -> Cuts:
     it and a slowly moving centre converges in a fraction of the rounds.
     """
     problem, hive = pricer.problem, pricer.hive
-    lp = MasterLp(problem, hive.pool, pricer.solver)
+    lp = MasterLp(pricer)
     own = problem.master.model
     centre: Array | None = None  # the last point that was feasible
     bound, stalled = -INF, 0
     for round_number in range(MAX_ROUNDS + 1):
+        if not lp.scale.suits(hive.bound, hive.objective):
+            lp = MasterLp(pricer)
         solution = lp.solve()
         if not solution.optimal:
             return lp.added
-        previous, bound = bound, lp.master.total(solution.objective)
-        pricer.raise_bound(bound)
+        previous, bound = bound, lp.scale.total(solution.objective)
+        pricer.raise_bound(lp.scale.believed(solution.objective))
         slow = bound - previous <= PROGRESS * abs(bound)
         stalled = stalled + 1 if slow else 0
         if stalled >= 4 or bound >= hive.objective or round_number == MAX_ROUNDS:

@@ -8,8 +8,9 @@ import numpy as np
 
 from bbha_mpi.problem.decomposition import Cuts
 from bbha_mpi.problem.frontier import Frontier
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.solver import Rows, TreeTask
+from bbha_mpi.search.cost_scale import BLIND, CostScale
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.neighbourhood import Neighbourhood
 from bbha_mpi.search.pricer import Pricer
@@ -25,16 +26,24 @@ HINT_EVERY = 10  # fractional points
 
 
 class _Replant(Exception):
-    """The relaxation was tightened, so the tree must be loaded again."""
+    """The tree must be loaded again, with a tighter relaxation or in another scale."""
 
 
 class Scout:
-    """The tree's listener. `between_nodes` gets the work done so far, and may fly bees."""
+    """The tree's listener. `between_nodes` gets the work done so far, and may fly bees.
+
+    A `cautious` tree holds only cuts, whose numbers are tamer than a relaxation's.
+    """
 
     def __init__(
-        self, pricer: Pricer, settings: Settings, between_nodes: Callable[[float], None]
+        self,
+        pricer: Pricer,
+        settings: Settings,
+        between_nodes: Callable[[float], None],
+        cautious: bool = False,
     ) -> None:
         self._pricer, self._settings, self._between_nodes = pricer, settings, between_nodes
+        self._cautious, self.settle = cautious, pricer.settle
         self._problem, self._hive, self._solver = pricer.problem, pricer.hive, pricer.solver
         self._neighbourhood = Neighbourhood(self._problem.master)
         self._binary = self._problem.master.binary
@@ -45,37 +54,52 @@ class Scout:
         self._points = 0
         self._work_before = self._work = 0.0
         self._master: MasterModel
+        self._scale: CostScale
 
     def run(self) -> None:
         problem, hive, tuning = self._problem, self._hive, self._settings.tuning
         cuts = cut_root(self._pricer) if problem.convex and tuning.fractional_cuts else Cuts.none()
+        self._scale = CostScale.of(problem.master, hive.bound, hive.objective)
         while True:
-            self._pricer.catch_up()
-            self._master = MasterModel(
-                problem.master,
-                problem.first_cuts(),
-                problem.relaxation(),
-                (hive.bound, hive.objective),
-            )
-            task = TreeTask(
-                self._master.with_cuts(cuts),
-                self._master.plan_size,
-                self._master.watched,
-                self._convert(hive.frontier, self._master.scaled, 1 / self._master.unit),
-                self._settings.method == "benders" or problem.guide is None,
-                tuning.tree_megabytes,
-                self._settings.seed,
-            )
             try:
-                floor = self._master.total(self._solver.search(task, self))
-                break
+                if self._concludes(self._solver.search(self._task(cuts), self)):
+                    break
             except _Replant:
-                self._work_before = self._work
                 if hive.frontier is not None and len(hive.frontier) < SMALL_TREE:
                     hive.frontier = None
-        self._pricer.raise_bound(floor)
-        hive.frontier = None
+            self._work_before = self._work
+            if not self._scale.suits(hive.bound, hive.objective):
+                self._scale = CostScale.of(problem.master, hive.bound, hive.objective)
         hive.exhausted = True
+
+    def _task(self, cuts: Cuts) -> TreeTask:
+        problem, scale, settings = self._problem, self._scale, self._settings
+        self._pricer.catch_up()
+        relaxation = None if self._cautious else problem.relaxation()
+        self._master = MasterModel(problem.master, scale, problem.first_cuts(), relaxation)
+        return TreeTask(
+            self._master.with_cuts(cuts),
+            self._master.plan_size,
+            self._master.watched,
+            self._convert(self._hive.frontier, scale.scaled, 1 / scale.unit),
+            settings.method == "benders" or problem.guide is None,
+            settings.tuning.tree_megabytes,
+            settings.seed,
+        )
+
+    def _concludes(self, floor: float) -> bool:
+        """Take up the bound of an exhausted tree. Say whether no other scale could do better."""
+        hive, scale = self._hive, self._scale
+        hive.frontier = None
+        if hive.objective == -INF or scale.can_prove(hive.bound, hive.objective):
+            self._pricer.raise_bound(INF if floor == INF else scale.believed(floor))
+            return True
+        self._pricer.raise_bound(scale.believed(min(floor, self.cutoff)))
+        if hive.objective == INF and floor == INF:
+            self._scale = replace(scale, unit=BLIND)
+            return False
+        self._between_nodes(self._work)
+        return scale.suits(hive.bound, hive.objective)
 
     @staticmethod
     def _convert(
@@ -88,11 +112,11 @@ class Scout:
 
     @property
     def cutoff(self) -> float:
-        return self._master.scaled(self._hive.objective)
+        return self._scale.scaled(self._hive.objective)
 
     def at_node(self, bound: float, work: float, frontier: Callable[[], Frontier] | None) -> None:
         hive = self._hive
-        self._pricer.raise_bound(self._master.total(bound))
+        self._pricer.raise_bound(self._scale.believed(bound))
         if hive.frontier_wanted.is_set():
             if frontier is not None:
                 self.at_exit(frontier())
@@ -101,7 +125,9 @@ class Scout:
         self._work = self._work_before + work
         self._try_suggestion()
         self._between_nodes(self._work)
-        if len(self._underrated) >= self._patience:
+        if not self._scale.suits(hive.bound, hive.objective):
+            raise _Replant
+        if len(self._underrated) >= self._patience and not self._cautious:
             self._pricer.catch_up()
             plans, self._underrated = self._underrated, []
             if self._problem.tighten(plans):
@@ -126,7 +152,10 @@ class Scout:
                 self._count_iteration()
 
     def at_exit(self, frontier: Frontier) -> None:
-        self._hive.frontier = self._convert(frontier, self._master.total, self._master.unit)
+        """Nodes that were pruned in a scale that does not suit must be searched again."""
+        hive, scale = self._hive, self._scale
+        sound = scale.unit != BLIND and scale.suits(hive.bound, hive.objective)
+        hive.frontier = self._convert(frontier, scale.total, scale.unit) if sound else None
 
     def suggest(self, point: Array) -> None:
         plan = self._master.rounded(self._master.split(point)[0])

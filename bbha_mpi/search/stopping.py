@@ -10,6 +10,7 @@ from bbha_mpi.settings import Settings
 
 BEES_PATIENCE = 200  # iterations without improvement, for bees that have no limit and no proof
 NUMERICAL_GAP = 1e-6  # what an exhausted tree may leave open and still count as a proof
+AUDIT_SECONDS, AUDIT_SHARE = 2.0, 0.05  # and of the job so far, that a proof waits for its audit
 
 
 class Stop(IntEnum):
@@ -45,12 +46,13 @@ class StoppingRule:
     ) -> None:
         self._settings, self._deadline, self._interrupted = settings, deadline, interrupted
         self._objective, self._improved_at = INF, 0
+        self._started, self._audit_ends = time.monotonic(), INF
 
     def __call__(self, hive: Hive, iterations: int) -> Stop:
         settings = self._settings
         if hive.objective < self._objective:
             self._objective, self._improved_at = hive.objective, iterations
-        if hive.exhausted or self.proof(hive):
+        if hive.concluded or self._waits_in_vain(hive):
             return Stop.FINISHED
         if self._interrupted():
             return Stop.INTERRUPTED
@@ -60,6 +62,17 @@ class StoppingRule:
         if limit is None and settings.method == "bees" and settings.time_limit is None:
             limit = self._improved_at + BEES_PATIENCE
         return Stop.ITERATION_LIMIT if limit is not None and iterations >= limit else Stop.NONE
+
+    def _waits_in_vain(self, hive: Hive) -> bool:
+        """For the audit of a proof: the scout may be deep in an LP, or there may be no scout."""
+        now = time.monotonic()
+        if not self.proof(hive):
+            self._audit_ends = INF
+        elif hive.objective == -INF or self._settings.method == "bees":
+            return True
+        elif self._audit_ends == INF:
+            self._audit_ends = now + AUDIT_SECONDS + AUDIT_SHARE * (now - self._started)
+        return now > self._audit_ends
 
     def proof(self, hive: Hive) -> str | None:
         gap = max(self._settings.gap, NUMERICAL_GAP if hive.exhausted else 0.0)

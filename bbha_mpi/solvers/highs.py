@@ -78,6 +78,10 @@ def load(highs: Any, model: LinearModel, unit: float = 1.0, relax: bool = False)
         *_packed(matrix),
         (model.integer & (not relax)).astype(np.int32),
     )
+    _require(status)
+
+
+def _require(status: highspy.HighsStatus) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused a model: a coefficient or bound is too large")
 
@@ -114,11 +118,11 @@ class HighsLp:
 
     def add_rows(self, matrix: sp.csr_array, lower: Array, upper: Array) -> None:
         self._grown = True  # and so will grow again, and need its basis
-        self._highs.addRows(len(lower), lower, upper, matrix.nnz, *_packed(matrix))
+        _require(self._highs.addRows(len(lower), lower, upper, matrix.nnz, *_packed(matrix)))
 
     def add_columns(self, matrix: sp.csc_array, cost: Array, lower: Array, upper: Array) -> None:
         cost = cost / self._unit
-        self._highs.addCols(len(cost), cost, lower, upper, matrix.nnz, *_packed(matrix))
+        _require(self._highs.addCols(len(cost), cost, lower, upper, matrix.nnz, *_packed(matrix)))
 
     def delete_rows(self, rows: Array) -> None:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))

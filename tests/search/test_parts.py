@@ -10,6 +10,7 @@ from bbha_mpi.problem.frontier import Branch, Frontier, path
 from bbha_mpi.run.loading import load
 from bbha_mpi.search.bees import deal
 from bbha_mpi.search.colony import INTERRUPTED_PATIENCE
+from bbha_mpi.search.cost_scale import CostScale
 from bbha_mpi.search.errands import Errands
 from bbha_mpi.search.exchange import Crowd, Exchange
 from bbha_mpi.search.hive import Hive
@@ -84,7 +85,7 @@ def test_a_corridors_steps_never_cancel(garver):
 
 
 def test_the_row_that_excludes_a_plan_excludes_no_other(garver):
-    master = MasterModel(garver.master, Cuts.none())
+    master = MasterModel(garver.master, CostScale.of(garver.master), Cuts.none())
     plans = np.zeros((36, master.watched))
     for row, (a, b) in enumerate(itertools.product(range(6), repeat=2)):
         plans[row, :a] = plans[row, 5 : 5 + b] = 1
