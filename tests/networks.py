@@ -183,16 +183,21 @@ def write_case(case, folder):
         )
 
     keys = dict(case["keys"])
+    tables = case | {"buses": [b | {"demand_mw": abs(b["demand_mw"])} for b in case["buses"]]}
     for name in ("buses", "corridors", "generators", "dc_lines"):
         if case[name]:
-            keys[name] = table(name, case[name])
+            keys[name] = table(name, tables[name])
     if case["curtailment_table"]:
         columns = zip(case["buses"], zip(*case["curtailment_table"], strict=True), strict=True)
         keys["curtailment_table"] = over_time("costs", {bus["bus"]: cost for bus, cost in columns})
     text = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
     for day in case["scenarios"]:
         text += f'[[scenarios]]\nname = "{day["name"]}"\nweight = {day["weight"]}\n'
-        text += f'profile = "{over_time(day["name"], {"load": day["load"]})}"\n'
+        if min(bus["demand_mw"] for bus in case["buses"]) < 0:
+            net = {b["bus"]: [b["demand_mw"] * x for x in day["load"]] for b in case["buses"]}
+            text += f'demand = "{over_time(day["name"], net)}"\n'
+        else:
+            text += f'profile = "{over_time(day["name"], {"load": day["load"]})}"\n'
         if day["availability"]:
             text += f'availability = "{over_time(day["name"] + "-wind", day["availability"])}"\n'
     (folder / "case.toml").write_text(text)

@@ -27,10 +27,13 @@ class Program:
         self.entries += [(value, len(self.rows), column) for value, column in terms]
         self.rows.append((low, high))
 
+    def matrix(self):
+        values, rows, columns = zip(*self.entries, strict=True)
+        return sp.csr_array((values, (rows, columns)), shape=(len(self.rows), len(self.columns)))
+
     def solve(self):
         low, high, cost, integer = np.array(self.columns, float).T
-        values, rows, columns = zip(*self.entries, strict=True)
-        matrix = sp.csr_array((values, (rows, columns)), shape=(len(self.rows), len(cost)))
+        matrix = self.matrix()
         unit = np.abs(cost[cost != 0]).min() if cost.any() else 1.0
         found = milp(
             cost / unit,
@@ -51,6 +54,14 @@ def annuity(keys, years):
 
 def cost(case, plan=None):
     """The least total cost, for these circuits per corridor or for the best ones."""
+    model, built = program(case, plan)
+    value, x = model.solve()
+    if plan is None and x is not None:  # so that no big-M leak is in the figure
+        return cost(case, [round(sum(x[column] for column in line)) for line in built])
+    return value
+
+
+def program(case, plan):
     keys, model = case["keys"], Program()
     built = []
     for k, line in enumerate(case["corridors"]):
@@ -72,10 +83,7 @@ def cost(case, plan=None):
             sizes[bus["bus"]] = (model.var(0, most, (price or 0) * factor), power)
     for day in case["scenarios"]:
         _operate(model, case, day, built, sizes)
-    value, x = model.solve()
-    if plan is None and x is not None:  # so that no big-M leak is in the figure
-        return cost(case, [round(sum(x[column] for column in line)) for line in built])
-    return value
+    return model, built
 
 
 def every_plan(case):
@@ -96,7 +104,7 @@ def _operate(model, case, day, built, sizes):
     ]
     output = [
         [
-            model.var(0, mw, weight * hours * u.get("marginal_cost", 0))
+            model.var(min(u.get("min_mw", 0), mw), mw, weight * hours * u.get("marginal_cost", 0))
             for u, mw in zip(units, row, strict=True)
         ]
         for row in most
@@ -117,7 +125,7 @@ def _operate(model, case, day, built, sizes):
                 )
             )
             shed[name] = model.var(
-                0, demand[name] * keys.get("allow_curtailment", True), price[name]
+                0, max(demand[name], 0) * keys.get("allow_curtailment", True), price[name]
             )
             held[name].append((1, shed[name]))
             if name in sizes:
@@ -135,12 +143,14 @@ def _operate(model, case, day, built, sizes):
         for lost in [None, *outages]:
             supply = defaultdict(list, {name: list(terms) for name, terms in held.items()})
             for k, unit in enumerate(units):
-                supply[unit["bus"]].append(
-                    (1, output[t][k] if lost is None else model.var(0, most[t][k]))
-                )
-            for name in shed if lost is not None and keys.get("allow_curtailment", True) else ():
+                limits = 0, most[t][k], min(unit.get("min_mw", 0), most[t][k])
+                mw = output[t][k] if lost is None else model.var(min(limits), max(limits))
+                supply[unit["bus"]].append((1, mw))
+            for bus in case["buses"] * (lost is not None and keys.get("allow_curtailment", True)):
+                name = bus["bus"]
                 more = model.var(cost=price[name])
-                model.row([(1, more), (1, shed[name])], high=demand[name])
+                load = max(demand[name], 0) + max(bus.get("fixed_mw", 0), 0)
+                model.row([(1, more), (1, shed[name])], high=load)
                 supply[name].append((1, more))
             _network(model, case, built, lost, supply, demand)
 
@@ -189,8 +199,8 @@ def _network(model, case, built, lost, supply, demand):
                 (across, low, high),
             ):
                 off = [] if switch is None else [(big, switch)]
-                model.row(terms + off, high=most + big * len(off))
-                model.row(terms + [(-v, c) for v, c in off], low=least - big * len(off))
+                model.row(terms + off, high=most + big if off else most)
+                model.row(terms + [(-v, c) for v, c in off], low=least - big if off else least)
             if switch is not None:
                 model.row([(1, flow), (-rating, switch)], high=0)
                 model.row([(1, flow), (rating, switch)], low=0)

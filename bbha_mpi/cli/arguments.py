@@ -20,6 +20,8 @@ COMMANDS = {
 }
 CASE_HELP = "a case (.toml, .xlsx), a MATPOWER file (.m), or the name of a bundled case"
 
+MODEL_HELP = "a model (.mps, .lp, .cor, .sto, .smps)"
+
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -42,7 +44,7 @@ def solve_parser() -> Parser:
     )
     parser.add_argument(
         "case", metavar="CASE", nargs="?",
-        help=f"{CASE_HELP}; a model (.mps, .lp, .cor); or, with --resume, a run's folder "
+        help=f"{CASE_HELP}; {MODEL_HELP}; or, with --resume, a run's folder "
         "(default: garver6-long-peak)",
     )  # fmt: skip
     add = parser.add_argument
@@ -70,16 +72,20 @@ def solve_parser() -> Parser:
     setting(method, "nre", int, "N", "bees at each elite site")
     setting(method, "nrb", int, "N", "bees at each other best site")
     setting(method, "ngh", int, "N", "the largest Hamming distance of a move")
-    models = parser.add_argument_group("MPS, LP and SMPS models")
-    models.add_argument(
+    _model_options(parser)
+    _matpower_options(parser)
+    return parser
+
+
+def _model_options(parser: Parser) -> None:
+    group = parser.add_argument_group("MPS, LP and SMPS models")
+    group.add_argument(
         "--master-vars", metavar="NAMES", action="append", default=[],
         help="continuous variables to keep in the master, by commas; * matches anything",
     )  # fmt: skip
-    models.add_argument(
+    group.add_argument(
         "--relax-recourse", action="store_true", help="make integer recourse continuous"
     )
-    _matpower_options(parser)
-    return parser
 
 
 def _matpower_options(parser: Parser) -> None:
@@ -96,9 +102,11 @@ def command_parser(name: str) -> Parser:
     )
     add = parser.add_argument
     if name in ("check", "evaluate", "export"):
-        add("case", metavar="CASE", help=CASE_HELP)
+        add("case", metavar="CASE", help=CASE_HELP + f"; or {MODEL_HELP}" * (name == "check"))
         _matpower_options(parser)
-    if name == "init":
+    if name == "check":
+        _model_options(parser)
+    elif name == "init":
         add(
             "folder",
             metavar="DIR",
@@ -195,6 +203,8 @@ def _import_arguments(parser: Parser) -> None:
         metavar="N",
         help="new circuits allowed beside each branch (default: 2)",
     )
+    add("--gencost", action="store_true", help="keep mpc.gencost, as a cost per MWh")
+    add("--bus-names", action="store_true", help="name buses by mpc.bus_name, not by number")
     add(
         "--profile",
         metavar="NAME",

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.mip.highs_file import to_mps
+from bbha_mpi.mip.formats.export import to_mps
 from bbha_mpi.output import gather, progress
 from bbha_mpi.output.files import write_table, write_whole
 from bbha_mpi.output.instance import Instance
@@ -24,16 +24,15 @@ from bbha_mpi.tesp.formats.importer import ImportRule, import_case
 from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.operation import findings as check
 from bbha_mpi.tesp.operation import whole_model as export
-from bbha_mpi.tesp.results import plans
+from bbha_mpi.tesp.results import infeasibility, plans
 from bbha_mpi.tesp.results.evaluation import evaluate
 
 log = progress.Log(enabled=True)
 
 
 def _load(options: Namespace) -> Instance:
-    instance = loading.load(
-        options.case, storage_cost=options.storage_cost, curtailment_cost=options.curtailment_cost
-    )
+    given = {name: value for name, value in vars(options).items() if name in loading.OPTIONS}
+    instance = loading.load(options.case, **given)
     for warning in instance.warnings:
         log.warn(warning)
     return instance
@@ -69,7 +68,8 @@ def run_import(options: Namespace) -> None:
     if options.profile:
         bundled = {path.stem: path for path in (loading.data_folder() / "profiles").iterdir()}
         profile = bundled.get(options.profile, Path(options.profile))
-    path = import_case(options.file, rule, profile, faults).write(options.folder)
+    kept = ["gencost"] * options.gencost + ["bus_name"] * options.bus_names
+    path = import_case(options.file, rule, profile, kept, faults).write(options.folder)
     for warning in faults.warnings:
         log.warn(warning)
     log.say(f"Wrote {path}: {loading.load(path).size()}")
@@ -92,10 +92,8 @@ def run_evaluate(options: Namespace) -> None:
     if options.out:
         make_room(options.out, list(OUTPUTS))
     if (priced := evaluate(instance.network, added, log.warn)) is None:
-        log.say(
-            f"{instance.name}: this plan is infeasible: no operation balances every bus "
-            "within the limits."
-        )
+        cause = infeasibility.cause(instance.network, added)
+        log.say(f"{instance.name}: this plan is infeasible: {cause}.")
         if not instance.case.allow_curtailment:
             log.say("Allow curtailment, at a cost, to see where it falls short.")
         return

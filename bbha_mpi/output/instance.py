@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import INF, Array, typical
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
 
@@ -16,6 +16,14 @@ if TYPE_CHECKING:
     from bbha_mpi.output.page import Section
 
 LABELS = ("name", "cost_unit", "coordinates", "times")  # may change between a run's jobs
+
+
+def scaling_doubt(costs: Array, bound: float) -> str | None:
+    """Format 1 was written by a master that took its unit from the plan's costs alone."""
+    ratio = abs(bound) / typical(costs)
+    if bound == -INF or bound == 0 or 1e-3 < ratio < 1e4:
+        return None
+    return "the release that wrote it could prove a false bound with costs of these sizes"
 
 
 class Instance(ABC):
@@ -48,6 +56,14 @@ class Instance(ABC):
     @abstractmethod
     def sections(self, incumbent: Incumbent) -> list["Section"]:
         """Its part of the report."""
+
+    def why_infeasible(self) -> list[str]:
+        """Warnings for the result, once no plan has been found to work."""
+        return []
+
+    def doubt_in_format_1(self, bound: float) -> str | None:
+        """Why a bound that a checkpoint of format 1 holds for it may be false."""
+        return None
 
     def part_periods(self) -> int:
         """For `Tuning`, if it is not given."""

@@ -82,8 +82,8 @@ def resumed(state: SearchState, sense: int) -> str:
 class Table:
     """A row soon after each better plan, and otherwise ever less often, down to one a minute."""
 
-    def __init__(self, log: Log, sense: int, start: SearchState) -> None:
-        self._log, self._sense, self._started = log, sense, start.elapsed
+    def __init__(self, say: Callable[[str], None], sense: int, start: SearchState) -> None:
+        self._say, self._sense, self._started = say, sense, start.elapsed
         self._time, self._objective = start.elapsed, start.objective
         self._lps = start.counters.get("lps", 0)
         self._source = start.incumbent.source if start.incumbent else ""
@@ -106,7 +106,7 @@ class Table:
         if not final and elapsed - self._time < pause:
             return
         if self._rows % 30 == 0:
-            self._log.say("\n" + HEADER)
+            self._say("\n" + HEADER)
         totals = counters()
         rate = (totals["lps"] - self._lps) / max(elapsed - self._time, 1e-3)
         row = ROW.format(
@@ -118,7 +118,7 @@ class Table:
             f"{totals['cuts']:,.0f}",
             f"{rate:,.0f}" if rate >= 10 else f"{rate:.1f}",
         )
-        self._log.say(row)
+        self._say(row)
         self._time, self._objective, self._lps = elapsed, objective, totals["lps"]
         self._rows += 1
 

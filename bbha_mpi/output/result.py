@@ -61,6 +61,8 @@ def make_result(
     described = (
         instance.describe(state.incumbent) if state.incumbent and objective is not None else {}
     )
+    if state.status == "infeasible":
+        described["warnings"] = instance.why_infeasible()
     known = objective is not None and bound is not None
     return Result(
         status=state.status,

@@ -122,6 +122,7 @@ class States:
 
         available = case.available_mw[self.scenarios]
         self.demand_mw = average(case.demand_mw[self.scenarios])
+        self.sheddable_mw = average(np.maximum(case.demand_mw[self.scenarios], 0.0))
         self.available_mw = average(available)
         self.must_run_mw = average(np.minimum(case.generators.min_mw, available))
         # Shedding would go where it is cheapest, so the mean cost would not be a relaxation.

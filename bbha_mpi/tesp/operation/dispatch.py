@@ -55,9 +55,10 @@ class Dispatch:
         output = self.generation[:, limited]
         terms = [(1.0, output), (-1.0, output[states.previous])]
         self._builder.rows("ramp", ramp.shape, terms, -ramp, ramp)
-        # After an outage, any available output will do, at once and at no cost.
-        upper = available[states.outage_block]
-        redispatch = self._builder.columns("redispatch", upper.shape, 0.0, upper)
+        # After an outage a unit may stop, or run as it could before, at once and at no cost.
+        lower = np.minimum(states.must_run_mw[states.outage_block] / unit, 0.0)
+        upper = np.maximum(available[states.outage_block], 0.0)
+        redispatch = self._builder.columns("redispatch", upper.shape, lower, upper)
         self._injection.add(self._after[:, generators.bus], [(1.0, redispatch)])
 
     def _add_links(self) -> None:
@@ -70,20 +71,20 @@ class Dispatch:
         self._injection.add(self.cells[:, links.end], [(1 - links.loss_share, self.link)])
 
     def _add_shedding(self) -> None:
-        states, builder = self.states, self._builder
-        loaded = states.demand_mw.any(axis=0) & self.case.allow_curtailment
-        self.shed_buses = buses = np.flatnonzero(loaded)
-        demand = states.demand_mw[:, buses] / self._unit
+        case, states, builder = self.case, self.states, self._builder
+        loaded = states.sheddable_mw.any(axis=0) | (case.outage_shed_mw > 0)
+        self.shed_buses = buses = np.flatnonzero(loaded & case.allow_curtailment)
+        demand = states.sheddable_mw[:, buses] / self._unit
         cost = states.curtailment_cost[:, buses] * states.weighted_hours[:, None] * self._unit
         self.shed = builder.columns("shed", demand.shape, 0.0, demand, cost)
         self._injection.add(self.cells[:, buses], [(1.0, self.shed[states.block])])
         # What is shed stays shed after an outage, and any more is paid for in full.
         block = states.outage_block
-        shape = (len(block), len(buses))
-        self.extra_shed = builder.columns("outage_shed", shape, 0.0, demand[block], cost[block])
+        most = demand[block] + case.outage_shed_mw[buses] / self._unit
+        self.extra_shed = builder.columns("outage_shed", most.shape, 0.0, most, cost[block])
         self._injection.add(self._after[:, buses], [(1.0, self.extra_shed)])
         terms = [(1.0, self.shed[block]), (1.0, self.extra_shed)]
-        builder.rows("shed_limit", shape, terms, upper=demand[block])
+        builder.rows("shed_limit", most.shape, terms, upper=most)
 
     def _add_storage(self) -> None:
         case, states, builder, unit = self.case, self.states, self._builder, self._unit

@@ -40,7 +40,8 @@ class Network:
     def _most_flow(self) -> float:
         """What stands in for an unlimited rating: more than all sources could send together."""
         case = self.case
-        supply = case.available_mw.sum(axis=2) + np.maximum(-case.fixed_mw, 0).sum()
+        supply = np.maximum(case.available_mw, 0).sum(axis=2) + np.maximum(-case.fixed_mw, 0).sum()
+        supply += np.maximum(-case.demand_mw, 0).sum(axis=2)
         sources = supply.sum(axis=1).max() if len(case.storage.buses) else supply.max()
         sources += np.maximum(-case.links.min_mw, case.links.max_mw).sum()
         circuits = self.existing + self.max_new

@@ -20,7 +20,8 @@ class StateModel:
         self.parts, self.hull = parts, Hull(parts.network)
         case = self.case = parts.case
         generators, links = case.generators, case.links
-        self.shed_buses = np.flatnonzero(case.demand_mw.any(axis=(0, 1)) & case.allow_curtailment)
+        loaded = (case.demand_mw.max(axis=(0, 1)) > 0) | (case.outage_shed_mw > 0)
+        self.shed_buses = np.flatnonzero(loaded & case.allow_curtailment)
         builder = Builder()
         self.generation = builder.columns("generation", len(generators.bus))
         self.link = builder.columns("link", len(links.start))
@@ -40,18 +41,23 @@ class StateModel:
     def columns(self, scenario: int, periods: Array, intact: bool) -> Array:
         """Cost, lower and upper bound, by period and column. The flows' bounds are left at 0.
 
-        After an outage, any available output will do, at no cost, and shedding is on top of what
+        After an outage a unit may also stop, output costs nothing, and shedding is on top of what
         was shed before.
         """
         case, table = self.case, np.zeros((3, len(periods), self.width))
         cost, lower, upper = table
         weight = case.repeats[scenario] * case.interval_hours
-        upper[:, self.generation] = available = case.available_mw[scenario, periods]
+        most = case.available_mw[scenario, periods]
+        least = np.minimum(case.generators.min_mw, most)
+        sheddable = np.maximum(case.demand_mw[scenario, periods], 0.0)
         if intact:
-            lower[:, self.generation] = np.minimum(case.generators.min_mw, available)
             cost[:, self.generation] = weight * case.generators.marginal_cost
+        else:
+            least, most = np.minimum(least, 0.0), np.maximum(most, 0.0)
+            sheddable += case.outage_shed_mw
+        lower[:, self.generation], upper[:, self.generation] = least, most
         lower[:, self.link], upper[:, self.link] = case.links.min_mw, case.links.max_mw
-        upper[:, self.shed] = case.demand_mw[scenario, periods][:, self.shed_buses]
+        upper[:, self.shed] = sheddable[:, self.shed_buses]
         cost[:, self.shed] = weight * case.curtailment_cost[periods][:, self.shed_buses]
         return table
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array, power_of_two, typical
-from bbha_mpi.tesp.operation.floors import cheapest_output, merit_order_dispatch
+from bbha_mpi.tesp.operation.floors import cheapest_output, least_cost, merit_order_dispatch
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.water_values import best_water_values
 
@@ -96,14 +96,14 @@ class Parts:
         self.upper[self.power] = np.where(
             storage.sizes_power & (storage.max_mwh[buses] > 0), INF, 0
         )
-        self.upper[self.output] = case.available_mw.max(axis=(0, 1), initial=0)[self.ramped]
+        self.upper[self.output] = case.available_mw[..., self.ramped].max(axis=(0, 1))
         least = np.minimum(case.generators.min_mw, case.available_mw.min(axis=(0, 1), initial=INF))
         self.lower[self.output] = least[self.ramped]
         floors = cheapest_output(case)
         self.floors = np.array([floors[s, start:stop].sum() for s, start, stop in self.spans])
         self.unit_mw = power_of_two(typical(network.rating))
         investments = np.r_[self.cost[: self.plan_size], self.cost[self.energy] * self.unit_mw]
-        self.least_cost = typical(investments)  # that is worth telling from nothing
+        self.typical_cost, self.least_cost = typical(investments), least_cost(case)
 
     def __len__(self) -> int:
         return len(self.spans)

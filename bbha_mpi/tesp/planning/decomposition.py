@@ -22,7 +22,7 @@ from bbha_mpi.tesp.operation.compact_lp import CompactLp
 from bbha_mpi.tesp.operation.cuts import cut, value_changes
 from bbha_mpi.tesp.operation.disjunctive import Disjunctive
 from bbha_mpi.tesp.operation.exact_pricing import Exact, ExactPricing
-from bbha_mpi.tesp.operation.floors import cheapest_output
+from bbha_mpi.tesp.operation.floors import cheapest_output, least_cost
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parts import LONGEST_PART, Parts
 from bbha_mpi.tesp.operation.solution import Operation
@@ -55,7 +55,7 @@ class Planning(Decomposition):
         self.rungs = 1 if self._single or not tuning.time_blocks else 2
         self._best: Incumbent | None = None
         self._unlearnt: Incumbent | None = None
-        self._noise = 1e-9 * typical(case.circuit_cost)
+        self._noise = 1e-9 * least_cost(case)
         if tuning.guided_moves:
             self.guide = PriceGuide(network, self._repair_lp)
 
@@ -86,7 +86,11 @@ class Planning(Decomposition):
             value = operation.value
             # Spreading a solution out costs more than the LP, so only a new best one is.
             cost = self.master.cost(plan) + value
-            best = self._single and operation.feasible and cost < self._best_cost + self._noise
+            best = (
+                self._single
+                and operation.feasible
+                and cost - 1e-9 * abs(cost) < self._best_cost + self._noise
+            )
             exact = Exact(
                 operation.feasible, value, value, changes, operation.detail() if best else {}
             )

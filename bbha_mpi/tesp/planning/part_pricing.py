@@ -11,7 +11,7 @@ from bbha_mpi.tesp.operation.part_lps import PartLps
 from bbha_mpi.tesp.operation.part_model import StateModel
 from bbha_mpi.tesp.operation.parts import Link, Parts
 
-NOISE = 1e-9  # of a typical investment, by which a cost may miss its floor
+NOISE = 1e-9  # of the least cost, by which a cost may miss its floor
 
 
 @dataclass(frozen=True)

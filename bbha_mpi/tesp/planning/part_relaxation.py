@@ -47,7 +47,7 @@ class PartRelaxation:
 
     def _scale(self, value: float) -> float:
         known = min(value, self._search.objective)
-        return max(abs(known) if known < INF else 0.0, self._parts.least_cost)
+        return max(abs(known), self._parts.least_cost) if known < INF else self._parts.typical_cost
 
     def estimate(self, plans: Array) -> Estimate:
         size = self._parts.plan_size

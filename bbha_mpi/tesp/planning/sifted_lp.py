@@ -12,6 +12,9 @@ from bbha_mpi.tesp.planning.part_bound import Duals
 
 FEASIBILITY_MW = 0.25  # the unit of a feasibility cut, which puts its tolerance below the parts'
 IDLE_SOLVES = 6  # in which a cut has been slack, before it goes back to the pool
+# A steeper cut is divided down to the first, by at most the second, and past that is averaged
+# with its floor. A larger cost is capped.
+LARGEST_ENTRY, LARGEST_DIVISOR, DEAREST = 1e6, 1e6, 1e9
 CUT, OTHER = -1, -2
 
 
@@ -32,6 +35,7 @@ class SiftedLp:
         self._column = np.full(parts.size, -1)
         self._limits = np.zeros((2, 0))
         self.cuts, self._idle = Cuts.none(), np.zeros(0, int)
+        self._divisors = np.zeros(0)  # of each cut's slope, to make its row
         self._owner = np.zeros(0, int)  # of each row: CUT, OTHER, or the store that it balances
         self._add_columns(parts.output.ravel())
 
@@ -60,7 +64,7 @@ class SiftedLp:
         duals = solution.row_duals * self.unit
         stores = np.unique(self._owner[self._owner >= 0]).tolist()
         water = {k: -duals[self._owner == k] / self._parts.unit_mw for k in stores}
-        return Duals(self.cuts, duals[self._owner == CUT] / self.row_unit(self.cuts.block), water)
+        return Duals(self.cuts, duals[self._owner == CUT] / self._divisors, water)
 
     def row_unit(self, block: Array) -> Array:
         return np.where(block < len(self._parts), self.unit, FEASIBILITY_MW)
@@ -76,7 +80,7 @@ class SiftedLp:
 
     def _costs(self, variables: Array) -> Array:
         cost = self._parts.cost[variables] * self._size[variables] / self.unit
-        return np.asarray(cost * (not self.phase_one))
+        return np.asarray(np.minimum(cost, DEAREST) * (not self.phase_one))
 
     def add_cuts(self, cuts: Cuts) -> bool:
         """Say whether any was new. Rounding errors can make a steep one seem violated for ever."""
@@ -85,12 +89,22 @@ class SiftedLp:
             alike = (held.block == cuts.block[k]) & (held.constant == cuts.constant[k])
             new[k] = not (held.slope[alike] == cuts.slope[k]).all(axis=1).any()
         if len(cuts := cuts[new]):
-            values = sp.eye_array(self._first, format="csr")[
-                np.minimum(cuts.block, self._first - 1)
-            ]
-            matrix = sp.hstack([values, self._entries(cuts, self._variables)], format="csr")
-            lower = cuts.constant / self.row_unit(cuts.block)
+            parts, unit = self._parts, self.row_unit(cuts.block)
+            sizes = self._size[np.r_[parts.shared, parts.local[0]]]
+            excess = np.abs(cuts.slope * sizes).max(axis=1, initial=0.0) / unit / LARGEST_ENTRY
+            divisors, share = (
+                unit * np.maximum(excess, 1),
+                1 / np.maximum(excess / LARGEST_DIVISOR, 1),
+            )
+            values = sp.eye_array(self._first, format="csr")[np.minimum(cuts.block, len(parts))]
+            values.data *= unit / divisors / share
+            matrix = sp.hstack(
+                [values, self._entries(cuts, divisors, self._variables)], format="csr"
+            )
+            floors = np.r_[parts.floors, 0 * parts.floors][cuts.block]
+            lower = (cuts.constant + floors * (1 / share - 1)) / divisors
             self._lp.add_rows(matrix, lower, np.full(len(cuts), INF))
+            self._divisors = np.r_[self._divisors, divisors]
             self.cuts = Cuts.join([held, cuts])
             self._owner = np.r_[self._owner, np.full(len(cuts), CUT)]
             self._idle = np.r_[self._idle, np.zeros(len(cuts), int)]
@@ -105,18 +119,20 @@ class SiftedLp:
             self._lp.delete_rows(rows)
             self._owner = np.delete(self._owner, rows)
             self.cuts, self._idle = self.cuts[~stale], self._idle[~stale]
+            self._divisors = self._divisors[~stale]
 
-    def _entries(self, cuts: Cuts, variables: Array) -> sp.csr_array:
+    def _entries(self, cuts: Cuts, divisors: Array, variables: Array) -> sp.csr_array:
         matrix = master_rows.slopes(self._parts, cuts, variables)
-        row_unit = np.repeat(self.row_unit(cuts.block), np.diff(matrix.indptr))
-        matrix.data *= -self._size[variables][matrix.indices] / row_unit
+        matrix.data *= -self._size[variables][matrix.indices]
+        matrix.data /= np.repeat(divisors, np.diff(matrix.indptr))
         matrix.data[np.abs(matrix.data) <= 1e-9] = 0.0  # as the solvers would
         matrix.eliminate_zeros()
         return matrix
 
     def _add_columns(self, variables: Array) -> None:
         rows = sp.eye_array(len(self._owner), format="csc")[:, np.flatnonzero(self._owner == CUT)]
-        matrix, nothing = sp.csc_array(rows @ self._entries(self.cuts, variables)), 0.0 * variables
+        matrix = sp.csc_array(rows @ self._entries(self.cuts, self._divisors, variables))
+        nothing = 0.0 * variables
         self._lp.add_columns(matrix, self._costs(variables), nothing, nothing)
         self._column[variables] = self._first + len(self._variables) + np.arange(len(variables))
         self._variables = np.r_[self._variables, variables]

@@ -30,7 +30,7 @@ class TrustRegion:
         self._parts, self._master = parts, master
         self._width = np.full(parts.size, INF)
         self._width[: parts.plan_size] = 1.0
-        self._width[parts.output] = parts.upper[parts.output]
+        self._width[parts.output] = (parts.upper - parts.lower)[parts.output]
         if parts.link is Link.INJECTION:
             self._width[parts.injection] = parts.unit_mw
         else:

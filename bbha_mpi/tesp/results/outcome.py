@@ -138,6 +138,7 @@ class Outcome:
                 f"storage charges and discharges at once in {both.any(axis=2).sum()} period(s), at "
                 f"bus {buses}: it is losing energy that costs nothing or has nowhere else to go"
             )
+        found += self._opposed_links()
         capped = np.abs(self.detail["flow"]) >= 0.999 * self.circuits * self.network.stand_in_mw
         capped &= np.isinf(case.corridors.capacity_mw) & (self.circuits > 0)
         if (case.corridors.reactance_pu < 0).any() and capped.any():
@@ -146,3 +147,18 @@ class Outcome:
                 "most that the model allows; give it a rating"
             )
         return found
+
+    def _opposed_links(self) -> list[str]:
+        links, sent = self.case.links, self.detail["link"]
+        sending: dict[tuple[int, int], Array] = {}
+        for k, ends in enumerate(zip(links.start.tolist(), links.end.tolist(), strict=True)):
+            for way, used in ((ends, sent[..., k] > 1e-4), (ends[::-1], sent[..., k] < -1e-4)):
+                sending[way] = sending.get(way, False) | used
+        lossy = np.sort(np.c_[links.start, links.end][links.loss_share > 0], axis=1)
+        return [
+            f"the DC lines between {self.case.buses[a]} and {self.case.buses[b]} send power both "
+            f"ways at once in {both} period(s), to lose energy that is free or paid for; if they "
+            "are one line, the true cost may be higher"
+            for a, b in np.unique(lossy, axis=0).tolist()
+            if (both := int((sending[a, b] & sending[b, a]).sum()))
+        ]

@@ -9,10 +9,13 @@ import numpy as np
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.tables.dialect import Dialect
 from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tables.files import read_text
+from bbha_mpi.tables.layout import Layout
+from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.numbers import Number
-from bbha_mpi.tables.table import Dialect, Names, Table
+from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.operation.network import Network
 
@@ -91,10 +94,10 @@ def _entries(word: str, buses: Names, faults: Faults) -> Iterator[Entry]:
             yield quoted(word), *(known or splits)[0], float(match[3]), float(match[2] or 0)
     elif path.exists():
         required = ["from", "to", "circuits"]
+        layout = Layout(required, ["corridor", "existing", "cost"], schema.ENDS)
         table = Table(
-            path.parent, path.name, "plan", required, schema.MAX_CORRIDORS, Dialect(), faults
+            path.parent, path.name, "plan", layout, schema.MAX_CORRIDORS, Dialect(), faults
         )
-        table.expect(required, [*required, "corridor", "existing", "cost"])
         ends = [
             [t if buses.find(t) >= 0 else t.removeprefix("'") for t in table.texts(k)]
             for k in required[:2]

@@ -133,7 +133,7 @@ def _write_series(folder: Path, outcome: Outcome) -> None:
             "discharge_mw": detail["discharge"],
         },
     )
-    loaded = case.demand_mw.max(axis=(0, 1)) > 0
+    loaded = np.abs(case.demand_mw).max(axis=(0, 1)) > 0
     write(
         "curtailment",
         {"bus": buses},

@@ -9,6 +9,7 @@ import reference
 from networks import FEATURES, random_case, write_case
 
 from bbha_mpi.problem.decomposition import FEASIBILITY, Incumbent
+from bbha_mpi.search.cost_scale import CostScale
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.settings import Tuning
 from bbha_mpi.solvers import OpenSolver
@@ -47,7 +48,8 @@ def priced(request, tmp_path_factory):
 def test_cuts_are_tight_where_made_and_valid_everywhere(priced, tuning):
     instance, plans, values, tolerance = priced
     problem = instance.decompose(OpenSolver(), tuning)
-    master, feasible = MasterModel(problem.master, problem.first_cuts()), values < math.inf
+    master = MasterModel(problem.master, CostScale.of(problem.master), problem.first_cuts())
+    feasible = values < math.inf
 
     for plan, value in zip(plans, values, strict=True):
         for rung in range(problem.rungs):

@@ -1,0 +1,110 @@
+"""Finds a bus, period or outage at which a plan cannot be operated.
+
+Time blocks are a relaxation, so a few periods in detail, with the rest averaged, show a true cause.
+"""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from bbha_mpi.errors import SolverError
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.solvers import OpenSolver
+from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.operation.blocks import Blocks, Group, Outage
+from bbha_mpi.tesp.operation.compact_lp import CompactLp
+from bbha_mpi.tesp.operation.network import INTACT, Network
+from bbha_mpi.tesp.operation.solution import Operation
+
+PATIENCE_SECONDS = 10.0
+CORRIDOR_STATES = 5000  # in one LP
+
+
+def cause(network: Network, added: Array) -> str:
+    """Why these circuits are infeasible, with any storage."""
+    if clash := _ramp_clash(network.case):
+        return clash
+    solver, deadline = OpenSolver(), time.monotonic() + PATIENCE_SECONDS
+    for blocks in _closer_looks(network, added):
+        try:
+            operation = CompactLp(solver, network, blocks).solve(added)
+        except SolverError:
+            continue
+        if not operation.feasible:
+            return _describe(network, operation)
+        if time.monotonic() > deadline:
+            break
+    return "no single bus, period or outage was found to blame"
+
+
+def _ramp_clash(case: Case) -> str | None:
+    generators, most = case.generators, case.available_mw
+    reach = np.minimum(np.roll(most, 1, axis=1), np.roll(most, -1, axis=1))
+    reach += generators.ramp_mw_per_hour * case.interval_hours
+    for scenario, period, unit in np.argwhere(np.minimum(generators.min_mw, most) > reach + 1e-7):
+        return (
+            f"generator {generators.name[unit]} at bus {case.buses[generators.bus[unit]]} cannot "
+            f"ramp between its least output{_when(case, [scenario], [period])} and what is "
+            "available just before or after"
+        )
+    return None
+
+
+def _closer_looks(network: Network, added: Array) -> Iterator[Blocks]:
+    """Stretches of each scenario, hardest first; then those with each outage; then with all."""
+    case, length = network.case, max(CORRIDOR_STATES // max(network.corridors, 1), 1)
+    net = case.demand_mw.sum(axis=2) - case.available_mw.sum(axis=2)
+    stretches = [
+        (scenario, range(first, min(first + length, case.periods)))
+        for scenario in range(len(net))
+        for first in range(0, case.periods, length)
+    ]
+    stretches.sort(key=lambda stretch: -net[stretch].max())
+    listed = np.flatnonzero(case.corridors.outage & (network.existing + added > 0)).tolist()
+    few = 1 < len(listed) <= length / case.periods
+    for lost in [[], *([corridor] for corridor in listed), *[listed] * few]:
+        for scenario, periods in stretches:
+            starts = tuple(sorted({*periods, periods.stop % case.periods}))
+            outages = tuple(Outage(scenario, t, corridor) for t in periods for corridor in lost)
+            yield Blocks((Group((scenario,), starts),), outages)
+
+
+def _describe(network: Network, operation: Operation) -> str:
+    """The phase-one prices weigh what each bus needs from the network, or must give to it."""
+    case, dispatch, price = network.case, operation.dispatch, operation.price
+    states, generators = dispatch.states, case.generators
+    at_bus = sp.eye_array(len(case.buses), format="csr")[generators.bus]
+    shed = states.sheddable_mw[states.block] + np.outer(states.lost != INTACT, case.outage_shed_mw)
+    least = states.must_run_mw[states.block]
+    least = np.where((states.lost == INTACT)[:, None], least, np.minimum(least, 0))
+    need = (
+        dispatch.load - shed * case.allow_curtailment - (states.available_mw @ at_bus)[states.block]
+    )
+    blame = price * np.where(price > 0, need, dispatch.load - least @ at_bus)
+    if blame.max(initial=0.0) <= 0 and operation.congestion.any():
+        state, corridor = divmod(int(np.abs(operation.congestion).argmax()), network.corridors)
+        what = f"no flow on {_name(network, corridor)} meets both its limits and the voltage law"
+    else:
+        blame = blame if blame.max() > 0 else np.abs(price)
+        state, bus = divmod(int(blame.argmax()), len(case.buses))
+        fault = "cannot get the power that it needs" if price[state, bus] > 0 else "has a surplus"
+        what = f"bus {case.buses[bus]} {fault}" + " with nowhere to go" * bool(
+            price[state, bus] <= 0
+        )
+    what += _when(case, *np.nonzero(states.block_of == states.block[state]))
+    if (lost := states.lost[state]) != INTACT:
+        what += f" after losing a circuit of {_name(network, lost)}"
+    return what
+
+
+def _when(case: Case, scenarios: Array | list[int], periods: Array | list[int]) -> str:
+    when = f" at {case.times[periods[0]]}" if len(periods) == 1 else " on average over the cycle"
+    return when * (case.periods > 1) + f" in {case.scenarios[scenarios[0]]}" * (
+        len(case.scenarios) > 1
+    )
+
+
+def _name(network: Network, corridor: int) -> str:
+    return " - ".join(network.case.buses[[network.start[corridor], network.end[corridor]]])
