@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bbha_mpi.mip.highs_file import to_mps
+from bbha_mpi.mip.formats.export import to_mps
 from bbha_mpi.mip.model import checked
 from bbha_mpi.tesp.case.generate import generate
 from bbha_mpi.tesp.case.writer import Draft

@@ -1,0 +1,47 @@
+"""Awkward numbers against enumeration. The cases, the oracle and the judging are the tests' own."""
+
+import sys
+import tempfile
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from benchmarks import tables
+from benchmarks.runner import Runner
+
+VERDICTS = ("proved", "unproved", "failed", "wrong")
+
+
+def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
+    """Each --only is case:COUNT[:FIRST] or mip:COUNT[:FIRST]. --against audit goes without it."""
+    rows = []
+    for entry in ["case:10000", "mip:2000"] if options.only == ["*"] else options.only:
+        kind, count, first = [*entry.split(":"), "0"][:3]
+        seeds = range(int(first), int(first) + int(count))
+        tasks = [(kind, seed, "audit" not in (options.against or ())) for seed in seeds]
+        tally: dict[str, Counter[str]] = {}
+        with ProcessPoolExecutor() as pool:
+            for seed, trial in zip(seeds, pool.map(_trial, tasks, chunksize=10), strict=True):
+                verdict, way, note, refutations = trial
+                tally.setdefault(way.split(",")[0], Counter()).update(
+                    {verdict: 1, "refuted": bool(refutations)}
+                )
+                if verdict != "proved" or refutations:
+                    yield f"{kind} {seed} ({way}), {verdict}, {refutations} refuted: {note}"
+        rows += [
+            [f"{kind}: {way}", *(f"{counts[name]:,}" for name in (*VERDICTS, "refuted"))]
+            for way, counts in sorted(tally.items())
+        ]
+    yield tables.markdown(["Solved as", *map(str.title, VERDICTS), "Refuted on the way"], rows)
+
+
+def _trial(task: tuple[str, int, bool]) -> tuple[Any, ...]:
+    kind, seed, audit = task
+    if (tests := str(Path(__file__).parents[1] / "tests")) not in sys.path:
+        sys.path.append(tests)
+    with tempfile.TemporaryDirectory() as folder:
+        return tuple(getattr(import_module("trials"), f"{kind}_trial")(seed, Path(folder), audit))

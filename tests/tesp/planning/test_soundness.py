@@ -1,0 +1,64 @@
+"""No false proof, whatever the size of the numbers."""
+
+import math
+from collections import Counter
+
+import exact
+import pytest
+from awkward import awkward_case, awkward_mip
+from support import INPUTS, solve_tuned
+from trials import case_trial, mip_trial
+
+from bbha_mpi import solve
+from bbha_mpi.settings import Tuning
+
+RIGHT = {
+    "free-circuits-false-infeasible": 9_179_328_682,
+    "token-costs-false-optimal": 69_229.404,
+    "big-penalty-false-optimal": 6.922940788e12,
+    "prohibitive-cost-rounding": 20,
+    "unlimited-with-pump": 0,
+    "negative-min-n1": 0,
+    "n1-radial-shunt": 5100,
+}
+
+
+@pytest.mark.parametrize("way", ["bbha", "benders", "paper", "parts"])
+@pytest.mark.parametrize("name", RIGHT)
+def test_cases_that_were_once_proved_wrongly(name, way, solver_name):
+    """With no audit, so that the master itself must be sound."""
+    tuning = Tuning(audit=False, part_periods=1 if way == "parts" else None)
+    flags = {"method": "bbha" if way == "bbha" else "benders", "paper": way == "paper"}
+    result = solve_tuned(INPUTS / "solving" / name, tuning, solver=solver_name, **flags)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(RIGHT[name], rel=1e-7))
+    assert result.statistics["refutations"] == 0
+
+
+@pytest.mark.parametrize("first", range(0, 200, 20))
+def test_awkward_cases_against_enumeration(first, tmp_path):
+    trials = {s: case_trial(s, tmp_path / str(s), s % 4 < 2) for s in range(first, first + 20)}
+    assert {seed: trial for seed, trial in trials.items() if trial.verdict != "proved"} == {}
+
+
+@pytest.mark.parametrize("first", range(0, 100, 20))
+def test_awkward_mips_against_enumeration(first, tmp_path):
+    trials = {s: mip_trial(s, tmp_path, s % 4 < 2) for s in range(first, first + 20)}
+    assert {seed: trial for seed, trial in trials.items() if trial.verdict != "proved"} == {}
+
+
+def test_the_awkward_problems_end_in_every_way_and_size():
+    cases = [min(exact.plan_costs(awkward_case(seed)).values()) for seed in range(60)]
+    sizes = [math.log10(abs(cost)) for cost in cases if 0 < abs(cost) < math.inf]
+    assert min(sizes) < -2 and max(sizes) > 10 and 3 < cases.count(math.inf) < 20
+    ends = Counter(min(exact.mip_costs(awkward_mip(seed)[0]).values()) for seed in range(200))
+    assert 10 < ends[math.inf] < 60 and ends[-math.inf]
+
+
+def test_dc_lines_that_burn_power_are_warned_of(tmp_path):
+    result = solve(INPUTS / "solving" / "dc-rows-burn-power")
+    assert result.objective == pytest.approx(-2680)
+    assert ["between A and B send power both ways" in w for w in result.warnings] == [True]
+    for path in (INPUTS / "solving" / "dc-rows-burn-power").iterdir():
+        (tmp_path / path.name).write_text(path.read_text().replace("B,A,0,400,0.05", ""))
+    result = solve(tmp_path)
+    assert (result.objective, result.warnings) == (pytest.approx(-2105.263), [])

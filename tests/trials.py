@@ -1,0 +1,85 @@
+"""Solves an awkward case or MIP in one of the product's ways, and judges that by enumeration."""
+
+import math
+from importlib.util import find_spec
+from typing import NamedTuple
+
+import exact
+import numpy as np
+from awkward import Draw, awkward_case, awkward_mip, disguised, rescaled
+from networks import added, write_case
+from support import solve_tuned
+
+from bbha_mpi.errors import InputError, SolverError
+from bbha_mpi.mip.instance import MipInstance
+from bbha_mpi.settings import Tuning
+
+INF = math.inf
+TOLERANCE = 3e-6
+SOLVERS = ("scip", "scip", "scip", "cplex" if find_spec("cplex") else "scip")
+
+
+class Trial(NamedTuple):
+    """The verdict is "proved", "unproved" with true bounds, "failed" with an error, or "wrong"."""
+
+    verdict: str
+    way: str
+    note: str = ""
+    refutations: int = 0
+
+
+def case_trial(seed, folder, audit=True):
+    """Every other seed is solved in disguise, and judged by the plain case."""
+    draw, case = Draw(seed, 15), awkward_case(seed)
+    costs = exact.plan_costs(case)
+    given, money, order = disguised(case, seed) if seed % 2 else (case, 1, None)
+    way = draw.one_of("blocks", "blocks", "blocks", "paper", "parts")
+    periods = draw.one_of(1, 2, 99) if way == "parts" else None
+
+    def plan_of(result):
+        counts = np.array(added(given, result))
+        return tuple((counts if order is None else counts[np.argsort(order)]).tolist())
+
+    costs = {plan: cost * money for plan, cost in costs.items()}
+    tuning = Tuning(part_periods=periods, audit=audit)
+    return _trial(write_case(given, folder), costs, plan_of, 1, way, tuning, draw)
+
+
+def mip_trial(seed, folder, audit=True):
+    draw, (mip, kept) = Draw(seed, 16), awkward_mip(seed)
+    instance = MipInstance.of(rescaled(mip, seed) if seed % 2 else mip, "", "", kept)
+
+    def plan_of(result):
+        return tuple(np.array(list(result.variables.values()))[mip.integer].astype(int).tolist())
+
+    way = draw.one_of("MIP", "MIP", "MIP", "paper")
+    costs, tuning = exact.mip_costs(mip), Tuning(audit=audit)
+    return _trial(instance, costs, plan_of, instance.sense, way, tuning, draw)
+
+
+def _trial(source, costs, plan_of, sense, way, tuning, draw):
+    flags = {"method": draw.one_of("bbha", "benders"), "solver": draw.one_of(*SOLVERS)}
+    label = f"{way}, {flags['method']}, {flags['solver']}"
+    try:
+        result = solve_tuned(source, tuning, paper=way == "paper", time_limit=20, **flags)
+    except (InputError, SolverError) as error:
+        return Trial("failed", label, str(error))
+    best, refutations = min(costs.values()), int(result.statistics["refutations"])
+    bound = result.lower_bound if sense > 0 else result.upper_bound
+    note = f"{result.status}: {result.objective} with a bound of {bound}, for {sense * best}"
+    # Only an optimum of zero has no size of its own to be measured by.
+    sizes = [abs(cost) for cost in costs.values() if 0 < abs(cost) < INF]
+    slack = TOLERANCE * abs(best) if 0 < abs(best) < INF else 1e-9 * min(sizes, default=1e-3)
+    if result.status in ("infeasible", "unbounded"):
+        right = best == (INF if result.status == "infeasible" else -INF)
+    else:
+        right = bound is None or sense * bound <= best + slack
+        if result.objective is not None:  # a plan costs no less than its best operation
+            own = costs[plan_of(result)]
+            right &= own < INF and sense * result.objective >= own - max(
+                slack, TOLERANCE * abs(own)
+            )
+    proved = result.status in ("optimal", "infeasible", "unbounded")
+    return Trial(
+        "wrong" if not right else "proved" if proved else "unproved", label, note, refutations
+    )
