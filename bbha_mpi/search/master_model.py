@@ -94,8 +94,9 @@ class MasterModel:
         feasibility = cuts.block == FEASIBILITY
         unit = np.where(feasibility, 1.0, self.unit)
         constant, slope = cuts.constant / unit, cuts.slope * self._units / unit[:, None]
+        floor = np.where(feasibility, 0.0, self._floor / self.unit)
+        constant, slope = _tighten(constant, slope, floor, self._own)
         if self._binary:
-            floor = np.where(feasibility, 0.0, self._floor / self.unit)
             tallest = TALLEST_CUT * (abs(self.scale.scaled(incumbent)) + 100.0)
             constant, slope = _flatten(constant, slope, floor, min(tallest, DEAREST))
         largest = np.abs(slope).max(axis=1, initial=0.0)
@@ -126,16 +127,23 @@ class MasterModel:
         return Rows(sp.csr_array(row), np.array([1.0 - (built & ~inner).sum()]))
 
 
-def _flatten(constant: Array, slope: Array, floor: Array, tallest: float) -> tuple[Array, Array]:
-    """Tame cuts over binaries, where 1e-6 of integrality times 1e9 would decide everything.
+def _tighten(constant: Array, slope: Array, floor: Array, own: LinearModel) -> tuple[Array, Array]:
+    """An integer's step that alone takes a cut from its peak to below the floor can stop there.
 
-    A term that alone takes a cut below the floor can stop at the floor. A cut far above the
-    incumbent can be averaged with the floor.
+    Otherwise 1e-6 of integrality, times a slope of 1e9, would decide everything.
     """
+    peak = np.select([slope > 0, slope < 0], [own.upper, own.lower], 0.0)
+    height = np.maximum(constant + (slope * peak).sum(axis=1) - floor, 0.0)[:, None]
+    steep = own.integer & (np.abs(slope) > height)
+    gentle = np.where(steep, np.copysign(height, slope), slope)
+    return constant + ((slope - gentle) * np.where(steep, peak, 0.0)).sum(axis=1), gentle
+
+
+def _flatten(constant: Array, slope: Array, floor: Array, tallest: float) -> tuple[Array, Array]:
+    """Average with the floor any cut over binaries that rises far above the incumbent."""
     known = np.isfinite(floor)
     base = np.where(known, floor, 0.0)
     height = np.maximum(constant + np.maximum(slope, 0).sum(axis=1) - base, 0.0)
-    slope = np.maximum(slope, np.where(known, -height, -INF)[:, None])
     share = (tallest + TALLEST_CUT * np.abs(base)) / np.maximum(height, 1.0)
     share = np.where(known, np.minimum(share, 1.0), 1.0)
     return base + share * (constant - base), share[:, None] * slope

@@ -99,7 +99,10 @@ class Scout:
             self._scale = replace(scale, unit=BLIND)
             return False
         self._between_nodes(self._work)
-        return scale.suits(hive.bound, hive.objective)
+        if hive.objective < INF and scale.suits(hive.bound, hive.objective):
+            # Capped costs keep the bound too low to move the scale, so the incumbent must.
+            self._scale = CostScale.of(self._problem.master, hive.objective, hive.objective)
+        return self._scale == scale and scale.suits(hive.bound, hive.objective)
 
     @staticmethod
     def _convert(
@@ -159,7 +162,7 @@ class Scout:
 
     def suggest(self, point: Array) -> None:
         plan = self._master.rounded(self._master.split(point)[0])
-        if np.abs(plan).max(initial=0) < 1e9 and self._allowed(plan):
+        if np.abs(plan).max(initial=0) < 1e9 and self._allowed(plan, 0.0):
             self._suggested.append(plan)
 
     def separate(self, point: Array) -> Rows:
@@ -205,9 +208,9 @@ class Scout:
             self._hive.iterations += 1
             self._between_nodes(self._work)
 
-    def _allowed(self, plan: Array) -> bool:
+    def _allowed(self, plan: Array, slack: float = 1e-5) -> bool:
         """Rounding can take a plan out of the master's rows, where they have large entries."""
-        return bool(self._neighbourhood.violation(plan[None, :])[0] <= 1e-5)
+        return bool(self._neighbourhood.violation(plan[None, :])[0] <= slack)
 
     def _note_underrated(self, plan: Array) -> None:
         if not self._underrated or not np.array_equal(plan, self._underrated[-1]):

@@ -190,7 +190,7 @@ class CplexTree:
         self._solver, self._task, self._listener = solver, task, listener
         self._error: BaseException | None = None
         self._floor = INF
-        self._last_judged = b""
+        self._last_judged = self._last_separated = b""
         self._model = _build(task.model, relax=False)
         if not task.model.integer.any():  # callbacks are for MIPs only
             self._model.binary_var()
@@ -254,7 +254,11 @@ class CplexTree:
             self._floor = min(self._floor, value)
 
     def _separate(self, callback: Any) -> None:
-        self._add(callback, self._listener.separate(self._point(callback)))
+        """CPLEX asks again for as long as it is given rows, even if they do not move the point."""
+        point = self._point(callback)
+        if self._last_separated != (separated := point.round(9).tobytes()):
+            self._last_separated = separated
+            self._add(callback, self._listener.separate(point))
 
     def _prune(self, callback: Any) -> None:
         if callback.get_objective_value() >= self._listener.cutoff:

@@ -103,7 +103,8 @@ class Parts:
         self.floors = np.array([floors[s, start:stop].sum() for s, start, stop in self.spans])
         self.unit_mw = power_of_two(typical(network.rating))
         investments = np.r_[self.cost[: self.plan_size], self.cost[self.energy] * self.unit_mw]
-        self.typical_cost, self.least_cost = typical(investments), least_cost(case)
+        self.typical_cost = max(typical(investments), float(np.abs(self.floors).sum()))
+        self.least_cost = least_cost(case)
 
     def __len__(self) -> int:
         return len(self.spans)

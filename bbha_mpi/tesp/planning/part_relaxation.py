@@ -15,6 +15,7 @@ from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS, Step, TrustRegion
 
 PRECISION = 2e-8  # of the cost, within which a relaxation counts as solved
 LEAST_PROMISE = 1e-9  # of the cost, for a step to be tried
+LEAST_SCALE = 1e-3  # of the incumbent's cost
 STALLED_ROUNDS = 5  # in a row that try nothing new, which only rounding errors cause
 BOUND_WORK = 0.3  # on solving the master without its box, as a share of the rest of the work
 TOWARDS_CENTRE = 0.5  # how far a node's point is drawn to the root's before it is cut
@@ -46,8 +47,11 @@ class PartRelaxation:
         return done
 
     def _scale(self, value: float) -> float:
-        known = min(value, self._search.objective)
-        return max(abs(known), self._parts.least_cost) if known < INF else self._parts.typical_cost
+        """The relaxation may cost next to nothing where every plan costs much."""
+        objective, parts = self._search.objective, self._parts
+        if objective < INF:
+            return max(abs(min(value, objective)), LEAST_SCALE * abs(objective), parts.least_cost)
+        return max(abs(value), parts.least_cost) if value < INF else parts.typical_cost
 
     def estimate(self, plans: Array) -> Estimate:
         size = self._parts.plan_size
