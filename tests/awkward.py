@@ -245,6 +245,9 @@ def awkward_mip(seed):
         maximize=sense < 0,
         offset=draw.one_of(0.0, 0.0, 0.0, -20.5, 1e6),
     )
+    if draw.chance(0.03):  # a column that pays, and that nothing holds back
+        mip.cost[-1], upper[-1] = -sense * abs(mip.cost[-1]), INF
+        mip.matrix.data[mip.matrix.indices == size - 1] = 0.0
     return mip, [f"x{k}" for k in range(integers, first)]
 
 

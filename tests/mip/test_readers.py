@@ -83,7 +83,11 @@ LP = "Minimize\n cost: x + 2 y\nSubject To\n need: x + y >= 1\nBounds\n y <= 4\n
         (".lp", LP.replace(">= 1", ">= 1 + y"), "line 4: the end of the line"),
         (".lp", LP.replace("need:", "need: x = 1 ->"), "line 4: has an indicator"),
         (".lp", LP.replace("General", "Semi-Continuous"), "line 8: semi-continuous"),
-        (".lp", "min\n gen + y\nst\nc: gen + y >= 1\nbinary\ngen\ny\nend", "could be a variable or a"),
+        (
+            ".lp",
+            "min\n gen + y\nst\nc: gen + y >= 1\nbinary\ngen\ny\nend",
+            "could be a variable or a",
+        ),
         (".lp", LP.replace("y <= 4", "1 <= y >= 4"), "must point the same way"),
     ],
     ids=range(11),

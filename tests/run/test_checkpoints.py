@@ -74,6 +74,17 @@ def test_a_released_checkpoint_opens_whole(name, objective, tmp_path):
     )
 
 
+def test_a_false_proof_in_format_1_is_searched_again(tmp_path):
+    shutil.copy(ROOT / "tests" / "data" / "format-1-false-proof.h5", tmp_path / "checkpoint.h5")
+    with h5py.File(tmp_path / "checkpoint.h5") as file:
+        assert file.attrs["status"] == "optimal" and file.attrs["objective"] > 900_000
+    result = solve(out=tmp_path, resume=True)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(69_229.404))
+    assert ["bound and cuts are set aside" in warning for warning in result.warnings].count(
+        True
+    ) == 1
+
+
 @pytest.mark.mpi
 def test_a_chain_of_jobs_on_other_ranks_and_solvers(solver_name, tmp_path):
     out = tmp_path / "run"
