@@ -28,6 +28,7 @@ from bbha_mpi.solvers.cplex_engine import COMMUNITY_LIMIT, TOO_LARGE, size_limit
 
 LP_STATUS = {1: LpStatus.OPTIMAL, 2: LpStatus.UNBOUNDED, 3: LpStatus.INFEASIBLE}
 TIME_SLICE_OVER = 11
+ABSURD = 1e13
 TREE_EXHAUSTED = (101, 102, 103, 115, 119)
 
 
@@ -154,7 +155,7 @@ class CplexLp:
         engine, solution = self._engine, self._engine.solution
         rows, columns = engine.linear_constraints.get_num(), engine.variables.get_num()
         methods = engine.parameters.lpmethod.values
-        for method, warm in ((methods.dual, 1), (methods.primal, 1), (methods.primal, 0)):
+        for method, warm in ((methods.dual, 1), (methods.primal, 0), (methods.dual, 0)):
             engine.parameters.lpmethod.set(method)
             code = TIME_SLICE_OVER
             engine.parameters.advance.set(warm)
@@ -163,11 +164,16 @@ class CplexLp:
                 code = self._solver.run(engine)
                 engine.parameters.advance.set(1)
             self._solver.count(solution.progress.get_num_iterations(), rows + columns)
-            if (status := LP_STATUS.get(code)) is LpStatus.OPTIMAL:
+            status = LP_STATUS.get(code)
+            x = np.array(solution.get_values() if columns and code == 1 else [], float)
+            # A row that has been freed keeps a limit of 1e20, where a warm start may leave it.
+            if warm and (status is not LpStatus.OPTIMAL or np.abs(x).max(initial=0.0) > ABSURD):
+                continue
+            if status is LpStatus.OPTIMAL:
                 return LpSolution(
                     status,
                     solution.get_objective_value() * self._unit,
-                    np.array(solution.get_values() if columns else [], float),
+                    x,
                     np.array(solution.get_dual_values() if rows else [], float) * self._unit,
                     np.array(solution.get_reduced_costs() if columns else [], float) * self._unit,
                 )

@@ -34,6 +34,7 @@ PRIMAL: dict[str, Any] = {
 
 BASIS_STATUS = np.array([highspy.HighsBasisStatus(status) for status in Status], object)
 DEVEX = 1
+USUAL_TOLERANCE, FINE_TOLERANCE = 1e-7, 1e-10  # HiGHS's default, and the least that it takes
 PIVOTS_PER_BARRIER_STEP = 500
 LONG_ROWS = 1500  # from here on, a callback per iteration is cheap and a solve can be long
 BARRIER_ROWS = 50_000
@@ -95,6 +96,7 @@ class HighsLp:
         self._solver = solver
         self._warm = warm
         self._unit = cost_unit(model.cost)
+        self._dearest = np.abs(model.cost).max(initial=0.0) / self._unit
         self._highs = quiet_highs()
         self._options: dict[str, Any] = {}
         self._interruptible = self._has_basis = self._grown = False
@@ -122,6 +124,7 @@ class HighsLp:
 
     def add_columns(self, matrix: sp.csc_array, cost: Array, lower: Array, upper: Array) -> None:
         cost = cost / self._unit
+        self._dearest = np.abs(cost).max(initial=self._dearest)
         _require(self._highs.addCols(len(cost), cost, lower, upper, matrix.nnz, *_packed(matrix)))
 
     def delete_rows(self, rows: Array) -> None:
@@ -170,6 +173,8 @@ class HighsLp:
             if options is BARRIER:
                 pivots += PIVOTS_PER_BARRIER_STEP * highs.getInfoValue("ipm_iteration_count")[1]
             self._solver.count(max(pivots, 0), rows + columns)
+            if highs.getModelStatus() == HighsModelStatus.kOptimal and self._is_flattered():
+                self._polish()
             status = STATUS.get(highs.getModelStatus())
             if status is LpStatus.OPTIMAL:
                 self._has_basis = True
@@ -182,6 +187,22 @@ class HighsLp:
             reason = highs.modelStatusToString(highs.getModelStatus())
             raise SolverError(f"HiGHS could not solve an LP of {rows} rows in any way: {reason}")
         return LpSolution.without_optimum(status)
+
+    def _is_flattered(self) -> bool:
+        """Whether a bound that is missed within the tolerance could be worth much, at a penalty."""
+        missed = self._highs.getInfoValue("max_primal_infeasibility")[1]
+        if missed <= FINE_TOLERANCE:
+            return False
+        return bool(missed * self._dearest > 1e-8 * abs(self._highs.getObjectiveValue()))
+
+    def _polish(self) -> None:
+        """If the finer tolerance cannot be met, the usual one stands."""
+        for tolerance in (FINE_TOLERANCE, USUAL_TOLERANCE):
+            self._configure(WARM | {"primal_feasibility_tolerance": tolerance})
+            self._highs.run()
+            if self._highs.getModelStatus() == HighsModelStatus.kOptimal:
+                break
+        self._configure({"primal_feasibility_tolerance": USUAL_TOLERANCE})
 
     def _solution(self) -> LpSolution:
         solution = self._highs.getSolution()

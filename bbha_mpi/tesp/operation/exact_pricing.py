@@ -51,7 +51,8 @@ class ExactPricing:
         powers = len(stores) * case.storage.sizes_power
         self._cost = np.r_[case.energy_cost[stores], np.full(powers, case.power_cost)]
         most = case.storage.max_mwh[stores]
-        self._most = np.r_[most, np.where(most > 0, INF, 0.0)[:powers]]
+        most = np.r_[most, np.where(most > 0, INF, 0.0)[:powers]]
+        self._most = np.minimum(most, _most_of_use(network))
 
     def solve_part(self, request: Array, part: int) -> Arrays:
         """One scenario, for a request of circuits added, least sizes and likely sizes."""
@@ -132,6 +133,16 @@ class ExactPricing:
         bought = np.array([answer["sizes"] for answer in answers])
         operating = sum(float(a["value"]) for a in answers) - ((bought - least) @ self._cost).sum()
         return float(operating + self._cost @ bought.max(axis=0))
+
+
+def _most_of_use(network: Network) -> float:
+    """In MWh or MW: what could hold, or waste in its losses, all that a cycle can supply.
+
+    Without it, the first cuts would send a size that costs next to nothing to 1e15.
+    """
+    case = network.case
+    hours = np.nanmax([1.0, case.interval_hours, case.storage.duration_hours])
+    return float(2 * hours * network.stand_in_mw / (1 - case.storage.efficiency or 1.0))
 
 
 def _join(answers: list[Arrays]) -> Arrays:

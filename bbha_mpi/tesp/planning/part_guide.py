@@ -190,7 +190,7 @@ class PartGuide:
     ) -> tuple[Array, int, float] | None:
         """The likeliest untried plan with one circuit fewer. Its loss is often overrated."""
         own = self._network.added(site.done.point[: self._parts.plan_size])
-        saving = np.maximum(self._network.case.circuit_cost[corridors], 1e-300)
+        saving = np.maximum(self._network.case.circuit_cost[corridors], self._parts.least_cost)
         for k in np.argsort(costs / saving).tolist():
             added = own - (np.arange(len(own)) == corridors[k])
             if steps[k] < 0 and added.tobytes() not in site.tried:
