@@ -27,6 +27,8 @@ class Tuning:
     pool_screen: bool = True
     fractional_cuts: bool = True
     errands: bool = True
+    lending: bool = True
+    eager_lending: bool = False  # from the first node, for tests
     audit: bool = True
     part_periods: int | None = None  # 0 for time blocks; None leaves it to the case
     pool_cuts: int = 2000

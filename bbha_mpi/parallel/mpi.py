@@ -35,6 +35,14 @@ class MpiTransport:
         test: Done = self._comm.Ibcast(data, root).Test
         return test
 
+    def send(self, data: Array, to: int) -> Done:
+        test: Done = self._comm.Isend(data, to).Test
+        return test
+
+    def receive(self, data: Array, sender: int) -> Done:
+        test: Done = self._comm.Irecv(data, sender).Test
+        return test
+
     def close(self) -> None:
         _wait(self._comm.Ibarrier().Test)
         self._comm.Free()

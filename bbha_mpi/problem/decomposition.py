@@ -192,7 +192,7 @@ class Decomposition(ABC):
         return {}
 
     def recall(self, memory: Arrays) -> None:  # noqa: B027
-        """Take up what `memory` gave in an earlier job."""
+        """Take up what `memory` gave in an earlier job, or on the rank that lends a subtree."""
 
     def largest_model(self) -> int:
         """The most rows or columns in any model that a solver will be given."""

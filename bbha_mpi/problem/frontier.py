@@ -1,12 +1,14 @@
 """The open nodes of a branch-and-bound tree, in a form that outlives the solver."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Optional
+from typing import NamedTuple, Optional, Protocol
 
 import numpy as np
 
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import INF, Array
+
+MOST_GIVEN = 4000  # nodes at once: each costs its borrower a start with no basis
 
 
 class Branch(NamedTuple):
@@ -65,6 +67,36 @@ class Frontier:
             pseudocosts,
         )
 
+    @staticmethod
+    def none() -> "Frontier":
+        return Frontier.of([], np.zeros((0, 2)))
+
+    @staticmethod
+    def root() -> "Frontier":
+        return Frontier.of([(None, -INF)], np.zeros((0, 2)))
+
+    @staticmethod
+    def join(parts: Sequence["Frontier"]) -> "Frontier":
+        """None of the parts may be the root. It has the pseudocosts of the largest."""
+        starts = np.cumsum([0, *(len(part.parent) for part in parts)])
+        moved = [
+            (np.where(p.parent < 0, -1, p.parent + k), p.column, p.value, p.is_upper, p.leaf + k)
+            for p, k in zip(parts, starts, strict=False)
+        ]
+        parent, column, value, is_upper, leaf = map(np.concatenate, zip(*moved, strict=True))
+        bound, largest = np.concatenate([part.bound for part in parts]), max(parts, key=len)
+        return Frontier(parent, column, value, is_upper, leaf, bound, largest.pseudocosts)
+
+    def deal(self, hands: int) -> list["Frontier"]:
+        """The nodes in turn, the lowest bound first. A hand may be empty."""
+        nodes = sorted(self.nodes(), key=lambda node: node[1])
+        return [Frontier.of(nodes[hand::hands], self.pseudocosts) for hand in range(hands)]
+
+    @property
+    def is_root(self) -> bool:
+        """Whether one of its boxes holds every plan."""
+        return bool((self.leaf < 0).any())
+
     def nodes(self) -> list[tuple[Branch | None, float]]:
         branches: list[Branch | None] = [None]
         columns = (self.parent, self.column, self.value, self.is_upper)
@@ -75,3 +107,21 @@ class Frontier:
 
     def __len__(self) -> int:
         return len(self.leaf)
+
+
+class OpenNodes(Protocol):
+    """Those of a running tree."""
+
+    def __len__(self) -> int:
+        """How many wait, apart from the one in hand."""
+
+    def frontier(self) -> Frontier: ...
+
+    def take(self, share: float) -> Frontier:
+        """Remove those that `to_give` picks from the tree."""
+
+
+def to_give(bounds: Array, share: float) -> Array:
+    """Evenly from the lowest bound up, so that the giver and the taker advance together."""
+    positions = np.arange(0, len(bounds), 1 / share)[:MOST_GIVEN]
+    return np.argsort(bounds, kind="stable")[positions.astype(int)]

@@ -2,7 +2,6 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, IntEnum
 from typing import Protocol
@@ -11,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import InputError, Stopped
-from bbha_mpi.problem.frontier import Frontier
+from bbha_mpi.problem.frontier import Frontier, OpenNodes
 from bbha_mpi.problem.linear import Array, LinearModel, power_of_two
 
 
@@ -89,7 +88,7 @@ class Listener(Protocol):
     def cutoff(self) -> float:
         """Nodes at or above this value are of no interest."""
 
-    def at_node(self, bound: float, work: float, frontier: Callable[[], Frontier] | None) -> None:
+    def at_node(self, bound: float, work: float, nodes: OpenNodes | None) -> None:
         """Called often, with the tree's global bound and the work done so far."""
 
     def at_exit(self, frontier: Frontier) -> None:
@@ -113,7 +112,7 @@ class TreeTask:
     model: LinearModel
     plan_size: int  # leading columns, the only ones branched on
     watched: int  # leading columns, the only ones in lazy rows
-    frontier: Frontier | None
+    frontier: Frontier
     heuristics: bool
     megabytes: int
     seed: int

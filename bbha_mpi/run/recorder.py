@@ -165,12 +165,13 @@ class Recorder:
         if self._checkpoints.busy:
             self._due = max(self._due, now + min(self.settings.checkpoint_every, 1.0))
         elif self._folder and now >= self._due:
+            own = hive.borrower.latest if hive.borrower.is_searching else None
             if self._asked_at is None:
                 self._asked_at = now
-                if self.settings.method != "bees":
-                    hive.frontier_wanted.set()
+                if own:
+                    own.listing_wanted = True
             patience = min(FRONTIER_SECONDS, self.settings.checkpoint_every)
-            if not hive.frontier_wanted.is_set() or now - self._asked_at > patience:
+            if not (own and own.listing_wanted) or now - self._asked_at > patience:
                 self._save(self._snapshot("running"))
                 self._asked_at, self._due = None, time.monotonic() + self.settings.checkpoint_every
         return Stop.NONE
@@ -195,7 +196,11 @@ class Recorder:
     def _snapshot(self, status: str) -> SearchState:
         colony, hive = self._colony, self._colony.hive
         # In this order, the incumbent is at least as good as any that pruned the tree.
-        frontier, bound, incumbent = hive.frontier, hive.bound, hive.incumbent
+        frontier, bound, incumbent = (
+            hive.ledger.frontier(hive.objective),
+            hive.bound,
+            hive.incumbent,
+        )
         self._note_bounds(resolution=0.0)
         return SearchState(
             status,

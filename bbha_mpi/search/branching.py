@@ -10,12 +10,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bbha_mpi.problem.frontier import Branch, Frontier, path
+from bbha_mpi.problem.frontier import Branch, Frontier, path, to_give
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate, Relaxation
 from bbha_mpi.search.pricer import Pricer, key
 from bbha_mpi.search.pseudocosts import Pseudocosts
 from bbha_mpi.search.stopping import relative_gap
+from bbha_mpi.search.subtree import Subtree
 from bbha_mpi.settings import Settings
 
 ROOT_GAP = 0.03  # left in the relaxation when branching starts, as a share of the whole gap
@@ -26,6 +27,7 @@ CUT_WORK = 10.0  # on new cuts, for each unit of work on the nodes' own LPs
 ROUNDING_WORK = 0.15  # of the rest, where there are no bees to find plans
 HINT_EVERY = 50  # nodes
 NODE_BYTES = 400
+Node = tuple[float, int, Branch | None]  # its bound, and a number that puts the newest first
 
 
 class Branching:
@@ -40,23 +42,27 @@ class Branching:
     ) -> None:
         self._pricer, self._relaxation, self._settings = pricer, relaxation, settings
         self._hive, self._solver, self._between_nodes = pricer.hive, pricer.solver, between_nodes
-        master, saved = pricer.problem.master, pricer.hive.frontier
+        master = pricer.problem.master
         self._groups, self._all = master.groups, np.array([master.model.lower, master.model.upper])
-        self._pseudocosts = Pseudocosts(master.model.size, saved)
         self._order = itertools.count()
-        self._open: list[tuple[float, int, Branch | None]] = []
-        self._stack: list[tuple[float, int, Branch | None]] = []  # depth first, once memory is full
-        for branch, bound in [(None, -INF)] if saved is None else saved.nodes():
-            self._push(bound, branch)
-        self._current: list[tuple[float, int, Branch | None]] = []
+        self._open: list[Node] = []
+        self._stack: list[Node] = []  # depth first, once memory is full
+        self._current: list[Node] = []
         self._floor = INF  # of the nodes that rounding errors kept from being pruned
         self._lowest_pruned = INF
         self._settled: set[bytes] = set()
         self._node_work = self._cut_work = self._rounding_work = 0.0
+        self._pseudocosts: Pseudocosts
+        self._subtree: Subtree
 
-    def run(self) -> None:
+    def run(self, subtree: Subtree) -> None:
+        self._subtree, self._open, self._stack, self._current = subtree, [], [], []
+        self._pseudocosts = Pseudocosts(len(self._groups), subtree.frontier)
+        self._floor = self._lowest_pruned = INF
+        for branch, bound in subtree.frontier.nodes():
+            self._push(bound, branch)
         try:
-            if all(branch is None for _, _, branch in self._open):
+            if subtree.frontier.is_root:
                 self._cut_root()
             for count in itertools.count():
                 if not (self._open or self._stack):
@@ -66,13 +72,15 @@ class Branching:
                 self._current = []
                 self._report()
         finally:
-            self._save()
-        self._pricer.raise_bound(min(self._floor, self._lowest_pruned))
-        self._hive.frontier, self._hive.exhausted = None, True
+            # A node that was given up on is in no frontier.
+            if (len(self) or self._current) and self._floor == INF:
+                subtree.save(self.frontier())
+        subtree.raise_bound(min(self._floor, self._lowest_pruned))
+        subtree.close()
 
     def _cut_root(self) -> None:
         for rounds, found in enumerate(self._relaxation.converge(self._all)):
-            self._open = [(max(found.bound, self._open[0][0]), 0, None)]
+            self._open, self._stack = [(max(found.bound, self._subtree.bound), 0, None)], []
             left = relative_gap(found.value, found.bound)
             if found.is_worth_rounding(rounds):
                 self._hint(found.plan)
@@ -186,16 +194,27 @@ class Branching:
 
     def _report(self) -> None:
         nodes = [*self._open[:1], *self._stack, *self._current]
-        self._pricer.raise_bound(min([self._floor, self._lowest_pruned, *(n[0] for n in nodes)]))
-        if self._hive.frontier_wanted.is_set():
-            self._save()
-            self._hive.frontier_wanted.clear()
+        self._subtree.raise_bound(min([self._floor, self._lowest_pruned, *(n[0] for n in nodes)]))
+        # Where the other ranks help with each node's parts, they have work already.
+        lends = self._hive.objective < INF and not self._pricer.parts_are_dear
+        self._subtree.at_node(
+            self if self._floor == INF else None, self._pricer.problem.memory if lends else None
+        )
         self._solver.check_stop()
         self._between_nodes(0.0)
 
-    def _save(self) -> None:
-        nodes = [
-            (branch, bound) for bound, _, branch in (*self._open, *self._stack, *self._current)
-        ]
-        if nodes and self._floor == INF:  # a node that was given up on is in no frontier
-            self._hive.frontier = Frontier.of(nodes, self._pseudocosts.means())
+    def __len__(self) -> int:
+        return len(self._open) + len(self._stack)
+
+    def frontier(self) -> Frontier:
+        return self._frontier([*self._open, *self._stack, *self._current])
+
+    def take(self, share: float) -> Frontier:
+        """From a tree that is still at its root, none."""
+        nodes = [node for node in self._open if node[2] is not None]
+        given = {nodes[k][1]: nodes[k] for k in to_give(np.array([n[0] for n in nodes]), share)}
+        self._open = sorted(node for node in self._open if node[1] not in given)
+        return self._frontier(list(given.values()))
+
+    def _frontier(self, nodes: list[Node]) -> Frontier:
+        return Frontier.of(((node[2], node[0]) for node in nodes), self._pseudocosts.means())

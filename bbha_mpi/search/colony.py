@@ -12,11 +12,14 @@ import numpy as np
 
 from bbha_mpi.errors import InputError, SolverError, Stopped
 from bbha_mpi.problem.decomposition import Arrays, Decomposition
+from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search import roles
+from bbha_mpi.search.errands import SCOUT
 from bbha_mpi.search.exchange import HEADER, Exchange, Transport
 from bbha_mpi.search.hive import Hive, bee_ranks
+from bbha_mpi.search.payoff import MOST_FLYING, flying_share
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.state import SearchState, random_words
 from bbha_mpi.search.stopping import Stop
@@ -25,6 +28,7 @@ from bbha_mpi.settings import Settings, Tuning
 THREAD_NAME = "bbha search"
 # How long a rank that wants to stop waits for the others to answer.
 INTERRUPTED_PATIENCE, PATIENCE = 6.0, 120.0
+LAST_REPORT_SECONDS = 0.2  # for a borrower to list its open nodes, once the run has stopped
 
 
 class _Deserted(Exception):
@@ -44,7 +48,9 @@ class Colony:
         self._solver = make_solver(settings.solver)
         self._transport, self._start = transport, start
         self.hive = hive = Hive(settings, transport.rank, transport.size)
-        hive.incumbent, hive.bound, hive.frontier = start.incumbent, start.bound, start.frontier
+        hive.incumbent, hive.bound = start.incumbent, start.bound
+        if transport.rank == SCOUT:
+            hive.ledger.open(start.frontier or Frontier.root(), start.bound)
         hive.pool.add(start.cuts)
         for site in start.sites:
             hive.sites.offer(site)
@@ -82,7 +88,9 @@ class Colony:
     def _exchange_until_stopped(self) -> Stop:
         while True:
             started = time.thread_time()
+            self._lend()
             self.headers = self._exchange.round(self.hive, self._header())
+            self.hive.flying = float(self.headers["flying"][SCOUT])
             self._exchange_seconds += time.thread_time() - started
             if stop := Stop(int(self.headers["stop"].max())):
                 break
@@ -92,7 +100,18 @@ class Colony:
         self._solver.stop.set()
         if stop is Stop.FAILED:
             self._share_failure()
+        elif stop is not Stop.FINISHED and self.headers["tree_seconds"][1:].any():
+            self.join(LAST_REPORT_SECONDS)
+            self._exchange.round(self.hive, self._header())
         return stop
+
+    def _lend(self) -> None:
+        """An iteration needs every rank's bees, so under a limit on iterations they only fly."""
+        settings, hive = self._settings, self.hive
+        if hive.rank == SCOUT and settings.tuning.lending and settings.max_iterations is None:
+            hive.flying = 0.0 if settings.method == "benders" else flying_share(hive)
+            if hive.flying <= MOST_FLYING or settings.tuning.eager_lending:
+                hive.ledger.find_work()
 
     @property
     def searching(self) -> bool:
@@ -140,7 +159,8 @@ class Colony:
 
     def _header(self) -> Array:
         header = np.zeros(1, HEADER)
-        header["stop"], header["bound"] = self._stop, self.hive.bound
+        header["stop"], header["flying"] = self._stop, self.hive.flying
+        header["tree_seconds"] = self.hive.borrower.seconds
         header["iterations"], header["cuts"] = self.hive.iterations, self.hive.cuts_made
         header["lps"], header["exchange_seconds"] = self._solver.lps, self._exchange_seconds
         header["random"] = np.array(random_words(self._rng), np.uint64)
@@ -176,6 +196,9 @@ class Colony:
             "tree_cuts": self.hive.tree_cuts,
             "refutations": self.hive.refutations,
             "parts_lent": self.hive.errands.received,
+            "subtrees_lent": self.hive.ledger.lent,
+            "tree_seconds": float(headers["tree_seconds"].sum()),
+            "mail_bytes": self._exchange.mail_bytes,
             "rounds": self._exchange.rounds,
             "exchange_bytes": self._exchange.bytes,
             "exchange_seconds": float(headers["exchange_seconds"].sum()),

@@ -4,11 +4,12 @@ A solver's tolerances are absolute, at about 1e-6, and its arithmetic has 16 dig
 costs apart only where they come to between `SMALLEST` and `LARGEST` units.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bbha_mpi.problem.decomposition import Master
+from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF, power_of_two, typical
 
 SMALLEST, LARGEST = 10.0, 1e7
@@ -71,3 +72,11 @@ class CostScale:
 
     def scaled(self, total: float) -> float:
         return (total - self.offset) / self.unit
+
+    def in_totals(self, frontier: Frontier) -> Frontier:
+        bound, pseudocosts = frontier.bound * self.unit, frontier.pseudocosts * self.unit
+        return replace(frontier, bound=bound + self.offset, pseudocosts=pseudocosts)
+
+    def in_units(self, frontier: Frontier) -> Frontier:
+        bound = (frontier.bound - self.offset) / self.unit
+        return replace(frontier, bound=bound, pseudocosts=frontier.pseudocosts / self.unit)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.search.errands import SCOUT
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.state import RANDOM_WORDS
 
@@ -17,12 +18,14 @@ HEADER = np.dtype(
         ("news_bytes", np.int64),
         ("incumbent_bytes", np.int64),
         ("objective", np.float64),
-        ("bound", np.float64),
+        ("mail_bytes", np.int64),
+        ("flying", np.float64),
         ("stop", np.int64),
         ("iterations", np.int64),
         ("lps", np.int64),
         ("cuts", np.int64),
         ("exchange_seconds", np.float64),
+        ("tree_seconds", np.float64),
         ("random", np.uint64, RANDOM_WORDS),
     ]
 )
@@ -41,7 +44,7 @@ class Crowd(NamedTuple):
 
 
 class Transport(Protocol):
-    """Collectives on byte arrays. Each starts at once, and gives a test for its completion."""
+    """Transfers of byte arrays. Each starts at once, and gives a test for its completion."""
 
     rank: int
     size: int
@@ -49,6 +52,8 @@ class Transport(Protocol):
 
     def allgather(self, mine: Array, everyone: Array) -> Done: ...
     def broadcast(self, data: Array, root: int) -> Done: ...
+    def send(self, data: Array, to: int) -> Done: ...
+    def receive(self, data: Array, sender: int) -> Done: ...
 
 
 class Alone:
@@ -61,6 +66,12 @@ class Alone:
     def broadcast(self, data: Array, root: int) -> Done:
         return lambda: True
 
+    def send(self, data: Array, to: int) -> Done:
+        raise ValueError(f"there is no rank {to}")
+
+    def receive(self, data: Array, sender: int) -> Done:
+        raise ValueError(f"there is no rank {sender}")
+
 
 class Exchange:
     """Runs beside the search, in another thread. `idle` is called while a collective is open."""
@@ -69,12 +80,17 @@ class Exchange:
         self._transport, self._idle = transport, idle
         self._pause = min(0.001 * transport.crowd.ranks_per_core, 0.015)
         self._agreed = INF  # the best objective that every rank has
-        self.rounds = self.bytes = 0
+        self.rounds = self.bytes = self.mail_bytes = 0
 
     def round(self, hive: Hive, header: Array) -> Array:
-        """Swap headers, then news; then the best new incumbent, which only its finder sends."""
+        """Swap headers, then news, then the best new incumbent, and last the letters on loans.
+
+        So a report arrives after every plan that pruned its subtree.
+        """
         if self._transport.size == 1:
             return header
+        mail = {to: _pack(letters) for to, letters in hive.take_mail().items()}
+        header["mail_bytes"] = sum(map(len, mail.values()))
         rank, news, incumbent = self._transport.rank, hive.take_news(), hive.incumbent
         if incumbent is not None and incumbent.objective >= self._agreed:
             incumbent = None
@@ -94,8 +110,28 @@ class Exchange:
             hive.improve(_unpack(data))
             self._agreed = float(headers["objective"][finder])
             self.bytes += size
+        for data in self._deliver(mail, headers["mail_bytes"]):
+            for letter in _unpack(data):
+                hive.read(letter)
         self.rounds += 1
         return headers
+
+    def _deliver(self, mail: dict[int, Array], sent: Array) -> list[Array]:
+        """Point to point, so that a subtree costs the same on any number of ranks."""
+        transport, lengths = self._transport, np.zeros(len(sent), np.int64)
+        if sent[SCOUT]:
+            lengths[list(mail)] = [len(data) for data in mail.values()]
+            self._wait(transport.broadcast(lengths.view(np.uint8), SCOUT))
+        if transport.rank == SCOUT:
+            expected = {rank: size for rank, size in enumerate(sent.tolist()) if rank != SCOUT}
+        else:
+            expected = {SCOUT: int(lengths[transport.rank])}
+        inbox = {sender: np.empty(size, np.uint8) for sender, size in expected.items() if size}
+        transfers = [transport.receive(data, sender) for sender, data in inbox.items()]
+        for done in transfers + [transport.send(data, to) for to, data in mail.items()]:
+            self._wait(done)
+        self.mail_bytes += sum(map(len, [*inbox.values(), *mail.values()]))
+        return list(inbox.values())
 
     def rest_seconds(self, errand_age: float = INF) -> float:
         """Between rounds. A round costs a core more with each sender, and each rank on it."""

@@ -1,21 +1,26 @@
 """What one rank knows of the search, shared between its searching and exchanging threads."""
 
 import threading
+import time
 from collections import deque
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 from bbha_mpi.problem.decomposition import Cuts, Incumbent
-from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF, Array
-from bbha_mpi.search.errands import Answer, Errand, Errands
+from bbha_mpi.search.errands import SCOUT, Answer, Errand, Errands
+from bbha_mpi.search.ledger import Ledger
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.sites import FittestSites, LineageSites, Site
+from bbha_mpi.search.subtree import Borrower, Call, Loan, Report
 from bbha_mpi.settings import Settings
 
 PRICINGS_PER_ROUND = 8
 ROUND_BYTES = 2 * 2**20  # of cuts, over all ranks
 REFUTING = 1e-6  # of its cost, by which a plan must be below the bound to refute it
+NOTABLE = 0.002  # of the gap, for an improvement to count as a success
+Letter = Loan | Call | Report
 T = TypeVar("T")
 
 
@@ -46,8 +51,8 @@ class Hive:
         self.exhausted = False  # the scout's tree has no node left
         self.concluded = False  # and what it claims has stood an audit, or has been given up
         self.refutations = 0
-        self.frontier: Frontier | None = None
-        self.frontier_wanted = threading.Event()
+        self.started = self.succeeded = time.monotonic()  # the last notable improvement
+        self.flying = 1.0  # the share of a bee's time that flights deserve, as the scout sees it
         self.deadline = INF  # on the monotonic clock
         self.iterations = 0
         self.cuts_made = 0
@@ -56,6 +61,10 @@ class Hive:
         self._cuts: deque[Cuts] = deque(maxlen=PRICINGS_PER_ROUND)
         self._sites: deque[Site] = deque(maxlen=4 * settings.nb)
         self._hints: deque[Array] = deque(maxlen=1)
+        self._letters: deque[tuple[int, Letter]] = deque()
+        eager, send = settings.tuning.eager_lending, partial(self._post, SCOUT)
+        self.borrower = Borrower(send, rank != SCOUT, eager)
+        self.ledger = Ledger(size, self._post, self.raise_bound, eager)  # empty on a bee's rank
 
     @property
     def objective(self) -> float:
@@ -68,11 +77,18 @@ class Hive:
                 if incumbent.objective + REFUTING * abs(incumbent.objective) < self.bound:
                     self.retract()
                     self.refutations += 1
+                gap = self.objective - self.bound
+                if incumbent.objective < self.objective - (NOTABLE * gap if gap < INF else 0.0):
+                    self.succeeded = time.monotonic()
                 self.incumbent = incumbent
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, min(float(bound), self.objective))
 
     def retract(self) -> None:
         """Give up the bound and the open nodes, since a plan has been found below them."""
-        self.bound, self.frontier, self.exhausted = -INF, None, False
+        self.ledger.start_again()
+        self.bound, self.exhausted = -INF, False
 
     def add_cuts(self, cuts: Cuts) -> None:
         self.pool.add(cuts)
@@ -85,7 +101,7 @@ class Hive:
                 self._sites.append(site)
 
     def add_hint(self, point: Array) -> None:
-        (self._hints if self.size > 1 else self.hints).append(point)
+        (self._hints if self.size > 1 and self.rank == SCOUT else self.hints).append(point)
 
     def take_news(self) -> News | None:
         """Empty the outbox. Of the cuts, the latest go that fit this rank's share of a round."""
@@ -93,6 +109,25 @@ class Hive:
         cuts = cuts[-max(1, ROUND_BYTES // self.size // (8 * cuts.slope.shape[1] + 16)) :]
         news = News(cuts, _drain(self._sites), _drain(self._hints), _drain(self.errands.outbox))
         return news if len(cuts) or news.sites or news.hints or news.errands else None
+
+    def _post(self, to: int, letter: Letter) -> None:
+        if to == self.rank:
+            self.read(letter)
+        else:
+            self._letters.append((to, letter))
+
+    def take_mail(self) -> dict[int, list[Letter]]:
+        """By addressee. Letters pass only between the scout and one bee."""
+        mail: dict[int, list[Letter]] = {}
+        for to, letter in _drain(self._letters):
+            mail.setdefault(to, []).append(letter)
+        return mail
+
+    def read(self, letter: Letter) -> None:
+        if isinstance(letter, Report):
+            self.ledger.receive(letter)
+        else:
+            self.borrower.receive(letter)
 
     def receive(self, news: list[News]) -> None:
         self.pool.add(Cuts.join([item.cuts for item in news]))

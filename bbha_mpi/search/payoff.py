@@ -1,14 +1,23 @@
 """Shares a rank's work between its bees and the proof, by how lately their flights have paid."""
 
+import time
 from collections.abc import Iterator
 
-from bbha_mpi.problem.linear import INF
+from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.pricer import Pricer
 
 LEAST_SHARE = 0.15  # of the other work, that flights always get
 PERSISTENCE = 3.0  # times the work that their last success took, for which they get an equal share
-NOTABLE = 0.002  # of the gap, for an improvement to count as a success
 FIRST_FLIGHTS = 8  # that count as successes, since a new site takes a few to settle
+GRACE = 1.0  # times the seconds that the last success took, for which bees only fly
+LEAST_FLYING, MOST_FLYING = 0.05, 0.6  # of the time of a bee that has a subtree
+
+
+def flying_share(hive: Hive) -> float:
+    """Of a bee's time, where it could also search a subtree: less, the longer since a success."""
+    now = time.monotonic() - hive.started
+    share = GRACE * (hive.succeeded - hive.started) / max(now, 1e-9)
+    return min(max(share, LEAST_FLYING), 1.0)
 
 
 class Payoff:
@@ -27,11 +36,9 @@ class Payoff:
 
     def fly(self, flights: Iterator[None]) -> None:
         solver, hive = self._pricer.solver, self._pricer.hive
-        before, objective, helped = solver.work, hive.objective, self._pricer.work_for_others
+        before, succeeded, helped = solver.work, hive.succeeded, self._pricer.work_for_others
         next(flights)
         self._work += solver.work - before - (self._pricer.work_for_others - helped) + 1e-3
         self._flights += 1
-        gap = objective - hive.bound
-        gained = hive.objective < objective - (NOTABLE * gap if gap < INF else 0.0)
-        if gained or self._flights <= FIRST_FLIGHTS:
+        if hive.succeeded > succeeded or self._flights <= FIRST_FLIGHTS:
             self._work_at_success = self._work

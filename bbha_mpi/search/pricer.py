@@ -30,7 +30,7 @@ class Pricer:
         self._tuning = tuning
         self._cache: OrderedDict[bytes, _Known] = OrderedDict()
         self._adopted: Incumbent | None = None
-        self._work_per_part = INF
+        self._work_per_part, self.parts_are_dear = INF, False
         self.source = "scout" if hive.rank == 0 else f"bee {hive.rank}"
         self.helps_scout = True  # between the parts of its own pricings
         self.work_for_others = 0.0  # done there
@@ -118,7 +118,7 @@ class Pricer:
 
     def raise_bound(self, bound: float) -> None:
         if bound == INF or not self.problem.unbounded_if_feasible:
-            self.hive.bound = max(self.hive.bound, min(float(bound), self.hive.objective))
+            self.hive.raise_bound(bound)
 
     def start_afresh(self) -> None:
         """Forget all prices and cuts, and take up the bound that needs neither."""
@@ -137,7 +137,8 @@ class Pricer:
 
     def share(self, request: Array, parts: int) -> list[Arrays]:
         errands, solver = self.hive.errands, self.solver
-        lend = self._tuning.errands and self._work_per_part * parts > WORTH_SHARING
+        lend = self.parts_are_dear = self._work_per_part * parts > WORTH_SHARING and parts > 1
+        lend &= self._tuning.errands
         # Each series of warm LPs costs its helpers memory, so only the scout and one bee lend.
         lend &= self.problem.own_relaxation is None or self.rank <= 1
         spent: list[float] = []

@@ -15,14 +15,26 @@ from bbha_mpi.settings import Settings
 TREES = 3  # whose claims may be refuted, before only the floors' bound is given
 LEAST_AUDIT, AUDIT_SHARE = 0.02, 0.01  # of work, and of the work on this rank's LPs so far
 MOST_NEIGHBOURS = 200
+IDLE_SECONDS = 0.002
 
 
 class _Decided(Exception):
     """The tree's claim has closed the gap, or has been refuted."""
 
 
+def make_tree(
+    pricer: Pricer,
+    settings: Settings,
+    between_nodes: Callable[[float], None],
+    cautious: bool = False,
+) -> Branching | Scout:
+    if relaxation := pricer.problem.own_relaxation:
+        return Branching(pricer, relaxation, settings, between_nodes)
+    return Scout(pricer, settings, between_nodes, cautious)
+
+
 def prove(pricer: Pricer, settings: Settings, between_nodes: Callable[[float], None]) -> None:
-    hive, problem = pricer.hive, pricer.problem
+    hive = pricer.hive
 
     def at_node(work: float) -> None:
         between_nodes(work)
@@ -31,14 +43,17 @@ def prove(pricer: Pricer, settings: Settings, between_nodes: Callable[[float], N
 
     for attempt in range(TREES):
         refuted = hive.refutations
-        tree = (
-            Branching(pricer, problem.own_relaxation, settings, at_node)
-            if problem.own_relaxation
-            else Scout(pricer, settings, at_node, cautious=attempt > 0)
-        )
+        tree = make_tree(pricer, settings, at_node, cautious=attempt > 0)
         try:
             at_node(0.0)
-            tree.run()
+            while not hive.ledger.is_settled:
+                if hive.borrower.has_loan:
+                    hive.borrower.search(tree.run)
+                else:
+                    pricer.solver.stop.wait(IDLE_SECONDS)
+                    pricer.solver.check_stop()
+                    at_node(0.0)
+            hive.exhausted = True
         except _Decided:
             pass
         if settings.tuning.audit:

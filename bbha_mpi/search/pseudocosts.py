@@ -12,8 +12,8 @@ MOST_TRIALS = 20  # at one node
 
 
 class Pseudocosts:
-    def __init__(self, size: int, saved: Frontier | None) -> None:
-        known = np.full((size, 2), np.nan) if saved is None else saved.pseudocosts
+    def __init__(self, size: int, saved: Frontier) -> None:
+        known = saved.pseudocosts if len(saved.pseudocosts) else np.full((size, 2), np.nan)
         self._trials = np.isfinite(known).all(axis=1).astype(int)
         self._sums = np.where(self._trials[:, None] > 0, known, 0.0)
 

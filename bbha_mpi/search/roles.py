@@ -1,18 +1,19 @@
 """What the searching thread of each rank does."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
 from bbha_mpi.errors import Stopped
 from bbha_mpi.search.bees import Bees
 from bbha_mpi.search.exchange import Crowd
-from bbha_mpi.search.payoff import Payoff
+from bbha_mpi.search.payoff import MOST_FLYING, Payoff
 from bbha_mpi.search.pricer import Pricer
-from bbha_mpi.search.proof import prove
+from bbha_mpi.search.proof import IDLE_SECONDS, make_tree, prove
+from bbha_mpi.search.subtree import Subtree
 from bbha_mpi.settings import Settings
 
-IDLE_SECONDS = 0.002
 TURN_SECONDS = 0.1  # for each rank that shares the core
 HEAD_START = 0.3  # work for the bees of a lone rank before its tree starts
 
@@ -66,16 +67,20 @@ def _forage(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd:
     if settings.method != "benders":
         flights = Bees(pricer, settings, rng, sharing).flights()
         if sharing > 1:
-            solver.stop.wait(crowd.ahead * turn)
-    began, payoff = time.thread_time(), Payoff(pricer)
+            _wait_for_turn(pricer, crowd.ahead * turn)
+    began, payoff, borrower = time.thread_time(), Payoff(pricer), pricer.hive.borrower
+    borrowing = _Borrowing(pricer, settings, flights)
     # The scout's parts never run out, so the first bee rank must put its own first to fly at all.
     leads = pricer.problem.own_relaxation is not None and pricer.rank <= 1
     while True:
         solver.check_stop()
         grounded = _spent(pricer, settings) or _awaits_hint(pricer, settings)
         pricer.helps_scout = flights is None or grounded or not (leads and payoff.is_due())
-        if (used := time.thread_time() - began) >= turn:
-            solver.stop.wait(used * (sharing - 1))
+        if borrower.has_loan:
+            borrower.search(borrowing.run)
+            began = time.thread_time()
+        elif (used := time.thread_time() - began) >= turn:
+            _wait_for_turn(pricer, used * (sharing - 1))
             began = time.thread_time()
         elif pricer.helps_scout and errands.run_one(pricer.problem.solve_part):
             pass
@@ -83,6 +88,36 @@ def _forage(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd:
             solver.stop.wait(IDLE_SECONDS * crowd.ranks_per_core)
         else:
             payoff.fly(flights)
+
+
+def _wait_for_turn(pricer: Pricer, seconds: float) -> None:
+    """A subtree does not wait, since the proof would wait with it."""
+    end = time.monotonic() + seconds
+    while (left := end - time.monotonic()) > 0 and not pricer.hive.borrower.has_loan:
+        pricer.solver.stop.wait(min(left, TURN_SECONDS / 4))
+        pricer.solver.check_stop()
+
+
+class _Borrowing:
+    """Searches subtrees on a bee's rank, and flies between their nodes for the flights' share."""
+
+    def __init__(self, pricer: Pricer, settings: Settings, flights: Iterator[None] | None) -> None:
+        self._pricer, self._flights = pricer, flights
+        self._tree = make_tree(pricer, settings, self._between_nodes)
+        self._clock = self._owed = 0.0
+
+    def run(self, subtree: Subtree) -> None:
+        self._pricer.problem.recall(subtree.memory)
+        self._clock = time.thread_time()
+        self._tree.run(subtree)
+
+    def _between_nodes(self, _: float) -> None:
+        share, now = min(self._pricer.hive.flying, MOST_FLYING), time.thread_time()
+        self._owed += (now - self._clock) * share / (1 - share)
+        while self._flights is not None and time.thread_time() - now < self._owed:
+            next(self._flights)
+        self._clock = time.thread_time()
+        self._owed -= self._clock - now
 
 
 class _Interleaved:

@@ -1,4 +1,4 @@
-"""The scout: one branch-and-bound tree with lazy Benders cuts, which proves the optimum."""
+"""The scout's branch-and-bound tree with lazy Benders cuts, or a subtree that it has lent."""
 
 from collections import deque
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bbha_mpi.problem.decomposition import Cuts
-from bbha_mpi.problem.frontier import Frontier
+from bbha_mpi.problem.frontier import Frontier, OpenNodes
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.solver import Rows, TreeTask
 from bbha_mpi.search.cost_scale import BLIND, CostScale
@@ -15,6 +15,7 @@ from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.neighbourhood import Neighbourhood
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.root import cut_root
+from bbha_mpi.search.subtree import Subtree
 from bbha_mpi.settings import Settings
 
 PATIENCE = 12  # underrated plans before the relaxation is tightened; doubles each time
@@ -27,6 +28,22 @@ HINT_EVERY = 10  # fractional points
 
 class _Replant(Exception):
     """The tree must be loaded again, with a tighter relaxation or in another scale."""
+
+
+class _Totals:
+    """A solver's open nodes, with their bounds in the problem's own units."""
+
+    def __init__(self, nodes: OpenNodes, scale: CostScale) -> None:
+        self._nodes, self._scale = nodes, scale
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def frontier(self) -> Frontier:
+        return self._scale.in_totals(self._nodes.frontier())
+
+    def take(self, share: float) -> Frontier:
+        return self._scale.in_totals(self._nodes.take(share))
 
 
 class Scout:
@@ -54,23 +71,38 @@ class Scout:
         self._points = 0
         self._work_before = self._work = 0.0
         self._master: MasterModel
+        self._root_cuts: Cuts | None = None
         self._scale: CostScale
+        self._subtree: Subtree
 
-    def run(self) -> None:
-        problem, hive, tuning = self._problem, self._hive, self._settings.tuning
-        cuts = cut_root(self._pricer) if problem.convex and tuning.fractional_cuts else Cuts.none()
-        self._scale = CostScale.of(problem.master, hive.bound, hive.objective)
-        while True:
+    def run(self, subtree: Subtree) -> None:
+        problem, hive, self._subtree = self._problem, self._hive, subtree
+        if self._root_cuts is None:
+            cutting = problem.convex and self._settings.tuning.fractional_cuts
+            self._root_cuts = cut_root(self._pricer) if cutting else Cuts.none()
+        self._scale = CostScale.of(problem.master, self._bound, hive.objective)
+        concluded = False
+        while not concluded:
             try:
-                if self._concludes(self._solver.search(self._task(cuts), self)):
-                    break
+                concluded = self._concludes(self._solver.search(self._task(self._root_cuts), self))
             except _Replant:
-                if hive.frontier is not None and len(hive.frontier) < SMALL_TREE:
-                    hive.frontier = None
+                if subtree.is_whole_tree and len(subtree.frontier) < SMALL_TREE:
+                    subtree.save(Frontier.root())
             self._work_before = self._work
-            if not self._scale.suits(hive.bound, hive.objective):
-                self._scale = CostScale.of(problem.master, hive.bound, hive.objective)
-        hive.exhausted = True
+            if not self._suits():
+                self._scale = CostScale.of(problem.master, self._bound, hive.objective)
+        subtree.close()
+
+    @property
+    def _bound(self) -> float:
+        return min(max(self._subtree.bound, self._hive.bound), self._hive.objective)
+
+    def _suits(self) -> bool:
+        return self._scale.suits(self._bound, self._hive.objective)
+
+    def _raise_bound(self, bound: float) -> None:
+        if bound == INF or not self._problem.unbounded_if_feasible:
+            self._subtree.raise_bound(bound)
 
     def _task(self, cuts: Cuts) -> TreeTask:
         problem, scale, settings = self._problem, self._scale, self._settings
@@ -81,7 +113,7 @@ class Scout:
             self._master.with_cuts(cuts),
             self._master.plan_size,
             self._master.watched,
-            self._convert(self._hive.frontier, scale.scaled, 1 / scale.unit),
+            scale.in_units(self._subtree.frontier),
             settings.method == "benders" or problem.guide is None,
             settings.tuning.tree_megabytes,
             settings.seed,
@@ -90,45 +122,38 @@ class Scout:
     def _concludes(self, floor: float) -> bool:
         """Take up the bound of an exhausted tree. Say whether no other scale could do better."""
         hive, scale = self._hive, self._scale
-        hive.frontier = None
-        if hive.objective == -INF or scale.can_prove(hive.bound, hive.objective):
-            self._pricer.raise_bound(INF if floor == INF else scale.believed(floor))
+        if hive.objective == -INF or scale.can_prove(self._bound, hive.objective):
+            self._raise_bound(INF if floor == INF else scale.believed(floor))
             return True
-        self._pricer.raise_bound(scale.believed(min(floor, self.cutoff)))
+        self._subtree.save(Frontier.root())
+        self._raise_bound(scale.believed(min(floor, self.cutoff)))
         if hive.objective == INF and floor == INF:
             self._scale = replace(scale, unit=BLIND)
             return False
         self._between_nodes(self._work)
-        if hive.objective < INF and scale.suits(hive.bound, hive.objective):
+        if hive.objective < INF and self._suits():
             # Capped costs keep the bound too low to move the scale, so the incumbent must.
             self._scale = CostScale.of(self._problem.master, hive.objective, hive.objective)
-        return self._scale == scale and scale.suits(hive.bound, hive.objective)
-
-    @staticmethod
-    def _convert(
-        frontier: Frontier | None, bound: Callable[[float], float], factor: float
-    ) -> Frontier | None:
-        if frontier is None:
-            return None
-        bounds = bound(0.0) + factor * frontier.bound
-        return replace(frontier, bound=bounds, pseudocosts=factor * frontier.pseudocosts)
+        return self._scale == scale and self._suits()
 
     @property
     def cutoff(self) -> float:
         return self._scale.scaled(self._hive.objective)
 
-    def at_node(self, bound: float, work: float, frontier: Callable[[], Frontier] | None) -> None:
-        hive = self._hive
-        self._pricer.raise_bound(self._scale.believed(bound))
-        if hive.frontier_wanted.is_set():
-            if frontier is not None:
-                self.at_exit(frontier())
-            hive.frontier_wanted.clear()
+    def at_node(self, bound: float, work: float, nodes: OpenNodes | None) -> None:
+        scale, objective = self._scale, self._hive.objective
+        self._raise_bound(scale.believed(bound))
+        sound = nodes is not None and scale.unit != BLIND and self._suits()
+        lends = sound and scale.can_prove(self._bound, objective)
+        self._subtree.at_node(
+            _Totals(nodes, scale) if sound and nodes is not None else None,
+            self._problem.memory if lends else None,
+        )
         self._solver.check_stop()
         self._work = self._work_before + work
         self._try_suggestion()
         self._between_nodes(self._work)
-        if not self._scale.suits(hive.bound, hive.objective):
+        if not self._suits():
             raise _Replant
         if len(self._underrated) >= self._patience and not self._cautious:
             self._pricer.catch_up()
@@ -156,9 +181,8 @@ class Scout:
 
     def at_exit(self, frontier: Frontier) -> None:
         """Nodes that were pruned in a scale that does not suit must be searched again."""
-        hive, scale = self._hive, self._scale
-        sound = scale.unit != BLIND and scale.suits(hive.bound, hive.objective)
-        hive.frontier = self._convert(frontier, scale.total, scale.unit) if sound else None
+        sound = self._scale.unit != BLIND and self._suits()
+        self._subtree.save(self._scale.in_totals(frontier) if sound else Frontier.root())
 
     def suggest(self, point: Array) -> None:
         plan = self._master.rounded(self._master.split(point)[0])

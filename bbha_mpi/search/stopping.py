@@ -6,10 +6,10 @@ from enum import IntEnum
 
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.search.hive import Hive
+from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.settings import Settings
 
 BEES_PATIENCE = 200  # iterations without improvement, for bees that have no limit and no proof
-NUMERICAL_GAP = 1e-6  # what an exhausted tree may leave open and still count as a proof
 AUDIT_SECONDS, AUDIT_SHARE = 2.0, 0.05  # and of the job so far, that a proof waits for its audit
 
 

@@ -16,7 +16,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 from bbha_mpi.errors import SolverError
 from bbha_mpi.problem.linear import INF, Array, LinearModel
 from bbha_mpi.problem.solver import Listener, Rows, TreeTask, work
-from bbha_mpi.solvers.scip_nodes import OpenNodes
+from bbha_mpi.solvers.scip_nodes import ScipNodes
 
 PARAMETERS = {
     # Nothing that reasons from the visible rows alone may discard a plan.
@@ -57,7 +57,7 @@ class ScipTree:
         scip.hideOutput()
         self._originals = load_model(scip, task.model, repeat(""))[: task.watched]
         self._columns: list[Any] = []
-        self._nodes: OpenNodes
+        self._nodes: ScipNodes
         self._configure()
         self._include_plugins()
 
@@ -123,7 +123,7 @@ class ScipTree:
                 scip.catchEvent(SCIP_EVENTTYPE.NODEFOCUSED, self)
 
             def eventexec(self, _: Any) -> None:
-                tree._guard(tree._report, None)
+                tree._guard(tree._focus, None)
 
         class Reopen(pyscipopt.Branchrule):
             def branchexeclp(self, _: bool) -> Result:
@@ -155,7 +155,12 @@ class ScipTree:
     def _start(self) -> None:
         self._columns = [self._scip.getTransformedVar(column) for column in self._originals]
         plan = self._columns[: self._task.plan_size]
-        self._nodes = OpenNodes(self._scip, plan, self._task.frontier)
+        self._nodes = ScipNodes(self._scip, plan, self._task.frontier)
+
+    def _focus(self) -> None:
+        scip = self._scip
+        if not (scip.inProbing() or scip.getCurrentNode() is None or self._nodes.skip_if_given()):
+            self._report()
 
     def _report(self) -> None:
         scip = self._scip
@@ -165,7 +170,7 @@ class ScipTree:
         iterations = scip.getNLPIterations() + scip.getNStrongbranchLPIterations()
         done = work(iterations + 30 * scip.getNNodes(), sum(self._task.model.matrix.shape))
         bound = -INF if scip.isInfinity(-bound) else min(bound, self._floor)
-        self._listener.at_node(bound, done, self._nodes.frontier if self._floor == INF else None)
+        self._listener.at_node(bound, done, self._nodes if self._floor == INF else None)
         self._lower_cutoff()
 
     def _lower_cutoff(self) -> None:

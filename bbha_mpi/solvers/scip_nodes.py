@@ -5,26 +5,51 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_BRANCHDIR, SCIP_RESULT
 
-from bbha_mpi.problem.frontier import Branch, Frontier, path
+from bbha_mpi.problem.frontier import Branch, Frontier, path, to_give
 from bbha_mpi.problem.linear import INF
 
 UPPER_BOUND = 1  # SCIP_BOUNDTYPE_UPPER
 DIRECTIONS = (SCIP_BRANCHDIR.DOWNWARDS, SCIP_BRANCHDIR.UPWARDS)
 
 
-class OpenNodes:
-    def __init__(self, scip: Any, plan: list[Any], saved: Frontier | None) -> None:
+class ScipNodes:
+    def __init__(self, scip: Any, plan: list[Any], saved: Frontier) -> None:
         self._scip, self._plan = scip, plan
         self._position = {column.ptr(): k for k, column in enumerate(plan)}
-        self._saved = saved if saved is not None and (saved.leaf >= 0).all() else None
+        self._saved = None if saved.is_root else saved
         self._planted: dict[int, Branch | None] = {}
+        self._given: set[int] = set()
+
+    def __len__(self) -> int:
+        """Too few, if SCIP has pruned nodes that were given away."""
+        return max(int(self._scip.getNLeaves() + self._scip.getNSiblings()) - len(self._given), 0)
 
     def frontier(self) -> Frontier:
         if self._saved is not None:
             return self._saved
-        scip = self._scip
-        known = dict(self._planted)
-        nodes = [scip.getCurrentNode(), *(node for kind in scip.getOpenNodes() for node in kind)]
+        return self._frontier([self._scip.getCurrentNode(), *self._waiting()])
+
+    def take(self, share: float) -> Frontier:
+        nodes = self._waiting()
+        nodes = [nodes[k] for k in to_give(np.array([n.getLowerbound() for n in nodes]), share)]
+        self._given.update(node.getNumber() for node in nodes)
+        return self._frontier(nodes)
+
+    def skip_if_given(self) -> bool:
+        """Cutting a node off while it waits would disorder SCIP's queue, and falsify its bound."""
+        node = self._scip.getCurrentNode()
+        if is_given := node.getNumber() in self._given:
+            self._given.remove(node.getNumber())
+            self._scip.cutoffNode(node)
+        return is_given
+
+    def _waiting(self) -> list[Any]:
+        nodes = {node.getNumber(): node for kind in self._scip.getOpenNodes() for node in kind}
+        self._given &= nodes.keys()
+        return [node for number, node in nodes.items() if number not in self._given]
+
+    def _frontier(self, nodes: list[Any]) -> Frontier:
+        scip, known = self._scip, dict(self._planted)
         bounds = [node.getLowerbound() for node in nodes]
         pseudocosts = [[scip.getVarPseudocost(v, way) for way in DIRECTIONS] for v in self._plan]
         return Frontier.of(

@@ -1,62 +1,12 @@
-"""Several ranks as threads of one process, with no MPI."""
-
-import itertools
-import time
-from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
-
 import pytest
 import reference
 from networks import random_case, write_case
+from threads import in_threads
 
 from bbha_mpi import solve
-from bbha_mpi.output.progress import Log
-from bbha_mpi.run import job
-from bbha_mpi.run.loading import load
-from bbha_mpi.run.request import Request
 from bbha_mpi.search import pricer
-from bbha_mpi.search.exchange import Crowd
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.case.generate import generate
-
-
-class ThreadTransport:
-    crowd = Crowd()
-
-    def __init__(self, rank, size, board):
-        self.rank, self.size, self._board, self._calls = rank, size, board, itertools.count()
-
-    def _post(self, data, deliver):
-        posts = self._board[next(self._calls)]
-        posts[self.rank] = data.copy()
-        return lambda: len(posts) == self.size and deliver(posts) is None
-
-    def allgather(self, mine, everyone):
-        return self._post(
-            mine, lambda posts: everyone.__setitem__(..., [posts[r] for r in range(self.size)])
-        )
-
-    def broadcast(self, data, root):
-        return self._post(data, lambda posts: data.__setitem__(..., posts[root]))
-
-
-def in_threads(path, size, tuning):
-    board = defaultdict(dict)
-    request = Request(
-        lambda: load(path),
-        {},
-        None,
-        False,
-        time.monotonic(),
-        lambda: False,
-        Log(False),
-        tuning=tuning,
-    )
-    with ThreadPoolExecutor(size) as pool:
-        return list(
-            pool.map(lambda rank: job.run(request, ThreadTransport(rank, size, board)), range(size))
-        )
-
 
 SWITCHES = [name for name, value in vars(Tuning()).items() if value is True]
 

@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 from bbha_mpi import InputError, solve
 from bbha_mpi.errors import Stopped
+from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF, LinearModel
 from bbha_mpi.problem.solver import LpStatus, Rows, TreeTask
 from bbha_mpi.solvers import OpenSolver, make_solver
@@ -103,7 +104,7 @@ class Knapsacks:
             np.array([-INF]),
             self.room[:1],
         )
-        self.cutoff, self.budget, self.frontier, self.bounds = INF, INF, None, []
+        self.cutoff, self.budget, self.frontier, self.bounds = INF, INF, Frontier.root(), []
 
     def search(self, solver):
         size = self.model.size

@@ -91,5 +91,7 @@ class LearntBlocks:
         return self.ladder.to_arrays("ladder") | self.master.to_arrays("master")
 
     def recall(self, arrays: Arrays) -> None:
-        self.ladder = Blocks.from_arrays(arrays, "ladder")
+        """A ladder that has been learnt here is kept."""
+        if not self.revision:
+            self._use(Blocks.from_arrays(arrays, "ladder"))
         self.master = Blocks.from_arrays(arrays, "master")

@@ -40,7 +40,8 @@ class PartPlanning(Decomposition):
         def on(track: int) -> PartRelaxation:
             return PartRelaxation(self._solver, self._parts, self._pricing, search, track)
 
-        self.own_relaxation = self._scouts = on(SCOUTS_TRACK)
+        # On a bee's rank, it is for subtrees.
+        self.own_relaxation = self._scouts = on(1 + search.rank if search.rank else SCOUTS_TRACK)
         self._bees = on(1 + search.rank)
         if self._recalled is not None:
             self._scouts.centre = self._bees.centre = self._recalled
@@ -69,3 +70,5 @@ class PartPlanning(Decomposition):
 
     def recall(self, memory: Arrays) -> None:
         self._recalled = memory.get("centre")
+        if self.own_relaxation and self._recalled is not None:
+            self._scouts.centre = self._recalled

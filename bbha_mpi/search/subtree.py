@@ -1,0 +1,158 @@
+"""One rank's part of the tree, and the messages by which it is lent and accounted for."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+
+from bbha_mpi.problem.decomposition import Arrays
+from bbha_mpi.problem.frontier import Frontier, OpenNodes
+from bbha_mpi.problem.linear import INF
+
+# Loading a tree takes a tenth of a second, which a smaller or younger one would not repay.
+FEWEST_NODES, LEAST_SECONDS = 12, 0.15
+BOUND_SECONDS = 0.05  # between a borrower's reports of its bound
+LISTING_SECONDS, LISTING_SHARE = 1.0, 0.02  # the least time between its lists of nodes; most spent
+
+
+@dataclass(frozen=True)
+class Loan:
+    """`memory` is the giver's, so that the borrower starts from the same master."""
+
+    number: int
+    frontier: Frontier
+    bound: float
+    memory: Arrays = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Call:
+    """Asks the holder of a loan for a share of its open nodes. None withdraws the loan."""
+
+    number: int
+    share: float | None
+
+
+@dataclass(frozen=True)
+class Report:
+    """No plan that is left in the loan is cheaper than both `bound` and the sender's incumbent."""
+
+    number: int
+    bound: float
+    spare: int  # open nodes, or 0 if it would not give any
+    frontier: Frontier | None = None  # all that are left, if they have been listed again
+    given: Loan | None = None  # in answer to a call. It may have no nodes
+    closed: bool = False
+
+
+class Withdrawn(Exception):
+    """The ledger no longer counts on this subtree."""
+
+
+class Subtree:
+    """The exchange thread calls `hear`, and the search thread the rest.
+
+    A `remote` one is on a bee's rank, and lists its nodes unasked. An `eager` one keeps a call
+    until it has a node to give.
+    """
+
+    def __init__(
+        self, loan: Loan, send: Callable[[Report], None], remote: bool, eager: bool
+    ) -> None:
+        self.number, self.frontier, self.bound = loan.number, loan.frontier, loan.bound
+        self.memory, self.is_whole_tree = loan.memory, loan.frontier.is_root
+        self._send, self._remote, self._eager = send, remote, eager
+        self._called, self._withdrawn, self._spare = 0.0, False, 0
+        self._began, self._report_due, self.listing_wanted = INF, -INF, False
+        self._listing_due = time.monotonic() + LISTING_SECONDS if remote else INF
+
+    def hear(self, call: Call) -> None:
+        if call.share is None:
+            self._withdrawn = True
+        else:
+            self._called = call.share
+
+    def raise_bound(self, bound: float) -> None:
+        if bound > self.bound:
+            self.bound = bound
+            if not self._remote:
+                self._send(Report(self.number, bound, self._spare))
+
+    def at_node(self, nodes: OpenNodes | None, memory: Callable[[], Arrays] | None) -> None:
+        """Without `nodes` they cannot be listed, and without `memory` they may not be lent."""
+        if self._withdrawn:
+            raise Withdrawn
+        now = time.monotonic()
+        self._began = min(self._began, now)
+        if self._called or now >= self._report_due:
+            self._report_due = now + BOUND_SECONDS
+            count = len(nodes) if nodes is not None and memory else 0
+            ripe = count >= FEWEST_NODES and now - self._began >= LEAST_SECONDS
+            self._spare = count * (ripe or self._eager)
+            self._send(Report(self.number, self.bound, self._spare))
+            if self._called and (self._spare or not self._eager):
+                self._give(nodes, memory)
+        if self.listing_wanted or now >= self._listing_due:
+            if nodes is not None:
+                self.save(nodes.frontier())
+            done, self.listing_wanted = time.monotonic(), False
+            if self._remote:
+                self._listing_due = done + max(LISTING_SECONDS, (done - now) / LISTING_SHARE)
+
+    def _give(self, nodes: OpenNodes | None, memory: Callable[[], Arrays] | None) -> None:
+        share, self._called = self._called, 0.0
+        given = Loan(self.number, Frontier.none(), self.bound)
+        if self._spare and nodes is not None and memory:
+            given = Loan(self.number, nodes.take(share), self.bound, memory())
+            self.is_whole_tree = False
+            self._spare = max(self._spare - len(given.frontier), 0)
+        self._send(Report(self.number, self.bound, self._spare, given=given))
+
+    def save(self, frontier: Frontier) -> None:
+        self.frontier = frontier
+        self._send(Report(self.number, self.bound, self._spare, frontier))
+
+    def close(self) -> None:
+        """Its search has ended. The bound is short of the incumbent only by rounding errors."""
+        self._send(Report(self.number, self.bound, 0, closed=True))
+
+
+class Borrower:
+    """Takes in one rank's loans. The scout is the first borrower, and of the whole tree."""
+
+    def __init__(self, send: Callable[[Report], None], remote: bool, eager: bool) -> None:
+        self._open = partial(Subtree, send=send, remote=remote, eager=eager)
+        self._waiting: deque[Subtree] = deque()
+        self.latest: Subtree | None = None
+        self._seconds, self._since = 0.0, INF
+
+    def receive(self, message: Loan | Call) -> None:
+        if isinstance(message, Loan):
+            self.latest = self._open(message)
+            self._waiting.append(self.latest)
+        elif self.latest and self.latest.number == message.number:
+            self.latest.hear(message)
+
+    @property
+    def has_loan(self) -> bool:
+        return bool(self._waiting)
+
+    @property
+    def is_searching(self) -> bool:
+        return self._since < INF
+
+    @property
+    def seconds(self) -> float:
+        """Spent on subtrees."""
+        return self._seconds + max(time.monotonic() - self._since, 0.0)
+
+    def search(self, run: Callable[[Subtree], None]) -> None:
+        """Run the next loan to its end."""
+        self._since = time.monotonic()
+        try:
+            with suppress(Withdrawn):
+                run(self._waiting.popleft())
+        finally:
+            self._seconds, self._since = self.seconds, INF
