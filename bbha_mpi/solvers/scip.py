@@ -5,7 +5,7 @@ priced plans lower, so no tolerance of its can turn an underrated plan into a pr
 """
 
 from collections.abc import Callable, Iterable
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ PARAMETERS = {
     "branching/relpscost/maxreliable": 1.0,
     "branching/relpscost/degeneracyaware": 0,
     "separating/poolfreq": 1,
+    "constraints/linear/sepafreq": 1,
     "lp/threads": 1,
 }
 # When the master holds a relaxation of the blocks, its LP is large and most of each node's time.
@@ -58,6 +59,7 @@ class ScipTree:
         self._originals = load_model(scip, task.model, repeat(""))[: task.watched]
         self._columns: list[Any] = []
         self._nodes: ScipNodes
+        self._defer_implications()
         self._configure()
         self._include_plugins()
 
@@ -73,6 +75,16 @@ class ScipTree:
         if status != "infeasible":
             raise SolverError(f"SCIP left the master problem with status '{status}'")
         return self._floor
+
+    def _defer_implications(self) -> None:
+        """Rows on two integers are many and seldom bind, so the LP gets them once violated."""
+        model = self._task.model
+        entries = (model.matrix != 0).astype(int)
+        pairs = (entries.sum(axis=1) == 2) & (entries @ model.integer.astype(int) == 2)
+        loaded = (model.row_lower > -INF) | (model.row_upper < INF)
+        for row in compress(self._scip.getConss(), pairs[loaded]):
+            self._scip.setInitial(row, False)
+            self._scip.setRemovable(row, True)
 
     def _configure(self) -> None:
         scip = self._scip
