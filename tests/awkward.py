@@ -79,6 +79,7 @@ def awkward_case(seed):
         keys["security"] = "n-1"
         for k, line in enumerate(case["corridors"]):
             line["outage"] = int(k < 3 and draw.chance(0.8))
+            line["emergency_mw"] = line["capacity_mw"] * (1, 1, 1.2, 50, INF)[(seed + k) % 5]
     if stores:
         _add_storage(draw, case, mw)
     if physics:

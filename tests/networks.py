@@ -135,6 +135,8 @@ def random_case(seed, features=(), most_new=2):
                 "loss_share": 0.03,
             }
         )
+    for corridor in corridors if "outages" in features and seed % 5 < 3 else ():
+        corridor["emergency_mw"] = corridor["capacity_mw"] * float(rng.choice([1, 1.25, 3]))
     return case
 
 

@@ -177,9 +177,11 @@ def _network(model, case, built, lost, supply, demand):
     """Angles are in degrees, on a base of 100 MVA."""
     angle = {bus["bus"]: model.var(-INF) for bus in case["buses"]}
     per_degree = [100 * math.pi / 180 / line["reactance_pu"] for line in case["corridors"]]
+    column = "capacity_mw" if lost is None else "emergency_mw"
+    ratings = [line.get(column, line["capacity_mw"]) for line in case["corridors"]]
     reach = [
-        min(line["capacity_mw"] / abs(b) + 4, 40 if "angle_max_deg" in line else INF)
-        for line, b in zip(case["corridors"], per_degree, strict=True)
+        min(mw / abs(b) + 4, 40 if "angle_max_deg" in line else INF)
+        for line, b, mw in zip(case["corridors"], per_degree, ratings, strict=True)
     ]
     for k, (line, b) in enumerate(zip(case["corridors"], per_degree, strict=True)):
         new = built[k] if isinstance(built[k], list) else [None] * built[k]
@@ -189,7 +191,7 @@ def _network(model, case, built, lost, supply, demand):
             line.get("shift_deg", 0),
         )
         low, high = line.get("angle_min_deg", -INF), line.get("angle_max_deg", INF)
-        rating, big = min(line["capacity_mw"], abs(b) * (reach[k] + 4)), sum(reach) + 50
+        rating, big = min(ratings[k], abs(b) * (reach[k] + 4)), sum(reach) + 50
         for switch in circuits:
             flow = model.var(-rating, rating)
             supply[line["from"]].append((-1, flow))

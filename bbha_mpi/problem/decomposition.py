@@ -146,6 +146,7 @@ class Decomposition(ABC):
     own_relaxation: Relaxation | None = None  # in place of a solver's tree over `master`
     rungs = 1  # the last is exact; each one before it is a cheaper relaxation
     convex = False  # whether fractional plans can be priced too
+    separates = False  # whether it has `cheap_cuts`, at plans and between them
     unbounded_if_feasible = False  # its costs are then all zero, and its bounds mean nothing
 
     @property
@@ -178,6 +179,10 @@ class Decomposition(ABC):
     def relaxation(self) -> LinearModel | None:
         """A model whose leading columns are the plan and whose cost bounds the blocks' sum."""
         return None
+
+    def cheap_cuts(self, point: Array, value: float, thorough: bool) -> Cuts:
+        """Any that put the blocks' sum above `value`, from less than a pricing."""
+        raise NotImplementedError
 
     def tighten(self, plans: Sequence[Array]) -> bool:
         """Improve the relaxation, which underrated `plans`. Say whether it changed."""

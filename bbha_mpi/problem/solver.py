@@ -94,7 +94,7 @@ class Listener(Protocol):
     def at_exit(self, frontier: Frontier) -> None:
         """The open nodes, when the search ends early."""
 
-    def separate(self, point: Array) -> Rows:
+    def separate(self, point: Array, at_root: bool) -> Rows:
         """Rows worth adding at a fractional point."""
 
     def judge(self, point: Array, repeated: bool) -> Rows:

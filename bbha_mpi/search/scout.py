@@ -189,21 +189,23 @@ class Scout:
         if np.abs(plan).max(initial=0) < 1e9 and self._allowed(plan, 0.0):
             self._suggested.append(plan)
 
-    def separate(self, point: Array) -> Rows:
+    def separate(self, point: Array, at_root: bool) -> Rows:
         problem, tuning = self._problem, self._settings.tuning
         plan, value = self._master.split(point)
         self._points += 1
         if tuning.hints and self._points % HINT_EVERY == 1:
             self._hive.add_hint(plan)
         # Cuts that are tight only at integer plans slow the LP more than they lift its bound.
-        if not (problem.convex and tuning.fractional_cuts):
+        if not ((problem.convex or problem.separates) and tuning.fractional_cuts):
             return self._master.no_rows
+        value += CUT_DEPTH * (abs(float(problem.master.model.cost @ plan)) + abs(value))
+        if problem.separates:
+            return self._cheap_rows(plan, value, thorough=at_root)
         if self._fractional_work < FRACTIONAL_WORK * self._points:
             before = self._solver.work
             self._pricer.cut_at(plan, problem.rungs - 1)
             self._fractional_work += self._solver.work - before
-        size = abs(float(problem.master.model.cost @ plan)) + abs(value)
-        return self._pool_rows(plan, value + size * CUT_DEPTH)
+        return self._pool_rows(plan, value)
 
     def judge(self, point: Array, repeated: bool) -> Rows:
         hive, master = self._hive, self._master
@@ -214,6 +216,10 @@ class Scout:
             if len(rows):
                 self._note_underrated(plan)
                 return rows
+            if self._problem.separates:
+                rows = self._violated(self._cheap_rows(plan, value, thorough=True), point)
+                if len(rows):
+                    return rows
         allowed = self._allowed(plan)
         pricing = self._pricer.settle(plan) if allowed else None
         if pricing is None and allowed and not self._binary and not repeated:
@@ -239,6 +245,11 @@ class Scout:
     def _note_underrated(self, plan: Array) -> None:
         if not self._underrated or not np.array_equal(plan, self._underrated[-1]):
             self._underrated.append(plan)
+
+    def _cheap_rows(self, point: Array, value: float, thorough: bool) -> Rows:
+        if len(cuts := self._problem.cheap_cuts(point, value, thorough)):
+            self._hive.add_cuts(cuts)
+        return self._master.rows(self._master.violated(cuts, point, value), self._hive.objective)
 
     def _pool_rows(self, plan: Array, value: float) -> Rows:
         cuts = self._master.from_pool(self._hive.pool, plan, value)

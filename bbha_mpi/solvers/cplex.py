@@ -264,7 +264,7 @@ class CplexTree:
         point = self._point(callback)
         if self._last_separated != (separated := point.round(9).tobytes()):
             self._last_separated = separated
-            self._add(callback, self._listener.separate(point))
+            self._add(callback, self._listener.separate(point, not callback.get_num_nodes()))
 
     def _prune(self, callback: Any) -> None:
         if callback.get_objective_value() >= self._listener.cutoff:

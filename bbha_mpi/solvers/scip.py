@@ -201,11 +201,11 @@ class ScipTree:
         return SCIP_RESULT.INFEASIBLE
 
     def _separate(self) -> Any:
-        if self._scip.getDepth() == 0:
+        if at_root := self._scip.getDepth() == 0:
             self._report()
         elif self._scip.getNSepaRounds():  # one call for each node pays best
             return SCIP_RESULT.DIDNOTRUN
-        rows = self._listener.separate(self._point())
+        rows = self._listener.separate(self._point(), at_root)
         return self._add(rows, force=False) if len(rows) else SCIP_RESULT.DIDNOTFIND
 
     def _enforce(self) -> Any:

@@ -119,7 +119,7 @@ class Knapsacks:
     def at_exit(self, frontier):
         self.frontier = frontier
 
-    def separate(self, point):
+    def separate(self, point, at_root=False):
         violated = self.weights @ point > self.room + 1e-4
         return Rows(sp.csr_array(-self.weights[violated]), -self.room[violated])
 

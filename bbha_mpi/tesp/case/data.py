@@ -29,16 +29,16 @@ class Corridors:
     angle_max_deg: Array
     outage: Array  # whether the loss of one circuit must be survived
     lifetime_years: Array
+    emergency_mw: Array  # the rating after any outage; never below `capacity_mw`
 
-    def flow_limits(self, base_mva: float, unlimited_mw: float = np.inf) -> tuple[Array, Array]:
-        """Of one circuit in service, from its rating and its limits on angle."""
-        rating = np.where(np.isinf(self.capacity_mw), unlimited_mw, self.capacity_mw)
+    def flow_limits(self, base_mva: float, rating: Array) -> tuple[Array, Array]:
+        """Of one circuit in service, from this rating and its limits on angle."""
         angles = np.radians(np.array([self.angle_min_deg, self.angle_max_deg]) - self.shift_deg)
         low, high = np.sort(angles * base_mva / self.reactance_pu, axis=0)
         return np.maximum(low, -rating), np.minimum(high, rating)
 
     def inoperable(self, base_mva: float) -> Array:
-        low, high = self.flow_limits(base_mva)
+        low, high = self.flow_limits(base_mva, self.capacity_mw)
         return np.flatnonzero((low > high) | (self.angle_min_deg > self.angle_max_deg))
 
 
@@ -173,6 +173,8 @@ class Case:
 
     @staticmethod
     def from_arrays(arrays: Arrays) -> "Case":
+        arrays = {"corridors.emergency_mw": arrays["corridors.capacity_mw"]} | arrays  # format 1
+
         def build(kind: Any, prefix: str) -> Any:
             values = {}
             for field in fields(kind):

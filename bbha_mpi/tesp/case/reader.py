@@ -135,6 +135,10 @@ def _read_corridors(source: Source, buses: Names) -> Corridors | None:
     _check_lifetime(
         source, "circuit_lifetime_years", columns["lifetime_years"], columns["max_new"] > 0
     )
+    low = np.flatnonzero(columns["emergency_mw"] < columns["capacity_mw"])
+    for row in low.tolist() if outage.any() else ():
+        table.error(row, "emergency_mw", "is below 'capacity_mw'; leave it blank for the same")
+    columns["emergency_mw"] = np.fmax(columns["emergency_mw"], columns["capacity_mw"])
     corridors = Corridors(start=start, end=end, outage=outage, **columns)
     for row in corridors.inoperable(keys["base_mva"]):
         table.error(row, "angle_min_deg", "no flow within the rating meets these angle limits")

@@ -64,6 +64,7 @@ CORRIDOR_NUMBERS = {
     "max_new": Number(whole=True, most=100),
     "reactance_pu": Number(least=-1e6, most=1e6, nonzero=True),
     "capacity_mw": Number(nonzero=True, unlimited=True, advice="; for no limit write 'unlimited'"),
+    "emergency_mw": Number(nan, unlimited=True),
     "cost": AMOUNT,
     "shift_deg": Number(0.0, least=-360, most=360),
     "angle_min_deg": Number(-inf, least=-360, most=360),

@@ -86,6 +86,8 @@ def import_case(
         "cost": np.where(existing, cost.round(2), corridors.cost),
         "shift_deg": corridors.shift_deg,
     }
+    if (corridors.emergency_mw > corridors.capacity_mw).any():
+        columns["emergency_mw"] = corridors.emergency_mw
     limits = {"angle_min_deg": corridors.angle_min_deg, "angle_max_deg": corridors.angle_max_deg}
     draft.add(
         "corridors", columns | {key: _blank_if_infinite(values) for key, values in limits.items()}

@@ -18,8 +18,8 @@ BRANCH = (
     "construction_cost"
 )
 BRANCH_USED: dict[str, float | None] = {
-    "f_bus": None, "t_bus": None, "br_r": 0, "br_x": None, "rate_a": 0, "tap": 0, "shift": 0,
-    "br_status": 1, "angmin": 0, "angmax": 0,
+    "f_bus": None, "t_bus": None, "br_r": 0, "br_x": None, "rate_a": 0, "rate_c": 0, "tap": 0,
+    "shift": 0, "br_status": 1, "angmin": 0, "angmax": 0,
 }  # fmt: skip
 DC_LINE = "f_bus t_bus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1"
 MODELLED = {"version", "baseMVA", "bus", "gen", "branch", "ne_branch", "dcline"}
@@ -191,7 +191,8 @@ def _corridors(file: MFile, buses: _Buses, base_mva: float, faults: Faults) -> C
             low,
             high,
         )
-        parts.append(np.c_[(*columns, np.full(len(cost), new), branch.lines)])
+        emergency = np.fmax(rating, np.where(branch["rate_c"] >= NO_LIMIT, INF, branch["rate_c"]))
+        parts.append(np.c_[(*columns, np.full(len(cost), new), emergency, branch.lines)])
     table = np.concatenate(parts)
     if (ties := np.abs(table[:, 2]) < schema.SMALLEST_REACTANCE).any():
         table[ties, 2] = tiny = max(TIE * typical(table[~ties, 2]), schema.SMALLEST_REACTANCE)
@@ -199,12 +200,14 @@ def _corridors(file: MFile, buses: _Buses, base_mva: float, faults: Faults) -> C
             f"{ties.sum():,} branch(es) have no reactance, and get {tiny:.3g}, which holds their"
         )
         faults.warn(f"{file.path}, line {table[ties, -1][0]:.0f}", f"{cause} ends at one angle")
-    _, first, count = np.unique(table[:, :-1], axis=0, return_index=True, return_counts=True)
-    count = count[np.argsort(first)]
-    start, end, reactance, rating, cost, shift, low, high, is_new, lines = table[np.sort(first)].T
+    _, first, corridor, count = np.unique(table[:, :-2], True, True, True, axis=0)
+    np.minimum.at(table[:, -2], first[corridor], table[:, -2].copy())  # the least emergency rating
+    count, table = count[np.argsort(first)], table[np.sort(first)]
+    start, end, reactance, rating, cost, shift, low, high, is_new, emergency, lines = table.T
     corridors = Corridors(
         start.astype(int), end.astype(int), count * (is_new == 0), count * (is_new == 1), reactance,
         rating, cost, shift, low, high, np.zeros(len(count), bool), np.full(len(count), np.nan),
+        emergency,
     )  # fmt: skip
     limited = np.isfinite(np.r_[rating, low, high]).any()
     if len(count) and not limited:

@@ -125,9 +125,8 @@ class CompactLp:
         if len(changed[0]):
             corridor, count = changed[1], circuits[changed]
             rows, flows, live = self._voltage_law[changed], self._flow[changed], count > 0
-            lp.set_bounds(
-                flows, count * network.flow_min[corridor], count * network.flow_max[corridor]
-            )
+            low, high = network.limits(self._lost)
+            lp.set_bounds(flows, count * low[changed], count * high[changed])
             shift = -network.shift[corridor] / network.reactance[corridor]
             lp.set_row_bounds(rows, np.where(live, shift, -INF), np.where(live, shift, INF))
             lp.set_entries(rows[live], flows[live], 1 / count[live])

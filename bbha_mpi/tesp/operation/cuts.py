@@ -31,7 +31,7 @@ def value_changes(network: Network, added: Array, operation: Operation) -> Array
     m = np.maximum((network.existing - outage)[..., None] + options, 0)
     q = m * p - sigma
     reactance = network.reactance[:, None]
-    served = np.minimum(q * network.flow_min[:, None], q * network.flow_max[:, None])
+    served = (q * network.limits(lost)[..., None]).min(axis=0)
     served -= sigma * network.shift[:, None] / reactance
     empty = -np.abs(sigma / reactance) * network.spreads(lost)[..., None]
     table = np.where(m > 0, served, empty).sum(axis=0)

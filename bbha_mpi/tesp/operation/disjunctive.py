@@ -37,7 +37,7 @@ class Disjunctive:
         self._angle = network.angle_columns(builder, len(lost))
         self.dispatch.balance_rows([], network.start, network.end)
         self._rating = np.maximum(network.rating, 1e-9)
-        self._low, self._high = network.flow_min / self._rating, network.flow_max / self._rating
+        self._low, self._high = network.limits(lost) / self._rating
         self._reach = network.reactance * self._rating  # the angle at full load
         self._shift = network.shift / self._reach
         self._big_m = network.spreads(lost) / np.abs(self._reach)
@@ -65,8 +65,8 @@ class Disjunctive:
         state, corridor, count = _expand(np.where(possible, depth + 1, 0))
         circuits = self._existing[state, corridor] + count
         big_m, live = self._big_m[state, corridor], circuits > 0
-        low = np.where(live, self._low[corridor], -big_m)
-        width = np.where(live, self._high[corridor], big_m) - low
+        low = np.where(live, self._low[state, corridor], -big_m)
+        width = np.where(live, self._high[state, corridor], big_m) - low
 
         # chosen = [at least `count` circuits] - [more than that, short of the depth]
         at_least, more = np.tile(builder.columns("one", 1, 1.0, 1.0), (2, len(state)))
@@ -96,13 +96,15 @@ class Disjunctive:
         owner, _, extra = _expand((self._new - depth)[state, corridor][:, None])
         state, corridor = state[owner], corridor[owner]
         binary = self._binary(state, corridor, depth[state, corridor] + extra)
-        builder.entries.add(rows[owner], [((self._low - self._high)[corridor], binary)])
-        self._carry(state, corridor, self._low[corridor], binary)
+        builder.entries.add(rows[owner], [((self._low - self._high)[state, corridor], binary)])
+        self._carry(state, corridor, self._low[state, corridor], binary)
 
     def _circuit_by_circuit(self) -> None:
         builder = self.builder
         state, corridor = np.nonzero(self._existing)
-        flow = builder.columns("flow", len(state), self._low[corridor], self._high[corridor])
+        flow = builder.columns(
+            "flow", len(state), self._low[state, corridor], self._high[state, corridor]
+        )
         terms = [*self._across(state, corridor), (-1.0, flow)]
         builder.rows("voltage_law", len(state), terms, self._shift[corridor], self._shift[corridor])
         self._carry(state, corridor, self._existing[state, corridor], flow)
@@ -112,10 +114,11 @@ class Disjunctive:
         flow = builder.columns("new_flow", len(state), -INF, INF)
         self._carry(state, corridor, np.ones(len(state)), flow)
         beside = self._existing[state, corridor] > 0
-        big_m = np.where(beside, 1.0, self._big_m[state, corridor] + np.abs(shift))
-        big_m = np.where(position > 0, np.maximum(big_m, 1.0), big_m)  # beside a new circuit
+        full = np.maximum(-self._low, self._high)[state, corridor]
+        big_m = np.where(beside, full, self._big_m[state, corridor] + np.abs(shift))
+        big_m = np.where(position > 0, np.maximum(big_m, full), big_m)  # beside a new circuit
         for limit, sign in ((self._high, 1.0), (self._low, -1.0)):
-            terms = [(sign, flow), (-sign * limit[corridor], built)]
+            terms = [(sign, flow), (-sign * limit[state, corridor], built)]
             builder.rows("new_flow_limit", len(state), terms, upper=0.0)
             law = [*self._across(state, corridor), (-1.0, flow)]
             terms = [*((sign * np.asarray(share), column) for share, column in law), (big_m, built)]

@@ -4,11 +4,14 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.operation.big_m import components
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.network import ELSEWHERE, INTACT, Network
 
 NOISE = 1e-11
+TOLERANCE_MW = 3e-7
+BRIDGE = 1e-4  # the share of a circuit's flow that other paths take, below which they may be none
+FACTORS_AT_ONCE = 2**21
 
 
 class SingularGrid(Exception):
@@ -22,8 +25,9 @@ class Grid:
     is the reference of.
     """
 
-    def __init__(self, network: Network, circuits: Array) -> None:
-        live = circuits > 0
+    def __init__(self, network: Network, circuits: Array, lost: int = INTACT) -> None:
+        """`circuits` are those left in service, and may be fractions."""
+        self._network, self._circuits, live = network, circuits, circuits > 0
         label = components(network.buses, network.start[live], network.end[live])
         reference = np.unique(label, return_index=True)[1]
         buses = np.arange(network.buses)
@@ -42,8 +46,7 @@ class Grid:
         if pivots.min(initial=np.inf) < 1e-10 * np.abs(susceptance).max(initial=0):
             raise SingularGrid
         self._corridors = network.corridors
-        self.lower = np.r_[circuits * network.flow_min, np.zeros(len(buses))]
-        self.upper = np.r_[circuits * network.flow_max, np.zeros(len(buses))]
+        self.lower, self.upper = np.c_[circuits * network.limits(lost), np.zeros((2, len(buses)))]
         # A phase shift acts like a pair of injections at the corridor's ends.
         self.at_rest = np.zeros(len(self.lower))
         if network.shift.any():
@@ -67,3 +70,29 @@ class Grid:
         shares = self._factor.solve(self._flow_of_angle[readings[flow]].toarray().T).T
         rows[np.ix_(flow, self._free)] = np.where(np.abs(shares) > NOISE, shares, 0.0)
         return sp.csr_array(rows)
+
+    def insecure(self, injection: Array, outages: Array) -> Array:
+        """States by outages: whether losing one circuit there may overload any that are left.
+
+        Line outage distribution factors give each outage from this grid's one factorisation.
+        """
+        network, live = self._network, np.flatnonzero(self._circuits > 0)
+        each = np.zeros(self._corridors)
+        each[live] = 1 / self._circuits[live]
+        flows = self.readings(injection)[:, : self._corridors] * each  # in one circuit
+        low, high = np.where(each > 0, network.limits(ELSEWHERE), [[-INF], [INF]])[..., None]
+        found = np.zeros((len(flows), len(outages)), bool)
+        for first in range(0, len(outages), width := FACTORS_AT_ONCE // self._corridors + 1):
+            lost = outages[first : first + width]
+            own, gone = (lost, np.arange(len(lost))), np.minimum(self._circuits[lost], 1)
+            ends = network.incidence[lost][:, self._free].T.toarray()
+            factors = each[:, None] * (self._flow_of_angle @ self._factor.solve(ends))
+            elsewhere = 1 - gone * factors[own]
+            bridge = np.abs(elsewhere) < BRIDGE
+            factors *= gone / np.where(bridge, 1.0, elsewhere)
+            for state, flow in enumerate(flows):
+                after = flow[:, None] + factors * flow[lost]
+                over = (after > high + TOLERANCE_MW) | (after < low - TOLERANCE_MW)
+                over[own] &= self._circuits[lost] > 1
+                found[state, first : first + width] = over.any(axis=0) | bridge
+        return found

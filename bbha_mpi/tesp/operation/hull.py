@@ -58,8 +58,7 @@ class Hull:
         circuits = np.maximum(network.existing[corridor] + self._added - (corridor == lost), 0)
         spread = np.where(network.max_new > 0, network.spread(lost), INF)
         idle = np.sort((np.array([-spread, spread]) - network.shift) / network.reactance, axis=0)
-        limits = np.array([network.flow_min, network.flow_max])
-        low, high = np.where(circuits > 0, limits[:, corridor], idle[:, corridor])
+        low, high = np.where(circuits > 0, network.limits(lost)[:, corridor], idle[:, corridor])
         return self._zero[corridor] + circuits, low, high
 
     def shares(self, plan: Array) -> Array:

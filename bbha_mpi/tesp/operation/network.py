@@ -14,6 +14,7 @@ from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.big_m import angle_spread, components
 
 INTACT = -1  # in place of the corridor that has lost a circuit
+ELSEWHERE = -2  # the same, after an outage that changes nothing but the ratings
 LOOP_FLOW_MARGIN = 10.0
 LARGE = 500  # corridors
 
@@ -29,7 +30,10 @@ class Network:
         self.reactance = corridors.reactance_pu
         self.shift = np.radians(corridors.shift_deg) * case.base_mva
         self.stand_in_mw = self._most_flow()
-        self.flow_min, self.flow_max = corridors.flow_limits(case.base_mva, self.stand_in_mw)
+        ratings = np.array([corridors.capacity_mw, corridors.emergency_mw])
+        ratings = np.maximum.accumulate(np.where(np.isinf(ratings), self.stand_in_mw, ratings))
+        self._limits = np.array([corridors.flow_limits(case.base_mva, mw) for mw in ratings])
+        self.flow_min, self.flow_max = self._limits[0]
         self.rating = np.maximum(-self.flow_min, self.flow_max)
         # A plan has a binary per candidate circuit, corridor by corridor.
         self.corridor_of = np.repeat(np.arange(self.corridors), self.max_new)
@@ -59,6 +63,10 @@ class Network:
         outage = lost[:, None] == np.arange(self.corridors)
         return np.asarray(np.maximum(self.existing + added - outage, 0))
 
+    def limits(self, lost: Array | int) -> Array:
+        """One circuit's least and most flow, by corridor or by state and corridor."""
+        return np.moveaxis(self._limits[np.asarray(lost != INTACT, int)], -2, 0)
+
     def plan_columns(self, builder: Builder, cost: Array | float) -> Array:
         return builder.columns("build", len(self.corridor_of), 0.0, 1.0, cost, integer=True)
 
@@ -84,9 +92,9 @@ class Network:
     def spread(self, lost: int = INTACT) -> Array:
         """Big-M: per corridor, a bound on the angle across it while it has no circuit."""
         if lost != INTACT and self.existing[lost] != 1:
-            lost = INTACT  # the existing circuits join the same buses as before
+            lost = ELSEWHERE  # the existing circuits join the same buses as before
         if lost not in self._spreads:
-            ends = self.reactance * np.array([self.flow_min, self.flow_max]) + self.shift
+            ends = self.reactance * self.limits(lost) + self.shift
             existing = self.in_service(np.zeros(self.corridors, int), np.array([lost]))[0] > 0
             self._spreads[lost] = angle_spread(
                 self.buses,

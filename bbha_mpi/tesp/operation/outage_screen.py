@@ -1,56 +1,66 @@
-"""Finds the outages that a part's operation does not survive for free."""
-
-from functools import lru_cache
+"""Finds the outages that an operation does not survive for free."""
 
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.operation.grid import Grid, SingularGrid
 from bbha_mpi.tesp.operation.part_model import StateModel
-from bbha_mpi.tesp.operation.part_solution import TOLERANCE_MW, PartSolution
-from bbha_mpi.tesp.operation.state_lp import StateLp
+from bbha_mpi.tesp.operation.part_solution import PartSolution
+from bbha_mpi.tesp.operation.state_lp import After, StateLp
+
+WORTH_CALMING = 3  # outages in a period, from which one LP for them all may save some of their own
 
 
 class OutageScreen:
-    """A power flow clears most outages. An LP that may redispatch decides the rest."""
+    """Any dispatch that survives an outage clears it: the one in hand, or else the calmest.
+
+    An LP that redispatches for that outage decides the rest. Between plans, some may be missed.
+    """
 
     def __init__(self, state: StateModel, single: StateLp) -> None:
         self._state, self._single, self._network = state, single, state.parts.network
-        self._grid = lru_cache(self._network.corridors)(self._make_grid)
-
-    def _make_grid(self, added: bytes, lost: int) -> Grid | None:
-        circuits = self._network.in_service(np.frombuffer(added, int), np.array([lost]))[0]
-        try:
-            return Grid(self._network, circuits)
-        except SingularGrid:
-            return None
 
     def violated(self, solution: PartSolution) -> set[tuple[int, int]]:
-        """Periods and corridors that the LP lacks and needs. None, unless its point is a plan."""
-        state, network, model = self._state, self._network, solution.model
-        case, plan = state.case, solution.point[: state.parts.plan_size]
-        if not (case.corridors.outage.any() and solution.complies) or not state.parts.is_plan(
-            solution.point
-        ):
+        """Periods and corridors that a part's LP lacks and needs."""
+        state, model, case = self._state, solution.model, self._state.case
+        outages = np.flatnonzero(case.corridors.outage)
+        if not (len(outages) and solution.complies):
             return set()
-        added, detail = network.added(plan), solution.detail()
-        shed, stored = np.zeros((2, model.contents.periods, network.buses))
+        plan, span = solution.point[: state.parts.plan_size], state.parts.spans[solution.number]
+        detail, periods = solution.detail(), model.contents.periods
+        shed, stored = np.zeros((2, periods, self._network.buses))
         shed[:, state.shed_buses] = detail["shed"]
         stored[:, case.storage.buses[model.stores]] = detail["storage"][1] - detail["storage"][0]
-        injection = detail["flow"] @ network.incidence
-        span, violated = state.parts.spans[solution.number], set()
-        held = set(model.contents.outages)
-        for lost in np.flatnonzero(case.corridors.outage & (network.existing + added > 0)).tolist():
-            for period in self._overloaded(self._grid(added.tobytes(), lost), injection):
-                if (period, lost) not in held and self._single.after_outage(
-                    span.scenario, span.start + period, lost, plan, shed[period], stored[period]
-                ) > 0:
-                    violated.add((period, lost))
-        return violated
+        after = [
+            self._single.after(span.scenario, span.start + t, shed[t], stored[t])
+            for t in range(periods)
+        ]
+        suspects = self.suspects(plan, after, outages, detail["flow"])
+        for period, lost in model.contents.outages:
+            suspects[period] &= outages != lost
+        shares = state.hull.shares(plan)
+        return {
+            (period, int(outages[k]))
+            for k, period in np.argwhere(suspects.T).tolist()
+            if self._single.shedding(after[period], shares, int(outages[k])).objective > 0
+        }
 
-    @staticmethod
-    def _overloaded(grid: Grid | None, injection: Array) -> list[int]:
-        if grid is None:
-            return list(range(len(injection)))
-        excess = grid.excess(grid.readings(injection)).max(axis=1)
-        return np.flatnonzero(excess > 3 * TOLERANCE_MW).tolist()
+    def suspects(
+        self, plan: Array, after: list[After], outages: Array, flow: Array | None = None
+    ) -> Array:
+        """Periods by outages, that are not cleared. `flow` is that of a dispatch in hand."""
+        network = self._network
+        circuits = network.existing + np.bincount(network.corridor_of, plan, network.corridors)
+        suspects = np.tile(circuits[outages] > 0, (len(after), 1))
+        try:
+            grid = Grid(network, circuits)
+        except SingularGrid:
+            return suspects
+        if flow is not None:
+            suspects &= grid.insecure(flow @ network.incidence, outages)
+        shares, crowded = self._state.hull.shares(plan), suspects.sum(axis=1) >= WORTH_CALMING
+        calm = {t: self._single.calmest(after[t], shares) for t in np.flatnonzero(crowded).tolist()}
+        if flows := {t: found for t, found in calm.items() if found is not None}:
+            injection = np.array(list(flows.values())) @ network.incidence
+            suspects[list(flows)] &= grid.insecure(injection, outages)
+        return suspects

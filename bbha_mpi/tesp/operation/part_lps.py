@@ -41,7 +41,6 @@ class PartLps:
         self._outages: dict[int, set[tuple[int, int]]] = {}  # by part
 
     def solve(self, track: int, number: int, point: Array, strict: bool) -> PartSolution:
-        """At a plan, every outage is allowed for. Between plans, only those that have bound."""
         parts = self._parts
         outages = self._outages.setdefault(number, set())
         stores = self._stores_for(track, point)

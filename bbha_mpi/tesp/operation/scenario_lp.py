@@ -11,8 +11,8 @@ from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.operation.blocks import Blocks, Outage
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
 from bbha_mpi.tesp.operation.grid import Grid, SingularGrid
-from bbha_mpi.tesp.operation.lazy_lp import TOLERANCE_MW, DispatchModel, LazyLp, Support
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.lazy_lp import DispatchModel, LazyLp, Support
+from bbha_mpi.tesp.operation.network import INTACT, Network
 from bbha_mpi.tesp.operation.solution import Operation
 
 WARM_FLOWS = 1500  # past which an interior point from scratch beats a warm simplex
@@ -25,7 +25,7 @@ class Topology:
         self.added = added
         self.lps: dict[int, LazyLp] = {}  # by scenario
         self.grid = cache(
-            lambda lost: Grid(network, network.in_service(added, np.array([lost]))[0])
+            lambda lost: Grid(network, network.in_service(added, np.array([lost]))[0], lost)
         )
         listed = network.case.corridors.outage & (network.existing + added > 0)
         self.outages: list[int] = np.flatnonzero(listed).tolist()
@@ -89,12 +89,6 @@ class ScenarioLp:
             return set()
         dispatch = operation.dispatch
         injection = (dispatch.injection @ operation.x).reshape(dispatch.load.shape) - dispatch.load
-        violated: set[tuple[int, int]] = set()
-        for lost in topology.outages:
-            self._solver.check_stop()
-            grid = topology.grid(lost)
-            excess = grid.excess(grid.readings(injection[: dispatch.states.blocks])).max(axis=1)
-            violated |= {
-                (block, lost) for block in np.flatnonzero(excess > 3 * TOLERANCE_MW).tolist()
-            }
-        return violated
+        outages = np.array(topology.outages)
+        found = topology.grid(INTACT).insecure(injection[: dispatch.states.blocks], outages)
+        return {(block, topology.outages[k]) for block, k in np.argwhere(found).tolist()}

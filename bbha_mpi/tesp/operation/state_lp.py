@@ -1,17 +1,33 @@
 """The network in one period alone, for starting longer LPs and for screening outages."""
 
-import numpy as np
+from typing import NamedTuple
 
-from bbha_mpi.problem.linear import Array, LinearModel
+import numpy as np
+import scipy.sparse as sp
+
+from bbha_mpi.problem.linear import INF, Array, LinearModel
+from bbha_mpi.problem.recourse import elastic
 from bbha_mpi.problem.solver import LpSolution, Solver, Status
 from bbha_mpi.problem.warm_lp import WarmLp
 from bbha_mpi.tesp.operation.network import INTACT
 from bbha_mpi.tesp.operation.part_model import StateModel
 
+CALM = 0.4  # of a rating, up to which a flow is free in the calmest dispatch
+STEPS = ((0.25, 1.0), (0.35, 5.0))  # further shares of the rating, each with its cost
+
+
+class After(NamedTuple):
+    """A period after some outage: its columns' cost and bounds, the flows' apart, and its loads."""
+
+    table: Array
+    rhs: Array
+
 
 class StateLp:
     def __init__(self, solver: Solver, state: StateModel) -> None:
-        self._state, self._intact, self._after = state, WarmLp(solver), WarmLp(solver)
+        self._solver, self._state, flows = solver, state, state.matrix[:, state.flow]
+        self._intact, self._after, self._calm = (WarmLp(solver) for _ in range(3))
+        self._in_steps = sp.hstack([state.matrix, *[flows] * (2 * len(STEPS))], format="csr")
 
     def bases(self, scenario: int, periods: Array, plan: Array) -> Array:
         """A row for each period: its optimal basis with no storage or ramps."""
@@ -21,22 +37,48 @@ class StateLp:
         bases = np.full((len(periods), state.width + state.height), Status.AT_LOWER, np.int8)
         bases[:, state.width :] = Status.BASIC
         for period in range(len(periods)):
-            if self._solve(self._intact, table[:, period], rhs[period]).optimal:
+            if self._intact.solve(_model(table[:, period], state.matrix, rhs[period])).optimal:
                 bases[period] = self._intact.basis()
         return bases
 
-    def after_outage(
-        self, scenario: int, period: int, lost: int, plan: Array, shed: Array, stored: Array
-    ) -> float:
-        """The cost of shedding more, given each bus's shedding and injection from storage."""
+    def after(self, scenario: int, period: int, shed: Array, stored: Array) -> After:
+        """Given each bus's shedding and injection from storage."""
         state, periods = self._state, np.array([period])
         table, rhs = state.columns(scenario, periods, False)[:, 0], state.rhs(scenario, periods)[0]
-        table[1:, state.flow] = state.hull.bounds(state.hull.shares(plan), lost)
         table[2, state.shed] = np.maximum(table[2, state.shed] - shed[state.shed_buses], 0.0)
         rhs[: len(shed)] -= shed + stored
-        return self._solve(self._after, table, rhs).objective
+        return After(table, rhs)
 
-    def _solve(self, lp: WarmLp, table: Array, rhs: Array) -> LpSolution:
-        continuous = np.zeros(self._state.width, bool)
-        cost, lower, upper = table
-        return lp.solve(LinearModel(cost, lower, upper, continuous, self._state.matrix, rhs, rhs))
+    def shedding(self, after: After, shares: Array, lost: int) -> LpSolution:
+        """Its objective is the cost of shedding more."""
+        return self._after.solve(self._losing(after, shares, lost))
+
+    def shortfall(self, after: After, shares: Array, lost: int) -> LpSolution:
+        """The phase-one LP, for where no shedding would do."""
+        model = self._losing(after, shares, lost)
+        return self._solver.lp(elastic(model, np.arange(self._state.height))).solve()
+
+    def _losing(self, after: After, shares: Array, lost: int) -> LinearModel:
+        table = after.table.copy()
+        table[1:, self._state.flow] = self._state.hull.bounds(shares, lost)
+        return _model(table, self._state.matrix, after.rhs)
+
+    def calmest(self, after: After, shares: Array) -> Array | None:
+        """Each corridor's flow in a dispatch that sheds no more, and loads the circuits least."""
+        state, hull, table = self._state, self._state.hull, after.table.copy()
+        low, high = np.clip(hull.bounds(shares), [[-INF], [0.0]], [[0.0], [INF]])
+        table[:, state.shed], table[1:, state.flow] = 0.0, (CALM * low, CALM * high)
+        none, weight = np.zeros(len(low)), hull.circuits.astype(float)
+        for share, price in STEPS:
+            table = np.c_[table, [price * weight, none, share * high]]
+            table = np.c_[table, [-price * weight, share * low, none]]
+        found = self._calm.solve(_model(table, self._in_steps, after.rhs))
+        if not found.optimal:
+            return None
+        flow = found.x[state.flow] + found.x[state.width :].reshape(-1, len(low)).sum(axis=0)
+        return np.asarray((flow * hull.circuits) @ hull.to_corridors)
+
+
+def _model(table: Array, matrix: sp.csr_array, rhs: Array) -> LinearModel:
+    cost, lower, upper = table
+    return LinearModel(cost, lower, upper, np.zeros(len(cost), bool), matrix, rhs, rhs)

@@ -7,6 +7,7 @@ import numpy as np
 from bbha_mpi.problem.decomposition import (
     FEASIBILITY,
     Arrays,
+    Cuts,
     Decomposition,
     Incumbent,
     Master,
@@ -28,10 +29,9 @@ from bbha_mpi.tesp.operation.parts import LONGEST_PART, Parts
 from bbha_mpi.tesp.operation.solution import Operation
 from bbha_mpi.tesp.planning.guide import PriceGuide
 from bbha_mpi.tesp.planning.learning import LearntBlocks
+from bbha_mpi.tesp.planning.outage_cuts import OutageCuts
 from bbha_mpi.tesp.planning.part_pricing import PartPricing
 from bbha_mpi.tesp.planning.peak_plan import peak_plan
-
-OUTAGE_LESSONS = 6  # underrated plans that are priced again to find the outages that they miss
 
 
 def plan_master(network: Network) -> Master:
@@ -56,6 +56,10 @@ class Planning(Decomposition):
         self._best: Incumbent | None = None
         self._unlearnt: Incumbent | None = None
         self._noise = 1e-9 * least_cost(case)
+        secure = case.corridors.outage.any() and not len(case.storage.buses)
+        self.separates = bool(secure and tuning.strong_master and not solver.size_limit)
+        if self.separates:
+            self._outage_cuts = OutageCuts(solver, network)
         if tuning.guided_moves:
             self.guide = PriceGuide(network, self._repair_lp)
 
@@ -155,16 +159,16 @@ class Planning(Decomposition):
             network, self._blocks.master, depth, power_of_two(typical(network.rating))
         ).model
 
+    def cheap_cuts(self, point: Array, value: float, thorough: bool) -> Cuts:
+        return self._outage_cuts.at(point, value, thorough)
+
     def tighten(self, plans: Sequence[Array]) -> bool:
         if not self._tuning.strong_master or self._solver.size_limit:
             return False
         network, before = self._network, (self._blocks.master, self._depth.sum())
         self._depth = np.maximum(self._depth, np.max([network.added(p) for p in plans], axis=0))
-        if self.rungs > 1:
-            suspects = plans[-OUTAGE_LESSONS:] if self._case.corridors.outage.any() else ()
-            priced = ((p, self.price_exactly(network.added(p), self.alone)) for p in suspects)
-            lessons = (self._lesson(plan, exact) for plan, exact in priced if exact.feasible)
-            self._blocks.tighten_master(self._best, lessons)
+        if self.rungs > 1 and self._best:
+            self._blocks.tighten_master(self._best)
         return (self._blocks.master, self._depth.sum()) != before
 
     def memory(self) -> Arrays:

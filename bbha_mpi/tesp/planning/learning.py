@@ -1,6 +1,6 @@
 """Learns, from exactly priced plans, which time blocks the first rung and the master should use."""
 
-from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 
 from bbha_mpi.problem.decomposition import Arrays, Incumbent
@@ -50,17 +50,13 @@ class LearntBlocks:
             self._use(blocks)
         return enough
 
-    def tighten_master(self, best: Incumbent | None, lessons: Iterable[Incumbent]) -> None:
-        blocks = self.master
-        if best is not None:
-            kept, _ = self._refine(blocks, best, MASTER_SLACK, MASTER_ROOM)
-            if kept != blocks:
-                start = Blocks(Blocks.coarsest(self._case).groups, blocks.outages)
-                fresh, _ = self._refine(start, best, MASTER_SLACK, MASTER_ROOM)
-                blocks = min(kept, fresh, key=lambda option: option.states)
-        for lesson in lessons:
-            blocks, _ = self._refine(blocks, lesson, MASTER_SLACK, MASTER_ROOM)
-        self.master = blocks
+    def tighten_master(self, best: Incumbent) -> None:
+        """It is given no outages, which would each be another copy of the network."""
+        best = replace(best, detail=best.detail | {"outages": best.detail["outages"][:0]})
+        kept, _ = self._refine(self.master, best, MASTER_SLACK, MASTER_ROOM)
+        if kept != self.master:
+            fresh, _ = self._refine(Blocks.coarsest(self._case), best, MASTER_SLACK, MASTER_ROOM)
+            self.master = min(kept, fresh, key=lambda option: option.states)
 
     def _use(self, blocks: Blocks) -> None:
         if blocks != self.ladder:

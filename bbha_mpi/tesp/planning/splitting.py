@@ -19,6 +19,8 @@ def part_periods(network: Network) -> int:
     """The most periods in a part, or 0 for time blocks."""
     case = network.case
     periods, stores = case.demand_mw[..., 0].size, len(case.storage.buses)
+    if periods > 1 and stores and case.corridors.outage.any():  # which blocks' master leaves out
+        return _days(network)
     if periods == 1 or periods * network.corridors <= MASTER_ROOM:  # the master can hold it all
         return 0
     # On a large network, congestion makes fuel costs vary even where the merit order is flat.
@@ -29,6 +31,11 @@ def part_periods(network: Network) -> int:
     large = network.corridors >= MANY_CORRIDORS and stores * periods <= SCHEDULES
     if periods <= FEW_PERIODS and not ramps and (large or not stores):
         return 1
+    return _days(network)
+
+
+def _days(network: Network) -> int:
+    case = network.case
     if case.periods <= LONGEST_PART:
         return case.periods
     return int(np.clip(round(24 / case.interval_hours), DAY, LONGEST_PART))

@@ -1,0 +1,69 @@
+"""Cuts from one outage each, for a master that holds only the intact network.
+
+Without storage, a plan costs at least what it must shed in any one outage and period. The hull
+makes that an LP at fractional points too.
+"""
+
+import numpy as np
+
+from bbha_mpi.problem.decomposition import FEASIBILITY, Cuts
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.operation.floors import cheapest_output
+from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.outage_screen import OutageScreen
+from bbha_mpi.tesp.operation.part_model import StateModel
+from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.operation.state_lp import StateLp
+
+TRIALS, CUTS, THOROUGH_CUTS = 8, 3, 50  # at most, at one point
+MEMORY, PATIENCE = (
+    0.7,
+    0.002,
+)  # an outage's promise fades with each miss, and returns while it waits
+
+
+class OutageCuts:
+    """It looks at the peak of each scenario, and first at the outages that lately gave cuts."""
+
+    def __init__(self, solver: Solver, network: Network) -> None:
+        case, self._state = network.case, StateModel(Parts(network, network.case.periods))
+        self._single = StateLp(solver, self._state)
+        self._screen = OutageScreen(self._state, self._single)
+        self._floor, none = float(cheapest_output(case).sum()), np.zeros(network.buses)
+        peaks = (case.demand_mw.sum(axis=2) - case.available_mw.sum(axis=2)).argmax(axis=1)
+        self._peaks = [self._single.after(s, t, none, none) for s, t in enumerate(peaks.tolist())]
+        self._outages = np.flatnonzero(case.corridors.outage)
+        self._promise = np.ones((len(peaks), len(self._outages)))
+
+    def at(self, point: Array, value: float, thorough: bool) -> Cuts:
+        """Some that put the cost of operation above `value`."""
+        hull, found = self._state.hull, []
+        shares, order = hull.shares(point), np.argsort(-self._promise, axis=None, kind="stable")
+        if thorough:
+            order = order[self._screen.suspects(point, self._peaks, self._outages).flat[order]]
+        self._promise += PATIENCE
+        for k in order[: None if thorough else TRIALS].tolist():
+            peak, outage = divmod(k, len(self._outages))
+            after, lost = self._peaks[peak], int(self._outages[outage])
+            lp, block, floor, least = (
+                self._single.shedding(after, shares, lost),
+                0,
+                self._floor,
+                value,
+            )
+            if not lp.optimal:
+                lp, block, floor, least = (
+                    self._single.shortfall(after, shares, lost),
+                    FEASIBILITY,
+                    0,
+                    0,
+                )
+            cuts = lp.optimal and floor + lp.objective > least
+            self._promise[peak, outage] = MEMORY * self._promise[peak, outage] + (1 - MEMORY) * cuts
+            if cuts:
+                slope = hull.slope(lp.column_duals[None, self._state.flow], lost)
+                found.append(Cuts.one(block, floor + lp.objective, slope, point))
+            if len(found) >= (THOROUGH_CUTS if thorough else CUTS):
+                break
+        return Cuts.join(found)
