@@ -1,5 +1,7 @@
 """Finds the outages that an operation does not survive for free."""
 
+from collections import Counter
+
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
@@ -9,6 +11,35 @@ from bbha_mpi.tesp.operation.part_solution import PartSolution
 from bbha_mpi.tesp.operation.state_lp import After, StateLp
 
 WORTH_CALMING = 3  # outages in a period, from which one LP for them all may save some of their own
+IDLE_SOLVES = 2  # for which an outage stays in an LP without binding
+SMALL_LP = 1500  # rows, below which idle outages cost less than finding them again
+LONGEST_PAUSE = 8  # points between plans that go unscreened
+
+
+class HeldOutages:
+    """The periods and corridors that one part's LP holds. Few bind for long."""
+
+    def __init__(self) -> None:
+        self._solves_left: Counter[tuple[int, int]] = Counter()
+        self._pause = self._paused = 0
+
+    def listed(self) -> tuple[tuple[int, int], ...]:
+        return tuple(sorted(self._solves_left))
+
+    def is_screening_due(self) -> bool:
+        """Between plans. The pause grows while screening finds nothing."""
+        self._paused += 1
+        return self._paused > self._pause
+
+    def add(self, violated: set[tuple[int, int]]) -> bool:
+        self._pause, self._paused = 0 if violated else min(self._pause + 1, LONGEST_PAUSE), 0
+        self._solves_left.update(violated)
+        return bool(violated)
+
+    def age(self, solution: PartSolution) -> None:
+        if solution.model.height > SMALL_LP:
+            self._solves_left -= Counter(self._solves_left.keys())
+            self._solves_left |= Counter(dict.fromkeys(solution.binding_outages(), IDLE_SOLVES))
 
 
 class OutageScreen:

@@ -10,7 +10,7 @@ from bbha_mpi.problem.linear import Array, LinearModel
 from bbha_mpi.problem.recourse import elastic
 from bbha_mpi.problem.solver import Solver, Status
 from bbha_mpi.problem.warm_lp import WarmLp
-from bbha_mpi.tesp.operation.outage_screen import OutageScreen
+from bbha_mpi.tesp.operation.outage_screen import HeldOutages, OutageScreen
 from bbha_mpi.tesp.operation.part_model import Contents, PartModel, StateModel
 from bbha_mpi.tesp.operation.part_solution import PartSolution
 from bbha_mpi.tesp.operation.parts import Link
@@ -38,21 +38,24 @@ class PartLps:
         self._screen = OutageScreen(state, self._single)
         self._tracks: dict[int, dict[int, _Kept]] = {}
         self._stores: dict[int, set[int]] = {}  # by track
-        self._outages: dict[int, set[tuple[int, int]]] = {}  # by part
+        self._outages: dict[tuple[int, int], HeldOutages] = {}  # by track and part
 
     def solve(self, track: int, number: int, point: Array, strict: bool) -> PartSolution:
+        """At a plan, every outage is allowed for."""
         parts = self._parts
-        outages = self._outages.setdefault(number, set())
-        stores = self._stores_for(track, point)
+        outages = self._outages.setdefault((track, number), HeldOutages())
+        stores, at_plan = self._stores_for(track, point), parts.is_plan(point)
         periods = parts.spans[number].stop - parts.spans[number].start
+        screening = at_plan or outages.is_screening_due()
         while True:
-            contents = Contents(periods, tuple(sorted(stores)), tuple(sorted(outages)))
+            contents = Contents(periods, tuple(sorted(stores)), outages.listed())
             solution = self._solve(track, number, point, strict, contents)
             if wasteful := self._wasteful(solution) - stores:
                 stores |= wasteful
-            elif violated := self._screen.violated(solution):
-                outages |= violated
+            elif screening and outages.add(self._screen.violated(solution)):
+                screening = at_plan
             else:
+                outages.age(solution)
                 return solution
 
     def _stores_for(self, track: int, point: Array) -> set[int]:

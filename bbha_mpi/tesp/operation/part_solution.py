@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -38,6 +39,10 @@ class PartSolution:
         price = self.state_price[:periods].copy()
         np.add.at(price, self.model.period[periods:], self.state_price[periods:])
         return price
+
+    def binding_outages(self) -> list[tuple[int, int]]:
+        contents = self.model.contents
+        return list(compress(contents.outages, self.state_price[contents.periods :].any(axis=1)))
 
     def slope(self) -> Array:
         """Of the part's value, in its shared and then its local variables."""
