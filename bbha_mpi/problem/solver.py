@@ -69,9 +69,9 @@ class Lp(Protocol):
 
 @dataclass(frozen=True)
 class Rows:
-    """matrix x >= lower, over a tree's watched columns."""
+    """matrix x >= lower, over a tree's watched columns. Cuts are dense, and so is the matrix."""
 
-    matrix: sp.csr_array
+    matrix: Array
     lower: Array
 
     def __len__(self) -> int:

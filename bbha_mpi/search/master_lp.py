@@ -1,6 +1,7 @@
 """The master's LP relaxation, for cutting before the tree starts and for finishing bees' plans."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from bbha_mpi.problem.decomposition import Cuts
 from bbha_mpi.problem.linear import Array
@@ -38,7 +39,7 @@ class MasterLp:
             if not len(cuts) or (limit and self._rows + len(self.added) + len(cuts) > limit):
                 break
             rows = self.master.rows(cuts)
-            self._lp.add_rows(rows.matrix, rows.lower, np.full(len(rows), np.inf))
+            self._lp.add_rows(sp.csr_array(rows.matrix), rows.lower, np.full(len(rows), np.inf))
             self.added = Cuts.join([self.added, cuts])
             solution = self._lp.solve()
         return solution

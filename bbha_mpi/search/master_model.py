@@ -35,7 +35,7 @@ class MasterModel:
         self._binary, self._floor = master.binary, float(master.floors.sum())
         self.plan_size = master.model.size
         self.watched = self.plan_size + 1
-        self.no_rows = Rows(sp.csr_array((0, self.watched)), np.zeros(0))
+        self.no_rows = Rows(np.zeros((0, self.watched)), np.zeros(0))
         self._first_cuts = self._summed(cuts)
         self.model = self.with_cuts(Cuts.none())
 
@@ -55,7 +55,7 @@ class MasterModel:
             builder.rows("value_bound", 1, terms, lower=0.0)
         rows = self.rows(Cuts.join([self._first_cuts, cuts]))
         cut_rows = builder.rows("cut", len(rows), lower=rows.lower)
-        builder.add_matrix(cut_rows, np.r_[plan, value], rows.matrix)
+        builder.add_matrix(cut_rows, np.r_[plan, value], sp.csr_array(rows.matrix))
         return builder.model()
 
     def _capped(self, model: LinearModel) -> Array:
@@ -82,7 +82,8 @@ class MasterModel:
         weight = (cuts.block != FEASIBILITY).astype(float)
         constant = weight @ cuts.constant + np.delete(floors, cuts.block[weight > 0]).sum()
         total = Cuts(np.zeros(1, int), np.array([constant]), (weight @ cuts.slope)[None, :])
-        return Cuts.join([total[total.constant > -INF], cuts[weight == 0]])
+        total = total if constant > -INF else Cuts.none(self.plan_size)
+        return total if weight.all() else Cuts.join([total, cuts[weight == 0]])
 
     def rounded(self, plan: Array) -> Array:
         return np.where(self._master.model.integer, np.round(plan), plan) + 0.0
@@ -105,7 +106,7 @@ class MasterModel:
             size = np.minimum(size, np.maximum(largest / LARGEST_ENTRY, 0.1))
         divisor = np.where(feasibility, size, np.clip(largest / LARGEST_ENTRY, 1.0, 1e7))
         constant, slope = self._drop_tiny(constant / divisor, slope / divisor[:, None])
-        return Rows(sp.csr_array(np.c_[-slope, ~feasibility / divisor]), constant)
+        return Rows(np.column_stack([-slope, ~feasibility / divisor]), constant)
 
     def _drop_tiny(self, constant: Array, slope: Array) -> tuple[Array, Array]:
         """Remove negligible terms, and lower the constant by the most that they could take away."""
@@ -124,7 +125,7 @@ class MasterModel:
         )
         row = np.zeros((1, self.watched))
         row[0, : self.plan_size] = np.where(inner, 0.0, np.where(built, -1.0, 1.0))
-        return Rows(sp.csr_array(row), np.array([1.0 - (built & ~inner).sum()]))
+        return Rows(row, np.array([1.0 - (built & ~inner).sum()]))
 
 
 def _tighten(constant: Array, slope: Array, floor: Array, own: LinearModel) -> tuple[Array, Array]:
@@ -132,7 +133,7 @@ def _tighten(constant: Array, slope: Array, floor: Array, own: LinearModel) -> t
 
     Otherwise 1e-6 of integrality, times a slope of 1e9, would decide everything.
     """
-    peak = np.select([slope > 0, slope < 0], [own.upper, own.lower], 0.0)
+    peak = np.where(slope > 0, own.upper, np.where(slope < 0, own.lower, 0.0))
     height = np.maximum(constant + (slope * peak).sum(axis=1) - floor, 0.0)[:, None]
     steep = own.integer & (np.abs(slope) > height)
     gentle = np.where(steep, np.copysign(height, slope), slope)

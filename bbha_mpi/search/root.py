@@ -12,7 +12,7 @@ STEP = 0.5  # from the centre towards the LP's optimum
 PROGRESS = 1e-4  # of the bound, per round, below which the rounds are tailing off
 
 
-def cut_root(pricer: Pricer) -> Cuts:
+def cut_root(pricer: Pricer, rounds: int = MAX_ROUNDS) -> Cuts:
     """Raise the hive's bound to near the whole model's LP bound. Give the cuts that hold it up.
 
     The LP's optimum jumps between far corners, where cuts say little. Cutting at a point between
@@ -23,7 +23,7 @@ def cut_root(pricer: Pricer) -> Cuts:
     own = problem.master.model
     centre: Array | None = None  # the last point that was feasible
     bound, stalled = -INF, 0
-    for round_number in range(MAX_ROUNDS + 1):
+    for round_number in range(rounds + 1):
         if not lp.scale.suits(hive.bound, hive.objective):
             lp = MasterLp(pricer)
         solution = lp.solve()
@@ -33,7 +33,7 @@ def cut_root(pricer: Pricer) -> Cuts:
         pricer.raise_bound(lp.scale.believed(solution.objective))
         slow = bound - previous <= PROGRESS * abs(bound)
         stalled = stalled + 1 if slow else 0
-        if stalled >= 4 or bound >= hive.objective or round_number == MAX_ROUNDS:
+        if stalled >= 4 or bound >= hive.objective or round_number == rounds:
             break
         optimum = lp.master.split(solution.x)[0]
         if len(lp.added) > 3 * lp.master.watched + 200:

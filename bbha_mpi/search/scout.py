@@ -11,10 +11,11 @@ from bbha_mpi.problem.frontier import Frontier, OpenNodes
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.solver import Rows, TreeTask
 from bbha_mpi.search.cost_scale import BLIND, CostScale
+from bbha_mpi.search.errands import SCOUT
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.neighbourhood import Neighbourhood
 from bbha_mpi.search.pricer import Pricer
-from bbha_mpi.search.root import cut_root
+from bbha_mpi.search.root import MAX_ROUNDS, cut_root
 from bbha_mpi.search.subtree import Subtree
 from bbha_mpi.settings import Settings
 
@@ -79,7 +80,8 @@ class Scout:
         problem, hive, self._subtree = self._problem, self._hive, subtree
         if self._root_cuts is None:
             cutting = problem.convex and self._settings.tuning.fractional_cuts
-            self._root_cuts = cut_root(self._pricer) if cutting else Cuts.none()
+            rounds = MAX_ROUNDS if hive.rank == SCOUT else 0  # a borrower has the scout's cuts
+            self._root_cuts = cut_root(self._pricer, rounds) if cutting else Cuts.none()
         self._scale = CostScale.of(problem.master, self._bound, hive.objective)
         concluded = False
         while not concluded:

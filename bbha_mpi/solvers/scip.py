@@ -250,13 +250,13 @@ class ScipTree:
 
     def _add(self, rows: Rows, force: bool) -> Any:
         """SCIP may drop these rows again. The listener gives them back when they are violated."""
-        scip, matrix = self._scip, rows.matrix
-        starts, indices, values = (a.tolist() for a in (matrix.indptr, matrix.indices, matrix.data))
-        for number, lower in enumerate(rows.lower):
+        scip = self._scip
+        for entries, lower in zip(rows.matrix, rows.lower, strict=True):
             row = scip.createEmptyRowUnspec("cut", lower, None, local=False, removable=True)
             scip.cacheRowExtensions(row)
-            for k in range(starts[number], starts[number + 1]):
-                scip.addVarToRow(row, self._columns[indices[k]], values[k])
+            used = np.flatnonzero(entries)
+            for k, value in zip(used.tolist(), entries[used].tolist(), strict=True):
+                scip.addVarToRow(row, self._columns[k], value)
             scip.flushRowExtensions(row)
             infeasible = scip.addCut(row, forcecut=force)
             scip.addPoolCut(row)  # from which SCIP takes it again without calling Python

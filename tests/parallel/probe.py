@@ -52,7 +52,7 @@ def spy(owner, name, place, marks):
 
 
 spy(CutPool, "add", "pool", lambda cuts: cuts.slope[:, SIZE:])
-spy(ScipTree, "_add", "tree", lambda rows: rows.matrix.toarray()[:, SIZE : SIZE + ranks])
+spy(ScipTree, "_add", "tree", lambda rows: rows.matrix[:, SIZE : SIZE + ranks])
 try:
     result = solve(
         Toy(), comm=MPI.COMM_WORLD, time_limit=6 if mode == "busy" else 60, solver="scip"

@@ -121,7 +121,7 @@ class Knapsacks:
 
     def separate(self, point, at_root=False):
         violated = self.weights @ point > self.room + 1e-4
-        return Rows(sp.csr_array(-self.weights[violated]), -self.room[violated])
+        return Rows(-self.weights[violated], -self.room[violated])
 
     def judge(self, point, repeated):
         if not len(rows := self.separate(point.round())):
@@ -143,7 +143,7 @@ def test_a_tree_with_lazy_rows(solver, seed):
 @pytest.mark.parametrize("call", ["judge", "separate"])
 def test_a_row_with_no_entries_rules_out_every_plan(solver, call):
     problem = Knapsacks(0)
-    impossible = Rows(sp.csr_array((1, problem.model.size)), np.ones(1))
+    impossible = Rows(np.zeros((1, problem.model.size)), np.ones(1))
     setattr(problem, call, lambda *_: impossible)
     assert problem.search(solver) == INF
     assert problem.cutoff == INF
