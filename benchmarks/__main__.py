@@ -16,7 +16,7 @@ SUITES = {
         planning.release,
         *(scale.large, scale.memory, scale.exact_lp, scale.scenarios),
         *(studies.studies, studies.days, soundness.soundness),
-        *(exchange.ranks, exchange.round_model),
+        *(exchange.ranks, exchange.speed_up, exchange.round_model),
         *(generic.stochastic, generic.published, faults.kills, faults.chain),
     )
 }
@@ -43,6 +43,7 @@ def main() -> None:
         metavar="CASE",
         help="a glob of folders or of files without .toml, "
         "BUSESxPERIODS[xDAYS][-SEED] to generate a case, "
+        "CASE+n-1 for a case's peak load with outages, "
         "or facility-N or network-N for a model with N scenarios",
     )
     add(

@@ -35,6 +35,13 @@ def named(runner: Runner, folder: Path, name: str) -> list[Path]:
         return [path]
     if re.fullmatch(r"(facility|network)-\d+", name):
         return [as_mps(runner, name, instances.generated(name))]
+    if name.endswith("+n-1"):
+        (case,) = named(runner, folder, name.removesuffix("+n-1"))
+        if not (path := runner.folder / "cases" / name / "case.toml").exists():
+            draft = _draft_of(case)
+            draft.keys["security"] = "n-1"
+            draft.write(path.parent)
+        return [path]
     raise SystemExit(f"{folder}: no case matches {name}")
 
 

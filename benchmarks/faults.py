@@ -13,6 +13,8 @@ import numpy as np
 import psutil
 
 from bbha_mpi.output.progress import Log
+from bbha_mpi.problem.frontier import Frontier, path
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.run.folder import read_latest
 from bbha_mpi.search.state import SearchState
 from benchmarks import tables
@@ -23,7 +25,8 @@ TARGETS = ("scout", "bee", "launcher")
 PATIENCE = 60.0
 KILLS_IN_A_CHAIN = 10
 # Buses, periods and seed of generated cases that take some seconds, and some tens of seconds.
-SHORT_CASE, LONGER_CASE = "46x48-3", "40x1-1"
+SHORT_CASE, LONGER_CASE = "46x1-2", "40x1-1"
+LENDING = {"eager_lending": True}
 
 
 class Broken(Exception):
@@ -33,6 +36,13 @@ class Broken(Exception):
 def _require(holds: object, promise: str) -> None:
     if not holds:
         raise Broken(promise)
+
+
+def holds(frontier: Frontier, plan: Array) -> bool:
+    return any(
+        all(plan[b.column] <= b.value if b.is_upper else plan[b.column] >= b.value for b in path(n))
+        for n, _ in frontier.nodes()
+    )
 
 
 def _saved(folder: Path) -> SearchState:
@@ -86,11 +96,13 @@ def _kill_one_job(case: Path, folder: Path, rng: np.random.Generator, tally: Cou
         0.1,
         "--seed",
         rng.integers(1000),
+        "--method",
+        "benders" if tally["chains"] % 2 else "bbha",  # without bees, the best plan comes late
     ]
     checkpoint = folder / "checkpoint.h5"
     stamp = checkpoint.stat().st_mtime_ns if checkpoint.exists() else 0
     job = psutil.Popen(
-        product(ranks, options),
+        product(ranks, options, LENDING if rng.random() < 0.7 else None),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -128,19 +140,27 @@ def _kill_one_job(case: Path, folder: Path, rng: np.random.Generator, tally: Cou
 def campaign(case: Path, folder: Path, kills: int, seed: int = 0) -> Counter[str]:
     """Raises Broken at the first failure."""
     shutil.rmtree(folder, ignore_errors=True)
-    optimum, rng = _finished(case, folder / "whole").objective, np.random.default_rng(seed)
+    best, rng = _finished(case, folder / "whole").incumbent, np.random.default_rng(seed)
+    assert best is not None
+    optimum = best.objective
     tally: Counter[str] = Counter()
     while tally["kills"] < kills:
         chain, state = folder / f"chain-{tally['chains']}", SearchState()
         enough = min(kills, tally["kills"] + KILLS_IN_A_CHAIN)
         while state.status != "optimal":
-            if tally["kills"] < enough:
+            if (killed := tally["kills"]) < enough:
                 _kill_one_job(case, chain, rng, tally)
             else:
                 _finished(case, chain)
             before, state = state, _saved(chain)
             _no_worse(before, state)
             _require(state.bound <= optimum * (1 + SAME), "a bound passed the optimum")
+            if tally["kills"] > killed:
+                lent = [s.counters.get("subtrees_lent", 0) for s in (before, state)]
+                tally["after a loan in that job"] += lent[1] > lent[0]
+            if state.frontier is not None and state.objective > optimum * (1 + SAME):
+                _require(holds(state.frontier, best.plan), "no open node holds the best plan")
+                tally["best plan only in open nodes"] += 1
         _require(
             math.isclose(state.objective, optimum, rel_tol=SAME), "a chain ended at a wrong optimum"
         )

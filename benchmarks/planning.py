@@ -79,7 +79,7 @@ def _variants(names: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def first_plan(runner: Runner, options: Namespace) -> Iterator[str]:
-    """Median (and worst) seconds to the reference plan, where each run is stopped."""
+    """Median (and worst) seconds to the reference plan, where a run stops, and how many do."""
     variants, paths = _variants(options.against or ()), chosen(runner, options)
     rows = [[label] for label in variants]
     for case in paths:
@@ -90,13 +90,14 @@ def first_plan(runner: Runner, options: Namespace) -> Iterator[str]:
             runs = _seeded(runner, case, f"{label} until best", options, until=best, **more)
             times = [run.time_to(best) for run in runs]
             usual, worst = (tables.seconds([pick(times)], options.limit) for pick in (median, max))
-            row.append(f"{usual} ({worst})")
+            reached = sum(map(math.isfinite, times))
+            row.append(f"{usual} ({worst}), {reached} of {len(times)}")
     yield tables.markdown(["", *map(name_of, paths)], rows)
 
 
 def ablation(runner: Runner, options: Namespace) -> Iterator[str]:
     """Median seconds to the best plan / to its proof, with one thing taken away."""
-    switches = [f.name for f in fields(Tuning) if f.type is bool]
+    switches = [f.name for f in fields(Tuning) if f.default is True]
     variants, paths = _variants(options.against or ["benders", *switches]), chosen(runner, options)
     columns = []
     for case in paths:

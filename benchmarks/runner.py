@@ -37,6 +37,7 @@ class Run:
     trace: list[tuple[float, float, float]]
     memory: list[tuple[float, float]]  # seconds, and the largest process in MB
     statistics: dict[str, float] = field(default_factory=dict)
+    cpu: float = 0.0  # seconds, over all processes
 
     @property
     def objective(self) -> float:
@@ -140,7 +141,7 @@ class Runner:
             return Run(**json.loads(record.read_text()))
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
-        started, memory, killed = time.monotonic(), [], False
+        started, memory, killed, cpu = time.monotonic(), [], False, _children_cpu()
         with (folder / "log.txt").open("w") as log:
             process = psutil.Popen(command, stdout=log, stderr=log, stdin=subprocess.DEVNULL)
             while _is_running(process, 0.25):
@@ -175,6 +176,7 @@ class Runner:
             _trace(folder),
             memory,
             result.get("statistics", {}),
+            _children_cpu() - cpu,
         )
         record.write_text(json.dumps(asdict(run)))
         print(
@@ -193,6 +195,11 @@ def own_limit(label: str, limit: float) -> tuple[str, float]:
 
 def name_of(case: Path) -> str:
     return case.parent.name if case.name == "case.toml" else case.stem
+
+
+def _children_cpu() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def _is_running(process: psutil.Popen, seconds: float) -> bool:

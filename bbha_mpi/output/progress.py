@@ -153,11 +153,9 @@ def describe(log: Log, result: Result, is_case: bool) -> None:
             log, "Nonzero variables", [f"{k} = {v:g}" for k, v in result.variables.items() if v]
         )
         return
-    listing(
-        log,
-        "Costs",
-        [f"{k.replace('_', ' '):<20}{amount(v):>16}" for k, v in result.costs.items() if v],
-    )
+    noise = 1e-12 * sum(map(abs, result.costs.values()))
+    costs = {k.replace("_", " "): v for k, v in result.costs.items() if abs(v) > noise}
+    listing(log, "Costs", [f"{k:<20}{amount(v):>16}" for k, v in costs.items()])
     listing(log, "New circuits", [f"{e['from']} - {e['to']}: {e['circuits']}" for e in result.plan])
     lines = [
         f"bus {e['bus']}: {e['energy_mwh']:,.2f} MWh"

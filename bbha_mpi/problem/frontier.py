@@ -8,7 +8,8 @@ import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
 
-MOST_GIVEN = 4000  # nodes at once: each costs its borrower a start with no basis
+# A node costs its borrower a start with no basis, which only those with low bounds will repay.
+LOWEST, FEWEST_LOWEST, MOST_GIVEN = 0.3, 32, 4000
 
 
 class Branch(NamedTuple):
@@ -123,5 +124,6 @@ class OpenNodes(Protocol):
 
 def to_give(bounds: Array, share: float) -> Array:
     """Evenly from the lowest bound up, so that the giver and the taker advance together."""
-    positions = np.arange(0, len(bounds), 1 / share)[:MOST_GIVEN]
+    among = min(max(LOWEST * len(bounds), FEWEST_LOWEST), len(bounds))
+    positions = np.arange(0, among, 1 / share)[:MOST_GIVEN]
     return np.argsort(bounds, kind="stable")[positions.astype(int)]

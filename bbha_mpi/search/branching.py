@@ -198,7 +198,9 @@ class Branching:
         # Where the other ranks help with each node's parts, they have work already.
         lends = self._hive.objective < INF and not self._pricer.parts_are_dear
         self._subtree.at_node(
-            self if self._floor == INF else None, self._pricer.problem.memory if lends else None
+            self._hive.objective,
+            self if self._floor == INF else None,
+            self._pricer.problem.memory if lends else None,
         )
         self._solver.check_stop()
         self._between_nodes(0.0)

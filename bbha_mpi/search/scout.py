@@ -148,6 +148,7 @@ class Scout:
         sound = nodes is not None and scale.unit != BLIND and self._suits()
         lends = sound and scale.can_prove(self._bound, objective)
         self._subtree.at_node(
+            objective,
             _Totals(nodes, scale) if sound and nodes is not None else None,
             self._problem.memory if lends else None,
         )

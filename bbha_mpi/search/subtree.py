@@ -11,8 +11,8 @@ from bbha_mpi.problem.decomposition import Arrays
 from bbha_mpi.problem.frontier import Frontier, OpenNodes
 from bbha_mpi.problem.linear import INF
 
-# Loading a tree takes a tenth of a second, which a smaller or younger one would not repay.
-FEWEST_NODES, LEAST_SECONDS = 12, 0.15
+# Loading a tree takes tenths of a second, which a smaller one or one near its end would not repay.
+FEWEST_NODES, PACE_SECONDS, PACES_LEFT = 12, 0.25, 4.0
 BOUND_SECONDS = 0.05  # between a borrower's reports of its bound
 LISTING_SECONDS, LISTING_SHARE = 1.0, 0.02  # the least time between its lists of nodes; most spent
 
@@ -65,7 +65,8 @@ class Subtree:
         self.memory, self.is_whole_tree = loan.memory, loan.frontier.is_root
         self._send, self._remote, self._eager = send, remote, eager
         self._called, self._withdrawn, self._spare = 0.0, False, 0
-        self._began, self._report_due, self.listing_wanted = INF, -INF, False
+        self._report_due, self.listing_wanted = -INF, False
+        self._paced, self._lasting = (-INF, -INF), False  # a time, and its bound then
         self._listing_due = time.monotonic() + LISTING_SECONDS if remote else INF
 
     def hear(self, call: Call) -> None:
@@ -80,17 +81,20 @@ class Subtree:
             if not self._remote:
                 self._send(Report(self.number, bound, self._spare))
 
-    def at_node(self, nodes: OpenNodes | None, memory: Callable[[], Arrays] | None) -> None:
+    def at_node(
+        self, objective: float, nodes: OpenNodes | None, memory: Callable[[], Arrays] | None
+    ) -> None:
         """Without `nodes` they cannot be listed, and without `memory` they may not be lent."""
         if self._withdrawn:
             raise Withdrawn
         now = time.monotonic()
-        self._began = min(self._began, now)
+        if now >= self._paced[0] + PACE_SECONDS:
+            self._lasting = objective - self.bound > PACES_LEFT * (self.bound - self._paced[1])
+            self._paced = now, self.bound
         if self._called or now >= self._report_due:
             self._report_due = now + BOUND_SECONDS
             count = len(nodes) if nodes is not None and memory else 0
-            ripe = count >= FEWEST_NODES and now - self._began >= LEAST_SECONDS
-            self._spare = count * (ripe or self._eager)
+            self._spare = count * ((count >= FEWEST_NODES and self._lasting) or self._eager)
             self._send(Report(self.number, self.bound, self._spare))
             if self._called and (self._spare or not self._eager):
                 self._give(nodes, memory)

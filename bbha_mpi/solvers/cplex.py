@@ -272,6 +272,8 @@ class CplexTree:
 
     @staticmethod
     def _add(callback: Any, rows: Rows) -> None:
-        for vector, lower in zip(_vectors(sp.csr_array(rows.matrix)), rows.lower.tolist(), strict=True):
+        for vector, lower in zip(
+            _vectors(sp.csr_array(rows.matrix)), rows.lower.tolist(), strict=True
+        ):
             # CPLEX refuses a row with no entries, which is how a cut says that no plan is feasible.
             callback.add(vector if vector[0] else [[0], [0.0]], "G", lower)

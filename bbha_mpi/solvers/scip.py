@@ -203,7 +203,7 @@ class ScipTree:
     def _separate(self) -> Any:
         if at_root := self._scip.getDepth() == 0:
             self._report()
-        elif self._scip.getNSepaRounds():  # one call for each node pays best
+        elif self._scip.getNSepaRounds() and self._scip.getDepth() > 1:  # one call pays best
             return SCIP_RESULT.DIDNOTRUN
         rows = self._listener.separate(self._point(), at_root)
         return self._add(rows, force=False) if len(rows) else SCIP_RESULT.DIDNOTFIND

@@ -10,6 +10,7 @@ from bbha_mpi.problem.linear import INF
 
 UPPER_BOUND = 1  # SCIP_BOUNDTYPE_UPPER
 DIRECTIONS = (SCIP_BRANCHDIR.DOWNWARDS, SCIP_BRANCHDIR.UPWARDS)
+RECALLED_TRIALS = 3  # that a saved pseudocost counts as
 
 
 class ScipNodes:
@@ -110,5 +111,5 @@ class ScipNodes:
             # SCIP reports the average for every variable that it has not branched on.
             values, position, count = np.unique(costs, return_index=True, return_counts=True)
             for value, k in zip(values[count == 1], position[count == 1], strict=True):
-                if 0 <= value < 1e15:
+                for _ in range(RECALLED_TRIALS if 0 <= value < 1e15 else 0):
                     self._scip.updateVarPseudocost(self._plan[k], step, value, 1.0)

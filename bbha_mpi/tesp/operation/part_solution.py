@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
@@ -42,7 +41,8 @@ class PartSolution:
 
     def binding_outages(self) -> list[tuple[int, int]]:
         contents = self.model.contents
-        return list(compress(contents.outages, self.state_price[contents.periods :].any(axis=1)))
+        priced = np.flatnonzero(self.state_price[contents.periods :].any(axis=1))
+        return [contents.outages[k] for k in priced.tolist()]
 
     def slope(self) -> Array:
         """Of the part's value, in its shared and then its local variables."""

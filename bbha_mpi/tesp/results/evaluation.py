@@ -9,8 +9,8 @@ from bbha_mpi.output.progress import percent
 from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.hive import Hive
-from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.ledger import NUMERICAL_GAP
+from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.stopping import relative_gap
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.solvers import OpenSolver

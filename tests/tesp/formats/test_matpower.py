@@ -66,6 +66,14 @@ def test_the_formats_rules(options, cost, tmp_path):
     assert (result.status, result.objective) == ("infeasible" if cost is None else "optimal", cost)
 
 
+def test_rate_c_is_the_emergency_rating_and_a_corridor_has_its_least(tmp_path):
+    rows = ((10, 35, 100, 130), (10, 35, 100, 120), (35, 10, 50, 0), (35, 10, 60, 20))
+    path = write(tmp_path, "".join("{} {} 0 0.1 0 {} 0 {} 0 0 1;\n".format(*row) for row in rows))
+    succeed("import", path, tmp_path / "case")
+    corridors = load(tmp_path / "case").case.corridors
+    assert corridors.emergency_mw.tolist() == [120, 50, 60, 100]
+
+
 def test_shedding_is_there_when_asked_for_and_the_rest_is_named(tmp_path):
     path = write(
         tmp_path,
