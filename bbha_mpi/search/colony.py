@@ -50,7 +50,8 @@ class Colony:
         self.hive = hive = Hive(settings, transport.rank, transport.size)
         hive.incumbent, hive.bound = start.incumbent, start.bound
         if transport.rank == SCOUT:
-            hive.ledger.open(start.frontier or Frontier.root(), start.bound)
+            frontier = start.frontier or Frontier.root()
+            hive.ledger.open(frontier, start.bound, searched=settings.method != "bees")
         hive.pool.add(start.cuts)
         for site in start.sites:
             hive.sites.offer(site)

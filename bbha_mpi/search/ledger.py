@@ -43,7 +43,7 @@ class Ledger:
         self._accounts: dict[int, _Account] = {}
         self._floor = INF  # the least bound of a closed loan
         self._unfinished: list[_Account] = []  # closed with a finite bound
-        self._lending = True
+        self._lending, self._searched = True, False
         self.lent = 0
 
     @property
@@ -51,9 +51,14 @@ class Ledger:
         with self._lock:
             return not self._accounts
 
-    def open(self, frontier: Frontier, bound: float) -> None:
+    def open(self, frontier: Frontier, bound: float, searched: bool = True) -> None:
+        """Nodes that are not `searched` are only kept, for a later job."""
         with self._lock:
-            self._lend(SCOUT, Loan(0, frontier, bound))
+            self._searched = searched
+            if searched:
+                self._lend(SCOUT, Loan(0, frontier, bound))
+            else:
+                self._unfinished = [_Account(SCOUT, frontier, bound)]
 
     def start_again(self) -> None:
         """Withdraw every loan, and leave the whole tree to the scout from now on."""
@@ -61,7 +66,7 @@ class Ledger:
             for number, account in self._accounts.items():
                 self._post(account.rank, Call(number, None))
             self._accounts, self._floor, self._unfinished, self._lending = {}, INF, [], False
-            self.open(Frontier.root(), -INF)
+            self.open(Frontier.root(), -INF, self._searched)
 
     def find_work(self) -> None:
         """For each rank that has none, from the loans with the lowest bounds."""

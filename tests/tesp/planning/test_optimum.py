@@ -86,6 +86,7 @@ def test_a_secure_plan_survives_every_outage(seed, tmp_path):
                 "to": bus["bus"],
                 "max_new": 8,
                 "capacity_mw": 200,
+                "emergency_mw": 200,
                 "reactance_pu": 0.02,
             }
         )
@@ -95,6 +96,8 @@ def test_a_secure_plan_survives_every_outage(seed, tmp_path):
         line["existing"] + n for line, n in zip(case["corridors"], added(case, result), strict=True)
     ]
     del case["keys"]["security"]
+    for line in case["corridors"]:
+        line["capacity_mw"] = line.get("emergency_mw", line["capacity_mw"])
     for lost in range(len(circuits)):
         for k, line in enumerate(case["corridors"]):
             line["existing"] = max(circuits[k] - (k == lost), 0)
