@@ -17,31 +17,39 @@ VERDICTS = ("proved", "unproved", "failed", "wrong")
 
 
 def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
-    """Each --only is case:COUNT[:FIRST] or mip:COUNT[:FIRST]. --against audit goes without it."""
-    rows = []
+    """Each --only is case:COUNT[:FIRST] or mip:COUNT[:FIRST]. --against audit goes without it.
+
+    --against lending takes 2, 3 and 8 ranks in turn, as threads, and lends from the first node.
+    """
+    rows, against = [], options.against or ()
+    ranks = (2, 3, 8) if "lending" in against else (1, 1, 1)
     for entry in ["case:10000", "mip:2000"] if options.only == ["*"] else options.only:
         kind, count, first = [*entry.split(":"), "0"][:3]
         seeds = range(int(first), int(first) + int(count))
-        tasks = [(kind, seed, "audit" not in (options.against or ())) for seed in seeds]
+        tasks = [(kind, seed, "audit" not in against, ranks[seed % 3]) for seed in seeds]
         tally: dict[str, Counter[str]] = {}
         with ProcessPoolExecutor() as pool:
             for seed, trial in zip(seeds, pool.map(_trial, tasks, chunksize=10), strict=True):
-                verdict, way, note, refutations = trial
+                verdict, way, note, refutations, loans = trial
                 tally.setdefault(way.split(",")[0], Counter()).update(
-                    {verdict: 1, "refuted": bool(refutations)}
+                    {verdict: 1, "refuted": bool(refutations), "lent": bool(loans)}
                 )
                 if verdict != "proved" or refutations:
                     yield f"{kind} {seed} ({way}), {verdict}, {refutations} refuted: {note}"
         rows += [
-            [f"{kind}: {way}", *(f"{counts[name]:,}" for name in (*VERDICTS, "refuted"))]
+            [f"{kind}: {way}", *(f"{counts[name]:,}" for name in (*VERDICTS, "refuted", "lent"))]
             for way, counts in sorted(tally.items())
         ]
-    yield tables.markdown(["Solved as", *map(str.title, VERDICTS), "Refuted on the way"], rows)
+    yield tables.markdown(
+        ["Solved as", *map(str.title, VERDICTS), "Refuted on the way", "With loans"], rows
+    )
 
 
-def _trial(task: tuple[str, int, bool]) -> tuple[Any, ...]:
-    kind, seed, audit = task
+def _trial(task: tuple[str, int, bool, int]) -> tuple[Any, ...]:
+    kind, seed, *settings = task
     if (tests := str(Path(__file__).parents[1] / "tests")) not in sys.path:
         sys.path.append(tests)
     with tempfile.TemporaryDirectory() as folder:
-        return tuple(getattr(import_module("trials"), f"{kind}_trial")(seed, Path(folder), audit))
+        return tuple(
+            getattr(import_module("trials"), f"{kind}_trial")(seed, Path(folder), *settings)
+        )

@@ -1,6 +1,7 @@
 """Solves an awkward case or MIP in one of the product's ways, and judges that by enumeration."""
 
 import math
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from awkward import Draw, awkward_case, awkward_mip, disguised, rescaled
 from networks import added, write_case
 from support import solve_tuned
+from threads import in_threads
 
 from bbha_mpi.errors import InputError, SolverError
 from bbha_mpi.mip.instance import MipInstance
@@ -26,9 +28,10 @@ class Trial(NamedTuple):
     way: str
     note: str = ""
     refutations: int = 0
+    loans: int = 0
 
 
-def case_trial(seed, folder, audit=True):
+def case_trial(seed, folder, audit=True, ranks=1):
     """Every other seed is solved in disguise, and judged by the plain case."""
     draw, case = Draw(seed, 15), awkward_case(seed)
     costs = exact.plan_costs(case)
@@ -42,10 +45,10 @@ def case_trial(seed, folder, audit=True):
 
     costs = {plan: cost * money for plan, cost in costs.items()}
     tuning = Tuning(part_periods=periods, audit=audit)
-    return _trial(write_case(given, folder), costs, plan_of, 1, way, tuning, draw)
+    return _trial(write_case(given, folder), costs, plan_of, 1, way, tuning, draw, ranks)
 
 
-def mip_trial(seed, folder, audit=True):
+def mip_trial(seed, folder, audit=True, ranks=1):
     draw, (mip, kept) = Draw(seed, 16), awkward_mip(seed)
     instance = MipInstance.of(rescaled(mip, seed) if seed % 2 else mip, "", "", kept)
 
@@ -54,14 +57,18 @@ def mip_trial(seed, folder, audit=True):
 
     way = draw.one_of("MIP", "MIP", "MIP", "paper")
     costs, tuning = exact.mip_costs(mip), Tuning(audit=audit)
-    return _trial(instance, costs, plan_of, instance.sense, way, tuning, draw)
+    return _trial(instance, costs, plan_of, instance.sense, way, tuning, draw, ranks)
 
 
-def _trial(source, costs, plan_of, sense, way, tuning, draw):
+def _trial(source, costs, plan_of, sense, way, tuning, draw, ranks):
     flags = {"method": draw.one_of("bbha", "benders"), "solver": draw.one_of(*SOLVERS)}
     label = f"{way}, {flags['method']}, {flags['solver']}"
+    flags |= {"paper": way == "paper", "time_limit": 20}
     try:
-        result = solve_tuned(source, tuning, paper=way == "paper", time_limit=20, **flags)
+        if ranks > 1:
+            result = in_threads(source, ranks, replace(tuning, eager_lending=True), **flags)[0]
+        else:
+            result = solve_tuned(source, tuning, **flags)
     except (InputError, SolverError) as error:
         return Trial("failed", label, str(error))
     best, refutations = min(costs.values()), int(result.statistics["refutations"])
@@ -80,6 +87,5 @@ def _trial(source, costs, plan_of, sense, way, tuning, draw):
                 slack, TOLERANCE * abs(own)
             )
     proved = result.status in ("optimal", "infeasible", "unbounded")
-    return Trial(
-        "wrong" if not right else "proved" if proved else "unproved", label, note, refutations
-    )
+    verdict = "wrong" if not right else "proved" if proved else "unproved"
+    return Trial(verdict, label, note, refutations, int(result.statistics["subtrees_lent"]))
