@@ -9,7 +9,7 @@ from bbha_mpi.search.pricer import Pricer
 LEAST_SHARE = 0.15  # of the other work, that flights always get
 PERSISTENCE = 3.0  # times the work that their last success took, for which they get an equal share
 FIRST_FLIGHTS = 8  # that count as successes, since a new site takes a few to settle
-GRACE = 1.5  # times the seconds that the last success took, for which bees only fly
+GRACE = 2.0  # times the seconds that the last success took, for which bees only fly
 LEAST_FLYING, MOST_FLYING = 0.05, 0.6  # of the time of a bee that has a subtree
 
 

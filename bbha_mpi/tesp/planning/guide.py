@@ -70,7 +70,7 @@ class PriceGuide:
         elif kind < 0.8 and len(built):  # remove circuits near each other, or anywhere
             near = self._nearest(built, rng.choice(built, 1), rng)
             chosen = (near if rng.random() < 0.7 else rng.permutation(built))[: rng.geometric(0.35)]
-            added[chosen] -= np.where(rng.random(len(chosen)) < 0.5, 1, added[chosen])
+            added[chosen] -= rng.integers(added[chosen]) + 1
         else:  # add a short path, and remove what is near it
             path = self._path(before, rng)
             if len(built) and len(path):
