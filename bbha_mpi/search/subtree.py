@@ -12,7 +12,7 @@ from bbha_mpi.problem.frontier import Frontier, OpenNodes
 from bbha_mpi.problem.linear import INF
 
 # Loading a tree takes tenths of a second, which a smaller one or one near its end would not repay.
-FEWEST_NODES, PACE_SECONDS, PACES_LEFT = 12, 0.25, 4.0
+FEWEST_NODES, PACE_SECONDS, PACES_LEFT = 12, 0.25, 6.0
 BOUND_SECONDS = 0.05  # between a borrower's reports of its bound
 LISTING_SECONDS, LISTING_SHARE = 1.0, 0.02  # the least time between its lists of nodes; most spent
 
@@ -51,6 +51,20 @@ class Withdrawn(Exception):
     """The ledger no longer counts on this subtree."""
 
 
+class _Pace:
+    """Extrapolates a tree's gap and its open nodes, in the processor time of its own thread."""
+
+    def __init__(self) -> None:
+        self._due, self._before, self._lasts = -INF, (INF, INF), False
+
+    def lasts(self, gap: float, nodes: int) -> bool:
+        if (now := time.thread_time()) >= self._due:
+            pairs = zip((gap, nodes), self._before, strict=True)
+            self._lasts = all(left > PACES_LEFT * (before - left) for left, before in pairs)
+            self._due, self._before = now + PACE_SECONDS, (gap, nodes)
+        return self._lasts
+
+
 class Subtree:
     """The exchange thread calls `hear`, and the search thread the rest.
 
@@ -66,7 +80,7 @@ class Subtree:
         self._send, self._remote, self._eager = send, remote, eager
         self._called, self._withdrawn, self._spare = 0.0, False, 0
         self._report_due, self.listing_wanted = -INF, False
-        self._paced, self._lasting = (-INF, -INF), False  # a time, and its bound then
+        self._pace = _Pace()
         self._listing_due = time.monotonic() + LISTING_SECONDS if remote else INF
 
     def hear(self, call: Call) -> None:
@@ -88,13 +102,11 @@ class Subtree:
         if self._withdrawn:
             raise Withdrawn
         now = time.monotonic()
-        if now >= self._paced[0] + PACE_SECONDS:
-            self._lasting = objective - self.bound > PACES_LEFT * (self.bound - self._paced[1])
-            self._paced = now, self.bound
         if self._called or now >= self._report_due:
             self._report_due = now + BOUND_SECONDS
             count = len(nodes) if nodes is not None and memory else 0
-            self._spare = count * ((count >= FEWEST_NODES and self._lasting) or self._eager)
+            lasting = self._pace.lasts(objective - self.bound, count) and count >= FEWEST_NODES
+            self._spare = count * (lasting or self._eager)
             self._send(Report(self.number, self.bound, self._spare))
             if self._called and (self._spare or not self._eager):
                 self._give(nodes, memory)
