@@ -119,7 +119,8 @@ def _read_corridors(source: Source, buses: Names) -> Corridors | None:
             "security", f"is missing, though {table.place} lists outages; set it to 'n-1' or 'none'"
         )
     outage = table.flags("outage", default="outage" not in table) & secure
-    columns = read_numbers(table, rules | {"cost": Number(-1.0)})
+    used = {name: rule for name, rule in rules.items() if secure or name != "emergency_mw"}
+    columns = read_numbers(table, used | {"cost": Number(-1.0)})
     for name in ("existing", "max_new"):
         columns[name] = _fill(columns[name], 0).astype(int)
     for row in np.flatnonzero((columns["cost"] < 0) & (columns["max_new"] > 0)).tolist():
@@ -135,10 +136,10 @@ def _read_corridors(source: Source, buses: Names) -> Corridors | None:
     _check_lifetime(
         source, "circuit_lifetime_years", columns["lifetime_years"], columns["max_new"] > 0
     )
-    low = np.flatnonzero(columns["emergency_mw"] < columns["capacity_mw"])
-    for row in low.tolist() if outage.any() else ():
+    emergency = columns.get("emergency_mw", columns["capacity_mw"])
+    for row in np.flatnonzero(emergency < columns["capacity_mw"]).tolist():
         table.error(row, "emergency_mw", "is below 'capacity_mw'; leave it blank for the same")
-    columns["emergency_mw"] = np.fmax(columns["emergency_mw"], columns["capacity_mw"])
+    columns["emergency_mw"] = np.fmax(emergency, columns["capacity_mw"])
     corridors = Corridors(start=start, end=end, outage=outage, **columns)
     for row in corridors.inoperable(keys["base_mva"]):
         table.error(row, "angle_min_deg", "no flow within the rating meets these angle limits")

@@ -43,7 +43,7 @@ def import_case(
     path: Path, rule: ImportRule, profile: Path | None, kept: Collection[str], faults: Faults
 ) -> Draft:
     """`kept` is as for `read_matpower`."""
-    case = read_matpower(path, faults, kept=kept)
+    case = read_matpower(path, faults, kept=[*kept, "rate_c"])
     corridors, generators, links, buses = case.corridors, case.generators, case.links, case.buses
     more = rule.growth if rule.generation_growth is None else rule.generation_growth
     comment = (

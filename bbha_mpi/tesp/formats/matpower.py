@@ -18,8 +18,8 @@ BRANCH = (
     "construction_cost"
 )
 BRANCH_USED: dict[str, float | None] = {
-    "f_bus": None, "t_bus": None, "br_r": 0, "br_x": None, "rate_a": 0, "rate_c": 0, "tap": 0,
-    "shift": 0, "br_status": 1, "angmin": 0, "angmax": 0,
+    "f_bus": None, "t_bus": None, "br_r": 0, "br_x": None, "rate_a": 0, "tap": 0, "shift": 0,
+    "br_status": 1, "angmin": 0, "angmax": 0,
 }  # fmt: skip
 DC_LINE = "f_bus t_bus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1"
 MODELLED = {"version", "baseMVA", "bus", "gen", "branch", "ne_branch", "dcline"}
@@ -54,7 +54,7 @@ def read_matpower(
     curtailment_cost: float | None = None,
     kept: Collection[str] = (),
 ) -> Case:
-    """`kept` may name the fields `gencost` and `bus_name`."""
+    """`kept` may name the fields `gencost` and `bus_name`, and the column `rate_c`."""
     file = MFile(path, faults)
     base_mva = _check_outline(file, faults, MODELLED.union(kept))
     bus = file.matrix(
@@ -73,7 +73,7 @@ def read_matpower(
         )
     demand = np.maximum(bus["pd"], 0)
     plenty = 10 * (np.abs(bus["pd"]).sum() + np.abs(bus["gs"]).sum()) + 1  # for an infinite limit
-    corridors = _corridors(file, buses, base_mva, faults)
+    corridors = _corridors(file, buses, base_mva, "rate_c" in kept, faults)
     generators = _generators(file, buses, plenty, "gencost" in kept, faults)
     links = _links(file, buses, plenty, faults)
     faults.raise_any()
@@ -165,11 +165,14 @@ class _Buses:
         return Matrix(matrix.place, matrix.lines, matrix.columns | found).where(keep)
 
 
-def _corridors(file: MFile, buses: _Buses, base_mva: float, faults: Faults) -> Corridors:
+def _corridors(
+    file: MFile, buses: _Buses, base_mva: float, rate_c: bool, faults: Faults
+) -> Corridors:
     """Identical branches between the same buses become circuits of one corridor."""
     parts = []
     for name, new in (("branch", False), ("ne_branch", True)):
         used = BRANCH_USED | ({"construction_cost": None} if new else {})
+        used |= {"rate_c": 0} if rate_c else {}
         branch = buses.in_service(file.matrix(name, BRANCH, used), "br_status", "f_bus", "t_bus")
         cost = branch["construction_cost"] if new else np.zeros(len(branch.lines))
         reactance = branch["br_x"] * np.where(branch["tap"] == 0, 1, branch["tap"])
@@ -191,7 +194,8 @@ def _corridors(file: MFile, buses: _Buses, base_mva: float, faults: Faults) -> C
             low,
             high,
         )
-        emergency = np.fmax(rating, np.where(branch["rate_c"] >= NO_LIMIT, INF, branch["rate_c"]))
+        emergency = np.fmax(rating, branch["rate_c"] if rate_c else 0.0)
+        emergency[emergency >= NO_LIMIT] = INF
         parts.append(np.c_[(*columns, np.full(len(cost), new), emergency, branch.lines)])
     table = np.concatenate(parts)
     if (ties := np.abs(table[:, 2]) < schema.SMALLEST_REACTANCE).any():

@@ -70,8 +70,11 @@ def test_rate_c_is_the_emergency_rating_and_a_corridor_has_its_least(tmp_path):
     rows = ((10, 35, 100, 130), (10, 35, 100, 120), (35, 10, 50, 0), (35, 10, 60, 20))
     path = write(tmp_path, "".join("{} {} 0 0.1 0 {} 0 {} 0 0 1;\n".format(*row) for row in rows))
     succeed("import", path, tmp_path / "case")
+    with (tmp_path / "case" / "case.toml").open("a") as file:
+        file.write('security = "n-1"\n')
     corridors = load(tmp_path / "case").case.corridors
     assert corridors.emergency_mw.tolist() == [120, 50, 60, 100]
+    assert load(path).case.corridors.emergency_mw.tolist() == [100, 50, 60, 100]  # as in format 1
 
 
 def test_shedding_is_there_when_asked_for_and_the_rest_is_named(tmp_path):

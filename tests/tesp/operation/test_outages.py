@@ -81,3 +81,9 @@ def test_an_emergency_rating_holds_after_an_outage(emergency, cost, paper, tmp_p
 def test_an_emergency_rating_below_the_normal_one_is_refused(tmp_path):
     with pytest.raises(InputError, match="row 2, column 'emergency_mw': .*below 'capacity_mw'"):
         read_case(two_circuits(tmp_path, 90))
+
+
+def test_without_outages_the_emergency_rating_is_not_read(tmp_path):
+    path = two_circuits(tmp_path, "see note")
+    path.write_text(path.read_text().replace("n-1", "none"))
+    assert read_case(path).corridors.emergency_mw.tolist() == [100]
