@@ -36,7 +36,7 @@ def case_trial(seed, folder, audit=True, ranks=1):
     draw, case = Draw(seed, 15), awkward_case(seed)
     costs = exact.plan_costs(case)
     given, money, order = disguised(case, seed) if seed % 2 else (case, 1, None)
-    way = draw.one_of("blocks", "blocks", "blocks", "paper", "parts")
+    way = draw.one_of("default", "default", "default", "paper", "parts")
     periods = draw.one_of(1, 2, 99) if way == "parts" else None
 
     def plan_of(result):

@@ -70,7 +70,8 @@ class LazyLp:
         self._has_own_row = np.zeros(len(model.row_lower), bool)
         self._row_of = np.full((len(lost), self._corridors + len(case.buses)), -1)
         self._rows = sp.csr_array((0, matrices.stack.shape[0]))
-        self._penalty = PENALTY * max(np.abs(model.cost).max(initial=0.0), 1e-6)
+        costs = np.abs(model.cost[model.cost != 0]) if model.cost.any() else np.ones(1)
+        self._penalty, self._noise = PENALTY * costs.max(), 1e-12 * costs.min()
         self._solver, self._entries = solver, 0
         none = np.zeros(0, int)
         self._lp = solver.lp(model.select(none, self._columns))
@@ -175,7 +176,7 @@ class LazyLp:
                 np.maximum(full, empty - now / one_way),
             )
         # At a negative price, losses earn money even without capacity.
-        return np.where(per_mwh.min(axis=0) < -1e-12, INF, np.maximum(empty[0], full[1]))
+        return np.where(per_mwh.min(axis=0) < -self._noise, INF, np.maximum(empty[0], full[1]))
 
     def _profitable(self, duals: Array, arbitrage: Array) -> tuple[Array, Array]:
         matrices = self._matrices
@@ -188,7 +189,7 @@ class LazyLp:
         sheds = matrices.sheds
         gain = np.where(self._has_column[sheds], 0.0, -reduced[sheds] - 1e-9 * cost[sheds])
         gain *= matrices.model.upper[sheds] > 0
-        return stores[profit[stores] > 1e-12], sheds[gain > 1e-12]
+        return stores[profit[stores] > self._noise], sheds[gain > self._noise]
 
     def _grow(self, readings: Array, own_rows: Array, stores: Array, sheds: Array) -> bool:
         self._add_readings(readings)

@@ -3,6 +3,7 @@
 Cuts come in from the pool as they are violated, and corridors and stores as they promise a gain.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,11 @@ COST_UNIT = 1e-4  # of the total cost
 RESCALE = 32  # the factor by which the total may move before the LP is loaded again
 TOLERANCE = 2e-7  # in the LP's units; just over the solvers' own
 STORES_AT_ONCE = 10
+COARSER = (1, 1e3, 1e6)  # units, which make steep cuts gentler for a solver that fails on them
+
+
+class _Misjudged(Exception):
+    """The solver finds no point in an LP that has one."""
 
 
 class MasterPoint(NamedTuple):
@@ -56,23 +62,32 @@ class PartMaster:
         parts, size = self._parts, self._parts.plan_size
         limits = np.array([parts.lower, parts.upper]) if box is None else box.copy()
         limits[:, :size] = np.clip(limits[:, :size], *plans)
-        unit = power_of_two(scale * COST_UNIT)
-        if not unit / RESCALE <= self._lp.unit <= unit * RESCALE:
-            cuts, self._lp = self._lp.cuts, SiftedLp(self._solver, parts, unit)
-            self._lp.add_cuts(cuts)
-        lp, needed = self._lp, (limits[0] > 0) | (near != 0)
-        corridors = parts.network.added(needed[:size]) > 0
-        lp.open(corridors, parts.in_use(near) | needed[parts.stores].any(axis=1))
+        query = _Query(plans, limits, near, 0)
+        for coarser in COARSER:
+            unit = power_of_two(scale * COST_UNIT * coarser)
+            if coarser > 1 or not unit / RESCALE <= self._lp.unit <= unit * RESCALE:
+                cuts, self._lp = self._lp.cuts, SiftedLp(self._solver, parts, unit)
+                self._lp.add_cuts(cuts)
+            with suppress(_Misjudged):
+                return self._solve(query, new_stores, boxed=box is not None)
+        raise SolverError("the master's LP has no optimum, although it is feasible")
+
+    def _solve(self, query: _Query, new_stores: int | None, boxed: bool) -> MasterPoint | None:
+        """Only a box or the feasibility cuts can leave no point, whatever the solver says."""
+        parts, lp = self._parts, self._lp
+        needed = (query.limits[0] > 0) | (query.near != 0)
+        corridors = parts.network.added(needed[: parts.plan_size]) > 0
+        lp.open(corridors, parts.in_use(query.near) | needed[parts.stores].any(axis=1))
         most = len(parts.stores) if new_stores is None else lp.open_stores.sum() + new_stores
-        query, shape = _Query(plans, limits, near, int(most)), (-1, -1)
-        while (found := self._optimise(query)) is None:
+        shape = (-1, -1)
+        while (found := self._optimise(query._replace(most_stores=int(most)))) is None:
             lp.set_phase_one(True)
             least = self._optimise(query._replace(most_stores=len(parts.stores)))
             lp.set_phase_one(False)
-            if least is None or least.value > TOLERANCE / 4 * lp.unit:
+            if boxed if least is None else least.value > TOLERANCE / 4 * lp.unit:
                 return None
-            if shape == (shape := lp.shape):
-                raise SolverError("the master's LP has no optimum, although it is feasible")
+            if least is None or shape == (shape := lp.shape):
+                raise _Misjudged
         return found
 
     def _optimise(self, query: _Query) -> MasterPoint | None:
