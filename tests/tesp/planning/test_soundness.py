@@ -46,6 +46,11 @@ def test_awkward_cases_against_enumeration(first, tmp_path):
     check(case_trial, first, tmp_path)
 
 
+@pytest.mark.parametrize("seed", [3760, 6499, 7012])
+def test_costs_of_1e_minus_14_and_cuts_too_steep_for_the_masters_lp(seed, tmp_path):
+    assert case_trial(seed, tmp_path, audit=False).verdict == "proved"
+
+
 @pytest.mark.parametrize("first", range(0, 100, 20))
 def test_awkward_mips_against_enumeration(first, tmp_path):
     check(mip_trial, first, tmp_path)
