@@ -28,6 +28,7 @@ class Tuning:
     fractional_cuts: bool = True
     errands: bool = True
     lending: bool = True
+    core_a_loan: bool = True  # none to ranks that outnumber the cores: each loan adds work
     eager_lending: bool = False  # from the first node, for tests
     audit: bool = True
     part_periods: int | None = None  # 0 for time blocks; None leaves it to the case

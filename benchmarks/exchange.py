@@ -22,6 +22,7 @@ from benchmarks.cases import chosen
 from benchmarks.runner import Run, Runner, name_of
 
 ROUNDS = 8
+EVERY_RANK = {"core_a_loan": False}  # borrows, as it would with a core of its own
 
 
 def ranks(runner: Runner, options: Namespace) -> Iterator[str]:
@@ -68,7 +69,7 @@ def speed_up(runner: Runner, options: Namespace) -> Iterator[str]:
             nothing = ["--max-iterations", 0]
             start = runner.ours(case, f"{count} ranks start", options.limit, nothing, ranks=count)
             runs = [
-                runner.ours(case, f"{count} ranks", options.limit, seed=s, ranks=count)
+                runner.ours(case, f"{count} borrowers", options.limit, (), s, count, EVERY_RANK)
                 for s in range(options.seeds)
             ]
             cpu = median(r.cpu - start.cpu if r.status == "optimal" else math.inf for r in runs)

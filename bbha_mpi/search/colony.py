@@ -112,7 +112,7 @@ class Colony:
         if hive.rank == SCOUT and settings.tuning.lending and settings.max_iterations is None:
             hive.flying = 0.0 if settings.method == "benders" else flying_share(hive)
             if hive.flying <= MOST_FLYING or settings.tuning.eager_lending:
-                hive.ledger.find_work()
+                hive.ledger.find_work(np.flatnonzero(self.headers["crowded"]).tolist())
 
     @property
     def searching(self) -> bool:
@@ -161,6 +161,7 @@ class Colony:
     def _header(self) -> Array:
         header = np.zeros(1, HEADER)
         header["stop"], header["flying"] = self._stop, self.hive.flying
+        header["crowded"] = self._transport.crowd.lacks_core and self._settings.tuning.core_a_loan
         header["tree_seconds"] = self.hive.borrower.seconds
         header["iterations"], header["cuts"] = self.hive.iterations, self.hive.cuts_made
         header["lps"], header["exchange_seconds"] = self._solver.lps, self._exchange_seconds

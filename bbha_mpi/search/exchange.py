@@ -20,6 +20,7 @@ HEADER = np.dtype(
         ("objective", np.float64),
         ("mail_bytes", np.int64),
         ("flying", np.float64),
+        ("crowded", np.int64),
         ("stop", np.int64),
         ("iterations", np.int64),
         ("lps", np.int64),
@@ -41,6 +42,11 @@ class Crowd(NamedTuple):
 
     ranks_per_core: float = 1.0  # at least 1
     ahead: float = 0.0  # of those, how many have their turn before this one
+
+    @property
+    def lacks_core(self) -> bool:
+        """Whether this rank would be left over if each core went to one."""
+        return self.ahead >= 1
 
 
 class Transport(Protocol):

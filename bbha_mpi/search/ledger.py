@@ -7,7 +7,7 @@ loans' frontiers are always a whole checkpoint, and the least of their bounds is
 import itertools
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 from bbha_mpi.problem.frontier import Frontier
@@ -68,11 +68,12 @@ class Ledger:
             self._accounts, self._floor, self._unfinished, self._lending = {}, INF, [], False
             self.open(Frontier.root(), -INF, self._searched)
 
-    def find_work(self) -> None:
-        """For each rank that has none, from the loans with the lowest bounds."""
+    def find_work(self, crowded: Iterable[int] = ()) -> None:
+        """For each other rank that has none, from the loans with the lowest bounds."""
         with self._lock:
             accounts = self._accounts
             busy = {rank for a in accounts.values() for rank in (a.rank, *a.takers)}
+            busy.update(crowded)
             idle = [rank for rank in range(self._ranks) if rank not in busy] * self._lending
             givers = [n for n, a in accounts.items() if (a.spare or self._eager) and not a.takers]
             givers.sort(key=lambda number: accounts[number].bound)

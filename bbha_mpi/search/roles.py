@@ -15,6 +15,7 @@ from bbha_mpi.search.subtree import Subtree
 from bbha_mpi.settings import Settings
 
 TURN_SECONDS = 0.1  # for each rank that shares the core
+LEAST_TURNS = 0.25  # the share of them that a rank takes once flights have stopped paying
 HEAD_START = 0.3  # work for the bees of a lone rank before its tree starts
 
 
@@ -72,6 +73,8 @@ def _forage(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd:
     borrowing = _Borrowing(pricer, settings, flights)
     # The scout's parts never run out, so the first bee rank must put its own first to fly at all.
     leads = pricer.problem.own_relaxation is not None and pricer.rank <= 1
+    # Where there are no parts to help with, a core is better spent on another rank's subtree.
+    yields = crowd.lacks_core and settings.tuning.core_a_loan and not pricer.problem.own_relaxation
     while True:
         solver.check_stop()
         grounded = _spent(pricer, settings) or _awaits_hint(pricer, settings)
@@ -80,7 +83,8 @@ def _forage(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd:
             borrower.search(borrowing.run)
             began = time.thread_time()
         elif (used := time.thread_time() - began) >= turn:
-            _wait_for_turn(pricer, used * (sharing - 1))
+            share = max(pricer.hive.flying, LEAST_TURNS) if yields else 1.0
+            _wait_for_turn(pricer, used * (sharing / share - 1))
             began = time.thread_time()
         elif pricer.helps_scout and errands.run_one(pricer.problem.solve_part):
             pass

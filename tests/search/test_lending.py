@@ -151,6 +151,16 @@ def test_the_bound_waits_for_every_loan(lent):
     assert ledger.is_settled and ledger.frontier(7.0) is None
 
 
+def test_a_rank_without_a_core_is_passed_over():
+    posted = []
+    ledger = Ledger(3, lambda *letter: posted.append(letter), lambda _: None, False)
+    ledger.open(Frontier.root(), -INF)
+    ledger.receive(Report(0, 1.0, spare=100))
+    ledger.find_work(crowded=[1])
+    ledger.receive(Report(0, 1.0, 0, given=Loan(0, boxes((2, 4.0), (1, 3.0)), 1.0)))
+    assert [(rank, len(loan.frontier)) for rank, loan in posted[2:]] == [(2, 2)]
+
+
 def test_a_refutation_withdraws_every_loan(lent):
     ledger, posted, bounds = lent
     ledger.start_again()
