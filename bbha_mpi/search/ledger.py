@@ -41,7 +41,6 @@ class Ledger:
         self._ranks, self._post, self._raise_bound, self._eager = ranks, post, raise_bound, eager
         self._lock, self._numbers = threading.RLock(), itertools.count()
         self._accounts: dict[int, _Account] = {}
-        self._floor = INF  # the least bound of a closed loan
         self._unfinished: list[_Account] = []  # closed with a finite bound
         self._lending, self._searched = True, False
         self.lent = 0
@@ -65,7 +64,7 @@ class Ledger:
         with self._lock:
             for number, account in self._accounts.items():
                 self._post(account.rank, Call(number, None))
-            self._accounts, self._floor, self._unfinished, self._lending = {}, INF, [], False
+            self._accounts, self._unfinished, self._lending = {}, [], False
             self.open(Frontier.root(), -INF, self._searched)
 
     def find_work(self, crowded: Iterable[int] = ()) -> None:
@@ -99,9 +98,9 @@ class Ledger:
             account.frontier = report.frontier or account.frontier
             if report.closed:
                 del self._accounts[report.number]
-                self._floor = min(self._floor, report.bound)
                 self._unfinished += [account] * (report.bound < INF)
-            self._raise_bound(min([self._floor, *(a.bound for a in self._accounts.values())]))
+            counted = [*self._accounts.values(), *self._unfinished]
+            self._raise_bound(min((a.bound for a in counted), default=INF))
             if self._eager:
                 self.find_work()
 

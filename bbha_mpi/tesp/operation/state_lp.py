@@ -1,5 +1,6 @@
 """The network in one period alone, for starting longer LPs and for screening outages."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +26,14 @@ class After(NamedTuple):
 
 class StateLp:
     def __init__(self, solver: Solver, state: StateModel) -> None:
-        self._solver, self._state, flows = solver, state, state.matrix[:, state.flow]
+        self._solver, self._state = solver, state
         self._intact, self._after, self._calm = (WarmLp(solver) for _ in range(3))
-        self._in_steps = sp.hstack([state.matrix, *[flows] * (2 * len(STEPS))], format="csr")
+
+    @cached_property
+    def _in_steps(self) -> sp.csr_array:
+        """The matrix with the flows' columns again, for each step in each direction."""
+        matrix = self._state.matrix
+        return sp.hstack([matrix, *[matrix[:, self._state.flow]] * (2 * len(STEPS))], format="csr")
 
     def bases(self, scenario: int, periods: Array, plan: Array) -> Array:
         """A row for each period: its optimal basis with no storage or ramps."""

@@ -17,10 +17,8 @@ from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.operation.state_lp import StateLp
 
 TRIALS, CUTS, THOROUGH_CUTS = 8, 3, 50  # at most, at one point
-MEMORY, PATIENCE = (
-    0.7,
-    0.002,
-)  # an outage's promise fades with each miss, and returns while it waits
+# An outage's promise fades with each miss, and returns while it waits.
+MEMORY, PATIENCE = 0.7, 0.002
 
 
 class OutageCuts:
@@ -46,19 +44,10 @@ class OutageCuts:
         for k in order[: None if thorough else TRIALS].tolist():
             peak, outage = divmod(k, len(self._outages))
             after, lost = self._peaks[peak], int(self._outages[outage])
-            lp, block, floor, least = (
-                self._single.shedding(after, shares, lost),
-                0,
-                self._floor,
-                value,
-            )
+            lp = self._single.shedding(after, shares, lost)
+            block, floor, least = (0, self._floor, value) if lp.optimal else (FEASIBILITY, 0, 0)
             if not lp.optimal:
-                lp, block, floor, least = (
-                    self._single.shortfall(after, shares, lost),
-                    FEASIBILITY,
-                    0,
-                    0,
-                )
+                lp = self._single.shortfall(after, shares, lost)
             cuts = lp.optimal and floor + lp.objective > least
             self._promise[peak, outage] = MEMORY * self._promise[peak, outage] + (1 - MEMORY) * cuts
             if cuts:
