@@ -43,9 +43,9 @@ def minima(cost, matrix, rows, bounds):
             for number, (low, high) in enumerate(np.asarray(limits, float).tolist()):
                 _bound(glpk.glp_set_col_bnds, lp, number, low, high)
             glpk.glp_simplex(lp, options)  # only for a basis to start from
-            if glpk.glp_exact(lp, None):
+            if glpk.glp_exact(lp, options):
                 glpk.glp_std_basis(lp)
-                assert glpk.glp_exact(lp, None) == 0
+                assert glpk.glp_exact(lp, options) == 0
             status = glpk.glp_get_status(lp)
             if status == glpk.GLP_OPT:
                 yield math.fsum(c * glpk.glp_get_col_prim(lp, k + 1) for k, c in enumerate(cost))

@@ -1,9 +1,9 @@
 """Several ranks as threads of one process, with no MPI."""
 
 import itertools
+import threading
 import time
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from bbha_mpi.output.progress import Log
@@ -13,17 +13,30 @@ from bbha_mpi.run.request import Request
 from bbha_mpi.search.exchange import Crowd
 
 
+class Aborted(BaseException):
+    """As a launcher ends the other ranks once one has failed."""
+
+
 class ThreadTransport:
     crowd = Crowd()
 
-    def __init__(self, rank, size, board):
+    def __init__(self, rank, size, board, aborted):
+        self._aborted = aborted
         self.rank, self.size, self._board, self._calls = rank, size, board, itertools.count()
         self._letters = defaultdict(itertools.count)
 
     def _post(self, data, deliver):
         posts = self._board[next(self._calls)]
         posts[self.rank] = data.copy()
-        return lambda: len(posts) == self.size and deliver(posts) is None
+        return self._test(lambda: len(posts) == self.size and deliver(posts) is None)
+
+    def _test(self, done):
+        def test():
+            if not (arrived := done()) and self._aborted.is_set():
+                raise Aborted
+            return arrived
+
+        return test
 
     def allgather(self, mine, everyone):
         return self._post(
@@ -39,7 +52,7 @@ class ThreadTransport:
 
     def receive(self, data, sender):
         posts, number = self._board[sender, self.rank], next(self._letters[sender, self.rank])
-        return lambda: number in posts and data.__setitem__(..., posts[number]) is None
+        return self._test(lambda: number in posts and data.__setitem__(..., posts[number]) is None)
 
 
 def in_threads(source, size, tuning, **flags):
@@ -55,7 +68,24 @@ def in_threads(source, size, tuning, **flags):
         Log(False),
         tuning=tuning,
     )
-    with ThreadPoolExecutor(size) as pool:
-        return list(
-            pool.map(lambda rank: job.run(request, ThreadTransport(rank, size, board)), range(size))
-        )
+    aborted, results, errors = threading.Event(), {}, []
+
+    def run(rank):
+        try:
+            results[rank] = job.run(request, ThreadTransport(rank, size, board, aborted))
+        except BaseException as error:
+            errors.append(error)
+            aborted.set()
+
+    # Nothing may wait for a stuck rank once the test's time-out has fired.
+    threads = [threading.Thread(target=run, args=[rank], daemon=True) for rank in range(size)]
+    try:
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+    finally:
+        aborted.set()
+    if errors:
+        raise errors[0]
+    return [results[rank] for rank in range(size)]
