@@ -71,17 +71,17 @@ def _search(
         if recorder
         else lambda: Stop.INTERRUPTED if request.interrupted() else Stop.NONE
     )
-    if recorder:
-        recorder.detach(stop)
-    else:
+    if not recorder:
         colony.join(1.0)  # so that a caller seldom gets control back while its code still runs
     if colony.deserted:
         if recorder:
+            recorder.detach(stop)
             recorder.finish()
         else:
             time.sleep(3)  # lets rank 0 write before the job is aborted
         raise Deserted("a rank stopped answering")
-    if colony.failure is not None:
+    _from_rank_zero(Exchange(transport), recorder, lambda recorder: recorder.detach(stop))
+    if stop is Stop.FAILED and colony.failure is not None:
         raise colony.failure
 
 

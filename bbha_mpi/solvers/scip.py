@@ -170,13 +170,15 @@ class ScipTree:
         self._nodes = ScipNodes(self._scip, plan, self._task.frontier)
 
     def _focus(self) -> None:
-        scip = self._scip
-        if not (scip.inProbing() or scip.getCurrentNode() is None or self._nodes.skip_if_given()):
+        if self._is_at_node() and not self._nodes.skip_if_given():
             self._report()
+
+    def _is_at_node(self) -> bool:
+        return not self._scip.inProbing() and self._scip.getCurrentNode() is not None
 
     def _report(self) -> None:
         scip = self._scip
-        if scip.inProbing() or scip.getCurrentNode() is None:
+        if not self._is_at_node():
             return
         bound = scip.getDualbound()
         iterations = scip.getNLPIterations() + scip.getNStrongbranchLPIterations()
