@@ -202,8 +202,9 @@ class Scout:
         if not ((problem.convex or problem.separates) and tuning.fractional_cuts):
             return self._master.no_rows
         value += CUT_DEPTH * (abs(float(problem.master.model.cost @ plan)) + abs(value))
-        if problem.separates:
-            return self._cheap_rows(plan, value, thorough=at_root)
+        if problem.separates:  # a borrower's tree lacks the cuts that others have made
+            known = self._master.no_rows if self._hive.size == 1 else self._pool_rows(plan, value)
+            return known if len(known) else self._cheap_rows(plan, value, thorough=at_root)
         if self._fractional_work < FRACTIONAL_WORK * self._points:
             before = self._solver.work
             self._pricer.cut_at(plan, problem.rungs - 1)
