@@ -1,6 +1,7 @@
 """Collects what is wrong with the input, so that all of it is reported in one go."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 from bbha_mpi.errors import InputError
@@ -18,6 +19,15 @@ class Faults:
 
     def warn(self, place: str, cause: str) -> None:
         self.warnings[f"{place}: {cause}"] = None
+
+    @contextmanager
+    def excused(self, when: bool) -> Iterator[None]:
+        """Errors count as warnings, for input that the answer does not depend on."""
+        errors, self.errors = self.errors, self.warnings if when else self.errors
+        try:
+            yield
+        finally:
+            self.errors = errors
 
     def raise_any(self) -> None:
         errors = list(self.errors)

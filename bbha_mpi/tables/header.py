@@ -51,9 +51,19 @@ class Header:
     def place(self, column: int) -> str:
         return f"{self._place}, column {quoted(self.labels[column])}"
 
+    def own_name(self, column: int) -> str:
+        """Of the known column or the named thing that it stands for."""
+        layout, name = self._layout, self.columns[column]
+        if layout.names is not None and column in self.named.values():
+            return layout.names.names[layout.find(name or self.labels[column])]
+        return name if column in self.understood else ""
+
+    @property
+    def understood(self) -> list[int]:
+        return [k for k, name in enumerate(self.columns) if name in self._layout.known]
+
     def data_columns(self) -> list[int]:
-        known = [k for k, name in enumerate(self.columns) if name in self._layout.known]
-        return [*known, *self.named.values()]
+        return [*self.understood, *self.named.values()]
 
     def check(self, rows: list[list[Any]]) -> None:
         layout, columns = self._layout, self.columns
@@ -95,7 +105,7 @@ class Header:
     def _check_other(self, column: int) -> str:
         """Gives the hint, if it is a known column misspelt."""
         label, known = self.labels[column], self._layout.known
-        absent = [name for name in known if name not in self.columns]
+        absent = [name for name in known if name not in (*self.columns, *self._layout.recent)]
         if hint := suggestion(heading(label), absent, MISSPELT):
             self._faults.error(self.place(column), "is not a known column" + hint)
         else:

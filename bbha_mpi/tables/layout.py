@@ -43,6 +43,7 @@ class Layout:
     timed: bool = False
     names: Names | None = None
     advice: str = ""  # on a heading that is missing
+    recent: Collection[str] = ()  # columns whose likeness to another was once no error
 
     @cached_property
     def known(self) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.tables import files
@@ -15,6 +15,13 @@ HEADER_WITHIN = 50  # rows
 DELIMITERS = ",;\t|"
 
 
+class Held(NamedTuple):
+    """A table that is in memory, with its header as its first row."""
+
+    place: str
+    rows: list[list[Any]]
+
+
 class Opened(NamedTuple):
     place: str
     delimiter: str
@@ -24,7 +31,7 @@ class Opened(NamedTuple):
 
 def open_table(
     folder: Path,
-    source: str,
+    source: str | Held,
     kind: str,
     layout: Layout,
     most: int,
@@ -32,6 +39,10 @@ def open_table(
     faults: Faults,
 ) -> Opened:
     """`source` is a file, or `book.xlsx#sheet`. A workbook's sheet is named `kind` by default."""
+    if isinstance(source, Held):
+        if not source.rows[0]:
+            raise _headless(source.place, layout, [])
+        return Opened(source.place, ",", (1, source.rows[0]), enumerate(source.rows[1:], 2))
     book, hashed, sheet = source.partition("#") if ".xlsx#" in source.lower() else (source, "", "")
     path = folder / book.replace("\\", "/")
     if path.suffix.lower() == ".xlsx":

@@ -1,6 +1,6 @@
 """A table with a header, whose columns are read by rule and whose faults name their cell."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from bbha_mpi.tables.header import Header
 from bbha_mpi.tables.layout import Layout
 from bbha_mpi.tables.names import Names, is_one_line, is_total, text_of
 from bbha_mpi.tables.numbers import Number
-from bbha_mpi.tables.opening import open_table, too_long
+from bbha_mpi.tables.opening import Held, open_table, too_long
 
 YES, NO = ("1", "1.0", "yes", "y", "true", "x"), ("0", "0.0", "no", "n", "false")
 MAX_CELLS = 120_000_000
@@ -28,7 +28,7 @@ class Table:
     def __init__(
         self,
         folder: Path,
-        source: str,
+        source: str | Held,
         kind: str,
         layout: Layout,
         most_rows: int,
@@ -48,6 +48,7 @@ class Table:
             del self._numbers[0], self._cells[0]
         self.header.check(self._cells)
         self._decimal = dialect.decimal
+        self._parsed: dict[int, Array] = {}
         self._numeric = self.header.data_columns()
 
     def _take(self, rows: Iterator[files.Row], most: int) -> None:
@@ -116,6 +117,9 @@ class Table:
                 texts[row] = text[:200]
         return texts
 
+    def blanks(self, column: str) -> Array:
+        return np.array([not text_of(cell) for cell in self._column(column)], bool)
+
     def define(self, column: str, kind: str) -> Names:
         names = Names(self.texts(column), kind)
         for row, name in enumerate(names.names):
@@ -146,6 +150,20 @@ class Table:
         if isinstance(column, str) and column not in self:
             return values
         column = self.header.columns.index(column) if isinstance(column, str) else column
+        self._parsed[column] = self._read_numbers(column, rule, values)
+        return self._parsed[column].copy()
+
+    def as_read(self, skipped: Collection[str] = ()) -> dict[str, Array]:
+        """By each column's own name, in its own unit. One that was not read as numbers is text."""
+        header, columns = self.header, {}
+        for k, label in enumerate(header.labels):
+            texts = np.array([text_of(cell) for cell in self._column(k)], str)
+            if (name := header.own_name(k) or label) and header.columns[k] not in skipped:
+                parsed = self._parsed.get(k)
+                columns[name] = texts if parsed is None else np.where(texts == "", np.nan, parsed)
+        return columns
+
+    def _read_numbers(self, column: int, rule: Number, values: Array) -> Array:
         written, mark = self._column(column), self._decimal_mark()
         if mark == "either":
             self._note_guess(column, written)

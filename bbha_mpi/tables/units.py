@@ -14,6 +14,13 @@ FACTORS: dict[str, dict[str, float]] = {
         for power, mw in _POWER.items()
         for time, hourly in (("h", 1), ("hr", 1), ("hour", 1), ("min", 60))
     },
+    "t/MWh": {
+        f"{mass}{gas}/{energy}": tonnes / mwh
+        for mass, tonnes in (("t", 1.0), ("tonne", 1.0), ("tonnes", 1.0), ("kg", 1e-3), ("g", 1e-6))
+        for gas in ("", "co2")
+        for energy, mwh in _ENERGY.items()
+    },
+    "hours": {"h": 1.0, "hours": 1.0, "min": 1 / 60},
     "per unit": _SHARE,
     "shares": _SHARE,
     "degrees": {"deg": 1.0, "degrees": 1.0, "°": 1.0, "rad": 57.29577951308232},
@@ -35,13 +42,14 @@ _BRACKETED = re.compile(r"(.*?)\s*(?:[(\[]([^(\[]*)[)\]]|\bin\s+(\S+)|(%))")
 
 
 def _tidy(unit: str) -> str:
-    text = re.sub(r"[\s_]per[\s_](?!unit)", "/", unit.casefold())
+    text = re.sub(r"(?:^|[\s_])per[\s_](?!unit)", "/", unit.casefold())
     return re.sub(r"[\s._'’()\[\]]", "", text)
 
 
 def is_unit(text: str) -> bool:
     unit = _tidy(text)
-    known = unit in NOTHING or any(unit in factors for factors in FACTORS.values())
+    known = unit in NOTHING or any(unit in FACTORS[kind] for kind in FACTORS if kind != "hours")
+    known |= unit.startswith("/") and unit[1:] in _POWER | _ENERGY  # after a sum of money
     return known or bool(_CURRENCY.fullmatch(unit.partition("/")[0]))
 
 
