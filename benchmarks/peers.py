@@ -69,7 +69,8 @@ def model_of(source: str, hull: bool = True) -> tuple[LinearModel, Array]:
     """The whole model, and a start plan for its leading integers.
 
     A case gets our tightest formulation, with our big-M and identical periods merged, and starts
-    from the two-block LP relaxation rounded up. A two-stage model starts with everything open.
+    from the two-block LP relaxation rounded up, or if it is extended from no circuits. A two-stage
+    model starts with everything open.
     """
     if not Path(source).exists():
         model = checked(instances.generated(source).whole(), source)[0]
@@ -77,6 +78,8 @@ def model_of(source: str, hull: bool = True) -> tuple[LinearModel, Array]:
     instance = load(source)
     assert isinstance(instance, CaseInstance)
     network = instance.network
+    if network.case.is_extended:
+        return whole_model(network, hull).model, np.zeros(network.candidates.size)
     relaxed = Disjunctive(network, first_blocks(network.case), network.max_new, whole=True)
     share = OpenSolver().lp(relaxed.model).solve().x[relaxed.plan]
     added = np.ceil(np.bincount(network.corridor_of, share, network.corridors) - 1e-6)
@@ -171,7 +174,7 @@ def run_pypsa(source: str, trace: Trace) -> bool:
     trace.start()
     added = rounded_plan(grid, instance.network, trace.limit)
     trace.stop()
-    if added is not None and (priced := evaluate(instance.network, added)):
+    if added is not None and (priced := evaluate(instance.network, added[None])):
         trace.note(priced.objective)
     return False
 

@@ -45,12 +45,13 @@ def as_pypsa(case: Case) -> pypsa.Network:
         s_nom_max=(lines.existing + lines.max_new) * lines.capacity_mw,
         capital_cost=case.circuit_cost / lines.capacity_mw,
     )  # fmt: skip
-    storage, one_way = case.storage, np.sqrt(case.storage.efficiency)
+    storage, one_way = case.storage, case.storage.one_way
     if len(sites := storage.buses):
         grid.add(
             "StorageUnit", buses[sites], bus=buses[sites], p_nom_extendable=True,
-            max_hours=storage.duration_hours, efficiency_store=one_way, efficiency_dispatch=one_way,
-            capital_cost=storage.duration_hours * case.energy_cost[sites],
+            max_hours=storage.duration_hours[sites],
+            efficiency_store=one_way, efficiency_dispatch=one_way,
+            capital_cost=storage.duration_hours[sites] * case.energy_cost[sites],
             cyclic_state_of_charge=True,
         )  # fmt: skip
     return grid
@@ -65,4 +66,4 @@ def rounded_plan(grid: pypsa.Network, network: Network, seconds: float) -> Array
         return None
     circuits = grid.lines.s_nom_opt.to_numpy() / network.case.corridors.capacity_mw
     added = np.floor(circuits - network.existing + 1 - ROUND_UP_FROM).astype(int)
-    return np.clip(added, 0, network.max_new)
+    return np.r_[np.clip(added, 0, network.max_new), 0 * network.case.links.max_new]

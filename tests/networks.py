@@ -1,10 +1,12 @@
 """Seeded random small cases, as plain data that `reference.py` solves without the product."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 
 FEATURES = ("scenarios", "generators", "batteries", "outages", "money", "prices", "physics")
+EXTENSIONS = ("siting", "links", "stores", "price", "cap", "stages")
 
 
 def random_case(seed, features=(), most_new=2):
@@ -140,6 +142,79 @@ def random_case(seed, features=(), most_new=2):
     return case
 
 
+def extended(seed, extensions, features=()):
+    """A case with generators, and with these of `EXTENSIONS`."""
+    case = random_case(seed, ("generators", *features), most_new=1 + seed % 2)
+    rng, keys = np.random.default_rng([seed, 13]), case["keys"]
+    names, periods = [bus["bus"] for bus in case["buses"]], len(case["scenarios"][0]["load"])
+    circuit = float(np.mean([line["cost"] for line in case["corridors"]]))
+    fuel = max(abs(unit["marginal_cost"]) for unit in case["generators"])
+    life = {"lifetime_years": 20} if "discount_rate" in keys else {}
+
+    def number(low, high):
+        return float(f"{rng.uniform(low, high):.3g}")
+
+    if "siting" in extensions:
+        for k in range(2):
+            unit = {"name": f"n{k}", "bus": str(rng.choice(names)), "max_mw": 0}
+            case["generators"].append(unit | {"marginal_cost": fuel * number(0, 1) * k})
+        for day in case["scenarios"]:
+            day["availability"]["n0"] = [max(number(-0.3, 1), 0) for _ in range(periods)]
+        for unit in case["generators"][-3:]:
+            most = np.inf if rng.random() < 0.4 and unit["marginal_cost"] >= 0 else number(10, 150)
+            unit.update(life, new_max_mw=most, new_cost_per_mw=circuit * number(0.002, 0.03))
+    if "links" in extensions:
+        for k in range(2):
+            ends = dict(zip(("from", "to"), rng.choice(names, 2, False).tolist(), strict=True))
+            limits = {"min_mw": [-number(10, 60), number(0, 3)][k], "max_mw": number(20, 90)}
+            losses = {"loss_mw": number(0, 1) * k, "loss_share": 0.04 * k}
+            counts = {"existing": int(rng.choice([0, 0, 2])), "max_new": 2 - k}
+            cost = {"cost": circuit * number(0.2, 1.2)} | life
+            case["dc_lines"].append(ends | limits | losses | counts | cost)
+    if "stores" in extensions:
+        keys.setdefault("storage_cost", circuit / 300)
+        keys |= {"storage_lifetime_years": 12} if life else {}
+        for bus in case["buses"]:
+            bus["storage_efficiency"] = float(rng.choice([0.5, 0.8, 1]))
+            if "storage_power_cost" not in keys and rng.random() < 0.7:
+                bus["storage_duration_hours"] = number(1, 8)
+                bus.setdefault("storage_existing_mw", bus.get("storage_existing_mwh", 0) / 2)
+    if {"price", "cap"} & set(extensions):
+        for unit in case["generators"]:
+            unit["co2_t_per_mwh"] = number(0.2, 1.1) * (unit["name"] != "n0") * (rng.random() < 0.8)
+    if "price" in extensions:
+        keys["co2_price"] = fuel * number(0.2, 3)
+    hours = 8760 if life else periods * keys["interval_hours"] * len(case["scenarios"])
+    tonnes = hours * sum(bus["demand_mw"] for bus in case["buses"]) * 0.2
+    if "cap" in extensions:
+        keys["co2_cap_t"] = tonnes * number(0, 1) * (seed % 9 != 8)
+    if "stages" in extensions:
+        years = [2030, 2033, 2041][: 2 + seed % 2]
+        case["stages"] = [
+            {"year": year, "years": int(rng.integers(2, 4)), "demand_growth": number(0.3, 0.6) * k}
+            for k, year in enumerate(years, 1)
+        ]
+        change = {"max_mw": number(0, 90), "marginal_cost": fuel * number(0.5, 2)}
+        case["stages"][1]["generators"] = {"g0": change}
+        case["stages"][0] |= {"co2_cap_t": np.inf} if "cap" in extensions and seed % 3 == 0 else {}
+        case["stages"][1] |= {"co2_price": fuel * 4} if "price" in extensions else {}
+    return case
+
+
+def built(case, result):
+    """Circuits and links, as `reference.cost` takes them."""
+    plans = []
+    for stage in case.get("stages", [{"year": 0}]):
+        so_far = [entry for entry in result.plan if entry.get("year", 0) <= stage["year"]]
+        links = [
+            sum(entry["circuits"] for entry in so_far if entry.get("dc_line") == k + 1)
+            for k in range(len(case["dc_lines"]))
+        ]
+        circuits = SimpleNamespace(plan=[entry for entry in so_far if "dc_line" not in entry])
+        plans.append((added(case, circuits), links))
+    return tuple(zip(*plans, strict=True)) if "stages" in case else plans[0]
+
+
 def added(case, result):
     counts = [0] * len(case["corridors"])
     for entry in result.plan:
@@ -148,7 +223,7 @@ def added(case, result):
             for k, c in enumerate(case["corridors"])
             if (c["from"], c["to"]) == (entry["from"], entry["to"])
         ]
-        counts[entry.get("corridor", rows[0] + 1) - 1] = entry["circuits"]
+        counts[entry.get("corridor", rows[0] + 1) - 1] += entry["circuits"]
     return counts
 
 
@@ -160,8 +235,11 @@ def awkward(case, seed):
         row for name in ("buses", "corridors", "generators", "dc_lines") for row in case[name]
     ):
         for name in row:
-            if name.endswith(("_mw", "_mwh", "_mw_per_hour")):
+            if name.endswith(("_mw", "_mwh", "_mw_per_hour")) and "_per_mw" not in name:
                 row[name] *= power
+    for owner in (keys, *case.get("stages", [])):
+        if "co2_cap_t" in owner:
+            owner["co2_cap_t"] *= power
     for corridor in case["corridors"]:
         corridor["cost"] *= power * circuits * 10 ** rng.uniform(-1, 1)
         corridor["reactance_pu"] *= 10 ** rng.uniform(-2, 0.5) / power
@@ -202,5 +280,9 @@ def write_case(case, folder):
             text += f'profile = "{over_time(day["name"], {"load": day["load"]})}"\n'
         if day["availability"]:
             text += f'availability = "{over_time(day["name"] + "-wind", day["availability"])}"\n'
+    for stage in case.get("stages", []):
+        own = [{"name": name} | row for name, row in stage.get("generators", {}).items()]
+        entry = stage | ({"generators": f'"{table(str(stage["year"]), own)}"'} if own else {})
+        text += "[[stages]]\n" + "".join(f"{key} = {value}\n" for key, value in entry.items())
     (folder / "case.toml").write_text(text)
     return folder / "case.toml"

@@ -52,37 +52,85 @@ def annuity(keys, years):
     return 1 / sum((1 + keys["discount_rate"]) ** -year for year in range(1, years + 1))
 
 
-def cost(case, plan=None):
-    """The least total cost, for these circuits per corridor or for the best ones."""
-    model, built = program(case, plan)
+def cost(case, plan=None, links=None):
+    """The least total cost, for these circuits per corridor or for the best ones.
+
+    With stages, each is a list for every stage, of what has been built by then.
+    """
+    model, built = program(case, plan, links)
     value, x = model.solve()
     if plan is None and x is not None:  # so that no big-M leak is in the figure
-        return cost(case, [round(sum(x[column] for column in line)) for line in built])
+        plan, links = (
+            [[round(sum(x[column] for column in line)) for line in stage[k]] for stage in built]
+            for k in (0, 1)
+        )
+        return cost(case, plan, links) if "stages" in case else cost(case, plan[0], links[0])
     return value
 
 
-def program(case, plan):
-    keys, model = case["keys"], Program()
-    built = []
-    for k, line in enumerate(case["corridors"]):
-        price = line["cost"] * annuity(keys, line.get("lifetime_years"))
-        if plan is None:
-            built.append([model.var(0, 1, price, True) for _ in range(line["max_new"])])
-            for earlier, later in itertools.pairwise(built[-1]):
-                model.row([(1, earlier), (-1, later)], 0)
-        else:
-            model.var(plan[k], plan[k], price)
-            built.append(plan[k])
-    sizes = {}
-    for bus in case["buses"]:
-        price = bus.get("storage_cost", keys.get("storage_cost"))
-        most = 0 if price is None else bus.get("storage_max_mwh", INF)
-        factor = annuity(keys, keys.get("storage_lifetime_years"))
-        if most or bus.get("storage_existing_mwh"):
-            power = model.var(0, INF if most else 0, keys.get("storage_power_cost", 0) * factor)
-            sizes[bus["bus"]] = (model.var(0, most, (price or 0) * factor), power)
-    for day in case["scenarios"]:
-        _operate(model, case, day, built, sizes)
+def worth(case, first, last):
+    """Of 1 in each of these years."""
+    start, rate = case["stages"][0]["year"], case["keys"].get("discount_rate", 0)
+    return sum((1 + rate) ** (start - year) for year in range(first, last))
+
+
+def program(case, plan, links=None):
+    """Each stage buys more, and pays for that until the horizon."""
+    if "stages" not in case:
+        plan, links = plan and [plan], links and [links]
+        case = case | {"stages": [{"year": 0, "years": 1}]}
+    keys, model, stages = case["keys"], Program(), case["stages"]
+    end = stages[-1]["year"] + stages[-1]["years"]
+    held, built = {}, []
+
+    def stock(name, stage, price, years, low=0.0, high=INF, integer=False):
+        if "discount_rate" in keys and price:
+            price *= annuity(keys, years) * worth(case, stage["year"], end)
+        total, new = model.var(low, high, integer=integer), model.var(cost=price)
+        model.row([(1, total), (-1, new), *([(-1, held[name])] if name in held else [])], 0, 0)
+        held[name] = total
+        return total
+
+    def whole(kind, stage, counts):
+        lines = []
+        for k, line in enumerate(case[kind]):
+            terms = stage, line.get("cost", 0), line.get("lifetime_years")
+            if counts is None:
+                most = line.get("max_new", 0)
+                lines.append([stock((kind, k, n), *terms, 0, 1, True) for n in range(most)])
+                for earlier, later in itertools.pairwise(lines[-1]):
+                    model.row([(1, earlier), (-1, later)], 0)
+            else:
+                stock((kind, k), *terms, counts[k], counts[k])
+                lines.append(counts[k])
+        return lines
+
+    for number, stage in enumerate(stages):
+        circuits = whole("corridors", stage, None if plan is None else plan[number] if plan else [])
+        none = None if plan is None else [0] * len(case["dc_lines"])
+        built.append((circuits, whole("dc_lines", stage, links[number] if links else none)))
+        sizes, years = {}, keys.get("storage_lifetime_years")
+        for bus in case["buses"]:
+            name, price = bus["bus"], bus.get("storage_cost", keys.get("storage_cost"))
+            most = 0 if price is None else bus.get("storage_max_mwh", INF)
+            if most or bus.get("storage_existing_mwh"):
+                per_mw = keys.get("storage_power_cost", 0)
+                power = stock((name, "MW"), stage, per_mw, years, 0, INF if most else 0)
+                sizes[name] = stock((name, "MWh"), stage, price or 0, years, 0, most), power
+        new = {
+            u["name"]: stock(
+                u["name"], stage, u["new_cost_per_mw"], u.get("lifetime_years"), 0, u["new_max_mw"]
+            )
+            for u in case["generators"]
+            if u.get("new_max_mw")
+        }
+        span = worth(case, stage["year"], stage["year"] + stage["years"])
+        emitted = [
+            term
+            for day in case["scenarios"]
+            for term in _operate(model, case, stage, span, day, built[-1], sizes, new)
+        ]
+        model.row(emitted, high=(keys | stage).get("co2_cap_t", INF))
     return model, built
 
 
@@ -90,31 +138,47 @@ def every_plan(case):
     return itertools.product(*(range(line["max_new"] + 1) for line in case["corridors"]))
 
 
-def _operate(model, case, day, built, sizes):
+def _operate(model, case, stage, span, day, built, sizes, new):
+    """Gives the terms of its emissions in a year."""
     keys, periods = case["keys"], len(day["load"])
     hours, weight = keys["interval_hours"], day["weight"]
     if "discount_rate" in keys:
         weight *= 8760 / (periods * hours) / sum(s["weight"] for s in case["scenarios"])
-    units = case["generators"] + [
-        {"name": "", "bus": b["bus"], "max_mw": b["gen_max_mw"]} for b in case["buses"]
-    ]
+    tonnes, weight = weight * hours, weight * span
+    units = [u | stage.get("generators", {}).get(u["name"], {}) for u in case["generators"]]
+    units += [{"name": "", "bus": b["bus"], "max_mw": b["gen_max_mw"]} for b in case["buses"]]
+    carbon = (keys | stage).get("co2_price", 0)
+
+    def produce(unit, t, least, most, cost=0.0):
+        if unit["name"] not in new:
+            return model.var(least, most, cost)
+        mw, share = (
+            model.var(least, INF, cost),
+            day["availability"].get(unit["name"], [1] * periods),
+        )
+        model.row([(1, mw), (-share[t], new[unit["name"]])], high=most)
+        return mw
+
     most = [
         [u["max_mw"] * day["availability"].get(u["name"], [1] * periods)[t] for u in units]
         for t in range(periods)
     ]
     output = [
         [
-            model.var(min(u.get("min_mw", 0), mw), mw, weight * hours * u.get("marginal_cost", 0))
+            produce(
+                u, t, min(u.get("min_mw", 0), mw), mw,
+                weight * hours * (u.get("marginal_cost", 0) + carbon * u.get("co2_t_per_mwh", 0)),
+            )
             for u, mw in zip(units, row, strict=True)
         ]
-        for row in most
-    ]
+        for t, row in enumerate(most)
+    ]  # fmt: skip
     level = [{bus: model.var() for bus in sizes} for _ in range(periods)]
     for t in range(periods):
         held, demand, shed, price = defaultdict(list), {}, {}, {}
         for k, bus in enumerate(case["buses"]):
             name = bus["bus"]
-            demand[name] = bus["demand_mw"] * day["load"][t]
+            demand[name] = bus["demand_mw"] * day["load"][t] * stage.get("demand_growth", 1)
             price[name] = (
                 weight
                 * hours
@@ -144,7 +208,7 @@ def _operate(model, case, day, built, sizes):
             supply = defaultdict(list, {name: list(terms) for name, terms in held.items()})
             for k, unit in enumerate(units):
                 limits = 0, most[t][k], min(unit.get("min_mw", 0), most[t][k])
-                mw = output[t][k] if lost is None else model.var(min(limits), max(limits))
+                mw = output[t][k] if lost is None else produce(unit, t, min(limits), max(limits))
                 supply[unit["bus"]].append((1, mw))
             for bus in case["buses"] * (lost is not None and keys.get("allow_curtailment", True)):
                 name = bus["bus"]
@@ -152,10 +216,16 @@ def _operate(model, case, day, built, sizes):
                 load = max(demand[name], 0) + max(bus.get("fixed_mw", 0), 0)
                 model.row([(1, more), (1, shed[name])], high=load)
                 supply[name].append((1, more))
-            _network(model, case, built, lost, supply, demand)
+            _network(model, case, *built, lost, supply, demand)
+    return [
+        (tonnes * unit.get("co2_t_per_mwh", 0), mw)
+        for row in output
+        for unit, mw in zip(units, row, strict=True)
+    ]
 
 
 def _store(model, keys, bus, size, level, previous):
+    keys = keys | bus
     one_way, hours = math.sqrt(keys.get("storage_efficiency", 1)), keys["interval_hours"]
     charge, discharge = model.var(), model.var()
     model.row(
@@ -173,7 +243,7 @@ def _store(model, keys, bus, size, level, previous):
     return [(1, discharge), (-1, charge)]
 
 
-def _network(model, case, built, lost, supply, demand):
+def _network(model, case, built, links, lost, supply, demand):
     """Angles are in degrees, on a base of 100 MVA."""
     angle = {bus["bus"]: model.var(-INF) for bus in case["buses"]}
     per_degree = [100 * math.pi / 180 / line["reactance_pu"] for line in case["corridors"]]
@@ -207,10 +277,14 @@ def _network(model, case, built, lost, supply, demand):
                 model.row([(1, flow), (-rating, switch)], high=0)
                 model.row([(1, flow), (rating, switch)], low=0)
     load = {bus["bus"]: demand[bus["bus"]] + bus.get("fixed_mw", 0) for bus in case["buses"]}
-    for line in case["dc_lines"]:
-        sent = model.var(line["min_mw"], line["max_mw"])
-        supply[line["from"]].append((-1, sent))
-        supply[line["to"]].append((1 - line["loss_share"], sent))
-        load[line["to"]] += line["loss_mw"]
+    for line, new in zip(case["dc_lines"], links, strict=True):
+        switches = new if isinstance(new, list) else [None] * new
+        for switch in [None] * line.get("existing", 1) + switches:
+            on = model.var(1, 1) if switch is None else switch
+            sent = model.var(-INF)
+            model.row([(1, sent), (-line["min_mw"], on)], low=0)
+            model.row([(1, sent), (-line["max_mw"], on)], high=0)
+            supply[line["from"]].append((-1, sent))
+            supply[line["to"]] += [(1 - line["loss_share"], sent), (-line["loss_mw"], on)]
     for name, mw in load.items():
         model.row(supply[name], mw, mw)

@@ -121,3 +121,9 @@ def solve_tuned(source, tuning, **flags):
         lambda: instance, flags, None, False, time.monotonic(), bool, Log(False), tuning=tuning
     )
     return job.run(request, Alone())
+
+
+def read_case(path):
+    from bbha_mpi.run.loading import load
+
+    return load(path).case

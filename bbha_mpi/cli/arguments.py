@@ -9,10 +9,11 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.settings import METHODS, SOLVERS, Settings
 
 COMMANDS = {
-    "init": "write a commented starter case",
+    "init": "write a commented starter case, or a copy of a bundled one",
     "check": "validate a case, and print its size, islands, adequacy and coefficient ranges",
-    "import": "turn a MATPOWER file into an editable case",
+    "import": "turn a MATPOWER file or a PyPSA network into an editable case",
     "generate": "make a seeded, plausible meshed network of any size",
+    "reduce": "turn a year into a few weighted days",
     "evaluate": "price a plan of your own, and show where it sheds load",
     "export": "write the undecomposed model as an MPS file",
     "report": "write the tables and report.html of a finished, running or killed run",
@@ -51,6 +52,8 @@ def solve_parser() -> Parser:
     add("--version", action="version", version=f"bbha_mpi {bbha_mpi.__version__}")
     add("--out", metavar="DIR", type=Path, help="the run's folder (default: a new one in runs/)")
     add("--resume", action="store_true", help="continue from DIR/checkpoint.h5, if there is one")
+    _set_option(parser)
+    _quiet_option(parser)
 
     def setting(group: Any, name: str, kind: type, metavar: str, text: str) -> None:
         default = getattr(Settings, name.replace("-", "_"))
@@ -77,6 +80,17 @@ def solve_parser() -> Parser:
     return parser
 
 
+def _set_option(parser: Parser) -> None:
+    parser.add_argument(
+        "--set", metavar="KEY=VALUE", action="append", default=[],
+        help="override a key of the case, such as storage_cost=90 or stages.2040.co2_cap_t=1e6",
+    )  # fmt: skip
+
+
+def _quiet_option(parser: Parser) -> None:
+    parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+
+
 def _model_options(parser: Parser) -> None:
     group = parser.add_argument_group("MPS, LP and SMPS models")
     group.add_argument(
@@ -97,117 +111,99 @@ def _matpower_options(parser: Parser) -> None:
 
 
 def command_parser(name: str) -> Parser:
-    parser = Parser(
-        prog=f"bbha {name}", description=COMMANDS[name][0].upper() + COMMANDS[name][1:] + "."
-    )
-    add = parser.add_argument
-    if name in ("check", "evaluate", "export"):
-        add("case", metavar="CASE", help=CASE_HELP + f"; or {MODEL_HELP}" * (name == "check"))
-        _matpower_options(parser)
-    if name == "check":
-        _model_options(parser)
-    elif name == "init":
-        add(
-            "folder",
-            metavar="DIR",
-            type=Path,
-            nargs="?",
-            default=Path("my-case"),
-            help="where to write it (default: my-case)",
-        )
-    elif name == "import":
-        _import_arguments(parser)
-    elif name == "generate":
-        add("folder", metavar="DIR", type=Path, help="where to write the case")
-        add("--buses", type=int, default=46, metavar="N", help="how many (default: 46)")
-        add(
-            "--periods",
-            type=int,
-            metavar="N",
-            help="half hours, where 1 gives a peak-load case without storage (default: 48); "
-            "with --weather, hours (default: 24)",
-        )
-        add(
-            "--weather",
-            action="store_true",
-            help="a yearly study with fuel costs, wind, solar and batteries",
-        )
-        add("--scenarios", type=int, default=1, metavar="N", help="weighted days (default: 1)")
-        add(
-            "--seed",
-            type=int,
-            default=0,
-            metavar="N",
-            help="the same seed gives the same case (default: 0)",
-        )
-    elif name == "evaluate":
-        add(
-            "plan",
-            metavar="PLAN",
-            nargs="*",
-            help="new circuits as FROM-TO=COUNT, such as 2-6=4; or a table with the columns "
-            "from, to, circuits; or a result.json. None prices the network as it is",
-        )
-        add("--out", metavar="DIR", type=Path, help="also write the operation's tables there")
-    elif name == "export":
-        add("file", metavar="FILE", type=Path, help="the MPS file to write")
-        add("--force", action="store_true", help="overwrite it if it exists")
-    elif name == "report":
-        add("folder", metavar="DIR", type=Path, help="the run's --out folder")
-    elif name == "gather":
-        add(
-            "folders",
-            metavar="DIR",
-            type=Path,
-            nargs="+",
-            help="searched for result.json at any depth",
-        )
-        add("--csv", metavar="FILE", type=Path, help="also write a row per run to this new file")
+    description = COMMANDS[name][0].upper() + COMMANDS[name][1:] + "."
+    parser = Parser(prog=f"bbha {name}", description=description)
+    if name in ("check", "evaluate", "export", "reduce"):
+        text = CASE_HELP + f"; or {MODEL_HELP}" * (name == "check")
+        parser.add_argument("case", metavar="CASE", help=text if name != "reduce" else "a case")
+        _set_option(parser)
+        if name != "reduce":
+            _matpower_options(parser)
+    globals()[f"_{name}"](parser)
+    _quiet_option(parser)
     return parser
 
 
-def _import_arguments(parser: Parser) -> None:
+def _folder(parser: Parser, text: str = "where to write the case", **options: Any) -> None:
+    parser.add_argument("folder", metavar="DIR", type=Path, help=text, **options)
+
+
+def _number(parser: Parser, flag: str, default: float | None, metavar: str, text: str) -> None:
+    text += "" if default is None else f" (default: {default:g})"
+    kind = int if metavar == "N" else float
+    parser.add_argument(flag, type=kind, default=default, metavar=metavar, help=text)
+
+
+def _init(parser: Parser) -> None:
+    _folder(parser, "where to write it (default: my-case)", nargs="?", default=Path("my-case"))
+    parser.add_argument("--from", dest="case", metavar="CASE", help="a bundled case, or any other")
+
+
+def _check(parser: Parser) -> None:
+    _model_options(parser)
+
+
+def _import(parser: Parser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE.m", type=Path, help="a MATPOWER case, format version 2")
-    add("folder", metavar="DIR", type=Path, help="where to write the case")
-    for flag, default, metavar, text in (
+    text = "a MATPOWER case (.m), or a PyPSA network (.nc, or a folder of CSV files)"
+    add("file", metavar="FILE", type=Path, help=text)
+    _folder(parser)
+    for option in (
         ("--growth", 1.0, "FACTOR", "multiplies demand"),
-        (
-            "--generation-growth",
-            None,
-            "FACTOR",
-            "multiplies generators' maxima (default: as --growth)",
-        ),
-        ("--cost-fixed", 2000.0, "COST", "of every new circuit"),
-        ("--cost-per-mw", 5.0, "COST", "added per MW of a circuit's rating"),
-        (
-            "--cost-per-pu",
-            50000.0,
-            "COST",
-            "added per unit of its reactance, which stands for length",
-        ),
-        ("--storage-cost", None, "COST", "per MWh of capacity (default: no storage)"),
+        ("--generation-growth", None, "FACTOR", "multiplies generation (default: as --growth)"),
+        ("--max-new", 2, "N", "new circuits allowed beside each branch"),
+        ("--cost-fixed", 2000.0, "COST", "of every new circuit that has no cost of its own"),
+        ("--cost-per-mw", 5.0, "COST", "added per MW of its rating"),
+        ("--cost-per-pu", 50000.0, "COST", "added per unit of reactance, which stands for length"),
+        ("--storage-cost", None, "COST", "per MWh of capacity (default: no new storage)"),
         ("--curtailment-cost", 10000.0, "COST", "per MWh not served"),
     ):
-        add(
-            flag,
-            type=float,
-            default=default,
-            metavar=metavar,
-            help=text + ("" if default is None else f" (default: {default:g})"),
-        )
-    add(
-        "--max-new",
-        type=int,
-        default=2,
-        metavar="N",
-        help="new circuits allowed beside each branch (default: 2)",
-    )
+        _number(parser, *option)
+    add = parser.add_argument_group("MATPOWER files").add_argument
     add("--gencost", action="store_true", help="keep mpc.gencost, as a cost per MWh")
     add("--bus-names", action="store_true", help="name buses by mpc.bus_name, not by number")
+    text = "short-peak, long-peak, summer, winter, or a table of time and load"
+    add("--profile", metavar="NAME", help=f"{text} (default: peak load only)")
+
+
+def _generate(parser: Parser) -> None:
+    _folder(parser)
+    _number(parser, "--buses", 46, "N", "how many")
+    text = "half hours, where 1 gives a peak-load case without storage (default: 48)"
+    _number(parser, "--periods", None, "N", f"{text}; with --weather, hours (default: 24)")
+    text = "a yearly study with fuel costs, wind, solar and batteries"
+    parser.add_argument("--weather", action="store_true", help=text)
+    _number(parser, "--scenarios", 1, "N", "weighted days")
+    _number(parser, "--seed", 0, "N", "the same seed gives the same case")
+
+
+def _reduce(parser: Parser) -> None:
+    _folder(parser)
+    _number(parser, "--days", 12, "N", "how many to keep, the hardest among them")
+
+
+def _evaluate(parser: Parser) -> None:
+    add = parser.add_argument
     add(
-        "--profile",
-        metavar="NAME",
-        help="short-peak, long-peak, summer, winter, or a table of time and load (default: "
-        "peak load only)",
-    )
+        "plan", metavar="PLAN", nargs="*",
+        help="new circuits as FROM-TO=COUNT or FROM-TO=COUNT@YEAR, such as 2-6=4; or a table with "
+        "the columns from, to, circuits; or a result.json. None builds no circuit",
+    )  # fmt: skip
+    text = "take storage and generation from the result.json, in place of sizing them afresh"
+    add("--keep-sizes", action="store_true", help=text)
+    add("--out", metavar="DIR", type=Path, help="also write a result, tables and a report there")
+
+
+def _export(parser: Parser) -> None:
+    parser.add_argument("file", metavar="FILE", type=Path, help="the MPS file to write")
+    parser.add_argument("--force", action="store_true", help="overwrite it if it exists")
+
+
+def _report(parser: Parser) -> None:
+    _folder(parser, "the run's --out folder")
+
+
+def _gather(parser: Parser) -> None:
+    add = parser.add_argument
+    add("folders", metavar="DIR", type=Path, nargs="+", help="searched for runs at any depth")
+    add("--csv", metavar="FILE", type=Path, help="also write a row per run to this new file")

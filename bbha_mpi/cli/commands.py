@@ -13,24 +13,23 @@ from bbha_mpi.mip.formats.export import to_mps
 from bbha_mpi.output import gather, progress
 from bbha_mpi.output.files import write_table, write_whole
 from bbha_mpi.output.instance import Instance
+from bbha_mpi.output.progress import Log
 from bbha_mpi.output.report import write_report
 from bbha_mpi.output.result import make_result
 from bbha_mpi.run import loading
-from bbha_mpi.run.folder import OUTPUTS, REPORT, read_latest
-from bbha_mpi.search.state import SearchState
+from bbha_mpi.run.folder import REPORT, read_latest
+from bbha_mpi.run.pricing import price
 from bbha_mpi.tables.faults import Faults
-from bbha_mpi.tesp.case.writer import CASE_FILE, make_room
+from bbha_mpi.tesp.case.writer import CASE_FILE, Draft, make_room
 from bbha_mpi.tesp.formats.importer import ImportRule, import_case
 from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.operation import findings as check
 from bbha_mpi.tesp.operation import whole_model as export
-from bbha_mpi.tesp.results import infeasibility, plans
-from bbha_mpi.tesp.results.evaluation import evaluate
 
-log = progress.Log(enabled=True)
+PYPSA_SUFFIXES = (".nc", ".netcdf", ".h5")
 
 
-def _load(options: Namespace) -> Instance:
+def _load(options: Namespace, log: Log) -> Instance:
     given = {name: value for name, value in vars(options).items() if name in loading.OPTIONS}
     instance = loading.load(options.case, **given)
     for warning in instance.warnings:
@@ -38,13 +37,24 @@ def _load(options: Namespace) -> Instance:
     return instance
 
 
-def _load_case(options: Namespace) -> CaseInstance:
-    if not isinstance(instance := _load(options), CaseInstance):
+def _load_case(options: Namespace, log: Log) -> CaseInstance:
+    if not isinstance(instance := _load(options, log), CaseInstance):
         raise InputError(f"{options.case}: is a MIP, and this command takes a planning case")
     return instance
 
 
-def run_init(options: Namespace) -> None:
+def _write(draft: Draft, folder: Path, faults: Faults, log: Log) -> None:
+    path = draft.write(folder)
+    for warning in faults.warnings:
+        log.warn(warning)
+    log.say(f"Wrote {path}: {loading.load(path).size()}")
+
+
+def run_init(options: Namespace, log: Log) -> None:
+    if options.case:
+        draft, _ = loading.load_draft(options.case, faults := Faults())
+        _write(draft, options.folder, faults, log)
+        return
     sources = sorted((loading.data_folder() / "starter").iterdir())
     make_room(options.folder, [source.name for source in sources])
     for source in sources:
@@ -54,66 +64,73 @@ def run_init(options: Namespace) -> None:
     )
 
 
-def run_check(options: Namespace) -> None:
-    instance = _load(options)
+def run_check(options: Namespace, log: Log) -> None:
+    instance = _load(options, log)
     log.say(f"{instance.name}: valid\nSize: {instance.size()}")
     if isinstance(instance, CaseInstance):
         for line in check.findings(instance.network):
             log.say(line)
 
 
-def run_import(options: Namespace) -> None:
+def run_import(options: Namespace, log: Log) -> None:
     rule = ImportRule(**{field.name: getattr(options, field.name) for field in fields(ImportRule)})
-    profile, faults = None, Faults()
+    profile, faults, path = None, Faults(), options.file
+    if path.is_dir() or path.suffix.lower() in PYPSA_SUFFIXES:
+        from bbha_mpi.tesp.formats.pypsa_import import import_network
+
+        for name in ("gencost", "bus_names", "profile"):
+            if getattr(options, name):
+                raise InputError(f"{path}: --{name.replace('_', '-')} applies only to .m files")
+        _write(import_network(path, rule, faults), options.folder, faults, log)
+        return
     if options.profile:
         bundled = {path.stem: path for path in (loading.data_folder() / "profiles").iterdir()}
         profile = bundled.get(options.profile, Path(options.profile))
     kept = ["gencost"] * options.gencost + ["bus_name"] * options.bus_names
-    path = import_case(options.file, rule, profile, kept, faults).write(options.folder)
-    for warning in faults.warnings:
-        log.warn(warning)
-    log.say(f"Wrote {path}: {loading.load(path).size()}")
+    _write(import_case(path, rule, profile, kept, faults), options.folder, faults, log)
 
 
-def run_generate(options: Namespace) -> None:
+def run_generate(options: Namespace, log: Log) -> None:
     from bbha_mpi.tesp.case.generate import generate
 
     periods = (24 if options.weather else 48) if options.periods is None else options.periods
     draft = generate(options.buses, periods, options.scenarios, options.seed, options.weather)
-    path = draft.write(options.folder)
-    log.say(f"Wrote {path}: {loading.load(path).size()}")
+    _write(draft, options.folder, Faults(), log)
 
 
-def run_evaluate(options: Namespace) -> None:
-    instance, faults = _load_case(options), Faults()
-    added = plans.read_plan(instance.network, options.plan, faults)
-    for warning in faults.warnings:
-        log.warn(warning)
-    if options.out:
-        make_room(options.out, list(OUTPUTS))
-    if (priced := evaluate(instance.network, added, log.warn)) is None:
-        cause = infeasibility.cause(instance.network, added)
-        log.say(f"{instance.name}: this plan is infeasible: {cause}.")
+def run_reduce(options: Namespace, log: Log) -> None:
+    from bbha_mpi.tesp.case.reduction import reduce
+
+    draft, case = loading.load_draft(options.case, faults := Faults(), options.set)
+    reduced, fit = reduce(draft, case, options.days, options.case)
+    _write(reduced, options.folder, faults, log)
+    for line in fit:
+        log.say(line)
+
+
+def run_evaluate(options: Namespace, log: Log) -> None:
+    instance = _load_case(options, log)
+    result, state = price(instance, options.plan, options.keep_sizes, options.out, log)
+    if state.incumbent is None:
+        *warnings, verdict = result.warnings
+        log.say(f"{instance.name}: {verdict}.")
         if not instance.case.allow_curtailment:
             log.say("Allow curtailment, at a cost, to see where it falls short.")
-        return
-    result = make_result(instance, {}, SearchState(incumbent=priced))
-    cost = f"{progress.amount(result.objective)} {result.cost_unit}".rstrip()
-    log.say(f"{instance.name}: this plan costs {cost}")
-    progress.describe(log, result, is_case=True)
-    progress.listing(log, "Load shed", instance.outcome(priced).shedding())
-    for warning in result.warnings:
+    else:
+        cost, warnings = f"{progress.amount(result.objective)} {result.cost_unit}", result.warnings
+        log.say(f"{instance.name}: this plan costs {cost.rstrip()}")
+        progress.describe(log, result, is_case=True)
+        progress.listing(log, "Load shed", instance.outcome(state.incumbent).shedding())
+    for warning in result.warnings if log.quiet else warnings:
         log.warn(warning)
-    if options.out:
-        instance.write_tables(options.out, priced)
 
 
-def run_export(options: Namespace) -> None:
+def run_export(options: Namespace, log: Log) -> None:
     if options.file.exists() and not options.force:
         raise InputError(f"{options.file}: already exists; --force overwrites it")
     if not options.file.parent.is_dir() or options.file.is_dir():
         raise InputError(f"{options.file}: is not a file in an existing folder")
-    model, columns, rows = export.named_model(_load_case(options).network)
+    model, columns, rows = export.named_model(_load_case(options, log).network)
     data = to_mps(model, columns, rows)
     write_whole(options.file, gzip.compress(data) if options.file.suffix == ".gz" else data)
     log.say(
@@ -122,9 +139,9 @@ def run_export(options: Namespace) -> None:
     )
 
 
-def run_report(options: Namespace) -> None:
+def run_report(options: Namespace, log: Log) -> None:
     saved, _ = read_latest(options.folder, log)
-    instance, state = saved.instance, saved.state
+    instance, state = saved.instance, saved.instance.concluded(saved.state)
     result = make_result(instance, saved.flags, state)
     if state.incumbent and result.objective is not None:
         instance.write_tables(options.folder, state.incumbent)
@@ -132,7 +149,7 @@ def run_report(options: Namespace) -> None:
     log.say(f"Wrote {options.folder / REPORT}: {progress.OUTCOMES[result.status]}")
 
 
-def run_gather(options: Namespace) -> None:
+def run_gather(options: Namespace, log: Log) -> None:
     runs = gather.gather(options.folders, log)
     for line in gather.summary(runs):
         log.say(line)

@@ -53,8 +53,9 @@ def _command(name: str, arguments: Sequence[str]) -> int:
         return 0
     options = command_parser(name).parse_intermixed_args(arguments)
     from bbha_mpi.cli import commands
+    from bbha_mpi.output.progress import Log
 
-    getattr(commands, f"run_{name}")(options)
+    getattr(commands, f"run_{name}")(options, Log(True, options.quiet))
     return 0
 
 

@@ -74,7 +74,7 @@ def _request(
     if options.resume and out is None and case and glob.glob("checkpoint*.h5", root_dir=case):
         case, out = None, Path(options.case)
     extras = {name: getattr(options, name) for name in loading.OPTIONS}
-    extras["master_vars"] = tuple(options.master_vars)
+    extras |= {"master_vars": tuple(options.master_vars), "set": tuple(options.set)}
     if case is None and (
         given := [k for k, v in extras.items() if v not in (None, ()) and v is not False]
     ):
@@ -86,7 +86,7 @@ def _request(
         resume=options.resume,
         started=launcher.process_start(),
         interrupted=interrupted,
-        log=Log(speaks),
+        log=Log(speaks, options.quiet),
         choose_out=True,
         tuning=tuning,
     )

@@ -7,15 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bbha_mpi.output.tables import Tables
 from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
 from bbha_mpi.problem.linear import INF, Array, typical
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.search.state import SearchState
 from bbha_mpi.settings import Tuning
 
 if TYPE_CHECKING:
     from bbha_mpi.output.page import Section
 
-LABELS = ("name", "cost_unit", "coordinates", "times")  # may change between a run's jobs
+# These may change between a run's jobs.
+LABELS = (
+    "name",
+    "cost_unit",
+    "coordinates",
+    "geographic",
+    "times",
+    "generators.technology",
+    "overrides",
+)
 
 
 def scaling_doubt(costs: Array, bound: float) -> str | None:
@@ -34,6 +45,7 @@ class Instance(ABC):
     cost_unit = ""
     sense = 1  # -1 if the user maximises, and the search minimises the negative
     warnings: tuple[str, ...] = ()
+    overrides = "{}"  # JSON, of what `--set` changed
 
     @abstractmethod
     def to_arrays(self) -> Arrays:
@@ -50,12 +62,21 @@ class Instance(ABC):
     def describe(self, incumbent: Incumbent) -> dict[str, Any]:
         """Fields of the result."""
 
-    @abstractmethod
-    def write_tables(self, folder: Path, incumbent: Incumbent) -> None: ...
+    def tables(self, incumbent: Incumbent) -> Tables:
+        """By the name of their files."""
+        return {}
+
+    def write_tables(self, folder: Path, incumbent: Incumbent) -> None:
+        for name, table in self.tables(incumbent).items():
+            table.write(folder / f"{name}.csv")
 
     @abstractmethod
     def sections(self, incumbent: Incumbent) -> list["Section"]:
         """Its part of the report."""
+
+    def concluded(self, state: SearchState) -> SearchState:
+        """With whatever the cuts can add to the incumbent's detail."""
+        return state
 
     def why_infeasible(self) -> list[str]:
         """Warnings for the result, once no plan has been found to work."""

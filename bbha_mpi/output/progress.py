@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import bbha_mpi
 from bbha_mpi.output.instance import Instance
@@ -24,6 +24,7 @@ OUTCOMES = {
     "interrupted": "interrupted",
     "infeasible": "proved infeasible",
     "unbounded": "proved unbounded",
+    "evaluated": "priced as given",
     "running": "unfinished, as of its last checkpoint",
 }
 
@@ -31,12 +32,14 @@ OUTCOMES = {
 class Log:
     """A closed pipe or a full disk does not end the run."""
 
-    def __init__(self, enabled: bool) -> None:
-        self._enabled = enabled
+    def __init__(self, enabled: bool, quiet: bool = False) -> None:
+        """If `quiet`, it gives only warnings."""
+        self._enabled, self.quiet = enabled, quiet
         self._warned: set[str] = set()
 
     def say(self, text: str = "") -> None:
-        self._write(sys.stdout, text)
+        if not self.quiet:
+            self._write(sys.stdout, text)
 
     def warn(self, text: str) -> None:
         if text not in self._warned:
@@ -156,14 +159,44 @@ def describe(log: Log, result: Result, is_case: bool) -> None:
     noise = 1e-12 * sum(map(abs, result.costs.values()))
     costs = {k.replace("_", " "): v for k, v in result.costs.items() if abs(v) > noise}
     listing(log, "Costs", [f"{k:<20}{amount(v):>16}" for k, v in costs.items()])
-    listing(log, "New circuits", [f"{e['from']} - {e['to']}: {e['circuits']}" for e in result.plan])
+    listing(log, "New circuits", [_entry(e, f"{e['circuits']}") for e in result.plan])
     lines = [
-        f"bus {e['bus']}: {e['energy_mwh']:,.2f} MWh"
-        + ("" if e["power_mw"] is None else f", {e['power_mw']:,.2f} MW")
+        _entry(
+            e,
+            f"{e['energy_mwh']:,.2f} MWh"
+            + ("" if e["power_mw"] is None else f", {e['power_mw']:,.2f} MW"),
+        )
         for e in result.storage
     ]
     listing(log, "New storage", lines)
+    if "new_generation" in result.costs:
+        listing(
+            log, "New generation", [_entry(e, f"{e['new_mw']:,.2f} MW") for e in result.generation]
+        )
+    if result.emissions:
+        listing(log, "Emissions", list(map(_emissions, result.emissions)))
     if any(result.energy_mwh.get(kind) for kind in ("curtailed", "spilled")):
         listing(
             log, "Energy in MWh", [f"{k:<20}{amount(v):>16}" for k, v in result.energy_mwh.items()]
         )
+
+
+def entry_name(entry: dict[str, Any]) -> str:
+    """Of what a result builds."""
+    if "from" not in entry:
+        return (
+            f"{entry['name']} at bus {entry['bus']}" if "name" in entry else f"bus {entry['bus']}"
+        )
+    return f"{entry['from']} - {entry['to']}" + " (DC)" * ("dc_line" in entry)
+
+
+def _entry(entry: dict[str, Any], size: str) -> str:
+    return f"{entry_name(entry)}: {size}" + (f" in {entry['year']}" if "year" in entry else "")
+
+
+def _emissions(entry: dict[str, Any]) -> str:
+    text = (f"from {entry['year']}: " if "year" in entry else "") + f"{amount(entry['co2_t'])} t"
+    if entry["cap_t"] is None:
+        return text
+    cap, price = amount(entry["cap_t"]), amount(entry["shadow_price"])
+    return f"{text}, under a cap of {cap} t, at a shadow price of {price} a tonne"

@@ -3,12 +3,14 @@
 import json
 import math
 import platform
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from typing import Any
 
 import bbha_mpi
 from bbha_mpi.output.instance import Instance
+from bbha_mpi.output.tables import Frames
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.search.stopping import relative_gap
 
@@ -30,14 +32,29 @@ class Result:
     sense: str
     plan: list[dict[str, Any]] = field(default_factory=list)
     storage: list[dict[str, Any]] = field(default_factory=list)
+    generation: list[dict[str, Any]] = field(default_factory=list)
     costs: dict[str, float] = field(default_factory=dict)
     energy_mwh: dict[str, float] = field(default_factory=dict)
+    emissions: list[dict[str, Any]] = field(default_factory=list)
+    stages: list[dict[str, Any]] = field(default_factory=list)
     variables: dict[str, float] = field(default_factory=dict, repr=False)
     warnings: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
     statistics: dict[str, float] = field(default_factory=dict, repr=False)
     versions: dict[str, str] = field(default_factory=dict, repr=False)
     out: str | None = None
+
+    @property
+    def tables(self) -> Mapping[str, Any]:
+        """DataFrames, named as the CSV files are."""
+        return vars(self).get("_frames", {})
+
+
+def with_tables(result: Result, instance: Instance, state: SearchState) -> Result:
+    """They are no field, so that they are neither compared nor written."""
+    if state.incumbent and result.objective is not None:
+        vars(result)["_frames"] = Frames(instance.tables(state.incumbent))
+    return result
 
 
 def to_json(result: Result) -> str:
@@ -63,6 +80,7 @@ def make_result(
     )
     if state.status == "infeasible":
         described["warnings"] = instance.why_infeasible()
+    more = {"ranks": ranks, "set": json.loads(instance.overrides)}
     known = objective is not None and bound is not None
     return Result(
         status=state.status,
@@ -75,7 +93,7 @@ def make_result(
         cost_unit=instance.cost_unit,
         sense="min" if sense > 0 else "max",
         warnings=[*instance.warnings, *described.pop("warnings", [])],
-        settings=flags | ({"ranks": ranks} if ranks else {}),
+        settings=flags | {name: value for name, value in more.items() if value},
         statistics=state.counters,
         versions=_versions(),
         **described,

@@ -27,6 +27,9 @@ class Estimate(NamedTuple):
 class Relaxation(Protocol):
     """`plans` is the binaries' lower and upper bounds. Any plan priced on the way is offered."""
 
+    def implied(self, plans: Array) -> Array:
+        """The same plans, with every bound that follows from the master's rows."""
+
     def estimate(self, plans: Array) -> Estimate:
         """From the cuts so far."""
 

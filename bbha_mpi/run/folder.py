@@ -29,6 +29,9 @@ TABLES = (
     "curtailment",
     "prices",
     "outages",
+    "new_generation",
+    "emission_totals",
+    "stage_totals",
 )
 OUTPUTS = (
     CHECKPOINT,

@@ -1,11 +1,17 @@
 """Finds the reader for a file, a bundled case or a checkpoint."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.problem.decomposition import Arrays
 from bbha_mpi.tables.faults import Faults, suggestion
+
+if TYPE_CHECKING:
+    from bbha_mpi.tesp.case.data import Case
+    from bbha_mpi.tesp.case.writer import Draft
 
 DEFAULT_CASE = "garver6-long-peak"
 SMPS_SUFFIXES = (".cor", ".core", ".tim", ".time", ".sto", ".stoch", ".stoc", ".smps")
@@ -16,6 +22,7 @@ OPTIONS = {
     "relax_recourse": SMPS_SUFFIXES,
     "storage_cost": (".m",),
     "curtailment_cost": (".m",),
+    "set": (".toml", ".xlsx"),
 }
 
 
@@ -49,33 +56,53 @@ def load(
     relax_recourse: bool = False,
     storage_cost: float | None = None,
     curtailment_cost: float | None = None,
+    set: Sequence[str] = (),
 ) -> Instance:
     path, faults = locate(name), Faults()
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    given = (master_vars or None, relax_recourse or None, storage_cost, curtailment_cost)
+    given = (
+        master_vars or None,
+        relax_recourse or None,
+        storage_cost,
+        curtailment_cost,
+        set or None,
+    )
     for (option, suffixes), value in zip(OPTIONS.items(), given, strict=True):
         if value is not None and suffix not in suffixes:
             flag = "--" + option.replace("_", "-")
             raise InputError(f"{path}: {flag} applies only to {', '.join(suffixes)} files")
-    instance: Instance
+    if suffix == ".nc":
+        raise InputError(f"{path}: is a PyPSA network; `bbha import {path} DIR` makes a case of it")
     if suffix in MODEL_SUFFIXES:
         from bbha_mpi.mip.formats.files import read_model
 
         instance = read_model(path, suffix, master_vars, relax_recourse, faults)
-    else:
-        from bbha_mpi.tesp.case.reader import read_case
-        from bbha_mpi.tesp.formats.matpower import read_tnep
-        from bbha_mpi.tesp.instance import CaseInstance
-        from bbha_mpi.tesp.operation.findings import unreachable_load
+        instance.warnings = (*faults.warnings, *instance.warnings)
+        return instance
+    from bbha_mpi.tesp.case.reader import read_case
+    from bbha_mpi.tesp.case.source import Source
+    from bbha_mpi.tesp.formats.matpower import read_tnep
+    from bbha_mpi.tesp.instance import CaseInstance
 
-        if suffix == ".m":
-            instance = CaseInstance(read_tnep(path, faults, storage_cost, curtailment_cost))
-        else:
-            instance = CaseInstance(read_case(path, faults))
-        for cause in unreachable_load(instance.network):
-            faults.warn(str(path), cause)
-    instance.warnings = (*faults.warnings, *instance.warnings)
-    return instance
+    if suffix == ".m":
+        case = read_tnep(path, faults, storage_cost, curtailment_cost)
+    else:
+        case = read_case(Source.of_file(path, faults, set))
+    return CaseInstance.of(case, str(path), faults)
+
+
+def load_draft(
+    name: str | Path, faults: Faults, settings: Sequence[str] = ()
+) -> tuple["Draft", "Case"]:
+    from bbha_mpi.tesp.case.reader import read_case
+    from bbha_mpi.tesp.case.redraft import redraft
+    from bbha_mpi.tesp.case.source import Source
+
+    if (path := locate(name)).suffix.lower() in (".m", ".gz", ".nc", *MODEL_SUFFIXES):
+        raise InputError(f"{path}: is not a case file; `bbha import` makes one from a network")
+    source = Source.of_file(path, faults, settings)
+    case = read_case(source)
+    return redraft(source, case), case
 
 
 def restore(kind: str, arrays: Arrays) -> Instance:

@@ -7,7 +7,7 @@ from functools import partial
 from bbha_mpi.errors import InputError, SolverError
 from bbha_mpi.output import progress
 from bbha_mpi.output.instance import Instance
-from bbha_mpi.output.result import Result, make_result
+from bbha_mpi.output.result import Result, make_result, with_tables
 from bbha_mpi.parallel import launcher
 from bbha_mpi.problem.decomposition import Cuts
 from bbha_mpi.problem.linear import INF
@@ -238,7 +238,7 @@ class Recorder:
             self._notes.append(REFUTED if self._refutations else IMPRECISE)
 
     def finish(self) -> Result:
-        folder = self._folder
+        folder, self._state = self._folder, self.instance.concluded(self._state)
         result = make_result(self.instance, self.settings.flags(), self._state, self._ranks)
         result = replace(result, warnings=[*result.warnings, *self._notes])
         if folder:
@@ -253,7 +253,7 @@ class Recorder:
                 ) from None
             folder.write_trace(self._trace, self.instance.sense, self._log)
             folder.write_extras(self.instance, result, self._state, self._log)
-        return result
+        return with_tables(result, self.instance, self._state) if self._request.tables else result
 
     def close(self) -> None:
         self._checkpoints.close()

@@ -22,5 +22,6 @@ class Request:
     interrupted: Callable[[], bool]
     log: Log
     choose_out: bool = False
+    tables: bool = False  # whether the result is to hold them
     local: Instance | None = None
     tuning: Tuning = field(default=Tuning())

@@ -42,8 +42,8 @@ class Branching:
     ) -> None:
         self._pricer, self._relaxation, self._settings = pricer, relaxation, settings
         self._hive, self._solver, self._between_nodes = pricer.hive, pricer.solver, between_nodes
-        master = pricer.problem.master
-        self._groups, self._all = master.groups, np.array([master.model.lower, master.model.upper])
+        model = pricer.problem.master.model
+        self._all = np.array([model.lower, model.upper])
         self._order = itertools.count()
         self._open: list[Node] = []
         self._stack: list[Node] = []  # depth first, once memory is full
@@ -57,7 +57,7 @@ class Branching:
 
     def run(self, subtree: Subtree) -> None:
         self._subtree, self._open, self._stack, self._current = subtree, [], [], []
-        self._pseudocosts = Pseudocosts(len(self._groups), subtree.frontier)
+        self._pseudocosts = Pseudocosts(self._all.shape[1], subtree.frontier)
         self._floor = self._lowest_pruned = INF
         for branch, bound in subtree.frontier.nodes():
             self._push(bound, branch)
@@ -93,6 +93,8 @@ class Branching:
         if self._prunes(bound):
             return
         plans = self._plans(branch)
+        if (plans[0] > plans[1]).any():  # as a node of a solver's tree may, in a checkpoint
+            return
         found = self._estimate(plans)
         bound = max(bound, found.bound)
         if self._prunes(bound):
@@ -172,15 +174,10 @@ class Branching:
         return pruned
 
     def _plans(self, branch: Branch | None) -> Array:
-        """A group's binaries fill from the left."""
         plans = self._all.copy()
-        for _, column, _, is_upper in path(branch):
-            group = self._groups[column]
-            if is_upper:
-                plans[1, column : np.searchsorted(self._groups, group, "right")] = 0.0
-            else:
-                plans[0, np.searchsorted(self._groups, group) : column + 1] = 1.0
-        return plans
+        for _, column, value, is_upper in path(branch):
+            plans[int(is_upper), column] = value
+        return self._relaxation.implied(plans)
 
     def _is_full(self) -> bool:
         return len(self._open) * NODE_BYTES > self._settings.tuning.tree_megabytes * 2**20

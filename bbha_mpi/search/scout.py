@@ -145,7 +145,7 @@ class Scout:
     def at_node(self, bound: float, work: float, nodes: OpenNodes | None) -> None:
         scale, objective = self._scale, self._hive.objective
         self._raise_bound(scale.believed(bound))
-        sound = nodes is not None and scale.unit != BLIND and self._suits()
+        sound = nodes is not None and self._is_sound()
         lends = sound and scale.can_prove(self._bound, objective)
         self._subtree.at_node(
             objective,
@@ -183,9 +183,11 @@ class Scout:
                 self._count_iteration()
 
     def at_exit(self, frontier: Frontier) -> None:
+        self._subtree.save(self._scale.in_totals(frontier) if self._is_sound() else Frontier.root())
+
+    def _is_sound(self) -> bool:
         """Nodes that were pruned in a scale that does not suit must be searched again."""
-        sound = self._scale.unit != BLIND and self._suits()
-        self._subtree.save(self._scale.in_totals(frontier) if sound else Frontier.root())
+        return self._scale.unit != BLIND and self._suits()
 
     def suggest(self, point: Array) -> None:
         plan = self._master.rounded(self._master.split(point)[0])
@@ -202,8 +204,8 @@ class Scout:
         if not ((problem.convex or problem.separates) and tuning.fractional_cuts):
             return self._master.no_rows
         value += CUT_DEPTH * (abs(float(problem.master.model.cost @ plan)) + abs(value))
-        if problem.separates:  # a borrower's tree lacks the cuts that others have made
-            known = self._master.no_rows if self._hive.size == 1 else self._pool_rows(plan, value)
+        if problem.separates:
+            known = self._pool_rows(plan, value)
             return known if len(known) else self._cheap_rows(plan, value, thorough=at_root)
         if self._fractional_work < FRACTIONAL_WORK * self._points:
             before = self._solver.work

@@ -1,24 +1,30 @@
 """A planning case as something that a job can solve, store and report on."""
 
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bbha_mpi.output.instance import Instance, scaling_doubt
+from bbha_mpi.output.tables import Tables
 from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.search.state import SearchState
 from bbha_mpi.settings import Tuning
+from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.operation.findings import unreachable_load
 from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning import splitting
+from bbha_mpi.tesp.planning.cap_duals import with_cap_duals
 from bbha_mpi.tesp.planning.decomposition import Planning
-from bbha_mpi.tesp.planning.paper_lp import PrintedPlanning
 from bbha_mpi.tesp.planning.part_planning import PartPlanning
+from bbha_mpi.tesp.planning.whole_lp import WholePlanning
 from bbha_mpi.tesp.results import infeasibility
 from bbha_mpi.tesp.results.outcome import Outcome
-from bbha_mpi.tesp.results.tables import write_tables
+from bbha_mpi.tesp.results.tables import tables
 
 if TYPE_CHECKING:
     from bbha_mpi.output.page import Section
@@ -29,13 +35,25 @@ class CaseInstance(Instance):
 
     def __init__(self, case: Case) -> None:
         self.case, self.name, self.cost_unit = case, case.name, case.cost_unit
+        self.overrides = case.overrides
+
+    @staticmethod
+    def of(case: Case, place: str, faults: Faults) -> "CaseInstance":
+        """One that has just been read, with its warnings."""
+        instance = CaseInstance(case)
+        for cause in unreachable_load(instance.network):
+            faults.warn(place, cause)
+        instance.warnings = tuple(faults.warnings)
+        return instance
 
     @cached_property
     def network(self) -> Network:
         return Network(self.case)
 
     def outcome(self, incumbent: Incumbent) -> Outcome:
-        return Outcome(self.network, self.network.added(incumbent.plan), incumbent.detail)
+        return Outcome(
+            self.network, self.network.candidates.added(incumbent.plan), incumbent.detail
+        )
 
     def to_arrays(self) -> Arrays:
         return self.case.to_arrays()
@@ -43,9 +61,17 @@ class CaseInstance(Instance):
     def decompose(self, solver: Solver, tuning: Tuning) -> Decomposition:
         if tuning.part_periods:
             return PartPlanning(self.network, solver, tuning.part_periods)
-        if tuning.compact_lp:
+        if tuning.compact_lp and not self.case.is_extended:
             return Planning(self.network, solver, tuning)
-        return PrintedPlanning(self.network, solver)
+        return WholePlanning(self.network, solver, tuning.strong_master and tuning.compact_lp)
+
+    def concluded(self, state: SearchState) -> SearchState:
+        best, periods = state.incumbent, state.part_periods
+        if not (best and periods and len(self.case.stages.capped)):
+            return state
+        return replace(
+            state, incumbent=with_cap_duals(Parts(self.network, periods), best, state.cuts)
+        )
 
     def doubt_in_format_1(self, bound: float) -> str | None:
         case, corridors = self.case, self.case.corridors
@@ -65,8 +91,15 @@ class CaseInstance(Instance):
             (len(case.buses), "bus", "buses"),
             (len(corridors.start), "corridor", "corridors"),
             (corridors.max_new.sum(), "candidate circuit", "candidate circuits"),
+            (case.links.max_new.sum(), "candidate DC link", "candidate DC links"),
+            (len(case.generators.extendable), "site for generation", "sites for generation"),
+            (len(case.stages) * case.stages.dated, "stage", "stages"),
             (case.periods, "period", "periods"),
-            (len(case.scenarios) * (len(case.scenarios) > 1), "", "scenarios"),
+            (
+                len(case.scenarios) * (len(case.scenarios) > 1),
+                "",
+                "scenarios" + " in all" * (len(case.stages) > 1),
+            ),
             (len(case.storage.buses), "storage site", "storage sites"),
             (corridors.outage.sum(), "outage", "outages"),
         ]
@@ -78,11 +111,12 @@ class CaseInstance(Instance):
         return self.outcome(incumbent).fields()
 
     def why_infeasible(self) -> list[str]:
-        cause = infeasibility.cause(self.network, self.network.max_new)
+        candidates = self.network.candidates
+        cause = infeasibility.cause(self.network, candidates.added(np.ones(candidates.size)))
         return [f"no plan is feasible; with every candidate built, {cause}"]
 
-    def write_tables(self, folder: Path, incumbent: Incumbent) -> None:
-        write_tables(folder, self.outcome(incumbent))
+    def tables(self, incumbent: Incumbent) -> Tables:
+        return tables(self.outcome(incumbent))
 
     def sections(self, incumbent: Incumbent) -> list["Section"]:
         from bbha_mpi.tesp.results.report import sections

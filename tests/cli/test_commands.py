@@ -6,6 +6,7 @@ from html.parser import HTMLParser
 import highspy
 import numpy as np
 import pytest
+from networks import EXTENSIONS, FEATURES, extended, random_case, write_case
 from support import ROOT, result_in, rows_in, run, solved, succeed
 
 from bbha_mpi import solve
@@ -93,10 +94,11 @@ def test_evaluate(bbha, tmp_path):
     assert "bus '7' is unknown" in text and "takes 0 to 5" in text and "neither a file" in text
 
 
-def test_export_covers_every_feature(bbha, tmp_path):
-    from networks import FEATURES, random_case, write_case
-
-    case = write_case(random_case(1, FEATURES), tmp_path)
+@pytest.mark.parametrize("staged", [False, True])
+def test_export_covers_every_feature(staged, bbha, tmp_path):
+    case = write_case(
+        extended(4, EXTENSIONS, FEATURES[1:]) if staged else random_case(1, FEATURES), tmp_path
+    )
     bbha("export", case, "whole.mps")
     assert "--force" in bbha("export", case, "whole.mps", status=2)
     highs = highspy.Highs()
@@ -104,6 +106,15 @@ def test_export_covers_every_feature(bbha, tmp_path):
     highs.readModel("whole.mps")
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(solve(case).objective)
+
+
+def test_a_copy_of_a_bundled_case_with_a_key_set(bbha, tmp_path):
+    bbha("init", "mine", "--from", "garver6-winter")
+    assert load("mine").fingerprint() == load("garver6-winter").fingerprint()
+    assert bbha("mine", "--set", "storage_cost=", "--quiet", "--out", "run") == ""
+    result = result_in(tmp_path / "run")
+    assert (result["objective"], result["settings"]["set"]) == (200, {"storage_cost": None})
+    assert "has changed" in bbha("mine", "--out", "run", "--resume", status=2)
 
 
 def test_gather(bbha, tmp_path):

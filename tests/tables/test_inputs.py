@@ -46,7 +46,7 @@ def folder(tmp_path):
 )
 def test_a_plan_is_priced_as_on_the_clean_tables(name, cost, warning):
     instance = load(TABLES / name)
-    plan = read_plan(instance.network, ["City-Town=1"], Faults())
+    plan = read_plan(instance.case, ["City-Town=1"], Faults())
     assert evaluate(instance.network, plan).objective == pytest.approx(cost, abs=0.5)
     assert has(instance, warning), instance.warnings
 

@@ -1,6 +1,6 @@
 """A planning case as arrays. NaN marks a number that the case does not give."""
 
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,94 +8,20 @@ import numpy as np
 
 from bbha_mpi.problem.decomposition import Arrays
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.tesp.case.assets import Corridors, Generators, Links, Storage
+from bbha_mpi.tesp.case.stages import Stages
 
 HOURS_PER_YEAR = 8760.0
-GAINING = "with a negative minimum, a reverse flow would gain this share; use a row each way"
-
-
-@dataclass(frozen=True)
-class Corridors:
-    """Rights of way. Every electrical figure and the cost are per circuit."""
-
-    start: Array
-    end: Array
-    existing: Array
-    max_new: Array
-    reactance_pu: Array
-    capacity_mw: Array
-    cost: Array
-    shift_deg: Array
-    angle_min_deg: Array
-    angle_max_deg: Array
-    outage: Array  # whether the loss of one circuit must be survived
-    lifetime_years: Array
-    emergency_mw: Array  # the rating after any outage; never below `capacity_mw`
-
-    def flow_limits(self, base_mva: float, rating: Array) -> tuple[Array, Array]:
-        """Of one circuit in service, from this rating and its limits on angle."""
-        angles = np.radians(np.array([self.angle_min_deg, self.angle_max_deg]) - self.shift_deg)
-        low, high = np.sort(angles * base_mva / self.reactance_pu, axis=0)
-        return np.maximum(low, -rating), np.minimum(high, rating)
-
-    def inoperable(self, base_mva: float) -> Array:
-        low, high = self.flow_limits(base_mva, self.capacity_mw)
-        return np.flatnonzero((low > high) | (self.angle_min_deg > self.angle_max_deg))
-
-
-@dataclass(frozen=True)
-class Generators:
-    name: Array
-    bus: Array
-    min_mw: Array
-    max_mw: Array
-    marginal_cost: Array
-    ramp_mw_per_hour: Array
-    variable: Array  # whether it has an availability series, so that unused energy is spilled
-
-
-@dataclass(frozen=True)
-class Links:
-    """DC lines. Of the power sent from `start`, `loss_mw + loss_share * sent` does not arrive."""
-
-    start: Array
-    end: Array
-    min_mw: Array
-    max_mw: Array
-    loss_mw: Array
-    loss_share: Array
-
-    def gaining(self) -> list[int]:
-        return np.flatnonzero((self.min_mw < 0) & (self.loss_share > 0)).tolist()
-
-    @staticmethod
-    def none() -> "Links":
-        return Links(np.zeros(0, int), np.zeros(0, int), *np.zeros((4, 0)))
-
-
-@dataclass(frozen=True)
-class Storage:
-    """Arrays are per bus. `max_mwh` limits new capacity, and is 0 where none may be built."""
-
-    cost: Array
-    max_mwh: Array
-    existing_mwh: Array
-    existing_mw: Array  # infinite where power is not limited
-    efficiency: float
-    power_cost: float
-    duration_hours: float
-    lifetime_years: float
-
-    @cached_property
-    def buses(self) -> Array:
-        return np.flatnonzero((self.max_mwh > 0) | (self.existing_mwh > 0))
-
-    @property
-    def sizes_power(self) -> bool:
-        return not np.isnan(self.power_cost)
 
 
 @dataclass(frozen=True)
 class Case:
+    """Its scenarios are those of every stage in turn.
+
+    A cost of building is the present value for the first stage. Of that, each stage in which the
+    thing is there bears its `cost_share`.
+    """
+
     name: str
     cost_unit: str
     buses: Array
@@ -115,10 +41,49 @@ class Case:
     allow_curtailment: bool
     base_mva: float
     discount_rate: float
+    stages: Stages = field(default_factory=Stages)
+    # Scenario, period and extendable generator: what is available of each new MW.
+    new_share: Array = field(default_factory=lambda: np.zeros(0))
+    geographic: bool = False  # whether the coordinates are known to be in degrees
+    overrides: str = "{}"  # JSON, of the keys that were not taken from the file
+
+    def __post_init__(self) -> None:
+        shape = (*self.demand_mw.shape[:2], len(self.generators.extendable))
+        object.__setattr__(self, "new_share", self.new_share.reshape(shape))
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether it decides more than one set of circuits and stores, as time blocks do not."""
+        stages, extendable = self.stages, (self.generators.extendable, self.links.extendable)
+        return len(stages) > 1 or any(map(len, (stages.capped, *extendable)))
+
+    @cached_property
+    def stage(self) -> Array:
+        """Of each scenario."""
+        return np.searchsorted(self.stages.scenarios, np.arange(len(self.scenarios)), "right")
 
     @property
     def periods(self) -> int:
         return len(self.times)
+
+    def scenario_name(self, scenario: int) -> str:
+        """With its stage's year. It is empty if there is only one."""
+        stage = self.stage[scenario]
+        name = [str(self.scenarios[scenario])] * bool((self.stage == stage).sum() > 1)
+        return ", ".join(name + [f"{self.stages.year[stage]:g}"] * (len(self.stages) > 1))
+
+    def when(self, scenario: int, period: int | None) -> str:
+        """The end of a sentence. No period is the whole cycle."""
+        when = " on average over the cycle" if period is None else f" at {self.times[period]}"
+        name = self.scenario_name(scenario)
+        return when * (self.periods > 1) + f" in {name}" * bool(name)
+
+    @cached_property
+    def idle_mw(self) -> Array:
+        """Per bus, the fixed load and what the existing DC lines lose whatever they carry."""
+        links = self.links
+        loss = np.bincount(links.end, links.loss_mw * links.existing, len(self.buses))
+        return np.asarray(self.fixed_mw + loss)
 
     @cached_property
     def outage_shed_mw(self) -> Array:
@@ -136,53 +101,120 @@ class Case:
             return np.ones_like(years)
         return 1 / years if rate == 0 else rate / -np.expm1(-years * np.log1p(rate))
 
+    def _present_cost(self, price: Array | float, lifetime_years: Array | float) -> Array:
+        holding = self.stages.holding(self.discount_rate).sum()
+        return np.asarray(np.nan_to_num(price * self.annuity(lifetime_years) * holding))
+
+    @cached_property
+    def cost_share(self) -> Array:
+        holding = self.stages.holding(self.discount_rate)
+        return np.asarray(holding / holding.sum())
+
     @cached_property
     def circuit_cost(self) -> Array:
         corridors = self.corridors
-        cost = corridors.cost * self.annuity(corridors.lifetime_years)
+        cost = self._present_cost(corridors.cost, corridors.lifetime_years)
         return np.where(corridors.max_new > 0, cost, 0.0)
 
     @cached_property
+    def link_cost(self) -> Array:
+        return self._present_cost(self.links.cost, self.links.lifetime_years)
+
+    @cached_property
+    def capacity_cost(self) -> Array:
+        """Of a MW, for each extendable generator."""
+        units = self.generators
+        return self._present_cost(units.new_cost_per_mw, units.lifetime_years)[units.extendable]
+
+    @cached_property
     def energy_cost(self) -> Array:
-        cost = self.storage.cost * self.annuity(self.storage.lifetime_years)
+        cost = self._present_cost(self.storage.cost, self.storage.lifetime_years)
         return np.where(self.storage.max_mwh > 0, cost, 0.0)
 
-    @property
+    @cached_property
     def power_cost(self) -> float:
-        cost = self.storage.power_cost * self.annuity(self.storage.lifetime_years)
-        return float(np.nan_to_num(cost))
+        return float(self._present_cost(self.storage.power_cost, self.storage.lifetime_years))
+
+    @cached_property
+    def fuel_cost(self) -> Array:
+        """Stage by generator, per MWh."""
+        own = self.stages.marginal_cost
+        return own if len(own) else np.tile(self.generators.marginal_cost, (len(self.stages), 1))
+
+    @cached_property
+    def running_cost(self) -> Array:
+        """Scenario by generator, per MWh, with the price of its emissions."""
+        carbon = np.outer(self.stages.co2_price, self.generators.co2_t_per_mwh)
+        return np.asarray((self.fuel_cost + carbon)[self.stage])
+
+    @cached_property
+    def yearly(self) -> Array:
+        """How many times each scenario counts in a year of its stage."""
+        if not self.annualised:
+            return self.weights
+        cycles = HOURS_PER_YEAR / (self.periods * self.interval_hours)
+        totals = [self.weights[self.stage == k].sum() for k in range(len(self.stages))]
+        return np.asarray(self.weights / np.array(totals)[self.stage] * cycles)
 
     @cached_property
     def repeats(self) -> Array:
         """What each scenario's operating cost is multiplied by."""
-        if not self.annualised:
-            return self.weights
-        cycles = HOURS_PER_YEAR / (self.periods * self.interval_hours)
-        return np.asarray(self.weights / self.weights.sum() * cycles)
+        return np.asarray(self.yearly * self.stages.running(self.discount_rate)[self.stage])
+
+    def available_with(self, new_mw: Array) -> Array:
+        """As `available_mw`, given the new capacity of each extendable generator in each stage."""
+        if not new_mw.size:
+            return self.available_mw
+        available = self.available_mw.copy()
+        available[..., self.generators.extendable] += self.new_share * new_mw[self.stage, None]
+        return available
+
+    @cached_property
+    def most_mw(self) -> Array:
+        """As `available_mw` with everything built, where `unlimited` is all that could be used."""
+        units = self.generators
+        most = units.new_max_mw[units.extendable]
+        available = self.available_with(
+            np.tile(np.nan_to_num(most, posinf=0), (len(self.stages), 1))
+        )
+        if (unlimited := np.isinf(most)).any():
+            of_use = (self.new_share[..., unlimited] > 0) * self._most_demand()
+            available[..., units.extendable[unlimited]] += of_use
+        return available
+
+    def _most_demand(self) -> float:
+        """What loads, pumps, DC lines and the stores that serve them could take in one period."""
+        links, pumps = self.links, np.minimum(self.generators.min_mw, self.available_mw)
+        taken = np.maximum(self.demand_mw, 0).sum(axis=2) - np.minimum(pumps, 0).sum(axis=2)
+        taken += np.maximum(self.fixed_mw, 0).sum()
+        taken += (np.maximum(-links.min_mw, links.max_mw) + links.loss_mw) @ links.extremes[1]
+        if not len(self.storage.buses):
+            return float(taken.max())
+        return float(taken.sum(axis=1).max() / self.storage.one_way.min() ** 2)
 
     def to_arrays(self) -> Arrays:
         arrays = {}
-        for field in fields(self):
-            value = getattr(self, field.name)
+        for outer in fields(self):
+            value = getattr(self, outer.name)
             if is_dataclass(value):
                 for inner in fields(value):
-                    arrays[f"{field.name}.{inner.name}"] = np.asarray(getattr(value, inner.name))
+                    arrays[f"{outer.name}.{inner.name}"] = np.asarray(getattr(value, inner.name))
             else:
-                arrays[field.name] = np.asarray(value)
+                arrays[outer.name] = np.asarray(value)
         return arrays
 
     @staticmethod
     def from_arrays(arrays: Arrays) -> "Case":
-        arrays = {"corridors.emergency_mw": arrays["corridors.capacity_mw"]} | arrays  # format 1
+        """What a checkpoint of format 1 lacks takes its default."""
+        arrays = {"corridors.emergency_mw": arrays["corridors.capacity_mw"]} | arrays
 
         def build(kind: Any, prefix: str) -> Any:
             values = {}
-            for field in fields(kind):
-                if is_dataclass(field.type):
-                    values[field.name] = build(field.type, f"{field.name}.")
-                else:
-                    array = arrays[prefix + field.name]
-                    values[field.name] = array if array.ndim else array.item()
+            for member in fields(kind):
+                if is_dataclass(member.type):
+                    values[member.name] = build(member.type, f"{member.name}.")
+                elif (array := arrays.get(prefix + member.name)) is not None:
+                    values[member.name] = array if array.ndim else array.item()
             return kind(**values)
 
         case: Case = build(Case, "")

@@ -1,17 +1,18 @@
-"""The case format, version 1: its keys, its tables' columns, and its limits on size."""
+"""The case format: its keys, its tables' columns, and its limits on size."""
 
 from math import inf, nan
 
 from bbha_mpi.tables.numbers import LARGEST, Number
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 MAX_BUSES = 100_000
 MAX_CORRIDORS = 300_000
 MAX_GENERATORS = 100_000
 MAX_CANDIDATES = 1_000_000
 MAX_PERIODS = 200_000
-MAX_SCENARIOS = 10_000
+MAX_SCENARIOS = 10_000  # over all stages
+MAX_STAGES = 30
 MAX_CELLS = 100_000_000  # scenarios x periods x (buses + corridors + generators)
 
 AMOUNT = Number()
@@ -37,13 +38,24 @@ NUMBER_KEYS = {
     "discount_rate": Number(nan, most=1),
     "circuit_lifetime_years": YEARS,
     "storage_lifetime_years": YEARS,
+    "co2_price": Number(0.0),
+    "co2_cap_t": Number(inf, least=-LARGEST, unlimited=True),
+}
+STAGE_NUMBERS = {
+    "year": Number(whole=True, most=9999),
+    "years": Number(whole=True, nonzero=True, most=1000),
+    "demand_growth": MULTIPLIER,
 }
 SERIES_KEYS = ("profile", "demand", "availability")
 TABLE_KEYS = ("buses", "corridors", "generators", "dc_lines", "curtailment_table", *SERIES_KEYS)
 CHOICE_KEYS = {"security": ("none", "n-1"), "decimal": (".", ",")}
 TEXT_KEYS = ("name", "cost_unit", "encoding", *TABLE_KEYS, *CHOICE_KEYS)
-KEYS = (*NUMBER_KEYS, *TEXT_KEYS, "format_version", "allow_curtailment", "scenarios", "columns")
+LIST_KEYS = ("scenarios", "stages")
+KEYS = (*NUMBER_KEYS, *TEXT_KEYS, *LIST_KEYS, "format_version", "allow_curtailment", "columns")
 SCENARIO_KEYS = ("name", "weight", *SERIES_KEYS)
+# What a stage's own copy of these tables may change.
+STAGE_COLUMNS = {"buses": ("demand_mw",), "generators": ("max_mw", "marginal_cost")}
+STAGE_KEYS = (*STAGE_NUMBERS, "co2_price", "co2_cap_t", *SERIES_KEYS, *STAGE_COLUMNS, "scenarios")
 
 BUS_NUMBERS = {
     "demand_mw": Number(advice="; a fixed injection goes in 'fixed_mw'"),
@@ -54,6 +66,8 @@ BUS_NUMBERS = {
     "storage_max_mwh": Number(nan, unlimited=True),
     "storage_existing_mwh": Number(0.0),
     "storage_existing_mw": OPTIONAL,
+    "storage_efficiency": Number(nan, least=0.01, most=1),
+    "storage_duration_hours": NUMBER_KEYS["storage_duration_hours"],
     "x": COORDINATE,
     "y": COORDINATE,
     "longitude": Number(nan, least=-360, most=360),
@@ -77,26 +91,51 @@ GENERATOR_NUMBERS = {
     "min_mw": SIGNED,
     "marginal_cost": SIGNED,
     "ramp_mw_per_hour": LIMIT,
+    "co2_t_per_mwh": SIGNED,
+    "new_max_mw": Number(0.0, unlimited=True),
+    "new_cost_per_mw": OPTIONAL,
+    "lifetime_years": YEARS,
 }
 LINK_NUMBERS = {
     "min_mw": Number(least=-LARGEST),
     "max_mw": Number(least=-LARGEST),
     "loss_mw": Number(0.0),
     "loss_share": Number(0.0, most=1),
+    "existing": Number(1, whole=True, most=1000),
+    "max_new": Number(0, whole=True, most=100),
+    "cost": OPTIONAL,
+    "lifetime_years": YEARS,
+}
+# What version 2 adds, by table, and under "" the keys. Every version may use it.
+SINCE_2 = {
+    "": ("co2_price", "co2_cap_t", "stages"),
+    "buses": ("storage_efficiency", "storage_duration_hours"),
+    "corridors": ("emergency_mw",),
+    "generators": (
+        "technology",
+        "co2_t_per_mwh",
+        "new_max_mw",
+        "new_cost_per_mw",
+        "lifetime_years",
+    ),
+    "dc_lines": ("existing", "max_new", "cost", "lifetime_years"),
 }
 
 # A column in MW, MWh, degrees or years says so in its name.
 UNITS = {
-    **dict.fromkeys(("load", "loss_share"), "shares"),
-    **dict.fromkeys(("marginal_cost", "curtailment_cost", "storage_cost"), "money/MWh"),
-    "cost": "money",
-    "reactance_pu": "per unit",
-    "ramp_mw_per_hour": "MW/h",
-} | {
     name: unit
     for name in (*BUS_NUMBERS, *CORRIDOR_NUMBERS, *GENERATOR_NUMBERS, *LINK_NUMBERS)
     for ending, unit in (("_mw", "MW"), ("_mwh", "MWh"), ("_deg", "degrees"), ("_years", "years"))
     if name.endswith(ending)
+} | {
+    **dict.fromkeys(("load", "loss_share", "storage_efficiency"), "shares"),
+    **dict.fromkeys(("marginal_cost", "curtailment_cost", "storage_cost"), "money/MWh"),
+    "cost": "money",
+    "new_cost_per_mw": "money/MW",
+    "co2_t_per_mwh": "t/MWh",
+    "storage_duration_hours": "hours",
+    "reactance_pu": "per unit",
+    "ramp_mw_per_hour": "MW/h",
 }
 _BUS = ("bus_id", "bus_i", "bus_name", "bus_number", "node", "node_id")
 ENDS = {
@@ -127,6 +166,7 @@ USUAL_NAMES: dict[str, dict[str, tuple[str, ...]]] = {
         "max_mw": _MOST,
         "min_mw": ("pmin", "p_min"),
         "marginal_cost": ("variable_cost", "srmc"),
+        "technology": ("carrier", "fuel", "tech"),
     },
     "dc_lines": ENDS | {"min_mw": ("pmin", "p_min"), "max_mw": _MOST},
     "profile": {"load": ("demand", "multiplier", "factor", "load_factor")},

@@ -14,6 +14,7 @@ from bbha_mpi.tables.table import Table
 from bbha_mpi.tables.times import Times, read_times
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.source import Source
+from bbha_mpi.tesp.case.stage_reader import Scenario, scenarios_of
 
 LARGEST_MULTIPLIER = 5.0  # in a profile, past which it is more likely to be in MW or per cent
 
@@ -36,7 +37,7 @@ class SeriesReader:
 
     def __init__(self, source: Source, buses: Names, generators: Names, width: int) -> None:
         self._source, self._buses, self._generators = source, buses, generators
-        self._scenarios = source.keys["scenarios"] or [{}]
+        self._scenarios = scenarios_of(source.keys)
         self._layouts = {
             "profile": source.layout("profile", ["load"], ["curtailment_cost"]),
             "demand": source.layout("demand", [], [], buses),
@@ -54,17 +55,18 @@ class SeriesReader:
         self._compared: set[tuple[str, str]] = set()
 
     def read(self, peak_mw: Array, bus_cost: Array) -> Series:
-        source, keys = self._source, self._source.keys
+        """`peak_mw` is by stage and bus."""
+        source = self._source
         if not self._room:
-            source.faults.error(str(source.path), self._limit)
+            source.faults.error(source.place, self._limit)
             source.faults.raise_any()
         opened = [
-            {key: self._open(key, entry.get(key, keys.get(key))) for key in self._layouts}
+            {key: self._open(key, entry.get(key)) for key in self._layouts}
             for entry in self._scenarios
         ]
         times = self._first.times.labels if self._first else ["0"]
         shape = (len(opened), len(times))
-        demand = np.tile(peak_mw, (*shape, 1))
+        demand = np.repeat(peak_mw[[entry.stage for entry in self._scenarios], None], len(times), 1)
         availability = np.full((*shape, len(self._generators.names)), np.nan)
         period_costs = np.full(shape, np.nan)
         for number, (entry, tables) in enumerate(zip(self._scenarios, opened, strict=True)):
@@ -73,6 +75,7 @@ class SeriesReader:
                 demand[number] *= read_load(profile.table)[:, None]
                 period_costs[number] = profile.table.numbers("curtailment_cost", schema.OPTIONAL)
             _fill(demand[number], tables["demand"], schema.NET_DEMAND)
+            demand[number] *= entry.levels[1].get("demand_growth", 1.0)
             _fill(availability[number], tables["availability"], schema.SHARE)
         cost = self._combine_costs(period_costs, bus_cost)
         _fill(cost, opened[0]["curtailment_table"], schema.AMOUNT)
@@ -114,10 +117,10 @@ class SeriesReader:
             return None
         return timed
 
-    def _compare(self, entry: dict[str, str], tables: dict[str, Timed]) -> None:
+    def _compare(self, entry: Scenario, tables: dict[str, Timed]) -> None:
         """Once for each pair of keys. A table that all scenarios share cannot have their dates."""
         for (key, one), (other_key, other) in combinations(tables.items(), 2):
-            by_date = len(self._scenarios) == 1 or (key in entry) == (other_key in entry)
+            by_date = len(self._scenarios) == 1 or entry.level(key) == entry.level(other_key)
             if (key, other_key) in self._compared:
                 continue
             if (row := other.times.first_difference(one.times, by_date)) is not None:

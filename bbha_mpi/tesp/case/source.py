@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables.dialect import Dialect
@@ -11,21 +13,43 @@ from bbha_mpi.tables.files import TooLong
 from bbha_mpi.tables.layout import TIME_COLUMNS, Layout
 from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.numbers import Number
+from bbha_mpi.tables.opening import Held
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
-from bbha_mpi.tesp.case.keys import read_keys
+from bbha_mpi.tesp.case.key_files import given_keys, override
+from bbha_mpi.tesp.case.keys import Keys, checked_keys
 
 SERIES_UNITS = {"demand": "MW", "availability": "shares", "curtailment_table": "money/MWh"}
 
 
 class Source:
-    def __init__(self, path: Path, faults: Faults) -> None:
-        self.path, self.faults = path, faults
-        self.keys = keys = read_keys(path, faults)
+    """Tables that are `held` stand in for the files of those names, in `folder`."""
+
+    def __init__(
+        self,
+        given: Keys,
+        place: str,
+        folder: Path,
+        faults: Faults,
+        held: Mapping[str, Held] | None = None,
+    ) -> None:
+        self.given, self.place, self.faults = given, place, faults
+        self._folder, self._held = folder, held or {}
+        self.keys = keys = checked_keys(given, place, faults)
         self.dialect = Dialect(keys.get("encoding"), keys.get("decimal"), keys.get("cost_unit", ""))
+        self.overrides: Keys = {}
+        self.opened: dict[tuple[str, str], Table] = {}  # by key and name
+
+    @staticmethod
+    def of_file(path: Path, faults: Faults, settings: Sequence[str] = ()) -> "Source":
+        given = given_keys(path, faults)
+        overrides = override(given, settings)
+        source = Source(given, str(path), path.parent, faults)
+        source.overrides = overrides
+        return source
 
     def error(self, key: str, cause: str) -> None:
-        self.faults.error(f"{self.path}, key '{key}'", cause)
+        self.faults.error(f"{self.place}, key '{key}'", cause)
 
     def layout(
         self, key: str, required: Sequence[str], known: Collection[str], names: Names | None = None
@@ -47,6 +71,7 @@ class Source:
             timed,
             names,
             f'. To use your own, add [columns.{key}] to the case file, with COLUMN = "heading"',
+            () if self.keys.get("format_version", 1) > 1 else schema.SINCE_2.get(key, ()),
         )
 
     def table(
@@ -57,11 +82,25 @@ class Source:
         if name is None:
             return None
         try:
-            return Table(self.path.parent, name, key, layout, most_rows, self.dialect, self.faults)
+            source = self._held.get(name, name)
+            table = Table(self._folder, source, key, layout, most_rows, self.dialect, self.faults)
         except InputError as error:
             cause = f"{error}{why * isinstance(error, TooLong)}"
-            self.faults.errors[f"{cause} (key '{key}' in {self.path.name})"] = None
+            self.faults.errors[f"{cause} (key '{key}' in {Path(self.place).name})"] = None
             return None
+        self.opened[key, name] = table
+        return table
+
+    def check_lifetime(self, key: str, years: Array, needed: Array) -> None:
+        if "discount_rate" not in self.keys["given"]:
+            if np.isfinite(years).any():
+                self.error("discount_rate", "is missing, though lifetimes are given")
+        elif (np.isnan(years) & needed).any() and key not in self.keys["given"]:
+            self.error(key, "is missing, though 'discount_rate' is given")
+
+
+def filled(values: Array, default: float | Array) -> Array:
+    return np.where(np.isnan(values), default, values)
 
 
 def required_of(rules: Mapping[str, Number]) -> list[str]:
@@ -70,3 +109,9 @@ def required_of(rules: Mapping[str, Number]) -> list[str]:
 
 def read_numbers(table: Table, rules: Mapping[str, Number]) -> dict[str, Array]:
     return {name: table.numbers(name, rule) for name, rule in rules.items()}
+
+
+def require(table: Table, column: str, blank: Array, reason: str) -> None:
+    """Report the rows marked as lacking this column."""
+    for row in np.flatnonzero(blank).tolist():
+        table.error(row, column, f"is needed, since {reason}")

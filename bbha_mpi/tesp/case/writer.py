@@ -10,7 +10,7 @@ import numpy as np
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.output.files import write_table, write_whole
-from bbha_mpi.tesp.case.schema import FORMAT_VERSION
+from bbha_mpi.tesp.case import schema
 
 CASE_FILE = "case.toml"
 
@@ -23,6 +23,7 @@ class Draft:
     keys: dict[str, Any]
     tables: dict[str, Mapping[str, Any]] = field(default_factory=dict)
     scenarios: list[dict[str, Any]] = field(default_factory=list)
+    stages: list[dict[str, Any]] = field(default_factory=list)
 
     def add(self, key: str, columns: Mapping[str, Any]) -> None:
         self.keys[key] = f"{key}.csv"
@@ -37,10 +38,17 @@ class Draft:
             )
             write_table(folder / name, list(columns), zip(*cells, strict=True))
         text = "".join(f"# {line}\n" for line in self.comment.splitlines())
-        text += _toml({"format_version": FORMAT_VERSION} | self.keys)
-        text += "".join("\n[[scenarios]]\n" + _toml(entry) for entry in self.scenarios)
+        keys = self.keys | {"scenarios": self.scenarios, "stages": self.stages}
+        text += _toml({"format_version": self._version()} | keys)
         write_whole(folder / CASE_FILE, text)
         return folder / CASE_FILE
+
+    def _version(self) -> int:
+        """The oldest that has all of it, so that an older release reads it whole or refuses it."""
+        used = {key: self.tables.get(self.keys.get(key, ""), {}) for key in schema.SINCE_2}
+        used[""] = self.keys
+        newer = any(used[key].keys() & set(names) for key, names in schema.SINCE_2.items())
+        return schema.FORMAT_VERSION if newer or self.stages else 1
 
 
 def make_room(folder: Path, names: list[str]) -> None:
@@ -56,12 +64,16 @@ def make_room(folder: Path, names: list[str]) -> None:
 def _cell(value: Any) -> Any:
     if not isinstance(value, float):
         return value
-    return None if np.isnan(value) else "unlimited" if np.isinf(value) else float(f"{value:.12g}")
+    return None if np.isnan(value) else "unlimited" if np.isinf(value) else float(f"{value:.15g}")
 
 
-def _toml(keys: Mapping[str, Any]) -> str:
-    return "".join(
-        f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
+def _toml(keys: Mapping[str, Any], prefix: str = "") -> str:
+    text = "".join(
+        f"{key} = {'inf' if value == np.inf else json.dumps(value, ensure_ascii=False)}\n"
         for key, value in keys.items()
-        if value is not None
+        if value is not None and key not in schema.LIST_KEYS
     )
+    for key in schema.LIST_KEYS:
+        for entry in keys.get(key, ()):
+            text += f"\n[[{prefix}{key}]]\n" + _toml(entry, f"{key}.")
+    return text

@@ -38,6 +38,14 @@ class ImportRule:
             if (value := getattr(self, name)) is not None and (cause := rule.fault(value)):
                 raise InputError(f"--{name.replace('_', '-')}: {value:g} {cause}")
 
+    @property
+    def more_generation(self) -> float:
+        return self.growth if self.generation_growth is None else self.generation_growth
+
+    def circuit_cost(self, rating_mw: Array, reactance_pu: Array) -> Array:
+        cost = self.cost_fixed + self.cost_per_mw * rating_mw + self.cost_per_pu * abs(reactance_pu)
+        return np.asarray(cost.round(2))
+
 
 def import_case(
     path: Path, rule: ImportRule, profile: Path | None, kept: Collection[str], faults: Faults
@@ -45,15 +53,13 @@ def import_case(
     """`kept` is as for `read_matpower`."""
     case = read_matpower(path, faults, kept=[*kept, "rate_c"])
     corridors, generators, links, buses = case.corridors, case.generators, case.links, case.buses
-    more = rule.growth if rule.generation_growth is None else rule.generation_growth
+    more = rule.more_generation
     comment = (
         f"Imported from MATPOWER, with demand times {rule.growth:g} and generation "
         f"times {more:g}.\n"
-        f"A new circuit beside an existing one costs {rule.cost_fixed:g} + "
-        f"{rule.cost_per_mw:g} per "
-        f"MW + {rule.cost_per_pu:g} per unit of reactance.\nThat is a rule of thumb: "
-        "put real costs "
-        "in corridors.csv."
+        f"A new circuit beside an existing one costs {rule.cost_fixed:g} + {rule.cost_per_mw:g} "
+        f"per MW + {rule.cost_per_pu:g} per unit of reactance.\n"
+        "That is a rule of thumb: put real costs in corridors.csv."
     )
     name = "".join(filter(str.isprintable, path.stem))
     keys = {
@@ -70,11 +76,7 @@ def import_case(
 
     rated = np.isfinite(corridors.capacity_mw)
     rating = np.where(rated, corridors.capacity_mw, corridors.capacity_mw[rated].max(initial=0))
-    cost = (
-        rule.cost_fixed
-        + rule.cost_per_mw * rating
-        + rule.cost_per_pu * np.abs(corridors.reactance_pu)
-    )
+    cost = rule.circuit_cost(rating, corridors.reactance_pu)
     existing = corridors.existing > 0
     columns = {
         "from": buses[corridors.start],
@@ -83,7 +85,7 @@ def import_case(
         "max_new": np.where(existing, rule.max_new, corridors.max_new),
         "reactance_pu": corridors.reactance_pu,
         "capacity_mw": corridors.capacity_mw,
-        "cost": np.where(existing, cost.round(2), corridors.cost),
+        "cost": np.where(existing, cost, corridors.cost),
         "shift_deg": corridors.shift_deg,
     }
     if (corridors.emergency_mw > corridors.capacity_mw).any():
@@ -109,7 +111,8 @@ def import_case(
     draft.add("generators", columns | costs)
     if len(links.start):
         ends = {"from": buses[links.start], "to": buses[links.end]}
-        draft.add("dc_lines", ends | {key: getattr(links, key) for key in schema.LINK_NUMBERS})
+        names = ("min_mw", "max_mw", "loss_mw", "loss_share")
+        draft.add("dc_lines", ends | {name: getattr(links, name) for name in names})
     if profile is not None:
         _add_profile(draft, profile, faults)
     elif rule.storage_cost is not None:

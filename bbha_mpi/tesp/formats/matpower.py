@@ -9,7 +9,8 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import INF, Array, typical
 from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tesp.case import schema
-from bbha_mpi.tesp.case.data import GAINING, Case, Corridors, Generators, Links, Storage
+from bbha_mpi.tesp.case.assets import GAINING, Corridors, Generators, Links, Storage
+from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.formats import extras
 from bbha_mpi.tesp.formats.mfile import Matrix, MFile
 
@@ -88,7 +89,7 @@ def read_matpower(
         corridors=corridors,
         generators=generators,
         links=links,
-        storage=Storage(zeros + (storage_cost or 0), most, zeros, zeros + INF, 1.0, nan, nan, nan),
+        storage=Storage(cost=zeros + (storage_cost or 0), max_mwh=most),
         times=np.array(["0"]),
         interval_hours=1.0,
         scenarios=np.array(["base"]),

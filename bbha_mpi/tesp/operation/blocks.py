@@ -54,9 +54,8 @@ class Blocks:
         merge = merge and not np.isfinite(case.generators.ramp_mw_per_hour).any()
         groups = []
         for scenario in scenarios or range(len(case.scenarios)):
-            data = np.c_[
-                case.demand_mw[scenario], case.available_mw[scenario], case.curtailment_cost
-            ]
+            series = (case.demand_mw, case.available_mw, case.new_share)
+            data = np.hstack([*(values[scenario] for values in series), case.curtailment_cost])
             changes = (data != np.roll(data, 1, axis=0)).any(axis=1) | (not merge)
             groups.append(Group((scenario,), tuple(np.flatnonzero(changes).tolist()) or (0,)))
         return Blocks(tuple(groups))
@@ -112,6 +111,8 @@ class States:
         self.previous = np.concatenate(previous)
         self.hours = np.concatenate(periods) * case.interval_hours
 
+        firsts = [group.scenarios[0] for group in blocks.groups]
+        self.scenario = np.repeat(firsts, [len(group.starts) for group in blocks.groups])
         block = self.block_of[self.scenarios].ravel()
         weight = np.repeat(case.repeats[self.scenarios], case.periods) * case.interval_hours
         self.weighted_hours = np.bincount(block, weight)
@@ -124,6 +125,10 @@ class States:
         self.demand_mw = average(case.demand_mw[self.scenarios])
         self.sheddable_mw = average(np.maximum(case.demand_mw[self.scenarios], 0.0))
         self.available_mw = average(available)
+        self.most_mw = (
+            average(case.most_mw[self.scenarios]) if case.is_extended else self.available_mw
+        )
+        self.new_share = average(case.new_share[self.scenarios])
         self.must_run_mw = average(np.minimum(case.generators.min_mw, available))
         # Shedding would go where it is cheapest, so the mean cost would not be a relaxation.
         self.curtailment_cost = np.full(self.demand_mw.shape, INF)
@@ -137,3 +142,4 @@ class States:
         self.outage_block, lost = np.unique(pairs, axis=0).T if len(pairs) else pairs.T
         self.lost = np.r_[np.full(count, INTACT), lost]
         self.block = np.r_[np.arange(count), self.outage_block]  # of every state
+        self.stage = case.stage[self.scenario][self.block]  # which a group's scenarios share

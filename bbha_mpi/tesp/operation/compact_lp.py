@@ -52,7 +52,7 @@ class CompactLp:
         )
         flows = [(1.0, self._flow)]
         if overflow:
-            cost = network.case.circuit_cost / np.maximum(network.rating, 1e-9)
+            cost = network.case.circuit_cost / network.rating
             self._overflow = builder.columns("overflow", (2, *shape), 0.0, 0.0, cost)
             flows += [(1.0, self._overflow[0]), (-1.0, self._overflow[1])]
         self.dispatch.balance_rows(list(flows), network.start, network.end)
@@ -76,9 +76,9 @@ class CompactLp:
             raise SolverError("an operating LP has no optimum, although it is feasible")
         return self._operation(solution, False)
 
-    def forbid(self, columns: Array) -> None:
-        nothing = np.zeros(len(columns))
-        self._lp(None, phase_one=False).set_bounds(columns, nothing, nothing)
+    def fix(self, columns: Array, values: Array) -> None:
+        """Before it is first solved."""
+        self.model.lower[columns] = self.model.upper[columns] = values
 
     def offer(self, corridors: Array, cost: Array, room: Array) -> None:
         """Set the price of a circuit's worth of overflow, and how many each corridor has.
@@ -87,7 +87,7 @@ class CompactLp:
         all degenerate, and ten times the pivots.
         """
         lp, columns = self._lp(None, phase_one=False), self._overflow[..., corridors]
-        rating, copies = np.maximum(self._network.rating[corridors], 1e-9), 2 * len(self._lost)
+        rating, copies = self._network.rating[corridors], 2 * len(self._lost)
         lp.set_costs(columns.ravel(), np.tile(cost / rating, copies))
         lp.set_bounds(columns.ravel(), np.zeros(columns.size), np.tile(room * rating, copies))
 

@@ -29,14 +29,14 @@ class Disjunctive:
         self._network, self._unit = network, unit_mw
         self.builder = builder = Builder()
         case = network.case
-        self.plan = network.plan_columns(builder, case.circuit_cost[network.corridor_of] * whole)
-        if whole:
-            network.order_rows(builder, self.plan)
+        self.plan = network.candidates.columns(builder, whole)
         self.dispatch = Dispatch(builder, case, States(case, blocks), unit_mw)
+        self.caps = self.dispatch.cap_emissions()
+        self._count_links()
         self._lost = lost = self.dispatch.states.lost
         self._angle = network.angle_columns(builder, len(lost))
         self.dispatch.balance_rows([], network.start, network.end)
-        self._rating = np.maximum(network.rating, 1e-9)
+        self._rating = network.rating
         self._low, self._high = network.limits(lost) / self._rating
         self._reach = network.reactance * self._rating  # the angle at full load
         self._shift = network.shift / self._reach
@@ -52,6 +52,14 @@ class Disjunctive:
         else:
             self._hull(np.minimum(depth, self._new))
         self.model = builder.model()
+
+    def _count_links(self) -> None:
+        candidates, links = self._network.candidates, self._network.case.links
+        count = self.dispatch.new_links
+        rows = self.builder.rows("links_built", count.shape, [(1.0, count)], 0.0, 0.0)
+        binaries = self.plan[candidates.by_stage[:, candidates.circuits.shape[1] :]]
+        owner = np.repeat(rows, links.max_new[links.extendable], axis=1)
+        self.builder.entries.add(owner, [(-1.0, binaries)])
 
     def _hull(self, depth: Array) -> None:
         """Each flow is counted up from its lower limit, which saves a row for that limit."""
@@ -127,7 +135,8 @@ class Disjunctive:
     def _binary(self, state: Array, corridor: Array, position: Array) -> Array:
         """The plan's column for a corridor's new circuit at this position, counting from 0."""
         first = self._network.first[corridor] + self._skip[state, corridor]
-        return np.asarray(self.plan[first + position])
+        circuits = self._network.candidates.circuits
+        return np.asarray(self.plan[circuits[self.dispatch.states.stage[state], first + position]])
 
     def _across(self, state: Array, corridor: Array) -> list[Term]:
         """The angle across each corridor, as a share of the angle at full load."""

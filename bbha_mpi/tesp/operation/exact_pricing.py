@@ -141,8 +141,9 @@ def _most_of_use(network: Network) -> float:
     Without it, the first cuts would send a size that costs next to nothing to 1e15.
     """
     case = network.case
-    hours = np.nanmax([1.0, case.interval_hours, case.storage.duration_hours])
-    return float(2 * hours * network.stand_in_mw / (1 - case.storage.efficiency or 1.0))
+    hours = np.nanmax([1.0, case.interval_hours, *case.storage.duration_hours])
+    loss = 1 - case.storage.efficiency
+    return float(2 * hours * network.stand_in_mw / loss[loss > 0].min(initial=1.0))
 
 
 def _join(answers: list[Arrays]) -> Arrays:

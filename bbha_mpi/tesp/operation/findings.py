@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.big_m import components
 from bbha_mpi.tesp.operation.network import Network
 
@@ -14,11 +15,11 @@ LISTED = 10
 
 def findings(network: Network) -> Iterator[str]:
     case = network.case
-    built = _islands(network, network.existing > 0)
-    possible = _islands(network, network.existing + network.max_new > 0)
+    built, possible = _islands(network, False), _islands(network, True)
     periods = f"{case.periods:,} period{'s' * (case.periods > 1)} of {case.interval_hours:g} h"
     named = f", from {case.times[0]} to {case.times[-1]}" * (case.periods > 1)
     yield f"Cycle: {periods}{named}"
+    yield from _stages(case)
     yield f"Islands: {built.max() + 1} now, {possible.max() + 1} with every candidate built"
     for island in np.argsort(-np.bincount(built), kind="stable")[1 : LISTED + 1]:
         yield f"  apart now: {_names(network, built == island)}"
@@ -27,6 +28,9 @@ def findings(network: Network) -> Iterator[str]:
         f"Adequacy: peak demand {load.sum(axis=2).max():,.1f} MW, generation up to "
         f"{supply.max():,.1f} MW"
     )
+    if len(new := case.generators.new_max_mw[case.generators.extendable]):
+        most = "any amount" if np.isinf(new).any() else f"up to {new.sum():,.1f} MW"
+        yield f"  {most} more may be built"
     short = [
         line
         for island in range(possible.max() + 1)
@@ -48,9 +52,9 @@ def findings(network: Network) -> Iterator[str]:
 def unreachable_load(network: Network) -> Iterator[str]:
     """A warning for each place with load that no plan can join to any source of power."""
     case = network.case
-    island = _islands(network, network.existing + network.max_new > 0)
+    island = _islands(network, True)
     load = case.demand_mw + case.fixed_mw
-    generating = case.generators.bus[case.available_mw.max(axis=(0, 1)) > 0]
+    generating = case.generators.bus[case.most_mw.max(axis=(0, 1)) > 0]
     supplied = np.r_[island[generating], island[load.min(axis=(0, 1)) < 0]]
     stranded = np.setdiff1d(island[load.max(axis=(0, 1)) > 0], supplied)
     fate = "it is always shed" if case.allow_curtailment else "no plan is feasible"
@@ -64,11 +68,21 @@ def unreachable_load(network: Network) -> Iterator[str]:
         yield f"no corridor reaches the load of {len(stranded) - LISTED:,} more islands either"
 
 
-def _islands(network: Network, live: Array) -> Array:
-    links = network.case.links
-    return components(
-        network.buses, np.r_[network.start[live], links.start], np.r_[network.end[live], links.end]
-    )
+def _islands(network: Network, all_built: bool) -> Array:
+    kinds = (network.case.corridors, network.case.links)
+    ends = [np.c_[k.start, k.end][k.existing + k.max_new * all_built > 0] for k in kinds]
+    return components(network.buses, *np.vstack(ends).T)
+
+
+def _stages(case: Case) -> Iterator[str]:
+    stages, demand = case.stages, (case.demand_mw + case.fixed_mw).sum(axis=2)
+    weights = stages.running(case.discount_rate)
+    for k in range(len(stages) * stages.dated):
+        span = f"{stages.year[k]:g} to {stages.year[k] + stages.years[k] - 1:g}"
+        peak = f"peak demand {demand[case.stage == k].max():,.1f} MW"
+        yield f"Stage {span}: {peak}; a year's operation counts {weights[k]:.4g} times"
+    for k in stages.capped.tolist():
+        yield f"Cap{f' from {stages.year[k]:g}' * stages.dated}: {stages.co2_cap_t[k]:,.6g} t"
 
 
 def _names(network: Network, buses: Array) -> str:
@@ -82,7 +96,7 @@ def _names(network: Network, buses: Array) -> str:
 
 def _shortfall(network: Network, buses: Array) -> Iterator[str]:
     case = network.case
-    supply = case.available_mw[..., buses[case.generators.bus]].sum(axis=2)
+    supply = case.most_mw[..., buses[case.generators.bus]].sum(axis=2)
     deficit = case.demand_mw[..., buses].sum(axis=2) + case.fixed_mw[buses].sum() - supply
     if deficit.max() > 1e-6:
         storable = buses[case.storage.buses].any() and deficit.sum(axis=1).max() <= 1e-6
@@ -101,7 +115,7 @@ def _coefficients(network: Network) -> dict[str, Array]:
     case = network.case
     hours = np.array([case.repeats.min(), case.repeats.max()]) * case.interval_hours
     running = np.r_[
-        case.generators.marginal_cost, np.unique(case.curtailment_cost) * case.allow_curtailment
+        np.unique(case.running_cost), np.unique(case.curtailment_cost) * case.allow_curtailment
     ]
     power = np.r_[
         case.demand_mw.max(axis=(0, 1)), case.generators.max_mw, case.corridors.capacity_mw
@@ -109,11 +123,9 @@ def _coefficients(network: Network) -> dict[str, Array]:
     return {
         "power (MW)": power,
         "reactance (pu)": network.reactance,
-        "circuit cost": case.circuit_cost,
+        "circuit cost": np.r_[case.circuit_cost, case.link_cost],
         "cost per MW or MWh": np.r_[
-            np.outer(hours, running).ravel(), case.energy_cost, case.power_cost
+            np.outer(hours, running).ravel(), case.energy_cost, case.power_cost, case.capacity_cost
         ],
-        "big-M over rating": np.r_[
-            1.0, network.spread() / network.reactance / np.maximum(network.rating, 1e-9)
-        ],
+        "big-M over rating": np.r_[1.0, network.spread() / network.reactance / network.rating],
     }

@@ -165,10 +165,10 @@ class LazyLp:
         per_mwh = np.zeros((states.blocks, len(storage.buses)))
         np.add.at(per_mwh, states.block, price[:, storage.buses])
         per_mwh /= states.hours[:, None]
-        if storage.efficiency == 1:
+        if (storage.one_way == 1).all():
             return np.asarray(np.maximum(per_mwh - per_mwh[states.previous], 0).sum(axis=0))
         # Best profit by the level that the cycle starts from, for each level now.
-        one_way = np.sqrt(storage.efficiency)
+        one_way = storage.one_way
         empty, full = np.array([[0.0], [-INF]]), np.array([[-INF], [0.0]])
         for now in per_mwh:
             empty, full = (
@@ -182,7 +182,7 @@ class LazyLp:
         matrices = self._matrices
         cost = matrices.model.cost
         profit = np.where(
-            self._has_store, 0.0, arbitrage - cost[self._dispatch.energy] * (1 + 1e-9)
+            self._has_store, 0.0, arbitrage - cost[self._dispatch.energy[0]] * (1 + 1e-9)
         )
         stores = np.argsort(-profit)[: max(5, self._has_store.sum() // 2)]
         reduced = cost - matrices.by_column.T @ duals
@@ -276,7 +276,7 @@ class LazyLp:
         state, reading = np.nonzero(duals)
         states = dispatch.states
         self.support = Support(
-            set(np.flatnonzero(x[dispatch.energy] > 0).tolist()),
+            set(np.flatnonzero(x[dispatch.energy[0]] > 0).tolist()),
             set(zip(states.block[state], states.lost[state], reading, strict=True)),
         )
         value = float(self._matrices.model.cost @ x)

@@ -1,4 +1,4 @@
-"""The network in the form that every formulation uses, and how a plan encodes circuits.
+"""The network in the form that every formulation uses.
 
 Angles are in radians times the MVA base, so that a circuit carries
 `(angle difference - shift) / reactance` MW.
@@ -12,10 +12,12 @@ import scipy.sparse as sp
 from bbha_mpi.problem.linear import INF, Array, Builder
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.big_m import angle_spread, components
+from bbha_mpi.tesp.operation.candidates import Candidates
 
 INTACT = -1  # in place of the corridor that has lost a circuit
 ELSEWHERE = -2  # the same, after an outage that changes nothing but the ratings
 LOOP_FLOW_MARGIN = 10.0
+LEAST_RATING = 1e-9  # MW, so that it can be divided by where angle limits allow no flow
 LARGE = 500  # corridors
 
 
@@ -34,8 +36,9 @@ class Network:
         ratings = np.maximum.accumulate(np.where(np.isinf(ratings), self.stand_in_mw, ratings))
         self._limits = np.array([corridors.flow_limits(case.base_mva, mw) for mw in ratings])
         self.flow_min, self.flow_max = self._limits[0]
-        self.rating = np.maximum(-self.flow_min, self.flow_max)
-        # A plan has a binary per candidate circuit, corridor by corridor.
+        self.rating = np.maximum(np.maximum(-self.flow_min, self.flow_max), LEAST_RATING)
+        self.candidates = Candidates(case)
+        # One stage's circuits, which are the whole plan unless the case is extended.
         self.corridor_of = np.repeat(np.arange(self.corridors), self.max_new)
         self.first = np.cumsum(self.max_new) - self.max_new
         self.position = np.arange(len(self.corridor_of)) - self.first[self.corridor_of]
@@ -44,10 +47,10 @@ class Network:
     def _most_flow(self) -> float:
         """What stands in for an unlimited rating: more than all sources could send together."""
         case = self.case
-        supply = np.maximum(case.available_mw, 0).sum(axis=2) + np.maximum(-case.fixed_mw, 0).sum()
+        supply = np.maximum(case.most_mw, 0).sum(axis=2) + np.maximum(-case.fixed_mw, 0).sum()
         supply += np.maximum(-case.demand_mw, 0).sum(axis=2)
         sources = supply.sum(axis=1).max() if len(case.storage.buses) else supply.max()
-        sources += np.maximum(-case.links.min_mw, case.links.max_mw).sum()
+        sources += np.maximum(-case.links.min_mw, case.links.max_mw) @ case.links.extremes[1]
         circuits = self.existing + self.max_new
         sources += np.abs(circuits * self.shift / self.reactance).sum() * 2
         return float(max(sources, 1.0) * (LOOP_FLOW_MARGIN if (self.reactance < 0).any() else 1))
@@ -66,14 +69,6 @@ class Network:
     def limits(self, lost: Array | int) -> Array:
         """One circuit's least and most flow, by corridor or by state and corridor."""
         return np.moveaxis(self._limits[np.asarray(lost != INTACT, int)], -2, 0)
-
-    def plan_columns(self, builder: Builder, cost: Array | float) -> Array:
-        return builder.columns("build", len(self.corridor_of), 0.0, 1.0, cost, integer=True)
-
-    def order_rows(self, builder: Builder, plan: Array) -> None:
-        """Symmetry breaking: a corridor's circuits are built in order."""
-        later = plan[self.position > 0]
-        builder.rows("order", len(later), [(1.0, later - 1), (-1.0, later)], lower=0.0)
 
     def angle_columns(self, builder: Builder, states: int) -> Array:
         """One angle is fixed in each part that no plan can join to another."""

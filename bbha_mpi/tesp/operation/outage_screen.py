@@ -57,13 +57,15 @@ class OutageScreen:
         outages = np.flatnonzero(case.corridors.outage)
         if not (len(outages) and solution.complies):
             return set()
-        plan, span = solution.point[: state.parts.plan_size], state.parts.spans[solution.number]
+        point, number = solution.point, solution.number
+        plan, built = state.parts.circuits(point, number), state.built(point, number)
+        span = state.parts.spans[number]
         detail, periods = solution.detail(), model.contents.periods
         shed, stored = np.zeros((2, periods, self._network.buses))
         shed[:, state.shed_buses] = detail["shed"]
         stored[:, case.storage.buses[model.stores]] = detail["storage"][1] - detail["storage"][0]
         after = [
-            self._single.after(span.scenario, span.start + t, shed[t], stored[t])
+            self._single.after(span.scenario, span.start + t, built, shed[t], stored[t])
             for t in range(periods)
         ]
         suspects = self.suspects(plan, after, outages, detail["flow"])

@@ -11,7 +11,7 @@ from bbha_mpi.problem.recourse import elastic
 from bbha_mpi.problem.solver import Solver, Status
 from bbha_mpi.problem.warm_lp import WarmLp
 from bbha_mpi.tesp.operation.outage_screen import HeldOutages, OutageScreen
-from bbha_mpi.tesp.operation.part_model import Contents, PartModel, StateModel
+from bbha_mpi.tesp.operation.part_model import Contents, PartModel, StateModel, Terms
 from bbha_mpi.tesp.operation.part_solution import PartSolution
 from bbha_mpi.tesp.operation.parts import Link
 from bbha_mpi.tesp.operation.state_lp import StateLp
@@ -40,7 +40,7 @@ class PartLps:
         self._stores: dict[int, set[int]] = {}  # by track
         self._outages: dict[tuple[int, int], HeldOutages] = {}  # by track and part
 
-    def solve(self, track: int, number: int, point: Array, strict: bool) -> PartSolution:
+    def solve(self, track: int, number: int, point: Array, terms: Terms) -> PartSolution:
         """At a plan, every outage is allowed for."""
         parts = self._parts
         outages = self._outages.setdefault((track, number), HeldOutages())
@@ -49,7 +49,7 @@ class PartLps:
         screening = at_plan or outages.is_screening_due()
         while True:
             contents = Contents(periods, tuple(sorted(stores)), outages.listed())
-            solution = self._solve(track, number, point, strict, contents)
+            solution = self._solve(track, number, point, terms, contents)
             if wasteful := self._wasteful(solution) - stores:
                 stores |= wasteful
             elif screening and outages.add(self._screen.violated(solution)):
@@ -69,29 +69,34 @@ class PartLps:
     def _wasteful(self, solution: PartSolution) -> set[int]:
         """With no limit on power, a store's losses earn money at a negative price, at no size."""
         parts = self._parts
-        if parts.one_way == 1 or parts.link is Link.INJECTION:
+        if (parts.one_way == 1).all() or parts.link is Link.INJECTION:
             return set()
         price = solution.price[:, parts.case.storage.buses]
         paid = price.min(axis=0) < -1e-12 * np.abs(price).max(initial=0.0)
-        return set(np.flatnonzero(paid & np.isinf(parts.existing_mw)).tolist())
+        return set(
+            np.flatnonzero(paid & (parts.one_way < 1) & np.isinf(parts.existing_mw)).tolist()
+        )
 
     def _solve(
-        self, track: int, number: int, point: Array, strict: bool, contents: Contents
+        self, track: int, number: int, point: Array, terms: Terms, contents: Contents
     ) -> PartSolution:
         model: PartModel = self._model(contents)
         kept = self._kept(track, number, point, model)
         start = kept.basis
         if kept.contents != contents:
             start = model.carried_over(start, self._model(kept.contents))
-        problem = model.at(number, point, strict)
+        problem = model.at(number, point, terms)
         solution = kept.lp.solve(problem, None if kept.lp.holds(problem) else start)
         kept.contents, kept.basis = contents, kept.lp.basis() if solution.optimal else start
         if not (kept.stays_loaded and solution.optimal):
             kept.lp.unload()
         if solution.optimal:
             state_cost = (problem.cost * solution.x)[model.columns].sum(axis=1)
-            return PartSolution(model, number, point, solution, state_cost, True)
-        return self._phase_one(model, number, point, model.at(number, point, True))
+            traded = float(np.vdot(problem.cost[model.trade], solution.x[model.trade]))
+            return PartSolution(model, number, point, solution, state_cost, True, traded)
+        return self._phase_one(
+            model, number, point, model.at(number, point, terms._replace(strict=True))
+        )
 
     def _kept(self, track: int, number: int, point: Array, model: PartModel) -> _Kept:
         held = self._tracks.setdefault(track, {})
@@ -106,8 +111,8 @@ class PartLps:
     def _pasted(self, number: int, point: Array, model: PartModel) -> Array:
         """A first basis, from the periods solved one after another. Each takes a few pivots."""
         span, width = self._parts.spans[number], self._state.width
-        plan = point[: self._parts.plan_size]
-        bases = self._single.bases(span.scenario, np.arange(span.start, span.stop), plan)
+        plan, built = self._parts.circuits(point, number), self._state.built(point, number)
+        bases = self._single.bases(span.scenario, np.arange(span.start, span.stop), plan, built)
         basis = np.full(model.width + model.height, Status.BASIC, np.int8)
         basis[: model.width] = Status.AT_LOWER
         basis[model.columns] = bases[model.period, :width]

@@ -13,6 +13,23 @@ from bbha_mpi.tesp.operation.parts import Link, Parts, Span
 PENALTY = 2.0  # on missing what the master asked for, as a multiple of the dearest MW
 
 
+class Terms(NamedTuple):
+    """Unless `strict`, a part may miss its stores' and ramps' variables, at a penalty.
+
+    `band` has the prices at which it may buy and sell a tonne under each cap.
+    """
+
+    strict: bool
+    band: Array = np.zeros((2, 0))
+
+
+class Built(NamedTuple):
+    """What a state has, apart from circuits and stores. It may be fractional."""
+
+    links: Array  # new ones, by DC line
+    capacity: Array  # new MW, by extendable generator
+
+
 class StateModel:
     """The network in one period, intact or after an outage: a row per bus, and one per cycle."""
 
@@ -36,9 +53,16 @@ class StateModel:
         builder.entries.add(balance[self.shed_buses], [(1.0, self.shed)])
         self.matrix = builder.model().matrix
         self.height, self.width = self.matrix.shape
-        self.fixed_mw = case.fixed_mw + np.bincount(links.end, links.loss_mw, len(case.buses))
+        self.nothing = Built(np.zeros(len(links.start)), np.zeros(len(generators.extendable)))
 
-    def columns(self, scenario: int, periods: Array, intact: bool) -> Array:
+    def built(self, point: Array, part: int) -> Built:
+        parts, stage = self.parts, self.parts.stage[part]
+        if not parts.case.is_extended:
+            return self.nothing
+        _, links = parts.candidates.split(parts.candidates.amounts(point[: parts.plan_size])[stage])
+        return Built(links, point[parts.capacity[stage]])
+
+    def columns(self, scenario: int, periods: Array, built: Built, intact: bool) -> Array:
         """Cost, lower and upper bound, by period and column. The flows' bounds are left at 0.
 
         After an outage a unit may also stop, output costs nothing, and shedding is on top of what
@@ -51,18 +75,26 @@ class StateModel:
         least = np.minimum(case.generators.min_mw, most)
         sheddable = np.maximum(case.demand_mw[scenario, periods], 0.0)
         if intact:
-            cost[:, self.generation] = weight * case.generators.marginal_cost
+            cost[:, self.generation] = weight * case.running_cost[scenario]
         else:
             least, most = np.minimum(least, 0.0), np.maximum(most, 0.0)
             sheddable += case.outage_shed_mw
         lower[:, self.generation], upper[:, self.generation] = least, most
-        lower[:, self.link], upper[:, self.link] = case.links.min_mw, case.links.max_mw
+        new = self.generation[case.generators.extendable]
+        upper[:, new] += case.new_share[scenario, periods] * built.capacity
+        links = case.links.existing + built.links
+        lower[:, self.link], upper[:, self.link] = (
+            case.links.min_mw * links,
+            case.links.max_mw * links,
+        )
         upper[:, self.shed] = sheddable[:, self.shed_buses]
         cost[:, self.shed] = weight * case.curtailment_cost[periods][:, self.shed_buses]
         return table
 
-    def rhs(self, scenario: int, periods: Array) -> Array:
-        load = self.case.demand_mw[scenario, periods] + self.fixed_mw
+    def rhs(self, scenario: int, periods: Array, built: Built) -> Array:
+        case, links = self.case, self.case.links
+        load = case.demand_mw[scenario, periods] + case.idle_mw
+        load += np.bincount(links.end, links.loss_mw * built.links, len(case.buses))
         return np.hstack([load, np.tile(self.hull.cycle_rhs, (len(periods), 1))])
 
 
@@ -95,6 +127,12 @@ class PartModel:
         self.shed_limit = builder.rows("shed_limit", after.shape, [(1.0, before), (1.0, after)])
         self._add_ramps(builder)
         self._add_stores(builder)
+        self.emissions = builder.rows("emissions", self._parts.allowance.shape[1])
+        if allowances := self._parts.allowances:
+            output = self.columns[:periods, state.generation]
+            builder.entries.add(self.emissions, [(allowances.rates, output)])
+        self.trade = builder.columns("trade", (2, len(self.emissions)), 0.0, 0.0)
+        builder.entries.add(self.emissions, [([[-1.0], [1.0]], self.trade)])
         self.slacks = np.r_[self.ramp_slack.ravel(), self.store_slack.ravel()]
         self._model = builder.model()
         self.flows = self.columns[:, state.flow]
@@ -113,7 +151,7 @@ class PartModel:
         self.end_ramp = builder.rows("end_ramp", ends.shape, terms)
 
     def _add_stores(self, builder: Builder) -> None:
-        case, link, one_way = self.state.case, self._parts.link, self._parts.one_way
+        case, link, one_way = self.state.case, self._parts.link, self._parts.one_way[self.stores]
         self._store_rows = self.rows[:, case.storage.buses[self.stores]]
         shape = (self.contents.periods * (link is not Link.INJECTION), len(self.stores))
         self.store_columns = builder.columns("store", (3, *shape))
@@ -138,31 +176,38 @@ class PartModel:
             slack_rows = self.store_balance[-1]
         builder.entries.add(slack_rows, list(zip((1.0, -1.0), self.store_slack, strict=False)))
 
-    def at(self, number: int, point: Array, strict: bool) -> LinearModel:
-        """Unless `strict`, the part may miss the master's local variables, at a cost."""
+    def at(self, number: int, point: Array, terms: Terms) -> LinearModel:
         state, periods, model = self.state, self.contents.periods, self._model
         span = self._parts.spans[number]
-        times = span.start + self.period
+        times, built = span.start + self.period, state.built(point, number)
         table = np.zeros((3, self.width))
         table[:, : self.columns.size] = np.hstack(
             [
-                state.columns(span.scenario, times[:periods], True),
-                state.columns(span.scenario, times[periods:], False),
+                state.columns(span.scenario, times[:periods], built, True),
+                state.columns(span.scenario, times[periods:], built, False),
             ]
         ).reshape(3, -1)
         cost, lower, upper = table
-        shares = state.hull.shares(point[: self._parts.plan_size])
+        shares = state.hull.shares(self._parts.circuits(point, number))
         for lost in np.unique(self.lost).tolist():
             flows = self.flows[self.lost == lost]
             lower[flows], upper[flows] = state.hull.bounds(shares, lost)
-        cost[self.slacks], upper[self.slacks] = self._penalty(span), 0.0 if strict else INF
+        cost[self.slacks], upper[self.slacks] = self._penalty(span), 0.0 if terms.strict else INF
 
         low, high = model.row_lower.copy(), model.row_upper.copy()
-        low[self.rows] = state.rhs(span.scenario, times)
+        low[self.rows] = state.rhs(span.scenario, times, built)
         self._bound_stores(number, point, upper, low)
         for rows in (self.rows, self.store_balance):
             high[rows] = low[rows]
         high[self.shed_limit] = upper[self.columns[periods:, state.shed]]
+        if (allowances := self._parts.allowances) and allowances.is_capped[number]:
+            high[self.emissions] = periods * point[self._parts.allowance[number]]
+            buying, selling = terms.band[:, allowances.cap[number]] * allowances.tonnes[number]
+            if buying < INF:
+                cost[self.trade[:, 0]] = buying / periods, -selling / periods
+                # Any limit keeps it a relaxation, and a finite one suits the dual simplex.
+                output = self.columns[:periods, state.generation]
+                upper[self.trade] = np.abs(table[1:, output]).sum() + abs(high[self.emissions])
         if self.end_ramp.size:
             between = point[self._parts.output[[self._parts.previous[number], number]]]
             low[self.end_ramp], high[self.end_ramp] = (
@@ -176,7 +221,7 @@ class PartModel:
         if parts.link is Link.INJECTION:
             rhs[self._store_rows] -= point[parts.injection[number, stores]]
             return
-        mwh, mw = parts.capacities(point)
+        mwh, mw = (sizes[parts.stage[number]] for sizes in parts.capacities(point))
         upper[self.level], upper[self.store_columns[:2]] = mwh[stores], mw[stores]
         if parts.link is Link.LEVELS:
             upper[self.level[-1]] = 0.0  # the master's own level stands in for it
@@ -187,10 +232,10 @@ class PartModel:
         case = self.state.case
         dearest = max(
             case.curtailment_cost[span.start : span.stop].max() * case.allow_curtailment,
-            np.abs(case.generators.marginal_cost).max(initial=0.0),
+            np.abs(case.running_cost[span.scenario]).max(initial=0.0),
         )
         weight = case.repeats[span.scenario] * max(case.interval_hours, 1.0)
-        return float(PENALTY * weight * dearest / self._parts.one_way)
+        return float(PENALTY * weight * dearest / self._parts.one_way.min(initial=1.0))
 
     def carried_over(self, status: Array, old: "PartModel") -> Array:
         """A basis for this LP from one of `old`. A new outage starts as its period was."""
@@ -207,6 +252,7 @@ class PartModel:
         rows[self.shed_limit[known >= 0]] = old_rows[old.shed_limit[known[known >= 0]]]
         columns[self.ramp_slack] = status[old.ramp_slack]
         rows[self.ramp], rows[self.end_ramp] = old_rows[old.ramp], old_rows[old.end_ramp]
+        rows[self.emissions], columns[self.trade] = old_rows[old.emissions], status[old.trade]
         _, mine, theirs = np.intersect1d(self.stores, old.stores, return_indices=True)
         columns[self.store_columns[..., mine]] = status[old.store_columns[..., theirs]]
         columns[self.store_slack[:, mine]] = status[old.store_slack[:, theirs]]

@@ -25,6 +25,14 @@ class PartSolution:
     lp: LpSolution
     state_cost: Array
     feasible: bool
+    traded: float = 0.0  # paid for allowances
+
+    @cached_property
+    def emitted(self) -> Array:
+        """By period, counted as its allowance is."""
+        model, allowances = self.model, self.model.state.parts.allowances
+        output = self.lp.x[model.columns[: model.contents.periods, model.state.generation]]
+        return output @ allowances.rates if allowances else np.zeros(len(output))
 
     @cached_property
     def state_price(self) -> Array:
@@ -52,7 +60,26 @@ class PartSolution:
         plan = sum(hull.slope(reduced[model.lost == k], k) for k in np.unique(model.lost).tolist())
         price = self.price[:, parts.case.storage.buses]
         stores = [-price[0]] if parts.link is Link.INJECTION else self._store_slopes(price)
-        return np.concatenate([plan, *stores, duals[model.end_ramp].ravel()])
+        links = np.repeat(self._link_values().sum(axis=0), parts.case.links.max_new)
+        allowance = model.contents.periods * duals[model.emissions]
+        ends = duals[model.end_ramp].ravel()
+        return np.concatenate([plan, links, self._capacity_slope(), *stores, ends, allowance])
+
+    def _link_values(self) -> Array:
+        """States by DC lines: what one more link would add to the value."""
+        links = self.model.state.case.links
+        sending, receiving = self.state_price[:, links.start], self.state_price[:, links.end]
+        reduced = sending - receiving * (1 - links.loss_share)
+        return (
+            np.minimum(reduced * links.min_mw, reduced * links.max_mw) + receiving * links.loss_mw
+        )
+
+    def _capacity_slope(self) -> Array:
+        model, state = self.model, self.model.state
+        span, new = state.parts.spans[self.number], state.case.generators.extendable
+        reduced = self.lp.column_duals[model.columns[:, state.generation[new]]]
+        share = state.case.new_share[span.scenario, span.start + model.period]
+        return np.asarray((np.minimum(reduced, 0.0) * share).sum(axis=0))
 
     def _store_slopes(self, price: Array) -> list[Array]:
         model, parts = self.model, self.model.state.parts
@@ -61,7 +88,7 @@ class PartSolution:
         water = np.empty_like(price)
         water[:, model.stores] = -self.lp.row_duals[model.store_balance]
         # The LP's own values are arbitrary for a store of no size, and make a weak cut.
-        mwh, mw = parts.capacities(self.point)
+        mwh, mw = (sizes[parts.stage[self.number]] for sizes in parts.capacities(self.point))
         unsized = (mwh == 0) & ((mw == 0) | (np.isinf(mw) & (price.min(axis=0) >= 0)))
         unsized[np.setdiff1d(np.arange(len(mwh)), model.stores)] = True
         water[:, unsized] = parts.water_values(price[:, unsized], unsized, cyclic, self.point)
@@ -85,17 +112,16 @@ class PartSolution:
     def storage(self) -> Array:
         """Charge, discharge and level, by period and by store in the LP."""
         model, parts = self.model, self.model.state.parts
+        lossless = parts.one_way[model.stores] == 1
         if parts.link is Link.INJECTION:
             series = (parts.charge, parts.injection, parts.level)
             charge, net, level = (self.point[s[self.number, model.stores]] for s in series)
-            if parts.one_way == 1:
-                charge = np.maximum(-net, 0.0)
+            charge = np.where(lossless, np.maximum(-net, 0.0), charge)
             return np.array([charge, np.maximum(net + charge, 0.0), level])[:, None]
         table = self.lp.x[model.store_columns]
         if parts.link is Link.LEVELS:
             table[2, -1] = self.point[parts.level[self.number, model.stores]]
-        if parts.one_way == 1:
-            table[:2] -= table[:2].min(axis=0)
+        table[:2] -= table[:2].min(axis=0) * lossless
         return table
 
     def margins(self) -> Arrays:
@@ -103,7 +129,7 @@ class PartSolution:
         model, hull = self.model, self.model.state.hull
         parts, flow = model.state.parts, self.lp.x[model.flows]
         circuits = parts.network.in_service(
-            parts.network.added(self.point[: parts.plan_size]), model.lost
+            parts.network.added(parts.circuits(self.point, self.number)), model.lost
         )
         in_service = (hull.circuits == circuits[:, hull.corridor]) & (hull.circuits > 0)
         injection = np.zeros((model.contents.periods, len(parts.stores)))
@@ -113,6 +139,7 @@ class PartSolution:
             "state_price": self.state_price,
             "circuit_flow": flow @ hull.to_corridors,
             "reduced_cost": (self.lp.column_duals[model.flows] * in_service) @ hull.to_corridors,
+            "link_value": self._link_values(),
             "cost": np.bincount(model.period, self.state_cost),
             "injection": injection,
         }

@@ -27,7 +27,11 @@ class Operation:
     size_duals: Array  # reduced costs of storage energy, then power
 
     def detail(self) -> Arrays:
-        """The operation in every period of its scenarios, in MW, MWh and cost per MWh."""
+        """The operation in every period of its scenarios, in MW, MWh and cost per MWh.
+
+        What is built is listed for each stage in turn: storage by bus, and `capacity` by extendable
+        generator.
+        """
         dispatch, x = self.dispatch, self.x
         case, states = dispatch.case, dispatch.states
         block = states.block_of[states.scenarios]
@@ -40,7 +44,7 @@ class Operation:
         stores, level = case.storage.buses, x[dispatch.level]
         rise = (level - level[states.previous]) / states.hours[:, None]
         charge = x[dispatch.charge] if dispatch.charge.size else np.maximum(rise, 0)
-        efficiency = case.storage.efficiency
+        efficiency = case.storage.efficiency[stores]
         discharge = np.maximum(efficiency * charge - np.sqrt(efficiency) * rise, 0)
         # Within a block the level moves evenly: count back from the block's last period.
         ahead = np.zeros(block.shape)
@@ -50,7 +54,7 @@ class Operation:
             ahead[:, period] = same * (ahead[:, following] + case.interval_hours)
         price = np.zeros_like(self.price[: states.blocks])
         np.add.at(price, states.block, self.price)
-        power = x[dispatch.power] if dispatch.power.size else np.zeros(len(stores))
+        power = x[dispatch.power] if dispatch.power.size else 0 * x[dispatch.energy]
         return {
             "generation": x[dispatch.generation][block],
             "link": x[dispatch.link][block],
@@ -60,8 +64,9 @@ class Operation:
             "level": per_bus(level[block] - ahead[..., None] * rise[block], stores),
             "flow": self.flow[block],
             "price": (price / states.weighted_hours[:, None])[block],
-            "energy": per_bus(x[dispatch.energy], stores),
-            "power": per_bus(power, stores),
+            "energy": per_bus(x[dispatch.energy], stores).ravel(),
+            "power": per_bus(power, stores).ravel(),
+            "capacity": x[dispatch.capacity].ravel(),
             "outages": self._outages(block),
         }
 

@@ -11,7 +11,7 @@ from bbha_mpi.problem.recourse import elastic
 from bbha_mpi.problem.solver import LpSolution, Solver, Status
 from bbha_mpi.problem.warm_lp import WarmLp
 from bbha_mpi.tesp.operation.network import INTACT
-from bbha_mpi.tesp.operation.part_model import StateModel
+from bbha_mpi.tesp.operation.part_model import Built, StateModel
 
 CALM = 0.4  # of a rating, up to which a flow is free in the calmest dispatch
 STEPS = ((0.25, 1.0), (0.35, 5.0))  # further shares of the rating, each with its cost
@@ -35,10 +35,11 @@ class StateLp:
         matrix = self._state.matrix
         return sp.hstack([matrix, *[matrix[:, self._state.flow]] * (2 * len(STEPS))], format="csr")
 
-    def bases(self, scenario: int, periods: Array, plan: Array) -> Array:
+    def bases(self, scenario: int, periods: Array, plan: Array, built: Built) -> Array:
         """A row for each period: its optimal basis with no storage or ramps."""
         state, shares = self._state, self._state.hull.shares(plan)
-        table, rhs = state.columns(scenario, periods, True), state.rhs(scenario, periods)
+        table = state.columns(scenario, periods, built, True)
+        rhs = state.rhs(scenario, periods, built)
         table[1:, :, state.flow] = np.array(state.hull.bounds(shares, INTACT))[:, None]
         bases = np.full((len(periods), state.width + state.height), Status.AT_LOWER, np.int8)
         bases[:, state.width :] = Status.BASIC
@@ -47,10 +48,11 @@ class StateLp:
                 bases[period] = self._intact.basis()
         return bases
 
-    def after(self, scenario: int, period: int, shed: Array, stored: Array) -> After:
+    def after(self, scenario: int, period: int, built: Built, shed: Array, stored: Array) -> After:
         """Given each bus's shedding and injection from storage."""
         state, periods = self._state, np.array([period])
-        table, rhs = state.columns(scenario, periods, False)[:, 0], state.rhs(scenario, periods)[0]
+        table = state.columns(scenario, periods, built, False)[:, 0]
+        rhs = state.rhs(scenario, periods, built)[0]
         table[2, state.shed] = np.maximum(table[2, state.shed] - shed[state.shed_buses], 0.0)
         rhs[: len(shed)] -= shed + stored
         return After(table, rhs)

@@ -21,15 +21,15 @@ def energy_earnings(water: Array, cyclic: bool) -> Array:
     return np.asarray(np.maximum(rises, 0).sum(axis=0))
 
 
-def power_earnings(price: Array, water: Array, one_way: float, hours: float) -> Array:
+def power_earnings(price: Array, water: Array, one_way: Array, hours: float) -> Array:
     return np.asarray(hours * _margin(price, water, one_way).sum(axis=0))
 
 
-def _margin(price: Array, water: Array, one_way: float) -> Array:
+def _margin(price: Array, water: Array, one_way: Array) -> Array:
     return np.maximum(one_way * water - price, 0) + np.maximum(price - water / one_way, 0)
 
 
-def best_water_values(price: Array, one_way: float, turnover: Array, cyclic: bool) -> Array:
+def best_water_values(price: Array, one_way: Array, turnover: Array, cyclic: bool) -> Array:
     """Values that make the bound nearly least, where a period moves `turnover` of the capacity.
 
     Unless `cyclic`, the first and last are at their periods' prices, so that they nearly agree with
@@ -37,16 +37,18 @@ def best_water_values(price: Array, one_way: float, turnover: Array, cyclic: boo
     """
     water = np.empty_like(price)
     quick = turnover * one_way >= 1  # can be filled in a period, so that power is no limit
-    water[:, quick] = _within_band(price[:, quick], one_way, cyclic)
+    water[:, quick] = _within_band(price[:, quick], one_way[quick], cyclic)
     slow = np.flatnonzero(~quick)
     step = max(1, STORES_AT_ONCE // len(price) ** 2)
     for first in range(0, len(slow), step):
         stores = slow[first : first + step]
-        water[:, stores] = _by_recursion(price[:, stores], one_way, turnover[stores], cyclic)
+        water[:, stores] = _by_recursion(
+            price[:, stores], one_way[stores], turnover[stores], cyclic
+        )
     return water
 
 
-def _within_band(price: Array, one_way: float, cyclic: bool) -> Array:
+def _within_band(price: Array, one_way: Array, cyclic: bool) -> Array:
     """Values that leave power nothing to earn, and move only when they must."""
     low, high = np.sort([price * one_way, price / one_way], axis=0)
     water, now = np.empty_like(price), price[0]
@@ -57,7 +59,7 @@ def _within_band(price: Array, one_way: float, cyclic: bool) -> Array:
     return water
 
 
-def _by_recursion(price: Array, one_way: float, turnover: Array, cyclic: bool) -> Array:
+def _by_recursion(price: Array, one_way: Array, turnover: Array, cyclic: bool) -> Array:
     """Dynamic programming. The least cost so far is convex in the value, with these kinks."""
     periods, stores = len(price), np.arange(price.shape[1])
     kinks = np.sort(np.r_[price * one_way, price / one_way], axis=0)

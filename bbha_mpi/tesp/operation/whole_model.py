@@ -17,10 +17,21 @@ def named_model(network: Network) -> tuple[LinearModel, list[str], list[str]]:
     """Names are made of numbers from 1, since the case's own might not be valid in MPS."""
     whole = whole_model(network)
     columns, rows = _names(whole.builder.column_blocks), _names(whole.builder.row_blocks)
-    circuits = zip(network.corridor_of + 1, network.position + 1, strict=True)
-    columns[: len(whole.plan)] = [f"build_{corridor}_{number}" for corridor, number in circuits]
-    for column, bus in zip(whole.dispatch.energy, network.case.storage.buses, strict=True):
-        columns[column] = f"storage_{bus + 1}"
+    case, candidates, dispatch = network.case, network.candidates, whole.dispatch
+    lines = [
+        *range(1, network.corridors + 1),
+        *(f"dc{k + 1}" for k in range(len(case.links.start))),
+    ]
+    first = candidates.by_stage[0]
+    numbers = zip(candidates.line[first], candidates.position[first] + 1, strict=True)
+    for block, names in (
+        (whole.plan[candidates.by_stage], [f"build_{lines[k]}_{number}" for k, number in numbers]),
+        (dispatch.energy, [f"storage_{bus + 1}" for bus in case.storage.buses]),
+        (dispatch.capacity, [f"new_generation_{k + 1}" for k in case.generators.extendable]),
+    ):
+        for year, numbered in zip(case.stages.year.tolist(), block, strict=True):
+            for column, name in zip(numbered, names, strict=True):
+                columns[column] = f"{name}_by_{year:g}" if case.stages.dated else name
     return whole.model, columns, rows
 
 

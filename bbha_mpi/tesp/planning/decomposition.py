@@ -25,6 +25,7 @@ from bbha_mpi.tesp.operation.disjunctive import Disjunctive
 from bbha_mpi.tesp.operation.exact_pricing import Exact, ExactPricing
 from bbha_mpi.tesp.operation.floors import cheapest_output, least_cost
 from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.part_model import Terms
 from bbha_mpi.tesp.operation.parts import LONGEST_PART, Parts
 from bbha_mpi.tesp.operation.solution import Operation
 from bbha_mpi.tesp.planning.guide import PriceGuide
@@ -35,12 +36,10 @@ from bbha_mpi.tesp.planning.peak_plan import peak_plan
 
 
 def plan_master(network: Network) -> Master:
-    builder = Builder()
-    cost = network.case.circuit_cost[network.corridor_of]
-    network.order_rows(builder, network.plan_columns(builder, cost))
-    return Master(
-        builder.model(), np.array([cheapest_output(network.case).sum()]), network.corridor_of
-    )
+    builder, candidates = Builder(), network.candidates
+    candidates.columns(builder)
+    floor = cheapest_output(network.case).sum()
+    return Master(builder.model(), np.array([floor]), candidates.group)
 
 
 class Planning(Decomposition):
@@ -133,7 +132,8 @@ class Planning(Decomposition):
         pricing = PartPricing(self._solver, parts)
 
         def offer(plan: Array) -> None:
-            done = pricing.operate(np.r_[plan, parts.start()[len(plan) :]], 0, True, pricing.alone)
+            point = np.r_[plan, parts.start()[len(plan) :]]
+            done = pricing.operate(point, 0, Terms(strict=True), pricing.alone)
             self._search.offer(plan, done.value, lambda: pricing.detail(done))
 
         offer(np.zeros(parts.plan_size))

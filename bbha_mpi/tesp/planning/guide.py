@@ -114,7 +114,7 @@ class PriceGuide:
         noise = np.exp(rng.uniform(0, COST_NOISE) * rng.standard_normal(len(added)))
         cost = self._cost * np.where(barred, BARRED_MARKUP, noise)
         markup = self._markup = self._markup**MARKUP_MEMORY
-        rating = np.maximum(network.rating, 1e-9)
+        rating = network.rating
 
         def offer(corridors: Array) -> Purchase | None:
             lp.offer(corridors, (cost * markup)[corridors], (network.max_new - added)[corridors])

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from bbha_mpi.problem.decomposition import Cuts
 from bbha_mpi.problem.linear import INF, Array, Builder
+from bbha_mpi.tesp.operation.candidates import add_growth
 from bbha_mpi.tesp.operation.parts import Link, Parts
 
 
@@ -35,7 +36,9 @@ def slopes(parts: Parts, cuts: Cuts, variables: Array) -> sp.csr_array:
 
 def add_store_rows(builder: Builder, parts: Parts, store: int, column: Array) -> Array:
     """In multiples of `unit_mw`, with each variable in its `column`. Gives the balance rows."""
-    energy, power = column[parts.stores[store, :2]]
+    sizes = column[np.c_[parts.energy[:, store], parts.power[:, store]]]
+    add_growth(builder, sizes)
+    energy, power = sizes[parts.stage[: len(parts.level)]].T
     level = column[parts.level[:, store]]
     mwh, mw = parts.existing_mwh[store] / parts.unit_mw, parts.existing_mw[store] / parts.unit_mw
     builder.rows("level_limit", len(level), [(1.0, level), (-1.0, energy)], upper=mwh)
@@ -45,9 +48,9 @@ def add_store_rows(builder: Builder, parts: Parts, store: int, column: Array) ->
     discharge = [(1.0, injection), (1.0, charge)]
     builder.rows("discharge", len(level), discharge, lower=0.0)
     for flow in (discharge, [(1.0, charge)]) if mw < INF else ():
-        terms = [*flow, (-1.0, power), (-parts.mw_per_mwh, energy)]
+        terms = [*flow, (-1.0, power), (-parts.mw_per_mwh[store], energy)]
         builder.rows("power_limit", len(level), terms, upper=mw)
-    hours, one_way = parts.case.interval_hours, parts.one_way
+    hours, one_way = parts.case.interval_hours, parts.one_way[store]
     rise = [(1.0, level), (-1.0, level[parts.previous])]
     terms = [*rise, (hours / one_way, injection), (hours / one_way - hours * one_way, charge)]
     return builder.rows("balance", len(level), terms, 0.0, 0.0)

@@ -30,7 +30,10 @@ class OutageCuts:
         self._screen = OutageScreen(self._state, self._single)
         self._floor, none = float(cheapest_output(case).sum()), np.zeros(network.buses)
         peaks = (case.demand_mw.sum(axis=2) - case.available_mw.sum(axis=2)).argmax(axis=1)
-        self._peaks = [self._single.after(s, t, none, none) for s, t in enumerate(peaks.tolist())]
+        self._peaks = [
+            self._single.after(s, t, self._state.nothing, none, none)
+            for s, t in enumerate(peaks.tolist())
+        ]
         self._outages = np.flatnonzero(case.corridors.outage)
         self._promise = np.ones((len(peaks), len(self._outages)))
 

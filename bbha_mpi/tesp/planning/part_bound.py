@@ -21,28 +21,29 @@ class Duals(NamedTuple):
     cuts: Cuts
     weights: Array  # of each cut
     water: dict[int, Array]  # values, of the stores whose schedules are in the LP
+    caps: Array  # for a tonne
 
 
 class Proof(NamedTuple):
     """The gains are what each could take off the value of an LP that left it at zero."""
 
     bound: float
-    corridor_gain: Array
+    line_gain: Array
     store_gain: Array  # for a MWh and a MW
 
 
 class PartBound:
     def __init__(self, parts: Parts) -> None:
-        self._parts, self._network = parts, parts.network
+        self._parts, self._candidates = parts, parts.candidates
         self.floor = copper_plate(parts.case)
-        self._sizes = parts.stores[:, :2]
+        self._sizes = np.hstack(parts.sizes)  # by stage
 
     def prove(self, duals: Duals, plans: Array, point: Array, scale: float) -> Proof:
         """`plans` is the binaries' lower and upper bounds, and `point` the LP's solution.
 
         Costs count `scale` times, which is 0 in phase one and otherwise 1.
         """
-        cuts, weights, water = duals
+        cuts, weights, water, _ = duals
         parts, count = self._parts, len(self._parts)
         used = weights > 0
         cuts, weights = cuts[used], weights[used]
@@ -58,38 +59,49 @@ class PartBound:
             slope += np.bincount(parts.local[cuts.block % count].ravel(), local.ravel(), parts.size)
         outputs = np.array([parts.lower[parts.output], parts.upper[parts.output]])
         constant += (slope[parts.output] * outputs).min(axis=0).sum()
-        least, corridor_gain = self._circuits(slope[: parts.plan_size], *plans)
-        earned, gain = self._stores(slope, water, point)
-        bound = float(constant + least.sum() - earned)
-        return Proof(self._less_storage(bound, gain, scale), corridor_gain, gain.sum(axis=1))
+        if parts.allowances:
+            constant += parts.allowances.least(slope[parts.allowance[:, 0]])
+        least, line_gain = self._lines(slope[: parts.plan_size], *plans)
+        earned, earnings, burning = self._stores(slope, water, point)
+        net = slope[self._sizes] - earnings
+        bound = float(constant + least.sum() - earned + (net * parts.lower[self._sizes]).sum())
+        # Whatever is built stays, so the best is to build all of it in one stage.
+        room = (parts.upper - parts.lower)[self._sizes[-1]]
+        gain = np.maximum(-_from_each_stage(net), 0.0) * (room > 0)
+        bound = self._less_sizes(bound, gain, scale * parts.cost[self._sizes], room)
+        store_gain = gain.max(axis=0)[: 2 * len(burning)].reshape(2, -1).sum(axis=0) + burning
+        return Proof(bound, line_gain, store_gain)
 
-    def _circuits(self, slope: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """Each corridor's least cost, and that choice's gain over building least."""
-        network = self._network
-        corridor, position = network.corridor_of, network.position
-        table = np.zeros((network.corridors, network.max_new.max(initial=0) + 1))
-        table[corridor, position + 1] = slope
-        fewest, most = network.added(lower), network.added(upper)
-        counts = np.arange(table.shape[1])
-        allowed = (counts >= fewest[:, None]) & (counts <= most[:, None])
-        table = np.where(allowed, np.cumsum(table, axis=1), INF)
-        least = table.min(axis=1)
-        return least, table[np.arange(len(table)), fewest] - least
+    def _lines(self, slope: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Each line's least cost over the stages, and that choice's gain over building least."""
+        candidates = self._candidates
+        counts = np.arange(candidates.max_new.max(initial=0) + 1)
+        table: Array = np.zeros((candidates.line_cost.size, len(counts)))
+        table[candidates.group, candidates.position + 1] = slope
+        table = np.cumsum(table, axis=1).reshape(*candidates.shape, len(counts))
+        fewest, most = candidates.added(lower)[..., None], candidates.added(upper)[..., None]
+        best = np.zeros(table.shape[1:])  # so far, for each count at most
+        for costs in np.where((counts >= fewest) & (counts <= most), table, INF):
+            best = np.minimum.accumulate(best + costs, axis=1)
+        return best[:, -1], np.take_along_axis(table, fewest, 2).sum(axis=(0, 2)) - best[:, -1]
 
-    def _stores(self, slope: Array, water: dict[int, Array], point: Array) -> tuple[float, Array]:
-        """What existing storage earns, and what a new MWh and MW would gain over their cost."""
-        parts = self._parts
-        energy, power = np.maximum(-slope[parts.level], 0).sum(axis=0), np.zeros(len(parts.stores))
+    def _stores(
+        self, slope: Array, water: dict[int, Array], point: Array
+    ) -> tuple[float, Array, Array]:
+        """What existing storage earns, and what a new unit of each size would in each stage.
+
+        Last is what a MW earns where power has no limit, so that a negative price pays any amount.
+        """
+        parts, stage = self._parts, self._parts.stage
+        energy, power = np.zeros((2, *parts.energy.shape))
         if parts.link is Link.INJECTION:
             energy, power = self._arbitrage(slope, water, point)
-        gain = np.c_[energy + parts.mw_per_mwh * power, power] - slope[self._sizes]
-        gain = np.where(parts.upper[self._sizes] > 0, np.maximum(gain, 0), 0.0)
-        limited = np.isfinite(parts.existing_mw)
+        else:
+            np.add.at(energy, stage[: len(parts.level)], np.maximum(-slope[parts.level], 0))
+        earnings = np.c_[energy + parts.mw_per_mwh * power, power, 0 * parts.capacity]
+        energy, power, limited = energy.sum(axis=0), power.sum(axis=0), parts.existing_mw < INF
         earned = energy @ parts.existing_mwh + power[limited] @ parts.existing_mw[limited]
-        # With no limit on power, a store could earn any amount from a negative price.
-        unlimited = ~limited & (power > 0)
-        gain[unlimited, 1] = power[unlimited]
-        return (INF if unlimited.any() else float(earned)), gain
+        return (INF if power[~limited].any() else float(earned)), earnings, power * ~limited
 
     def _arbitrage(
         self, slope: Array, known: dict[int, Array], point: Array
@@ -100,29 +112,39 @@ class PartBound:
         # Most stores would not pay even with unlimited power, which is quicker to show.
         unlimited = np.full(shape[2], INF)
         water = np.array([best_water_values(p, parts.one_way, unlimited, True) for p in price])
-        hopeful = energy_earnings(water.swapaxes(0, 1), True).sum(axis=0) > slope[parts.energy]
+        stages = np.eye(len(case.stages))[:, case.stage]
+        most = stages @ energy_earnings(water.swapaxes(0, 1), True) - slope[parts.energy]
+        hopeful = _from_each_stage(most).max(axis=0) > 0
         hopeful[list(known)] = False
         for prices, values in zip(price, water, strict=True):
             values[:, hopeful] = parts.water_values(prices[:, hopeful], hopeful, True, point)
         for store, values in known.items():
             water[..., store] = values.reshape(shape[:2])
+        # Outside this band, if only by the LP's tolerance, unlimited power would earn any amount.
+        band = np.sort([price * parts.one_way, price / parts.one_way], axis=0)
+        water = np.where(parts.existing_mw < INF, water, np.clip(water, *band))
         price, water = price.swapaxes(0, 1), water.swapaxes(0, 1)
-        power = power_earnings(price, water, parts.one_way, case.interval_hours).sum(axis=0)
+        power = stages @ power_earnings(price, water, parts.one_way, case.interval_hours)
         power[power < NOISE * np.abs(price).sum(axis=(0, 1)).max(initial=0.0)] = 0.0
-        return energy_earnings(water, True).sum(axis=0), power
+        return stages @ energy_earnings(water, True), power
 
-    def _less_storage(self, bound: float, gain: Array, scale: float) -> float:
-        """The bound less what new storage could gain.
+    def _less_sizes(self, bound: float, gain: Array, cost: Array, most: Array) -> float:
+        """The bound less what new storage and generation could gain, if built in the best stage.
 
-        A store gains at most its gain times its largest size. Also, a plan that is cheaper than the
-        bound spends at most the bound less the floor on storage. The stores that gain most for
-        their cost go by the first rule and the rest by the second, at whichever split is best.
+        Each gains at most its gain times its largest size. Also, a plan that is cheaper than the
+        bound spends at most the bound less the floor on them. Those that gain most for their cost
+        go by the first rule and the rest by the second, at whichever split is best.
         """
         gaining = gain * self._parts.unit_mw > NOISE * max(abs(bound), self._parts.least_cost) / 1e3
-        cost, most = scale * self._parts.cost[self._sizes], self._parts.upper[self._sizes]
-        gain, cost, most = gain[gaining], cost[gaining], most[gaining]
-        ratio = np.divide(gain, cost, np.full(len(gain), INF), where=cost > 0)
-        order = np.argsort(-ratio)
-        left, ratio = bound - np.r_[0.0, np.cumsum((gain * most)[order])], np.r_[ratio[order], 0.0]
+        cost, kept = _from_each_stage(cost), gaining.any(axis=0)
+        ratio = np.divide(gain, cost, np.full(gain.shape, INF), where=cost > 0)
+        ratio = np.where(gaining, ratio, 0.0).max(axis=0)[kept]
+        order, whole = np.argsort(-ratio), gain.max(axis=0)[kept] * most[kept]
+        left, ratio = bound - np.r_[0.0, np.cumsum(whole[order])], np.r_[ratio[order], 0.0]
         left, ratio = left[ratio < INF], ratio[ratio < INF]
         return float(np.minimum(left, self.floor + (left - self.floor) / (1 + ratio)).max())
+
+
+def _from_each_stage(by_stage: Array) -> Array:
+    """Sums over that stage and all later ones."""
+    return np.cumsum(by_stage[::-1], axis=0)[::-1]

@@ -17,7 +17,7 @@ from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.part_pricing import Round
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
-from bbha_mpi.tesp.planning.sensitivity import Bundle, Choices, Sensitivity, other_paths
+from bbha_mpi.tesp.planning.sensitivity import Bundle, Choices, Moves, Sensitivity, other_paths
 from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS
 
 ROUNDS_UP_FROM = (0.25, 0.5)  # a fraction of a circuit, drawn from this range
@@ -83,9 +83,10 @@ class PartGuide:
     ) -> None:
         """`likely` gives a point whose stores should suit a plan, if any is known."""
         self._solver, self._parts, self._network = solver, parts, parts.network
+        self._candidates = parts.candidates
         self._relaxation, self._likely = relaxation, likely
         self._has_stores = parts.size > parts.plan_size
-        self._choices = Choices(parts.network)
+        self._choices = Choices(parts)
         size = 4 * max(len(self._choices.added), 1) * parts.case.demand_mw[..., 0].size
         self._history: deque[Sensitivity] = deque(
             maxlen=np.clip(HISTORY_BYTES // size, 4, HISTORY).item()
@@ -93,13 +94,10 @@ class PartGuide:
         self._sites: OrderedDict[bytes, _Site] = OrderedDict()
 
     def construct(self, hint: Array | None, fitness: Fitness, rng: np.random.Generator) -> Array:
-        network = self._network
-        if hint is None:
-            hint = self._own_hint()
-        share = np.bincount(network.corridor_of, hint, network.corridors)
-        added = np.floor(share + 1 - rng.uniform(*ROUNDS_UP_FROM, len(share))).astype(int)
-        plan = network.plan(np.minimum(added, network.max_new))
-        self._site(plan)
+        share = self._candidates.amounts(self._own_hint() if hint is None else hint)
+        added = np.floor(share + 1 - rng.uniform(*ROUNDS_UP_FROM, share.shape[1])).astype(int)
+        plan = self._candidates.plan(np.maximum.accumulate(added))
+        self._relaxation.meet_caps(self._site(plan).done)
         return plan
 
     def _own_hint(self) -> Array:
@@ -113,8 +111,10 @@ class PartGuide:
 
     def move(self, plan: Array, mate: Array, fitness: Fitness, rng: np.random.Generator) -> Array:
         site = self._site(plan)
+        site.done = self._relaxation.market.settled(site.done)
         before, work = site.done.value, self._solver.work
-        sizing = not site.sized and rng.random() < site.returns.chance_of_sizing()
+        chance = site.returns.chance_of_sizing() if site.done.meets_caps else 1.0
+        sizing = not site.sized and rng.random() < chance
         if sizing:
             sizing = self._size_stores(site, SIZING_GAIN * abs(before) if before < INF else 0.0)
             site.sized = not sizing
@@ -128,16 +128,15 @@ class PartGuide:
         return self._keep(site)
 
     def _change_circuits(self, site: _Site, mate: Array, rng: np.random.Generator) -> None:
-        network, near = self._network, site.done.point
-        own, theirs = network.added(near[: self._parts.plan_size]), network.added(mate)
+        near, own, theirs = site.done.point, self._added(site.done), self._candidates.added(mate)
         fitter = self._sites.get(mate.tobytes(), site).done
         if len(site.tried) > PATIENCE and fitter.value < site.done.value:
-            crossed = np.where(rng.random(len(own)) < 0.5, own, theirs)
+            crossed = np.where(rng.random(own.shape[1]) < 0.5, own, theirs)
             added, steps, promised, near = crossed, FEWEST_STEPS, INF, fitter.point
         else:
             added, steps, promised = self._propose(site, theirs, rng)
         site.tried.add(added.tobytes())
-        trial = self._operate(network.plan(added), near, site.paths)
+        trial = self._operate(self._candidates.plan(added), near, site.paths)
         trial.radius = RESIZING_RADIUS
         self._rescue(trial, site)
         saved = site.done.value - trial.done.value if trial.done.value < INF else -INF
@@ -147,7 +146,7 @@ class PartGuide:
         site.steps = max(site.steps, 2 * steps * (saved > GOOD_FLIGHT * promised))
         site.done, site.sensitivity, site.tried = trial.done, trial.sensitivity, {own.tobytes()}
         site.paths, site.radius, site.sized = (
-            other_paths(network, added),
+            other_paths(self._network, added),
             trial.radius,
             not self._has_stores,
         )
@@ -156,46 +155,48 @@ class PartGuide:
         self, site: _Site, mate: Array, rng: np.random.Generator
     ) -> tuple[Array, int, float]:
         """The untried plan that the bundle rates best on a walk, its steps and its saving."""
-        network, centre = self._network, site.sensitivity
+        centre, most = site.sensitivity, self._candidates.max_new
         if centre is None:  # more circuits are the likeliest cure
-            added = network.added(site.done.point[: self._parts.plan_size])
-            return rng.integers(added, network.max_new + 1), site.steps, 0.0
+            added = rng.integers(self._added(site.done), most + 1)
+            return np.maximum.accumulate(added), site.steps, 0.0
         others = [other for other in reversed(self._history) if other is not centre]
         nearest = np.argsort([np.abs(other.added - centre.added).sum() for other in others])
         chosen = {*nearest[: BUNDLE // 2].tolist(), *range(min(BUNDLE // 2, len(others)))}
-        bundle = Bundle(network, self._choices, centre, [others[k] for k in sorted(chosen)])
-        barred, best = np.zeros(network.corridors, bool), (INF, centre.added, 0)
+        bundle = Bundle(self._choices, centre, [others[k] for k in sorted(chosen)])
+        barred, best = np.zeros(len(most), bool), (INF, centre.added, 0)
         for count in range(1, site.steps + LOOKAHEAD + 1):
-            corridors, steps, costs = bundle.moves(barred)
-            if not len(costs):
+            moves = bundle.moves(barred)
+            if not len(costs := moves.cost):
                 break
             k = int(np.argmin(costs))
             if count == 1 and len(site.tried) > 1 and costs[k] >= 0:
-                if rng.random() < 0.5 and (pruned := self._pruned(site, corridors, steps, costs)):
+                if rng.random() < 0.5 and (pruned := self._pruned(site, moves)):
                     return pruned
                 # Draw a first step that loses little.
-                towards = np.sign(mate - centre.added)[corridors] == steps
+                towards = np.sign(mate - centre.added)[moves.first, moves.line] == moves.step
                 odds = rng.exponential(size=len(costs)) * np.where(towards, MATE_DISCOUNT, 1.0)
                 k = int(np.argmin(costs * odds))
-            bundle.move(corridors[k], steps[k])
-            barred[corridors[k]] = True
+            bundle.move_to(moves.applied(k, bundle.added))
+            barred[moves.line[k]] = True
             if costs[k] < best[0] and bundle.added.tobytes() not in site.tried:
-                best = (costs[k], bundle.added.copy(), count)
+                best = (costs[k], bundle.added, count)
             if best[0] < 0 and (count >= site.steps or count > best[2] + LOOKAHEAD):
                 break
         return best[1], best[2], -best[0]
 
-    def _pruned(
-        self, site: _Site, corridors: Array, steps: Array, costs: Array
-    ) -> tuple[Array, int, float] | None:
+    def _pruned(self, site: _Site, moves: Moves) -> tuple[Array, int, float] | None:
         """The likeliest untried plan with one circuit fewer. Its loss is often overrated."""
-        own = self._network.added(site.done.point[: self._parts.plan_size])
-        saving = np.maximum(self._network.case.circuit_cost[corridors], self._parts.least_cost)
-        for k in np.argsort(costs / saving).tolist():
-            added = own - (np.arange(len(own)) == corridors[k])
-            if steps[k] < 0 and added.tobytes() not in site.tried:
+        spent = np.cumsum(self._candidates.line_cost, axis=0)
+        before = np.where(moves.first > 0, spent[moves.first - 1, moves.line], 0.0)
+        saving = np.maximum(spent[moves.last, moves.line] - before, self._parts.least_cost)
+        for k in np.argsort(moves.cost / saving).tolist():
+            added = moves.applied(k, self._added(site.done))
+            if moves.step[k] < 0 and added.tobytes() not in site.tried:
                 return added, 1, INF
         return None
+
+    def _added(self, done: Round) -> Array:
+        return self._candidates.added(done.point[: self._parts.plan_size])
 
     def _size_stores(self, site: _Site, worth: float) -> bool:
         """Take a step in the stores, if it promises to save more than `worth`. Say if it did."""
@@ -204,9 +205,10 @@ class PartGuide:
         if step is None:
             return False
         site.radius = min(step.radius, 1.0)
-        if step.best is not site.done:
-            better = self._learn(step.best, site.paths)
-            site.done, site.sensitivity = better.done, better.sensitivity
+        if len(step.best.cuts):  # so it is new
+            self._relaxation.market.aim_by(step.best)
+            site.sensitivity = self._learn(step.best, site.paths).sensitivity
+        site.done = self._relaxation.market.settled(step.best.summary())
         return step.promised > worth
 
     def _rescue(self, trial: _Site, site: _Site) -> None:
@@ -224,16 +226,17 @@ class PartGuide:
         for share in (0.95, 0.7, 0.5, 0.0):
             stores = np.unique(np.concatenate([a["overstretched"] for a in done.answers]))
             if done.value == INF or not len(stores):
-                return
+                break
             point = done.point.copy()
-            point[parts.stores[stores, 2:]] *= share
+            point[parts.stores[stores, 2 * len(parts.energy) :]] *= share
             done = self._relaxation.operate(point)
+        self._relaxation.meet_caps(done)
 
     def _site(self, plan: Array) -> _Site:
         if plan.tobytes() not in self._sites:
             likely = self._likely(plan)
             point = self._relaxation.centre if likely is None else likely
-            paths = other_paths(self._network, self._network.added(plan))
+            paths = other_paths(self._network, self._candidates.added(plan))
             self._keep(self._operate(plan, point, paths))
         self._sites.move_to_end(plan.tobytes())
         return self._sites[plan.tobytes()]
@@ -251,7 +254,6 @@ class PartGuide:
     def _learn(self, done: Round, paths: Array) -> _Site:
         sensitivity = None
         if done.value < INF:
-            added = self._network.added(done.point[: self._parts.plan_size])
-            sensitivity = self._choices.sensitivity(added, paths, done.answers)
+            sensitivity = self._choices.sensitivity(self._added(done), paths, done.answers)
             self._history.append(sensitivity)
         return _Site(done.summary(), sensitivity, paths, sized=not self._has_stores)

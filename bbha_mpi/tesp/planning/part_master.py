@@ -1,6 +1,6 @@
 """Solves the master's LP over circuits, stores and a value for each part.
 
-Cuts come in from the pool as they are violated, and corridors and stores as they promise a gain.
+Cuts come in from the pool as they are violated, and lines and stores as they promise a gain.
 """
 
 from contextlib import suppress
@@ -32,6 +32,7 @@ class MasterPoint(NamedTuple):
     point: Array
     value: float  # by the cuts
     bound: float  # on all plans between the `plans`, whatever the box
+    cap_duals: Array
 
 
 class _Query(NamedTuple):
@@ -46,6 +47,7 @@ class PartMaster:
         self._solver, self._parts, self._pool = solver, parts, pool
         self._bound = PartBound(parts)
         self._lp = SiftedLp(solver, parts, 1.0)
+        self.margin: Array | float = 0.0  # tonnes under each cap, in a box. No bound counts on it
 
     def solve(
         self,
@@ -68,6 +70,7 @@ class PartMaster:
             if coarser > 1 or not unit / RESCALE <= self._lp.unit <= unit * RESCALE:
                 cuts, self._lp = self._lp.cuts, SiftedLp(self._solver, parts, unit)
                 self._lp.add_cuts(cuts)
+            self._lp.keep_under_caps(self.margin * (box is not None))
             with suppress(_Misjudged):
                 return self._solve(query, new_stores, boxed=box is not None)
         raise SolverError("the master's LP has no optimum, although it is feasible")
@@ -76,8 +79,8 @@ class PartMaster:
         """Only a box or the feasibility cuts can leave no point, whatever the solver says."""
         parts, lp = self._parts, self._lp
         needed = (query.limits[0] > 0) | (query.near != 0)
-        corridors = parts.network.added(needed[: parts.plan_size]) > 0
-        lp.open(corridors, parts.in_use(query.near) | needed[parts.stores].any(axis=1))
+        lines = parts.candidates.added(needed[: parts.plan_size])[-1] > 0
+        lp.open(lines, parts.in_use(query.near) | needed[parts.stores].any(axis=1))
         most = len(parts.stores) if new_stores is None else lp.open_stores.sum() + new_stores
         shape = (-1, -1)
         while (found := self._optimise(query._replace(most_stores=int(most)))) is None:
@@ -104,10 +107,10 @@ class PartMaster:
             room = np.clip(query.most_stores - lp.open_stores.sum(), 0, STORES_AT_ONCE)
             stores[np.argsort(-gain)[:room]] = True
             stores &= gain * parts.unit_mw > 1e-6 * noise
-            if not lp.open(proof.corridor_gain > 1e-3 * noise, stores):
+            if not lp.open(proof.line_gain > 1e-3 * noise, stores):
                 lp.retire_cuts(slack & (duals.weights == 0) & (not lp.phase_one))
                 bound = max(proof.bound, self._bound.floor)
-                return MasterPoint(point, solution.objective * lp.unit, bound)
+                return MasterPoint(point, solution.objective * lp.unit, bound, duals.caps)
         return None
 
     def _tidied(self, point: Array, query: _Query) -> Array:
@@ -119,7 +122,12 @@ class PartMaster:
         plan = point[: parts.plan_size]
         plan[:] = np.where(np.abs(plan - np.round(plan)) < 1e-9, np.round(plan), plan)
         point = np.clip(point, *query.limits) + 0.0
-        point[parts.level] = np.clip(point[parts.level], 0, parts.capacities(point)[0])
+        for variables in parts.sizes:
+            point[variables] = np.maximum.accumulate(point[variables])
+        mwh = parts.capacities(point)[0][parts.stage[: len(parts.level)]]
+        point[parts.level] = np.clip(point[parts.level], 0, mwh)
+        if parts.allowances:  # and with none of a cap left over
+            point[parts.allowance[:, 0]] = parts.allowances.fitted(point[parts.allowance[:, 0]])
         return point
 
     def _separate(self, point: Array, solution: LpSolution) -> tuple[Cuts, Array]:

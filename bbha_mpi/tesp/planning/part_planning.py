@@ -17,7 +17,7 @@ from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.floors import copper_plate
 from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.operation.parts import Parts, Sizes
 from bbha_mpi.tesp.planning.decomposition import plan_master
 from bbha_mpi.tesp.planning.part_guide import PartGuide
 from bbha_mpi.tesp.planning.part_pricing import PartPricing
@@ -29,27 +29,33 @@ SCOUTS_TRACK = 0
 class PartPlanning(Decomposition):
     """Its cuts are over the parts' variables, and a plan's price is the best found so far."""
 
-    def __init__(self, network: Network, solver: Solver, periods: int) -> None:
-        self._solver, self._parts = solver, Parts(network, periods)
-        self._pricing = PartPricing(solver, self._parts)
+    def __init__(
+        self, network: Network, solver: Solver, periods: int, fixed: Sizes | None = None
+    ) -> None:
+        self._solver, self.parts = solver, Parts(network, periods, fixed)
+        self._pricing = PartPricing(solver, self.parts)
         self.master = replace(plan_master(network), floors=np.array([copper_plate(network.case)]))
         self._best: Incumbent | None = None
+        self._has_flown = False
         self._recalled: Array | None = None
 
     def attach(self, search: Search) -> None:
         def on(track: int) -> PartRelaxation:
-            return PartRelaxation(self._solver, self._parts, self._pricing, search, track)
+            return PartRelaxation(self._solver, self.parts, self._pricing, search, track)
 
         # On a bee's rank, it is for subtrees.
         self.own_relaxation = self._scouts = on(1 + search.rank if search.rank else SCOUTS_TRACK)
         self._bees = on(1 + search.rank)
         if self._recalled is not None:
             self._scouts.centre = self._bees.centre = self._recalled
-        self.guide = PartGuide(self._solver, self._parts, self._bees, self._likely)
+        self.guide = PartGuide(self._solver, self.parts, self._bees, self._likely)
 
     def _likely(self, plan: Array) -> Array | None:
-        """The incumbent's stores, once it has any circuits or stores; until then the scout's."""
-        if (best := self._best) and (best.plan.any() or best.detail["energy"].any()):
+        """The incumbent's sizes, once it builds anything; until then the scout's."""
+        if (terms := self._pricing.terms.get(SCOUTS_TRACK)) and not self._has_flown:
+            self._bees.market.follow_band(terms.band)
+        self._has_flown = True
+        if (best := self._best) and _builds(best):
             return self._pricing.point(plan, best.detail)
         return self._pricing.latest.get(SCOUTS_TRACK)
 
@@ -72,3 +78,8 @@ class PartPlanning(Decomposition):
         self._recalled = memory.get("centre")
         if self.own_relaxation and self._recalled is not None:
             self._scouts.centre = self._recalled
+
+
+def _builds(incumbent: Incumbent) -> bool:
+    sizes = (incumbent.detail.get(name, np.zeros(0)) for name in Sizes._fields)
+    return bool(incumbent.plan.any() or any(map(np.any, sizes)))

@@ -1,6 +1,6 @@
 """Operates every part at a point of the master, on whichever ranks take them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,26 +8,33 @@ from bbha_mpi.problem.decomposition import Arrays, Cuts, Share
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.part_lps import PartLps
-from bbha_mpi.tesp.operation.part_model import StateModel
-from bbha_mpi.tesp.operation.parts import Link, Parts
+from bbha_mpi.tesp.operation.part_model import StateModel, Terms
+from bbha_mpi.tesp.operation.parts import Link, Parts, Sizes
 
 NOISE = 1e-9  # of the least cost, by which a cost may miss its floor
 
 
 @dataclass(frozen=True)
 class Round:
-    """`value` is the total cost, with any penalties for not complying with the point."""
+    """`cost` has any penalties for not complying with the point, and `value` any trade too."""
 
     point: Array
     value: float
-    complies: bool
-    cuts: Cuts
-    answers: list[Arrays]
+    complies: bool = True
+    cuts: Cuts = field(default_factory=Cuts.none)
+    answers: list[Arrays] = field(default_factory=list)
+    cost: float = INF
+    emitted: Array = field(default_factory=lambda: np.zeros(0))  # by part, as allowances are
+    meets_caps: bool = True
+
+    @property
+    def is_exact(self) -> bool:
+        return self.complies and self.meets_caps and self.value >= self.cost
 
     def summary(self) -> "Round":
         """Without its cuts and operation, which are large."""
         answers = [{"overstretched": answer["overstretched"]} for answer in self.answers]
-        return Round(self.point, self.value, self.complies, Cuts.none(), answers)
+        return replace(self, cuts=Cuts.none(), answers=answers)
 
 
 class PartPricing:
@@ -35,11 +42,13 @@ class PartPricing:
         self._parts, self._state = parts, StateModel(parts)
         self._lps = PartLps(solver, self._state)
         self.latest: dict[int, Array] = {}  # the point of each track, as far as this rank has seen
+        self.terms: dict[int, Terms] = {}  # likewise
 
-    def operate(self, point: Array, track: int, strict: bool, share: Share) -> Round:
-        """Unless `strict`, a part may miss the point's local variables, at a penalty."""
+    def operate(self, point: Array, track: int, terms: Terms, share: Share) -> Round:
         parts, used = self._parts, np.flatnonzero(point)
-        answers = share(np.r_[track, strict, used, point[used]], len(parts))
+        answers = share(
+            np.r_[track, terms.strict, terms.band.ravel(), used, point[used]], len(parts)
+        )
         values = np.array([answer["value"] for answer in answers])
         feasible = np.array([answer["feasible"] for answer in answers])
         slope = np.array([answer.pop("slope") for answer in answers])
@@ -47,9 +56,13 @@ class PartPricing:
         constant = values - slope[:, :shared] @ point[parts.shared]
         constant -= (slope[:, shared:] * point[parts.local]).sum(axis=1)
         cuts = Cuts(np.arange(len(parts)) + len(parts) * ~feasible, constant, slope)
+        values -= [answer["traded"] for answer in answers]
         values = np.where(values < parts.floors + NOISE * parts.least_cost, parts.floors, values)
         value = float(parts.cost @ point + values.sum()) if feasible.all() else INF
-        return Round(point, value, all(answer["complies"] for answer in answers), cuts, answers)
+        emitted = np.array([answer["emitted"] for answer in answers])
+        met = parts.allowances is None or parts.allowances.are_met(emitted)
+        complies = all(answer["complies"] for answer in answers)
+        return Round(point, value, complies, cuts, answers, value, emitted, met)
 
     def alone(self, request: Array, parts: int) -> list[Arrays]:
         """The `Share` that asks no other rank."""
@@ -58,15 +71,19 @@ class PartPricing:
     def solve_part(self, request: Array, number: int) -> Arrays:
         parts = self._parts
         track, strict = request[:2].astype(int).tolist()
-        used, values = request[2:].reshape(2, -1)
+        band, rest = np.split(request[2:], [2 * len(parts.case.stages.capped)])
+        terms = self.terms[track] = Terms(bool(strict), band.reshape(2, -1))
+        used, values = rest.reshape(2, -1)
         point = self.latest[track] = np.zeros(parts.size)
         point[used.astype(int)] = values
-        solution = self._lps.solve(track, number, point, bool(strict))
+        solution = self._lps.solve(track, number, point, terms)
         answer = {
             "value": np.array(solution.lp.objective),
             "feasible": np.array(solution.feasible),
             "complies": np.array(solution.complies),
             "overstretched": solution.overstretched,
+            "traded": np.array(solution.traded),
+            "emitted": solution.emitted.mean(),
             "slope": solution.slope(),
         }
         if not (solution.feasible and parts.is_plan(point)):
@@ -88,8 +105,10 @@ class PartPricing:
         for (scenario, start, stop), answer in zip(parts.spans, done.answers, strict=True):
             storage[:, scenario, start:stop][..., buses[answer["stores"]]] = answer["storage"]
         detail |= dict(zip(("charge", "discharge", "level"), storage, strict=True))
-        for name, variables in (("energy", parts.energy), ("power", parts.power)):
-            detail[name] = np.bincount(buses, done.point[variables], shape[2]).astype(float)
+        sizes = np.zeros((2, len(case.stages), shape[2]))
+        sizes[..., buses] = done.point[[parts.energy, parts.power]]
+        detail |= {"energy": sizes[0].ravel(), "power": sizes[1].ravel()}
+        detail["capacity"] = done.point[parts.capacity].ravel()
         return detail | {"outages": np.vstack([answer["outages"] for answer in done.answers])}
 
     def point(self, plan: Array, detail: Arrays) -> Array:
@@ -97,7 +116,9 @@ class PartPricing:
         parts, point = self._parts, np.zeros(self._parts.size)
         buses, (scenario, _, stop) = parts.case.storage.buses, np.array(parts.spans).T
         point[: parts.plan_size] = plan
-        point[parts.energy], point[parts.power] = detail["energy"][buses], detail["power"][buses]
+        for variables, sizes in zip(parts.sizes, Sizes.of(parts.case, detail), strict=True):
+            point[variables] = sizes
+        parts.allow_for(point, detail["generation"])
         last = {
             k: detail[k][scenario, stop - 1][:, buses] for k in ("level", "charge", "discharge")
         }

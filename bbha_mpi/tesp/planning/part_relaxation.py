@@ -8,7 +8,9 @@ from bbha_mpi.problem.decomposition import Search
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.operation.part_model import Terms
 from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.planning.allowance_market import Market
 from bbha_mpi.tesp.planning.part_master import PartMaster
 from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
 from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS, Step, TrustRegion
@@ -18,6 +20,8 @@ LEAST_PROMISE = 1e-9  # of the cost, for a step to be tried
 LEAST_SCALE = 1e-3  # of the incumbent's cost
 STALLED_ROUNDS = 5  # in a row that try nothing new, which only rounding errors cause
 BOUND_WORK = 0.3  # on solving the master without its box, as a share of the rest of the work
+MARKUP = 5.0
+REDISPATCHES, RETRY = 2.0, 0.15  # failures to meet the caps so, before only this share is tried
 TOWARDS_CENTRE = 0.5  # how far a node's point is drawn to the root's before it is cut
 
 
@@ -30,21 +34,42 @@ class PartRelaxation:
         self._solver, self._parts, self._pricing = solver, parts, pricing
         self._search, self._track = search, track
         self._master = PartMaster(solver, parts, search.pool)
-        self._region = TrustRegion(parts, PartMaster(solver, parts, search.pool))
-        self._strict = not parts.case.allow_curtailment
+        self._boxed = PartMaster(solver, parts, search.pool)
+        self._region = TrustRegion(parts, self._boxed)
+        self._strict, self.market = not parts.case.allow_curtailment, Market(parts)
         self.centre = parts.start()  # the best point over all plans
         self._last = self.centre, np.zeros((2, parts.plan_size))
-        self._value = INF
+        self._value, self._redispatches = INF, REDISPATCHES
 
-    def operate(self, point: Array) -> Round:
-        """Price a point, pool its cuts, and offer it if it is a plan."""
+    def operate(self, point: Array, markup: float = 1.0) -> Round:
+        """Price a point, pool its cuts, and offer it if it is a plan. `markup` is on allowances."""
         search, parts = self._search, self._parts
-        done = self._pricing.operate(point, self._track, self._strict, search.share)
-        search.add_cuts(done.cuts)
+        terms = Terms(self._strict, self.market.band(markup))
+        done = self._pricing.operate(point, self._track, terms, search.share)
+        if markup == 1:  # steeper cuts would drive the market's prices up
+            search.add_cuts(done.cuts)
         if parts.is_plan(point):
-            cost = done.value if done.complies else INF
+            cost = done.cost if done.complies and done.meets_caps else INF
             search.offer(point[: parts.plan_size], cost, lambda: self._pricing.detail(done))
-        return done
+        return self.market.settled(done)
+
+    def meet_caps(self, done: Round) -> None:
+        """Offer a plan that emitted too much, by asking its parts for less at a higher price.
+
+        Only the first plan is worth shedding load for.
+        """
+        allowances, columns = self._parts.allowances, self._parts.allowance.ravel()
+        if not allowances or done.meets_caps or done.value == INF:
+            return
+        point, excess = done.point.copy(), np.maximum(done.emitted - done.point[columns], 0.0)
+        if self._search.objective == INF:
+            self.operate(point, INF)
+        elif self._redispatches >= 1:
+            point[columns] -= excess  # twice, since some parts will buy theirs back
+            met = self.operate(point, MARKUP).meets_caps
+            self._redispatches = min(self._redispatches + (1 if met else -1), REDISPATCHES)
+        else:
+            self._redispatches += RETRY
 
     def _scale(self, value: float) -> float:
         """The relaxation may cost next to nothing where every plan costs much."""
@@ -52,6 +77,9 @@ class PartRelaxation:
         if objective < INF:
             return max(abs(min(value, objective)), LEAST_SCALE * abs(objective), parts.least_cost)
         return max(abs(value), parts.least_cost) if value < INF else parts.typical_cost
+
+    def implied(self, plans: Array) -> Array:
+        return self._parts.candidates.implied(plans)
 
     def estimate(self, plans: Array) -> Estimate:
         size = self._parts.plan_size
@@ -76,15 +104,26 @@ class PartRelaxation:
         parts = self._parts
 
         def operate(point: Array) -> Round:
-            mwh = parts.capacities(point)[0]
+            mwh = parts.capacities(point)[0][-1]
             point[parts.stores[(mwh > 0) & (mwh < least_mwh) & (parts.existing_mwh == 0)]] = 0.0
             return self.operate(point)
 
-        return self._region.step(plans, best, radius, operate, self._scale(best.value), worth)
+        self._boxed.margin = self.market.margin
+        step = self._region.step(plans, best, radius, operate, self._scale(best.value), worth)
+        if step is None or not (parts.allowances and self.market.is_open):
+            return step
+        self.market.follow(step.cap_duals)
+        best = self.market.settled(step.best)
+        # A point that only seemed good at the market's prices is no reason to widen the box.
+        misled = step.promised <= worth < best.value - step.best.value
+        return step._replace(best=best, radius=radius if misled else step.radius)
 
     def converge(self, plans: Array) -> Iterator[Estimate]:
         size, whole = self._parts.plan_size, not plans[0].any() and plans[1].all()
+        self.market.margin = 0 * self.market.margin
         best = self.operate(self._within(self.centre if whole else self._last[0], plans))
+        if whole and self._search.objective == INF and self._parts.is_plan(best.point):
+            self.meet_caps(best)
         bound, began, bound_work = -INF, self._solver.work, 0.0
         radius, last, stalled = FIRST_RADIUS, best.point, 0
         while step := self.step(plans, best, radius, LEAST_PROMISE * self._scale(best.value)):
@@ -102,8 +141,10 @@ class PartRelaxation:
                 bound_work += self._solver.work - before
             yield Estimate(bound, best.point[:size], best.value)
             if best.value - bound <= PRECISION * scale or stalled >= STALLED_ROUNDS:
-                if best.complies or self._strict:
+                if best.is_exact or (self._strict and not self.market.is_open):
                     return
-                self._strict = True  # the penalties were too low to make the parts comply
+                # The prices were too low to make the parts comply.
+                self._strict |= not (best.complies and self.market.is_open)
+                self.market.is_open = False
                 best, stalled = self.operate(best.point), 0
         yield Estimate(INF, plans[0], INF)

@@ -23,14 +23,14 @@ def peak_plan(solver: Solver, network: Network) -> Array | None:
     scenario, peak = map(int, np.unravel_index(np.argmax(net), net.shape))
     starts = tuple(sorted({peak, (peak + 1) % case.periods}))
     lp = CompactLp(solver, network, Blocks((Group((scenario,), starts),)), overflow=True)
-    lp.forbid(np.r_[lp.dispatch.sizes, lp.dispatch.shed.ravel()])
+    lp.fix(np.r_[lp.dispatch.sizes, lp.dispatch.shed.ravel()], np.zeros(1))
     added = np.zeros(network.corridors, int)
     fewest, setbacks = network.corridors + 1, 0
     while setbacks <= MAX_SETBACKS:
         lp.offer(np.arange(network.corridors), case.circuit_cost, network.max_new - added)
         if (purchase := lp.buy(added)) is None:
             return None
-        bought = np.ceil(purchase.overflow_mw / np.maximum(network.rating, 1e-9) - NOTHING)
+        bought = np.ceil(purchase.overflow_mw / network.rating - NOTHING)
         if not bought.any():
             return network.plan(added)
         short = int(np.count_nonzero(bought))

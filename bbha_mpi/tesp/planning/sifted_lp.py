@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from bbha_mpi.problem.decomposition import Cuts
 from bbha_mpi.problem.linear import INF, Array, Builder
 from bbha_mpi.problem.solver import LpSolution, Solver
+from bbha_mpi.tesp.operation.candidates import add_growth, add_needs
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning import master_rows
 from bbha_mpi.tesp.planning.part_bound import Duals
@@ -15,13 +16,13 @@ IDLE_SOLVES = 6  # in which a cut has been slack, before it goes back to the poo
 # A steeper cut is divided down to the first, by at most the second, and past that is averaged
 # with its floor. A larger cost is capped.
 LARGEST_ENTRY, LARGEST_DIVISOR, DEAREST = 1e6, 1e6, 1e9
-CUT, OTHER = -1, -2
+CUT, CAP, OTHER = -1, -2, -3
 
 
 class SiftedLp:
     """Its columns are the parts' values, a slack for phase one, and then the open variables.
 
-    Costs are in multiples of `unit`, and the stores' variables in multiples of `unit_mw`.
+    Costs are in multiples of `unit`, and continuous variables in multiples of `unit_mw`.
     """
 
     def __init__(self, solver: Solver, parts: Parts, unit: float) -> None:
@@ -36,8 +37,34 @@ class SiftedLp:
         self._limits = np.zeros((2, 0))
         self.cuts, self._idle = Cuts.none(), np.zeros(0, int)
         self._divisors = np.zeros(0)  # of each cut's slope, to make its row
-        self._owner = np.zeros(0, int)  # of each row: CUT, OTHER, or the store that it balances
-        self._add_columns(parts.output.ravel())
+        self._owner = np.zeros(
+            0, int
+        )  # of each row: CUT, CAP, OTHER, or the store that it balances
+        self._add_columns(np.arange(parts.plan_size + parts.stores.size, parts.size))
+        builder, self._cap_tonnes = self._builder(), np.zeros(0)
+        if parts.allowances:
+            columns = self._column[parts.allowance[:, 0]]
+            self._cap_tonnes = parts.allowances.add_rows(builder, columns, parts.unit_mw)
+        add_growth(builder, self._column[parts.capacity])
+        self._add_rows(builder)[: len(self._cap_tonnes)] = CAP
+        self._caps = builder.model().row_upper[: len(self._cap_tonnes)]
+
+    def keep_under_caps(self, tonnes: Array | float) -> None:
+        if len(rows := np.flatnonzero(self._owner == CAP)):
+            most = self._caps - tonnes / self._cap_tonnes
+            self._lp.set_row_bounds(rows, np.full(len(rows), -INF), most)
+
+    def _builder(self) -> Builder:
+        builder = Builder()
+        builder.columns("all", self._first + len(self._variables))
+        return builder
+
+    def _add_rows(self, builder: Builder) -> Array:
+        """Gives their owners, to be set."""
+        model, first = builder.model(), len(self._owner)
+        self._lp.add_rows(model.matrix, model.row_lower, model.row_upper)
+        self._owner = np.r_[self._owner, np.full(builder.height, OTHER)]
+        return self._owner[first:]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -45,7 +72,7 @@ class SiftedLp:
 
     @property
     def open_stores(self) -> Array:
-        return np.asarray(self._column[self._parts.energy] >= 0)
+        return np.asarray(self._column[self._parts.energy[0]] >= 0)
 
     def solve(self, limits: Array) -> LpSolution:
         """`limits` is the lower and upper bounds of all the variables."""
@@ -64,7 +91,8 @@ class SiftedLp:
         duals = solution.row_duals * self.unit
         stores = np.unique(self._owner[self._owner >= 0]).tolist()
         water = {k: -duals[self._owner == k] / self._parts.unit_mw for k in stores}
-        return Duals(self.cuts, duals[self._owner == CUT] / self._divisors, water)
+        caps = duals[self._owner == CAP] / self._cap_tonnes
+        return Duals(self.cuts, duals[self._owner == CUT] / self._divisors, water, caps)
 
     def row_unit(self, block: Array) -> Array:
         return np.where(block < len(self._parts), self.unit, FEASIBILITY_MW)
@@ -138,24 +166,20 @@ class SiftedLp:
         self._variables = np.r_[self._variables, variables]
         self._limits = np.hstack([self._limits, [nothing, nothing]])
 
-    def open(self, corridors: Array, stores: Array) -> bool:
-        """Give the corridors and stores marked their columns and rows. Say if any lacked them."""
-        parts, network = self._parts, self._parts.network
-        closed = self._column[: parts.plan_size] < 0
-        binaries = np.flatnonzero(corridors[network.corridor_of] & closed)
+    def open(self, lines: Array, stores: Array) -> bool:
+        """Give the lines and stores marked their columns and rows. Say if any lacked them."""
+        parts, candidates = self._parts, self._parts.candidates
+        opening = lines[candidates.line] & (self._column[: parts.plan_size] < 0)
         stores = np.flatnonzero(stores & ~self.open_stores)
-        if not (len(binaries) or len(stores)):
+        if not (opening.any() or len(stores)):
             return False
-        self._add_columns(np.r_[binaries, parts.stores[stores].ravel()])
-        builder, later = Builder(), self._column[binaries[network.position[binaries] > 0]]
-        builder.columns("all", self._first + len(self._variables))
-        builder.rows("order", len(later), [(1.0, later - 1), (-1.0, later)], lower=0.0)
+        self._add_columns(np.r_[np.flatnonzero(opening), parts.stores[stores].ravel()])
+        builder = self._builder()
+        add_needs(builder, self._column[candidates.needs[:, opening[candidates.needs[0]]]])
         balances = [
             master_rows.add_store_rows(builder, parts, k, self._column) for k in stores.tolist()
         ]
-        model, owner = builder.model(), np.full(builder.height, OTHER)
+        owner = self._add_rows(builder)
         for store, rows in zip(stores, balances, strict=True):
             owner[rows] = store
-        self._lp.add_rows(model.matrix, model.row_lower, model.row_upper)
-        self._owner = np.r_[self._owner, owner]
         return True

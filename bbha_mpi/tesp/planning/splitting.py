@@ -3,7 +3,7 @@
 import numpy as np
 
 from bbha_mpi.problem.linear import typical
-from bbha_mpi.tesp.operation.floors import merit_order
+from bbha_mpi.tesp.operation.floors import Rows, merit_order
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parts import LONGEST_PART
 from bbha_mpi.tesp.planning.learning import MASTER_ROOM
@@ -16,25 +16,34 @@ DAY = 24  # periods, at the least
 
 
 def part_periods(network: Network) -> int:
-    """The most periods in a part, or 0 for time blocks."""
+    """The most periods in a part, or 0 for time blocks; for an extended case, for one LP."""
     case = network.case
     periods, stores = case.demand_mw[..., 0].size, len(case.storage.buses)
+    if case.is_extended:
+        states = periods * (1 + case.corridors.outage.sum())
+        return 0 if states * (network.corridors + stores) <= MASTER_ROOM else _stretch(network)
     if periods > 1 and stores and case.corridors.outage.any():  # which blocks' master leaves out
-        return _days(network)
+        return days(network)
     if periods == 1 or periods * network.corridors <= MASTER_ROOM:  # the master can hold it all
         return 0
     # On a large network, congestion makes fuel costs vary even where the merit order is flat.
-    congested = network.is_large and len(np.unique(case.generators.marginal_cost)) > 1
+    congested = network.is_large and len(np.unique(case.running_cost)) > 1
     if not congested and averages_well(network):
         return 0
+    return _stretch(network)
+
+
+def _stretch(network: Network) -> int:
+    case = network.case
+    periods, stores = case.demand_mw[..., 0].size, len(case.storage.buses)
     ramps = np.isfinite(case.generators.ramp_mw_per_hour).any()
     large = network.corridors >= MANY_CORRIDORS and stores * periods <= SCHEDULES
     if periods <= FEW_PERIODS and not ramps and (large or not stores):
         return 1
-    return _days(network)
+    return days(network)
 
 
-def _days(network: Network) -> int:
+def days(network: Network) -> int:
     case = network.case
     if case.periods <= LONGEST_PART:
         return case.periods
@@ -44,15 +53,10 @@ def _days(network: Network) -> int:
 def averages_well(network: Network) -> bool:
     """Whether what averaging hides is a small part of the fuel, and less than a circuit costs."""
     case = network.case
-    available = case.available_mw.reshape(-1, case.available_mw.shape[2])
-    series = [
-        case.demand_mw.reshape(len(available), -1),
-        np.minimum(case.generators.min_mw, available),
-        available,
-    ]
+    rows = Rows.of(case, case.available_mw)
     weights = np.repeat(case.repeats / case.repeats.sum() / case.periods, case.periods)
-    exact = weights @ merit_order(case, *series)
-    averaged = merit_order(case, *((weights @ mw)[None] for mw in series))[0]
+    exact = weights @ merit_order(case, rows)
+    averaged = merit_order(case, rows.mixed(weights[None], rows.scenario[:1]))[0]
     hours = case.repeats.sum() * case.periods * case.interval_hours
     little = min(AVERAGING_LOSS * abs(exact), typical(case.circuit_cost) / hours)
     return bool(exact - averaged <= little)

@@ -23,6 +23,7 @@ class Step(NamedTuple):
     promised: float  # the saving that the cuts had promised for this step
     trial: Array
     bound: float
+    cap_duals: Array
 
 
 class TrustRegion:
@@ -31,11 +32,14 @@ class TrustRegion:
         self._width = np.full(parts.size, INF)
         self._width[: parts.plan_size] = 1.0
         self._width[parts.output] = (parts.upper - parts.lower)[parts.output]
+        self._width[parts.capacity] = parts.unit_mw
+        if parts.allowances:
+            self._width[parts.allowance[:, 0]] = parts.allowances.mean_spare
         if parts.link is Link.INJECTION:
             self._width[parts.injection] = parts.unit_mw
         else:
-            mwh = parts.unit_mw / (parts.mw_per_mwh or 1 / USUAL_HOURS)
-            self._width[parts.stores], self._width[parts.power] = mwh, parts.unit_mw
+            mwh = parts.unit_mw / np.where(parts.mw_per_mwh, parts.mw_per_mwh, 1 / USUAL_HOURS)
+            self._width[parts.stores], self._width[parts.power] = mwh[:, None], parts.unit_mw
 
     def step(
         self,
@@ -50,7 +54,7 @@ class TrustRegion:
 
         A step that promises no more than `worth` is not tried.
         """
-        if (found := self._best_in_box(plans, best, radius, scale)) is None:
+        if (found := self.best_in_box(plans, best, radius, scale)) is None:
             return None
         promised = best.value - found.value
         trial = operate(found.point) if promised > worth else best
@@ -59,9 +63,10 @@ class TrustRegion:
             radius = min(radius * GROWTH, WIDEST_RADIUS)
         elif saved < 0:
             radius = max(radius * SHRINKAGE, LEAST_RADIUS)
-        return Step(trial if saved > 0 else best, radius, promised, found.point, found.bound)
+        best = trial if saved > 0 else best
+        return Step(best, radius, promised, found.point, found.bound, found.cap_duals)
 
-    def _best_in_box(
+    def best_in_box(
         self, plans: Array, best: Round, radius: float, scale: float
     ) -> MasterPoint | None:
         parts, centre, found = self._parts, best.point, None

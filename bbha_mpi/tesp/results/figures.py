@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import shortest_path
 from bbha_mpi.output.page import BLUE, FAINT, GREEN, INK, MUTED, ORANGE, PURPLE, RED
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.results.outcome import NOISE, Outcome
+from bbha_mpi.tesp.results.investments import NOISE
+from bbha_mpi.tesp.results.outcome import Outcome
 
 LABELLED = 120  # buses, above which only the largest stores are named
 CONGESTED = 0.999
@@ -59,7 +60,7 @@ def _layout(graph: sp.csr_array) -> Array:
 def draw_network(figure: Any, outcome: Outcome) -> None:
     network, case, detail = outcome.network, outcome.case, outcome.detail
     axes = figure.add_axes((0.01, 0.07, 0.98, 0.92))
-    xy = positions(network, outcome.circuits > 0)
+    xy = positions(network, outcome.in_service[0][-1] > 0)
     scale = float(np.clip(7 / np.sqrt(network.buses), 0.35, 1.3))
     segments = np.stack([xy[network.start], xy[network.end]], axis=1)
     handles = []
@@ -78,7 +79,8 @@ def draw_network(figure: Any, outcome: Outcome) -> None:
             axes.scatter(*xy[which].T, s=size, zorder=3, **style)
             handles.append(axes.scatter([], [], s=40, label=label, **style))
 
-    new = outcome.added > 0
+    added = outcome.added[-1, : network.corridors]
+    new = added > 0
     congested = (outcome.loading >= CONGESTED).any(axis=(0, 1))
     lines(segments[congested], "at its limit", RED, 4 + 5 * scale, alpha=0.25)
     lines(segments[network.existing > 0], "existing", MUTED, 0.2 + 0.8 * scale)
@@ -90,7 +92,7 @@ def draw_network(figure: Any, outcome: Outcome) -> None:
         linestyle="--",
     )
     lines(segments[new], "new circuits", BLUE, 1 + 2 * scale)
-    energy = detail["energy"] + case.storage.existing_mwh
+    energy = detail["energy"][-network.buses :] + case.storage.existing_mwh
     stored, shed = energy > NOISE, detail["shed"].max(axis=(0, 1)) > NOISE
     area = scale * (90 + 500 * energy[stored] / (energy.max() or 1))
     dots(stored, "storage", area, color=GREEN, alpha=0.55, linewidths=0)
@@ -115,7 +117,7 @@ def draw_network(figure: Any, outcome: Outcome) -> None:
         )
     for corridor in np.flatnonzero(new & small):
         box = {"boxstyle": "round,pad=0.15", "fc": BLUE, "ec": "none"}
-        label = f"+{outcome.added[corridor]}"
+        label = f"+{added[corridor]}"
         axes.text(
             *segments[corridor].mean(axis=0),
             label,

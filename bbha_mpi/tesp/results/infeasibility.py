@@ -23,30 +23,39 @@ CORRIDOR_STATES = 5000  # in one LP
 
 
 def cause(network: Network, added: Array) -> str:
-    """Why these circuits are infeasible, with any storage."""
+    """Why these lines are infeasible, with any storage and generation."""
     if clash := _ramp_clash(network.case):
         return clash
     solver, deadline = OpenSolver(), time.monotonic() + PATIENCE_SECONDS
-    for blocks in _closer_looks(network, added):
+    circuits, links = network.candidates.split(added)
+    for blocks in _closer_looks(network, circuits[-1]):
         try:
-            operation = CompactLp(solver, network, blocks).solve(added)
+            lp = CompactLp(solver, network, blocks)
+            lp.fix(lp.dispatch.new_links.ravel(), links[:, network.case.links.extendable].ravel())
+            operation = lp.solve(circuits[lp.dispatch.states.stage[0]])
         except SolverError:
             continue
         if not operation.feasible:
             return _describe(network, operation)
         if time.monotonic() > deadline:
             break
+    if len(network.case.stages.capped):
+        return (
+            "the cap on emissions is the likely cause, since no bus, period or outage is to blame"
+        )
     return "no single bus, period or outage was found to blame"
 
 
 def _ramp_clash(case: Case) -> str | None:
-    generators, most = case.generators, case.available_mw
+    generators, most = case.generators, case.most_mw
     reach = np.minimum(np.roll(most, 1, axis=1), np.roll(most, -1, axis=1))
     reach += generators.ramp_mw_per_hour * case.interval_hours
-    for scenario, period, unit in np.argwhere(np.minimum(generators.min_mw, most) > reach + 1e-7):
+    for scenario, period, unit in np.argwhere(
+        np.minimum(generators.min_mw, case.available_mw) > reach + 1e-7
+    ):
         return (
             f"generator {generators.name[unit]} at bus {case.buses[generators.bus[unit]]} cannot "
-            f"ramp between its least output{_when(case, [scenario], [period])} and what is "
+            f"ramp between its least output{case.when(scenario, period)} and what is "
             "available just before or after"
         )
     return None
@@ -55,7 +64,7 @@ def _ramp_clash(case: Case) -> str | None:
 def _closer_looks(network: Network, added: Array) -> Iterator[Blocks]:
     """Stretches of each scenario, hardest first; then those with each outage; then with all."""
     case, length = network.case, max(CORRIDOR_STATES // max(network.corridors, 1), 1)
-    net = case.demand_mw.sum(axis=2) - case.available_mw.sum(axis=2)
+    net = case.demand_mw.sum(axis=2) - case.most_mw.sum(axis=2)
     stretches = [
         (scenario, range(first, min(first + length, case.periods)))
         for scenario in range(len(net))
@@ -79,9 +88,7 @@ def _describe(network: Network, operation: Operation) -> str:
     shed = states.sheddable_mw[states.block] + np.outer(states.lost != INTACT, case.outage_shed_mw)
     least = states.must_run_mw[states.block]
     least = np.where((states.lost == INTACT)[:, None], least, np.minimum(least, 0))
-    need = (
-        dispatch.load - shed * case.allow_curtailment - (states.available_mw @ at_bus)[states.block]
-    )
+    need = dispatch.load - shed * case.allow_curtailment - (states.most_mw @ at_bus)[states.block]
     blame = price * np.where(price > 0, need, dispatch.load - least @ at_bus)
     if blame.max(initial=0.0) <= 0 and operation.congestion.any():
         state, corridor = divmod(int(np.abs(operation.congestion).argmax()), network.corridors)
@@ -93,17 +100,11 @@ def _describe(network: Network, operation: Operation) -> str:
         what = f"bus {case.buses[bus]} {fault}" + " with nowhere to go" * bool(
             price[state, bus] <= 0
         )
-    what += _when(case, *np.nonzero(states.block_of == states.block[state]))
+    scenarios, periods = np.nonzero(states.block_of == states.block[state])
+    what += case.when(scenarios[0], periods[0] if len(periods) == 1 else None)
     if (lost := states.lost[state]) != INTACT:
         what += f" after losing a circuit of {_name(network, lost)}"
     return what
-
-
-def _when(case: Case, scenarios: Array | list[int], periods: Array | list[int]) -> str:
-    when = f" at {case.times[periods[0]]}" if len(periods) == 1 else " on average over the cycle"
-    return when * (case.periods > 1) + f" in {case.scenarios[scenarios[0]]}" * (
-        len(case.scenarios) > 1
-    )
 
 
 def _name(network: Network, corridor: int) -> str:

@@ -1,69 +1,112 @@
 """What a priced plan builds, costs and leaves unserved."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from bbha_mpi.output.result import finite
 from bbha_mpi.problem.decomposition import Arrays
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.network import Network
-
-NOISE = 1e-6  # MW or MWh
+from bbha_mpi.tesp.operation.parts import Sizes
+from bbha_mpi.tesp.results.investments import (
+    NOISE,
+    Investment,
+    dated,
+    entries,
+    line_investments,
+    sized_investments,
+)
 
 
 @dataclass(frozen=True)
 class Outcome:
     network: Network
-    added: Array
+    added: Array  # stages by lines
     detail: Arrays
 
     @property
     def case(self) -> Case:
         return self.network.case
 
-    def weighted(self, hourly: Array) -> float:
-        """A rate per scenario and period, summed over time as the objective sums it."""
-        return float(self.case.repeats @ hourly.sum(axis=(1, 2)) * self.case.interval_hours)
+    def yearly(self, hourly: Array) -> Array:
+        """A rate by scenario, period and item, as each stage's weighted total for each item."""
+        case = self.case
+        weights = np.eye(len(case.stages))[:, case.stage] * case.yearly * case.interval_hours
+        return np.asarray(weights @ hourly.sum(axis=1))
+
+    def total(self, hourly: Array) -> Array:
+        """The same over all the years, undiscounted."""
+        return np.asarray(self.case.stages.years @ self.yearly(hourly))
 
     @cached_property
-    def costs(self) -> dict[str, float]:
-        case, detail = self.case, self.detail
-        storage = case.energy_cost @ detail["energy"] + case.power_cost * detail["power"].sum()
-        return {
-            "circuits": float(case.circuit_cost @ self.added),
-            "storage": float(storage),
-            "generation": self.weighted(detail["generation"] * case.generators.marginal_cost),
-            "curtailment": self.weighted(detail["shed"] * case.curtailment_cost),
-            "outage_curtailment": float(detail["outages"][:, 4].sum()),
-        }
+    def sizes(self) -> Sizes:
+        return Sizes.of(self.case, self.detail)
 
     @cached_property
-    def spilled_mw(self) -> Array:
-        unused = np.maximum(self.case.available_mw - self.detail["generation"], 0)
-        return np.asarray(unused * self.case.generators.variable)
+    def investments(self) -> list[Investment]:
+        return [*line_investments(self.case, self.added), *sized_investments(self.case, self.sizes)]
+
+    def of_kind(self, *kinds: str) -> list[Investment]:
+        return [item for item in self.investments if item.kind in kinds]
 
     @cached_property
-    def power_mw(self) -> Array:
-        """The new storage's rating; NaN where it has none."""
-        storage = self.case.storage
-        return (
-            self.detail["power"]
-            if storage.sizes_power
-            else self.detail["energy"] / storage.duration_hours
+    def co2_t(self) -> Array:
+        """In a year of each stage."""
+        return np.asarray(
+            self.yearly(self.detail["generation"]) @ self.case.generators.co2_t_per_mwh
         )
 
     @cached_property
-    def stores(self) -> Array:
-        """Buses with new storage."""
-        return np.flatnonzero((self.detail["energy"] > NOISE) | (self.detail["power"] > NOISE))
+    def operating_costs(self) -> dict[str, Array]:
+        """In a year of each stage."""
+        case, detail = self.case, self.detail
+        scenario, cost = detail["outages"][:, 0].astype(int), detail["outages"][:, 4]
+        outages = np.bincount(case.stage[scenario], cost, len(case.stages))
+        return {
+            "generation": (self.yearly(detail["generation"]) * case.fuel_cost).sum(axis=1),
+            "curtailment": self.yearly(detail["shed"] * case.curtailment_cost).sum(axis=1),
+            "outage_curtailment": outages / case.stages.running(case.discount_rate),
+        } | ({"co2": self.co2_t * case.stages.co2_price} if case.stages.co2_price.any() else {})
+
+    @cached_property
+    def costs(self) -> dict[str, float]:
+        """They add up to the objective. A kind that the case cannot have is left out."""
+        case, (energy, power, capacity) = self.case, (self.case.cost_share @ s for s in self.sizes)
+        candidates = self.network.candidates
+        circuits, links = candidates.split((candidates.line_cost * self.added).sum(axis=0))
+        storage = case.energy_cost[case.storage.buses] @ energy + case.power_cost * power.sum()
+        costs = {"circuits": circuits.sum(), "storage": storage}
+        if len(case.links.extendable):
+            costs["dc_lines"] = links.sum()
+        if len(capacity):
+            costs["new_generation"] = case.capacity_cost @ capacity
+        running = case.stages.running(case.discount_rate)
+        costs |= {kind: running @ yearly for kind, yearly in self.operating_costs.items()}
+        return {kind: float(cost) + 0.0 for kind, cost in costs.items()}
+
+    @cached_property
+    def available_mw(self) -> Array:
+        return self.case.available_with(self.sizes.capacity)
+
+    @cached_property
+    def spilled_mw(self) -> Array:
+        unused = np.maximum(self.available_mw - self.detail["generation"], 0)
+        return np.asarray(unused * self.case.generators.variable)
+
+    @cached_property
+    def in_service(self) -> list[Array]:
+        """Circuits by stage and corridor, and links by stage and DC line."""
+        existing = np.r_[self.network.existing, self.case.links.existing]
+        return self.network.candidates.split(existing + self.added)
 
     @cached_property
     def circuits(self) -> Array:
-        return np.asarray(self.network.existing + self.added)
+        """As the flows are, by scenario, any period and corridor."""
+        return np.asarray(self.in_service[0][self.case.stage, None])
 
     @cached_property
     def loading(self) -> Array:
@@ -76,45 +119,61 @@ class Outcome:
         buses = self.case.buses
         return str(buses[self.network.start[corridor]]), str(buses[self.network.end[corridor]])
 
-    def plan(self) -> list[dict[str, Any]]:
-        """`corridor`, the row of the table from 1, is there only where the ends do not tell."""
-        pairs = [frozenset(pair) for pair in zip(self.network.start, self.network.end, strict=True)]
-        count = Counter(pairs)
-        return [
-            dict(zip(("from", "to"), self.ends(k), strict=True))
-            | {"circuits": int(self.added[k])}
-            | ({"corridor": k + 1} if count[pairs[k]] > 1 else {})
-            for k in np.flatnonzero(self.added).tolist()
-        ]
+    @cached_property
+    def energy_mwh(self) -> dict[str, Array]:
+        """In a year of each stage."""
+        series = (self.case.demand_mw, self.detail["shed"], self.spilled_mw)
+        totals = (self.yearly(mw).sum(axis=1) for mw in series)
+        return dict(zip(("demand", "curtailed", "spilled"), totals, strict=True))
 
     def fields(self) -> dict[str, Any]:
-        detail, case = self.detail, self.case
-        storage = [
-            {
-                "bus": str(case.buses[k]),
-                "energy_mwh": float(detail["energy"][k]),
-                "power_mw": None if np.isnan(self.power_mw[k]) else float(self.power_mw[k]),
-            }
-            for k in self.stores
-        ]
-        energy = {"demand": case.demand_mw, "curtailed": detail["shed"], "spilled": self.spilled_mw}
+        case, years = self.case, self.case.stages.years
         return {
-            "plan": self.plan(),
-            "storage": storage,
-            "costs": {kind: cost + 0.0 for kind, cost in self.costs.items()},
-            "energy_mwh": {kind: round(self.weighted(mw), 6) + 0.0 for kind, mw in energy.items()},
+            "plan": entries(case, self.of_kind("circuits", "dc_lines")),
+            "storage": entries(case, self.of_kind("storage")),
+            "generation": entries(case, self.of_kind("new_generation")),
+            "costs": self.costs,
+            "energy_mwh": {k: _rounded(years @ mwh) for k, mwh in self.energy_mwh.items()},
+            "emissions": self.emissions(),
+            "stages": self.stages(),
             "warnings": self.warnings(),
         }
+
+    def emissions(self) -> list[dict[str, Any]]:
+        case, stages = self.case, self.case.stages
+        if not (case.generators.co2_t_per_mwh.any() or len(stages.capped)):
+            return []
+        shadow = np.full(len(stages), np.nan)
+        shadow[stages.capped] = np.maximum(-self.detail.get("cap_duals", np.array(np.nan)), 0.0)
+        shadow /= stages.running(case.discount_rate)
+        columns = {"co2_t": self.co2_t, "cap_t": stages.co2_cap_t, "shadow_price": shadow}
+        return [
+            dated(case, k) | {name: finite(values[k]) for name, values in columns.items()}
+            for k in range(len(stages))
+        ]
+
+    def stages(self) -> list[dict[str, Any]]:
+        case, stages = self.case, self.case.stages
+        return [
+            dated(case, k)
+            | {
+                "years": int(stages.years[k]),
+                "weight": float(stages.running(case.discount_rate)[k]),
+                "capital_cost": sum((i.capital for i in self.investments if i.stage == k), 0.0),
+                "operating_cost": float(sum(cost[k] for cost in self.operating_costs.values())),
+                "demand_mwh": _rounded(self.energy_mwh["demand"][k]),
+                "curtailed_mwh": _rounded(self.energy_mwh["curtailed"][k]),
+            }
+            for k in range(len(stages) * stages.dated)
+        ]
 
     def shedding(self) -> list[str]:
         """A line for each bus that sheds load, worst first, and for each outage that sheds more."""
         case, shed, lines = self.case, self.detail["shed"], []
-        worst = shed.max(axis=(0, 1))
+        worst, energies = shed.max(axis=(0, 1)), self.total(shed)
         for bus in np.argsort(-worst)[: (worst > NOISE).sum()]:
             scenario, period = np.unravel_index(np.argmax(shed[..., bus]), shed.shape[:2])
-            when = f" at {case.times[period]}" * (case.periods > 1)
-            when += f" in {case.scenarios[scenario]}" * (len(case.scenarios) > 1)
-            energy = self.weighted(shed[..., [bus]])
+            when, energy = case.when(int(scenario), int(period)), energies[bus]
             lines.append(
                 f"bus {case.buses[bus]}: {energy:,.2f} MWh, up to {worst[bus]:,.2f} MW{when}"
             )
@@ -141,7 +200,10 @@ class Outcome:
         found += self._opposed_links()
         capped = np.abs(self.detail["flow"]) >= 0.999 * self.circuits * self.network.stand_in_mw
         capped &= np.isinf(case.corridors.capacity_mw) & (self.circuits > 0)
-        if (case.corridors.reactance_pu < 0).any() and capped.any():
+        guessed = (case.corridors.reactance_pu < 0).any() or np.isinf(
+            case.generators.new_max_mw
+        ).any()
+        if guessed and capped.any():
             found.append(
                 f"an unlimited circuit carries {self.network.stand_in_mw:g} MW, which is the "
                 "most that the model allows; give it a rating"
@@ -162,3 +224,7 @@ class Outcome:
             for a, b in np.unique(lossy, axis=0).tolist()
             if (both := int((sending[a, b] & sending[b, a]).sum()))
         ]
+
+
+def _rounded(mwh: float | Array) -> float:
+    return round(float(mwh), 6) + 0.0

@@ -6,8 +6,9 @@ import numpy as np
 
 from bbha_mpi.output import page
 from bbha_mpi.output.page import Html, Section
-from bbha_mpi.output.progress import amount
+from bbha_mpi.output.progress import amount, entry_name
 from bbha_mpi.tesp.results.figures import draw_day, draw_network
+from bbha_mpi.tesp.results.investments import entries
 from bbha_mpi.tesp.results.outcome import Outcome
 
 DAYS_DRAWN = 2
@@ -41,31 +42,16 @@ def _costs(outcome: Outcome) -> list[Html]:
 
 
 def _money(outcome: Outcome) -> list[Html]:
-    case, corridors, built = outcome.case, outcome.case.corridors, outcome.added > 0
-    investments = [
-        (
-            "Circuits",
-            years,
-            float(
-                (corridors.cost * outcome.added)[built & (corridors.lifetime_years == years)].sum()
-            ),
-        )
-        for years in np.unique(corridors.lifetime_years[built]).tolist()
-    ]
-    if len(outcome.stores):
-        years = case.storage.lifetime_years
-        investments.append(
-            ("Storage", years, outcome.costs["storage"] / float(case.annuity(years)))
-        )
+    case = outcome.case
     rows = [
         [
-            kind,
-            amount(cost),
-            f"{years:g}",
-            f"{(factor := float(case.annuity(years))):.5f}",
-            amount(cost * factor),
+            i.kind,
+            amount(i.capital),
+            f"{i.lifetime_years:g}",
+            f"{float(case.annuity(i.lifetime_years)):.5f}",
+            amount(i.yearly(case)),
         ]
-        for kind, years, cost in investments
+        for i in outcome.investments
     ]
     text = (
         f"Each investment is spread over its lifetime as equal yearly payments, at a discount rate "
@@ -79,32 +65,12 @@ def _money(outcome: Outcome) -> list[Html]:
 
 
 def _plan(outcome: Outcome) -> list[Html]:
-    case = outcome.case
-    circuits = [
-        [
-            " – ".join(outcome.ends(k)),
-            n := outcome.added[k],
-            case.corridors.existing[k],
-            amount(n * case.circuit_cost[k]),
-        ]
-        for k in np.flatnonzero(outcome.added).tolist()
+    case, items = outcome.case, outcome.investments
+    rows = [
+        [entry_name(entry), entry.get("year", ""), amount(item.amount), amount(item.cost(case))]
+        for item, entry in zip(items, entries(case, items), strict=True)
     ]
-    stores = [
-        [case.buses[k], amount(outcome.detail["energy"][k]), amount(outcome.power_mw[k])]
-        for k in outcome.stores
-    ]
-    totals = (
-        f"New circuits: {outcome.added.sum():,}, in {len(circuits):,} corridor(s). New storage: "
-        f"{outcome.detail['energy'].sum():,.0f} MWh, at {len(stores):,} bus(es)."
-    )
-    listings = [
-        (["Corridor", "New circuits", "Existing", "Cost"], circuits),
-        (["Storage at bus", "MWh", "MW"], stores),
-    ]
-    return [
-        page.paragraph(totals),
-        *(page.table(header, rows) for header, rows in listings if rows),
-    ]
+    return [page.table(["What", "Year", "Circuits, MWh or MW", "Cost"], rows)]
 
 
 def _operation(outcome: Outcome) -> list[Html]:

@@ -1,143 +1,122 @@
-"""A priced plan as CSV tables. Those over time have a row per scenario, period and item."""
+"""A priced plan's tables. Those over time have a row per scenario, period and item."""
 
-import itertools
-from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bbha_mpi.output.files import csv_lines, write_table, write_text_table
+from bbha_mpi.output.tables import Block, Listing, Series, Tables, tidy
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.tesp.results.outcome import NOISE, Outcome
-
-ROWS_AT_ONCE = 200_000
-
-
-def _tidy(values: Array) -> list[float | None]:
-    rounded = np.round(values, 9).ravel() + 0.0
-    return np.where(np.isfinite(rounded), rounded, None).tolist()  # type: ignore[call-overload]
+from bbha_mpi.tesp.results.investments import NOISE, dated, entries
+from bbha_mpi.tesp.results.outcome import Outcome
 
 
-def _leading(rows: Iterable[Sequence[Any]]) -> Array:
-    """Each row's cells as the start of a line."""
-    return np.array([csv_lines([[*row, 0]])[:-2] for row in rows], object)
-
-
-def _lines(times: Array, names: Array, tables: list[Array]) -> str:
-    """A line per time and name. A year has millions, but far fewer different numbers."""
-    cells = np.empty((len(times), len(names), 2 + len(tables)), object)
-    cells[..., 0], cells[..., 1] = times[:, None], names
-    for k, table in enumerate(tables):
-        values, place = np.unique(np.round(table, 9), return_inverse=True)
-        end = "," if k + 1 < len(tables) else "\n"
-        texts = [end if value is None else f"{value!r}{end}" for value in _tidy(values)]
-        cells[..., 2 + k] = np.array(texts, object)[place]
-    return "".join(cells.ravel().tolist())
-
-
-def write_tables(folder: Path, outcome: Outcome) -> None:
-    case, detail = outcome.case, outcome.detail
-    built, stores = np.flatnonzero(outcome.added).tolist(), outcome.stores
-    write_table(
-        folder / "circuits.csv",
-        ["from", "to", "circuits", "existing", "cost", "corridor"],
-        [
-            [
-                *outcome.ends(k),
-                n := outcome.added[k],
-                case.corridors.existing[k],
-                n * case.circuit_cost[k],
-                k + 1,
-            ]
-            for k in built
-        ],
-    )
-    cost = case.energy_cost * detail["energy"] + case.power_cost * detail["power"]
-    columns = [_tidy(v[stores]) for v in (detail["energy"], outcome.power_mw, cost)]
-    write_table(
-        folder / "storage.csv",
-        ["bus", "energy_mwh", "power_mw", "cost"],
-        zip(case.buses[stores].tolist(), *columns, strict=True),
-    )
-    _write_series(folder, outcome)
+def tables(outcome: Outcome) -> Tables:
+    case, stages = outcome.case, range(len(outcome.case.stages))
+    found: dict[str, Listing | Series] = {"circuits": _circuits(outcome)}
+    found["storage"] = _sized(outcome, "storage", ["bus", "energy_mwh", "power_mw"])
+    if len(case.generators.extendable):
+        header = ["name", "bus", "technology", "new_mw"]
+        found["new_generation"] = _sized(outcome, "new_generation", header)
+    by_stage = [_blocks(outcome, stage) for stage in stages]
+    found |= {name: Series([blocks[name] for blocks in by_stage]) for name in by_stage[0]}
     if case.corridors.outage.any():
-        write_table(
-            folder / "outages.csv",
-            ["scenario", "time", "from", "to", "corridor", "curtailed_mw", "cost"],
-            [
-                [
-                    case.scenarios[int(s)],
-                    case.times[int(t)],
-                    *outcome.ends(int(k)),
-                    int(k) + 1,
-                    shed,
-                    cost,
-                ]
-                for s, t, k, shed, cost, _ in detail["outages"].tolist()
-                if shed > NOISE
-            ],
-        )
+        found["outages"] = _outages(outcome)
+    for name, rows in (
+        ("emission_totals", outcome.emissions()),
+        ("stage_totals", outcome.stages()),
+    ):
+        if rows:
+            found[name] = _listing(list(rows[0]), rows)
+    return found
 
 
-def _write_series(folder: Path, outcome: Outcome) -> None:
+def _listing(header: list[str], rows: list[dict[str, Any]]) -> Listing:
+    def cell(value: Any) -> Any:
+        return tidy(np.array(value))[0] if isinstance(value, float) else value
+
+    return Listing(header, [[cell(row.get(name)) for name in header] for row in rows])
+
+
+def _circuits(outcome: Outcome) -> Listing:
+    case, rows = outcome.case, []
+    for item in outcome.of_kind("circuits", "dc_lines"):
+        lines = ("corridor", case.corridors) if item.kind == "circuits" else ("dc_line", case.links)
+        row = dict(zip(("from", "to"), item.ends(case), strict=True)) | dated(case, item.stage)
+        row |= {"circuits": item.amount, "existing": int(lines[1].existing[item.row])}
+        rows.append(row | {"cost": item.cost(case), lines[0]: item.row + 1})
+    header = ["from", "to", "circuits", "existing", "cost", "corridor"]
+    header += ["dc_line"] * bool(len(case.links.extendable)) + list(dated(case, 0))
+    return Listing(header, [[row.get(name) for name in header] for row in rows])
+
+
+def _sized(outcome: Outcome, kind: str, header: list[str]) -> Listing:
+    case, items = outcome.case, outcome.of_kind(kind)
+    rows = [e | {"cost": i.cost(case)} for e, i in zip(entries(case, items), items, strict=True)]
+    return _listing([*header, "cost", *dated(case, 0)], rows)
+
+
+def _outages(outcome: Outcome) -> Listing:
+    case, rows = outcome.case, []
+    for *numbers, shed, cost, _ in outcome.detail["outages"].tolist():
+        scenario, period, corridor = map(int, numbers)
+        when = [
+            *dated(case, case.stage[scenario]).values(),
+            case.scenarios[scenario],
+            case.times[period],
+        ]
+        rows += [[*when, *outcome.ends(corridor), corridor + 1, shed, cost]] * (shed > NOISE)
+    header = ["scenario", "time", "from", "to", "corridor", "curtailed_mw", "cost"]
+    return Listing([*dated(case, 0), *header], rows)
+
+
+def _blocks(outcome: Outcome, stage: int) -> dict[str, Block]:
     case, detail, network = outcome.case, outcome.detail, outcome.network
     buses, generators, links = case.buses, case.generators, case.links
-    times = _leading(itertools.product(case.scenarios.tolist(), case.times.tolist()))
+    own = slice(*np.searchsorted(case.stage, [stage, stage + 1]))
+    scenarios = np.repeat(case.scenarios[own], case.periods)
+    times = {name: np.full(len(scenarios), year) for name, year in dated(case, stage).items()}
+    times |= {"scenario": scenarios, "time": np.resize(case.times, len(scenarios))}
 
-    def write(name: str, labels: dict[str, Array], keep: Array, series: dict[str, Array]) -> None:
-        items = np.flatnonzero(keep)
-        names = _leading(zip(*(v[items].tolist() for v in labels.values()), strict=True))
-        tables = [v.reshape(len(times), v.shape[2]) for v in series.values()]
-        step = max(1, ROWS_AT_ONCE // max(len(items), 1))
-        blocks = (
-            _lines(times[k : k + step], names, [table[k : k + step, items] for table in tables])
-            for k in range(0, len(times), step)
-        )
-        write_text_table(folder / f"{name}.csv", ["scenario", "time", *labels, *series], blocks)
+    def block(items: dict[str, Array], keep: Array, **series: Array) -> Block:
+        values = {name: v[own].reshape(len(scenarios), v.shape[2]) for name, v in series.items()}
+        return Block(times, items, np.flatnonzero(keep), values)
 
-    write(
-        "dispatch",
-        {"generator": generators.name, "bus": buses[generators.bus]},
-        np.ones(len(generators.bus)),
-        {
-            "output_mw": detail["generation"],
-            "available_mw": case.available_mw,
-            "spilled_mw": outcome.spilled_mw,
-        },
-    )
-    direct = np.ones(len(links.start), int)
-    write(
-        "flows",
-        {
-            "from": buses[np.r_[network.start, links.start]],
-            "to": buses[np.r_[network.end, links.end]],
-            "corridor": np.array(
-                [*map(str, range(1, network.corridors + 1)), *["dc"] * len(direct)], str
-            ),
-            "circuits": np.r_[outcome.circuits, direct],
-        },
-        np.r_[outcome.circuits, direct],
-        {
-            "flow_mw": np.dstack([detail["flow"], detail["link"]]),
-            "loading": np.dstack([outcome.loading, np.nan * detail["link"]]),
-        },
-    )
-    write(
-        "storage_levels",
-        {"bus": buses},
-        np.isin(np.arange(len(buses)), outcome.stores) | (case.storage.existing_mwh > 0),
-        {
-            "level_mwh": detail["level"],
-            "charge_mw": detail["charge"],
-            "discharge_mw": detail["discharge"],
-        },
-    )
-    loaded = np.abs(case.demand_mw).max(axis=(0, 1)) > 0
-    write(
-        "curtailment",
-        {"bus": buses},
-        loaded,
-        {"demand_mw": case.demand_mw, "curtailed_mw": detail["shed"]},
-    )
-    write("prices", {"bus": buses}, np.ones(len(buses)), {"price_per_mwh": detail["price"]})
+    circuits = np.concatenate([counts[stage] for counts in outcome.in_service])
+    numbers = [*map(str, range(1, network.corridors + 1)), *["dc"] * len(links.start)]
+    lines = {
+        "from": buses[np.r_[network.start, links.start]],
+        "to": buses[np.r_[network.end, links.end]],
+        "corridor": np.array(numbers, str),
+        "circuits": circuits,
+    }
+    stores = case.storage.existing_mwh > 0
+    stores[[item.row for item in outcome.of_kind("storage") if item.stage <= stage]] = True
+    return {
+        "dispatch": block(
+            {"generator": generators.name, "bus": buses[generators.bus]},
+            np.ones(len(generators.bus)),
+            output_mw=detail["generation"],
+            available_mw=outcome.available_mw,
+            spilled_mw=outcome.spilled_mw,
+        ),
+        "flows": block(
+            lines,
+            circuits,
+            flow_mw=np.dstack([detail["flow"], detail["link"]]),
+            loading=np.dstack([outcome.loading, np.nan * detail["link"]]),
+        ),
+        "storage_levels": block(
+            {"bus": buses},
+            stores,
+            level_mwh=detail["level"],
+            charge_mw=detail["charge"],
+            discharge_mw=detail["discharge"],
+        ),
+        "curtailment": block(
+            {"bus": buses},
+            np.abs(case.demand_mw).max(axis=(0, 1)) > 0,
+            demand_mw=case.demand_mw,
+            curtailed_mw=detail["shed"],
+        ),
+        "prices": block({"bus": buses}, np.ones(len(buses)), price_per_mwh=detail["price"]),
+    }

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import reference
 from networks import FEATURES, random_case, write_case
+from support import read_case
 
 from bbha_mpi.problem.decomposition import FEASIBILITY, Incumbent
 from bbha_mpi.search.cost_scale import CostScale
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.settings import Tuning
 from bbha_mpi.solvers import OpenSolver
-from bbha_mpi.tesp.case.reader import read_case
 from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.operation.blocks import Blocks, Group, Outage
 from bbha_mpi.tesp.operation.compact_lp import CompactLp

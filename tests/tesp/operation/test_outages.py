@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import reference
 from networks import random_case, write_case
+from support import read_case
 
 from bbha_mpi import InputError, solve
 from bbha_mpi.problem.decomposition import FEASIBILITY
 from bbha_mpi.solvers import OpenSolver
-from bbha_mpi.tesp.case.reader import read_case
 from bbha_mpi.tesp.operation import grid
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.planning.outage_cuts import OutageCuts

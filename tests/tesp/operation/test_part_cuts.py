@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import reference
-from networks import FEATURES, awkward, random_case, write_case
+from networks import EXTENSIONS, FEATURES, awkward, extended, random_case, write_case
 from scipy.optimize import linprog
 
 from bbha_mpi.run.loading import load
@@ -16,8 +16,10 @@ from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.operation import water_values
 from bbha_mpi.tesp.operation.cycles import cycle_basis
 from bbha_mpi.tesp.operation.floors import copper_plate
+from bbha_mpi.tesp.operation.part_model import Terms
 from bbha_mpi.tesp.operation.parts import Link, Parts
 from bbha_mpi.tesp.operation.whole_model import whole_model
+from bbha_mpi.tesp.planning.allowance_market import Market
 from bbha_mpi.tesp.planning.part_pricing import PartPricing
 
 KINDS = [(), *((name,) for name in FEATURES), FEATURES]
@@ -39,13 +41,18 @@ def random_point(parts, rng):
     """Half are plans. About half of the stores have no size, so that the LPs leave them out."""
     network, point = parts.network, parts.start()
     drawn = rng.random(parts.plan_size)
-    plan = drawn[np.lexsort((-drawn, network.corridor_of))]
+    plan = drawn[np.lexsort((-drawn, network.candidates.group))]
     point[: parts.plan_size] = plan.round() if rng.random() < 0.5 else plan
+    built = np.r_[parts.energy, parts.power].T
     sizes = (
         rng.random(parts.stores.shape) * parts.unit_mw * (rng.random((len(parts.stores), 1)) < 0.5)
     )
-    point[parts.stores[:, :2]] = np.minimum(sizes[:, :2], parts.upper[parts.stores[:, :2]])
-    mwh, mw = parts.capacities(point)
+    point[built] = np.minimum(sizes[:, : built.shape[1]], parts.upper[built])
+    point[parts.capacity] = np.minimum(parts.upper[parts.capacity], 80) * rng.random(
+        parts.capacity.shape
+    )
+    point[parts.allowance] *= rng.uniform(0.5, 2, parts.allowance.shape)
+    mwh, mw = (values[parts.stage[: len(parts.level)]] for values in parts.capacities(point))
     point[parts.level] = mwh * rng.random(parts.level.shape) * 0.3
     if parts.link is Link.INJECTION:
         point[parts.injection] = np.minimum(mwh, mw) * rng.uniform(-0.2, 0.2, parts.injection.shape)
@@ -55,12 +62,30 @@ def random_point(parts, rng):
 
 @pytest.mark.parametrize("strict", [False, True])
 def test_every_cut_is_valid_at_every_other_point(made, strict):
-    case, instance, periods = made
+    check_cuts(*made, strict)
+
+
+@pytest.mark.parametrize("seed", range(21))
+def test_cuts_and_the_relaxation_of_an_extended_case(seed, tmp_path):
+    case = extended(seed, EXTENSIONS, (FEATURES[seed % 7],))
+    instance, periods = load(write_case(case, tmp_path)), (1, 2, 99)[seed % 3]
+    check_cuts(case, instance, periods, bool(seed % 2))
+    if "security" not in case["keys"]:
+        solver, tuning = OpenSolver(), Tuning(part_periods=periods)
+        Pricer(problem := instance.decompose(solver, tuning), Hive(Settings()), solver, tuning)
+        master = problem.master.model
+        rounds = problem.own_relaxation.converge(np.array([master.lower, master.upper]))
+        value = solver.lp(whole_model(instance.network).model).solve().objective
+        assert max(found.bound for found in rounds) == pytest.approx(value, rel=1e-6)
+
+
+def check_cuts(case, instance, periods, strict):
     parts, rng = Parts(instance.network, periods), np.random.default_rng(0)
     pricing = PartPricing(OpenSolver(), parts)
 
     def operate(point, strict):
-        return pricing.operate(point, 0, strict, pricing.alone)
+        band = Market(parts).band(np.inf if strict else 1.0)
+        return pricing.operate(point, 0, Terms(strict, band), pricing.alone)
 
     def heights(cuts, point):
         coordinates = np.c_[np.tile(point[parts.shared], (len(parts), 1)), point[parts.local]]
@@ -105,7 +130,7 @@ def test_water_values_bound_what_a_store_earns(seed):
     rng, periods = np.random.default_rng(seed), 12
     price = np.maximum(rng.normal(40, 40, (periods, 6)), -15 * (seed % 2)).round(-1)
     one_way, turnover = (0.9, 1.0, 0.7)[seed % 3], rng.choice([0.1, 0.25, 0.5], 6)
-    water = water_values.best_water_values(price, one_way, turnover, True)
+    water = water_values.best_water_values(price, np.full(6, one_way), turnover, True)
     bound = water_values.energy_earnings(water, True)
     bound += turnover * water_values.power_earnings(price, water, one_way, 1.0)
     each = np.eye(periods)

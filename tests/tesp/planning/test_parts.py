@@ -79,7 +79,7 @@ def test_a_given_plan_is_priced_with_the_best_storage(seed, tmp_path, monkeypatc
     case, warnings = random_case(seed, ("scenarios", "generators", "batteries", "physics")), []
     plan = [line["max_new"] * (k % 2) for k, line in enumerate(case["corridors"])]
     priced = evaluation.evaluate(
-        load(write_case(case, tmp_path)).network, np.array(plan), warnings.append
+        load(write_case(case, tmp_path)).network, np.array([[*plan, 0]]), warnings.append
     )
     cost = priced.objective if priced else math.inf
     assert cost == pytest.approx(reference.cost(case, plan), rel=2e-6) and not warnings

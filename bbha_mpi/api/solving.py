@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +45,7 @@ def solve(
     storage_cost: float | None = None,
     curtailment_cost: float | None = None,
 ) -> Result:
-    """Solve a bundled case, a file, a `Mip`, a docplex `Model` or a `Problem`.
+    """Solve a bundled case, a file, a `Case`, a `Mip`, a docplex `Model` or a `Problem`.
 
     Options are the command line's, and None takes its default. Files are written only if `out` is
     given. With an mpi4py communicator, every rank calls this and gets the same result. Ctrl-C
@@ -68,13 +68,18 @@ def solve(
             )
         if isinstance(source, Mip):
             return MipInstance.of(source, "model", "Mip", patterns)
+        if isinstance(source, Mapping):  # which spares others the import of pandas
+            from bbha_mpi.api.case import Case, instance_of
+
+            if isinstance(source, Case):
+                return instance_of(source)
         if hasattr(source, "iter_linear_constraints"):
             return MipInstance.of(
                 from_docplex(source), source.name, f"docplex model {source.name!r}", patterns
             )
         raise InputError(
-            f"cannot solve a {type(source).__name__}: give a path, a bundled case's name, a Mip, "
-            "a docplex Model, or an object with master, floors and evaluate"
+            f"cannot solve a {type(source).__name__}: give a path, a bundled case's name, a Case, "
+            "a Mip, a docplex Model, or an object with master, floors and evaluate"
         )
 
     transport: Any = Alone()
@@ -93,6 +98,7 @@ def solve(
                 started=started,
                 interrupted=interrupted,
                 log=Log(verbose and transport.rank == 0),
+                tables=True,
                 local=local,
             )
             return job.run(request, transport)

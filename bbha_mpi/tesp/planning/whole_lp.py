@@ -1,9 +1,9 @@
-"""The paper's decomposition: a plain master, and one LP with every candidate circuit in it."""
+"""The paper's decomposition: one LP for all of operation, with every candidate circuit in it."""
 
 import numpy as np
 
 from bbha_mpi.problem.decomposition import Decomposition, Pricing, Share
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, LinearModel, power_of_two, typical
 from bbha_mpi.problem.recourse import Recourse
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.blocks import Blocks
@@ -15,11 +15,13 @@ from bbha_mpi.tesp.planning.decomposition import plan_master
 WARM_ROWS = 5000  # past which presolving afresh is quicker than a warm start
 
 
-class PrintedPlanning(Decomposition):
-    def __init__(self, network: Network, solver: Solver) -> None:
-        self.master = plan_master(network)
-        blocks = Blocks.exact(network.case, merge=False).with_every_outage(network.case)
-        self._whole = Disjunctive(network, blocks, depth=None)
+class WholePlanning(Decomposition):
+    """A `strong` master holds all of that LP too, as a convex hull. The paper's is plain."""
+
+    def __init__(self, network: Network, solver: Solver, strong: bool) -> None:
+        self.master, self._network, self._strong = plan_master(network), network, strong
+        self._blocks = Blocks.exact(network.case, merge=strong).with_every_outage(network.case)
+        self._whole = Disjunctive(network, self._blocks, depth=None)
         model, size = self._whole.model, self.master.model.size
         rows = np.arange(len(model.row_lower))
         self._recourse = Recourse(
@@ -40,7 +42,16 @@ class PrintedPlanning(Decomposition):
         operation = Operation(
             dispatch, True, pricing.value, x, self._whole.flows(x), price, none, none
         )
-        return Pricing(pricing.value, pricing.cuts, operation.detail())
+        detail = operation.detail() | {"cap_duals": pricing.detail["duals"][self._whole.caps]}
+        return Pricing(pricing.value, pricing.cuts, detail)
+
+    def relaxation(self) -> LinearModel | None:
+        if not self._strong:
+            return None
+        network = self._network
+        unit = power_of_two(typical(network.rating))
+        return Disjunctive(network, self._blocks, network.max_new, unit).model
 
     def largest_model(self) -> int:
-        return max(*self._whole.model.matrix.shape, super().largest_model())
+        held = max(relaxation.matrix.shape) if (relaxation := self.relaxation()) else 0
+        return max(*self._whole.model.matrix.shape, super().largest_model() + held)

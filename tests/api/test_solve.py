@@ -29,6 +29,8 @@ def test_the_public_surface():
         "Result",
         "Mip",
         "Problem",
+        "Case",
+        "evaluate",
         "Evaluation",
         "InputError",
         "SolverError",

@@ -1,0 +1,51 @@
+"""Prices a plan that a user gives, and writes that as a run's result is written."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from bbha_mpi.output.progress import Log
+from bbha_mpi.output.result import Result, make_result
+from bbha_mpi.run.checkpoint import Checkpoint
+from bbha_mpi.run.folder import OUTPUTS, RunFolder
+from bbha_mpi.search.state import SearchState
+from bbha_mpi.tables.faults import Faults
+from bbha_mpi.tesp.case.writer import make_room
+from bbha_mpi.tesp.instance import CaseInstance
+from bbha_mpi.tesp.results import infeasibility, plans
+from bbha_mpi.tesp.results.evaluation import evaluate
+from bbha_mpi.tesp.results.given_sizes import read_sizes
+
+
+def price(
+    instance: CaseInstance,
+    plan: Sequence[plans.Given],
+    keep_sizes: bool,
+    out: Path | None,
+    log: Log,
+) -> tuple[Result, SearchState]:
+    started, faults, network = time.monotonic(), Faults(), instance.network
+    given = [plans.opened(item, faults) if isinstance(item, str) else item for item in plan]
+    added = plans.read_plan(instance.case, given, faults)
+    sizes = read_sizes(instance.case, given, faults) if keep_sizes else None
+    if out:
+        make_room(out, list(OUTPUTS))
+    warnings = list(faults.warnings)
+    if (priced := evaluate(network, added, warnings.append, sizes)) is None:
+        cause = infeasibility.cause(network, added)
+        warnings.append(f"this plan is infeasible: {cause}")
+    state = SearchState("evaluated", time.monotonic() - started, priced)
+    result = make_result(instance, {"keep_sizes": keep_sizes}, state)
+    result = replace(result, warnings=[*result.warnings, *warnings], out=str(out) if out else None)
+    result = result if priced else replace(result, status="infeasible")
+    if out:
+        folder = RunFolder.claim(out, "")
+        try:
+            if priced:
+                folder.save(Checkpoint(instance, {}, state), log)
+            folder.write_result(result)
+            folder.write_extras(instance, result, state, log)
+        finally:
+            folder.release()
+    return result, state

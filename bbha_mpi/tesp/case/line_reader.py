@@ -1,0 +1,87 @@
+"""Reads the tables of corridors and of DC lines."""
+
+import numpy as np
+
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.tables.faults import quoted
+from bbha_mpi.tables.names import Names
+from bbha_mpi.tables.numbers import Number
+from bbha_mpi.tables.table import Table
+from bbha_mpi.tesp.case import schema
+from bbha_mpi.tesp.case.assets import GAINING, Corridors, Links
+from bbha_mpi.tesp.case.source import Source, filled, read_numbers, require, required_of
+
+
+def _ends(table: Table, buses: Names) -> tuple[Array, Array]:
+    for column in ("from", "to"):
+        table.refuse_totals(column, lambda name: buses.find(name) >= 0)
+    start, end = table.look_up("from", buses), table.look_up("to", buses)
+    for row in np.flatnonzero((start == end) & (start >= 0)).tolist():
+        table.error(
+            row, "to", f"is a self-loop: it joins bus {quoted(buses.names[end[row]])} to itself"
+        )
+    return start, end
+
+
+def read_corridors(source: Source, buses: Names) -> Corridors | None:
+    rules, keys = schema.CORRIDOR_NUMBERS, source.keys
+    layout = source.layout("corridors", ["from", "to", *required_of(rules)], ["outage", *rules])
+    table = source.table("corridors", layout, schema.MAX_CORRIDORS)
+    if table is None:
+        return None
+    start, end = _ends(table, buses)
+    secure = keys.get("security", "none").lower() == "n-1"
+    if "outage" in table and "security" not in keys:
+        source.error(
+            "security", f"is missing, though {table.place} lists outages; set it to 'n-1' or 'none'"
+        )
+    outage = table.flags("outage", default="outage" not in table) & secure
+    used = {name: rule for name, rule in rules.items() if secure or name != "emergency_mw"}
+    columns = read_numbers(table, used | {"cost": Number(-1.0)})
+    for name in ("existing", "max_new"):
+        columns[name] = filled(columns[name], 0).astype(int)
+    for row in np.flatnonzero((columns["cost"] < 0) & (columns["max_new"] > 0)).tolist():
+        if "cost" in table:
+            table.error(row, "cost", "is empty")
+    columns["cost"] = np.maximum(columns["cost"], 0.0)  # none is needed where nothing may be built
+    if (count := columns["max_new"].sum()) > schema.MAX_CANDIDATES:
+        cause = f"has {count:,} candidate circuits; the limit is {schema.MAX_CANDIDATES:,}"
+        source.faults.error(table.place, cause)
+    for row in np.flatnonzero(np.abs(columns["reactance_pu"]) < schema.SMALLEST_REACTANCE).tolist():
+        table.error(row, "reactance_pu", "is practically zero; merge the two buses instead")
+    columns["lifetime_years"] = filled(columns["lifetime_years"], keys["circuit_lifetime_years"])
+    source.check_lifetime(
+        "circuit_lifetime_years", columns["lifetime_years"], columns["max_new"] > 0
+    )
+    emergency = columns.get("emergency_mw", columns["capacity_mw"])
+    for row in np.flatnonzero(emergency < columns["capacity_mw"]).tolist():
+        table.error(row, "emergency_mw", "is below 'capacity_mw'; leave it blank for the same")
+    columns["emergency_mw"] = np.fmax(emergency, columns["capacity_mw"])
+    corridors = Corridors(start=start, end=end, outage=outage, **columns)
+    for row in corridors.inoperable(keys["base_mva"]):
+        table.error(row, "angle_min_deg", "no flow within the rating meets these angle limits")
+    return corridors
+
+
+def read_links(source: Source, buses: Names) -> Links:
+    rules = schema.LINK_NUMBERS
+    layout = source.layout("dc_lines", ["from", "to", *required_of(rules)], rules)
+    table = source.table("dc_lines", layout, schema.MAX_CORRIDORS)
+    if table is None:
+        return Links.none()
+    start, end = _ends(table, buses)
+    unused = () if "max_new" in table else ("cost", "lifetime_years")
+    columns = read_numbers(table, {k: rule for k, rule in rules.items() if k not in unused})
+    for name in ("existing", "max_new"):
+        columns[name] = filled(columns[name], 0).astype(int)
+    if (extendable := columns["max_new"] > 0).any():
+        require(table, "cost", extendable & table.blanks("cost"), "'max_new' is above 0")
+        years = filled(columns["lifetime_years"], source.keys["circuit_lifetime_years"])
+        source.check_lifetime("circuit_lifetime_years", years, extendable)
+        columns |= {"cost": filled(columns["cost"], 0.0), "lifetime_years": years}
+    links = Links(start, end, **columns)
+    for row in np.flatnonzero(links.min_mw > links.max_mw).tolist():
+        table.error(row, "max_mw", "is below 'min_mw'")
+    for row in links.gaining():
+        source.faults.warn(table.cell_place(row, "loss_share"), GAINING)
+    return links

@@ -1,0 +1,120 @@
+"""Reads the stages: their dates, their scenarios, and what their own tables change."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.tables.names import Names
+from bbha_mpi.tables.table import Table
+from bbha_mpi.tesp.case import schema
+from bbha_mpi.tesp.case.keys import Keys
+from bbha_mpi.tesp.case.plant_reader import GENERATOR_COLUMNS
+from bbha_mpi.tesp.case.source import Source
+from bbha_mpi.tesp.case.stages import Stages
+
+TABLES = {
+    "buses": (("bus", *schema.BUS_NUMBERS), schema.BUS_NUMBERS, schema.MAX_BUSES),
+    "generators": (GENERATOR_COLUMNS, schema.GENERATOR_NUMBERS, schema.MAX_GENERATORS),
+}
+
+
+class Scenario(NamedTuple):
+    stage: int
+    levels: tuple[Keys, Keys, Keys]  # its own keys, its stage's and the case's
+
+    def level(self, key: str) -> int:
+        """Of the first that has the key."""
+        return next((k for k, keys in enumerate(self.levels) if key in keys), -1)
+
+    def get(self, key: str) -> str | None:
+        return self.levels[self.level(key)].get(key)
+
+
+def scenarios_of(keys: Keys) -> list[Scenario]:
+    stages: list[Keys] = keys["stages"] or [{"scenarios": []}]
+    return [
+        Scenario(number, (scenario, stage, keys))
+        for number, stage in enumerate(stages)
+        for scenario in stage["scenarios"] or keys["scenarios"] or [{"name": "base", "weight": 1.0}]
+    ]
+
+
+def read_stages(source: Source, marginal_cost: Array) -> Stages:
+    """`marginal_cost` is by stage and generator."""
+    keys = source.keys
+    entries, scenarios = keys["stages"] or [{}], scenarios_of(keys)
+    year = np.array([entry.get("year", np.nan) for entry in entries])
+    years = np.r_[np.diff(year), 1.0]
+    for number, entry in enumerate(keys["stages"]):
+        place = f"{source.place}, stage {number + 1}"
+        years[number] = entry.get("years", years[number])
+        if number == len(entries) - 1 > 0 and "years" not in source.given["stages"][number]:
+            source.faults.error(place, "the key 'years' is missing, and no later stage ends it")
+        for key in entry.keys() & set(schema.SERIES_KEYS):
+            if all(s.level(key) == 0 for s in scenarios if s.stage == number):
+                cause = "is not used, since each scenario names its own; add [[stages.scenarios]]"
+                source.faults.error(f"{place}, key '{key}'", cause)
+    _check_dates(source, year, years)
+    return Stages(
+        year,
+        years,
+        np.searchsorted([s.stage for s in scenarios], np.arange(1, len(entries))),
+        np.array([entry.get("co2_price", keys["co2_price"]) for entry in entries]),
+        np.array([entry.get("co2_cap_t", keys["co2_cap_t"]) for entry in entries]),
+        marginal_cost if any("generators" in e for e in entries) else np.zeros((0, 0)),
+    )
+
+
+def _check_dates(source: Source, year: Array, years: Array) -> None:
+    for number, (start, following) in enumerate(pairwise(year.tolist())):
+        place, end = f"{source.place}, stage {number + 2}", start + max(years[number], 1)
+        if following < end:
+            cause = f"starts in {following:g}, but the stage before it runs to {end - 1:g}"
+            source.faults.error(place, cause)
+        elif following > end:
+            cause = (
+                f"no stage covers {end:g} to {following - 1:g}, so their operation is not costed"
+            )
+            source.faults.warn(place, cause)
+    if len(year) > 1 and "discount_rate" not in source.keys["given"]:
+        cause = "with no 'discount_rate', building later saves nothing, so the years mean little"
+        source.faults.warn(f"{source.place}, key 'stages'", cause)
+
+
+def by_stage(source: Source, key: str, names: Names, own: dict[str, Array]) -> dict[str, Array]:
+    """The columns of a table that a stage may change, by stage and row. `own` is the case's."""
+    entries, (known, rules, most) = source.keys["stages"] or [{}], TABLES[key]
+    columns = {name: np.tile(own[name], (len(entries), 1)) for name in schema.STAGE_COLUMNS[key]}
+    for number, entry in enumerate(entries):
+        layout = source.layout(key, known[:1], known)
+        table = source.table(key, layout, most, entry[key]) if key in entry else None
+        if table is None:
+            continue
+        table.define(known[0], names.kind)
+        rows = table.look_up(known[0], names)
+        for name in (name for name in known[1:] if name in table and (rows >= 0).any()):
+            given = ~table.blanks(name) & (rows >= 0)
+            if name in columns:
+                values = table.numbers(name, replace(rules[name], default=np.nan))
+                columns[name][number, rows[given]] = values[given]
+            else:
+                _check_same(source, table, key, name, rows, given)
+    return columns
+
+
+def _check_same(
+    source: Source, table: Table, key: str, name: str, rows: Array, given: Array
+) -> None:
+    if (base := source.opened.get((key, source.keys.get(key, "")))) is None:
+        return
+    if rule := TABLES[key][1].get(name):
+        rule = replace(rule, default=np.nan if rule.default is None else rule.default)
+        same = table.numbers(name, rule) == base.numbers(name, rule)[rows]
+    else:
+        same = np.array(table.texts(name, True)) == np.array(base.texts(name, True))[rows]
+    may = " and ".join(map(repr, schema.STAGE_COLUMNS[key]))
+    for row in np.flatnonzero(given & ~same).tolist():
+        table.error(row, name, f"differs from the case's own; a stage may change only {may}")

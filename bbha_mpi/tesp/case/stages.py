@@ -1,0 +1,51 @@
+"""The dates at which things are built, and what a cost in each stage is worth at the first."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bbha_mpi.problem.linear import Array
+
+
+@dataclass(frozen=True)
+class Stages:
+    """A case that gives none has one, of one year, whose `year` is NaN."""
+
+    year: Array = field(default_factory=lambda: np.array([np.nan]))
+    years: Array = field(default_factory=lambda: np.ones(1))
+    scenarios: Array = field(default_factory=lambda: np.zeros(0, int))  # where later stages' start
+    co2_price: Array = field(default_factory=lambda: np.zeros(1))
+    co2_cap_t: Array = field(default_factory=lambda: np.array([np.inf]))
+    # Stage by generator, or with no rows if every stage has the generators' own.
+    marginal_cost: Array = field(default_factory=lambda: np.zeros((0, 0)))
+
+    def __len__(self) -> int:
+        return len(self.year)
+
+    @property
+    def dated(self) -> bool:
+        return not np.isnan(self.year[0])
+
+    @property
+    def capped(self) -> Array:
+        return np.flatnonzero(np.isfinite(self.co2_cap_t))
+
+    def running(self, rate: float) -> Array:
+        """The present value of 1 a year while each stage is operated. NaN is no discounting."""
+        return self._present_value(self.years, rate)
+
+    def holding(self, rate: float) -> Array:
+        """What it costs to have something in each stage, for each 1 of its annuity.
+
+        That runs on through any years between stages. With no rate there is no annuity, and the
+        whole price falls on what is there in the end.
+        """
+        if np.isnan(rate):
+            return np.asarray(np.eye(len(self))[-1])
+        return self._present_value(np.r_[np.diff(self.year), self.years[-1]], rate)
+
+    def _present_value(self, years: Array, rate: float) -> Array:
+        if not rate > 0:
+            return years
+        log, wait = np.log1p(rate), np.nan_to_num(self.year - self.year[0])
+        return np.asarray(np.exp(-log * wait) * np.expm1(-log * years) / np.expm1(-log))

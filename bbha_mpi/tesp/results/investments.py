@@ -1,0 +1,102 @@
+"""What a plan builds in each stage, and what that costs."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.operation.parts import Sizes
+
+NOISE = 1e-6  # MW or MWh
+
+
+class Investment(NamedTuple):
+    """`kind` is its key among the costs, and `row` its corridor, DC line, bus or generator."""
+
+    kind: str
+    row: int
+    stage: int
+    amount: float  # circuits, links, MWh or MW
+    power_mw: float  # of a store; NaN if it has no limit
+    capital: float
+    lifetime_years: float
+
+    @property
+    def is_line(self) -> bool:
+        return self.kind in ("circuits", "dc_lines")
+
+    def line(self, case: Case) -> int:
+        return self.row + len(case.corridors.start) * (self.kind == "dc_lines")
+
+    def yearly(self, case: Case) -> float:
+        """Its annuity, or its capital cost where the case has no discount rate."""
+        return self.capital * float(case.annuity(self.lifetime_years))
+
+    def cost(self, case: Case) -> float:
+        """As the objective counts it."""
+        return self.yearly(case) * float(
+            case.stages.holding(case.discount_rate)[self.stage :].sum()
+        )
+
+    def ends(self, case: Case) -> tuple[str, str]:
+        lines = case.corridors if self.kind == "circuits" else case.links
+        return str(case.buses[lines.start[self.row]]), str(case.buses[lines.end[self.row]])
+
+
+def line_investment(case: Case, line: int, stage: int, count: int) -> Investment:
+    is_link = line >= len(case.corridors.start)
+    kind, lines = ("dc_lines", case.links) if is_link else ("circuits", case.corridors)
+    row = line - len(case.corridors.start) * is_link
+    capital, years = float(count * lines.cost[row]), float(lines.lifetime_years[row])
+    return Investment(kind, row, stage, count, np.nan, capital, years)
+
+
+def line_investments(case: Case, added: Array) -> list[Investment]:
+    new = np.diff(added, axis=0, prepend=0)
+    return [line_investment(case, k, s, int(new[s, k])) for s, k in np.argwhere(new).tolist()]
+
+
+def sized_investments(case: Case, sizes: Sizes) -> Iterator[Investment]:
+    storage, units = case.storage, case.generators
+    energy, power, capacity = (np.diff(built, axis=0, prepend=0.0) for built in sizes)
+    for stage, store in np.argwhere((energy > NOISE) | (power > NOISE)).tolist():
+        bus, mwh, mw = int(storage.buses[store]), energy[stage, store], power[stage, store]
+        capital = float(storage.cost[bus] * mwh + np.nan_to_num(storage.power_cost) * mw)
+        mw = mw if storage.sizes_power else mwh / storage.duration_hours[bus]
+        yield Investment(
+            "storage", bus, stage, float(mwh), float(mw), capital, storage.lifetime_years
+        )
+    for stage, k in np.argwhere(capacity > NOISE).tolist():
+        row, mw = int(units.extendable[k]), float(capacity[stage, k])
+        capital, years = float(mw * units.new_cost_per_mw[row]), float(units.lifetime_years[row])
+        yield Investment("new_generation", row, stage, mw, np.nan, capital, years)
+
+
+def entries(case: Case, investments: list[Investment]) -> list[dict[str, Any]]:
+    """As `result.json` lists them. Rows are counted from 1."""
+    ends = np.sort(np.c_[case.corridors.start, case.corridors.end], axis=1).tolist()
+    parallel, units, listed = Counter(map(tuple, ends)), case.generators, []
+    for item in investments:
+        entry: dict[str, Any]
+        if item.is_line:
+            entry = dict(zip(("from", "to"), item.ends(case), strict=True))
+            entry["circuits"] = item.amount
+            if item.kind == "dc_lines":
+                entry["dc_line"] = item.row + 1
+            elif parallel[tuple(ends[item.row])] > 1:
+                entry["corridor"] = item.row + 1
+        elif item.kind == "storage":
+            entry = {"bus": str(case.buses[item.row]), "energy_mwh": item.amount}
+            entry["power_mw"] = None if np.isnan(item.power_mw) else item.power_mw
+        else:
+            entry = {"name": str(units.name[item.row]), "bus": str(case.buses[units.bus[item.row]])}
+            entry |= {"technology": str(units.technology[item.row]), "new_mw": item.amount}
+        listed.append(entry | dated(case, item.stage))
+    return listed
+
+
+def dated(case: Case, stage: int) -> dict[str, Any]:
+    return {"year": int(case.stages.year[stage])} if case.stages.dated else {}
