@@ -4,18 +4,32 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bbha_mpi.api import solve
+    from bbha_mpi.api.case import Case
+    from bbha_mpi.api.evaluating import evaluate
+    from bbha_mpi.api.solving import solve
     from bbha_mpi.errors import InputError, SolverError
     from bbha_mpi.mip.custom import Evaluation, Problem
     from bbha_mpi.mip.model import Mip
     from bbha_mpi.output.result import Result
 
 __version__ = "1.0.0"
-__all__ = ["Evaluation", "InputError", "Mip", "Problem", "Result", "SolverError", "solve"]
+__all__ = [
+    "Case",
+    "Evaluation",
+    "InputError",
+    "Mip",
+    "Problem",
+    "Result",
+    "SolverError",
+    "evaluate",
+    "solve",
+]
 
 # Imported on first use: the command line must limit BLAS threads before NumPy loads.
 _HOMES = {
-    "solve": "api",
+    "solve": "api.solving",
+    "evaluate": "api.evaluating",
+    "Case": "api.case",
     "InputError": "errors",
     "SolverError": "errors",
     "Evaluation": "mip.custom",

@@ -1,0 +1,48 @@
+"""Pricing a plan as a Python function."""
+
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bbha_mpi.api.case import Case, instance_of
+from bbha_mpi.api.frames import held
+from bbha_mpi.errors import InputError
+from bbha_mpi.output.progress import Log
+from bbha_mpi.output.result import Result, with_tables
+from bbha_mpi.run import loading
+from bbha_mpi.run.pricing import price
+from bbha_mpi.tesp.instance import CaseInstance
+from bbha_mpi.tesp.results.plans import Given, Written
+
+
+def evaluate(
+    case: Case | str | os.PathLike[str],
+    plan: Any = (),
+    *,
+    keep_sizes: bool = False,
+    out: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Price a `Result`, its `plan`, a DataFrame, a file, or words such as "2-6=4".
+
+    Storage and generation are sized afresh, or with `keep_sizes` are those of the result given.
+    """
+    if not isinstance(case, Case | str | os.PathLike):
+        raise InputError(f"cannot evaluate a {type(case).__name__}: give a Case or its path")
+    instance = instance_of(case) if isinstance(case, Case) else loading.load(os.fspath(case))
+    if not isinstance(instance, CaseInstance):
+        raise InputError(f"{case}: is a MIP, and only a planning case has plans to evaluate")
+    folder = None if out is None else Path(out)
+    result, state = price(instance, _given(plan), keep_sizes, folder, Log(False))
+    return with_tables(result, instance, state)
+
+
+def _given(plan: Any) -> list[Given]:
+    if isinstance(plan, pd.DataFrame):
+        return [held(plan, "plan")] if len(plan) else []
+    words = plan if isinstance(plan, list | tuple) else [plan]
+    if all(isinstance(word, str | os.PathLike) for word in words):
+        return list(map(os.fspath, words))
+    return [Written("plan", asdict(plan) if isinstance(plan, Result) else plan)]
