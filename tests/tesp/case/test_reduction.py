@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+from bbha_mpi import Case, InputError, evaluate
+from bbha_mpi.run.loading import load, load_draft
+from bbha_mpi.tables.faults import Faults
+from bbha_mpi.tesp.case.generate import generate
+from bbha_mpi.tesp.case.reduction import reduce
+
+
+def reduced(path, days, folder):
+    draft, fit = reduce(*load_draft(path, Faults()), days, str(path))
+    instance = load(draft.write(folder))
+    assert instance.warnings == ()
+    return instance.case, "\n".join(fit)
+
+
+@pytest.mark.parametrize(("hours", "scenarios"), [(24 * 60, 1), (24, 60), (48, 30)])
+def test_the_days_are_real_keep_the_energy_and_hold_the_hardest(hours, scenarios, tmp_path):
+    path = generate(8, hours, scenarios, 1, weather=True).write(tmp_path / "whole")
+    whole, (few, fit) = load(path).case, reduced(path, 8, tmp_path / "few")
+    days = whole.demand_mw.reshape(60, 24, -1)
+    assert few.demand_mw.shape[:2] == (8, 24) and few.weights.sum() == pytest.approx(60)
+    assert all((days == day).all(axis=(1, 2)).any() for day in few.demand_mw)
+    short = [(c.demand_mw.sum(axis=2) - c.available_mw.sum(axis=2)).max() for c in (whole, few)]
+    assert short[0] == short[1] and "least margin" in fit and "net load" in fit
+    for name in ("demand_mw", "available_mw"):
+        energy = [c.yearly @ getattr(c, name).sum(axis=(1, 2)) for c in (whole, few)]
+        assert energy[1] == pytest.approx(energy[0], rel=0.015)
+
+
+def test_keeping_every_day_changes_no_cost(tmp_path):
+    path = generate(8, 24, 5, 1, weather=True).write(tmp_path / "whole")
+    _, fit = reduced(path, 5, tmp_path / "few")
+    assert evaluate(tmp_path / "few").objective == pytest.approx(evaluate(path).objective)
+    assert fit.count("+0.0%") == 6
+
+
+def test_a_stage_with_its_own_tables_gets_its_own_days(tmp_path):
+    case = Case.load(generate(8, 24 * 9, 1, 1, weather=True).write(tmp_path / "plain"))
+    (day,) = case.pop("scenarios")
+    later = day["profile"].assign(load=np.roll(day["profile"]["load"], 48))
+    case.update({key: day[key] for key in ("profile", "availability")})
+    case["stages"] = [{"year": 2030}, {"year": 2040, "years": 5, "profile": later}]
+    few, _ = reduced(case.save(tmp_path / "whole"), 3, tmp_path / "few")
+    assert few.stage.tolist() == [0, 0, 0, 1, 1, 1] and list(few.scenarios[:3]) != list(
+        few.scenarios[3:]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "days", "cause"),
+    [
+        ("garver6-static", 1, "not a whole number of days"),
+        ("weather40", 9, "has 8 day"),
+        ("weather40", 0, "from 1"),
+    ],
+)
+def test_bad_requests(name, days, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        reduced(name, days, tmp_path)
