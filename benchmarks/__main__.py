@@ -44,6 +44,7 @@ def main() -> None:
         help="a glob of folders or of files without .toml, "
         "BUSESxPERIODS[xDAYS][-SEED] to generate a case, "
         "CASE+n-1 for a case's peak load with outages, "
+        "CASE+stages for a study with siting, caps and three stages, "
         "or facility-N or network-N for a model with N scenarios",
     )
     add(
