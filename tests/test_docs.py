@@ -47,7 +47,11 @@ def test_the_reference_pages_are_complete():
     ]
     wanted = {
         "command-line": [*set(flags) - {"--version"}, *(f"bbha {name}" for name in COMMANDS)],
-        "case-format": [*schema.KEYS, *(name for table in columns for name in table)],
+        "case-format": [
+            *schema.KEYS,
+            *schema.STAGE_KEYS,
+            *(name for table in columns for name in table),
+        ],
         "results": [f"`{field.name}`" for field in dataclasses.fields(bbha_mpi.Result)],
         "python": [*bbha_mpi.__all__, *inspect.signature(bbha_mpi.solve).parameters],
     }
