@@ -50,7 +50,7 @@ class Branching:
         self._current: list[Node] = []
         self._floor = INF  # of the nodes that rounding errors kept from being pruned
         self._lowest_pruned = INF
-        self._settled: set[bytes] = set()
+        self._settled: dict[bytes, float] = {}  # each plan's bound
         self._node_work = self._cut_work = self._rounding_work = 0.0
         self._pseudocosts: Pseudocosts
         self._subtree: Subtree
@@ -114,7 +114,8 @@ class Branching:
         elif len(free := np.flatnonzero(plans[0] < plans[1])):
             self._branch(bound, branch, found, fractional if len(fractional) else free[:1])
         else:
-            self._floor = min(self._floor, bound)
+            bound = max(bound, self._settled[key(rounded)])
+            self._floor = self._floor if self._prunes(bound) else min(self._floor, bound)
 
     def _cut(self, plans: Array, bound: float) -> float:
         """The node's bound after a round of cuts, if one is affordable and raises it notably."""
@@ -148,11 +149,12 @@ class Branching:
 
     def settle(self, plan: Array, each_round: Callable[[], None] = lambda: None) -> None:
         """Cut until the plan's cost is known, or is known to be no better than the incumbent's."""
+        bound = -INF
         for found in self._relaxation.converge(np.array([plan, plan])):
             each_round()
-            if self._prunes(found.bound):
+            if self._prunes(bound := max(bound, found.bound)):
                 break
-        self._settled.add(key(plan))
+        self._settled[key(plan)] = bound
 
     def _hint(self, point: Array) -> None:
         pricer, guide = self._pricer, self._pricer.problem.guide

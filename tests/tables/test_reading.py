@@ -244,7 +244,7 @@ ALONE = [
     (
         "case.toml",
         "format_version = 1",
-        "format_version = 2",
+        "format_version = 3",
         "a newer case needs a newer bbha_mpi",
     ),
     ("case.toml", 'name = "My', "name = My", "is not a valid TOML case file"),

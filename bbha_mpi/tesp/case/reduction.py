@@ -18,7 +18,8 @@ from bbha_mpi.tesp.case.writer import Draft
 
 MOST_DAYS = 15_000  # whose distances from each other fit in memory
 REWEIGHTING = 2.0  # the most that a day's weight is multiplied or divided by, to match the totals
-TOTALS_MATTER = 200.0  # times as much as keeping the weights
+TOTALS_MATTER = 15.0  # times as much as being near the means
+PASSES = 3
 
 
 class Days(NamedTuple):
@@ -90,7 +91,7 @@ def _days(case: Case, scenarios: Array, length: int) -> Days:
 def choose(days: Days, count: int) -> tuple[Array, Array, dict[int, str]]:
     """The days kept, their weights, and why each of the hardest is hard.
 
-    The rest are clustered by Ward's method, and each cluster keeps the day nearest to its mean.
+    The rest are clustered by Ward's method, and each cluster keeps one day.
     """
     strains = {
         "the least margin in any period": days.short.max(axis=1),
@@ -106,28 +107,37 @@ def choose(days: Days, count: int) -> tuple[Array, Array, dict[int, str]]:
     cluster = np.arange(len(rest))
     if wanted < len(rest):
         cluster = cut_tree(linkage(features, "ward"), wanted)[:, 0]
-    kept = {day: days.weights[day] for day in hardest}
-    for members in (np.flatnonzero(cluster == k) for k in range(wanted)):
-        weights, alike = days.weights[rest[members]], features[members]
-        nearest = np.linalg.norm(alike - np.average(alike, 0, weights), axis=1).argmin()
-        kept[int(rest[members[nearest]])] = weights.sum()
-    order = np.array(sorted(kept))
-    return order, _reweighted(days, order, np.array([kept[k] for k in order])), hardest
+    clusters = [np.flatnonzero(cluster == k) for k in range(wanted)]
+    energy = np.array([mw.sum(axis=1) for mw in days.totals.values()]).reshape(
+        -1, len(days.weights)
+    )
+    energy /= (np.abs(energy) @ days.weights + 1e-300)[:, None]
+    typical, weights = _stand_ins(clusters, features, days.weights[rest], energy[:, rest])
+    kept = np.r_[rest[typical], list(hardest)].astype(int)
+    weights = np.r_[weights, days.weights[list(hardest)]]
+    return np.sort(kept), weights[np.argsort(kept)], hardest
 
 
-def _reweighted(days: Days, kept: Array, weights: Array) -> Array:
-    """Changed as little as brings each total's energy near its own."""
-    energy = np.array(
-        [np.ones(len(days.weights)), *(mw.sum(axis=1) for mw in days.totals.values())]
-    )
-    energy *= TOTALS_MATTER / (np.abs(energy) @ days.weights + 1e-300)[:, None]
-    near = np.sqrt(weights / weights.sum())
-    matrix, target = (
-        np.r_[energy[:, kept] * weights, np.diag(near)],
-        np.r_[energy @ days.weights, near],
-    )
-    changed = weights * lsq_linear(matrix, target, (1 / REWEIGHTING, REWEIGHTING), "bvls").x
-    return np.asarray(changed * days.weights.sum() / changed.sum())
+def _stand_ins(
+    clusters: list[Array], features: Array, weights: Array, energy: Array
+) -> tuple[Array, Array]:
+    """A day near each cluster's mean and its weight, such that together they keep the `energy`."""
+    sizes = np.array([weights[members].sum() for members in clusters])
+    apart = np.zeros(len(weights))
+    for members, size in zip(clusters, sizes, strict=True):
+        mean = np.average(features[members], 0, weights[members])
+        apart[members] = size * ((features[members] - mean) ** 2).sum(axis=1)
+    chosen = np.array([members[apart[members].argmin()] for members in clusters])
+    apart /= apart[chosen].sum() or 1.0
+    for k in [*range(len(clusters))] * PASSES:
+        others = energy[:, chosen] @ sizes - energy[:, chosen[k]] * sizes[k] - energy @ weights
+        missed = TOTALS_MATTER * (others[:, None] + energy[:, clusters[k]] * sizes[k])
+        chosen[k] = clusters[k][np.argmin(apart[clusters[k]] + (missed**2).sum(axis=0))]
+    totals = TOTALS_MATTER**2 * np.r_[energy, [np.full(len(weights), 1 / weights.sum())]]
+    near = np.sqrt(sizes / sizes.sum())
+    matrix, target = np.r_[totals[:, chosen] * sizes, np.diag(near)], np.r_[totals @ weights, near]
+    changed = sizes * lsq_linear(matrix, target, (1 / REWEIGHTING, REWEIGHTING), "bvls").x
+    return chosen, changed * weights.sum() / changed.sum()
 
 
 def _day(draft: Draft, reduced: Draft, scenario: Scenario, day: int, case: Case, year: str) -> Keys:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bbha_mpi.problem.decomposition import Cuts
 from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.tesp.case.stages import from_each_stage
 from bbha_mpi.tesp.operation.floors import copper_plate
 from bbha_mpi.tesp.operation.parts import Link, Parts
 from bbha_mpi.tesp.operation.water_values import best_water_values, energy_earnings, power_earnings
@@ -67,7 +68,7 @@ class PartBound:
         bound = float(constant + least.sum() - earned + (net * parts.lower[self._sizes]).sum())
         # Whatever is built stays, so the best is to build all of it in one stage.
         room = (parts.upper - parts.lower)[self._sizes[-1]]
-        gain = np.maximum(-_from_each_stage(net), 0.0) * (room > 0)
+        gain = np.maximum(-from_each_stage(net), 0.0) * (room > 0)
         bound = self._less_sizes(bound, gain, scale * parts.cost[self._sizes], room)
         store_gain = gain.max(axis=0)[: 2 * len(burning)].reshape(2, -1).sum(axis=0) + burning
         return Proof(bound, line_gain, store_gain)
@@ -114,7 +115,7 @@ class PartBound:
         water = np.array([best_water_values(p, parts.one_way, unlimited, True) for p in price])
         stages = np.eye(len(case.stages))[:, case.stage]
         most = stages @ energy_earnings(water.swapaxes(0, 1), True) - slope[parts.energy]
-        hopeful = _from_each_stage(most).max(axis=0) > 0
+        hopeful = from_each_stage(most).max(axis=0) > 0
         hopeful[list(known)] = False
         for prices, values in zip(price, water, strict=True):
             values[:, hopeful] = parts.water_values(prices[:, hopeful], hopeful, True, point)
@@ -136,15 +137,10 @@ class PartBound:
         go by the first rule and the rest by the second, at whichever split is best.
         """
         gaining = gain * self._parts.unit_mw > NOISE * max(abs(bound), self._parts.least_cost) / 1e3
-        cost, kept = _from_each_stage(cost), gaining.any(axis=0)
+        cost, kept = from_each_stage(cost), gaining.any(axis=0)
         ratio = np.divide(gain, cost, np.full(gain.shape, INF), where=cost > 0)
         ratio = np.where(gaining, ratio, 0.0).max(axis=0)[kept]
         order, whole = np.argsort(-ratio), gain.max(axis=0)[kept] * most[kept]
         left, ratio = bound - np.r_[0.0, np.cumsum(whole[order])], np.r_[ratio[order], 0.0]
         left, ratio = left[ratio < INF], ratio[ratio < INF]
         return float(np.minimum(left, self.floor + (left - self.floor) / (1 + ratio)).max())
-
-
-def _from_each_stage(by_stage: Array) -> Array:
-    """Sums over that stage and all later ones."""
-    return np.cumsum(by_stage[::-1], axis=0)[::-1]

@@ -78,6 +78,9 @@ class PartRelaxation:
             return max(abs(min(value, objective)), LEAST_SCALE * abs(objective), parts.least_cost)
         return max(abs(value), parts.least_cost) if value < INF else parts.typical_cost
 
+    def start_from(self, point: Array) -> None:
+        self.centre, self._last = point, (point, self._last[1])
+
     def implied(self, plans: Array) -> Array:
         return self._parts.candidates.implied(plans)
 
@@ -140,11 +143,13 @@ class PartRelaxation:
                 bound = max(bound, self.estimate(plans).bound)
                 bound_work += self._solver.work - before
             yield Estimate(bound, best.point[:size], best.value)
-            if best.value - bound <= PRECISION * scale or stalled >= STALLED_ROUNDS:
-                if best.is_exact or (self._strict and not self.market.is_open):
+            solved = best.value - bound <= PRECISION * scale
+            if solved or stalled >= STALLED_ROUNDS:
+                if self.market.is_open and not (solved and best.is_exact):
+                    self.market.is_open = False
+                elif best.complies or self._strict:
                     return
-                # The prices were too low to make the parts comply.
-                self._strict |= not (best.complies and self.market.is_open)
-                self.market.is_open = False
+                else:
+                    self._strict = True  # the penalties were too low to make the parts comply
                 best, stalled = self.operate(best.point), 0
         yield Estimate(INF, plans[0], INF)

@@ -26,7 +26,7 @@ def test_the_days_are_real_keep_the_energy_and_hold_the_hardest(hours, scenarios
     assert short[0] == short[1] and "least margin" in fit and "net load" in fit
     for name in ("demand_mw", "available_mw"):
         energy = [c.yearly @ getattr(c, name).sum(axis=(1, 2)) for c in (whole, few)]
-        assert energy[1] == pytest.approx(energy[0], rel=0.015)
+        assert energy[1] == pytest.approx(energy[0], rel=5e-3)
 
 
 def test_keeping_every_day_changes_no_cost(tmp_path):
