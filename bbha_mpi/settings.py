@@ -9,7 +9,7 @@ from bbha_mpi.errors import InputError
 
 METHODS = ("bbha", "benders", "bees")
 SOLVERS = ("auto", "scip", "cplex")
-MAX_COLONY = 100_000
+MAX_COLONY, MAX_ALTERNATIVES = 100_000, 50
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Tuning:
     core_a_loan: bool = True  # none to ranks that outnumber the cores: each loan adds work
     eager_lending: bool = False  # from the first node, for tests
     audit: bool = True
+    appraisal: bool = True  # of the plan, once the search has ended
     part_periods: int | None = None  # 0 for time blocks; None leaves it to the case
     pool_cuts: int = 2000
     cached_plans: int = 100_000
@@ -38,7 +39,7 @@ class Tuning:
 
     def as_printed(self) -> "Tuning":
         switches: dict[str, Any] = {f.name: False for f in fields(self) if f.type is bool}
-        return replace(self, **switches | {"audit": self.audit})
+        return replace(self, **switches | {"audit": self.audit, "appraisal": self.appraisal})
 
 
 @dataclass(frozen=True)
@@ -58,12 +59,14 @@ class Settings:
     ngh: int = 8
     solver: str = "auto"
     checkpoint_every: float = 60.0
+    alternatives: int = 0
     tuning: Tuning = field(default=Tuning(), repr=False)
 
     def __post_init__(self) -> None:
         for name in ("ne", "nb", "nre", "nrb", "ngh"):
             self._whole(name, 1, MAX_COLONY)
         self._whole("seed", 0, 2**63 - 1)
+        self._whole("alternatives", 0, MAX_ALTERNATIVES)
         if self.max_iterations is not None:
             self._whole("max_iterations", 0, 2**63 - 1)
         if self.time_limit is not None:

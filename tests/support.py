@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
@@ -116,6 +117,7 @@ def solve_tuned(source, tuning, **flags):
     from bbha_mpi.run.request import Request
     from bbha_mpi.search.exchange import Alone
 
+    tuning = replace(tuning, appraisal=False)
     instance = load(source) if isinstance(source, str | Path) else source
     request = Request(
         lambda: instance, flags, None, False, time.monotonic(), bool, Log(False), tuning=tuning

@@ -4,6 +4,7 @@ import itertools
 import threading
 import time
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 from bbha_mpi.output.progress import Log
@@ -66,7 +67,7 @@ def in_threads(source, size, tuning, **flags):
         time.monotonic(),
         lambda: False,
         Log(False),
-        tuning=tuning,
+        tuning=replace(tuning, appraisal=False),
     )
     aborted, results, errors = threading.Event(), {}, []
 

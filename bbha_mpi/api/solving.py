@@ -44,6 +44,7 @@ def solve(
     relax_recourse: bool = False,
     storage_cost: float | None = None,
     curtailment_cost: float | None = None,
+    alternatives: int | None = None,
 ) -> Result:
     """Solve a bundled case, a file, a `Case`, a `Mip`, a docplex `Model` or a `Problem`.
 
@@ -55,7 +56,7 @@ def solve(
     flags = {
         "time_limit": time_limit, "gap": gap, "max_iterations": max_iterations, "seed": seed,
         "method": method, "paper": paper, "ne": ne, "nb": nb, "nre": nre, "nrb": nrb, "ngh": ngh,
-        "solver": solver, "checkpoint_every": checkpoint_every,
+        "solver": solver, "checkpoint_every": checkpoint_every, "alternatives": alternatives,
     }  # fmt: skip
     patterns = (master_vars,) if isinstance(master_vars, str) else tuple(master_vars)
     if resume and out is None:

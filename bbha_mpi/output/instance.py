@@ -1,21 +1,23 @@
 """What a job needs from the thing that it solves, beyond the search's view of it."""
 
 import hashlib
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bbha_mpi.output.page import Account
+from bbha_mpi.output.result import Result
 from bbha_mpi.output.tables import Tables
 from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
 from bbha_mpi.problem.linear import INF, Array, typical
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.state import SearchState
-from bbha_mpi.settings import Tuning
-
-if TYPE_CHECKING:
-    from bbha_mpi.output.page import Section
+from bbha_mpi.settings import Settings, Tuning
 
 # These may change between a run's jobs.
 LABELS = (
@@ -35,6 +37,19 @@ def scaling_doubt(costs: Array, bound: float) -> str | None:
     if bound == -INF or bound == 0 or 1e-3 < ratio < 1e4:
         return None
     return "the release that wrote it could prove a false bound with costs of these sizes"
+
+
+class Effort(NamedTuple):
+    """`progress` is told how many steps are done, and how many there are."""
+
+    is_over: Callable[[], bool]
+    seconds: float = INF
+    progress: Callable[[int, int], None] = lambda done, total: None
+
+    @staticmethod
+    def of(seconds: float, interrupted: Callable[[], bool] = bool) -> "Effort":
+        end = time.monotonic() + seconds
+        return Effort(lambda: interrupted() or time.monotonic() >= end, seconds)
 
 
 class Instance(ABC):
@@ -71,8 +86,17 @@ class Instance(ABC):
             table.write(folder / f"{name}.csv")
 
     @abstractmethod
-    def sections(self, incumbent: Incumbent) -> list["Section"]:
+    def account(self, result: Result, incumbent: Incumbent) -> Account:
         """Its part of the report."""
+
+    def appraised(self, result: Result, state: SearchState, effort: Effort) -> Result:
+        """With as much of the case for its plan as the effort allows, past what it has."""
+        return result
+
+    def with_alternatives(
+        self, result: Result, state: SearchState, settings: Settings, effort: Effort
+    ) -> Result:
+        return replace(result, warnings=[*result.warnings, "--alternatives is for planning cases"])
 
     def concluded(self, state: SearchState) -> SearchState:
         """With whatever the cuts can add to the incumbent's detail."""

@@ -1,18 +1,23 @@
 """The outcome of a run."""
 
+import datetime
 import json
 import math
 import platform
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields, replace
 from importlib import metadata
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import bbha_mpi
-from bbha_mpi.output.instance import Instance
+from bbha_mpi.errors import InputError
 from bbha_mpi.output.tables import Frames
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.search.stopping import relative_gap
+
+if TYPE_CHECKING:
+    from bbha_mpi.output.instance import Instance
 
 LIBRARIES = ("numpy", "scipy", "highspy", "pyscipopt", "mpi4py", "h5py", "docplex", "cplex")
 
@@ -37,11 +42,18 @@ class Result:
     energy_mwh: dict[str, float] = field(default_factory=dict)
     emissions: list[dict[str, Any]] = field(default_factory=list)
     stages: list[dict[str, Any]] = field(default_factory=list)
+    baseline: float | None = None
+    baseline_infeasible: bool = field(default=False, repr=False)
+    left_out: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    alternatives: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    common_plan: list[dict[str, Any]] = field(default_factory=list, repr=False)
     variables: dict[str, float] = field(default_factory=dict, repr=False)
     warnings: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
     statistics: dict[str, float] = field(default_factory=dict, repr=False)
     versions: dict[str, str] = field(default_factory=dict, repr=False)
+    case_id: str = field(default="", repr=False)
+    date: str = field(default="", repr=False)
     out: str | None = None
 
     @property
@@ -50,7 +62,7 @@ class Result:
         return vars(self).get("_frames", {})
 
 
-def with_tables(result: Result, instance: Instance, state: SearchState) -> Result:
+def with_tables(result: Result, instance: "Instance", state: SearchState) -> Result:
     """They are no field, so that they are neither compared nor written."""
     if state.incumbent and result.objective is not None:
         vars(result)["_frames"] = Frames(instance.tables(state.incumbent))
@@ -59,6 +71,25 @@ def with_tables(result: Result, instance: Instance, state: SearchState) -> Resul
 
 def to_json(result: Result) -> str:
     return json.dumps(asdict(result), indent=1, allow_nan=False) + "\n"
+
+
+def read_result(path: Path) -> Result:
+    """Of this release or an earlier one."""
+    try:
+        written = json.loads(path.read_text(encoding="utf-8"))
+        return Result(**{f.name: written[f.name] for f in fields(Result) if f.name in written})
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except (ValueError, TypeError):
+        raise InputError(f"{path}: is not the result of a run") from None
+
+
+def with_appraisal(result: Result, other: Result) -> Result:
+    """Of the same plan. A result of the first release has none to give."""
+    if not other.case_id:
+        return result
+    names = ("plan", "baseline", "baseline_infeasible", "left_out", "alternatives", "common_plan")
+    return replace(result, **{name: getattr(other, name) for name in names})
 
 
 def proved_bound(result: Result) -> float | None:
@@ -70,7 +101,7 @@ def finite(value: float) -> float | None:
 
 
 def make_result(
-    instance: Instance, flags: dict[str, Any], state: SearchState, ranks: int | None = None
+    instance: "Instance", flags: dict[str, Any], state: SearchState, ranks: int | None = None
 ) -> Result:
     sense = instance.sense
     objective = finite(sense * state.objective)
@@ -96,6 +127,8 @@ def make_result(
         settings=flags | {name: value for name, value in more.items() if value},
         statistics=state.counters,
         versions=_versions(),
+        case_id=instance.fingerprint()[:16],
+        date=datetime.date.today().isoformat(),
         **described,
     )
 

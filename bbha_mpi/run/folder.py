@@ -12,7 +12,7 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.output.files import write_whole
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.progress import Log
-from bbha_mpi.output.result import Result, finite, to_json
+from bbha_mpi.output.result import Result, finite, read_result, to_json, with_appraisal
 from bbha_mpi.run import checkpoint
 from bbha_mpi.run.checkpoint import Checkpoint, Damaged
 from bbha_mpi.run.lock import FolderLock
@@ -63,6 +63,15 @@ def read_latest(folder: Path, log: Log) -> tuple[Checkpoint, bool]:
     raise InputError(
         "; ".join(causes) + ". No whole checkpoint is left: start again in another folder"
     )
+
+
+def written_result(folder: Path, result: Result) -> Result | None:
+    """The folder's own, if that is of the same outcome."""
+    with contextlib.suppress(InputError):
+        written = read_result(folder / RESULT)
+        if (written.status, written.objective) == (result.status, result.objective):
+            return written
+    return None
 
 
 class RunFolder:
@@ -155,12 +164,17 @@ class RunFolder:
         try:
             written = json.loads((self.path / RESULT).read_text())
             same = (written["status"], written["objective"]) == (result.status, result.objective)
+            same &= written.get("alternatives", []) == result.alternatives
             return (
                 same
                 and (self.path / REPORT).stat().st_mtime >= (self.path / RESULT).stat().st_mtime
             )
         except (OSError, ValueError, KeyError, TypeError):
             return False
+
+    def recalled(self, result: Result) -> Result:
+        written = written_result(self.path, result)
+        return with_appraisal(result, written) if written else result
 
     def write_result(self, result: Result) -> None:
         write_whole(self.path / RESULT, to_json(result))

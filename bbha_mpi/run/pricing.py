@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from bbha_mpi.output.instance import Effort
 from bbha_mpi.output.progress import Log
 from bbha_mpi.output.result import Result, make_result
 from bbha_mpi.run.checkpoint import Checkpoint
+from bbha_mpi.run.closing import LEAST_APPRAISAL
 from bbha_mpi.run.folder import OUTPUTS, RunFolder
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.tables.faults import Faults
@@ -39,6 +41,8 @@ def price(
     result = make_result(instance, {"keep_sizes": keep_sizes}, state)
     result = replace(result, warnings=[*result.warnings, *warnings], out=str(out) if out else None)
     result = result if priced else replace(result, status="infeasible")
+    seconds = max(LEAST_APPRAISAL, state.elapsed)
+    result = instance.appraised(result, state, Effort.of(seconds)) if priced else result
     if out:
         folder = RunFolder.claim(out, "")
         try:

@@ -11,12 +11,13 @@ from bbha_mpi.output.result import Result, make_result, with_tables
 from bbha_mpi.parallel import launcher
 from bbha_mpi.problem.decomposition import Cuts
 from bbha_mpi.problem.linear import INF
-from bbha_mpi.run import loading
+from bbha_mpi.run import closing, loading
 from bbha_mpi.run.checkpoint import Checkpoint
 from bbha_mpi.run.folder import RunFolder
 from bbha_mpi.run.request import Request
 from bbha_mpi.run.writer import Writer
 from bbha_mpi.search.colony import Colony
+from bbha_mpi.search.sites import Site
 from bbha_mpi.search.state import SearchState, TraceRow
 from bbha_mpi.search.stopping import Stop, StoppingRule, proven_status
 from bbha_mpi.settings import INHERITED, Settings
@@ -49,6 +50,9 @@ class Recorder:
         self._notes: list[str] = []  # warnings for the result
         self._refutations = 0
         self._asked_at: float | None = None
+        self._end = self._first_plan = INF
+        self._found: list[Site] = []
+        self._hurried = False
         self._checkpoints, self._journal = Writer(), Writer()
 
     def prepare(self) -> None:
@@ -145,13 +149,23 @@ class Recorder:
         self._journal.submit(partial(self._log.say, text))
 
     def _deadline(self) -> float:
-        """Only a plan has tables to write, and only a folder keeps the open nodes."""
-        closing = 0.1
+        """Only a plan has an appraisal, and only a folder keeps the open nodes."""
+        seconds = self._writing_seconds()
         if self._folder:
-            closing += min(FRONTIER_SECONDS, 0.01 * self._left)
-            closing += CLOSING_WRITES * self._checkpoints.seconds
-            closing += self.instance.closing_seconds() if self._colony.hive.incumbent else 0.5
-        return self._end - min(closing, self._left / 2)
+            seconds += min(FRONTIER_SECONDS, 0.01 * self._left)
+            seconds += CLOSING_WRITES * self._checkpoints.seconds
+        if self._colony.hive.incumbent:
+            self._first_plan = min(self._first_plan, time.monotonic() - self._request.started)
+            seconds += closing.reserve(self.instance, self.settings, self._left, self._first_plan)
+        return self._end - min(seconds, self._left / 2)
+
+    def _writing_seconds(self) -> float:
+        if not self._folder:
+            return 0.1
+        return 0.1 + (self.instance.closing_seconds() if self._has_plan() else 0.5)
+
+    def _has_plan(self) -> bool:
+        return bool(self._state.incumbent or (not self.finished and self._colony.hive.incumbent))
 
     def _elapsed(self) -> float:
         return self.start.elapsed + time.monotonic() - self._request.started
@@ -231,6 +245,10 @@ class Recorder:
         colony.join(min(FRONTIER_SECONDS, max(0.3, 0.01 * self._left)))
         self._state = self._snapshot(self._rule.status(colony.hive, stop))
         self._save(self._state)
+        self._found, self._hurried = (
+            colony.hive.archive.sites(),
+            colony.deserted or stop >= Stop.FAILED,
+        )
         self._table.update(self._elapsed(), self._trace, colony.counters, final=True)
         self._checkpoints.wait()
         self._journal.wait()
@@ -241,6 +259,7 @@ class Recorder:
         folder, self._state = self._folder, self.instance.concluded(self._state)
         result = make_result(self.instance, self.settings.flags(), self._state, self._ranks)
         result = replace(result, warnings=[*result.warnings, *self._notes])
+        result = self._explained(result)
         if folder:
             result = replace(result, out=str(folder.path))
         progress.summary(self._log, self.instance, result)
@@ -254,6 +273,20 @@ class Recorder:
             folder.write_trace(self._trace, self.instance.sense, self._log)
             folder.write_extras(self.instance, result, self._state, self._log)
         return with_tables(result, self.instance, self._state) if self._request.tables else result
+
+    def _explained(self, result: Result) -> Result:
+        request, state = self._request, self._state
+        if self.finished and self._folder:
+            result = self._folder.recalled(result)
+            if len(result.alternatives) >= self.settings.alternatives:
+                return result
+        if self._hurried:
+            return result
+        state = replace(state, sites=[*state.sites, *self._found])
+        end = self._end - self._writing_seconds()
+        return closing.explained(
+            self.instance, result, state, self.settings, request.started, end, request.interrupted
+        )
 
     def close(self) -> None:
         self._checkpoints.close()

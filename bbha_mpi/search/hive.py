@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from bbha_mpi.problem.decomposition import Cuts, Incumbent
 from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.search.archive import Archive
 from bbha_mpi.search.errands import SCOUT, Answer, Errand, Errands
 from bbha_mpi.search.ledger import Ledger
 from bbha_mpi.search.pool import CutPool
@@ -44,6 +45,7 @@ class Hive:
         self.rank, self.size = rank, size
         self.pool = CutPool(settings.tuning.pool_cuts)
         self.sites = (LineageSites if settings.tuning.fresh_sites else FittestSites)(settings.nb)
+        self.archive = Archive(settings.alternatives * (rank == SCOUT))
         self.errands = Errands(rank, bee_ranks(settings.method, size))
         self.hints: deque[Array] = deque(maxlen=8)  # fractional points from the scout's tree
         self.incumbent: Incumbent | None = None
@@ -81,6 +83,7 @@ class Hive:
                 if incumbent.objective < self.objective - (NOTABLE * gap if gap < INF else 0.0):
                     self.succeeded = time.monotonic()
                 self.incumbent = incumbent
+                self.archive.add(incumbent.plan, incumbent.objective)
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, min(float(bound), self.objective))
@@ -96,6 +99,7 @@ class Hive:
         self._cuts.append(cuts)
 
     def add_site(self, site: Site) -> None:
+        self.archive.add(site.plan, site.fitness)
         with self.lock:
             if self.sites.offer(site):
                 self._sites.append(site)
@@ -138,6 +142,7 @@ class Hive:
             with self.lock:
                 for site in item.sites:
                     self.sites.offer(site)
+                    self.archive.add(site.plan, site.fitness)
 
 
 def _drain(queue: deque[T]) -> list[T]:

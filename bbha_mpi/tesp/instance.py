@@ -1,17 +1,21 @@
 """A planning case as something that a job can solve, store and report on."""
 
+import time
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from bbha_mpi.output.instance import Instance, scaling_doubt
+from bbha_mpi.output.instance import Effort, Instance, scaling_doubt
+from bbha_mpi.output.page import Account
+from bbha_mpi.output.result import Result
 from bbha_mpi.output.tables import Tables
 from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.search.brief import search_briefly
 from bbha_mpi.search.state import SearchState
-from bbha_mpi.settings import Tuning
+from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.findings import unreachable_load
@@ -23,11 +27,12 @@ from bbha_mpi.tesp.planning.decomposition import Planning
 from bbha_mpi.tesp.planning.part_planning import PartPlanning
 from bbha_mpi.tesp.planning.whole_lp import WholePlanning
 from bbha_mpi.tesp.results import infeasibility
+from bbha_mpi.tesp.results.alternatives import SEARCHES, Found, with_alternatives
+from bbha_mpi.tesp.results.appraisal import appraised
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.tables import tables
 
-if TYPE_CHECKING:
-    from bbha_mpi.output.page import Section
+LEAST_SEARCH = 4.0  # seconds for each alternative, where the run itself took less
 
 
 class CaseInstance(Instance):
@@ -118,10 +123,42 @@ class CaseInstance(Instance):
     def tables(self, incumbent: Incumbent) -> Tables:
         return tables(self.outcome(incumbent))
 
-    def sections(self, incumbent: Incumbent) -> list["Section"]:
-        from bbha_mpi.tesp.results.report import sections
+    def account(self, result: Result, incumbent: Incumbent) -> Account:
+        from bbha_mpi.tesp.results.pages.account import account
 
-        return sections(self.outcome(incumbent))
+        return account(self.outcome(incumbent), result)
+
+    def appraised(self, result: Result, state: SearchState, effort: Effort) -> Result:
+        best = state.incumbent
+        return appraised(self.outcome(best), result, state, effort) if best else result
+
+    def with_alternatives(
+        self, result: Result, state: SearchState, settings: Settings, effort: Effort
+    ) -> Result:
+        if state.incumbent is None:
+            return result
+        count, began = settings.alternatives, time.monotonic()
+        seconds = min(max(state.elapsed, LEAST_SEARCH * count), effort.seconds / 2) / (
+            SEARCHES * count
+        )
+
+        worst = state.objective + abs(state.objective)
+
+        def search(case: Case) -> Found:
+            other = CaseInstance(case)
+            tuning = Tuning(part_periods=other.part_periods(), audit=False)
+            brief = Settings(gap=settings.gap, alternatives=1, tuning=tuning)
+            late = time.monotonic() - began > effort.seconds / 2
+            sites = (
+                []
+                if late
+                else search_briefly(other.decompose, brief, seconds, worst, effort.is_over)
+            )
+            return [(site.fitness, other.network.candidates.added(site.plan)) for site in sites]
+
+        outcome = self.outcome(state.incumbent)
+        state = replace(state, sites=[site for site in state.sites if site.fitness <= worst])
+        return with_alternatives(outcome, result, state, count, search, effort)
 
     def closing_seconds(self) -> float:
         items = 2 * self.network.buses + self.network.corridors + len(self.case.generators.bus)

@@ -38,7 +38,9 @@ def test_the_public_surface():
     assert all(getattr(bbha_mpi, name) for name in bbha_mpi.__all__)
     fields = (
         "status objective lower_bound upper_bound gap elapsed name cost_unit sense plan "
-        "storage costs energy_mwh variables warnings settings statistics versions out"
+        "storage costs energy_mwh variables warnings settings statistics versions out "
+        "generation emissions stages baseline baseline_infeasible left_out alternatives "
+        "common_plan case_id date"
     )
     assert {field.name for field in dataclasses.fields(bbha_mpi.Result)} == set(fields.split())
 

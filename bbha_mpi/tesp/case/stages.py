@@ -49,3 +49,8 @@ class Stages:
             return years
         log, wait = np.log1p(rate), np.nan_to_num(self.year - self.year[0])
         return np.asarray(np.exp(-log * wait) * np.expm1(-log * years) / np.expm1(-log))
+
+
+def from_each_stage(by_stage: Array) -> Array:
+    """Sums over that stage and all later ones."""
+    return np.cumsum(by_stage[::-1], axis=0)[::-1]

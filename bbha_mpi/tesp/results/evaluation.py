@@ -1,29 +1,115 @@
-"""Prices a given plan, with the best storage and generation for it, or with its own."""
+"""Prices given plans, with the best storage and generation for each, or with given sizes."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bbha_mpi.output.progress import percent
-from bbha_mpi.problem.decomposition import Decomposition, Incumbent
+from bbha_mpi.problem.decomposition import Arrays, Cuts, Incumbent
 from bbha_mpi.problem.linear import INF, Array
-from bbha_mpi.search.hive import Hive
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.ledger import NUMERICAL_GAP
-from bbha_mpi.search.pricer import Pricer
+from bbha_mpi.search.pool import CutPool
+from bbha_mpi.search.state import SearchState
 from bbha_mpi.search.stopping import relative_gap
-from bbha_mpi.settings import Settings, Tuning
+from bbha_mpi.settings import Tuning
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.operation.parts import Sizes
+from bbha_mpi.tesp.operation.parts import Parts, Sizes
 from bbha_mpi.tesp.planning.cap_duals import with_cap_duals
 from bbha_mpi.tesp.planning.decomposition import Planning
-from bbha_mpi.tesp.planning.part_planning import PartPlanning
+from bbha_mpi.tesp.planning.part_pricing import PartPricing
+from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
 from bbha_mpi.tesp.planning.splitting import days, part_periods
 from bbha_mpi.tesp.planning.whole_lp import WholePlanning
 
 # Past so much of the solver's work, sizing ends once so many rounds have saved so small a share.
 PATIENT_WORK, SLOW_ROUNDS, SLOW_SAVING = 30.0, 5, 1e-4
+PRECISE_WORK = 2.0  # past which a cost that is close enough for its purpose will do
+
+
+class Priced(NamedTuple):
+    """`cost` is infinite if the plan cannot be operated. No sizes could take it below `bound`."""
+
+    cost: float
+    bound: float
+    detail: Callable[[], Arrays]
+
+
+class Evaluator:
+    """Its LPs stay warm from one plan to the next."""
+
+    def __init__(self, network: Network, solver: Solver, fixed: Sizes | None = None) -> None:
+        self._network, self._solver = network, solver
+        self.by_parts: _ByParts | None = None
+        self._whole: Planning | WholePlanning
+        if (periods := part_periods(network)) or fixed:
+            self.by_parts = _ByParts(solver, Parts(network, periods or days(network), fixed))
+        elif network.case.is_extended:
+            self._whole = WholePlanning(network, solver, strong=True)
+        else:
+            self._whole = Planning(network, solver, Tuning())
+
+    def price(self, added: Array, is_close: Callable[[Priced], bool] = lambda _: False) -> Priced:
+        self._solver.check_stop()
+        plan = self._network.candidates.plan(added)
+        if self.by_parts:
+            return self.by_parts.price(plan, is_close)
+        if isinstance(problem := self._whole, Planning):
+            exact = problem.price_exactly(self._network.added(plan), problem.alone)
+            value, detail = exact.value if exact.feasible else INF, exact.detail
+        else:
+            pricing = problem.price(plan, 0, problem.alone)
+            value, detail = pricing.value, pricing.detail
+        cost = problem.master.cost(plan) + value
+        return Priced(cost, cost, lambda: detail)
+
+
+class _ByParts:
+    """It is the relaxation's `Search`, which keeps the best offer for the plan in hand."""
+
+    rank = 0
+
+    def __init__(self, solver: Solver, parts: Parts) -> None:
+        self.parts, self.pool, self._solver = parts, CutPool(Tuning().pool_cuts), solver
+        self._pricing = PartPricing(solver, parts)
+        self._relaxation = PartRelaxation(solver, parts, self._pricing, self, 0)
+        self._best = Priced(INF, -INF, dict)
+        self._start: Array | None = None
+
+    def learn_from(self, state: SearchState) -> None:
+        if state.part_periods == self.parts.periods:
+            self.pool.add(state.cuts)
+        if best := state.incumbent:
+            self._start = self._pricing.point(best.plan, best.detail)
+
+    @property
+    def objective(self) -> float:
+        return self._best.cost
+
+    def add_cuts(self, cuts: Cuts) -> None:
+        self.pool.add(cuts)
+
+    def share(self, request: Array, parts: int) -> list[Arrays]:
+        return self._pricing.alone(request, parts)
+
+    def offer(self, plan: Array, cost: float, detail: Callable[[], Arrays]) -> None:
+        if cost < self._best.cost:
+            self._best = Priced(cost, self._best.bound, detail)
+
+    def price(self, plan: Array, is_close: Callable[[Priced], bool]) -> Priced:
+        self._best, costs, began = Priced(INF, -INF, dict), [], self._solver.work
+        if self._start is not None:
+            self._relaxation.start_from(self._start)
+        for found in self._relaxation.converge(np.array([plan, plan])):
+            self._best, work = self._best._replace(bound=found.bound), self._solver.work - began
+            costs.append(self._best.cost)
+            earlier = costs[-1 - SLOW_ROUNDS] if len(costs) > SLOW_ROUNDS else INF
+            slow = earlier < INF and relative_gap(earlier, costs[-1]) < SLOW_SAVING
+            if (slow and work > PATIENT_WORK) or (work > PRECISE_WORK and is_close(self._best)):
+                break
+        return self._best
 
 
 def evaluate(
@@ -33,41 +119,13 @@ def evaluate(
     fixed: Sizes | None = None,
 ) -> Incumbent | None:
     """None if the plan cannot be operated."""
-    plan, solver, periods = network.candidates.plan(added), OpenSolver(), part_periods(network)
-    if periods or fixed:
-        return _by_parts(network, plan, periods or days(network), warn, fixed)
-    problem: Decomposition
-    if network.case.is_extended:
-        problem = WholePlanning(network, solver, strong=True)
-        priced = problem.price(plan, 0, problem.alone)
-        value, detail = priced.value, priced.detail
-    else:
-        problem = blocks = Planning(network, solver, Tuning())
-        exact = blocks.price_exactly(network.added(plan), blocks.alone)
-        value, detail = exact.value if exact.feasible else INF, exact.detail
-    cost = problem.master.cost(plan) + value
-    return Incumbent(plan, cost, "planner", detail) if value < INF else None
-
-
-def _by_parts(
-    network: Network, plan: Array, periods: int, warn: Callable[[str], None], fixed: Sizes | None
-) -> Incumbent | None:
-    solver = OpenSolver()
-    problem, hive, costs = PartPlanning(network, solver, periods, fixed), Hive(Settings()), []
-    Pricer(problem, hive, solver, Tuning())
-    assert problem.own_relaxation is not None
-    bound = -INF
-    for found in problem.own_relaxation.converge(np.array([plan, plan])):
-        bound = found.bound
-        costs.append(hive.objective)
-        earlier = costs[-1 - SLOW_ROUNDS] if len(costs) > SLOW_ROUNDS else INF
-        slow = earlier < INF and relative_gap(earlier, costs[-1]) < SLOW_SAVING
-        if slow and solver.work > PATIENT_WORK:
-            break
-    if hive.incumbent is None:
+    evaluator = Evaluator(network, OpenSolver(), fixed)
+    if (priced := evaluator.price(added)).cost == INF:
         return None
-    if (gap := relative_gap(hive.objective, bound)) > NUMERICAL_GAP:
+    if (gap := relative_gap(priced.cost, priced.bound)) > NUMERICAL_GAP:
         what = "other operation" if fixed else "other sizes of storage or generation"
         warn(f"the plan is not priced exactly: {what} could save up to {percent(gap)}")
-    best = replace(hive.incumbent, source="planner")
-    return with_cap_duals(problem.parts, best, hive.pool.cuts())
+    best = Incumbent(network.candidates.plan(added), priced.cost, "planner", priced.detail())
+    if by_parts := evaluator.by_parts:
+        return with_cap_duals(by_parts.parts, best, by_parts.pool.cuts())
+    return best

@@ -129,7 +129,9 @@ class Outcome:
     def fields(self) -> dict[str, Any]:
         case, years = self.case, self.case.stages.years
         return {
-            "plan": entries(case, self.of_kind("circuits", "dc_lines")),
+            "plan": [
+                e | {"benefit": None} for e in entries(case, self.of_kind("circuits", "dc_lines"))
+            ],
             "storage": entries(case, self.of_kind("storage")),
             "generation": entries(case, self.of_kind("new_generation")),
             "costs": self.costs,
