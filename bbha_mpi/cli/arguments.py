@@ -16,7 +16,8 @@ COMMANDS = {
     "reduce": "turn a year into a few weighted days",
     "evaluate": "price a plan of your own, and show where it sheds load",
     "export": "write the undecomposed model as an MPS file",
-    "report": "write the tables and report.html of a finished, running or killed run",
+    "report": "appraise the plan of a finished, running or killed run, and write its report",
+    "compare": "set the results of two runs side by side",
     "gather": "collect the results of many runs into one table",
 }
 CASE_HELP = "a case (.toml, .xlsx), a MATPOWER file (.m), or the name of a bundled case"
@@ -61,6 +62,7 @@ def solve_parser() -> Parser:
         group.add_argument(f"--{name}", type=kind, metavar=metavar, help=text)
 
     setting(parser, "checkpoint-every", float, "SECONDS", "time between checkpoints")
+    setting(parser, "alternatives", int, "N", "also report so many other good plans")
     stopping = parser.add_argument_group("when to stop")
     setting(stopping, "time-limit", float, "SECONDS", "for this job, from its start to its exit")
     setting(stopping, "gap", float, "REL", "relative gap that counts as optimal")
@@ -201,6 +203,10 @@ def _export(parser: Parser) -> None:
 
 def _report(parser: Parser) -> None:
     _folder(parser, "the run's --out folder")
+
+
+def _compare(parser: Parser) -> None:
+    parser.add_argument("folders", metavar="DIR", type=Path, nargs=2, help="a run's --out folder")
 
 
 def _gather(parser: Parser) -> None:

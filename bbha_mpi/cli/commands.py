@@ -11,13 +11,15 @@ import numpy as np
 from bbha_mpi.errors import InputError
 from bbha_mpi.mip.formats.export import to_mps
 from bbha_mpi.output import gather, progress
+from bbha_mpi.output.compare import comparison
 from bbha_mpi.output.files import write_table, write_whole
-from bbha_mpi.output.instance import Instance
+from bbha_mpi.output.instance import Effort, Instance
 from bbha_mpi.output.progress import Log
 from bbha_mpi.output.report import write_report
-from bbha_mpi.output.result import make_result
+from bbha_mpi.output.result import make_result, to_json
+from bbha_mpi.parallel.signals import Interrupts
 from bbha_mpi.run import loading
-from bbha_mpi.run.folder import REPORT, read_latest
+from bbha_mpi.run.folder import REPORT, RESULT, read_latest, written_result
 from bbha_mpi.run.pricing import price
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.writer import CASE_FILE, Draft, make_room
@@ -119,6 +121,7 @@ def run_evaluate(options: Namespace, log: Log) -> None:
     else:
         cost, warnings = f"{progress.amount(result.objective)} {result.cost_unit}", result.warnings
         log.say(f"{instance.name}: this plan costs {cost.rstrip()}")
+        progress.verdict(log, result)
         progress.describe(log, result, is_case=True)
         progress.listing(log, "Load shed", instance.outcome(state.incumbent).shedding())
     for warning in result.warnings if log.quiet else warnings:
@@ -140,13 +143,25 @@ def run_export(options: Namespace, log: Log) -> None:
 
 
 def run_report(options: Namespace, log: Log) -> None:
-    saved, _ = read_latest(options.folder, log)
+    folder, (saved, _) = options.folder, read_latest(options.folder, log)
     instance, state = saved.instance, saved.instance.concluded(saved.state)
     result = make_result(instance, saved.flags, state)
+    if (written := written_result(folder, result)) and written.case_id:
+        result = written
     if state.incumbent and result.objective is not None:
-        instance.write_tables(options.folder, state.incumbent)
-    write_report(options.folder / REPORT, instance, result, state)
-    log.say(f"Wrote {options.folder / REPORT}: {progress.OUTCOMES[result.status]}")
+        instance.write_tables(folder, state.incumbent)
+        with Interrupts(("SIGINT",)) as interrupted, progress.bar(log, "Appraising") as bar:
+            result = instance.appraised(result, state, Effort(interrupted, progress=bar))
+        if written and written.case_id and written_result(folder, result) == written != result:
+            write_whole(folder / RESULT, to_json(result))
+    write_report(folder / REPORT, instance, result, state)
+    log.say(f"Wrote {folder / REPORT}: {progress.outcome(result)}")
+
+
+def run_compare(options: Namespace, log: Log) -> None:
+    paths = [path / RESULT if path.is_dir() else path for path in options.folders]
+    for line in comparison([str(path) for path in options.folders], paths):
+        log.say(line)
 
 
 def run_gather(options: Namespace, log: Log) -> None:

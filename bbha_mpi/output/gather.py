@@ -7,11 +7,11 @@ from statistics import mean
 from typing import Any
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.output.progress import Log, amount
+from bbha_mpi.output.progress import Log, aligned, amount
 
 PARAMETERS = ("method", "paper", "ne", "nb", "nre", "nrb", "ngh")
 FIGURES = ("status", "objective", "lower_bound", "gap", "elapsed")
-COLUMNS = ("name", *PARAMETERS, "seed", *FIGURES, "folder")
+COLUMNS = ("name", *PARAMETERS, "seed", *FIGURES, "folder", "case_id")
 
 
 def gather(folders: Sequence[Path], log: Log) -> list[dict[str, Any]]:
@@ -24,7 +24,11 @@ def gather(folders: Sequence[Path], log: Log) -> list[dict[str, Any]]:
         ):
             try:
                 result = json.loads((run / "result.json").read_text())
-                fields = result["settings"] | result | {"folder": str(run)}
+                fields = (
+                    result["settings"]
+                    | result
+                    | {"folder": str(run), "case_id": _case_id(run, result)}
+                )
                 runs.append({name: fields[name] for name in COLUMNS})
             except (OSError, ValueError, KeyError, TypeError):
                 log.warn(f"{run}: has no readable result.json, and is left out")
@@ -33,27 +37,30 @@ def gather(folders: Sequence[Path], log: Log) -> list[dict[str, Any]]:
     return runs
 
 
+def _case_id(run: Path, result: dict[str, Any]) -> str:
+    """A result of the first release has none, but its checkpoint does."""
+    if "case_id" in result:
+        return str(result["case_id"])
+    import h5py
+
+    try:
+        with h5py.File(run / "checkpoint.h5", "r", locking=False) as file:
+            return str(file["case"].attrs["fingerprint"])[:16]
+    except (OSError, KeyError):
+        return ""
+
+
 def summary(runs: list[dict[str, Any]]) -> Iterator[str]:
-    """A line for each case and set of parameters, over its seeds."""
+    """A line for each case and set of parameters, over its seeds. Like names get a folder."""
     groups: dict[tuple[str, str, str], list[dict[str, Any]]] = {}
     for run in runs:
         parameters = " ".join(str(run[name]) for name in PARAMETERS[2:])
-        groups.setdefault(
-            (run["name"], run["method"] + " (paper)" * run["paper"], parameters), []
-        ).append(run)
-    rows = [
-        [
-            "case",
-            "method",
-            "ne nb nre nrb ngh",
-            "runs",
-            "proved",
-            "highest",
-            "mean",
-            "lowest",
-            "mean seconds",
-        ]
-    ]
+        method, name = run["method"] + " (paper)" * run["paper"], run["name"]
+        if len({other["case_id"] for other in runs if other["name"] == name}) > 1:
+            name += f" [{next(r['folder'] for r in runs if r['case_id'] == run['case_id'])}]"
+        groups.setdefault((name, method, parameters), []).append(run)
+    rows = [["case", "method", " ".join(PARAMETERS[2:]), "runs", "proved"]]
+    rows[0] += ["highest", "mean", "lowest", "mean seconds"]
     for key, group in sorted(groups.items()):
         values = [run["objective"] for run in group if run["objective"] is not None]
         spread = [amount(pick(values) if values else None) for pick in (max, mean, min)]
@@ -67,8 +74,4 @@ def summary(runs: list[dict[str, Any]]) -> Iterator[str]:
                 f"{mean(run['elapsed'] for run in group):.1f}",
             ]
         )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield "  ".join(
-            cell.ljust(widths[k]) if k < 3 else cell.rjust(widths[k]) for k, cell in enumerate(row)
-        )
+    yield from aligned(rows, left=3)

@@ -3,13 +3,15 @@
 import contextlib
 import math
 import sys
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
 import bbha_mpi
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.result import Result, proved_bound
+from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.state import SearchState, TraceRow
 from bbha_mpi.search.stopping import relative_gap
 from bbha_mpi.settings import Settings
@@ -62,6 +64,11 @@ def amount(value: float | None) -> str:
 
 def percent(gap: float | None) -> str:
     return "-" if gap is None or gap > 99 else f"{gap:.{2 if gap >= 1e-4 or gap == 0 else 4}%}"
+
+
+def outcome(result: Result) -> str:
+    within = result.status == "optimal" and (result.gap or 0.0) > NUMERICAL_GAP
+    return f"proved within {percent(result.gap)}" if within else OUTCOMES[result.status]
 
 
 def banner(log: Log, instance: Instance, settings: Settings, ranks: int, out: Path | None) -> None:
@@ -127,19 +134,68 @@ class Table:
 
 
 def summary(log: Log, instance: Instance, result: Result) -> None:
-    log.say(f"\nStatus: {result.status} ({OUTCOMES[result.status]}) after {result.elapsed:,.1f} s")
+    log.say(f"\nStatus: {result.status} ({outcome(result)}) after {result.elapsed:,.1f} s")
     if result.objective is not None:
         log.say(
             f"Objective: {amount(result.objective)} {result.cost_unit}".rstrip()
             + f"   bound: {amount(proved_bound(result))}   gap: {percent(result.gap)}"
         )
+        verdict(log, result)
         describe(log, result, instance.kind == "case")
+        if result.alternatives:
+            listing(log, "Alternatives", [_alternative(other) for other in result.alternatives])
     elif result.status not in ("infeasible", "unbounded"):
         log.say(f"No plan was priced in that time. Bound: {amount(proved_bound(result))}")
     for warning in result.warnings:
         log.warn(warning)
     if result.out:
         log.say(f"\nResults are in {result.out}")
+
+
+def unserved_share(result: Result) -> float:
+    curtailed, demand = (result.energy_mwh.get(kind, 0.0) for kind in ("curtailed", "demand"))
+    return curtailed / max(demand, curtailed) if curtailed > 1e-5 else 0.0
+
+
+def verdict(log: Log, result: Result) -> None:
+    if share := unserved_share(result):
+        log.say(f"It leaves {percent(share)} of demand unserved.")
+    if result.baseline is not None:
+        log.say(f"Building nothing at all would cost {amount(result.baseline)}.")
+    elif result.baseline_infeasible:
+        log.say("Building nothing at all is infeasible.")
+
+
+def _alternative(other: dict[str, Any]) -> str:
+    lines = (_entry(entry, str(entry["circuits"])) for entry in other["plan"][:12])
+    more = f" and {len(other['plan']) - 12} more" * (len(other["plan"]) > 12)
+    return f"{amount(other['objective'])} with {', '.join(lines) or 'no circuits'}{more}"
+
+
+@contextlib.contextmanager
+def bar(log: Log, title: str) -> Iterator[Callable[[int, int], None]]:
+    """On a terminal it is redrawn. In a log it is a line now and then."""
+    from tqdm import tqdm
+
+    live, shown = sys.stderr.isatty(), [0.0]
+    with tqdm(desc=title, unit="plan", disable=log.quiet or not live, leave=False) as drawn:
+
+        def show(done: int, total: int) -> None:
+            drawn.total = total
+            drawn.update(done - drawn.n)
+            if not live and total and (done == total or time.monotonic() > shown[0] + 10):
+                shown[0] = time.monotonic()
+                log.say(f"{title}: {done} of {total} plans priced")
+
+        yield show
+
+
+def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> Iterator[str]:
+    """So many columns are set to the left, and the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (c.ljust(widths[k]) if k < left else c.rjust(widths[k]) for k, c in enumerate(row))
+        yield "  ".join(cells).rstrip()
 
 
 def listing(log: Log, title: str, lines: list[str]) -> None:

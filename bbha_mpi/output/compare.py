@@ -1,0 +1,72 @@
+"""Sets two results side by side."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from bbha_mpi.errors import InputError
+from bbha_mpi.output.progress import aligned, amount, entry_name, percent
+from bbha_mpi.output.result import Result, proved_bound, read_result
+
+Figures = dict[str, float | None]
+BUILT = (
+    ("New circuits", "plan", "circuits"),
+    ("New storage, MWh", "storage", "energy_mwh"),
+    ("New generation, MW", "generation", "new_mw"),
+)
+
+
+def comparison(names: Sequence[str], paths: Sequence[Path]) -> Iterator[str]:
+    results, groups = [read_result(path) for path in paths], []
+    for result, path in zip(results, paths, strict=True):
+        try:
+            groups.append(_figures(result))
+        except (KeyError, TypeError, ValueError, AttributeError):
+            raise InputError(f"{path}: is not the result of a run") from None
+    rows = [["", *names, "change"]]
+    for label in ("name", "cost_unit", "status"):
+        rows.append([label.replace("_", " "), *(str(getattr(r, label)) for r in results), ""])
+    rows.append(["gap", *(percent(result.gap) for result in results), ""])
+    settings = [result.settings | result.settings.get("set", {}) for result in results]
+    for key in (key for key in settings[0] | settings[1] if key != "set"):
+        if (values := [str(own.get(key, "-")) for own in settings])[0] != values[1]:
+            rows.append([key, *values, ""])
+    comparable = results[0].cost_unit == results[1].cost_unit
+    for title, first in groups[0].items():
+        second, missing = groups[1][title], None if title in ("Cost", "Emissions") else 0.0
+        rows += [["", "", "", ""], [title, "", "", ""]] * bool(first | second)
+        for label in first | second:
+            a, b = first.get(label, missing), second.get(label, missing)
+            known = a is not None and b is not None and (comparable or "Cost" not in title)
+            change = b - a if known and a is not None and b is not None else None
+            rows.append([f"  {label}", _text(a), _text(b), _text(change, "+") if change else ""])
+    yield from aligned(rows)
+    ids = {result.case_id for result in results}
+    if all(ids):
+        yield "\nBoth are of the same case." if len(ids) == 1 else "\nTheir cases differ."
+
+
+def _text(value: float | None, plus: str = "") -> str:
+    text = f"{value:,.0f}" if value is not None and value % 1 == 0 else amount(value)
+    return plus * bool(value and value > 0) + text
+
+
+def _figures(result: Result) -> dict[str, Figures]:
+    cost = {"objective": result.objective, "bound": proved_bound(result)}
+    groups: dict[str, Figures] = {
+        "Cost": cost | ({} if result.baseline is None else {"building nothing": result.baseline}),
+        "Costs by kind": {k.replace("_", " "): float(v) for k, v in result.costs.items() if v},
+        "Energy, MWh": {kind: float(mwh) for kind, mwh in result.energy_mwh.items()},
+        "Emissions": {
+            f"{label} {year.get('year', '')}".strip(): year[key]
+            for year in result.emissions
+            for label, key in (("tonnes a year", "co2_t"), ("shadow price", "shadow_price"))
+        },
+    }
+    for title, field, size in BUILT:
+        groups[title] = {
+            entry_name(e)
+            + f" #{e.get('corridor')}" * ("corridor" in e)
+            + f" in {e.get('year')}" * ("year" in e): float(e[size])
+            for e in getattr(result, field)
+        }
+    return groups | {"Variables": {k: float(v) for k, v in result.variables.items() if v}}
