@@ -15,6 +15,7 @@ from bbha_mpi.mip.split import Split, split
 from bbha_mpi.output import page
 from bbha_mpi.output.files import write_whole
 from bbha_mpi.output.instance import Instance, scaling_doubt
+from bbha_mpi.output.result import Result
 from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
 from bbha_mpi.problem.linear import Array, LinearModel
 from bbha_mpi.problem.solver import Solver
@@ -125,10 +126,11 @@ class MipInstance(Instance):
         ]
         write_whole(folder / "solution.sol", "".join(lines))
 
-    def sections(self, incumbent: Incumbent) -> list[page.Section]:
+    def account(self, result: Result, incumbent: Incumbent) -> page.Account:
         pairs = zip(self.names[self.in_master].tolist(), incumbent.plan.tolist(), strict=True)
         rows = [[name, f"{value:.10g}"] for name, value in pairs if value]
-        return [page.Section("Nonzero master variables", [page.table(["Variable", "Value"], rows)])]
+        table = page.table(["Variable", "Value"], rows)
+        return page.Account(sections=[page.Section("Nonzero master variables", [table])])
 
     def closing_seconds(self) -> float:
         return 0.8 + 6e-6 * self.model.size + 1e-7 * self.model.matrix.nnz

@@ -1,44 +1,24 @@
 """Pieces of a self-contained HTML page. Text is escaped here, and nowhere else."""
 
-import io
-import re
-import warnings
-from collections.abc import Callable, Iterable, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
+from importlib import resources, util
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 LISTED_ROWS = 300
+DIGITS = 5  # that a figure keeps of its largest number
 INK, MUTED, FAINT = "#1c2430", "#66707f", "#c3c9d2"
 BLUE, ORANGE, GREEN, RED, PURPLE = "#1f66c1", "#e58a00", "#1a9170", "#cf3434", "#8259b8"
-FIGURE_STYLE = {
-    "svg.fonttype": "none",  # the browser has fonts for every script
-    "svg.hashsalt": "bbha",
-    "text.parse_math": False,
-    "text.usetex": False,
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": MUTED,
-    "axes.formatter.useoffset": False,
-    "legend.frameon": False,
-}
-STYLE = f"""
-body {{ font: 15px/1.5 system-ui, sans-serif; color: {INK}; background: white; max-width: 60rem;
-  margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }}
-h1 {{ font-size: 1.6rem; margin-bottom: .2rem }} h2 {{ font-size: 1.15rem; margin-top: 2.2rem }}
-p {{ margin: .4rem 0 }} svg {{ width: 100%; height: auto }} section {{ break-inside: avoid-page }}
-svg text {{ font-family: system-ui, sans-serif !important }}
-.facts {{ display: flex; flex-wrap: wrap; gap: .8rem; margin: 1rem 0 }}
-.facts div {{ background: #f1f4f8; border-radius: 6px; padding: .6rem 1rem; color: {MUTED} }}
-.facts b {{ display: block; font-size: 1.4rem; color: {INK} }}
-.scroll {{ max-height: 26rem; overflow: auto; margin: .6rem 0 }}
-@media print {{ .scroll {{ max-height: none }} }}
-table {{ border-collapse: collapse; font-variant-numeric: tabular-nums }}
-th, td {{ padding: .2rem .8rem; border-bottom: 1px solid #e2e6ec; text-align: right }}
-th {{ color: {MUTED}; font-weight: 500; position: sticky; top: 0; background: white }}
-th:first-child, td:first-child {{ text-align: left }}
-"""
+POLICY = (
+    "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+)
+
+Spec = dict[str, Any]  # a trace or a layout, as Plotly takes it
 
 
 @dataclass(frozen=True)
@@ -52,53 +32,105 @@ class Section:
     parts: Sequence[Html]
 
 
-def paragraph(text: str) -> Html:
-    return Html(f"<p>{escape(text)}</p>")
+@dataclass(frozen=True)
+class Account:
+    """What an instance has to say. The warnings come after its assumptions."""
+
+    answer: Sequence[Html] = ()
+    assumptions: Sequence[Html] = ()
+    sections: Sequence[Section] = ()
 
 
-def facts(pairs: Iterable[tuple[str, str]]) -> Html:
-    boxes = "".join(f"<div>{escape(name)}<b>{escape(value)}</b></div>" for name, value in pairs)
-    return Html(f'<div class="facts">{boxes}</div>')
+def paragraph(text: str, kind: str = "") -> Html:
+    """`kind` may be lead, alert or note."""
+    return Html(f'<p class="{kind}">{escape(text)}</p>')
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Html:
+def heading(text: str) -> Html:
+    return Html(f"<h3>{escape(text)}</h3>")
+
+
+def bullets(texts: Iterable[str]) -> Html:
+    return Html("<ul>" + "".join(f"<li>{escape(text)}</li>" for text in texts) + "</ul>")
+
+
+def facts(rows: Iterable[tuple[str, str, str]]) -> Html:
+    """Each is a name, a figure and its unit."""
+    boxes = ("<div>{}<b>{}</b>{}</div>".format(*map(escape, row)) for row in rows)
+    return Html(f'<div class="facts">{"".join(boxes)}</div>')
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: int = 1) -> Html:
+    """So many columns are set to the left."""
+
     def line(tag: str, cells: Sequence[object]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+        texts = (
+            f"<{tag}{' class=l' * (k < left)}>{escape(str(c))}</{tag}>" for k, c in enumerate(cells)
+        )
+        return f"<tr>{''.join(texts)}</tr>"
 
     body = "".join(line("td", row) for row in rows[:LISTED_ROWS])
     rest = len(rows) - LISTED_ROWS
-    more = paragraph(f"{rest:,} more rows are in the run's files.").markup if rest > 0 else ""
-    return Html(f'<div class="scroll"><table>{line("th", header)}{body}</table></div>{more}')
+    more = paragraph(f"{rest:,} more rows are in the run's files.", "note").markup * (rest > 0)
+    head = f"<thead>{line('th', header)}</thead>"
+    return Html(f'<div class="scroll"><table>{head}{body}</table></div>{more}')
 
 
-def figure(draw: Callable[[Any], None], height: float, description: str) -> Html:
-    """An inline SVG, 9 inches wide, of what `draw` puts on a Matplotlib figure."""
-    import matplotlib
-    from matplotlib.figure import Figure
+def figure(
+    views: Mapping[str, Sequence[Spec]], layout: Spec, height: int, description: str
+) -> Html:
+    """A menu chooses among the views, which are lists of traces. One may have a `layout` too.
 
-    buffer = io.StringIO()
-    with matplotlib.rc_context(FIGURE_STYLE), warnings.catch_warnings(action="ignore"):  # type: ignore[arg-type]
-        canvas = Figure(figsize=(9, height))
-        draw(canvas)
-        canvas.savefig(
-            buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        )
-    svg = buffer.getvalue()
-    head, rest = svg[svg.index("<svg") :].split(">", 1)
-    head = re.sub(r'\sxmlns(:\w+)?="[^"]*"', "", head)
-    return Html(f'{head} role="img" aria-label="{escape(description)}">{rest}')
+    Plotly reads tags in any text, so all text is escaped for it. A line break is kept.
+    """
+    options = "".join(f"<option>{escape(name)}</option>" for name in views)
+    menu = f'<select aria-label="View">{options}</select>' * (len(views) > 1)
+    data = _plain({"layout": layout | {"height": height}, "views": list(views.values())})
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return Html(
+        f"<figure><figcaption>{escape(description)} {menu}</figcaption>"
+        f'<div style="height:{height}px"></div>'
+        f'<script type="application/json">{text}</script></figure>'
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, str):
+        return escape(value, quote=False).replace("\n", "<br>")
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        known = np.isfinite(value)
+        largest = np.abs(value[known]).max(initial=0.0)
+        digits = DIGITS - int(np.log10(largest)) if largest else 0
+        rounded = np.round(value, int(np.clip(digits, 0, 300))) + 0.0
+        return np.where(known, rounded.astype(object), np.array(None)).tolist()
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def page(title: str, lead: Sequence[Html], sections: Sequence[Section]) -> str:
     body = "".join(part.markup for part in lead)
-    for section in sections:
+    for section in (section for section in sections if section.parts):
         parts = "\n".join(part.markup for part in section.parts)
         body += f"\n<section><h2>{escape(section.title)}</h2>\n{parts}</section>"
+    own = resources.files(__package__)
+    scripts = [_plotly(), (own / "page.js").read_text("utf-8")] if "<figure>" in body else []
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; style-src '
-        "'unsafe-inline'\">"
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{STYLE}</style></head>\n"
-        f"<body><h1>{escape(title)}</h1>{body}\n</body></html>\n"
+        f"<title>{escape(title)}</title><style>{(own / 'page.css').read_text('utf-8')}</style>"
+        f"</head>\n<body><h1>{escape(title)}</h1>{body}\n"
+        + "".join(f"<script>{script}</script>\n" for script in scripts)
+        + "</body></html>\n"
     )
+
+
+def _plotly() -> str:
+    """The library that the package carries, which need not be imported for it."""
+    spec = util.find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("plotly is not installed")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")

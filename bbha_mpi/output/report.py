@@ -1,77 +1,97 @@
 """The report of a run: its answer first, the instance's own sections, and how the bounds moved."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from bbha_mpi.output import page
 from bbha_mpi.output.files import write_whole
 from bbha_mpi.output.instance import Instance
-from bbha_mpi.output.page import Html, Section
-from bbha_mpi.output.progress import OUTCOMES, amount, percent
+from bbha_mpi.output.page import Account, Html, Section
+from bbha_mpi.output.progress import amount, outcome, percent
 from bbha_mpi.output.result import Result, proved_bound
+from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.state import SearchState
+
+LISTED_WARNINGS = 30
 
 
 def write_report(path: Path, instance: Instance, result: Result, state: SearchState) -> None:
-    sections = []
-    if result.warnings:
-        sections.append(
-            Section("Warnings", [page.paragraph(text) for text in result.warnings[:30]])
-        )
+    account = Account()
     if state.incumbent and result.objective is not None:
-        sections += instance.sections(state.incumbent)
-    if state.trace:
-        chart = page.figure(
-            lambda f: _draw_bounds(f, instance, state), 2.8, "Both bounds over time"
-        )
-        sections.append(Section("Bounds over time", [chart]))
-    settings = ", ".join(
-        f"{k} {v}" for k, v in result.settings.items() if v not in (None, False) or k == "seed"
+        account = instance.account(result, state.incumbent)
+    more = len(result.warnings) - LISTED_WARNINGS
+    warnings = result.warnings[:LISTED_WARNINGS] + [f"{more:,} more are in result.json"] * (
+        more > 0
     )
-    versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
-    sections.append(
-        Section("This run", [page.paragraph(t) for t in (instance.size(), settings, versions)])
+    made = f"Worked out on {result.date} by bbha_mpi {result.versions['bbha_mpi']}."
+    notes = [page.heading("Warnings"), page.bullets(warnings)] * bool(warnings)
+    basis = [*account.assumptions, *notes, page.paragraph(made, "note")]
+    sections = [Section("What this rests on", basis), *account.sections]
+    sections.append(Section("The search", _search(instance, result, state)))
+    write_whole(path, page.page(result.name, account.answer or _answer(result), sections))
+
+
+def sureness(result: Result) -> str:
+    """In plain words, of a result that has a plan."""
+    if result.status == "evaluated":
+        return "This plan was given, not chosen. It is priced, but a better one may exist."
+    ended = "" if result.status == "optimal" else f"This run is unproved: {outcome(result)}. "
+    if result.gap is None:
+        return f"{ended}There is no bound on how much better another plan might be."
+    if result.gap <= NUMERICAL_GAP:
+        return "It is proved that no other plan is better, for the case as it is given."
+    most = abs((result.objective or 0.0) - (proved_bound(result) or 0.0))
+    return (
+        f"{ended}A better plan may exist, but it is proved that none is better by more than "
+        f"{amount(most)} {result.cost_unit}".rstrip()
+        + f", which is {percent(result.gap)} of the whole."
     )
-    write_whole(path, page.page(result.name, _answer(result), sections))
 
 
 def _answer(result: Result) -> list[Html]:
-    unit = f" ({result.cost_unit})" if result.cost_unit else ""
-    facts = [
-        (f"Objective{unit}", amount(result.objective)),
-        ("Gap", percent(result.gap)),
-        (f"Proved bound{unit}", amount(proved_bound(result))),
-        ("Status", result.status.replace("_", " ")),
-        ("Time", f"{result.elapsed:,.1f} s"),
-    ]
+    if result.objective is None:
+        none = " No plan was priced." * (result.status not in ("infeasible", "unbounded"))
+        return [page.paragraph(f"The run is {outcome(result)}.{none}", "alert")]
+    figures = [("Objective", result.objective), ("Proved bound", proved_bound(result))]
+    facts = page.facts((name, amount(value), result.cost_unit) for name, value in figures)
+    return [facts, page.paragraph(sureness(result), "lead")]
+
+
+def _search(instance: Instance, result: Result, state: SearchState) -> list[Html]:
     text = (
-        f"This run is {OUTCOMES[result.status]}."
-        if result.status == "running"
-        else f"Outcome: {OUTCOMES[result.status]}."
+        f"Objective {amount(result.objective)}, bound {amount(proved_bound(result))}, gap "
+        f"{percent(result.gap)}: {outcome(result)} after {result.elapsed:,.1f} s."
     )
-    if result.gap:
-        text += f" No other plan is better than this one by more than {percent(result.gap)}."
-    elif result.objective is not None and result.gap is None:
-        text += " There is no bound on how much better another plan might be."
-    return [page.facts(facts), page.paragraph(text)]
+    given = {k: v for k, v in result.settings.items() if v not in (None, False) or k == "seed"}
+    notes = [", ".join(f"{k} {v}" for k, v in pairs.items()) for pairs in (given, result.versions)]
+    chart = [_bounds(instance, state)] if state.trace else []
+    return [
+        page.paragraph(text),
+        *chart,
+        *(page.paragraph(text, "note") for text in (instance.size(), *notes)),
+    ]
 
 
-def _draw_bounds(figure: Any, instance: Instance, state: SearchState) -> None:
-    axes = figure.add_axes((0.1, 0.17, 0.88, 0.7))
+def _bounds(instance: Instance, state: SearchState) -> Html:
     rows = np.array([row[:3] for row in state.trace])
     rows = np.r_[rows, [[max(state.elapsed, rows[-1, 0]), *rows[-1, 1:]]]]
     values = np.where(np.isfinite(rows[:, 1:]), instance.sense * rows[:, 1:], np.nan)
-    for series, label, colour in zip(
-        values.T, ("best plan", "proved bound"), (page.BLUE, page.ORANGE), strict=True
-    ):
-        axes.step(rows[:, 0], series, where="post", label=label, color=colour)
-    best = values[-1, 0]
+    axis, best = {"title": {"text": instance.cost_unit}}, values[-1, 0]
+    layout: page.Spec = {"xaxis": {"title": {"text": "seconds"}, "rangemode": "tozero"}}
+    layout["yaxis"] = axis
     if best > 0 and np.nanmax(values) > 2.5 * best and instance.sense > 0:
-        low = np.nanmin(values)
-        axes.set_ylim(low - 0.05 * best, 2 * best)  # the first plans would flatten the rest
-    axes.set_xlim(left=0)
-    axes.set_xlabel("seconds")
-    axes.set_ylabel(instance.cost_unit)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+        layout["yaxis"] |= {"range": [np.nanmin(values) - 0.05 * best, 2 * best]}  # past the first
+    traces = [
+        {
+            "x": rows[:, 0],
+            "y": [float(v) if np.isfinite(v) else None for v in series],
+            "name": name,
+            "mode": "lines",
+        }
+        | {"line": {"shape": "hv", "color": colour}}
+        for series, name, colour in zip(
+            values.T, ("best plan", "proved bound"), (page.BLUE, page.ORANGE), strict=True
+        )
+    ]
+    return page.figure({"": traces}, layout, 280, "Both bounds over time")

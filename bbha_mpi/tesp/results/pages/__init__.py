@@ -1,0 +1,1 @@
+"""A priced plan's part of the report."""

@@ -1,0 +1,80 @@
+"""Figures and names as a reader would say them."""
+
+import math
+
+from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.results.investments import Investment
+
+KINDS = {
+    "circuits": "New circuits",
+    "dc_lines": "New DC links",
+    "storage": "New storage",
+    "new_generation": "New generation",
+    "generation": "Running generators",
+    "co2": "Price of emissions",
+    "curtailment": "Load not served",
+    "outage_curtailment": "Load not served after outages",
+}
+
+
+def figure(value: float | None) -> str:
+    """To the unit, or to three figures if that is finer."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if value and not 1e-3 <= abs(value) < 1e15:
+        return f"{value:.3g}"
+    decimals = max(0, 2 - math.floor(math.log10(abs(value)))) if value % 1 else 0
+    return f"{value + 0.0:,.{decimals}f}"
+
+
+def share(fraction: float) -> str:
+    return f"{100 * fraction:.2g}%" if 0 < abs(fraction) < 0.001 else f"{fraction:.1%}"
+
+
+def money(case: Case, value: float) -> str:
+    return f"{figure(value)} {case.cost_unit}".rstrip()
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(phrases: list[str]) -> str:
+    return " and ".join([", ".join(phrases[:-1]), phrases[-1]] if len(phrases) > 1 else phrases)
+
+
+def basis(case: Case) -> str:
+    """Of a cost as the objective counts it."""
+    if case.stages.years.sum() > 1:
+        return "present value" if case.annualised else "over all stages"
+    return "a year" if case.annualised else "in all"
+
+
+def unit(case: Case, of: str) -> str:
+    return ", ".join(filter(None, (case.cost_unit, of)))
+
+
+def time_basis(case: Case) -> str:
+    """Of a total in one stage."""
+    return "a year" if case.annualised or case.stages.dated else "in the time modelled"
+
+
+def what(case: Case, item: Investment) -> tuple[str, str]:
+    """Where it is, and how much."""
+    if item.is_line:
+        noun = "circuit" if item.kind == "circuits" else "DC link"
+        return " – ".join(item.ends(case)), counted(item.amount, noun)
+    if item.kind == "storage":
+        power = "" if math.isnan(item.power_mw) else f", {figure(item.power_mw)} MW"
+        return str(case.buses[item.row]), f"{figure(item.amount)} MWh{power} of storage"
+    units = case.generators
+    kind = units.technology[item.row] or "generation"
+    return (
+        f"{case.buses[units.bus[item.row]]} ({units.name[item.row]})",
+        f"{figure(item.amount)} MW of {kind}",
+    )
+
+
+def year(case: Case, stage: int) -> list[str]:
+    """A cell, if the case has stages."""
+    return [f"{case.stages.year[stage]:g}"] * case.stages.dated
