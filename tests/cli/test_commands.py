@@ -1,30 +1,16 @@
 import re
-import shutil
 import sys
-from html.parser import HTMLParser
 
 import highspy
 import numpy as np
 import pytest
 from networks import EXTENSIONS, FEATURES, extended, random_case, write_case
-from support import ROOT, result_in, rows_in, run, solved, succeed
+from support import result_in, rows_in, run, solved, succeed
 
 from bbha_mpi import solve
 from bbha_mpi.cli.arguments import COMMANDS
-from bbha_mpi.cli.main import main
 from bbha_mpi.output import report
 from bbha_mpi.run.loading import bundled_cases, load
-
-
-@pytest.fixture
-def bbha(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments, status=0):
-        assert main([str(a) for a in arguments]) == status, capsys.readouterr().err
-        return "".join(capsys.readouterr())
-
-    return call
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -148,7 +134,7 @@ def test_the_tables_balance_and_add_up(tmp_path):
             float(row["cost"]) for row in rows_in(tmp_path / f"{kind}.csv")
         ) == pytest.approx(result.costs[kind])
     assert result.energy_mwh["spilled"] > 0 and result.costs["storage"] > 0
-    assert "Annuity factor" in (tmp_path / "report.html").read_text()
+    assert "Annuity, a year" in (tmp_path / "report.html").read_text()
 
 
 def test_levels_move_evenly_through_merged_periods(tmp_path):
@@ -174,51 +160,13 @@ def test_burning_energy_in_storage_is_warned_of(bbha, tmp_path):
     assert "charges and discharges at once" in solve("mine").warnings[0]
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
-        self.feed(path.read_text())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name.endswith(("src", "href"))]
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def test_names_stay_text(tmp_path):
-    folder = shutil.copytree(ROOT / "data" / "starter", tmp_path / "case")
-    names = {
-        "City": "<script>",
-        "Town": "=1+1",
-        "Coast": "$\\frac{$ 東京",
-        "Hydro": "</svg><img src=x>",
-    }
-    for path in folder.iterdir():
-        text = path.read_text().replace("My first case", "</title><script>")
-        for old, new in names.items():
-            text = text.replace(old, new)
-        path.write_text(text)
-    assert succeed(folder, "--out", tmp_path, env={"PYTHONIOENCODING": "ascii"}).stderr == ""
-    page = Page(tmp_path / "report.html")
-    assert "svg" in page.tags and not page.tags & {"script", "img", "link"}
-    assert all(link.startswith("#") for link in page.links) and all(
-        name in page.text for name in names.values()
-    )
-    assert {row["bus"] for row in rows_in(tmp_path / "prices.csv")} == set(names.values()) - {
-        "=1+1"
-    } | {"'=1+1"}
-
-
 def test_a_failed_report_never_costs_the_result(bbha, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(report, "write_report", lambda *_: 1 / 0)
         assert "report.html could not be written" in bbha("garver6-static", "--out", "run")
     assert result_in(tmp_path / "run")["objective"] == 200
     bbha("report", "run")
-    assert "200.00" in Page(tmp_path / "run" / "report.html").text
+    assert "200.00" in (tmp_path / "run" / "report.html").read_text()
     assert "holds no checkpoint.h5" in bbha("report", ".", status=2)
 
 

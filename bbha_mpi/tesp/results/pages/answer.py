@@ -1,0 +1,123 @@
+"""What a director reads: what to build and when, what it costs and saves, and how sure that is."""
+
+import numpy as np
+
+from bbha_mpi.output import page
+from bbha_mpi.output.page import Html
+from bbha_mpi.output.progress import unserved_share
+from bbha_mpi.output.report import sureness
+from bbha_mpi.output.result import Result
+from bbha_mpi.search.ledger import NUMERICAL_GAP
+from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.results.investments import NOISE
+from bbha_mpi.tesp.results.outcome import Outcome
+from bbha_mpi.tesp.results.pages import words
+from bbha_mpi.tesp.results.pages.words import counted, figure, money, share
+
+DWARFED = 0.5  # the share of the cost that is investment, below which the gap flatters the plan
+NAMED_BUSES = 4
+
+
+def answer(outcome: Outcome, result: Result) -> list[Html]:
+    lead = page.paragraph(f"{_builds(outcome)} {_saves(outcome.case, result)}", "lead")
+    sure = page.paragraph(f"{sureness(result)} {_gap_in_saving(outcome, result)}".rstrip())
+    return [*_shedding(outcome, result), lead, _facts(outcome, result), sure, *_plan(outcome)]
+
+
+def _shedding(outcome: Outcome, result: Result) -> list[Html]:
+    case, texts = outcome.case, []
+    if unserved := unserved_share(result):
+        mwh = outcome.total(outcome.detail["shed"])
+        worst = np.argsort(-mwh)[: min((mwh > NOISE).sum(), NAMED_BUSES)]
+        named = [f"{case.buses[bus]} ({share(mwh[bus] / mwh.sum())} of it)" for bus in worst]
+        where = "mostly at" if (mwh > NOISE).sum() > len(worst) else "at"
+        texts.append(
+            f"This plan leaves {share(unserved)} of demand unserved, {where} {words.listed(named)}."
+        )
+        if result.status == "optimal":
+            texts.append(
+                "Serving it would cost more than the case says it is worth, or cannot be done."
+            )
+    if outages := outcome.outage_shedding():
+        most = figure(max(mw for _, mw in outages))
+        texts.append(f"After {counted(len(outages), 'outage')}, up to {most} MW would be shed.")
+    return [page.paragraph(" ".join(texts), "alert")] * bool(texts)
+
+
+def _builds(outcome: Outcome) -> str:
+    case, phrases = outcome.case, []
+    for kind, noun in (("circuits", "circuit"), ("dc_lines", "DC link")):
+        if count := sum(item.amount for item in outcome.of_kind(kind)):
+            phrases.append(counted(count, noun))
+    for kind, noun in (("new_generation", "MW of generation"), ("storage", "MWh of storage")):
+        if items := outcome.of_kind(kind):
+            phrases.append(f"{figure(sum(item.amount for item in items))} {noun}")
+    if not phrases:
+        return "Build nothing."
+    years = [words.year(case, stage) for stage in sorted({i.stage for i in outcome.investments})]
+    when = f", in {words.listed([year for (year,) in years])}" if case.stages.dated else ""
+    capital = money(case, sum(item.capital for item in outcome.investments))
+    return f"Build {words.listed(phrases)}{when}, for a capital cost of {capital}."
+
+
+def _saves(case: Case, result: Result) -> str:
+    if result.baseline_infeasible:
+        return "With nothing built, the system cannot be operated."
+    if result.baseline is None or result.objective is None:
+        return "`bbha report` works out what that saves over building nothing."
+    if not (saving := result.baseline - result.objective):
+        return ""
+    basis = {"present value": "in present value"}.get(words.basis(case), words.basis(case))
+    if saving < 0:
+        return f"That costs {money(case, -saving)} more {basis} than building nothing."
+    return f"After paying for that, it saves {money(case, saving)} {basis} over building nothing."
+
+
+def _gap_in_saving(outcome: Outcome, result: Result) -> str:
+    objective, bound, baseline = result.objective, result.lower_bound, result.baseline
+    if objective is None or bound is None or baseline is None or (result.gap or 0) <= NUMERICAL_GAP:
+        return ""
+    invested = sum(item.cost(outcome.case) for item in outcome.investments)
+    if baseline <= objective or invested > DWARFED * abs(objective):
+        return ""
+    part = share((objective - bound) / (baseline - objective))
+    return (
+        f"Most of the whole is operation, so a fairer measure is that this is {part} of the saving."
+    )
+
+
+def _facts(outcome: Outcome, result: Result) -> Html:
+    case, items = outcome.case, outcome.investments
+    counts, last = words.unit(case, words.basis(case)), len(case.stages) - 1
+    since = f" from {case.stages.year[last]:g}" * (last > 0)
+    rows = [("Capital cost", figure(sum(i.capital for i in items)), words.unit(case, "paid once"))]
+    if case.annualised:
+        yearly = figure(sum(item.yearly(case) for item in items))
+        rows.append(("The same as an annuity", yearly, words.unit(case, f"a year{since}")))
+    rows.append(("Cost with operation", figure(result.objective), counts))
+    if result.baseline is not None and result.objective is not None:
+        rows.append(
+            ("Saving over building nothing", figure(result.baseline - result.objective), counts)
+        )
+    over = "over all stages" if case.stages.years.sum() > 1 else words.time_basis(case)
+    rows.append(("Energy not served", figure(result.energy_mwh["curtailed"]), f"MWh {over}"))
+    if result.emissions:
+        rows.append(
+            ("Emissions", figure(outcome.co2_t[last]), f"t {words.time_basis(case)}{since}")
+        )
+    return page.facts(rows)
+
+
+def _plan(outcome: Outcome) -> list[Html]:
+    case = outcome.case
+    header = [*["Year"] * case.stages.dated, "Where", "What"]
+    costs = ["Capital cost", *["Lifetime (years)", "Annuity, a year"] * case.annualised]
+    rows = [
+        [*words.year(case, item.stage), *words.what(case, item), figure(item.capital)]
+        + [f"{item.lifetime_years:g}", figure(item.yearly(case))] * case.annualised
+        for item in sorted(
+            outcome.investments, key=lambda i: (i.stage, not i.is_line, i.kind, -i.capital)
+        )
+    ]
+    title = page.heading("What to build" + f" (costs in {case.cost_unit})" * bool(case.cost_unit))
+    return [title, page.table(header + costs, rows, len(header))] * bool(rows)

@@ -1,0 +1,100 @@
+"""Why each line is built, why others are not, and what else would do."""
+
+from typing import Any
+
+from bbha_mpi.output import page
+from bbha_mpi.output.page import Html
+from bbha_mpi.output.progress import entry_name
+from bbha_mpi.output.result import Result
+from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.results.appraisal import promising
+from bbha_mpi.tesp.results.investments import Investment
+from bbha_mpi.tesp.results.outcome import Outcome
+from bbha_mpi.tesp.results.pages import words
+from bbha_mpi.tesp.results.pages.words import figure, share
+
+NAMED = 12  # lines, in a sentence
+UNKNOWN = "not worked out"
+
+
+def why(outcome: Outcome, result: Result) -> list[Html]:
+    case, parts = outcome.case, []
+    header = [*["Year"] * case.stages.dated, "Where", "What"]
+    counts = words.unit(case, words.basis(case))
+    built = [
+        _row(case, item, entry["benefit"], 1, "infeasible" if "essential" in entry else UNKNOWN)
+        for item, entry in zip(outcome.of_kind("circuits", "dc_lines"), result.plan, strict=True)
+    ]
+    if built:
+        text = (
+            "Each row leaves one entry out, keeps the other lines, and sizes all else afresh. "
+            "The ratio is what the entry saves elsewhere over what it costs. Lines help or "
+            f"replace each other, so the rows do not add up. Figures are {counts}."
+        )
+        columns = ["Its cost", "Total cost rises without it by", "Benefit to cost"]
+        parts += [page.paragraph(text), page.table(header + columns, built, len(header))]
+    candidates = promising(outcome)
+    others = sorted(
+        zip(candidates, result.left_out, strict=False),
+        key=lambda pair: _loss(pair[1]) / (pair[0].cost(case) or 1.0),
+    )
+    if rows := [_row(case, item, entry["benefit"], -1, "infeasible") for item, entry in others]:
+        text = f"The prices favour these most. Each is added alone. Figures are {counts}."
+        columns = ["Its cost", "Total cost rises with it by", "Benefit to cost"]
+        parts += [page.heading("The best candidates left out"), page.paragraph(text)]
+        parts.append(page.table(header + columns, rows, len(header)))
+    if len(others) < len(candidates) or any(UNKNOWN in row for row in built):
+        text = "The run had no time for all of this. `bbha report` works out the rest."
+        parts.append(page.paragraph(text, "note"))
+    return parts
+
+
+def _loss(entry: dict[str, Any]) -> float:
+    return float("inf") if entry["benefit"] is None else -entry["benefit"]
+
+
+def _row(case: Case, item: Investment, benefit: float | None, sign: int, instead: str) -> list[str]:
+    cost, cells = item.cost(case), [*words.year(case, item.stage), *words.what(case, item)]
+    if benefit is None:
+        return [*cells, figure(cost), instead, "–"]
+    ratio = round((benefit + cost) / cost, 2) + 0.0 if cost else None
+    return [*cells, figure(cost), figure(sign * benefit), "–" if ratio is None else f"{ratio:,.2f}"]
+
+
+def alternatives(case: Case, result: Result) -> list[Html]:
+    if not result.alternatives or result.objective is None:
+        return []
+    best = vars(result)
+    plans = [best, *result.alternatives]
+    names = ["The plan", *(f"Alternative {k}" for k in range(1, len(plans)))]
+
+    def total(kind: str, size: str) -> list[str]:
+        return [figure(sum(entry[size] for entry in plan[kind])) for plan in plans]
+
+    more = [plan["objective"] - result.objective for plan in result.alternatives]
+    rows = [
+        [f"Cost ({words.unit(case, words.basis(case))})", *(figure(p["objective"]) for p in plans)],
+        ["More than the plan", "", *(share(m / (abs(result.objective) or 1.0)) for m in more)],
+        ["Not served (MWh)", *(figure(plan["energy_mwh"]["curtailed"]) for plan in plans)],
+        *[["New storage (MWh)", *total("storage", "energy_mwh")]] * bool(len(case.storage.buses)),
+        *[["New generation (MW)", *total("generation", "new_mw")]]
+        * ("new_generation" in result.costs),
+    ]
+    counts = [{_label(entry): entry["circuits"] for entry in plan["plan"]} for plan in plans]
+    for line in dict.fromkeys(line for own in counts for line in own):
+        rows.append([line, *(own.get(line, "") for own in counts)])
+    common = [f"{_label(e)} ({e['circuits']})" for e in result.common_plan]
+    common[NAMED:] = [f"{len(common) - NAMED} more"] * (len(common) > NAMED)
+    text = (
+        f"All of them build {words.listed(common)}." if common else "No circuit is common to all."
+    )
+    return [page.paragraph(f"Each is priced in full. {text}"), page.table(["", *names], rows)]
+
+
+def _label(entry: dict[str, Any]) -> str:
+    row = f", row {entry['corridor']}" if "corridor" in entry else ""
+    return (
+        entry_name(entry).replace(" - ", " – ")
+        + row
+        + (f", {entry['year']}" if "year" in entry else "")
+    )

@@ -1,0 +1,114 @@
+"""The report, in a real browser with no network."""
+
+import re
+import shutil
+
+import pytest
+from support import INPUTS, ROOT, rows_in, succeed
+
+from bbha_mpi import Case, evaluate, solve
+from bbha_mpi.tesp.case.generate import generate
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+NAMES = {
+    "City": "<script>",
+    "Town": "=1+1 &amp; %{x}",
+    "Coast": "$\\frac{$ 東京<b>",
+    "Hydro": "<a href='x'>y</a>",
+}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := next(filter(None, map(shutil.which, BROWSERS)), None)):
+        pytest.skip("there is no Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def opened(browser):
+    """Gives a folder's page. It must have no error, and ask for nothing but itself."""
+    context, faults = browser.new_context(offline=True), []
+
+    def open_report(folder):
+        page, report = context.new_page(), folder / "report.html"
+        page.on("pageerror", faults.append)
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
+        page.goto(report.as_uri())
+        assert report.stat().st_size < 15e6
+        assert page.locator("figure").count() == page.locator("figure .plot-container").count() > 0
+        return page
+
+    yield open_report
+    context.close()
+    assert faults == []
+
+
+def the_map(page):
+    return page.locator("section:has(h2:text('The network')) .js-plotly-plot")
+
+
+def test_names_stay_text(opened, tmp_path):
+    case = Case.load(ROOT / "data" / "starter").replace(name="</title><script>", cost_unit="<i>k")
+    case = case.replace(**{key: case[key].replace(NAMES) for key in ("buses", "corridors")})
+    case["curtailment_cost"] = 0.1
+    case["generators"] = case["buses"][["bus"]].assign(
+        name=list(NAMES.values()), max_mw=5, marginal_cost=-1
+    )
+    folder = case.save(tmp_path / "case")
+    assert succeed(folder, "--out", tmp_path, env={"PYTHONIOENCODING": "ascii"}).stderr == ""
+    page = opened(tmp_path)
+    names = {row["bus"] for row in rows_in(tmp_path / "prices.csv")}
+    assert names == set(NAMES.values()) - {NAMES["Town"]} | {"'" + NAMES["Town"]}
+    assert page.title() == "</title><script>" and not page.locator("body a, body i, img").count()
+    assert set(the_map(page).locator(".textpoint").all_text_contents()) == names
+    assert names <= set(page.locator(".legendtext").all_text_contents())
+    assert names & set(page.locator(".ytick").all_text_contents())
+    hover = "(map, k) => Plotly.Fx.hover(map, [{curveNumber: map.data.length - 1, pointNumber: k}])"
+    tips = set()
+    for k in range(len(names)):
+        the_map(page).evaluate(hover, k)
+        page.wait_for_timeout(80)  # Plotly draws a tooltip at most every 50 ms
+        tips.add(the_map(page).locator(".hovertext tspan.line").first.text_content())
+    assert tips == names
+
+
+def test_shedding_comes_first_and_the_map_is_true(opened, tmp_path):
+    solve(INPUTS / "results" / "report-shedding-and-map", out=tmp_path)
+    page = opened(tmp_path)
+    assert "leaves 9.8% of demand unserved, at " in page.locator("h1 + p").text_content()
+    scales = the_map(page).evaluate("map => ['xaxis', 'yaxis'].map(k => map._fullLayout[k]._m)")
+    assert scales[0] == pytest.approx(-scales[1], rel=1e-3)
+
+
+def test_only_congestion_that_costs_something_is_marked(opened, tmp_path):
+    free = solve(INPUTS / "results" / "false-congestion", out=tmp_path / "free")
+    evaluate("garver6-static", "2-6=2", out=tmp_path / "dear")
+    assert free.tables["flows"]["loading"].max() == pytest.approx(1)
+    marked = ["congested" in the_map(opened(tmp_path / k)).text_content() for k in ("free", "dear")]
+    assert marked == [False, True]
+
+
+def test_stages_are_labelled_and_every_view_draws(opened, tmp_path):
+    evaluate("island-stages", "Cape-Harbour=1@2035", out=tmp_path)
+    page = opened(tmp_path)
+    text = page.locator("body").inner_text()
+    assert re.search(r"2035\sCape – Harbour\s1 circuit\s28,000\s40\s1,861", text)
+    assert all(words in text for words in ("Annuity, a year", "present value", "Shadow price"))
+    for menu in page.locator("select").all():
+        for index in range(menu.locator("option").count()):
+            menu.select_option(index=index)
+    assert {"wind", "solar", "gas"} <= set(page.locator(".legendtext").all_text_contents())
+
+
+def test_a_long_cycle_has_curves_and_a_map_of_its_days(opened, tmp_path):
+    path = generate(6, 24 * 30, 1, 0, weather=True).write(tmp_path / "case")
+    evaluate(path, keep_sizes=True, out=tmp_path)
+    page = opened(tmp_path)
+    assert page.locator(".heatmaplayer image").count() == 1
+    assert page.locator("figure:has-text('Duration curve')").count() == 1
+    assert page.locator("figure:has-text('Dispatch') option").count() == 5
