@@ -26,7 +26,7 @@ class Tuning:
     hints: bool = True
     pool_screen: bool = True
     fractional_cuts: bool = True
-    errands: bool = True
+    tasks: bool = True
     lending: bool = True
     core_a_loan: bool = True  # none to ranks that outnumber the cores: each loan adds work
     eager_lending: bool = False  # from the first node, for tests

@@ -63,7 +63,7 @@ def _pricings(case: Path, tuning: Tuning, plans: int) -> list[Callable[[], objec
     assert problem.guide is not None
     found = [problem.guide.construct(None, pricer.fitness, rng) for _ in range(plans)]
     fresh = [instance.decompose(solver, tuning) for _ in found]
-    return [partial(p.price, y, p.rungs - 1, p.alone) for p, y in zip(fresh, found, strict=True)]
+    return [partial(p.price, y, p.levels - 1, p.alone) for p, y in zip(fresh, found, strict=True)]
 
 
 def _seconds(case: Path, tuning: Tuning) -> float:

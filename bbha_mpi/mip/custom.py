@@ -109,7 +109,7 @@ class _Custom(Decomposition):
         self.master = Master(model.in_units(1 / units), floors, np.arange(model.size), units)
         self.convex = bool(getattr(instance.problem, "fractional", False))
 
-    def price(self, plan: Array, rung: int, share: Share) -> Pricing:
+    def price(self, plan: Array, level: int, share: Share) -> Pricing:
         return unpack(share(plan, len(self.master.floors)))
 
     def solve_part(self, request: Array, part: int) -> Arrays:

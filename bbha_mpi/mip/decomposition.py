@@ -156,7 +156,7 @@ class SplitMip(Decomposition):
     def _unscaled(self, cuts: Cuts) -> Cuts:
         return replace(cuts, slope=cuts.slope / self._units) if len(cuts) else cuts
 
-    def price(self, plan: Array, rung: int, share: Share) -> Pricing:
+    def price(self, plan: Array, level: int, share: Share) -> Pricing:
         if self._infeasible:
             return Pricing(INF, self._first_cuts)
         pricing = unpack(share(plan / self._units, len(self._parts)))

@@ -59,7 +59,7 @@ class CutSource(Protocol):
 class Pricing:
     """The sum of the block values at one plan: +inf if one is infeasible, -inf if unbounded.
 
-    `detail` is the blocks' solution, from the exact rung only. It travels with an incumbent.
+    `detail` is the blocks' solution, from the exact level only. It travels with an incumbent.
     """
 
     value: float
@@ -104,7 +104,7 @@ class Master:
 # Has `Decomposition.solve_part(request, part)` done for each of so many parts, on any rank.
 Share = Callable[[Array, int], list[Arrays]]
 
-# A plan's total cost on the cheapest rung, or any bound at or above the limit given.
+# A plan's total cost on the cheapest level, or any bound at or above the limit given.
 Fitness = Callable[[Array, float], float]
 
 
@@ -144,19 +144,19 @@ class Decomposition(ABC):
     master: Master
     guide: Guide | None = None
     own_relaxation: Relaxation | None = None  # in place of a solver's tree over `master`
-    rungs = 1  # the last is exact; each one before it is a cheaper relaxation
+    levels = 1  # the last is exact; each one before it is a cheaper relaxation
     convex = False  # whether fractional plans can be priced too
     separates = False  # whether it has `cheap_cuts`, at plans and between them
     unbounded_if_feasible = False  # its costs are then all zero, and its bounds mean nothing
 
     @property
     def revision(self) -> int:
-        """Counts changes to the inexact rungs, which outdate their values."""
+        """Counts changes to the inexact levels, which outdate their values."""
         return 0
 
     @abstractmethod
-    def price(self, plan: Array, rung: int, share: Share) -> Pricing:
-        """Solve the blocks at `plan`. The cuts are tight there, and valid for the exact rung."""
+    def price(self, plan: Array, level: int, share: Share) -> Pricing:
+        """Solve the blocks at `plan`. The cuts are tight there, and valid for the exact level."""
 
     def alone(self, request: Array, parts: int) -> list[Arrays]:
         """The `Share` that asks no other rank."""

@@ -88,10 +88,10 @@ class Frontier:
         bound, largest = np.concatenate([part.bound for part in parts]), max(parts, key=len)
         return Frontier(parent, column, value, is_upper, leaf, bound, largest.pseudocosts)
 
-    def deal(self, hands: int) -> list["Frontier"]:
-        """The nodes in turn, the lowest bound first. A hand may be empty."""
+    def deal(self, workers: int) -> list["Frontier"]:
+        """The nodes in turn, the lowest bound first. A worker may get none."""
         nodes = sorted(self.nodes(), key=lambda node: node[1])
-        return [Frontier.of(nodes[hand::hands], self.pseudocosts) for hand in range(hands)]
+        return [Frontier.of(nodes[k::workers], self.pseudocosts) for k in range(workers)]
 
     @property
     def is_root(self) -> bool:

@@ -13,14 +13,14 @@ from bbha_mpi.search.sites import Site
 from bbha_mpi.settings import Settings
 
 
-def deal(settings: Settings, hand: int, hands: int) -> list[int]:
-    """The rank of the site that each of one hand's bees flies to.
+def deal(settings: Settings, worker: int, workers: int) -> list[int]:
+    """The rank of the site that each of one worker's bees flies to.
 
-    With more hands than bees the colony is recruited again, so that no hand is empty.
+    With more workers than bees the colony is recruited again, so that no worker is idle.
     """
     recruits = [settings.nre] * settings.ne + [settings.nrb] * (settings.nb - settings.ne)
     ends = np.cumsum(recruits)
-    bees = np.arange(hand, max(ends[-1], hands), hands) % ends[-1]
+    bees = np.arange(worker, max(ends[-1], workers), workers) % ends[-1]
     return np.searchsorted(ends, bees, side="right").tolist()
 
 
@@ -33,16 +33,16 @@ class Bees:
         self._hive, self._guide = pricer.hive, pricer.problem.guide
         self._hamming = HammingFlights(pricer, settings, rng)
         ranks = bee_ranks(settings.method, self._hive.size) or [0]
-        self._hands = max(1, round(len(ranks) / sharing))
-        self._hand = ranks.index(self._hive.rank) % self._hands
-        self._bees = deal(settings, self._hand, self._hands)
+        self._workers = max(1, round(len(ranks) / sharing))
+        self._worker = ranks.index(self._hive.rank) % self._workers
+        self._bees = deal(settings, self._worker, self._workers)
         self._shortlist = Shortlist(pricer)
 
     def flights(self) -> Iterator[None]:
         """Search without end, yielding after each bee."""
         if not self._settings.tuning.fresh_sites:
             starts = self._settings.nre + self._settings.nrb
-            for _ in range(self._hand, max(starts, self._hands), self._hands):
+            for _ in range(self._worker, max(starts, self._workers), self._workers):
                 self._found(self._start(), Site(np.zeros(0), INF))
                 yield
         while True:
@@ -96,7 +96,7 @@ class Bees:
         return plans[self._rng.integers(len(plans))] if plans else site.plan
 
     def _rerated(self, site: Site) -> float:
-        if self._pricer.problem.rungs == 1:
+        if self._pricer.problem.levels == 1:
             return site.fitness
         fitness = self._pricer.fitness(site.plan)
         with self._hive.lock:
@@ -105,7 +105,7 @@ class Bees:
 
     def _take_in_incumbent(self) -> None:
         if (incumbent := self._pricer.catch_up()) is not None:
-            one_rung = self._pricer.problem.rungs == 1
-            fitness = incumbent.objective if one_rung else self._pricer.fitness(incumbent.plan)
+            one_level = self._pricer.problem.levels == 1
+            fitness = incumbent.objective if one_level else self._pricer.fitness(incumbent.plan)
             with self._hive.lock:
                 self._hive.sites.offer(Site(incumbent.plan, fitness))

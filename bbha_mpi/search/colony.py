@@ -16,13 +16,13 @@ from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search import roles
-from bbha_mpi.search.errands import SCOUT
 from bbha_mpi.search.exchange import HEADER, Exchange, Transport
 from bbha_mpi.search.hive import Hive, bee_ranks
 from bbha_mpi.search.payoff import MOST_FLYING, flying_share
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.state import SearchState, random_words
 from bbha_mpi.search.stopping import Stop
+from bbha_mpi.search.tasks import SCOUT
 from bbha_mpi.settings import Settings, Tuning
 
 THREAD_NAME = "bbha search"
@@ -95,7 +95,7 @@ class Colony:
             self._exchange_seconds += time.thread_time() - started
             if stop := Stop(int(self.headers["stop"].max())):
                 break
-            if self._ended.wait(self._exchange.rest_seconds(self.hive.errands.age)):
+            if self._ended.wait(self._exchange.rest_seconds(self.hive.tasks.age)):
                 self._ended.clear()
             self._attend()
         self._solver.stop.set()
@@ -197,7 +197,7 @@ class Colony:
             "cuts": int(headers["cuts"].sum()),
             "tree_cuts": self.hive.tree_cuts,
             "refutations": self.hive.refutations,
-            "parts_lent": self.hive.errands.received,
+            "parts_lent": self.hive.tasks.received,
             "subtrees_lent": self.hive.ledger.lent,
             "tree_seconds": float(headers["tree_seconds"].sum()),
             "mail_bytes": self._exchange.mail_bytes,

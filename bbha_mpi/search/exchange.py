@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
-from bbha_mpi.search.errands import SCOUT
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.state import RANDOM_WORDS
+from bbha_mpi.search.tasks import SCOUT
 
 HEADER = np.dtype(
     [
@@ -31,7 +31,7 @@ HEADER = np.dtype(
     ]
 )
 ROUND_SECONDS, HURRIED_SECONDS, LONGEST_REST = 0.025, 0.004, 2.0
-ERRAND_DELAY = 0.1  # of the time that an errand has taken, which its answers may wait
+TASK_DELAY = 0.1  # of the time that a task has taken, which its answers may wait
 CHEAP_RANKS = 6  # whose news a rank can read at that pace in a small share of its time
 WORTH_DEFLATING = 2**17  # bytes, past which sending them takes less time than deflating them
 Done = Callable[[], bool]
@@ -139,10 +139,10 @@ class Exchange:
         self.mail_bytes += sum(map(len, [*inbox.values(), *mail.values()]))
         return list(inbox.values())
 
-    def rest_seconds(self, errand_age: float = INF) -> float:
+    def rest_seconds(self, task_age: float = INF) -> float:
         """Between rounds. A round costs a core more with each sender, and each rank on it."""
         load = max(self._transport.crowd.ranks_per_core, self._transport.size / CHEAP_RANKS)
-        rest = min(max(HURRIED_SECONDS, ERRAND_DELAY * errand_age), ROUND_SECONDS)
+        rest = min(max(HURRIED_SECONDS, TASK_DELAY * task_age), ROUND_SECONDS)
         return min(rest * load, LONGEST_REST)
 
     def announce(self, value: Any, root: int = 0) -> Any:

@@ -10,11 +10,11 @@ from typing import TypeVar
 from bbha_mpi.problem.decomposition import Cuts, Incumbent
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.archive import Archive
-from bbha_mpi.search.errands import SCOUT, Answer, Errand, Errands
 from bbha_mpi.search.ledger import Ledger
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.sites import FittestSites, LineageSites, Site
 from bbha_mpi.search.subtree import Borrower, Call, Loan, Report
+from bbha_mpi.search.tasks import SCOUT, Answer, Task, Tasks
 from bbha_mpi.settings import Settings
 
 PRICINGS_PER_ROUND = 8
@@ -32,11 +32,11 @@ class News:
     cuts: Cuts
     sites: list[Site]
     hints: list[Array]
-    errands: list[Errand | Answer]
+    tasks: list[Task | Answer]
 
 
 def bee_ranks(method: str, size: int) -> list[int]:
-    """The ranks without a tree. Under `benders` they only run errands."""
+    """The ranks without a tree. Under `benders` they only run tasks."""
     return list(range(0 if method == "bees" else 1, size))
 
 
@@ -46,7 +46,7 @@ class Hive:
         self.pool = CutPool(settings.tuning.pool_cuts)
         self.sites = (LineageSites if settings.tuning.fresh_sites else FittestSites)(settings.nb)
         self.archive = Archive(settings.alternatives * (rank == SCOUT))
-        self.errands = Errands(rank, bee_ranks(settings.method, size))
+        self.tasks = Tasks(rank, bee_ranks(settings.method, size))
         self.hints: deque[Array] = deque(maxlen=8)  # fractional points from the scout's tree
         self.incumbent: Incumbent | None = None
         self.bound = -INF
@@ -111,8 +111,8 @@ class Hive:
         """Empty the outbox. Of the cuts, the latest go that fit this rank's share of a round."""
         cuts = Cuts.join(_drain(self._cuts))
         cuts = cuts[-max(1, ROUND_BYTES // self.size // (8 * cuts.slope.shape[1] + 16)) :]
-        news = News(cuts, _drain(self._sites), _drain(self._hints), _drain(self.errands.outbox))
-        return news if len(cuts) or news.sites or news.hints or news.errands else None
+        news = News(cuts, _drain(self._sites), _drain(self._hints), _drain(self.tasks.outbox))
+        return news if len(cuts) or news.sites or news.hints or news.tasks else None
 
     def _post(self, to: int, letter: Letter) -> None:
         if to == self.rank:
@@ -137,8 +137,8 @@ class Hive:
         self.pool.add(Cuts.join([item.cuts for item in news]))
         for item in news:
             self.hints.extend(item.hints)
-            for message in item.errands:
-                self.errands.receive(message)
+            for message in item.tasks:
+                self.tasks.receive(message)
             with self.lock:
                 for site in item.sites:
                     self.sites.offer(site)

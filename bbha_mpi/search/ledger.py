@@ -12,8 +12,8 @@ from dataclasses import dataclass, field, replace
 
 from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF
-from bbha_mpi.search.errands import SCOUT
 from bbha_mpi.search.subtree import Call, Loan, Report
+from bbha_mpi.search.tasks import SCOUT
 
 NUMERICAL_GAP = 1e-6  # what an exhausted tree may leave open and still count as a proof
 NODES_A_TAKER = 6  # the fewest that a loan should start with, or some would end at once
@@ -88,8 +88,8 @@ class Ledger:
             if (account := self._accounts.get(report.number)) is None:
                 return
             if (given := report.given) is not None:
-                hands = given.frontier.deal(len(account.takers))
-                for rank, nodes in zip(account.takers, hands, strict=True):
+                shares = given.frontier.deal(len(account.takers))
+                for rank, nodes in zip(account.takers, shares, strict=True):
                     if len(nodes):
                         self._lend(rank, replace(given, frontier=nodes))
                         self.lent += 1

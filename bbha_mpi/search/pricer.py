@@ -8,8 +8,8 @@ from typing import NamedTuple
 from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent, Pricing
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.search.errands import SCOUT, WORTH_SHARING
 from bbha_mpi.search.hive import Hive
+from bbha_mpi.search.tasks import SCOUT, WORTH_SHARING
 from bbha_mpi.settings import Tuning
 
 
@@ -18,9 +18,9 @@ def key(plan: Array) -> bytes:
 
 
 class _Known(NamedTuple):
-    fitness: float  # on the first rung, at `revision`
+    fitness: float  # on the first level, at `revision`
     revision: int
-    cost: float  # the highest bound from any rung
+    cost: float  # the highest bound from any level
     exact: bool
 
 
@@ -42,10 +42,10 @@ class Pricer:
         return self.hive.objective
 
     def fitness(self, plan: Array, limit: float = INF) -> float:
-        """The cost on the first rung, or any lower bound on the exact cost that reaches `limit`."""
+        """The cost on the first level, or any lower bound on the exact cost that reaches `limit`."""
         self.solver.check_stop()
         known = self._cache.get(key(plan))
-        if known and (known.revision == self.problem.revision or self.problem.rungs == 1):
+        if known and (known.revision == self.problem.revision or self.problem.levels == 1):
             return known.fitness
         if limit < INF and self._tuning.pool_screen:
             master = self.problem.master
@@ -70,21 +70,21 @@ class Pricer:
         pricing = None
         known = self._cache.get(key(plan))
         priced = known is not None and known.revision == self.problem.revision
-        for rung in range(int(priced), self.problem.rungs):
+        for level in range(int(priced), self.problem.levels):
             if not self.promising(plan):
                 break
-            pricing = self.price(plan, rung)
+            pricing = self.price(plan, level)
         return pricing
 
-    def price(self, plan: Array, rung: int) -> Pricing:
+    def price(self, plan: Array, level: int) -> Pricing:
         revision = self.problem.revision
-        pricing = self.cut_at(plan, rung)
+        pricing = self.cut_at(plan, level)
         cost = self.problem.master.cost(plan) + float(pricing.value)
         if self.problem.unbounded_if_feasible and cost < INF:
             cost = -INF
-        exact = rung == self.problem.rungs - 1
+        exact = level == self.problem.levels - 1
         known = self._cache.get(key(plan), _Known(cost, revision, -INF, False))
-        if rung == 0:
+        if level == 0:
             known = known._replace(fitness=cost, revision=revision)
         self._remember(plan, known._replace(cost=max(cost, known.cost), exact=exact or known.exact))
         if exact and not self.problem.own_relaxation:  # which offers its plans itself
@@ -110,9 +110,9 @@ class Pricer:
         if cost == -INF or cost + 1e-11 * abs(cost) < self.hive.objective:
             self.hive.improve(Incumbent(plan.copy(), cost, self.source, detail()))
 
-    def cut_at(self, point: Array, rung: int) -> Pricing:
+    def cut_at(self, point: Array, level: int) -> Pricing:
         """Solve the blocks for their cuts alone. The point need not be a plan."""
-        pricing = self.problem.price(point, rung, self.share)
+        pricing = self.problem.price(point, level, self.share)
         self.hive.add_cuts(pricing.cuts)
         return pricing
 
@@ -136,16 +136,16 @@ class Pricer:
         return incumbent if self.problem.adopt(incumbent) else None
 
     def share(self, request: Array, parts: int) -> list[Arrays]:
-        errands, solver = self.hive.errands, self.solver
+        tasks, solver = self.hive.tasks, self.solver
         lend = self.parts_are_dear = self._work_per_part * parts > WORTH_SHARING and parts > 1
-        lend &= self._tuning.errands
+        lend &= self._tuning.tasks
         # Each series of warm LPs costs its helpers memory, so only the scout and one bee lend.
         lend &= self.problem.own_relaxation is None or self.rank <= 1
         spent: list[float] = []
 
         def solve(request: Array, part: int) -> Arrays:
             before, helping = solver.work, self.helps_scout and self.rank != SCOUT
-            while helping and errands.run_one(self.problem.solve_part, SCOUT):
+            while helping and tasks.run_one(self.problem.solve_part, SCOUT):
                 pass
             self.work_for_others += solver.work - before
             before = solver.work
@@ -153,6 +153,6 @@ class Pricer:
             spent.append(solver.work - before)
             return answer
 
-        answers = errands.share(solve, request, parts, lend)
+        answers = tasks.share(solve, request, parts, lend)
         self._work_per_part = sum(spent) / max(len(spent), 1)
         return answers

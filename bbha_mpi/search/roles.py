@@ -61,7 +61,7 @@ def _forage(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd:
     A turn begins with LPs to rebuild for what the others have found, so the more others there are,
     the longer it must be.
     """
-    solver, errands = pricer.solver, pricer.hive.errands
+    solver, tasks = pricer.solver, pricer.hive.tasks
     # An iteration needs every rank's bees, so under a limit on iterations none waits its turn.
     sharing = crowd.ranks_per_core if settings.max_iterations is None else 1.0
     turn, flights = TURN_SECONDS * sharing, None
@@ -86,7 +86,7 @@ def _forage(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd:
             share = max(pricer.hive.flying, LEAST_TURNS) if yields else 1.0
             _wait_for_turn(pricer, used * (sharing / share - 1))
             began = time.thread_time()
-        elif pricer.helps_scout and errands.run_one(pricer.problem.solve_part):
+        elif pricer.helps_scout and tasks.run_one(pricer.problem.solve_part):
             pass
         elif flights is None or grounded:
             solver.stop.wait(IDLE_SECONDS * crowd.ranks_per_core)

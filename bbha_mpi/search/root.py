@@ -44,7 +44,7 @@ def cut_root(pricer: Pricer, rounds: int = MAX_ROUNDS) -> Cuts:
             point = optimum
         else:
             point = centre + STEP * (optimum - centre)
-        if pricer.cut_at(point, problem.rungs - 1).value < INF:
+        if pricer.cut_at(point, problem.levels - 1).value < INF:
             centre = point
         elif stalled < 2 and round_number < MAX_ROUNDS // 4:
             stalled = 0  # feasibility cuts are progress, though they need not lift the bound

@@ -11,12 +11,12 @@ from bbha_mpi.problem.frontier import Frontier, OpenNodes
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.solver import Rows, TreeTask
 from bbha_mpi.search.cost_scale import BLIND, CostScale
-from bbha_mpi.search.errands import SCOUT
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.neighbourhood import Neighbourhood
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.root import MAX_ROUNDS, cut_root
 from bbha_mpi.search.subtree import Subtree
+from bbha_mpi.search.tasks import SCOUT
 from bbha_mpi.settings import Settings
 
 PATIENCE = 12  # underrated plans before the relaxation is tightened; doubles each time
@@ -27,7 +27,7 @@ FRACTIONAL_WORK = 3e-4  # spent on new cuts for each fractional point, on averag
 HINT_EVERY = 10  # fractional points
 
 
-class _Replant(Exception):
+class _Restart(Exception):
     """The tree must be loaded again, with a tighter relaxation or in another scale."""
 
 
@@ -87,7 +87,7 @@ class Scout:
         while not concluded:
             try:
                 concluded = self._concludes(self._solver.search(self._task(self._root_cuts), self))
-            except _Replant:
+            except _Restart:
                 if subtree.is_whole_tree and len(subtree.frontier) < SMALL_TREE:
                     subtree.save(Frontier.root())
             self._work_before = self._work
@@ -157,13 +157,13 @@ class Scout:
         self._try_suggestion()
         self._between_nodes(self._work)
         if not self._suits():
-            raise _Replant
+            raise _Restart
         if len(self._underrated) >= self._patience and not self._cautious:
             self._pricer.catch_up()
             plans, self._underrated = self._underrated, []
             if self._problem.tighten(plans):
                 self._patience *= 2
-                raise _Replant
+                raise _Restart
 
     def _try_suggestion(self) -> None:
         """Price the heuristics' plan that the cuts rate best, if such work is still small."""
@@ -209,7 +209,7 @@ class Scout:
             return known if len(known) else self._cheap_rows(plan, value, thorough=at_root)
         if self._fractional_work < FRACTIONAL_WORK * self._points:
             before = self._solver.work
-            self._pricer.cut_at(plan, problem.rungs - 1)
+            self._pricer.cut_at(plan, problem.levels - 1)
             self._fractional_work += self._solver.work - before
         return self._pool_rows(plan, value)
 
@@ -229,7 +229,7 @@ class Scout:
         allowed = self._allowed(plan)
         pricing = self._pricer.settle(plan) if allowed else None
         if pricing is None and allowed and not self._binary and not repeated:
-            pricing = self._pricer.price(plan, self._problem.rungs - 1)  # its cuts were evicted
+            pricing = self._pricer.price(plan, self._problem.levels - 1)  # its cuts were evicted
         self._count_iteration()
         if pricing is not None and not repeated:
             cuts = master.violated(pricing.cuts, plan, value)

@@ -11,7 +11,6 @@ from bbha_mpi.run.loading import load
 from bbha_mpi.search.bees import deal
 from bbha_mpi.search.colony import INTERRUPTED_PATIENCE
 from bbha_mpi.search.cost_scale import CostScale
-from bbha_mpi.search.errands import Errands
 from bbha_mpi.search.exchange import Crowd, Exchange
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.master_model import MasterModel
@@ -20,6 +19,7 @@ from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.sites import FittestSites, LineageSites, Site
 from bbha_mpi.search.state import SearchState, random_words
+from bbha_mpi.search.tasks import Tasks
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.solvers import OpenSolver
 
@@ -94,11 +94,13 @@ def test_the_row_that_excludes_a_plan_excludes_no_other(garver):
         assert np.flatnonzero(excluded.matrix @ plans.T < excluded.lower - 0.5).tolist() == [row]
 
 
-@pytest.mark.parametrize("hands", [1, 2, 15, 31])
-def test_every_bee_is_dealt_and_no_hand_is_empty(hands):
-    dealt = [deal(Settings(ne=1, nb=2, nre=10, nrb=5), hand, hands) for hand in range(hands)]
+@pytest.mark.parametrize("workers", [1, 2, 15, 31])
+def test_every_bee_is_dealt_and_no_worker_is_idle(workers):
+    dealt = [
+        deal(Settings(ne=1, nb=2, nre=10, nrb=5), worker, workers) for worker in range(workers)
+    ]
     assert all(dealt)
-    assert Counter(itertools.chain(*dealt)) == ({0: 10, 1: 5} if hands <= 15 else {0: 21, 1: 10})
+    assert Counter(itertools.chain(*dealt)) == ({0: 10, 1: 5} if workers <= 15 else {0: 21, 1: 10})
 
 
 def test_the_papers_sites_are_the_fittest_different_plans():
@@ -120,8 +122,8 @@ def test_ranks_agree_on_sites_whatever_the_order():
         assert [site.fitness for site in sites.ranked()] == [2, 6]
 
 
-def test_an_errands_owner_takes_answers_but_never_waits():
-    owner, helper, done = Errands(0, [1]), Errands(1, [1]), []
+def test_a_tasks_owner_takes_answers_but_never_waits():
+    owner, helper, done = Tasks(0, [1]), Tasks(1, [1]), []
 
     def solve(request, part):
         done.append(part)

@@ -51,7 +51,7 @@ class Planning(Decomposition):
         self._blocks = LearntBlocks(solver, network)
         self._depth = np.full(network.corridors, 1 if network.is_large else 2)
         self._single = case.demand_mw[..., 0].size == 1 and not case.corridors.outage.any()
-        self.rungs = 1 if self._single or not tuning.time_blocks else 2
+        self.levels = 1 if self._single or not tuning.time_blocks else 2
         self._best: Incumbent | None = None
         self._unlearnt: Incumbent | None = None
         self._noise = 1e-9 * least_cost(case)
@@ -80,10 +80,10 @@ class Planning(Decomposition):
     def _operate_coarsely(self, added: Array) -> Operation:
         return self._blocks.lp(self._ladder(), False).solve(added)
 
-    def price(self, plan: Array, rung: int, share: Share) -> Pricing:
+    def price(self, plan: Array, level: int, share: Share) -> Pricing:
         network = self._network
         added = network.added(plan)
-        if rung < self.rungs - 1 or self._single:
+        if level < self.levels - 1 or self._single:
             operation = self._operate_coarsely(added)
             changes = value_changes(network, added, operation)
             value = operation.value
@@ -99,7 +99,7 @@ class Planning(Decomposition):
             )
         else:
             exact = self.price_exactly(added, share)
-            if exact.feasible and self.rungs > 1:
+            if exact.feasible and self.levels > 1:
                 self._unlearnt = self._lesson(plan, exact)
         block, floor = (0, self.master.floors[0]) if exact.feasible else (FEASIBILITY, 0.0)
         cuts = cut(network, plan, block, exact.height, floor, exact.changes)
@@ -126,7 +126,7 @@ class Planning(Decomposition):
     def offer_first_plans(self) -> None:
         """With no new storage, a plan is priced a period at a time, in moments."""
         network = self._network
-        if self.rungs == 1 or self._case.corridors.outage.any():
+        if self.levels == 1 or self._case.corridors.outage.any():
             return
         parts = Parts(network, min(self._case.periods, LONGEST_PART))
         pricing = PartPricing(self._solver, parts)
@@ -143,9 +143,9 @@ class Planning(Decomposition):
 
     def adopt(self, incumbent: Incumbent) -> bool:
         self._best = incumbent
-        if not (incumbent.plan.any() or incumbent.detail["energy"].any() or self.rungs == 1):
+        if not (incumbent.plan.any() or incumbent.detail["energy"].any() or self.levels == 1):
             return False  # doing nothing teaches a ladder that a good plan would have to unlearn
-        if self.rungs > 1:
+        if self.levels > 1:
             self._ladder()
             self._blocks.adopt(incumbent)
         return True
@@ -167,7 +167,7 @@ class Planning(Decomposition):
             return False
         network, before = self._network, (self._blocks.master, self._depth.sum())
         self._depth = np.maximum(self._depth, np.max([network.added(p) for p in plans], axis=0))
-        if self.rungs > 1 and self._best:
+        if self.levels > 1 and self._best:
             self._blocks.tighten_master(self._best)
         return (self._blocks.master, self._depth.sum()) != before
 

@@ -1,4 +1,4 @@
-"""Learns, from exactly priced plans, which time blocks the first rung and the master should use."""
+"""Learns, from exactly priced plans, which time blocks the first level and the master should use."""
 
 from dataclasses import replace
 from functools import lru_cache

@@ -59,7 +59,7 @@ class PartPlanning(Decomposition):
             return self._pricing.point(plan, best.detail)
         return self._pricing.latest.get(SCOUTS_TRACK)
 
-    def price(self, plan: Array, rung: int, share: Share) -> Pricing:
+    def price(self, plan: Array, level: int, share: Share) -> Pricing:
         """Stores are sized exactly. Each improvement on the way is offered."""
         *_, last = self._bees.converge(np.array([plan, plan]))
         return Pricing(last.value - self.master.cost(plan), Cuts.none())

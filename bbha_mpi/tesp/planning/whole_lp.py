@@ -33,7 +33,7 @@ class WholePlanning(Decomposition):
             warm=len(rows) < WARM_ROWS,
         )
 
-    def price(self, plan: Array, rung: int, share: Share) -> Pricing:
+    def price(self, plan: Array, level: int, share: Share) -> Pricing:
         pricing = self._recourse.price(plan)
         if not pricing.detail:
             return pricing

@@ -1,4 +1,4 @@
-"""Every cut, rung and relaxation against every plan, priced by the reference LP."""
+"""Every cut, level and relaxation against every plan, priced by the reference LP."""
 
 import math
 from dataclasses import replace
@@ -52,8 +52,8 @@ def test_cuts_are_tight_where_made_and_valid_everywhere(priced, tuning):
     feasible = values < math.inf
 
     for plan, value in zip(plans, values, strict=True):
-        for rung in range(problem.rungs):
-            pricing = problem.price(plan, rung, problem.alone)
+        for level in range(problem.levels):
+            pricing = problem.price(plan, level, problem.alone)
             assert pricing.value <= value + tolerance
             (block,), heights = pricing.cuts.block, np.array([pricing.cuts.at(p)[0] for p in plans])
             if block == FEASIBILITY:

@@ -13,11 +13,11 @@ WORTH_SHARING = 0.02  # work in one request, below which the exchange is slower 
 
 
 @dataclass(frozen=True)
-class Errand:
+class Task:
     owner: int
     number: int
     request: Array
-    parts: int  # zero withdraws the owner's last errand
+    parts: int  # zero withdraws the owner's last task
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,13 @@ class Answer:
 
 @dataclass
 class _Open:
-    errand: Errand
+    task: Task
     mine: list[int]
     answers: dict[int, Arrays] = field(default_factory=dict)
     since: float = field(default_factory=time.monotonic)
 
 
-class Errands:
+class Tasks:
     """The owner works through the parts from the front, and the bees' ranks from the back.
 
     A part may be done twice where they meet. The exchange thread calls `receive` and empties
@@ -47,12 +47,12 @@ class Errands:
         self._rank, self._helpers = rank, helpers
         self._number = 0
         self._open: dict[int, _Open] = {}
-        self.outbox: deque[Errand | Answer] = deque()
+        self.outbox: deque[Task | Answer] = deque()
         self.received = 0
 
     @property
     def age(self) -> float:
-        """Seconds since the newest open errand was posted; infinite if there is none."""
+        """Seconds since the newest open task was posted; infinite if there is none."""
         posted = [held.since for held in self._open.copy().values()]
         return time.monotonic() - max(posted, default=-INF)
 
@@ -62,9 +62,9 @@ class Errands:
         if not lend or parts < 2 or not set(self._helpers) - {self._rank}:
             return [solve(request, part) for part in range(parts)]
         self._number += 1
-        errand = Errand(self._rank, self._number, request, parts)
-        own = self._open[self._rank] = _Open(errand, [])
-        self.outbox.append(errand)
+        task = Task(self._rank, self._number, request, parts)
+        own = self._open[self._rank] = _Open(task, [])
+        self.outbox.append(task)
         try:
             for part in range(parts):
                 if part in own.answers:
@@ -72,16 +72,16 @@ class Errands:
                 else:
                     own.answers[part] = solve(request, part)
                     # Tells the helpers how far the owner has come.
-                    self.outbox.append(Answer(self._rank, errand.number, part, {}))
+                    self.outbox.append(Answer(self._rank, task.number, part, {}))
         finally:
             del self._open[self._rank]
-            self.outbox.append(Errand(self._rank, errand.number, request[:0], 0))
+            self.outbox.append(Task(self._rank, task.number, request[:0], 0))
         return [own.answers[part] for part in range(parts)]
 
-    def receive(self, message: Errand | Answer) -> None:
+    def receive(self, message: Task | Answer) -> None:
         if isinstance(message, Answer):
             held = self._open.get(message.owner)
-            if held and held.errand.number == message.number:
+            if held and held.task.number == message.number:
                 kept = message.values if message.owner == self._rank else {}
                 held.answers.setdefault(message.part, kept)
         elif message.parts == 0:
@@ -97,7 +97,7 @@ class Errands:
             while held.mine and only in (None, owner):
                 part = held.mine.pop()
                 if part not in held.answers:
-                    values = solve(held.errand.request, part)
-                    self.outbox.append(Answer(owner, held.errand.number, part, values))
+                    values = solve(held.task.request, part)
+                    self.outbox.append(Answer(owner, held.task.number, part, values))
                     return True
         return False
