@@ -115,8 +115,8 @@ def _cell(runs: list[Run], best: float, limit: float) -> str:
 
 def sweep(runner: Runner, options: Namespace) -> Iterator[str]:
     """Per parameter set: median seconds to the best plan, and the mean scaled integral."""
-    columns = []
-    for case in chosen(runner, options):
+    columns, paths = [], chosen(runner, options)
+    for case in paths:
         known = reference(case)
         until = known if known < math.inf else None
         groups = []
@@ -143,5 +143,5 @@ def sweep(runner: Runner, options: Namespace) -> Iterator[str]:
         )
     names = [" ".join(map(str, values)) for values in SWEEP]
     yield tables.markdown(
-        ["ne nb nre nrb", *map(name_of, chosen(runner, options))], zip(names, *columns, strict=True)
+        ["ne nb nre nrb", *map(name_of, paths)], zip(names, *columns, strict=True)
     )

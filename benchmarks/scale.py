@@ -11,14 +11,14 @@ from timeit import timeit
 
 import numpy as np
 
+from bbha_mpi.problem.decomposition import alone
 from bbha_mpi.run.loading import load
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.solvers import OpenSolver
-from benchmarks import cases as derived
 from benchmarks import tables
-from benchmarks.cases import best_known, chosen
+from benchmarks.cases import best_known, chosen, with_days
 from benchmarks.runner import Runner, name_of
 
 
@@ -63,7 +63,10 @@ def _pricings(case: Path, tuning: Tuning, plans: int) -> list[Callable[[], objec
     assert problem.guide is not None
     found = [problem.guide.construct(None, pricer.fitness, rng) for _ in range(plans)]
     fresh = [instance.decompose(solver, tuning) for _ in found]
-    return [partial(p.price, y, p.levels - 1, p.alone) for p, y in zip(fresh, found, strict=True)]
+    return [
+        partial(p.price, y, p.levels - 1, alone(p.solve_part))
+        for p, y in zip(fresh, found, strict=True)
+    ]
 
 
 def _seconds(case: Path, tuning: Tuning) -> float:
@@ -99,11 +102,11 @@ def scenarios(runner: Runner, options: Namespace) -> Iterator[str]:
         *sorted(options.cases.glob("profiles/*.csv")),
     ]
 
-    def with_days(days: int) -> Path:
+    def case_of(days: int) -> Path:
         path = runner.folder / "cases" / f"brazil46-{days}-days" / "case.toml"
-        return path if path.exists() else derived.with_days(base, profiles, days, path.parent)
+        return path if path.exists() else with_days(base, profiles, days, path.parent)
 
-    case = with_days(12)
+    case = case_of(12)
     runs = [
         runner.ours(case, "default, to 1%", options.limit, ["--gap", 0.01], seed)
         for seed in range(options.seeds)
@@ -113,7 +116,7 @@ def scenarios(runner: Runner, options: Namespace) -> Iterator[str]:
         for peer in (("highs", "scip") if options.against is None else options.against)
     ]
     yield tables.comparison(runs, best_known(case, runs))
-    sizes = {days: with_days(days) for days in (4, 12, 40)}
+    sizes = {days: case_of(days) for days in (4, 12, 40)}
     figures = {n: (_seconds(path, Tuning()), _array_megabytes(path)) for n, path in sizes.items()}
     rows = [
         [days, f"{t:.2f}", f"{t / figures[4][0]:.1f}", f"{mb:.1f}", f"{mb / figures[4][1]:.1f}"]

@@ -54,7 +54,7 @@ class SplitMip(Decomposition):
         self._plan = np.flatnonzero(split.column_block == MASTER)
         self._own_rows = np.flatnonzero(split.row_block == MASTER)
         self._first_cuts = Cuts.none()
-        self._infeasible = False
+        self._infeasible = self._has_no_optimum = False
         self._ranges = self._group_blocks()
         if _has_crossed_bounds(model):
             model = self._give_up(_uncrossed(model), infeasible=True)
@@ -70,6 +70,8 @@ class SplitMip(Decomposition):
             floors if len(floors) else np.zeros(1),
             np.arange(len(self._plan)),
             self._units,
+            self._unscaled(self._first_cuts),
+            self._has_no_optimum,
         )
 
     def _own(self, model: LinearModel) -> LinearModel:
@@ -146,12 +148,8 @@ class SplitMip(Decomposition):
         nothing = np.zeros(len(self._plan))
         if infeasible:
             self._first_cuts = Cuts.one(FEASIBILITY, 1.0, nothing, nothing)
-        self.unbounded_if_feasible = True
-        self._infeasible = infeasible
+        self._infeasible, self._has_no_optimum = infeasible, True
         return replace(model, cost=np.zeros(model.size))
-
-    def first_cuts(self) -> Cuts:
-        return self._unscaled(self._first_cuts)
 
     def _unscaled(self, cuts: Cuts) -> Cuts:
         return replace(cuts, slope=cuts.slope / self._units) if len(cuts) else cuts

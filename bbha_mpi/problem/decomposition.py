@@ -88,6 +88,8 @@ class Master:
     floors: Array
     groups: Array
     units: Array | float = 1.0
+    first_cuts: Cuts = field(default_factory=Cuts.none)  # without which it could be unbounded
+    unbounded_if_feasible: bool = False  # its costs are then all zero, and its bounds mean nothing
 
     @property
     def binary(self) -> bool:
@@ -103,6 +105,12 @@ class Master:
 
 # Has `Decomposition.solve_part(request, part)` done for each of so many parts, on any rank.
 Share = Callable[[Array, int], list[Arrays]]
+
+
+def alone(solve_part: Callable[[Array, int], Arrays]) -> Share:
+    """The `Share` that asks no other rank."""
+    return lambda request, parts: [solve_part(request, part) for part in range(parts)]
+
 
 # A plan's total cost on the cheapest level, or any bound at or above the limit given.
 Fitness = Callable[[Array, float], float]
@@ -138,29 +146,55 @@ class Guide(Protocol):
         """A good plan near `plan`, which may borrow from `mate`."""
 
 
+class Separator(Protocol):
+    def at(self, point: Array, value: float, thorough: bool) -> Cuts:
+        """Cuts that put the blocks' sum above `value`, at any point and for less than a pricing."""
+
+
+class StrongMaster(Protocol):
+    """A relaxation of the blocks for the tree to hold, beside their cuts."""
+
+    def model(self) -> LinearModel:
+        """Its leading columns are the plan, and its cost bounds the blocks' sum."""
+
+    def tighten(self, plans: Sequence[Array]) -> bool:
+        """Improve it, since it underrated `plans`. Say whether it changed."""
+
+
+class Learner:
+    """What a decomposition learns as the search goes. This one learns nothing."""
+
+    revision = 0  # counts changes to the inexact levels, which outdate their values
+
+    def adopt(self, incumbent: Incumbent) -> bool:
+        """Learn from the best plan, which any rank may have priced. Say if it is worth a site."""
+        return True
+
+    def memory(self) -> Arrays:
+        """What has been learnt, for a checkpoint or a loan."""
+        return {}
+
+    def recall(self, memory: Arrays) -> None:
+        """Take up what `memory` gave in an earlier job, or on the rank that lends a subtree."""
+
+
 class Decomposition(ABC):
     """A MIP as the search sees it. Only `master` and `price` are required."""
 
     master: Master
-    guide: Guide | None = None
-    own_relaxation: Relaxation | None = None  # in place of a solver's tree over `master`
-    levels = 1  # the last is exact; each one before it is a cheaper relaxation
+    levels = 1  # of pricing. The last is exact, and each one before it is a cheaper relaxation
     convex = False  # whether fractional plans can be priced too
-    separates = False  # whether it has `cheap_cuts`, at plans and between them
-    unbounded_if_feasible = False  # its costs are then all zero, and its bounds mean nothing
 
-    @property
-    def revision(self) -> int:
-        """Counts changes to the inexact levels, which outdate their values."""
-        return 0
+    guide: Guide | None = None
+    separator: Separator | None = None
+    strong_master: StrongMaster | None = None
+    own_relaxation: Relaxation | None = None  # in place of a solver's tree over `master`
+    first_plans: Callable[[Search], None] | None = None  # offers any that can be priced at once
+    learner = Learner()
 
     @abstractmethod
     def price(self, plan: Array, level: int, share: Share) -> Pricing:
         """Solve the blocks at `plan`. The cuts are tight there, and valid for the exact level."""
-
-    def alone(self, request: Array, parts: int) -> list[Arrays]:
-        """The `Share` that asks no other rank."""
-        return [self.solve_part(request, part) for part in range(parts)]
 
     def solve_part(self, request: Array, part: int) -> Arrays:
         """One piece of a pricing that was handed to `share`."""
@@ -169,36 +203,7 @@ class Decomposition(ABC):
     def attach(self, search: Search) -> None:  # noqa: B027
         """Called before the search starts."""
 
-    def offer_first_plans(self) -> None:  # noqa: B027
-        """Offer any plans that can be priced at once, where a good one may take long."""
-
-    def first_cuts(self) -> Cuts:
-        """Cuts without which the master could be unbounded."""
-        return Cuts.none()
-
-    def relaxation(self) -> LinearModel | None:
-        """A model whose leading columns are the plan and whose cost bounds the blocks' sum."""
-        return None
-
-    def cheap_cuts(self, point: Array, value: float, thorough: bool) -> Cuts:
-        """Any that put the blocks' sum above `value`, from less than a pricing."""
-        raise NotImplementedError
-
-    def tighten(self, plans: Sequence[Array]) -> bool:
-        """Improve the relaxation, which underrated `plans`. Say whether it changed."""
-        return False
-
-    def adopt(self, incumbent: Incumbent) -> bool:
-        """Learn from the best plan, which any rank may have priced. Say if it is worth a site."""
-        return True
-
-    def memory(self) -> Arrays:
-        """What has been learnt, for a checkpoint."""
-        return {}
-
-    def recall(self, memory: Arrays) -> None:  # noqa: B027
-        """Take up what `memory` gave in an earlier job, or on the rank that lends a subtree."""
-
     def largest_model(self) -> int:
         """The most rows or columns in any model that a solver will be given."""
-        return max(self.master.model.matrix.shape) + 1
+        held = max(self.strong_master.model().matrix.shape) if self.strong_master else 0
+        return max(self.master.model.matrix.shape) + 1 + held

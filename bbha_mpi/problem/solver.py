@@ -116,6 +116,7 @@ class TreeTask:
     heuristics: bool
     megabytes: int
     seed: int
+    holds_relaxation: bool = False  # of the blocks, which makes its LP large
 
 
 class Solver(ABC):

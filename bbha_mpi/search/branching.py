@@ -199,7 +199,7 @@ class Branching:
         self._subtree.at_node(
             self._hive.objective,
             self if self._floor == INF else None,
-            self._pricer.problem.memory if lends else None,
+            self._pricer.problem.learner.memory if lends else None,
         )
         self._solver.check_stop()
         self._between_nodes(0.0)

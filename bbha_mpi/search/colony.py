@@ -126,7 +126,7 @@ class Colony:
     def _search(self) -> None:
         try:
             problem = self._decompose(self._solver, self._settings.tuning)
-            problem.recall(self._start.memory)
+            problem.learner.recall(self._start.memory)
             pricer = Pricer(problem, self.hive, self._solver, self._settings.tuning)
             self._problem = problem
             roles.search(pricer, self._settings, self._rng, self._transport.crowd)
@@ -208,4 +208,4 @@ class Colony:
         return {name: value + self._start.counters.get(name, 0) for name, value in job.items()}
 
     def memory(self) -> Arrays:
-        return self._start.memory if self._problem is None else self._problem.memory()
+        return self._start.memory if self._problem is None else self._problem.learner.memory()

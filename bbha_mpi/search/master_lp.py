@@ -18,7 +18,7 @@ class MasterLp:
     def __init__(self, pricer: Pricer) -> None:
         problem, hive, solver = pricer.problem, pricer.hive, pricer.solver
         self.scale = CostScale.of(problem.master, hive.bound, hive.objective)
-        self.master = MasterModel(problem.master, self.scale, problem.first_cuts())
+        self.master = MasterModel(problem.master, self.scale)
         self._pool, self._solver = hive.pool, solver
         self._lp = solver.lp(self.master.model)
         self._rows = self.master.model.matrix.shape[0]

@@ -26,7 +26,7 @@ class MasterModel:
     """
 
     def __init__(
-        self, master: Master, scale: CostScale, cuts: Cuts, relaxation: LinearModel | None = None
+        self, master: Master, scale: CostScale, relaxation: LinearModel | None = None
     ) -> None:
         self._master, self._relaxation = master, relaxation
         self.scale, self.unit = scale, scale.unit
@@ -36,7 +36,7 @@ class MasterModel:
         self.plan_size = master.model.size
         self.watched = self.plan_size + 1
         self.no_rows = Rows(np.zeros((0, self.watched)), np.zeros(0))
-        self._first_cuts = self._summed(cuts)
+        self._first_cuts = self._summed(master.first_cuts)
         self.model = self.with_cuts(Cuts.none())
 
     def with_cuts(self, cuts: Cuts) -> LinearModel:

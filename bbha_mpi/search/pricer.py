@@ -42,10 +42,10 @@ class Pricer:
         return self.hive.objective
 
     def fitness(self, plan: Array, limit: float = INF) -> float:
-        """The cost on the first level, or any lower bound on the exact cost that reaches `limit`."""
+        """The cost on the first level, or any bound on the exact cost that reaches `limit`."""
         self.solver.check_stop()
         known = self._cache.get(key(plan))
-        if known and (known.revision == self.problem.revision or self.problem.levels == 1):
+        if known and (known.revision == self.problem.learner.revision or self.problem.levels == 1):
             return known.fitness
         if limit < INF and self._tuning.pool_screen:
             master = self.problem.master
@@ -69,7 +69,7 @@ class Pricer:
         """
         pricing = None
         known = self._cache.get(key(plan))
-        priced = known is not None and known.revision == self.problem.revision
+        priced = known is not None and known.revision == self.problem.learner.revision
         for level in range(int(priced), self.problem.levels):
             if not self.promising(plan):
                 break
@@ -77,10 +77,10 @@ class Pricer:
         return pricing
 
     def price(self, plan: Array, level: int) -> Pricing:
-        revision = self.problem.revision
+        revision = self.problem.learner.revision
         pricing = self.cut_at(plan, level)
         cost = self.problem.master.cost(plan) + float(pricing.value)
-        if self.problem.unbounded_if_feasible and cost < INF:
+        if self.problem.master.unbounded_if_feasible and cost < INF:
             cost = -INF
         exact = level == self.problem.levels - 1
         known = self._cache.get(key(plan), _Known(cost, revision, -INF, False))
@@ -96,7 +96,7 @@ class Pricer:
         if self.problem.own_relaxation:
             known = self._cache.get(key(plan))
             least = min(cost, known.fitness) if known else cost
-            self._remember(plan, _Known(least, self.problem.revision, least, True))
+            self._remember(plan, _Known(least, self.problem.learner.revision, least, True))
         self._improve(plan, cost, detail)
 
     def _remember(self, plan: Array, known: _Known) -> None:
@@ -117,14 +117,14 @@ class Pricer:
         return pricing
 
     def raise_bound(self, bound: float) -> None:
-        if bound == INF or not self.problem.unbounded_if_feasible:
+        if bound == INF or not self.problem.master.unbounded_if_feasible:
             self.hive.raise_bound(bound)
 
     def start_afresh(self) -> None:
         """Forget all prices and cuts, and take up the bound that needs neither."""
         self._cache.clear()
         self.pool.clear()
-        self.pool.add(self.problem.first_cuts())
+        self.pool.add(self.problem.master.first_cuts)
         self.raise_bound(self.problem.master.least_total())
 
     def catch_up(self) -> Incumbent | None:
@@ -133,7 +133,7 @@ class Pricer:
         if incumbent is None or incumbent is self._adopted or incumbent.objective == -INF:
             return None
         self._adopted = incumbent
-        return incumbent if self.problem.adopt(incumbent) else None
+        return incumbent if self.problem.learner.adopt(incumbent) else None
 
     def share(self, request: Array, parts: int) -> list[Arrays]:
         tasks, solver = self.hive.tasks, self.solver

@@ -22,11 +22,11 @@ HEAD_START = 0.3  # work for the bees of a lone rank before its tree starts
 def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: Crowd) -> None:
     """Run until stopped, or until this rank has nothing left to do."""
     hive = pricer.hive
-    hive.pool.add(pricer.problem.first_cuts())
+    hive.pool.add(pricer.problem.master.first_cuts)
     if hive.rank == 0 and settings.method != "bees":
         pricer.raise_bound(pricer.problem.master.least_total())
-    if hive.rank == min(hive.size - 1, 1) and hive.incumbent is None:
-        pricer.problem.offer_first_plans()
+    if hive.rank == min(hive.size - 1, 1) and hive.incumbent is None and pricer.problem.first_plans:
+        pricer.problem.first_plans(pricer)
     if hive.rank > 0 or settings.method == "bees":
         pricer.source = f"bee {hive.rank}"
         _forage(pricer, settings, rng, crowd)
@@ -111,7 +111,7 @@ class _Borrowing:
         self._clock = self._owed = 0.0
 
     def run(self, subtree: Subtree) -> None:
-        self._pricer.problem.recall(subtree.memory)
+        self._pricer.problem.learner.recall(subtree.memory)
         self._clock = time.thread_time()
         self._tree.run(subtree)
 

@@ -61,7 +61,8 @@ class Scout:
         cautious: bool = False,
     ) -> None:
         self._pricer, self._settings, self._between_nodes = pricer, settings, between_nodes
-        self._cautious, self.settle = cautious, pricer.settle
+        self.settle = pricer.settle
+        self._strong = None if cautious else pricer.problem.strong_master
         self._problem, self._hive, self._solver = pricer.problem, pricer.hive, pricer.solver
         self._neighbourhood = Neighbourhood(self._problem.master)
         self._binary = self._problem.master.binary
@@ -103,14 +104,14 @@ class Scout:
         return self._scale.suits(self._bound, self._hive.objective)
 
     def _raise_bound(self, bound: float) -> None:
-        if bound == INF or not self._problem.unbounded_if_feasible:
+        if bound == INF or not self._problem.master.unbounded_if_feasible:
             self._subtree.raise_bound(bound)
 
     def _task(self, cuts: Cuts) -> TreeTask:
         problem, scale, settings = self._problem, self._scale, self._settings
         self._pricer.catch_up()
-        relaxation = None if self._cautious else problem.relaxation()
-        self._master = MasterModel(problem.master, scale, problem.first_cuts(), relaxation)
+        relaxation = self._strong.model() if self._strong else None
+        self._master = MasterModel(problem.master, scale, relaxation)
         return TreeTask(
             self._master.with_cuts(cuts),
             self._master.plan_size,
@@ -119,6 +120,7 @@ class Scout:
             settings.method == "benders" or problem.guide is None,
             settings.tuning.tree_megabytes,
             settings.seed,
+            holds_relaxation=relaxation is not None,
         )
 
     def _concludes(self, floor: float) -> bool:
@@ -150,7 +152,7 @@ class Scout:
         self._subtree.at_node(
             objective,
             _Totals(nodes, scale) if sound and nodes is not None else None,
-            self._problem.memory if lends else None,
+            self._problem.learner.memory if lends else None,
         )
         self._solver.check_stop()
         self._work = self._work_before + work
@@ -158,10 +160,10 @@ class Scout:
         self._between_nodes(self._work)
         if not self._suits():
             raise _Restart
-        if len(self._underrated) >= self._patience and not self._cautious:
+        if self._strong and len(self._underrated) >= self._patience:
             self._pricer.catch_up()
             plans, self._underrated = self._underrated, []
-            if self._problem.tighten(plans):
+            if self._strong.tighten(plans):
                 self._patience *= 2
                 raise _Restart
 
@@ -201,10 +203,10 @@ class Scout:
         if tuning.hints and self._points % HINT_EVERY == 1:
             self._hive.add_hint(plan)
         # Cuts that are tight only at integer plans slow the LP more than they lift its bound.
-        if not ((problem.convex or problem.separates) and tuning.fractional_cuts):
+        if not ((problem.convex or problem.separator) and tuning.fractional_cuts):
             return self._master.no_rows
         value += CUT_DEPTH * (abs(float(problem.master.model.cost @ plan)) + abs(value))
-        if problem.separates:
+        if problem.separator:
             known = self._pool_rows(plan, value)
             return known if len(known) else self._cheap_rows(plan, value, thorough=at_root)
         if self._fractional_work < FRACTIONAL_WORK * self._points:
@@ -222,7 +224,7 @@ class Scout:
             if len(rows):
                 self._note_underrated(plan)
                 return rows
-            if self._problem.separates:
+            if self._problem.separator:
                 rows = self._violated(self._cheap_rows(plan, value, thorough=True), point)
                 if len(rows):
                     return rows
@@ -253,7 +255,8 @@ class Scout:
             self._underrated.append(plan)
 
     def _cheap_rows(self, point: Array, value: float, thorough: bool) -> Rows:
-        if len(cuts := self._problem.cheap_cuts(point, value, thorough)):
+        separator = self._problem.separator
+        if len(cuts := separator.at(point, value, thorough) if separator else Cuts.none()):
             self._hive.add_cuts(cuts)
         return self._master.rows(self._master.violated(cuts, point, value), self._hive.objective)
 

@@ -32,16 +32,19 @@ class Shortlist:
         self._led = self._led + 1 if leader == self._leader else 0
         self._leader, self._flights = leader, self._flights + 1
         if leader and self._is_time():
-            self.settle_leader()
+            self._settle(leader)
 
     def settle_leader(self) -> None:
         if leader := self._rank():
-            solver = self._pricer.solver
-            started, before = time.monotonic(), solver.work
-            self._pricer.settle(self._plans.pop(leader)[1])
-            self._flights = 0
-            self._exact_work += solver.work - before
-            self._exact_seconds = max(time.monotonic() - started, 0.9 * self._exact_seconds)
+            self._settle(leader)
+
+    def _settle(self, name: bytes) -> None:
+        solver = self._pricer.solver
+        started, before = time.monotonic(), solver.work
+        self._pricer.settle(self._plans.pop(name)[1])
+        self._flights = 0
+        self._exact_work += solver.work - before
+        self._exact_seconds = max(time.monotonic() - started, 0.9 * self._exact_seconds)
 
     def _rank(self) -> bytes:
         """Drop the plans that can no longer win, and name the fittest of the rest."""

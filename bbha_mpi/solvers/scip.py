@@ -98,7 +98,7 @@ class ScipTree:
                 scip.setParam(name, 0)
         scip.setParam("separating/rapidlearning/freq", -1)
         scip.setParams(PARAMETERS)
-        if self._task.model.size > self._task.watched and self._task.plan_size < HOPELESS:
+        if self._task.holds_relaxation and self._task.plan_size < HOPELESS:
             scip.setParams(LARGE_LP)
         if not self._task.heuristics:  # others find the plans, so go for the bound
             scip.setParam("nodeselection/bfs/stdpriority", 1_000_000)

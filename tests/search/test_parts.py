@@ -85,7 +85,7 @@ def test_a_corridors_steps_never_cancel(garver):
 
 
 def test_the_row_that_excludes_a_plan_excludes_no_other(garver):
-    master = MasterModel(garver.master, CostScale.of(garver.master), Cuts.none())
+    master = MasterModel(garver.master, CostScale.of(garver.master))
     plans = np.zeros((36, master.watched))
     for row, (a, b) in enumerate(itertools.product(range(6), repeat=2)):
         plans[row, :a] = plans[row, 5 : 5 + b] = 1

@@ -79,6 +79,11 @@ class Case:
         return when * (self.periods > 1) + f" in {name}" * bool(name)
 
     @cached_property
+    def net_load_mw(self) -> Array:
+        """By scenario and period, all demand less all that existing generators could give."""
+        return self.demand_mw.sum(axis=2) - self.available_mw.sum(axis=2)
+
+    @cached_property
     def idle_mw(self) -> Array:
         """Per bus, the fixed load and what the existing DC lines lose whatever they carry."""
         links = self.links

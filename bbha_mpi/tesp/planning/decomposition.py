@@ -1,27 +1,24 @@
 """The planning problem as the search sees it: a ladder of operating LPs and a strong master."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from bbha_mpi.problem.decomposition import (
     FEASIBILITY,
     Arrays,
-    Cuts,
     Decomposition,
     Incumbent,
     Master,
     Pricing,
     Search,
     Share,
+    alone,
 )
-from bbha_mpi.problem.linear import INF, Array, Builder, LinearModel, power_of_two, typical
+from bbha_mpi.problem.linear import INF, Array, Builder
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.operation.blocks import Blocks
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
 from bbha_mpi.tesp.operation.cuts import cut, value_changes
-from bbha_mpi.tesp.operation.disjunctive import Disjunctive
 from bbha_mpi.tesp.operation.exact_pricing import Exact, ExactPricing
 from bbha_mpi.tesp.operation.floors import cheapest_output, least_cost
 from bbha_mpi.tesp.operation.network import Network
@@ -33,6 +30,7 @@ from bbha_mpi.tesp.planning.learning import LearntBlocks
 from bbha_mpi.tesp.planning.outage_cuts import OutageCuts
 from bbha_mpi.tesp.planning.part_pricing import PartPricing
 from bbha_mpi.tesp.planning.peak_plan import peak_plan
+from bbha_mpi.tesp.planning.strong_master import BlockMaster
 
 
 def plan_master(network: Network) -> Master:
@@ -48,37 +46,26 @@ class Planning(Decomposition):
         self._case = case = network.case
         self.master = plan_master(network)
         self._exact = ExactPricing(solver, network, tuning)
-        self._blocks = LearntBlocks(solver, network)
-        self._depth = np.full(network.corridors, 1 if network.is_large else 2)
         self._single = case.demand_mw[..., 0].size == 1 and not case.corridors.outage.any()
         self.levels = 1 if self._single or not tuning.time_blocks else 2
-        self._best: Incumbent | None = None
-        self._unlearnt: Incumbent | None = None
+        self.learner = self._blocks = LearntBlocks(solver, network, refines=self.levels > 1)
         self._noise = 1e-9 * least_cost(case)
-        secure = case.corridors.outage.any() and not len(case.storage.buses)
-        self.separates = bool(secure and tuning.strong_master and not solver.size_limit)
-        if self.separates:
-            self._outage_cuts = OutageCuts(solver, network)
+        secure, may_grow = case.corridors.outage.any(), not solver.size_limit
+        if tuning.strong_master:
+            self.strong_master = BlockMaster(network, self._blocks, tuning.hull_master, may_grow)
+            if secure and may_grow and not len(case.storage.buses):
+                self.separator = OutageCuts(solver, network)
         if tuning.guided_moves:
             self.guide = PriceGuide(network, self._repair_lp)
-
-    @property
-    def revision(self) -> int:
-        return self._blocks.revision
-
-    def _ladder(self) -> Blocks:
-        """A lesson waits until the blocks are next needed, so that its plan is reported first."""
-        if (lesson := self._unlearnt) is not None:
-            self._unlearnt = None
-            self._blocks.learn_if_misled(lesson)
-        return self._blocks.ladder
+        if self.levels > 1 and not secure:
+            self.first_plans = self._offer_first_plans
 
     def _repair_lp(self) -> CompactLp:
-        blocks = self._ladder() if self._tuning.time_blocks else Blocks.exact(self._case)
+        blocks = self._blocks.ladder() if self._tuning.time_blocks else Blocks.exact(self._case)
         return self._blocks.lp(blocks, True)
 
     def _operate_coarsely(self, added: Array) -> Operation:
-        return self._blocks.lp(self._ladder(), False).solve(added)
+        return self._blocks.lp(self._blocks.ladder(), False).solve(added)
 
     def price(self, plan: Array, level: int, share: Share) -> Pricing:
         network = self._network
@@ -92,15 +79,16 @@ class Planning(Decomposition):
             best = (
                 self._single
                 and operation.feasible
-                and cost - 1e-9 * abs(cost) < self._best_cost + self._noise
+                and cost - 1e-9 * abs(cost) < self._blocks.best_cost + self._noise
             )
             exact = Exact(
                 operation.feasible, value, value, changes, operation.detail() if best else {}
             )
         else:
             exact = self.price_exactly(added, share)
-            if exact.feasible and self.levels > 1:
-                self._unlearnt = self._lesson(plan, exact)
+            if exact.feasible:
+                cost = self.master.cost(plan) + exact.value
+                self._blocks.note(Incumbent(plan, cost, "", exact.detail))
         block, floor = (0, self.master.floors[0]) if exact.feasible else (FEASIBILITY, 0.0)
         cuts = cut(network, plan, block, exact.height, floor, exact.changes)
         value = floor if exact.value < floor + self._noise else exact.value
@@ -113,71 +101,21 @@ class Planning(Decomposition):
     def solve_part(self, request: Array, part: int) -> Arrays:
         return self._exact.solve_part(request, part)
 
-    @property
-    def _best_cost(self) -> float:
-        return INF if self._best is None else self._best.objective
-
-    def _lesson(self, plan: Array, exact: Exact) -> Incumbent:
-        return Incumbent(plan, self.master.cost(plan) + exact.value, "", exact.detail)
-
-    def attach(self, search: Search) -> None:
-        self._search = search
-
-    def offer_first_plans(self) -> None:
+    def _offer_first_plans(self, search: Search) -> None:
         """With no new storage, a plan is priced a period at a time, in moments."""
         network = self._network
-        if self.levels == 1 or self._case.corridors.outage.any():
-            return
         parts = Parts(network, min(self._case.periods, LONGEST_PART))
         pricing = PartPricing(self._solver, parts)
 
         def offer(plan: Array) -> None:
             point = np.r_[plan, parts.start()[len(plan) :]]
-            done = pricing.operate(point, 0, Terms(strict=True), pricing.alone)
-            self._search.offer(plan, done.value, lambda: pricing.detail(done))
+            done = pricing.operate(point, 0, Terms(strict=True), alone(pricing.solve_part))
+            search.offer(plan, done.value, lambda: pricing.detail(done))
 
         offer(np.zeros(parts.plan_size))
         slow = network.is_large and len(self._case.storage.buses)
         if slow and (plan := peak_plan(self._solver, network)) is not None:
             offer(plan)
-
-    def adopt(self, incumbent: Incumbent) -> bool:
-        self._best = incumbent
-        if not (incumbent.plan.any() or incumbent.detail["energy"].any() or self.levels == 1):
-            return False  # doing nothing teaches a ladder that a good plan would have to unlearn
-        if self.levels > 1:
-            self._ladder()
-            self._blocks.adopt(incumbent)
-        return True
-
-    def relaxation(self) -> LinearModel | None:
-        if not self._tuning.strong_master:
-            return None
-        network = self._network
-        depth = self._depth if self._tuning.hull_master else None
-        return Disjunctive(
-            network, self._blocks.master, depth, power_of_two(typical(network.rating))
-        ).model
-
-    def cheap_cuts(self, point: Array, value: float, thorough: bool) -> Cuts:
-        return self._outage_cuts.at(point, value, thorough)
-
-    def tighten(self, plans: Sequence[Array]) -> bool:
-        if not self._tuning.strong_master or self._solver.size_limit:
-            return False
-        network, before = self._network, (self._blocks.master, self._depth.sum())
-        self._depth = np.maximum(self._depth, np.max([network.added(p) for p in plans], axis=0))
-        if self.levels > 1 and self._best:
-            self._blocks.tighten_master(self._best)
-        return (self._blocks.master, self._depth.sum()) != before
-
-    def memory(self) -> Arrays:
-        return self._blocks.to_arrays() | {"master.depth": self._depth}
-
-    def recall(self, memory: Arrays) -> None:
-        if memory and not self._solver.size_limit:
-            self._blocks.recall(memory)
-            self._depth = memory["master.depth"]
 
     def largest_model(self) -> int:
         lps = [self._repair_lp(), *(lp.whole() for lp in self._exact.scenarios)]
@@ -187,6 +125,4 @@ class Planning(Decomposition):
             max(lp.model.size + spare * len(lp.model.row_lower), len(lp.model.row_lower))
             for lp in lps
         ]
-        relaxation = self.relaxation()
-        own = super().largest_model()
-        return max(*sizes, own + (max(relaxation.matrix.shape) if relaxation else 0))
+        return max(*sizes, super().largest_model())

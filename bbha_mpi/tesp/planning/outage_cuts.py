@@ -29,7 +29,7 @@ class OutageCuts:
         self._single = StateLp(solver, self._state)
         self._screen = OutageScreen(self._state, self._single)
         self._floor, none = float(cheapest_output(case).sum()), np.zeros(network.buses)
-        peaks = (case.demand_mw.sum(axis=2) - case.available_mw.sum(axis=2)).argmax(axis=1)
+        peaks = case.net_load_mw.argmax(axis=1)
         self._peaks = [
             self._single.after(s, t, self._state.nothing, none, none)
             for s, t in enumerate(peaks.tolist())

@@ -9,6 +9,7 @@ from bbha_mpi.problem.decomposition import (
     Cuts,
     Decomposition,
     Incumbent,
+    Learner,
     Pricing,
     Search,
     Share,
@@ -26,7 +27,7 @@ from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
 SCOUTS_TRACK = 0
 
 
-class PartPlanning(Decomposition):
+class PartPlanning(Decomposition, Learner):
     """Its cuts are over the parts' variables, and a plan's price is the best found so far."""
 
     def __init__(
@@ -35,6 +36,7 @@ class PartPlanning(Decomposition):
         self._solver, self.parts = solver, Parts(network, periods, fixed)
         self._pricing = PartPricing(solver, self.parts)
         self.master = replace(plan_master(network), floors=np.array([copper_plate(network.case)]))
+        self.learner = self
         self._best: Incumbent | None = None
         self._has_flown = False
         self._recalled: Array | None = None

@@ -64,10 +64,6 @@ class PartPricing:
         complies = all(answer["complies"] for answer in answers)
         return Round(point, value, complies, cuts, answers, value, emitted, met)
 
-    def alone(self, request: Array, parts: int) -> list[Arrays]:
-        """The `Share` that asks no other rank."""
-        return [self.solve_part(request, number) for number in range(parts)]
-
     def solve_part(self, request: Array, number: int) -> Arrays:
         parts = self._parts
         track, strict = request[:2].astype(int).tolist()

@@ -19,7 +19,7 @@ MAX_SETBACKS = 2  # rounds in which new circuits overload as many corridors as t
 def peak_plan(solver: Solver, network: Network) -> Array | None:
     """Build every circuit that the LP buys a part of, until it buys none. None if that fails."""
     case = network.case
-    net = case.demand_mw.sum(axis=2) - case.available_mw.sum(axis=2)
+    net = case.net_load_mw
     scenario, peak = map(int, np.unravel_index(np.argmax(net), net.shape))
     starts = tuple(sorted({peak, (peak + 1) % case.periods}))
     lp = CompactLp(solver, network, Blocks((Group((scenario,), starts),)), overflow=True)

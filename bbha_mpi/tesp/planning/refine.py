@@ -15,7 +15,7 @@ MAX_BOUNDARIES = 500  # tried in one search for two at once
 
 def first_blocks(case: Case) -> Blocks:
     """Before any prices are known: the hardest scenario's peak and the rest of its cycle."""
-    net = case.demand_mw.sum(axis=2) - case.available_mw.sum(axis=2)
+    net = case.net_load_mw
     hardest = int(np.argmax(net.max(axis=1) + net.mean(axis=1)))
     excess = np.maximum(net[hardest] - net[hardest].mean(), 0)
     peak = Group((hardest,), _best_arc(excess[:, None])[0])

@@ -6,7 +6,7 @@ from bbha_mpi.problem.linear import typical
 from bbha_mpi.tesp.operation.floors import Rows, merit_order
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parts import LONGEST_PART
-from bbha_mpi.tesp.planning.learning import MASTER_ROOM
+from bbha_mpi.tesp.planning.parameters import BLOCKS
 
 AVERAGING_LOSS = 0.005  # of the cost on a copper plate, past which blocks stall short of a proof
 MANY_CORRIDORS = 400  # from which stores make a day's LP many times slower than its hours'
@@ -21,10 +21,16 @@ def part_periods(network: Network) -> int:
     periods, stores = case.demand_mw[..., 0].size, len(case.storage.buses)
     if case.is_extended:
         states = periods * (1 + case.corridors.outage.sum())
-        return 0 if states * (network.corridors + stores) <= MASTER_ROOM else _stretch(network)
+        return (
+            0
+            if states * (network.corridors + stores) <= BLOCKS.master.corridor_states
+            else _stretch(network)
+        )
     if periods > 1 and stores and case.corridors.outage.any():  # which blocks' master leaves out
         return days(network)
-    if periods == 1 or periods * network.corridors <= MASTER_ROOM:  # the master can hold it all
+    if (
+        periods == 1 or periods * network.corridors <= BLOCKS.master.corridor_states
+    ):  # the master can hold it all
         return 0
     # On a large network, congestion makes fuel costs vary even where the merit order is flat.
     congested = network.is_large and len(np.unique(case.running_cost)) > 1

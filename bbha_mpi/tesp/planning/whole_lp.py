@@ -3,7 +3,7 @@
 import numpy as np
 
 from bbha_mpi.problem.decomposition import Decomposition, Pricing, Share
-from bbha_mpi.problem.linear import Array, LinearModel, power_of_two, typical
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.recourse import Recourse
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.blocks import Blocks
@@ -11,6 +11,7 @@ from bbha_mpi.tesp.operation.disjunctive import Disjunctive
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.solution import Operation
 from bbha_mpi.tesp.planning.decomposition import plan_master
+from bbha_mpi.tesp.planning.strong_master import WholeMaster
 
 WARM_ROWS = 5000  # past which presolving afresh is quicker than a warm start
 
@@ -19,9 +20,10 @@ class WholePlanning(Decomposition):
     """A `strong` master holds all of that LP too, as a convex hull. The paper's is plain."""
 
     def __init__(self, network: Network, solver: Solver, strong: bool) -> None:
-        self.master, self._network, self._strong = plan_master(network), network, strong
-        self._blocks = Blocks.exact(network.case, merge=strong).with_every_outage(network.case)
-        self._whole = Disjunctive(network, self._blocks, depth=None)
+        self.master = plan_master(network)
+        blocks = Blocks.exact(network.case, merge=strong).with_every_outage(network.case)
+        self.strong_master = WholeMaster(network, blocks) if strong else None
+        self._whole = Disjunctive(network, blocks, depth=None)
         model, size = self._whole.model, self.master.model.size
         rows = np.arange(len(model.row_lower))
         self._recourse = Recourse(
@@ -45,13 +47,5 @@ class WholePlanning(Decomposition):
         detail = operation.detail() | {"cap_duals": pricing.detail["duals"][self._whole.caps]}
         return Pricing(pricing.value, pricing.cuts, detail)
 
-    def relaxation(self) -> LinearModel | None:
-        if not self._strong:
-            return None
-        network = self._network
-        unit = power_of_two(typical(network.rating))
-        return Disjunctive(network, self._blocks, network.max_new, unit).model
-
     def largest_model(self) -> int:
-        held = max(relaxation.matrix.shape) if (relaxation := self.relaxation()) else 0
-        return max(*self._whole.model.matrix.shape, super().largest_model() + held)
+        return max(*self._whole.model.matrix.shape, super().largest_model())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbha_mpi.output.progress import percent
-from bbha_mpi.problem.decomposition import Arrays, Cuts, Incumbent
+from bbha_mpi.problem.decomposition import Arrays, Cuts, Incumbent, alone
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.ledger import NUMERICAL_GAP
@@ -57,10 +57,10 @@ class Evaluator:
         if self.by_parts:
             return self.by_parts.price(plan, is_close)
         if isinstance(problem := self._whole, Planning):
-            exact = problem.price_exactly(self._network.added(plan), problem.alone)
+            exact = problem.price_exactly(self._network.added(plan), alone(problem.solve_part))
             value, detail = exact.value if exact.feasible else INF, exact.detail
         else:
-            pricing = problem.price(plan, 0, problem.alone)
+            pricing = problem.price(plan, 0, alone(problem.solve_part))
             value, detail = pricing.value, pricing.detail
         cost = problem.master.cost(plan) + value
         return Priced(cost, cost, lambda: detail)
@@ -92,7 +92,7 @@ class _ByParts:
         self.pool.add(cuts)
 
     def share(self, request: Array, parts: int) -> list[Arrays]:
-        return self._pricing.alone(request, parts)
+        return alone(self._pricing.solve_part)(request, parts)
 
     def offer(self, plan: Array, cost: float, detail: Callable[[], Arrays]) -> None:
         if cost < self._best.cost:

@@ -9,7 +9,7 @@ import reference
 from networks import FEATURES, random_case, write_case
 from support import read_case
 
-from bbha_mpi.problem.decomposition import FEASIBILITY, Incumbent
+from bbha_mpi.problem.decomposition import FEASIBILITY, Incumbent, alone
 from bbha_mpi.search.cost_scale import CostScale
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.settings import Tuning
@@ -48,12 +48,12 @@ def priced(request, tmp_path_factory):
 def test_cuts_are_tight_where_made_and_valid_everywhere(priced, tuning):
     instance, plans, values, tolerance = priced
     problem = instance.decompose(OpenSolver(), tuning)
-    master = MasterModel(problem.master, CostScale.of(problem.master), problem.first_cuts())
+    master = MasterModel(problem.master, CostScale.of(problem.master))
     feasible = values < math.inf
 
     for plan, value in zip(plans, values, strict=True):
         for level in range(problem.levels):
-            pricing = problem.price(plan, level, problem.alone)
+            pricing = problem.price(plan, level, alone(problem.solve_part))
             assert pricing.value <= value + tolerance
             (block,), heights = pricing.cuts.block, np.array([pricing.cuts.at(p)[0] for p in plans])
             if block == FEASIBILITY:
@@ -66,7 +66,9 @@ def test_cuts_are_tight_where_made_and_valid_everywhere(priced, tuning):
             assert np.all(rows.matrix @ points.T >= rows.lower[:, None] - 1e-6)
         assert pricing.value == pytest.approx(value, abs=tolerance)
         if pricing.detail:  # so that later plans meet refined blocks
-            problem.adopt(Incumbent(plan, problem.master.cost(plan) + value, "", pricing.detail))
+            problem.learner.adopt(
+                Incumbent(plan, problem.master.cost(plan) + value, "", pricing.detail)
+            )
 
 
 def at_plan(model, plan):
