@@ -13,19 +13,15 @@ import numpy as np
 from bbha_mpi.problem.frontier import Branch, Frontier, path, to_give
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate, Relaxation
+from bbha_mpi.search.parameters import BRANCHING
 from bbha_mpi.search.pricer import Pricer, key
 from bbha_mpi.search.pseudocosts import Pseudocosts
 from bbha_mpi.search.stopping import relative_gap
 from bbha_mpi.search.subtree import Subtree
 from bbha_mpi.settings import Settings
 
-ROOT_GAP = 0.03  # left in the relaxation when branching starts, as a share of the whole gap
 PRUNING_GAP = 1e-7
 WHOLE = 1e-6  # from an integer
-NOTABLE_RISE = 0.01  # of the gap, for which a node is cut again before it is branched on
-CUT_WORK = 10.0  # on new cuts, for each unit of work on the nodes' own LPs
-ROUNDING_WORK = 0.15  # of the rest, where there are no bees to find plans
-HINT_EVERY = 50  # nodes
 NODE_BYTES = 400
 Node = tuple[float, int, Branch | None]  # its bound, and a number that puts the newest first
 
@@ -68,7 +64,9 @@ class Branching:
                 if not (self._open or self._stack):
                     break
                 self._current = [self._stack.pop() if self._stack else heapq.heappop(self._open)]
-                self._process(self._current[0][0], self._current[0][2], count % HINT_EVERY == 0)
+                self._process(
+                    self._current[0][0], self._current[0][2], count % BRANCHING.hint_every == 0
+                )
                 self._current = []
                 self._report()
         finally:
@@ -86,7 +84,7 @@ class Branching:
                 self._hint(found.plan)
             self._report()
             whole = min(relative_gap(self._hive.objective, found.bound), NEAR_GAP)
-            if left <= ROOT_GAP * whole or self._prunes(found.bound):
+            if left <= BRANCHING.root_gap * whole or self._prunes(found.bound):
                 break
 
     def _process(self, bound: float, branch: Branch | None, hinting: bool) -> None:
@@ -119,7 +117,7 @@ class Branching:
 
     def _cut(self, plans: Array, bound: float) -> float:
         """The node's bound after a round of cuts, if one is affordable and raises it notably."""
-        if self._cut_work > CUT_WORK * self._node_work:
+        if self._cut_work > BRANCHING.cut_work * self._node_work:
             return bound
         before = self._solver.work
         self._relaxation.cut()
@@ -127,7 +125,7 @@ class Branching:
         self._count_iteration()
         raised = self._estimate(plans).bound
         gap = min(self._hive.objective - bound, NEAR_GAP * abs(bound))
-        return raised if raised > bound + NOTABLE_RISE * gap else bound
+        return raised if raised > bound + BRANCHING.notable_rise * gap else bound
 
     def _branch(self, bound: float, branch: Branch | None, found: Estimate, columns: Array) -> None:
         def children(column: int) -> list[Branch]:
@@ -160,7 +158,7 @@ class Branching:
         pricer, guide = self._pricer, self._pricer.problem.guide
         if self._settings.method != "benders":
             self._hive.add_hint(point)
-        elif guide and self._rounding_work <= ROUNDING_WORK * self._solver.work:
+        elif guide and self._rounding_work <= BRANCHING.rounding_work * self._solver.work:
             before = self._solver.work
             guide.construct(point, pricer.fitness, np.random.default_rng(self._solver.lps))
             self._rounding_work += self._solver.work - before

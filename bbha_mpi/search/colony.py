@@ -18,7 +18,8 @@ from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search import roles
 from bbha_mpi.search.exchange import HEADER, Exchange, Transport
 from bbha_mpi.search.hive import Hive, bee_ranks
-from bbha_mpi.search.payoff import MOST_FLYING, flying_share
+from bbha_mpi.search.parameters import PAYOFF
+from bbha_mpi.search.payoff import flying_share
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.state import SearchState, random_words
 from bbha_mpi.search.stopping import Stop
@@ -111,7 +112,7 @@ class Colony:
         settings, hive = self._settings, self.hive
         if hive.rank == SCOUT and settings.tuning.lending and settings.max_iterations is None:
             hive.flying = 0.0 if settings.method == "benders" else flying_share(hive)
-            if hive.flying <= MOST_FLYING or settings.tuning.eager_lending:
+            if hive.flying <= PAYOFF.most_flying or settings.tuning.eager_lending:
                 hive.ledger.find_work(np.flatnonzero(self.headers["crowded"]).tolist())
 
     @property

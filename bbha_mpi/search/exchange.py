@@ -10,6 +10,7 @@ import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.hive import Hive
+from bbha_mpi.search.parameters import EXCHANGE
 from bbha_mpi.search.state import RANDOM_WORDS
 from bbha_mpi.search.tasks import SCOUT
 
@@ -30,10 +31,6 @@ HEADER = np.dtype(
         ("random", np.uint64, RANDOM_WORDS),
     ]
 )
-ROUND_SECONDS, HURRIED_SECONDS, LONGEST_REST = 0.025, 0.004, 2.0
-TASK_DELAY = 0.1  # of the time that a task has taken, which its answers may wait
-CHEAP_RANKS = 6  # whose news a rank can read at that pace in a small share of its time
-WORTH_DEFLATING = 2**17  # bytes, past which sending them takes less time than deflating them
 Done = Callable[[], bool]
 
 
@@ -141,9 +138,13 @@ class Exchange:
 
     def rest_seconds(self, task_age: float = INF) -> float:
         """Between rounds. A round costs a core more with each sender, and each rank on it."""
-        load = max(self._transport.crowd.ranks_per_core, self._transport.size / CHEAP_RANKS)
-        rest = min(max(HURRIED_SECONDS, TASK_DELAY * task_age), ROUND_SECONDS)
-        return min(rest * load, LONGEST_REST)
+        load = max(
+            self._transport.crowd.ranks_per_core, self._transport.size / EXCHANGE.cheap_ranks
+        )
+        rest = min(
+            max(EXCHANGE.hurried_seconds, EXCHANGE.task_delay * task_age), EXCHANGE.round_seconds
+        )
+        return min(rest * load, EXCHANGE.longest_rest)
 
     def announce(self, value: Any, root: int = 0) -> Any:
         """Give every rank the root's value, without spinning while the root makes it."""
@@ -182,7 +183,7 @@ def _pack(value: object) -> Array:
     if value is None:
         return np.zeros(0, np.uint8)
     data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-    level = 1 if len(data) < WORTH_DEFLATING else 0
+    level = 1 if len(data) < EXCHANGE.worth_deflating else 0
     return np.frombuffer(bytearray(zlib.compress(data, level)), np.uint8)
 
 

@@ -5,12 +5,9 @@ import numpy as np
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.master_lp import MasterLp
 from bbha_mpi.search.neighbourhood import Neighbourhood
+from bbha_mpi.search.parameters import BEES
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.settings import Settings
-
-CANDIDATES = 64
-REPAIR_STEPS = 30
-COMPLETIONS = 3
 
 
 class HammingFlights:
@@ -23,29 +20,29 @@ class HammingFlights:
     def start(self, hint: Array | None) -> Array | None:
         """A first plan that obeys the master's rows, if one can be found."""
         model, rng = self._master.model, self._rng
-        plans = self._neighbourhood.random(CANDIDATES, rng)
+        plans = self._neighbourhood.random(BEES.candidates, rng)
         if hint is not None:
             # Rounding is biased upwards, since more capacity is more often feasible.
-            noise = rng.random((CANDIDATES, 1)) ** 0.3 * (1 - 2e-6) + 1e-6
+            noise = rng.random((BEES.candidates, 1)) ** 0.3 * (1 - 2e-6) + 1e-6
             plans = np.where(model.integer, np.floor(hint + noise), hint)
             plans = np.clip(
                 plans, np.ceil(model.lower), np.floor(model.upper), where=model.integer, out=plans
             )
             if (plan := self._most_promising(plans, INF)) is not None:
                 return plan
-        for _ in range(REPAIR_STEPS):
+        for _ in range(BEES.repair_steps):
             violation = self._neighbourhood.violation(plans)
             best = plans[np.argmin(violation)]
             if self._mixed and (completed := self._complete(best)) is not None:
                 return completed
             if violation.min() == 0:
                 return best
-            plans = np.vstack([self._neighbourhood.around(best, 3, CANDIDATES, rng), best])
+            plans = np.vstack([self._neighbourhood.around(best, 3, BEES.candidates, rng), best])
         return None
 
     def fly(self, plan: Array, fitness: float) -> Array | None:
         """The neighbour that the cut pool rates best, if it is rated above the site."""
-        plans = self._neighbourhood.around(plan, self._settings.ngh, CANDIDATES, self._rng)
+        plans = self._neighbourhood.around(plan, self._settings.ngh, BEES.candidates, self._rng)
         return self._most_promising(plans, fitness)
 
     def _most_promising(self, plans: Array, limit: float) -> Array | None:
@@ -53,7 +50,7 @@ class HammingFlights:
         blocked = self._neighbourhood.violation(plans) > 0
         order = np.lexsort((estimate, blocked))
         if self._mixed:  # the estimates only hint, since the continuous part will move
-            completed = (self._complete(plans[k], limit) for k in order[:COMPLETIONS])
+            completed = (self._complete(plans[k], limit) for k in order[: BEES.completions])
             return next((plan for plan in completed if plan is not None), None)
         for k in order[~blocked[order] & (estimate[order] < limit)]:
             if self._pricer.is_new(plans[k]):

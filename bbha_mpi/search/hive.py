@@ -11,16 +11,14 @@ from bbha_mpi.problem.decomposition import Cuts, Incumbent
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.archive import Archive
 from bbha_mpi.search.ledger import Ledger
+from bbha_mpi.search.parameters import EXCHANGE, PAYOFF
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.sites import FittestSites, LineageSites, Site
 from bbha_mpi.search.subtree import Borrower, Call, Loan, Report
 from bbha_mpi.search.tasks import SCOUT, Answer, Task, Tasks
 from bbha_mpi.settings import Settings
 
-PRICINGS_PER_ROUND = 8
-ROUND_BYTES = 2 * 2**20  # of cuts, over all ranks
 REFUTING = 1e-6  # of its cost, by which a plan must be below the bound to refute it
-NOTABLE = 0.002  # of the gap, for an improvement to count as a success
 Letter = Loan | Call | Report
 T = TypeVar("T")
 
@@ -60,7 +58,7 @@ class Hive:
         self.cuts_made = 0
         self.tree_cuts = 0  # taken from the pool into the tree
         self.lock = threading.Lock()
-        self._cuts: deque[Cuts] = deque(maxlen=PRICINGS_PER_ROUND)
+        self._cuts: deque[Cuts] = deque(maxlen=EXCHANGE.pricings_per_round)
         self._sites: deque[Site] = deque(maxlen=4 * settings.nb)
         self._hints: deque[Array] = deque(maxlen=1)
         self._letters: deque[tuple[int, Letter]] = deque()
@@ -80,7 +78,9 @@ class Hive:
                     self.retract()
                     self.refutations += 1
                 gap = self.objective - self.bound
-                if incumbent.objective < self.objective - (NOTABLE * gap if gap < INF else 0.0):
+                if incumbent.objective < self.objective - (
+                    PAYOFF.notable * gap if gap < INF else 0.0
+                ):
                     self.succeeded = time.monotonic()
                 self.incumbent = incumbent
                 self.archive.add(incumbent.plan, incumbent.objective)
@@ -110,7 +110,7 @@ class Hive:
     def take_news(self) -> News | None:
         """Empty the outbox. Of the cuts, the latest go that fit this rank's share of a round."""
         cuts = Cuts.join(_drain(self._cuts))
-        cuts = cuts[-max(1, ROUND_BYTES // self.size // (8 * cuts.slope.shape[1] + 16)) :]
+        cuts = cuts[-max(1, EXCHANGE.round_bytes // self.size // (8 * cuts.slope.shape[1] + 16)) :]
         news = News(cuts, _drain(self._sites), _drain(self._hints), _drain(self.tasks.outbox))
         return news if len(cuts) or news.sites or news.hints or news.tasks else None
 

@@ -12,11 +12,11 @@ from dataclasses import dataclass, field, replace
 
 from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF
+from bbha_mpi.search.parameters import LENDING
 from bbha_mpi.search.subtree import Call, Loan, Report
 from bbha_mpi.search.tasks import SCOUT
 
 NUMERICAL_GAP = 1e-6  # what an exhausted tree may leave open and still count as a proof
-NODES_A_TAKER = 6  # the fewest that a loan should start with, or some would end at once
 
 
 @dataclass
@@ -79,7 +79,7 @@ class Ledger:
             for place, number in enumerate(givers):
                 account = accounts[number]
                 count = math.ceil(len(idle) / (len(givers) - place))
-                if count := min(count, max(account.spare // NODES_A_TAKER - 1, 1)):
+                if count := min(count, max(account.spare // LENDING.nodes_a_taker - 1, 1)):
                     account.takers, idle = idle[:count], idle[count:]
                     self._post(account.rank, Call(number, count / (count + 1)))
 

@@ -8,9 +8,9 @@ from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import LpSolution
 from bbha_mpi.search.cost_scale import CostScale
 from bbha_mpi.search.master_model import MasterModel
+from bbha_mpi.search.parameters import TREE
 from bbha_mpi.search.pricer import Pricer
 
-POOL_ROUNDS = 60
 SLACK = 1e-5  # violation to put up with, as a share of the blocks' value
 
 
@@ -30,7 +30,7 @@ class MasterLp:
     def solve(self) -> LpSolution:
         """Solve, taking in the pool's cuts for as long as they are violated."""
         solution = self._lp.solve()
-        for _ in range(POOL_ROUNDS):
+        for _ in range(TREE.pool_rounds):
             if not solution.optimal:
                 break
             plan, value = self.master.split(solution.x)

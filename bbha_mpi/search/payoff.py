@@ -4,20 +4,15 @@ import time
 from collections.abc import Iterator
 
 from bbha_mpi.search.hive import Hive
+from bbha_mpi.search.parameters import PAYOFF
 from bbha_mpi.search.pricer import Pricer
-
-LEAST_SHARE = 0.15  # of the other work, that flights always get
-PERSISTENCE = 3.0  # times the work that their last success took, for which they get an equal share
-FIRST_FLIGHTS = 8  # that count as successes, since a new site takes a few to settle
-GRACE = 2.0  # times the seconds that the last success took, for which bees only fly
-LEAST_FLYING, MOST_FLYING = 0.05, 0.6  # of the time of a bee that has a subtree
 
 
 def flying_share(hive: Hive) -> float:
     """Of a bee's time, where it could also search a subtree: less, the longer since a success."""
     now = time.monotonic() - hive.started
-    share = GRACE * (hive.succeeded - hive.started) / max(now, 1e-9)
-    return min(max(share, LEAST_FLYING), 1.0)
+    share = PAYOFF.grace * (hive.succeeded - hive.started) / max(now, 1e-9)
+    return min(max(share, PAYOFF.least_flying), 1.0)
 
 
 class Payoff:
@@ -29,10 +24,10 @@ class Payoff:
     def is_due(self, tree_work: float = 0.0) -> bool:
         """`tree_work` is what a solver's tree on this rank has done."""
         other = tree_work + self._pricer.solver.work - self._work
-        eager = PERSISTENCE * self._work_at_success + self._head_start
+        eager = PAYOFF.persistence * self._work_at_success + self._head_start
         if self._pricer.hive.size == 1:
             eager = min(eager, other)
-        return self._work <= self._head_start + max(eager, LEAST_SHARE * other)
+        return self._work <= self._head_start + max(eager, PAYOFF.least_share * other)
 
     def fly(self, flights: Iterator[None]) -> None:
         solver, hive = self._pricer.solver, self._pricer.hive
@@ -40,5 +35,5 @@ class Payoff:
         next(flights)
         self._work += solver.work - before - (self._pricer.work_for_others - helped) + 1e-3
         self._flights += 1
-        if hive.succeeded > succeeded or self._flights <= FIRST_FLIGHTS:
+        if hive.succeeded > succeeded or self._flights <= PAYOFF.first_flights:
             self._work_at_success = self._work

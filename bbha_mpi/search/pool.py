@@ -6,10 +6,8 @@ import numpy as np
 
 from bbha_mpi.problem.decomposition import FEASIBILITY, Cuts
 from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.search.parameters import POOL
 
-MAX_BYTES = 128 * 2**20
-CUTS_PER_BLOCK = 40
-FEASIBILITY_CUTS = 20  # given out at once
 FEASIBILITY_TOLERANCE = 1e-6
 
 
@@ -41,8 +39,8 @@ class CutPool:
             return
         with self._lock:
             size = cuts.slope.shape[1]
-            wanted = max(self._limit, CUTS_PER_BLOCK * (int(cuts.block.max()) + 1))
-            self._reserve(size, min(wanted, max(MAX_BYTES // (8 * size + 24), 16)), len(cuts))
+            wanted = max(self._limit, POOL.cuts_per_block * (int(cuts.block.max()) + 1))
+            self._reserve(size, min(wanted, max(POOL.most_bytes // (8 * size + 24), 16)), len(cuts))
             cuts = cuts[-len(self._block) :]
             slots = self._slots(len(cuts))
             self._block[slots], self._constant[slots] = cuts.block, cuts.constant
@@ -116,7 +114,7 @@ class CutPool:
             slots = chosen[:FEASIBILITY][chosen[:FEASIBILITY] >= 0]
             if chosen[FEASIBILITY] >= 0:
                 worst = np.flatnonzero((block == FEASIBILITY) & (excess > 0))
-                slots = np.r_[slots, worst[np.argsort(-excess[worst])[:FEASIBILITY_CUTS]]]
+                slots = np.r_[slots, worst[np.argsort(-excess[worst])[: POOL.feasibility_cuts]]]
             self._touch(slots)
             return self._copy(slots)
 

@@ -7,14 +7,12 @@ import numpy as np
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.search.branching import Branching
 from bbha_mpi.search.neighbourhood import Neighbourhood
+from bbha_mpi.search.parameters import AUDIT
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.scout import Scout
 from bbha_mpi.search.stopping import proven_status
 from bbha_mpi.settings import Settings
 
-TREES = 3  # whose claims may be refuted, before only the floors' bound is given
-LEAST_AUDIT, AUDIT_SHARE = 0.02, 0.01  # of work, and of the work on this rank's LPs so far
-MOST_NEIGHBOURS = 200
 IDLE_SECONDS = 0.002
 
 
@@ -41,7 +39,7 @@ def prove(pricer: Pricer, settings: Settings, between_nodes: Callable[[float], N
         if hive.refutations > refuted or proven_status(hive.objective, hive.bound, settings.gap):
             raise _Decided
 
-    for attempt in range(TREES):
+    for attempt in range(AUDIT.trees):
         refuted = hive.refutations
         tree = make_tree(pricer, settings, at_node, cautious=attempt > 0)
         try:
@@ -68,7 +66,7 @@ def prove(pricer: Pricer, settings: Settings, between_nodes: Callable[[float], N
 def _audit(pricer: Pricer, settle: Callable[[Array], object], refuted: int) -> None:
     """Price plans for themselves, whatever the cuts and the tree say of them."""
     solver = pricer.solver
-    end = solver.work * (1 + AUDIT_SHARE) + LEAST_AUDIT
+    end = solver.work * (1 + AUDIT.work_share) + AUDIT.least_work
     for plan in _suspects(pricer):
         if solver.work > end or pricer.hive.refutations > refuted:
             return
@@ -83,7 +81,9 @@ def _suspects(pricer: Pricer) -> Iterator[Array]:
     nothing = np.clip(0.0, model.lower, model.upper)
     plans = np.array([nothing, np.where(np.isfinite(model.upper), model.upper, nothing)])
     if incumbent is not None and model.integer.any():
-        near = neighbourhood.around(incumbent.plan, 1, MOST_NEIGHBOURS, np.random.default_rng(0))
+        near = neighbourhood.around(
+            incumbent.plan, 1, AUDIT.most_neighbours, np.random.default_rng(0)
+        )
         plans = np.vstack([plans, near[np.argsort(near @ model.cost)]])
     affordable = plans @ model.cost + model.offset + master.floors.sum() < pricer.objective
     for plan in plans[affordable & (neighbourhood.violation(plans) == 0)]:

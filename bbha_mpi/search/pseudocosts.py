@@ -6,9 +6,7 @@ import numpy as np
 
 from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF, Array
-
-RELIABLE = 4  # trials
-MOST_TRIALS = 20  # at one node
+from bbha_mpi.search.parameters import BRANCHING
 
 
 class Pseudocosts:
@@ -30,9 +28,12 @@ class Pseudocosts:
         means = self.means()[columns]
         untried = np.isnan(means[:, 0])
         order = np.lexsort((-(np.nan_to_num(means, nan=1.0) * distance).prod(axis=1), ~untried))
-        reliable = self._trials[columns[order]] >= RELIABLE
+        reliable = self._trials[columns[order]] >= BRANCHING.reliable
         measured: dict[int, Array] = {}
-        for k in [*order[~reliable][:MOST_TRIALS].tolist(), *order[reliable][:1].tolist()]:
+        for k in [
+            *order[~reliable][: BRANCHING.most_trials].tolist(),
+            *order[reliable][:1].tolist(),
+        ]:
             column = int(columns[k])
             measured[column] = rise = rises(column)
             if rise.max() == INF:

@@ -8,15 +8,12 @@ import numpy as np
 from bbha_mpi.errors import Stopped
 from bbha_mpi.search.bees import Bees
 from bbha_mpi.search.exchange import Crowd
-from bbha_mpi.search.payoff import MOST_FLYING, Payoff
+from bbha_mpi.search.parameters import BEES, PAYOFF
+from bbha_mpi.search.payoff import Payoff
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.proof import IDLE_SECONDS, make_tree, prove
 from bbha_mpi.search.subtree import Subtree
 from bbha_mpi.settings import Settings
-
-TURN_SECONDS = 0.1  # for each rank that shares the core
-LEAST_TURNS = 0.25  # the share of them that a rank takes once flights have stopped paying
-HEAD_START = 0.3  # work for the bees of a lone rank before its tree starts
 
 
 def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: Crowd) -> None:
@@ -64,7 +61,7 @@ def _forage(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd:
     solver, tasks = pricer.solver, pricer.hive.tasks
     # An iteration needs every rank's bees, so under a limit on iterations none waits its turn.
     sharing = crowd.ranks_per_core if settings.max_iterations is None else 1.0
-    turn, flights = TURN_SECONDS * sharing, None
+    turn, flights = BEES.turn_seconds * sharing, None
     if settings.method != "benders":
         flights = Bees(pricer, settings, rng, sharing).flights()
         if sharing > 1:
@@ -83,7 +80,7 @@ def _forage(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd:
             borrower.search(borrowing.run)
             began = time.thread_time()
         elif (used := time.thread_time() - began) >= turn:
-            share = max(pricer.hive.flying, LEAST_TURNS) if yields else 1.0
+            share = max(pricer.hive.flying, BEES.least_turns) if yields else 1.0
             _wait_for_turn(pricer, used * (sharing / share - 1))
             began = time.thread_time()
         elif pricer.helps_scout and tasks.run_one(pricer.problem.solve_part):
@@ -98,7 +95,7 @@ def _wait_for_turn(pricer: Pricer, seconds: float) -> None:
     """A subtree does not wait, since the proof would wait with it."""
     end = time.monotonic() + seconds
     while (left := end - time.monotonic()) > 0 and not pricer.hive.borrower.has_loan:
-        pricer.solver.stop.wait(min(left, TURN_SECONDS / 4))
+        pricer.solver.stop.wait(min(left, BEES.turn_seconds / 4))
         pricer.solver.check_stop()
 
 
@@ -116,7 +113,7 @@ class _Borrowing:
         self._tree.run(subtree)
 
     def _between_nodes(self, _: float) -> None:
-        share, now = min(self._pricer.hive.flying, MOST_FLYING), time.thread_time()
+        share, now = min(self._pricer.hive.flying, PAYOFF.most_flying), time.thread_time()
         self._owed += (now - self._clock) * share / (1 - share)
         while self._flights is not None and time.thread_time() - now < self._owed:
             next(self._flights)
@@ -131,7 +128,9 @@ class _Interleaved:
         self._pricer, self._settings = pricer, settings
         self._flights = Bees(pricer, settings, rng).flights()
         size = pricer.problem.master.model.size
-        self._payoff = Payoff(pricer, min(HEAD_START, 1e-3 * size) if pricer.problem.guide else 0.0)
+        self._payoff = Payoff(
+            pricer, min(BEES.head_start, 1e-3 * size) if pricer.problem.guide else 0.0
+        )
 
     def __call__(self, tree_work: float) -> None:
         pricer = self._pricer

@@ -5,14 +5,11 @@ import numpy as np
 from bbha_mpi.problem.decomposition import Cuts
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.master_lp import MasterLp
+from bbha_mpi.search.parameters import TREE
 from bbha_mpi.search.pricer import Pricer
 
-MAX_ROUNDS = 200
-STEP = 0.5  # from the centre towards the LP's optimum
-PROGRESS = 1e-4  # of the bound, per round, below which the rounds are tailing off
 
-
-def cut_root(pricer: Pricer, rounds: int = MAX_ROUNDS) -> Cuts:
+def cut_root(pricer: Pricer, rounds: int = TREE.root_rounds) -> Cuts:
     """Raise the hive's bound to near the whole model's LP bound. Give the cuts that hold it up.
 
     The LP's optimum jumps between far corners, where cuts say little. Cutting at a point between
@@ -31,7 +28,7 @@ def cut_root(pricer: Pricer, rounds: int = MAX_ROUNDS) -> Cuts:
             return lp.added
         previous, bound = bound, lp.scale.total(solution.objective)
         pricer.raise_bound(lp.scale.believed(solution.objective))
-        slow = bound - previous <= PROGRESS * abs(bound)
+        slow = bound - previous <= TREE.root_progress * abs(bound)
         stalled = stalled + 1 if slow else 0
         if stalled >= 4 or bound >= hive.objective or round_number == rounds:
             break
@@ -43,9 +40,9 @@ def cut_root(pricer: Pricer, rounds: int = MAX_ROUNDS) -> Cuts:
         elif centre is None or stalled >= 2:
             point = optimum
         else:
-            point = centre + STEP * (optimum - centre)
+            point = centre + TREE.root_step * (optimum - centre)
         if pricer.cut_at(point, problem.levels - 1).value < INF:
             centre = point
-        elif stalled < 2 and round_number < MAX_ROUNDS // 4:
+        elif stalled < 2 and round_number < TREE.root_rounds // 4:
             stalled = 0  # feasibility cuts are progress, though they need not lift the bound
     return lp.binding(solution)

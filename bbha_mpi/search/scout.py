@@ -13,18 +13,12 @@ from bbha_mpi.problem.solver import Rows, TreeTask
 from bbha_mpi.search.cost_scale import BLIND, CostScale
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.neighbourhood import Neighbourhood
+from bbha_mpi.search.parameters import TREE
 from bbha_mpi.search.pricer import Pricer
-from bbha_mpi.search.root import MAX_ROUNDS, cut_root
+from bbha_mpi.search.root import cut_root
 from bbha_mpi.search.subtree import Subtree
 from bbha_mpi.search.tasks import SCOUT
 from bbha_mpi.settings import Settings
-
-PATIENCE = 12  # underrated plans before the relaxation is tightened; doubles each time
-SMALL_TREE = 300  # open nodes, below which a tightened master is better off from the root
-CUT_DEPTH = 2e-4  # how far a cut must pass a fractional point to be added, as a share of its cost
-SUGGESTION_SHARE = 0.15
-FRACTIONAL_WORK = 3e-4  # spent on new cuts for each fractional point, on average
-HINT_EVERY = 10  # fractional points
 
 
 class _Restart(Exception):
@@ -67,7 +61,7 @@ class Scout:
         self._neighbourhood = Neighbourhood(self._problem.master)
         self._binary = self._problem.master.binary
         self._underrated: list[Array] = []
-        self._patience = PATIENCE
+        self._patience = TREE.patience
         self._suggested: deque[Array] = deque(maxlen=8)
         self._suggestion_work = self._fractional_work = 0.0
         self._points = 0
@@ -81,7 +75,9 @@ class Scout:
         problem, hive, self._subtree = self._problem, self._hive, subtree
         if self._root_cuts is None:
             cutting = problem.convex and self._settings.tuning.fractional_cuts
-            rounds = MAX_ROUNDS if hive.rank == SCOUT else 0  # a borrower has the scout's cuts
+            rounds = (
+                TREE.root_rounds if hive.rank == SCOUT else 0
+            )  # a borrower has the scout's cuts
             self._root_cuts = cut_root(self._pricer, rounds) if cutting else Cuts.none()
         self._scale = CostScale.of(problem.master, self._bound, hive.objective)
         concluded = False
@@ -89,7 +85,7 @@ class Scout:
             try:
                 concluded = self._concludes(self._solver.search(self._task(self._root_cuts), self))
             except _Restart:
-                if subtree.is_whole_tree and len(subtree.frontier) < SMALL_TREE:
+                if subtree.is_whole_tree and len(subtree.frontier) < TREE.small_tree:
                     subtree.save(Frontier.root())
             self._work_before = self._work
             if not self._suits():
@@ -171,7 +167,7 @@ class Scout:
         """Price the heuristics' plan that the cuts rate best, if such work is still small."""
         pricer, hive, master = self._pricer, self._hive, self._problem.master
         before = self._solver.work
-        affordable = self._suggestion_work <= SUGGESTION_SHARE * (before + self._work)
+        affordable = self._suggestion_work <= TREE.suggestion_share * (before + self._work)
         if self._suggested and (affordable or hive.incumbent is None):
             plans = np.array(self._suggested)
             self._suggested.clear()
@@ -200,16 +196,16 @@ class Scout:
         problem, tuning = self._problem, self._settings.tuning
         plan, value = self._master.split(point)
         self._points += 1
-        if tuning.hints and self._points % HINT_EVERY == 1:
+        if tuning.hints and self._points % TREE.hint_every == 1:
             self._hive.add_hint(plan)
         # Cuts that are tight only at integer plans slow the LP more than they lift its bound.
         if not ((problem.convex or problem.separator) and tuning.fractional_cuts):
             return self._master.no_rows
-        value += CUT_DEPTH * (abs(float(problem.master.model.cost @ plan)) + abs(value))
+        value += TREE.cut_depth * (abs(float(problem.master.model.cost @ plan)) + abs(value))
         if problem.separator:
             known = self._pool_rows(plan, value)
             return known if len(known) else self._cheap_rows(plan, value, thorough=at_root)
-        if self._fractional_work < FRACTIONAL_WORK * self._points:
+        if self._fractional_work < TREE.fractional_work * self._points:
             before = self._solver.work
             self._pricer.cut_at(plan, problem.levels - 1)
             self._fractional_work += self._solver.work - before

@@ -3,13 +3,8 @@
 import time
 
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.search.parameters import BEES
 from bbha_mpi.search.pricer import Pricer, key
-
-MOST_PLANS = 50
-EXACT_SHARE = 1.0  # of the rest of the work, that exact pricing may take
-# A leader is priced once it has led for so many flights, or so many have passed without a pricing.
-LEAD_FLIGHTS, MOST_FLIGHTS = 4, 15
-OVERDUE = 0.1  # of the time limit, past which a run with no answer waits no longer
 
 
 class Shortlist:
@@ -48,7 +43,7 @@ class Shortlist:
 
     def _rank(self) -> bytes:
         """Drop the plans that can no longer win, and name the fittest of the rest."""
-        ranked = sorted(self._plans.items(), key=lambda item: item[1][0])[:MOST_PLANS]
+        ranked = sorted(self._plans.items(), key=lambda item: item[1][0])[: BEES.shortlist]
         self._plans = {name: held for name, held in ranked if self._pricer.promising(held[1])}
         return next(iter(self._plans), b"")
 
@@ -56,7 +51,9 @@ class Shortlist:
         now, deadline = time.monotonic(), self._hive.deadline
         if 1 < (deadline - now) / self._exact_seconds < 1.6:  # the last chance
             return True
-        late = now - self._started > OVERDUE * (deadline - self._started)
-        ripe = self._led >= LEAD_FLIGHTS or self._flights >= MOST_FLIGHTS
-        affordable = self._exact_work <= EXACT_SHARE * (self._pricer.solver.work - self._exact_work)
+        late = now - self._started > BEES.overdue * (deadline - self._started)
+        ripe = self._led >= BEES.lead_flights or self._flights >= BEES.most_flights
+        affordable = self._exact_work <= BEES.exact_share * (
+            self._pricer.solver.work - self._exact_work
+        )
         return affordable and (ripe or (late and self._hive.incumbent is None))

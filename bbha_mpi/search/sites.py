@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
-
-STALE_FLIGHTS = 20  # without improvement, plus a few for each unit that the site builds
-STALE_PER_UNIT = 6
+from bbha_mpi.search.parameters import BEES
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,9 @@ class LineageSites(FittestSites):
         if any(np.array_equal(site.plan, other.plan) for other in fitter):
             return True
         failures = failures + bees if held is not None and np.array_equal(held, site.plan) else 0.0
-        stale = failures > STALE_FLIGHTS + STALE_PER_UNIT * int(np.count_nonzero(site.plan))
+        stale = failures > BEES.stale_flights + BEES.stale_per_unit * int(
+            np.count_nonzero(site.plan)
+        )
         if not stale:
             self._failures[site.slot] = (site.plan, failures)
         return stale

@@ -7,10 +7,8 @@ from enum import IntEnum
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.ledger import NUMERICAL_GAP
+from bbha_mpi.search.parameters import AUDIT, BEES
 from bbha_mpi.settings import Settings
-
-BEES_PATIENCE = 200  # iterations without improvement, for bees that have no limit and no proof
-AUDIT_SECONDS, AUDIT_SHARE = 2.0, 0.05  # and of the job so far, that a proof waits for its audit
 
 
 class Stop(IntEnum):
@@ -60,7 +58,7 @@ class StoppingRule:
             return Stop.TIME_LIMIT
         limit = settings.max_iterations
         if limit is None and settings.method == "bees" and settings.time_limit is None:
-            limit = self._improved_at + BEES_PATIENCE
+            limit = self._improved_at + BEES.patience
         return Stop.ITERATION_LIMIT if limit is not None and iterations >= limit else Stop.NONE
 
     def _waits_in_vain(self, hive: Hive) -> bool:
@@ -71,7 +69,7 @@ class StoppingRule:
         elif hive.objective == -INF or self._settings.method == "bees":
             return True
         elif self._audit_ends == INF:
-            self._audit_ends = now + AUDIT_SECONDS + AUDIT_SHARE * (now - self._started)
+            self._audit_ends = now + AUDIT.wait_seconds + AUDIT.wait_share * (now - self._started)
         return now > self._audit_ends
 
     def proof(self, hive: Hive) -> str | None:

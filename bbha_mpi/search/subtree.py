@@ -10,11 +10,7 @@ from functools import partial
 from bbha_mpi.problem.decomposition import Arrays
 from bbha_mpi.problem.frontier import Frontier, OpenNodes
 from bbha_mpi.problem.linear import INF
-
-# Loading a tree takes tenths of a second, which a smaller one or one near its end would not repay.
-FEWEST_NODES, PACE_SECONDS, PACES_LEFT = 12, 0.25, 6.0
-BOUND_SECONDS = 0.05  # between a borrower's reports of its bound
-LISTING_SECONDS, LISTING_SHARE = 1.0, 0.02  # the least time between its lists of nodes; most spent
+from bbha_mpi.search.parameters import LENDING
 
 
 @dataclass(frozen=True)
@@ -60,8 +56,8 @@ class _Pace:
     def lasts(self, gap: float, nodes: int) -> bool:
         if (now := time.thread_time()) >= self._due:
             pairs = zip((gap, nodes), self._before, strict=True)
-            self._lasts = all(left > PACES_LEFT * (before - left) for left, before in pairs)
-            self._due, self._before = now + PACE_SECONDS, (gap, nodes)
+            self._lasts = all(left > LENDING.paces_left * (before - left) for left, before in pairs)
+            self._due, self._before = now + LENDING.pace_seconds, (gap, nodes)
         return self._lasts
 
 
@@ -81,7 +77,7 @@ class Subtree:
         self._called, self._withdrawn, self._spare = 0.0, False, 0
         self._report_due, self.listing_wanted = -INF, False
         self._pace = _Pace()
-        self._listing_due = time.monotonic() + LISTING_SECONDS if remote else INF
+        self._listing_due = time.monotonic() + LENDING.listing_seconds if remote else INF
 
     def hear(self, call: Call) -> None:
         if call.share is None:
@@ -103,9 +99,11 @@ class Subtree:
             raise Withdrawn
         now = time.monotonic()
         if self._called or now >= self._report_due:
-            self._report_due = now + BOUND_SECONDS
+            self._report_due = now + LENDING.bound_seconds
             count = len(nodes) if nodes is not None and memory else 0
-            lasting = self._pace.lasts(objective - self.bound, count) and count >= FEWEST_NODES
+            lasting = (
+                self._pace.lasts(objective - self.bound, count) and count >= LENDING.fewest_nodes
+            )
             self._spare = count * (lasting or self._eager)
             self._send(Report(self.number, self.bound, self._spare))
             if self._called and (self._spare or not self._eager):
@@ -115,7 +113,9 @@ class Subtree:
                 self.save(nodes.frontier())
             done, self.listing_wanted = time.monotonic(), False
             if self._remote:
-                self._listing_due = done + max(LISTING_SECONDS, (done - now) / LISTING_SHARE)
+                self._listing_due = done + max(
+                    LENDING.listing_seconds, (done - now) / LENDING.listing_share
+                )
 
     def _give(self, nodes: OpenNodes | None, memory: Callable[[], Arrays] | None) -> None:
         share, self._called = self._called, 0.0

@@ -17,11 +17,10 @@ from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.blocks import Blocks, States
 from bbha_mpi.tesp.operation.dispatch import Dispatch
 from bbha_mpi.tesp.operation.grid import Grid
+from bbha_mpi.tesp.operation.parameters import EXACT_LP
 from bbha_mpi.tesp.operation.solution import Operation
 
 TOLERANCE_MW = 1e-7
-TANGLED_STORES, TANGLED_ENTRIES = 40, 400_000
-NEARLY_FULL = 0.1  # of the range between a corridor's limits
 PENALTY = 5.0  # on violating a limit, as a multiple of the dearest MW
 
 
@@ -124,7 +123,10 @@ class LazyLp:
     def _is_losing(self, pivots: int) -> bool:
         """Whether the whole LP would be quicker. With outages it is far larger, and never is."""
         # Many stores tie many dense rows together in time, and each pivot gets dear.
-        tangled = self._has_store.sum() > TANGLED_STORES and self._entries > TANGLED_ENTRIES
+        tangled = (
+            self._has_store.sum() > EXACT_LP.tangled_stores
+            and self._entries > EXACT_LP.tangled_entries
+        )
         slow = pivots > 1000 + 0.6 * self._row_of.size
         return not self._dispatch.case.corridors.outage.any() and (tangled or slow)
 
@@ -153,7 +155,7 @@ class LazyLp:
         wanted[:, flows] &= (
             excess[:, flows] >= 0.2 * excess[:, flows].max(axis=1, initial=0.0)[:, None]
         )
-        nearly = (excess > -NEARLY_FULL * width)[:, flows]
+        nearly = (excess > -EXACT_LP.nearly_full * width)[:, flows]
         wanted[:, flows] |= nearly & wanted[:, flows].any(axis=0)
         activity = model.matrix @ x
         own = np.maximum(activity - model.row_upper, model.row_lower - activity) > TOLERANCE_MW

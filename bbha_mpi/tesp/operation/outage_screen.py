@@ -6,14 +6,10 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.operation.grid import Grid, SingularGrid
+from bbha_mpi.tesp.operation.parameters import SCREEN
 from bbha_mpi.tesp.operation.part_model import StateModel
 from bbha_mpi.tesp.operation.part_solution import PartSolution
 from bbha_mpi.tesp.operation.state_lp import After, StateLp
-
-WORTH_CALMING = 3  # outages in a period, from which one LP for them all may save some of their own
-IDLE_SOLVES = 2  # for which an outage stays in an LP without binding
-SMALL_LP = 1500  # rows, below which idle outages cost less than finding them again
-LONGEST_PAUSE = 8  # points between plans that go unscreened
 
 
 class HeldOutages:
@@ -32,14 +28,16 @@ class HeldOutages:
         return self._paused > self._pause
 
     def add(self, violated: set[tuple[int, int]]) -> bool:
-        self._pause, self._paused = 0 if violated else min(self._pause + 1, LONGEST_PAUSE), 0
+        self._pause, self._paused = 0 if violated else min(self._pause + 1, SCREEN.longest_pause), 0
         self._solves_left.update(violated)
         return bool(violated)
 
     def age(self, solution: PartSolution) -> None:
-        if solution.model.height > SMALL_LP:
+        if solution.model.height > SCREEN.small_lp:
             self._solves_left -= Counter(self._solves_left.keys())
-            self._solves_left |= Counter(dict.fromkeys(solution.binding_outages(), IDLE_SOLVES))
+            self._solves_left |= Counter(
+                dict.fromkeys(solution.binding_outages(), SCREEN.idle_solves)
+            )
 
 
 class OutageScreen:
@@ -91,7 +89,10 @@ class OutageScreen:
             return suspects
         if flow is not None:
             suspects &= grid.insecure(flow @ network.incidence, outages)
-        shares, crowded = self._state.hull.shares(plan), suspects.sum(axis=1) >= WORTH_CALMING
+        shares, crowded = (
+            self._state.hull.shares(plan),
+            suspects.sum(axis=1) >= SCREEN.worth_calming,
+        )
         calm = {t: self._single.calmest(after[t], shares) for t in np.flatnonzero(crowded).tolist()}
         if flows := {t: found for t, found in calm.items() if found is not None}:
             injection = np.array(list(flows.values())) @ network.incidence

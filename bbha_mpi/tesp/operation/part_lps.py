@@ -11,13 +11,11 @@ from bbha_mpi.problem.recourse import elastic
 from bbha_mpi.problem.solver import Solver, Status
 from bbha_mpi.problem.warm_lp import WarmLp
 from bbha_mpi.tesp.operation.outage_screen import HeldOutages, OutageScreen
+from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.part_model import Contents, PartModel, StateModel, Terms
 from bbha_mpi.tesp.operation.part_solution import PartSolution
 from bbha_mpi.tesp.operation.parts import Link
 from bbha_mpi.tesp.operation.state_lp import StateLp
-
-LOADED_COLUMNS = 400_000  # in a track's LPs that stay in the solver; the rest keep only a basis
-IDLE_STORES = 4  # that an LP may carry, and as many as are in use, before it is rebuilt
 
 
 @dataclass
@@ -62,7 +60,7 @@ class PartLps:
         """All of a track's LPs hold the same ones, and so share a matrix."""
         needed = set(np.flatnonzero(self._parts.in_use(point)).tolist())
         held = self._stores.get(track, set())
-        crowded = len(held - needed) > IDLE_STORES + len(needed)
+        crowded = len(held - needed) > PARTS.idle_stores + len(needed)
         self._stores[track] = needed if crowded else needed | held
         return self._stores[track]
 
@@ -104,7 +102,7 @@ class PartLps:
             other = next((t[number] for t in self._tracks.values() if number in t), None)
             contents = other.contents if other else model.contents
             basis = other.basis if other else self._pasted(number, point, model)
-            room = (len(held) + 1) * model.width <= LOADED_COLUMNS
+            room = (len(held) + 1) * model.width <= PARTS.loaded_columns
             held[number] = _Kept(contents, basis, WarmLp(self._solver), room)
         return held[number]
 

@@ -12,12 +12,8 @@ from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.allowances import Allowances
 from bbha_mpi.tesp.operation.floors import Rows, cheapest_output, least_cost, merit_order_dispatch
 from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.water_values import best_water_values
-
-LONGEST_PART = 72  # periods, past which a cycle's LP is slower than its stretches'
-USUAL_HOURS = 4.0  # of a store, where the case has no duration
-# Values that suit just one ratio of MW to MWh overrate a store with any other.
-RATIO_SPREAD = (0.7, 1.0, 1.4)
 
 
 class Link(Enum):
@@ -190,7 +186,9 @@ class Parts:
         ratios = self.mw_per_mwh[None, stores]
         if self.case.storage.sizes_power:
             mwh, mw = near[self.energy].sum(), near[self.power].sum()
-            ratios = np.array(RATIO_SPREAD)[:, None] * (mw / mwh if mw * mwh else 1 / USUAL_HOURS)
+            ratios = np.array(PARTS.ratio_spread)[:, None] * (
+                mw / mwh if mw * mwh else 1 / PARTS.usual_hours
+            )
         limited, one_way = np.isfinite(self.existing_mw[stores]), self.one_way[stores]
         turnovers = np.where(limited, ratios * self.case.interval_hours, INF)
         return np.mean([best_water_values(price, one_way, t, cyclic) for t in turnovers], 0)

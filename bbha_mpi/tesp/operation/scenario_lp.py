@@ -13,9 +13,8 @@ from bbha_mpi.tesp.operation.compact_lp import CompactLp
 from bbha_mpi.tesp.operation.grid import Grid, SingularGrid
 from bbha_mpi.tesp.operation.lazy_lp import DispatchModel, LazyLp, Support
 from bbha_mpi.tesp.operation.network import INTACT, Network
+from bbha_mpi.tesp.operation.parameters import EXACT_LP
 from bbha_mpi.tesp.operation.solution import Operation
-
-WARM_FLOWS = 1500  # past which an interior point from scratch beats a warm simplex
 
 
 class Topology:
@@ -55,7 +54,7 @@ class ScenarioLp:
         """The LP with nothing left out, which also proves a plan infeasible."""
         if self._whole is None:
             blocks = self._blocks.with_every_outage(self._network.case)
-            warm = blocks.states * self._network.corridors < WARM_FLOWS
+            warm = blocks.states * self._network.corridors < EXACT_LP.warm_flows
             self._whole = CompactLp(self._solver, self._network, blocks, warm=warm)
         return self._whole
 

@@ -10,12 +10,8 @@ import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.planning.parameters import MARKET
 from bbha_mpi.tesp.planning.part_pricing import Round
-
-SPREAD = 1.4  # the factor between the master's price and those for buying and for selling
-LEAST_SPREAD, DEAREST = 0.02, 1e3  # of the first price
-SAFETY, MEMORY = 2.0, 0.75  # a margin tends to so many times the misses, and fades no faster
-WIDEST_MARGIN = 0.04  # of a cap
 
 
 class Market:
@@ -36,26 +32,33 @@ class Market:
         """What a part pays for a tonne, and what it is paid."""
         if not self.is_open or markup == INF:
             return np.array([np.full(len(self.price), INF), 0 * self.price])
-        least = LEAST_SPREAD * self._first
-        buying, selling = self.price * SPREAD + least, self.price / SPREAD - least
+        least = MARKET.least_spread * self._first
+        buying, selling = self.price * MARKET.spread + least, self.price / MARKET.spread - least
         return np.array([markup * buying, np.maximum(selling, 0.0)])
 
     def follow(self, cap_duals: Array) -> None:
         if self.is_open:
             buying, selling = self.band()
-            self.price = np.clip(-cap_duals, selling, np.minimum(buying, DEAREST * self._first))
+            self.price = np.clip(
+                -cap_duals, selling, np.minimum(buying, MARKET.dearest * self._first)
+            )
 
     def aim_by(self, done: Round) -> None:
         """Cuts underrate emissions, and only a plan that meets the caps can be offered."""
         if self.is_open and (allowances := self._parts.allowances) and done.cost < INF:
             missed = np.maximum(allowances.excess(done.emitted) + self.margin, 0.0)
-            self.margin = np.maximum(SAFETY * missed + self.margin, 2 * MEMORY * self.margin) / 2
-            self.margin = np.minimum(self.margin, WIDEST_MARGIN * allowances.spare)
+            self.margin = (
+                np.maximum(MARKET.safety * missed + self.margin, 2 * MARKET.memory * self.margin)
+                / 2
+            )
+            self.margin = np.minimum(self.margin, MARKET.widest_margin * allowances.spare)
 
     def follow_band(self, band: Array) -> None:
         """Of another market."""
         if np.isfinite(band).all():
-            self.price = np.maximum(band[0] - LEAST_SPREAD * self._first, 0.0) / SPREAD
+            self.price = (
+                np.maximum(band[0] - MARKET.least_spread * self._first, 0.0) / MARKET.spread
+            )
 
     def settled(self, done: Round) -> Round:
         """With the allowances that it used, valued as if each stage traded what is left over."""

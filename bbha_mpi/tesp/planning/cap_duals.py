@@ -10,9 +10,10 @@ from bbha_mpi.problem.decomposition import Cuts, Incumbent
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.planning.parameters import RELAXATION
 from bbha_mpi.tesp.planning.part_master import PartMaster
 from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
-from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS, TrustRegion
+from bbha_mpi.tesp.planning.trust_region import TrustRegion
 
 
 def with_cap_duals(parts: Parts, best: Incumbent, cuts: Cuts) -> Incumbent:
@@ -29,6 +30,8 @@ def with_cap_duals(parts: Parts, best: Incumbent, cuts: Cuts) -> Incumbent:
     centre = Round(point, best.objective)
     scale = max(abs(best.objective), parts.least_cost)
     with suppress(SolverError):  # which must not cost the result
-        if found := region.best_in_box(np.array([best.plan] * 2), centre, FIRST_RADIUS, scale):
+        if found := region.best_in_box(
+            np.array([best.plan] * 2), centre, RELAXATION.first_radius, scale
+        ):
             return replace(best, detail=best.detail | {"cap_duals": found.cap_duals})
     return best

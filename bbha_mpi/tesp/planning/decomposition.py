@@ -22,8 +22,9 @@ from bbha_mpi.tesp.operation.cuts import cut, value_changes
 from bbha_mpi.tesp.operation.exact_pricing import Exact, ExactPricing
 from bbha_mpi.tesp.operation.floors import cheapest_output, least_cost
 from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.part_model import Terms
-from bbha_mpi.tesp.operation.parts import LONGEST_PART, Parts
+from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.operation.solution import Operation
 from bbha_mpi.tesp.planning.guide import PriceGuide
 from bbha_mpi.tesp.planning.learning import LearntBlocks
@@ -104,7 +105,7 @@ class Planning(Decomposition):
     def _offer_first_plans(self, search: Search) -> None:
         """With no new storage, a plan is priced a period at a time, in moments."""
         network = self._network
-        parts = Parts(network, min(self._case.periods, LONGEST_PART))
+        parts = Parts(network, min(self._case.periods, PARTS.longest))
         pricing = PartPricing(self._solver, parts)
 
         def offer(plan: Array) -> None:

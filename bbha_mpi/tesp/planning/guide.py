@@ -13,15 +13,9 @@ from bbha_mpi.problem.decomposition import Fitness
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.operation.compact_lp import CompactLp, Purchase
 from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.planning.parameters import MOVES
 
 NOTHING = 1e-4  # MW
-COST_NOISE = 0.6
-BARRED_MARKUP = 50.0  # on what a move has just removed
-LEAST_LOADING = 0.05
-MARKUP_MEMORY = 0.9  # the power to which markups are raised between repairs
-MAX_REFUSALS = 6
-OVERBUILD = 0.15  # of a site's fitness, past which pruning seldom saves a move
-PRUNE_TRIALS = 25
 
 
 class PriceGuide:
@@ -50,13 +44,13 @@ class PriceGuide:
         if (added < before).any() and not barred.any():
             barred[rng.choice(np.flatnonzero(added < before))] = True
         current = fitness(plan, INF)
-        limit = current + OVERBUILD * abs(current)
+        limit = current + MOVES.overbuild * abs(current)
         added = self._repair(added, barred, rng, limit)
         if self._cost @ added > limit:
             return plan
         built = np.flatnonzero(added)
-        if len(built) > PRUNE_TRIALS:
-            built = self._nearest(built, np.flatnonzero(added != before), rng)[:PRUNE_TRIALS]
+        if len(built) > MOVES.prune_trials:
+            built = self._nearest(built, np.flatnonzero(added != before), rng)[: MOVES.prune_trials]
         return network.plan(self._prune(added, built, fitness, rng, added > before))
 
     def _disturb(self, before: Array, mate: Array, rng: np.random.Generator) -> Array:
@@ -111,9 +105,9 @@ class PriceGuide:
     ) -> Array:
         """Build where the LP buys most, until it buys nothing or the circuits cost over `limit`."""
         network, lp, added = self._network, self._repair_lp(), start.copy()
-        noise = np.exp(rng.uniform(0, COST_NOISE) * rng.standard_normal(len(added)))
-        cost = self._cost * np.where(barred, BARRED_MARKUP, noise)
-        markup = self._markup = self._markup**MARKUP_MEMORY
+        noise = np.exp(rng.uniform(0, MOVES.cost_noise) * rng.standard_normal(len(added)))
+        cost = self._cost * np.where(barred, MOVES.barred_markup, noise)
+        markup = self._markup = self._markup**MOVES.markup_memory
         rating = network.rating
 
         def offer(corridors: Array) -> Purchase | None:
@@ -123,7 +117,7 @@ class PriceGuide:
         purchase, refusals = offer(np.arange(len(added))), 0
         while purchase and (used := purchase.overflow_mw > NOTHING).any():
             # Overflow goes where it is sent, but a real circuit carries what the angles draw.
-            fair = 1 / np.clip(purchase.drawn_mw / rating, LEAST_LOADING, 1)
+            fair = 1 / np.clip(purchase.drawn_mw / rating, MOVES.least_loading, 1)
             idle = np.flatnonzero(used & (network.existing + added > 0) & (fair > 1.5 * markup))
             if len(idle):
                 markup[idle] = fair[idle]
@@ -132,7 +126,7 @@ class PriceGuide:
             bought = purchase.overflow_mw / rating
             chosen = np.argsort(-purchase.overflow_mw * rng.uniform(0.7, 1.0, len(added)))
             chosen = chosen[: 1 + int((bought > 0.3).sum()) // 10]
-            if len(chosen) == 1 and bought[chosen[0]] < 0.4 and refusals < MAX_REFUSALS:
+            if len(chosen) == 1 and bought[chosen[0]] < 0.4 and refusals < MOVES.most_refusals:
                 # Going without may cost less than the unused rest of the circuit.
                 refusals += 1
                 lp.offer(chosen, cost[chosen], np.zeros(1))

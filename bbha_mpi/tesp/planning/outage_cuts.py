@@ -15,10 +15,7 @@ from bbha_mpi.tesp.operation.outage_screen import OutageScreen
 from bbha_mpi.tesp.operation.part_model import StateModel
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.operation.state_lp import StateLp
-
-TRIALS, CUTS, THOROUGH_CUTS = 8, 3, 50  # at most, at one point
-# An outage's promise fades with each miss, and returns while it waits.
-MEMORY, PATIENCE = 0.7, 0.002
+from bbha_mpi.tesp.planning.parameters import OUTAGE_CUTS
 
 
 class OutageCuts:
@@ -43,8 +40,8 @@ class OutageCuts:
         shares, order = hull.shares(point), np.argsort(-self._promise, axis=None, kind="stable")
         if thorough:
             order = order[self._screen.suspects(point, self._peaks, self._outages).flat[order]]
-        self._promise += PATIENCE
-        for k in order[: None if thorough else TRIALS].tolist():
+        self._promise += OUTAGE_CUTS.patience
+        for k in order[: None if thorough else OUTAGE_CUTS.trials].tolist():
             peak, outage = divmod(k, len(self._outages))
             after, lost = self._peaks[peak], int(self._outages[outage])
             lp = self._single.shedding(after, shares, lost)
@@ -52,10 +49,12 @@ class OutageCuts:
             if not lp.optimal:
                 lp = self._single.shortfall(after, shares, lost)
             cuts = lp.optimal and floor + lp.objective > least
-            self._promise[peak, outage] = MEMORY * self._promise[peak, outage] + (1 - MEMORY) * cuts
+            self._promise[peak, outage] = (
+                OUTAGE_CUTS.memory * self._promise[peak, outage] + (1 - OUTAGE_CUTS.memory) * cuts
+            )
             if cuts:
                 slope = hull.slope(lp.column_duals[None, self._state.flow], lost)
                 found.append(Cuts.one(block, floor + lp.objective, slope, point))
-            if len(found) >= (THOROUGH_CUTS if thorough else CUTS):
+            if len(found) >= (OUTAGE_CUTS.thorough_cuts if thorough else OUTAGE_CUTS.cuts):
                 break
         return Cuts.join(found)

@@ -15,27 +15,10 @@ from bbha_mpi.problem.decomposition import Fitness
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.planning.parameters import PART_MOVES, RELAXATION
 from bbha_mpi.tesp.planning.part_pricing import Round
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
 from bbha_mpi.tesp.planning.sensitivity import Bundle, Choices, Moves, Sensitivity, other_paths
-from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS
-
-ROUNDS_UP_FROM = (0.25, 0.5)  # a fraction of a circuit, drawn from this range
-FIRST_STEPS, FEWEST_STEPS = 4, 2  # of a circuit each, in a flight
-LOOKAHEAD = 4  # steps that lose, in the hope of a pair that gains
-MATE_DISCOUNT = 0.2  # on the loss of a first step that the mate has taken
-GOOD_FLIGHT = 0.3  # the share of the promised saving that earns more steps
-BUNDLE = 20  # sensitivities: half the nearest, and half the latest
-HISTORY, HISTORY_BYTES = 100, 2**27  # that they are chosen from
-SIZING_GAIN = 1e-6  # of the cost, that a step in the stores must promise to be tried
-LEAST_STORE = 0.002  # MWh that a bee builds, for each MW of a typical circuit
-NEAR_MISS = 0.3  # a plan's loss, as a share of the cost of the circuits changed
-RESCUE_STEPS = 4
-RESIZING_RADIUS = 0.08  # after a change of circuits
-PATIENCE = 4  # plans tried in vain, before a site is crossed with a fitter one
-MEMORY = 0.6  # of the earlier flights of a kind, in the rate at which that kind is saving
-LEAST_SHARE = 0.2  # of the work, for either kind of flight
-SITES = 4  # that a bee remembers the operation of
 
 
 class _Returns:
@@ -46,7 +29,7 @@ class _Returns:
 
     def note(self, sizing: bool, saved: float, work: float) -> None:
         for totals, new in ((self._saved, saved), (self._work, work + 1e-6)):
-            totals[int(sizing)] = MEMORY * totals[int(sizing)] + new
+            totals[int(sizing)] = PART_MOVES.memory * totals[int(sizing)] + new
 
     def sizing_is_cheap(self) -> bool:
         return bool(0 < self._work[1] <= 2 * self._work[0])
@@ -56,7 +39,9 @@ class _Returns:
         if not self._work.all():
             return float(self._work[0] > 0)
         rates = self._saved / self._work
-        share = np.clip(rates[1] / (rates.sum() or 1.0), LEAST_SHARE, 1 - LEAST_SHARE)
+        share = np.clip(
+            rates[1] / (rates.sum() or 1.0), PART_MOVES.least_share, 1 - PART_MOVES.least_share
+        )
         flights = np.array([1 - share, share]) / np.maximum(self._work, self._work.max() / 20)
         return float(flights[1] / flights.sum())
 
@@ -67,8 +52,8 @@ class _Site:
     sensitivity: Sensitivity | None  # none if it is infeasible
     paths: Array
     sized: bool  # no step in the stores promises anything
-    steps: int = FIRST_STEPS
-    radius: float = FIRST_RADIUS
+    steps: int = PART_MOVES.first_steps
+    radius: float = RELAXATION.first_radius
     returns: _Returns = field(default_factory=_Returns)
     tried: set[bytes] = field(default_factory=set)
 
@@ -89,13 +74,15 @@ class PartGuide:
         self._choices = Choices(parts)
         size = 4 * max(len(self._choices.added), 1) * parts.case.demand_mw[..., 0].size
         self._history: deque[Sensitivity] = deque(
-            maxlen=np.clip(HISTORY_BYTES // size, 4, HISTORY).item()
+            maxlen=np.clip(PART_MOVES.history_bytes // size, 4, PART_MOVES.history).item()
         )
         self._sites: OrderedDict[bytes, _Site] = OrderedDict()
 
     def construct(self, hint: Array | None, fitness: Fitness, rng: np.random.Generator) -> Array:
         share = self._candidates.amounts(self._own_hint() if hint is None else hint)
-        added = np.floor(share + 1 - rng.uniform(*ROUNDS_UP_FROM, share.shape[1])).astype(int)
+        added = np.floor(
+            share + 1 - rng.uniform(*PART_MOVES.rounds_up_from, share.shape[1])
+        ).astype(int)
         plan = self._candidates.plan(np.maximum.accumulate(added))
         self._relaxation.meet_caps(self._site(plan).done)
         return plan
@@ -116,7 +103,9 @@ class PartGuide:
         chance = site.returns.chance_of_sizing() if site.done.meets_caps else 1.0
         sizing = not site.sized and rng.random() < chance
         if sizing:
-            sizing = self._size_stores(site, SIZING_GAIN * abs(before) if before < INF else 0.0)
+            sizing = self._size_stores(
+                site, PART_MOVES.sizing_gain * abs(before) if before < INF else 0.0
+            )
             site.sized = not sizing
         if not sizing:
             self._change_circuits(site, mate, rng)
@@ -130,20 +119,20 @@ class PartGuide:
     def _change_circuits(self, site: _Site, mate: Array, rng: np.random.Generator) -> None:
         near, own, theirs = site.done.point, self._added(site.done), self._candidates.added(mate)
         fitter = self._sites.get(mate.tobytes(), site).done
-        if len(site.tried) > PATIENCE and fitter.value < site.done.value:
+        if len(site.tried) > PART_MOVES.patience and fitter.value < site.done.value:
             crossed = np.where(rng.random(own.shape[1]) < 0.5, own, theirs)
-            added, steps, promised, near = crossed, FEWEST_STEPS, INF, fitter.point
+            added, steps, promised, near = crossed, PART_MOVES.fewest_steps, INF, fitter.point
         else:
             added, steps, promised = self._propose(site, theirs, rng)
         site.tried.add(added.tobytes())
         trial = self._operate(self._candidates.plan(added), near, site.paths)
-        trial.radius = RESIZING_RADIUS
+        trial.radius = PART_MOVES.resizing_radius
         self._rescue(trial, site)
         saved = site.done.value - trial.done.value if trial.done.value < INF else -INF
         if saved <= 0:
-            site.steps = max(FEWEST_STEPS, int(0.7 * min(site.steps, steps)))
+            site.steps = max(PART_MOVES.fewest_steps, int(0.7 * min(site.steps, steps)))
             return
-        site.steps = max(site.steps, 2 * steps * (saved > GOOD_FLIGHT * promised))
+        site.steps = max(site.steps, 2 * steps * (saved > PART_MOVES.good_flight * promised))
         site.done, site.sensitivity, site.tried = trial.done, trial.sensitivity, {own.tobytes()}
         site.paths, site.radius, site.sized = (
             other_paths(self._network, added),
@@ -161,10 +150,13 @@ class PartGuide:
             return np.maximum.accumulate(added), site.steps, 0.0
         others = [other for other in reversed(self._history) if other is not centre]
         nearest = np.argsort([np.abs(other.added - centre.added).sum() for other in others])
-        chosen = {*nearest[: BUNDLE // 2].tolist(), *range(min(BUNDLE // 2, len(others)))}
+        chosen = {
+            *nearest[: PART_MOVES.bundle // 2].tolist(),
+            *range(min(PART_MOVES.bundle // 2, len(others))),
+        }
         bundle = Bundle(self._choices, centre, [others[k] for k in sorted(chosen)])
         barred, best = np.zeros(len(most), bool), (INF, centre.added, 0)
-        for count in range(1, site.steps + LOOKAHEAD + 1):
+        for count in range(1, site.steps + PART_MOVES.lookahead + 1):
             moves = bundle.moves(barred)
             if not len(costs := moves.cost):
                 break
@@ -174,13 +166,15 @@ class PartGuide:
                     return pruned
                 # Draw a first step that loses little.
                 towards = np.sign(mate - centre.added)[moves.first, moves.line] == moves.step
-                odds = rng.exponential(size=len(costs)) * np.where(towards, MATE_DISCOUNT, 1.0)
+                odds = rng.exponential(size=len(costs)) * np.where(
+                    towards, PART_MOVES.mate_discount, 1.0
+                )
                 k = int(np.argmin(costs * odds))
             bundle.move_to(moves.applied(k, bundle.added))
             barred[moves.line[k]] = True
             if costs[k] < best[0] and bundle.added.tobytes() not in site.tried:
                 best = (costs[k], bundle.added, count)
-            if best[0] < 0 and (count >= site.steps or count > best[2] + LOOKAHEAD):
+            if best[0] < 0 and (count >= site.steps or count > best[2] + PART_MOVES.lookahead):
                 break
         return best[1], best[2], -best[0]
 
@@ -200,7 +194,10 @@ class PartGuide:
 
     def _size_stores(self, site: _Site, worth: float) -> bool:
         """Take a step in the stores, if it promises to save more than `worth`. Say if it did."""
-        plan, least = site.done.point[: self._parts.plan_size], LEAST_STORE * self._parts.unit_mw
+        plan, least = (
+            site.done.point[: self._parts.plan_size],
+            PART_MOVES.least_store * self._parts.unit_mw,
+        )
         step = self._relaxation.step(np.array([plan, plan]), site.done, site.radius, worth, least)
         if step is None:
             return False
@@ -215,9 +212,11 @@ class PartGuide:
         """A plan that just loses with the site's stores may win with its own."""
         size = self._parts.plan_size
         changed = self._parts.cost[:size] @ np.abs(trial.done.point - site.done.point)[:size]
-        for _ in range(RESCUE_STEPS * site.returns.sizing_is_cheap()):
+        for _ in range(PART_MOVES.rescue_steps * site.returns.sizing_is_cheap()):
             loss = trial.done.value - site.done.value
-            if not (0 <= loss < NEAR_MISS * changed and self._size_stores(trial, 2 * loss)):
+            if not (
+                0 <= loss < PART_MOVES.near_miss * changed and self._size_stores(trial, 2 * loss)
+            ):
                 return
 
     def _comply(self, site: _Site) -> None:
@@ -244,7 +243,7 @@ class PartGuide:
     def _keep(self, site: _Site) -> Array:
         plan = site.done.point[: self._parts.plan_size]
         self._sites[plan.tobytes()] = site
-        if len(self._sites) > SITES:
+        if len(self._sites) > PART_MOVES.sites:
             self._sites.popitem(last=False)
         return plan
 

@@ -14,13 +14,13 @@ from bbha_mpi.problem.linear import INF, Array, power_of_two
 from bbha_mpi.problem.solver import LpSolution, Solver
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.master_rows import heights, slopes
+from bbha_mpi.tesp.planning.parameters import RELAXATION
 from bbha_mpi.tesp.planning.part_bound import PartBound
 from bbha_mpi.tesp.planning.sifted_lp import SiftedLp
 
 COST_UNIT = 1e-4  # of the total cost
 RESCALE = 32  # the factor by which the total may move before the LP is loaded again
 TOLERANCE = 2e-7  # in the LP's units; just over the solvers' own
-STORES_AT_ONCE = 10
 COARSER = (1, 1e3, 1e6)  # units, which make steep cuts gentler for a solver that fails on them
 
 
@@ -104,7 +104,7 @@ class PartMaster:
             proof = self._bound.prove(duals, query.plans, point, float(not lp.phase_one))
             noise = TOLERANCE * lp.unit
             gain, stores = proof.store_gain * ~lp.open_stores, np.zeros(len(parts.stores), bool)
-            room = np.clip(query.most_stores - lp.open_stores.sum(), 0, STORES_AT_ONCE)
+            room = np.clip(query.most_stores - lp.open_stores.sum(), 0, RELAXATION.stores_at_once)
             stores[np.argsort(-gain)[:room]] = True
             stores &= gain * parts.unit_mw > 1e-6 * noise
             if not lp.open(proof.line_gain > 1e-3 * noise, stores):

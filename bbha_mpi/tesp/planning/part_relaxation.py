@@ -11,18 +11,15 @@ from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.part_model import Terms
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.allowance_market import Market
+from bbha_mpi.tesp.planning.parameters import MARKET, RELAXATION
 from bbha_mpi.tesp.planning.part_master import PartMaster
 from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
-from bbha_mpi.tesp.planning.trust_region import FIRST_RADIUS, Step, TrustRegion
+from bbha_mpi.tesp.planning.trust_region import Step, TrustRegion
 
 PRECISION = 2e-8  # of the cost, within which a relaxation counts as solved
 LEAST_PROMISE = 1e-9  # of the cost, for a step to be tried
 LEAST_SCALE = 1e-3  # of the incumbent's cost
 STALLED_ROUNDS = 5  # in a row that try nothing new, which only rounding errors cause
-BOUND_WORK = 0.3  # on solving the master without its box, as a share of the rest of the work
-MARKUP = 5.0
-REDISPATCHES, RETRY = 2.0, 0.15  # failures to meet the caps so, before only this share is tried
-TOWARDS_CENTRE = 0.5  # how far a node's point is drawn to the root's before it is cut
 
 
 class PartRelaxation:
@@ -39,7 +36,7 @@ class PartRelaxation:
         self._strict, self.market = not parts.case.allow_curtailment, Market(parts)
         self.centre = parts.start()  # the best point over all plans
         self._last = self.centre, np.zeros((2, parts.plan_size))
-        self._value, self._redispatches = INF, REDISPATCHES
+        self._value, self._redispatches = INF, MARKET.redispatches
 
     def operate(self, point: Array, markup: float = 1.0) -> Round:
         """Price a point, pool its cuts, and offer it if it is a plan. `markup` is on allowances."""
@@ -66,10 +63,10 @@ class PartRelaxation:
             self.operate(point, INF)
         elif self._redispatches >= 1:
             point[columns] -= excess  # twice, since some parts will buy theirs back
-            met = self.operate(point, MARKUP).meets_caps
-            self._redispatches = min(self._redispatches + (1 if met else -1), REDISPATCHES)
+            met = self.operate(point, MARKET.markup).meets_caps
+            self._redispatches = min(self._redispatches + (1 if met else -1), MARKET.redispatches)
         else:
-            self._redispatches += RETRY
+            self._redispatches += MARKET.retry
 
     def _scale(self, value: float) -> float:
         """The relaxation may cost next to nothing where every plan costs much."""
@@ -94,7 +91,7 @@ class PartRelaxation:
 
     def cut(self) -> None:
         point, plans = self._last
-        self.operate(point + TOWARDS_CENTRE * (self._within(self.centre, plans) - point))
+        self.operate(point + RELAXATION.towards_centre * (self._within(self.centre, plans) - point))
 
     def _within(self, point: Array, plans: Array) -> Array:
         size = self._parts.plan_size
@@ -128,7 +125,7 @@ class PartRelaxation:
         if whole and self._search.objective == INF and self._parts.is_plan(best.point):
             self.meet_caps(best)
         bound, began, bound_work = -INF, self._solver.work, 0.0
-        radius, last, stalled = FIRST_RADIUS, best.point, 0
+        radius, last, stalled = RELAXATION.first_radius, best.point, 0
         while step := self.step(plans, best, radius, LEAST_PROMISE * self._scale(best.value)):
             best, radius = step.best.summary(), step.radius
             scale = self._scale(best.value)
@@ -138,7 +135,7 @@ class PartRelaxation:
             bound, last, stalled = max(bound, step.bound), step.trial, (stalled + 1) * idle
             # Until steps promise little, the bound without the box is slow to find, and weak.
             near = step.promised <= NEAR_GAP * scale
-            if idle or (near and bound_work <= BOUND_WORK * (self._solver.work - began)):
+            if idle or (near and bound_work <= RELAXATION.bound_work * (self._solver.work - began)):
                 before = self._solver.work
                 bound = max(bound, self.estimate(plans).bound)
                 bound_work += self._solver.work - before

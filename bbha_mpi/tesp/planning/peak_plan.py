@@ -11,9 +11,9 @@ from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.blocks import Blocks, Group
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
 from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.planning.parameters import MOVES
 
 NOTHING = 1e-6  # of a circuit
-MAX_SETBACKS = 2  # rounds in which new circuits overload as many corridors as they relieve
 
 
 def peak_plan(solver: Solver, network: Network) -> Array | None:
@@ -26,7 +26,7 @@ def peak_plan(solver: Solver, network: Network) -> Array | None:
     lp.fix(np.r_[lp.dispatch.sizes, lp.dispatch.shed.ravel()], np.zeros(1))
     added = np.zeros(network.corridors, int)
     fewest, setbacks = network.corridors + 1, 0
-    while setbacks <= MAX_SETBACKS:
+    while setbacks <= MOVES.peak_setbacks:
         lp.offer(np.arange(network.corridors), case.circuit_cost, network.max_new - added)
         if (purchase := lp.buy(added)) is None:
             return None

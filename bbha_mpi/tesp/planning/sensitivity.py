@@ -19,8 +19,8 @@ from bbha_mpi.problem.decomposition import Arrays
 from bbha_mpi.problem.linear import INF, Array, typical
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.planning.parameters import PART_MOVES
 
-OVERLOAD_PRICE = 0.3  # of the period's mean price, for each MW that a removal forces elsewhere
 ISOLATED = 1e-3  # circuits' worth of other paths, below which there are none
 CORRIDORS_AT_ONCE = 512
 
@@ -92,7 +92,7 @@ class Choices:
         change = (then - now) * ((spread + limit) * after - limit * flow)
         excess = np.maximum(np.abs(after) - rating * (then > 0), 0) * (then + beside)
         forced = (limit == 0) & ((then > 0) | (beside < ISOLATED)) & (then != now)
-        change += OVERLOAD_PRICE * np.abs(price).mean(axis=1)[:, None] * excess * forced
+        change += PART_MOVES.overload_price * np.abs(price).mean(axis=1)[:, None] * excess * forced
         joins = (now == 0) & (beside < ISOLATED)
         change[:, joins] = -np.abs(spread[:, joins]) * (then * rating)[joins]
         return np.asarray(change)

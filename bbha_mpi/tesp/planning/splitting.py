@@ -5,13 +5,9 @@ import numpy as np
 from bbha_mpi.problem.linear import typical
 from bbha_mpi.tesp.operation.floors import Rows, merit_order
 from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.operation.parts import LONGEST_PART
-from bbha_mpi.tesp.planning.parameters import BLOCKS
+from bbha_mpi.tesp.operation.parameters import PARTS
+from bbha_mpi.tesp.planning.parameters import BLOCKS, SPLITTING
 
-AVERAGING_LOSS = 0.005  # of the cost on a copper plate, past which blocks stall short of a proof
-MANY_CORRIDORS = 400  # from which stores make a day's LP many times slower than its hours'
-SCHEDULES = 600_000  # store-periods that a master can choose from
-FEW_PERIODS = 400  # that a master can hold a cut for each of
 DAY = 24  # periods, at the least
 
 
@@ -43,17 +39,19 @@ def _stretch(network: Network) -> int:
     case = network.case
     periods, stores = case.demand_mw[..., 0].size, len(case.storage.buses)
     ramps = np.isfinite(case.generators.ramp_mw_per_hour).any()
-    large = network.corridors >= MANY_CORRIDORS and stores * periods <= SCHEDULES
-    if periods <= FEW_PERIODS and not ramps and (large or not stores):
+    large = (
+        network.corridors >= SPLITTING.many_corridors and stores * periods <= SPLITTING.schedules
+    )
+    if periods <= SPLITTING.few_periods and not ramps and (large or not stores):
         return 1
     return days(network)
 
 
 def days(network: Network) -> int:
     case = network.case
-    if case.periods <= LONGEST_PART:
+    if case.periods <= PARTS.longest:
         return case.periods
-    return int(np.clip(round(24 / case.interval_hours), DAY, LONGEST_PART))
+    return int(np.clip(round(24 / case.interval_hours), DAY, PARTS.longest))
 
 
 def averages_well(network: Network) -> bool:
@@ -64,5 +62,5 @@ def averages_well(network: Network) -> bool:
     exact = weights @ merit_order(case, rows)
     averaged = merit_order(case, rows.mixed(weights[None], rows.scenario[:1]))[0]
     hours = case.repeats.sum() * case.periods * case.interval_hours
-    little = min(AVERAGING_LOSS * abs(exact), typical(case.circuit_cost) / hours)
+    little = min(SPLITTING.averaging_loss * abs(exact), typical(case.circuit_cost) / hours)
     return bool(exact - averaged <= little)

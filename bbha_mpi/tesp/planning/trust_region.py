@@ -6,15 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
-from bbha_mpi.tesp.operation.parts import USUAL_HOURS, Link, Parts
+from bbha_mpi.tesp.operation.parameters import PARTS
+from bbha_mpi.tesp.operation.parts import Link, Parts
+from bbha_mpi.tesp.planning.parameters import RELAXATION
 from bbha_mpi.tesp.planning.part_master import MasterPoint, PartMaster
 from bbha_mpi.tesp.planning.part_pricing import Round
-
-# The box's half width: in circuits, or for a store in typical ratings of a circuit.
-FIRST_RADIUS, LEAST_RADIUS, WIDEST_RADIUS = 0.15, 0.01, 1e4
-GROWTH, SHRINKAGE = 1.6, 0.7
-GOOD_STEP = 0.4  # the share of the promised saving that earns a wider box
-NEW_STORES = 2  # a step; more only spread the same storage over a larger and slower LP
 
 
 class Step(NamedTuple):
@@ -38,7 +34,9 @@ class TrustRegion:
         if parts.link is Link.INJECTION:
             self._width[parts.injection] = parts.unit_mw
         else:
-            mwh = parts.unit_mw / np.where(parts.mw_per_mwh, parts.mw_per_mwh, 1 / USUAL_HOURS)
+            mwh = parts.unit_mw / np.where(
+                parts.mw_per_mwh, parts.mw_per_mwh, 1 / PARTS.usual_hours
+            )
             self._width[parts.stores], self._width[parts.power] = mwh[:, None], parts.unit_mw
 
     def step(
@@ -59,10 +57,10 @@ class TrustRegion:
         promised = best.value - found.value
         trial = operate(found.point) if promised > worth else best
         saved = best.value - trial.value if trial.value < INF else -INF
-        if promised <= worth or GOOD_STEP * promised <= saved < INF:
-            radius = min(radius * GROWTH, WIDEST_RADIUS)
+        if promised <= worth or RELAXATION.good_step * promised <= saved < INF:
+            radius = min(radius * RELAXATION.growth, RELAXATION.widest_radius)
         elif saved < 0:
-            radius = max(radius * SHRINKAGE, LEAST_RADIUS)
+            radius = max(radius * RELAXATION.shrinkage, RELAXATION.least_radius)
         best = trial if saved > 0 else best
         return Step(best, radius, promised, found.point, found.bound, found.cap_duals)
 
@@ -73,5 +71,5 @@ class TrustRegion:
         if best.value < INF:
             reach = radius * self._width
             box = np.clip([centre - reach, centre + reach], parts.lower, parts.upper)
-            found = self._master.solve(plans, box, scale, centre, NEW_STORES)
+            found = self._master.solve(plans, box, scale, centre, RELAXATION.new_stores)
         return found or self._master.solve(plans, None, scale, centre)

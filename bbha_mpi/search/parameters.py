@@ -1,0 +1,146 @@
+"""The numbers that steer the search. None can make a bound or a cost untrue.
+
+They were set while profiling, not by a sweep. Each class names the benchmarks to judge a change
+by. Work is what `Solver.work` counts, which is roughly seconds.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class BeeParameters:
+    """Judged on the published cases, by the time to their optima (the `first-plan` suite)."""
+
+    stale_flights: int = 20  # without improvement, after which a site is abandoned
+    stale_per_unit: int = 6  # more for each variable that its plan sets
+    candidates: int = 64  # plans that a Hamming flight draws
+    repair_steps: int = 30  # to bring them back within the master's rows
+    completions: int = 3  # of them whose continuous variables an LP sets
+    shortlist: int = 50  # plans that may wait to be priced exactly
+    exact_share: float = 1.0  # of the rest of the work, that exact pricing may take
+    lead_flights: int = 4  # for which a plan must lead, to be priced exactly
+    most_flights: int = 15  # without such a pricing, after which the leader gets one
+    overdue: float = 0.1  # of the time limit, past which a run with no answer waits no longer
+    patience: int = 200  # iterations without improvement, where there is no limit and no proof
+    head_start: float = 0.3  # work for the bees of a lone rank before its tree starts
+    turn_seconds: float = 0.1  # for each rank that shares the core
+    # The share of them that a rank takes once flights have stopped paying.
+    least_turns: float = 0.25
+
+
+BEES = BeeParameters()
+
+
+@dataclass(frozen=True)
+class PayoffParameters:
+    """How flights share a rank with the proof. Set so that neither the plan nor the proof of the
+    published cases and the realistic studies is starved.
+    """
+
+    least_share: float = 0.15  # of the other work, that flights always get
+    persistence: float = 3.0  # times their last success's work, for which they get an equal share
+    first_flights: int = 8  # that count as successes, since a new site takes a few to settle
+    grace: float = 2.0  # times the seconds that the last success took, for which bees only fly
+    least_flying: float = 0.05  # of the time of a bee that has a subtree
+    most_flying: float = 0.6  # at or below which a bee takes one
+    notable: float = 0.002  # of the gap, for an improvement to count as a success
+
+
+PAYOFF = PayoffParameters()
+
+
+@dataclass(frozen=True)
+class TreeParameters:
+    """A solver's tree. Judged by the time to prove the published cases and the two-stage MIPs."""
+
+    patience: int = 12  # underrated plans before the master is tightened; doubles each time
+    small_tree: int = 300  # open nodes, below which a tightened master restarts from the root
+    cut_depth: float = 2e-4  # by which a cut must pass a fractional point, as a share of its cost
+    suggestion_share: float = 0.15  # of the work, on plans that the solver's heuristics propose
+    fractional_work: float = 3e-4  # on new cuts for each fractional point, on average
+    hint_every: int = 10  # fractional points, of which one goes to the bees
+    root_rounds: int = 200  # of cuts before branching, at most
+    root_step: float = 0.5  # from the centre towards the LP's optimum: the usual in-out halving
+    root_progress: float = 1e-4  # of the bound, per round, below which they are tailing off
+    pool_rounds: int = 60  # in which one LP takes cuts from the pool, at most
+
+
+TREE = TreeParameters()
+
+
+@dataclass(frozen=True)
+class BranchingParameters:
+    """The tree over a decomposition's own relaxation. Judged on the `studies` suite."""
+
+    root_gap: float = 0.03  # left in the relaxation when branching starts, as a share of the gap
+    notable_rise: float = 0.01  # of the gap, for which a node is cut again before branching
+    cut_work: float = 10.0  # on new cuts, for each unit of work on the nodes' own LPs
+    rounding_work: float = 0.15  # of the rest, where there are no bees to find plans
+    hint_every: int = 50  # nodes, of which one goes to the bees
+    reliable: int = 4  # trials, after which a pseudocost is trusted
+    most_trials: int = 20  # at one node
+
+
+BRANCHING = BranchingParameters()
+
+
+@dataclass(frozen=True)
+class LendingParameters:
+    """Loading a tree takes tenths of a second, which a small one or one near its end would not
+    repay. Judged on the cases at peak load (the `speed-up` suite).
+    """
+
+    fewest_nodes: int = 12  # in a tree that lends
+    pace_seconds: float = 0.25  # over which a tree's progress is measured
+    paces_left: float = 6.0  # at that rate, below which it is about to end
+    nodes_a_taker: int = 6  # the fewest that a loan should start with, or some would end at once
+    bound_seconds: float = 0.05  # between a borrower's reports of its bound
+    listing_seconds: float = 1.0  # between its lists of nodes, at least
+    listing_share: float = 0.02  # of its time that they take, at most
+
+
+LENDING = LendingParameters()
+
+
+@dataclass(frozen=True)
+class ExchangeParameters:
+    """Set to keep the exchange under 5% of the time (the `ranks` and `round-model` suites)."""
+
+    round_seconds: float = 0.025  # of rest between rounds
+    hurried_seconds: float = 0.004  # the same, just after a task is posted
+    longest_rest: float = 2.0  # however many ranks there are
+    task_delay: float = 0.1  # of the time that a task has taken, which its answers may wait
+    cheap_ranks: int = 6  # whose news a rank can read at that pace in a small share of its time
+    worth_deflating: int = 2**17  # bytes, past which sending is quicker than deflating
+    pricings_per_round: int = 8  # the latest, whose cuts are sent
+    round_bytes: int = 2 * 2**20  # of cuts, over all ranks
+
+
+EXCHANGE = ExchangeParameters()
+
+
+@dataclass(frozen=True)
+class PoolParameters:
+    """Limits on memory, beside those in `Tuning`. They are budgets, and were not tuned."""
+
+    most_bytes: int = 128 * 2**20  # of cuts
+    cuts_per_block: int = 40  # that it has room for, at least
+    feasibility_cuts: int = 20  # given out at once
+
+
+POOL = PoolParameters()
+
+
+@dataclass(frozen=True)
+class AuditParameters:
+    """Budgets for refuting a claim, set to cost a proof about 1%."""
+
+    trees: int = 3  # whose claims may be refuted, before only the floors' bound is given
+    least_work: float = 0.02  # that an audit gets
+    work_share: float = 0.01  # more, of the work on this rank's LPs so far
+    most_neighbours: int = 200  # of the incumbent that it prices
+    wait_seconds: float = 2.0  # that a proof waits for its audit
+    wait_share: float = 0.05  # and the share of the job so far
+
+
+AUDIT = AuditParameters()

@@ -1,0 +1,48 @@
+"""The numbers that steer the operating LPs. None can make a bound or a cost untrue.
+
+They were set while profiling, not by a sweep. Each class names the benchmarks to judge a change
+by.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ExactLpParameters:
+    """Where one form of the LP overtakes another, in the `exact-lp` and `large` suites."""
+
+    tangled_stores: int = 40  # past which, with the entries below, the lazy LP gives up
+    tangled_entries: int = 400_000
+    nearly_full: float = 0.1  # of a corridor's range, within which its limit is taken in early
+    warm_flows: int = 1500  # past which a cold interior point beats a warm simplex
+
+
+EXACT_LP = ExactLpParameters()
+
+
+@dataclass(frozen=True)
+class PartParameters:
+    """Judged on the `studies` suite, under 2 GB a rank."""
+
+    longest: int = 72  # periods, past which a cycle's LP is slower than its stretches'
+    usual_hours: float = 4.0  # of a store, where the case has no duration
+    # Of MW to MWh; values for one ratio overrate any other.
+    ratio_spread: tuple[float, ...] = (0.7, 1.0, 1.4)
+    loaded_columns: int = 400_000  # of a track that stay in the solver; the rest keep a basis
+    idle_stores: int = 4  # that an LP may carry, and as many as are in use
+
+
+PARTS = PartParameters()
+
+
+@dataclass(frozen=True)
+class ScreenParameters:
+    """The screening of outages. Judged on `island-grid` and `rts73-4-n1`."""
+
+    worth_calming: int = 3  # outages in a period, from which the calmest dispatch pays
+    idle_solves: int = 2  # for which an outage stays in an LP without binding
+    small_lp: int = 1500  # rows, below which idle outages cost less than finding them again
+    longest_pause: int = 8  # points between plans that go unscreened
+
+
+SCREEN = ScreenParameters()
