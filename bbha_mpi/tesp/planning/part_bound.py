@@ -10,6 +10,7 @@ import numpy as np
 
 from bbha_mpi.problem.decomposition import Cuts
 from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.stages import from_each_stage
 from bbha_mpi.tesp.operation.floors import copper_plate
 from bbha_mpi.tesp.operation.parts import Link, Parts
@@ -33,11 +34,33 @@ class Proof(NamedTuple):
     store_gain: Array  # for a MWh and a MW
 
 
+def useful_mwh(case: Case) -> Array:
+    """For each store, all that could reach its bus in a cycle, and so the most that it could use.
+
+    It is infinite where a larger store also has more power.
+    """
+    units, links, lines = case.generators, case.links, case.corridors
+    mw = np.abs(case.demand_mw).max(axis=(0, 1)) + np.abs(case.fixed_mw)
+    np.add.at(mw, units.bus, case.most_mw.max(axis=(0, 1), initial=0.0))
+    mw[units.bus[np.isinf(units.new_max_mw)]] = INF
+    each_link = np.maximum(-links.min_mw, links.max_mw) * (1 + np.abs(links.loss_share))
+    for kind, each in ((lines, lines.capacity_mw), (links, each_link + np.abs(links.loss_mw))):
+        count = kind.existing + kind.max_new
+        for bus in (kind.start, kind.end):
+            np.add.at(mw, bus, np.where(count > 0, each, 0.0) * count)
+    cycle = case.periods * case.interval_hours * mw[case.storage.buses]
+    return np.where(case.storage.mw_per_mwh > 0, INF, cycle)
+
+
 class PartBound:
     def __init__(self, parts: Parts) -> None:
         self._parts, self._candidates = parts, parts.candidates
         self.floor = copper_plate(parts.case)
         self._sizes = np.hstack(parts.sizes)  # by stage
+        # With no finite size, the LP's tolerance on a cheap store's gain could cost all of a bound.
+        upper, useful = parts.upper.copy(), useful_mwh(parts.case)
+        upper[parts.energy] = np.clip(useful, parts.lower[parts.energy], upper[parts.energy])
+        self._range = (upper - parts.lower)[self._sizes[-1]]
 
     def prove(self, duals: Duals, plans: Array, point: Array, scale: float) -> Proof:
         """`plans` is the binaries' lower and upper bounds, and `point` the LP's solution.
@@ -67,9 +90,8 @@ class PartBound:
         net = slope[self._sizes] - earnings
         bound = float(constant + least.sum() - earned + (net * parts.lower[self._sizes]).sum())
         # Whatever is built stays, so the best is to build all of it in one stage.
-        room = (parts.upper - parts.lower)[self._sizes[-1]]
-        gain = np.maximum(-from_each_stage(net), 0.0) * (room > 0)
-        bound = self._less_sizes(bound, gain, scale * parts.cost[self._sizes], room)
+        gain = np.maximum(-from_each_stage(net), 0.0) * (self._range > 0)
+        bound = self._less_sizes(bound, gain, scale * parts.cost[self._sizes], self._range)
         store_gain = gain.max(axis=0)[: 2 * len(burning)].reshape(2, -1).sum(axis=0) + burning
         return Proof(bound, line_gain, store_gain)
 

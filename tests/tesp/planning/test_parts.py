@@ -14,6 +14,7 @@ from bbha_mpi.run.loading import load
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.case.generate import generate
 from bbha_mpi.tesp.planning import splitting
+from bbha_mpi.tesp.planning.part_bound import useful_mwh
 from bbha_mpi.tesp.results import evaluation
 
 LENGTHS = (1, 2, 99)  # of a part: one period, a stretch of the cycle, or all of it
@@ -71,6 +72,18 @@ def test_free_storage(seed, periods, tmp_path):
     case = random_case(seed, ("generators", "batteries"))
     case["keys"]["storage_cost"] = 0
     check(case, tmp_path, periods, method="benders")
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_store_needs_more_than_its_useful_size(seed, tmp_path):
+    """Storage is all but free, and so is worth building as far as it is of any use."""
+    case = random_case(seed, FEATURES if seed % 2 else ("generators", "physics"))
+    case["keys"]["storage_cost"] = 1e-7 * case["corridors"][0]["cost"]
+    check(case, tmp_path, LENGTHS[seed % 3], method="benders")
+    study = load(tmp_path / "case.toml").case
+    by_blocks = solve_tuned(tmp_path / "case.toml", Tuning(part_periods=0))
+    useful = dict(zip(study.buses[study.storage.buses], useful_mwh(study), strict=True))
+    assert all(store["energy_mwh"] <= useful[store["bus"]] for store in by_blocks.storage)
 
 
 @pytest.mark.parametrize("seed", range(9))
