@@ -104,5 +104,6 @@ def finalize() -> None:
 def abort(status: int) -> NoReturn:
     from mpi4py import MPI
 
+    time.sleep(1.0)  # an abort drops whatever output the launcher has not yet passed on
     MPI.COMM_WORLD.Abort(status)
     os._exit(status)  # some MPIs return while the launcher is still ending the job
