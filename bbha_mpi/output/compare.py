@@ -1,5 +1,6 @@
 """Sets two results side by side."""
 
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -26,23 +27,39 @@ def comparison(names: Sequence[str], paths: Sequence[Path]) -> Iterator[str]:
     for label in ("name", "cost_unit", "status"):
         rows.append([label.replace("_", " "), *(str(getattr(r, label)) for r in results), ""])
     rows.append(["gap", *(percent(result.gap) for result in results), ""])
-    settings = [result.settings | result.settings.get("set", {}) for result in results]
-    for key in (key for key in settings[0] | settings[1] if key != "set"):
-        if (values := [str(own.get(key, "-")) for own in settings])[0] != values[1]:
-            rows.append([key, *values, ""])
+    rows += _differing_settings(*results)
     comparable = results[0].cost_unit == results[1].cost_unit
     for title, first in groups[0].items():
         second, missing = groups[1][title], None if title in ("Cost", "Emissions") else 0.0
         rows += [["", "", "", ""], [title, "", "", ""]] * bool(first | second)
         for label in first | second:
             a, b = first.get(label, missing), second.get(label, missing)
-            known = a is not None and b is not None and (comparable or "Cost" not in title)
-            change = b - a if known and a is not None and b is not None else None
-            rows.append([f"  {label}", _text(a), _text(b), _text(change, "+") if change else ""])
+            change = _change(a, b) if comparable or "Cost" not in title else ""
+            rows.append([f"  {label}", _text(a), _text(b), change])
     yield from aligned(rows)
     ids = {result.case_id for result in results}
     if all(ids):
         yield "\nBoth are of the same case." if len(ids) == 1 else "\nTheir cases differ."
+
+
+def _differing_settings(first: Result, second: Result) -> Iterator[list[str]]:
+    """The flags that both have, and the keys that either overrides."""
+    flags = [result.settings for result in (first, second)]
+    for key in flags[0]:
+        if key != "set" and key in flags[1] and flags[0][key] != flags[1][key]:
+            yield [
+                key.replace("_", " ").replace("gap", "gap asked for"),
+                *(str(own[key]) for own in flags),
+                "",
+            ]
+    keys = [own.get("set", {}) for own in flags]
+    for key in keys[0] | keys[1]:
+        if len(set(values := [str(own.get(key, "-")) for own in keys])) > 1:
+            yield [key, *values, ""]
+
+
+def _change(a: float | None, b: float | None) -> str:
+    return "" if a is None or b is None or math.isclose(a, b) else _text(b - a, "+")
 
 
 def _text(value: float | None, plus: str = "") -> str:

@@ -159,7 +159,8 @@ def unserved_share(result: Result) -> float:
 
 def verdict(log: Log, result: Result) -> None:
     if share := unserved_share(result):
-        log.say(f"It leaves {percent(share)} of demand unserved.")
+        unserved = percent(share) if share >= 1e-4 else "under 0.01%"
+        log.say(f"It leaves {unserved} of demand unserved.")
     if result.baseline is not None:
         log.say(f"Building nothing at all would cost {amount(result.baseline)}.")
     elif result.baseline_infeasible:

@@ -19,6 +19,8 @@ from bbha_mpi.tesp.results import infeasibility, plans
 from bbha_mpi.tesp.results.evaluation import evaluate
 from bbha_mpi.tesp.results.given_sizes import read_sizes
 
+APPRAISAL_SHARE = 1 / 3  # of the plan's pricing: about enough to price building nothing
+
 
 def price(
     instance: CaseInstance,
@@ -41,7 +43,7 @@ def price(
     result = make_result(instance, {"keep_sizes": keep_sizes}, state)
     result = replace(result, warnings=[*result.warnings, *warnings], out=str(out) if out else None)
     result = result if priced else replace(result, status="infeasible")
-    seconds = max(LEAST_APPRAISAL, state.elapsed)
+    seconds = max(LEAST_APPRAISAL, APPRAISAL_SHARE * state.elapsed)
     result = instance.appraised(result, state, Effort.of(seconds)) if priced else result
     if out:
         folder = RunFolder.claim(out, "")
