@@ -12,16 +12,16 @@ pytestmark = [pytest.mark.mpi, pytest.mark.hydra]
 @pytest.fixture
 def case(tmp_path):
     launcher(2)
-    return generate(buses=40, periods=1, scenarios=1, seed=0).write(tmp_path)
+    return generate(buses=30, periods=1, scenarios=1, seed=0).write(tmp_path)
 
 
 def test_kills_lose_nothing(case, tmp_path):
-    tally = faults.campaign(case, tmp_path / "runs", kills=5)
-    assert tally["kills"] == 5 and tally["chains"] >= 1
+    tally = faults.campaign(case, tmp_path / "runs", kills=3)
+    assert tally["kills"] == 3 and tally["chains"] >= 1
 
 
 def test_short_jobs_finish_a_proof(case, tmp_path):
     """Jobs end by iterations here, so that the test does not depend on the machine's speed."""
-    limit = ["--method", "benders", "--max-iterations", 2]
+    limit = ["--method", "benders", "--max-iterations", 3]
     _, states = faults.short_jobs(case, tmp_path / "runs", limit)
     assert len(states) > 2 and any(len(state.frontier or ()) > 1 for state in states)

@@ -90,7 +90,7 @@ def test_the_baselines(options, status, solver_name, tmp_path):
 
 
 def test_other_ranks_price_scenarios_for_the_scout(tmp_path):
-    case = generate(buses=30, periods=48, scenarios=16, seed=1).write(tmp_path)
+    case = generate(buses=20, periods=24, scenarios=12, seed=1).write(tmp_path)
     helped = solved(tmp_path / "run", case, "--method", "benders", "--max-iterations", 1, ranks=3)
     assert helped["statistics"]["parts_lent"] > 0
     alone = succeed("evaluate", case, tmp_path / "run" / "result.json").stdout

@@ -257,7 +257,8 @@ def test_a_live_job_keeps_others_out_and_a_killed_one_does_not(tmp_path):
         assert "unfinished" in succeed("report", out).stdout
     finally:
         kill(job)
-    assert "Network" in succeed("report", out).stdout + (out / "report.html").read_text()
+    succeed("report", out)
+    assert "The network" in (out / "report.html").read_text()
     assert solved(out, "--resume", "--max-iterations", 0)["objective"] > 0
 
 

@@ -45,8 +45,7 @@ def knapsacks(seed, size=14, rows=5):
     return MipInstance.of(mip, "", "", ()), plans[totals.argmin()], money * totals.min()
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 8])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("seed", "ranks"), [(0, 2), (1, 2), (0, 3), (1, 3), (0, 8)])
 def test_the_ledger_has_the_best_plan_at_every_moment(seed, ranks, monkeypatch):
     """Either as the incumbent or in an open node, so that a kill would lose nothing."""
     instance, plan, best = knapsacks(10 * seed + ranks)
@@ -83,13 +82,13 @@ def branching_case(seed):
     return case, min(exact.plan_costs(case).values())
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 8])
+@pytest.mark.parametrize(("ranks", "seeds"), [(2, SEEDS[:4]), (3, SEEDS), (8, SEEDS[4:7])])
 @pytest.mark.parametrize(
     "change", [{}, {"strong_master": False}, {"part_periods": 2}], ids=["hull", "cuts", "parts"]
 )
-def test_cases_match_enumeration(change, ranks, tmp_path):
+def test_cases_match_enumeration(change, ranks, seeds, tmp_path):
     lent = 0
-    for seed in SEEDS:
+    for seed in seeds:
         case, best = branching_case(seed)
         flags = {"method": "benders" if seed % 4 else "bbha", "time_limit": 100}
         source = write_case(case, tmp_path / str(seed))

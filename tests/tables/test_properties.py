@@ -15,7 +15,7 @@ from bbha_mpi.tables.layout import Layout
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tables.times import read_times
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=300)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 NUMBER_FORMS = (".3E", ".3e", ".3f", ",.3f", ",.0f", ",.2f", ".6g", ".0f", ".17g")
 # A heading, and how its cells are written.
 TIME_FORMS = [

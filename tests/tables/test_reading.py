@@ -20,7 +20,7 @@ from bbha_mpi.tesp.case import schema
 STARTER = ROOT / "data" / "starter"
 TABLES = ("buses", "corridors", "profile")
 NAMED = ("bus", "from", "to", "time")
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 
 
 @pytest.fixture

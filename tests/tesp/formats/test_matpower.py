@@ -1,6 +1,7 @@
 """Small files of our own, whose answers can be worked out on paper."""
 
 import math
+from unittest.mock import ANY
 
 import pytest
 from support import INPUTS, succeed, third_party
@@ -121,7 +122,7 @@ def test_import(tmp_path):
     result = solve(tmp_path / "peak")
     assert (result.objective, result.plan) == (
         pytest.approx(46),
-        [{"from": "10", "to": "35", "circuits": 2}],
+        [{"from": "10", "to": "35", "circuits": 2, "benefit": ANY}],
     )
     succeed(
         "import",

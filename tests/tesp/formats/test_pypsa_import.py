@@ -43,7 +43,9 @@ def total_cost(grid):
 def random_network(seed):
     rng, grid = np.random.default_rng(seed), pypsa.Network()
     grid.set_snapshots(pd.date_range("2030-01-01", periods=8, freq="h"))
-    grid.snapshot_weightings.loc[:, :] = [[[1.0]], [[3.0]], [[1], [2], [4], [1]] * 2][seed % 3]
+    grid.snapshot_weightings.loc[:, :] = (
+        np.ones((8, 3)) * [1, 3, [[1], [2], [4], [1]] * 2][seed % 3]
+    )
     grid.snapshot_weightings[["objective", "generators"]] *= 50
 
     def series(low, high):
