@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 LISTED_ROWS = 300
+VISIBLE_ROWS = 14  # in the height that page.css gives a table
 DIGITS = 5  # that a figure keeps of its largest number
 INK, MUTED, FAINT = "#1c2430", "#66707f", "#c3c9d2"
 BLUE, ORANGE, GREEN, RED, PURPLE = "#1f66c1", "#e58a00", "#1a9170", "#cf3434", "#8259b8"
@@ -72,6 +73,10 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: int = 1
     body = "".join(line("td", row) for row in rows[:LISTED_ROWS])
     rest = len(rows) - LISTED_ROWS
     more = paragraph(f"{rest:,} more rows are in the run's files.", "note").markup * (rest > 0)
+    if len(rows) > VISIBLE_ROWS:  # some systems hide scroll bars
+        more = (
+            paragraph(f"Scroll the table: it has {len(rows):,} rows.", "note screen").markup + more
+        )
     head = f"<thead>{line('th', header)}</thead>"
     return Html(f'<div class="scroll"><table>{head}{body}</table></div>{more}')
 

@@ -80,9 +80,18 @@ def test_names_stay_text(opened, tmp_path):
 def test_shedding_comes_first_and_the_map_is_true(opened, tmp_path):
     solve(INPUTS / "results" / "report-shedding-and-map", out=tmp_path)
     page = opened(tmp_path)
-    assert "leaves 9.8% of demand unserved, at " in page.locator("h1 + p").text_content()
+    assert "leaves 9.8% of demand unserved, at bus " in page.locator("h1 + p").text_content()
     scales = the_map(page).evaluate("map => ['xaxis', 'yaxis'].map(k => map._fullLayout[k]._m)")
     assert scales[0] == pytest.approx(-scales[1], rel=1e-3)
+
+
+def test_an_unproved_plan_of_nothing_is_not_advice(tmp_path):
+    case = generate(buses=6, periods=6, scenarios=1, seed=3).write(tmp_path / "case")
+    assert solve(case, out=tmp_path / "proved").status == "optimal"
+    assert "Build nothing." in (tmp_path / "proved" / "report.html").read_text()
+    early = solve(case, method="bees", max_iterations=2, out=tmp_path / "early")
+    assert not early.plan and not early.storage
+    assert "found so far builds nothing" in (tmp_path / "early" / "report.html").read_text()
 
 
 def test_only_congestion_that_costs_something_is_marked(opened, tmp_path):

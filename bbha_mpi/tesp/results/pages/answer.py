@@ -19,7 +19,7 @@ NAMED_BUSES = 4
 
 
 def answer(outcome: Outcome, result: Result) -> list[Html]:
-    lead = page.paragraph(f"{_builds(outcome)} {_saves(outcome.case, result)}", "lead")
+    lead = page.paragraph(f"{_builds(outcome, result)} {_saves(outcome.case, result)}", "lead")
     sure = page.paragraph(f"{sureness(result)} {_gap_in_saving(outcome, result)}".rstrip())
     return [*_shedding(outcome, result), lead, _facts(outcome, result), sure, *_plan(outcome)]
 
@@ -29,7 +29,10 @@ def _shedding(outcome: Outcome, result: Result) -> list[Html]:
     if unserved := unserved_share(result):
         mwh = outcome.total(outcome.detail["shed"])
         worst = np.argsort(-mwh)[: min((mwh > NOISE).sum(), NAMED_BUSES)]
-        named = [f"{case.buses[bus]} ({share(mwh[bus] / mwh.sum())} of it)" for bus in worst]
+        named = [
+            f"bus {case.buses[bus]}" + f" ({share(mwh[bus] / mwh.sum())} of it)" * (len(worst) > 1)
+            for bus in worst
+        ]
         where = "mostly at" if (mwh > NOISE).sum() > len(worst) else "at"
         texts.append(
             f"This plan leaves {share(unserved)} of demand unserved, {where} {words.listed(named)}."
@@ -44,7 +47,7 @@ def _shedding(outcome: Outcome, result: Result) -> list[Html]:
     return [page.paragraph(" ".join(texts), "alert")] * bool(texts)
 
 
-def _builds(outcome: Outcome) -> str:
+def _builds(outcome: Outcome, result: Result) -> str:
     case, phrases = outcome.case, []
     for kind, noun in (("circuits", "circuit"), ("dc_lines", "DC link")):
         if count := sum(item.amount for item in outcome.of_kind(kind)):
@@ -53,7 +56,9 @@ def _builds(outcome: Outcome) -> str:
         if items := outcome.of_kind(kind):
             phrases.append(f"{figure(sum(item.amount for item in items))} {noun}")
     if not phrases:
-        return "Build nothing."
+        proved = result.gap is not None and result.gap <= NUMERICAL_GAP
+        sure = proved or result.status == "evaluated"
+        return "Build nothing." if sure else "The best plan found so far builds nothing."
     years = [words.year(case, stage) for stage in sorted({i.stage for i in outcome.investments})]
     when = f", in {words.listed([year for (year,) in years])}" if case.stages.dated else ""
     capital = money(case, sum(item.capital for item in outcome.investments))
@@ -64,7 +69,7 @@ def _saves(case: Case, result: Result) -> str:
     if result.baseline_infeasible:
         return "With nothing built, the system cannot be operated."
     if result.baseline is None or result.objective is None:
-        return "`bbha report` works out what that saves over building nothing."
+        return "The command “bbha report” works out what that saves over building nothing."
     if not (saving := result.baseline - result.objective):
         return ""
     basis = {"present value": "in present value"}.get(words.basis(case), words.basis(case))

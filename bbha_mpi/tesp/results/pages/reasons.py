@@ -44,7 +44,7 @@ def why(outcome: Outcome, result: Result) -> list[Html]:
         parts += [page.heading("The best candidates left out"), page.paragraph(text)]
         parts.append(page.table(header + columns, rows, len(header)))
     if len(others) < len(candidates) or any(UNKNOWN in row for row in built):
-        text = "The run had no time for all of this. `bbha report` works out the rest."
+        text = "The run had no time for all of this. The command “bbha report” works out the rest."
         parts.append(page.paragraph(text, "note"))
     return parts
 
@@ -83,7 +83,7 @@ def alternatives(case: Case, result: Result) -> list[Html]:
     counts = [{_label(entry): entry["circuits"] for entry in plan["plan"]} for plan in plans]
     for line in dict.fromkeys(line for own in counts for line in own):
         rows.append([line, *(own.get(line, "") for own in counts)])
-    common = [f"{_label(e)} ({e['circuits']})" for e in result.common_plan]
+    common = [f"{e['circuits']} on {_label(e, ' by')}" for e in result.common_plan]
     common[NAMED:] = [f"{len(common) - NAMED} more"] * (len(common) > NAMED)
     text = (
         f"All of them build {words.listed(common)}." if common else "No circuit is common to all."
@@ -91,10 +91,10 @@ def alternatives(case: Case, result: Result) -> list[Html]:
     return [page.paragraph(f"Each is priced in full. {text}"), page.table(["", *names], rows)]
 
 
-def _label(entry: dict[str, Any]) -> str:
+def _label(entry: dict[str, Any], before_year: str = ",") -> str:
     row = f", row {entry['corridor']}" if "corridor" in entry else ""
     return (
         entry_name(entry).replace(" - ", " – ")
         + row
-        + (f", {entry['year']}" if "year" in entry else "")
+        + (f"{before_year} {entry['year']}" if "year" in entry else "")
     )
