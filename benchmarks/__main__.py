@@ -6,7 +6,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from benchmarks import exchange, faults, generic, planning, scale, soundness, studies
+from benchmarks import exchange, faults, generic, planning, reports, scale, soundness, studies
 from benchmarks.runner import Runner
 
 SUITES = {
@@ -15,7 +15,7 @@ SUITES = {
         *(planning.compare, planning.first_plan, planning.ablation, planning.sweep),
         planning.release,
         *(scale.large, scale.memory, scale.exact_lp, scale.scenarios),
-        *(studies.studies, studies.days, soundness.soundness),
+        *(studies.studies, studies.days, reports.reports, soundness.soundness),
         *(exchange.ranks, exchange.speed_up, exchange.round_model),
         *(generic.stochastic, generic.published, faults.kills, faults.chain),
     )

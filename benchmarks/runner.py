@@ -91,7 +91,7 @@ class Runner:
         checkout: Path | None = None,
     ) -> Run:
         """With `until`, it is stopped once it has a plan that good. `checkout` is other source."""
-        folder = self._place(case, f"{label}-{seed}-{limit:g}")
+        folder = self.place(case, f"{label}-{seed}-{limit:g}")
         arguments = [
             case,
             "--out",
@@ -110,7 +110,7 @@ class Runner:
 
     def peer(self, case: Path, label: str, limit: float) -> Run:
         label, limit = own_limit(label, limit)
-        folder = self._place(case, f"{label}-{limit:g}")
+        folder = self.place(case, f"{label}-{limit:g}")
         launcher = [MPIEXEC, "-n", "2"] if label == "mpi-sppy" else []
         command = [
             *launcher,
@@ -124,7 +124,7 @@ class Runner:
         ]
         return self._measure(command, folder, case, label, limit, None)
 
-    def _place(self, case: Path, name: str) -> Path:
+    def place(self, case: Path, name: str) -> Path:
         return self.folder / "runs" / name_of(case) / re.sub(r"[^\w.]+", "-", name)
 
     def _measure(
