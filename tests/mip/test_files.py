@@ -9,6 +9,7 @@ from programs import whole_model
 from support import solved, succeed, third_party
 
 from bbha_mpi import InputError, Mip, solve
+from bbha_mpi.tesp.case.generate import generate
 from benchmarks import instances
 
 LP = """Maximize
@@ -165,13 +166,14 @@ def test_what_is_no_linear_model_is_refused(text, tmp_path):
 
 
 def test_an_exported_case_has_the_cases_optimum(tmp_path):
-    succeed("export", "garver6-long-peak", tmp_path / "garver.mps")
-    result = solve(tmp_path / "garver.mps")
-    assert (result.status, result.objective) == (
-        "optimal",
-        pytest.approx(solve("garver6-long-peak").objective),
-    )
-    assert result.variables["build_9_3"] == 1 and result.variables["storage_2"] > 0
+    case = generate(buses=6, periods=6, scenarios=1, seed=1).write(tmp_path / "case")
+    succeed("export", case, tmp_path / "case.mps")
+    result, direct = solve(tmp_path / "case.mps"), solve(case)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(direct.objective))
+    built = [value for name, value in result.variables.items() if name.startswith("build_")]
+    assert sum(built) == sum(entry["circuits"] for entry in direct.plan) > 0
+    stored = sum(value for name, value in result.variables.items() if name.startswith("storage_"))
+    assert stored == pytest.approx(sum(entry["energy_mwh"] for entry in direct.storage)) != 0
 
 
 @pytest.mark.parametrize("make", [instances.facility_location, instances.network_design])

@@ -90,10 +90,17 @@ def test_the_baselines(options, status, solver_name, tmp_path):
 
 
 def test_other_ranks_price_scenarios_for_the_scout(tmp_path):
-    case = generate(buses=20, periods=24, scenarios=12, seed=1).write(tmp_path)
-    helped = solved(tmp_path / "run", case, "--method", "benders", "--max-iterations", 1, ranks=3)
+    """The scout waits for no help, so on a busy machine it may finish a few scenarios alone."""
+    for scenarios in (12, 48, 192):
+        case = generate(buses=20, periods=24, scenarios=scenarios, seed=1).write(
+            tmp_path / f"case{scenarios}"
+        )
+        out = tmp_path / f"run{scenarios}"
+        helped = solved(out, case, "--method", "benders", "--max-iterations", 1, ranks=3)
+        if helped["statistics"]["parts_lent"]:
+            break
     assert helped["statistics"]["parts_lent"] > 0
-    alone = succeed("evaluate", case, tmp_path / "run" / "result.json").stdout
+    alone = succeed("evaluate", case, out / "result.json").stdout
     assert f"costs {helped['objective']:,.2f}" in alone
 
 

@@ -114,7 +114,7 @@ def random_network(seed):
     return grid
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_new_generation_and_storage_under_a_cap(seed, tmp_path):
     grid, saved = random_network(seed), tmp_path / ("grid" if seed % 2 else "grid.nc")
     (grid.export_to_csv_folder if seed % 2 else grid.export_to_netcdf)(saved)

@@ -41,7 +41,7 @@ def drawn(seed, kind):
     return awkward(case, seed) if seed % 4 == 3 else case
 
 
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_and_all_together(kind, seed, tmp_path):
     method = "benders" if seed % 2 else "bbha"

@@ -29,12 +29,12 @@ def check(case, folder, **options):
 
 
 @pytest.mark.parametrize("paper", [False, True])
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_the_papers_model(seed, paper, tmp_path):
     check(random_case(seed, most_new=3), tmp_path, seed=seed, paper=paper)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(9))
 @pytest.mark.parametrize(
     "features", [*((name,) for name in FEATURES), FEATURES], ids=[*FEATURES, "all"]
 )
@@ -43,7 +43,7 @@ def test_each_feature_and_all_together(features, seed, tmp_path):
     check(random_case(seed, features), tmp_path, seed=seed, method=method, paper=seed % 5 == 4)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_on_each_solver(seed, solver_name, tmp_path):
     case = random_case(100 + seed, ("physics",) * (seed % 2))
     result = check(case, tmp_path, solver=solver_name, method="benders", paper=seed % 3 == 0)

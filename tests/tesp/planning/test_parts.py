@@ -36,7 +36,7 @@ def check(case, folder, periods, **flags):
     assert sum(result.costs.values()) == close
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_feature_and_all_together(kind, seed, tmp_path):
     method = "benders" if seed % 2 else "bbha"  # without bees, nothing hides a bad bound

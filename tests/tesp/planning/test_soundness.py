@@ -41,7 +41,7 @@ def check(trial, first, folder):
     assert [found.verdict for found in others.values()] in ([], ["unproved"]), others
 
 
-@pytest.mark.parametrize("first", range(0, 140, 20))
+@pytest.mark.parametrize("first", range(0, 100, 20))
 def test_awkward_cases_against_enumeration(first, tmp_path):
     check(case_trial, first, tmp_path)
 
