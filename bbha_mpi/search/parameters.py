@@ -90,6 +90,7 @@ class LendingParameters:
     repay. Judged on the cases at peak load (the `speed-up` suite).
     """
 
+    earliest_seconds: float = 10.0  # into a job with bees, since a loan slows a shorter proof
     fewest_nodes: int = 12  # in a tree that lends
     pace_seconds: float = 0.25  # over which a tree's progress is measured
     paces_left: float = 6.0  # at that rate, below which it is about to end

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 from bbha_mpi.search.hive import Hive
-from bbha_mpi.search.parameters import PAYOFF
+from bbha_mpi.search.parameters import LENDING, PAYOFF
 from bbha_mpi.search.pricer import Pricer
 
 
@@ -12,7 +12,7 @@ def flying_share(hive: Hive) -> float:
     """Of a bee's time, where it could also search a subtree: less, the longer since a success."""
     now = time.monotonic() - hive.started
     share = PAYOFF.grace * (hive.succeeded - hive.started) / max(now, 1e-9)
-    return min(max(share, PAYOFF.least_flying), 1.0)
+    return 1.0 if now < LENDING.earliest_seconds else min(max(share, PAYOFF.least_flying), 1.0)
 
 
 class Payoff:
