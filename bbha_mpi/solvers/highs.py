@@ -179,8 +179,11 @@ class HighsLp:
             if status is LpStatus.OPTIMAL:
                 self._has_basis = True
                 return self._solution()
-            # Presolve is not always right about which of the two it has found.
-            if status is not None and (options is WARM or options is PRIMAL):
+            # Presolve is not always right about which of the two it has found, and a warm start
+            # can take rounding errors for a ray.
+            if status is not None and (
+                options is PRIMAL or (options is WARM and status is LpStatus.INFEASIBLE)
+            ):
                 return LpSolution.without_optimum(status)
         self._solver.check_stop()
         if status is None:

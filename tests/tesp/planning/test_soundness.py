@@ -51,6 +51,11 @@ def test_costs_of_1e_minus_14_and_cuts_too_steep_for_the_masters_lp(seed, tmp_pa
     assert case_trial(seed, tmp_path, audit=False).verdict == "proved"
 
 
+@pytest.mark.parametrize("seed", [731, 3412, 9390])
+def test_bounded_lps_that_a_warm_start_calls_unbounded(seed, tmp_path):
+    assert case_trial(seed, tmp_path).verdict == "proved"
+
+
 @pytest.mark.parametrize("first", range(0, 100, 20))
 def test_awkward_mips_against_enumeration(first, tmp_path):
     check(mip_trial, first, tmp_path)
