@@ -169,10 +169,10 @@ class HighsLp:
                 highs.clearSolver()
             self._configure(options)
             highs.run()
-            pivots = highs.getInfoValue("simplex_iteration_count")[1]
+            pivots = self._info("simplex_iteration_count")
             if options is BARRIER:
-                pivots += PIVOTS_PER_BARRIER_STEP * highs.getInfoValue("ipm_iteration_count")[1]
-            self._solver.count(max(pivots, 0), rows + columns)
+                pivots += PIVOTS_PER_BARRIER_STEP * self._info("ipm_iteration_count")
+            self._solver.count(int(max(pivots, 0)), rows + columns)
             if highs.getModelStatus() == HighsModelStatus.kOptimal and self._is_flattered():
                 self._polish()
             status = STATUS.get(highs.getModelStatus())
@@ -191,9 +191,14 @@ class HighsLp:
             raise SolverError(f"HiGHS could not solve an LP of {rows} rows in any way: {reason}")
         return LpSolution.without_optimum(status)
 
+    def _info(self, name: str) -> float:
+        """After a failed solve HiGHS has no figures, and hands back uninitialised memory."""
+        status, value = self._highs.getInfoValue(name)
+        return float(value) if status == highspy.HighsStatus.kOk else 0.0
+
     def _is_flattered(self) -> bool:
         """Whether a bound that is missed within the tolerance could be worth much, at a penalty."""
-        missed = self._highs.getInfoValue("max_primal_infeasibility")[1]
+        missed = self._info("max_primal_infeasibility")
         if missed <= FINE_TOLERANCE:
             return False
         return bool(missed * self._dearest > 1e-8 * abs(self._highs.getObjectiveValue()))

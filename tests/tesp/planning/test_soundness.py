@@ -4,6 +4,7 @@ import math
 from collections import Counter
 
 import exact
+import highspy
 import pytest
 from awkward import awkward_case, awkward_mip
 from support import INPUTS, solve_tuned
@@ -51,9 +52,26 @@ def test_costs_of_1e_minus_14_and_cuts_too_steep_for_the_masters_lp(seed, tmp_pa
     assert case_trial(seed, tmp_path, audit=False).verdict == "proved"
 
 
-@pytest.mark.parametrize("seed", [731, 3412, 9390])
-def test_bounded_lps_that_a_warm_start_calls_unbounded(seed, tmp_path):
+def test_a_bounded_lp_that_a_warm_start_calls_unbounded(tmp_path):
+    assert case_trial(9390, tmp_path).verdict == "proved"
+
+
+@pytest.mark.parametrize("seed", [731, 3412])
+def test_a_failed_solve_does_not_count_as_endless_work(seed, tmp_path, monkeypatch):
+    """The bees would be owed their share of it, and the tree would never get its turn."""
+    read, failures = highspy.Highs.getInfoValue, []
+
+    def at_its_worst(highs, name):
+        status, value = read(highs, name)
+        if status != highspy.HighsStatus.kOk:
+            failures.append(name)
+            value = 2**31 - 1
+        return status, value
+
+    monkeypatch.setattr(highspy.Highs, "getInfoValue", at_its_worst)
     assert case_trial(seed, tmp_path).verdict == "proved"
+    if not failures:
+        pytest.skip("this HiGHS solves every LP of the case")
 
 
 @pytest.mark.parametrize("first", range(0, 100, 20))
