@@ -26,7 +26,9 @@ class Tuning:
     hints: bool = True
     pool_screen: bool = True
     fractional_cuts: bool = True
-    tasks: bool = True
+    teams: bool = True
+    forced_teams: bool = False  # however cheap the subproblems and few the cores, for tests
+    giving_up: bool = True  # of a flight that is known to lose
     lending: bool = True
     core_a_loan: bool = True  # none to ranks that outnumber the cores: each loan adds work
     eager_lending: bool = False  # from the first node, for tests

@@ -12,9 +12,10 @@ import numpy as np
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.run.loading import load
 from bbha_mpi.search.bees import Bees
-from bbha_mpi.search.exchange import HEADER, Alone, Exchange
+from bbha_mpi.search.exchange import HEADER, Exchange
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.pricer import Pricer
+from bbha_mpi.search.transport import Alone
 from bbha_mpi.settings import Settings
 from bbha_mpi.solvers import OpenSolver
 from benchmarks import tables

@@ -11,7 +11,7 @@ from timeit import timeit
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import alone
+from bbha_mpi.problem.sharing import alone
 from bbha_mpi.run.loading import load
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.pricer import Pricer
@@ -64,7 +64,7 @@ def _pricings(case: Path, tuning: Tuning, plans: int) -> list[Callable[[], objec
     found = [problem.guide.construct(None, pricer.fitness, rng) for _ in range(plans)]
     fresh = [instance.decompose(solver, tuning) for _ in found]
     return [
-        partial(p.price, y, p.levels - 1, alone(p.solve_part))
+        partial(p.price, y, p.levels - 1, alone(p.solve_subproblem))
         for p, y in zip(fresh, found, strict=True)
     ]
 

@@ -115,7 +115,7 @@ def solve_tuned(source, tuning, **flags):
     from bbha_mpi.run import job
     from bbha_mpi.run.loading import load
     from bbha_mpi.run.request import Request
-    from bbha_mpi.search.exchange import Alone
+    from bbha_mpi.search.transport import Alone
 
     tuning = replace(tuning, appraisal=False)
     instance = load(source) if isinstance(source, str | Path) else source

@@ -11,7 +11,7 @@ from bbha_mpi.output.progress import Log
 from bbha_mpi.run import job
 from bbha_mpi.run.loading import load
 from bbha_mpi.run.request import Request
-from bbha_mpi.search.exchange import Crowd
+from bbha_mpi.search.transport import Crowd
 
 
 class Aborted(BaseException):
@@ -24,7 +24,7 @@ class ThreadTransport:
     def __init__(self, rank, size, board, aborted):
         self._aborted = aborted
         self.rank, self.size, self._board, self._calls = rank, size, board, itertools.count()
-        self._letters = defaultdict(itertools.count)
+        self._letters, self._taken = defaultdict(itertools.count), [0] * size
 
     def _post(self, data, deliver):
         posts = self._board[next(self._calls)]
@@ -51,9 +51,16 @@ class ThreadTransport:
         self._board[self.rank, to][next(self._letters[self.rank, to])] = data.copy()
         return lambda: True
 
+    def probe(self):
+        for sender in range(self.size):
+            if (data := self._board[sender, self.rank].get(self._taken[sender])) is not None:
+                return sender, len(data)
+        return None
+
     def receive(self, data, sender):
-        posts, number = self._board[sender, self.rank], next(self._letters[sender, self.rank])
-        return self._test(lambda: number in posts and data.__setitem__(..., posts[number]) is None)
+        data[:] = self._board[sender, self.rank].pop(self._taken[sender])
+        self._taken[sender] += 1
+        return lambda: True
 
 
 def in_threads(source, size, tuning, **flags):

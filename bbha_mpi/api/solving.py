@@ -17,7 +17,8 @@ from bbha_mpi.output.result import Result
 from bbha_mpi.parallel.signals import Interrupts
 from bbha_mpi.run import job, loading
 from bbha_mpi.run.request import Request
-from bbha_mpi.search.exchange import Alone, Exchange
+from bbha_mpi.search.exchange import Exchange
+from bbha_mpi.search.transport import Alone
 
 
 def solve(

@@ -27,7 +27,7 @@ def solve(
     if not launcher.is_launched():
         request = _request(arguments, interrupted, tuning, speaks=True)
         from bbha_mpi.run import job
-        from bbha_mpi.search.exchange import Alone
+        from bbha_mpi.search.transport import Alone
 
         job.run(request, Alone())
         return 0

@@ -9,20 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.mip.decomposition import pack, unpack
+from bbha_mpi.mip.decomposition import total
 from bbha_mpi.mip.instance import MipInstance
 from bbha_mpi.mip.model import Mip, checked
 from bbha_mpi.mip.scaling import scaled
-from bbha_mpi.problem.decomposition import (
-    FEASIBILITY,
-    Arrays,
-    Cuts,
-    Decomposition,
-    Master,
-    Pricing,
-    Share,
-)
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
+from bbha_mpi.problem.decomposition import Decomposition, Master, Pricing
+from bbha_mpi.problem.linear import INF, Array, Arrays
+from bbha_mpi.problem.sharing import Answer, Share
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
 
@@ -108,11 +102,12 @@ class _Custom(Decomposition):
         floors = instance.weights * instance.floors
         self.master = Master(model.in_units(1 / units), floors, np.arange(model.size), units)
         self.convex = bool(getattr(instance.problem, "fractional", False))
+        self.subproblems = len(floors)
 
     def price(self, plan: Array, level: int, share: Share) -> Pricing:
-        return unpack(share(plan, len(self.master.floors)))
+        return total(share(plan, self.subproblems), lambda: {"x": np.zeros(0)})
 
-    def solve_part(self, request: Array, part: int) -> Arrays:
+    def solve_subproblem(self, request: Array, part: int) -> Answer:
         instance = self._instance
         self._solver.check_stop()
         started = time.monotonic()
@@ -136,10 +131,8 @@ class _Custom(Decomposition):
                 raise InputError(
                     f"{place}: is infeasible, so its value must be positive, not {value:g}"
                 )
-            return pack(Pricing(INF, Cuts.one(FEASIBILITY, value, slope, request)))
+            return Answer(INF, Cuts.one(FEASIBILITY, value, slope, request))
         if value < floor - 1e-6 * max(1.0, abs(floor)):
             raise InputError(f"{place}: its value {value:g} is below its floor {floor:g}")
         weight = instance.weights[part]
-        return pack(
-            Pricing(weight * value, Cuts.one(part, weight * value, weight * slope, request))
-        )
+        return Answer(weight * value, Cuts.one(part, weight * value, weight * slope, request))

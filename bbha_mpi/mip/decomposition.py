@@ -1,41 +1,27 @@
 """A split MIP as the search sees it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from bbha_mpi.mip.scaling import scaled
 from bbha_mpi.mip.split import MASTER, Split
-from bbha_mpi.problem.decomposition import (
-    FEASIBILITY,
-    Arrays,
-    Cuts,
-    Decomposition,
-    Master,
-    Pricing,
-    Share,
-)
-from bbha_mpi.problem.linear import INF, Array, LinearModel
+from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
+from bbha_mpi.problem.decomposition import Decomposition, Master, Pricing
+from bbha_mpi.problem.linear import INF, Array, Arrays, LinearModel
 from bbha_mpi.problem.recourse import Recourse
+from bbha_mpi.problem.sharing import Answer, Answers, Share
 from bbha_mpi.problem.solver import LpStatus, Solver
 
 PART_SIZE = 2500  # rows plus columns that are solved as one LP
 
 
-def pack(pricing: Pricing) -> Arrays:
-    cuts = pricing.cuts
-    answer = {"block": cuts.block, "constant": cuts.constant, "slope": cuts.slope}
-    return answer | {"value": np.array(pricing.value), "x": pricing.detail.get("x", np.zeros(0))}
-
-
-def unpack(answers: list[Arrays]) -> Pricing:
-    cuts = Cuts.join([Cuts(a["block"], a["constant"], a["slope"]) for a in answers])
-    values = [float(answer["value"]) for answer in answers]
-    if INF in values:
-        return Pricing(INF, cuts)
-    return Pricing(
-        sum(values), cuts, {"x": np.concatenate([np.zeros(0), *(a["x"] for a in answers)])}
-    )
+def total(answers: Answers, detail: Callable[[], Arrays] = dict) -> Pricing:
+    """One infeasible block outweighs any that are unbounded."""
+    values = [answer.value for answer in answers.each]
+    value = INF if INF in values else sum(values)
+    return Pricing(value, answers.cuts(), detail if abs(value) < INF else dict, is_pooled=True)
 
 
 def recourse_order(split: Split) -> Array:
@@ -56,6 +42,7 @@ class SplitMip(Decomposition):
         self._first_cuts = Cuts.none()
         self._infeasible = self._has_no_optimum = False
         self._ranges = self._group_blocks()
+        self.subproblems = len(self._ranges)
         if _has_crossed_bounds(model):
             model = self._give_up(_uncrossed(model), infeasible=True)
         model, units = scaled(model)
@@ -97,19 +84,23 @@ class SplitMip(Decomposition):
         return list(zip(firsts, *pieces, strict=True))
 
     def _load(self, model: LinearModel) -> None:
-        split, linking = self._split, model.matrix[:, self._plan]
         self._model = model
-        self._parts = [
-            Recourse(
+        self._recourses: dict[int, Recourse] = {}
+
+    def _recourse(self, number: int) -> Recourse:
+        """It is made on first use, so that a rank holds only the subproblems that it solves."""
+        if number not in self._recourses:
+            first, rows, columns = self._ranges[number]
+            model, split = self._model, self._split
+            self._recourses[number] = Recourse(
                 self._solver,
                 model.select(rows, columns),
-                linking[rows],
+                model.matrix[rows][:, self._plan],
                 split.row_block[rows] - first,
                 split.column_block[columns] - first,
                 first,
             )
-            for first, rows, columns in self._ranges
-        ]
+        return self._recourses[number]
 
     def _floors(self, model: LinearModel) -> Array:
         """From the columns' bounds if they suffice, else from the block's LP with a free plan."""
@@ -137,8 +128,8 @@ class SplitMip(Decomposition):
         plan = solution.x[self._plan]
         self._first_cuts = Cuts.join(
             [
-                part.cuts(plan, solution.x[columns], solution.row_duals[rows])
-                for part, (_, rows, columns) in zip(self._parts, self._ranges, strict=True)
+                self._recourse(number).cuts(plan, solution.x[columns], solution.row_duals[rows])
+                for number, (_, rows, columns) in enumerate(self._ranges)
             ]
         )
         return floors
@@ -157,14 +148,18 @@ class SplitMip(Decomposition):
     def price(self, plan: Array, level: int, share: Share) -> Pricing:
         if self._infeasible:
             return Pricing(INF, self._first_cuts)
-        pricing = unpack(share(plan / self._units, len(self._parts)))
-        detail = (
-            {"x": pricing.detail["x"] * self._recourse_units} if abs(pricing.value) < INF else {}
-        )
-        return Pricing(pricing.value, self._unscaled(pricing.cuts), detail)
+        answers = share(plan / self._units, self.subproblems)
 
-    def solve_part(self, request: Array, part: int) -> Arrays:
-        return pack(self._parts[part].price(request))
+        def detail() -> Arrays:
+            solutions = [operation["x"] for operation in answers.operations()]
+            return {"x": np.concatenate([np.zeros(0), *solutions]) * self._recourse_units}
+
+        return total(answers, detail)
+
+    def solve_subproblem(self, request: Array, number: int) -> Answer:
+        answer = self._recourse(number).solve(request)
+        solution = {"x": answer.operation.get("x", np.zeros(0))}
+        return Answer(answer.value, self._unscaled(answer.cuts), operation=solution)
 
     def largest_model(self) -> int:
         # A phase-one LP has two more columns for each row.

@@ -16,8 +16,8 @@ from bbha_mpi.output import page
 from bbha_mpi.output.files import write_whole
 from bbha_mpi.output.instance import Instance, scaling_doubt
 from bbha_mpi.output.result import Result
-from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
-from bbha_mpi.problem.linear import Array, LinearModel
+from bbha_mpi.problem.decomposition import Decomposition, Incumbent
+from bbha_mpi.problem.linear import Array, Arrays, LinearModel
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tables.faults import quoted, suggestion

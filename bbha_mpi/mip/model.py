@@ -9,8 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.problem.decomposition import Arrays
-from bbha_mpi.problem.linear import INF, Array, LinearModel
+from bbha_mpi.problem.linear import INF, Array, Arrays, LinearModel
 
 INFINITE = 1e20  # a bound this large is none, as in every solver
 LARGEST_ENTRY = 1e14

@@ -13,8 +13,8 @@ import numpy as np
 from bbha_mpi.output.page import Account
 from bbha_mpi.output.result import Result
 from bbha_mpi.output.tables import Tables
-from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
-from bbha_mpi.problem.linear import INF, Array, typical
+from bbha_mpi.problem.decomposition import Decomposition, Incumbent
+from bbha_mpi.problem.linear import INF, Array, Arrays, typical
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.settings import Settings, Tuning

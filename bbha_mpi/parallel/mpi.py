@@ -11,7 +11,7 @@ import numpy as np
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.search.exchange import Crowd, Done
+from bbha_mpi.search.transport import Crowd, Done
 
 MPICH_FAMILY = ("MPICH", "MVAPICH", "Intel")
 CORE_BITS = 1024
@@ -26,6 +26,9 @@ class MpiTransport:
         self.rank: int = comm.Get_rank()
         self.size: int = comm.Get_size()
         self.crowd = self._measure_crowd()
+        from mpi4py import MPI
+
+        self._status = MPI.Status()
 
     def allgather(self, mine: Array, everyone: Array) -> Done:
         test: Done = self._comm.Iallgather(mine, everyone).Test
@@ -43,6 +46,12 @@ class MpiTransport:
         test: Done = self._comm.Irecv(data, sender).Test
         return test
 
+    def probe(self) -> tuple[int, int] | None:
+        # A probe that finds nothing may be what lets MPI take a message in.
+        if self._comm.Iprobe(status=self._status) or self._comm.Iprobe(status=self._status):
+            return self._status.Get_source(), self._status.Get_count()
+        return None
+
     def close(self) -> None:
         _wait(self._comm.Ibarrier().Test)
         self._comm.Free()
@@ -59,7 +68,11 @@ class MpiTransport:
         available = int(np.unpackbits(np.bitwise_or.reduce(everyone[here, 4:])).sum())
         scout = int(here[0])
         free, bees_before = max(available - scout, 1), int(here[1 : self.rank].sum())
-        return Crowd(max(1.0, (int(here.sum()) - scout) / free), float(bees_before // free))
+        ahead, is_left_over = bees_before // free, np.empty(self.size, np.uint8)
+        lacks_core = np.array([ahead > 0], np.uint8)
+        _wait(self.allgather(lacks_core, is_left_over))
+        left_over = frozenset(np.flatnonzero(is_left_over).tolist())
+        return Crowd(max(1.0, (int(here.sum()) - scout) / free), float(ahead), left_over)
 
 
 def _wait(done: Done) -> None:

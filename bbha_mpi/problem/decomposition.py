@@ -11,64 +11,30 @@ from typing import Protocol
 
 import numpy as np
 
-from bbha_mpi.problem.linear import Array, LinearModel
+from bbha_mpi.problem.cuts import Cuts, CutSource
+from bbha_mpi.problem.linear import Array, Arrays, LinearModel
 from bbha_mpi.problem.relaxation import Relaxation
-
-FEASIBILITY = -1  # in place of a block number: the cut bounds zero, not a value
-
-Arrays = dict[str, Array]
-
-
-@dataclass(frozen=True)
-class Cuts:
-    """Row i says: value of block[i] >= constant[i] + slope[i].plan, for every plan."""
-
-    block: Array
-    constant: Array
-    slope: Array
-
-    @staticmethod
-    def one(block: int, height: float, slope: Array, plan: Array) -> "Cuts":
-        """The cut that has `height` at `plan`."""
-        return Cuts(np.array([block]), np.array([height - slope @ plan]), slope[None, :])
-
-    @staticmethod
-    def none(size: int = 0) -> "Cuts":
-        return Cuts(np.zeros(0, int), np.zeros(0), np.zeros((0, size)))
-
-    @staticmethod
-    def join(parts: Sequence["Cuts"]) -> "Cuts":
-        full = [(part.block, part.constant, part.slope) for part in parts if len(part)]
-        return Cuts(*map(np.concatenate, zip(*full, strict=True))) if full else Cuts.none()
-
-    def __len__(self) -> int:
-        return len(self.block)
-
-    def __getitem__(self, rows: Array | slice) -> "Cuts":
-        return Cuts(self.block[rows], self.constant[rows], self.slope[rows])
-
-    def at(self, plan: Array) -> Array:
-        return self.constant + self.slope @ plan if len(self) else self.constant
-
-
-class CutSource(Protocol):
-    def violated(self, plan: Array, values: Array, local: Array | None = None) -> Cuts: ...
+from bbha_mpi.problem.sharing import Answer, Answers, Ceiling, Share
 
 
 @dataclass(frozen=True)
 class Pricing:
     """The sum of the block values at one plan: +inf if one is infeasible, -inf if unbounded.
 
-    `detail` is the blocks' solution, from the exact level only. It travels with an incumbent.
+    `detail` gives the blocks' solution, from the exact level only. It may have to be fetched from
+    other ranks, which keep it only until the next pricing.
     """
 
     value: float
     cuts: Cuts
-    detail: Arrays = field(default_factory=dict)
+    detail: Callable[[], Arrays] = dict
+    is_pooled: bool = False  # the cuts came in the subproblems' answers, which `Share` pools
 
 
 @dataclass(frozen=True)
 class Incumbent:
+    """Only its finder and the scout have its whole `detail`. Other ranks have `Learner.lesson`."""
+
     plan: Array
     objective: float
     source: str
@@ -103,15 +69,6 @@ class Master:
         return float(self.model.cost @ plan + self.model.offset)
 
 
-# Has `Decomposition.solve_part(request, part)` done for each of so many parts, on any rank.
-Share = Callable[[Array, int], list[Arrays]]
-
-
-def alone(solve_part: Callable[[Array, int], Arrays]) -> Share:
-    """The `Share` that asks no other rank."""
-    return lambda request, parts: [solve_part(request, part) for part in range(parts)]
-
-
 # A plan's total cost on the cheapest level, or any bound at or above the limit given.
 Fitness = Callable[[Array, float], float]
 
@@ -128,9 +85,7 @@ class Search(Protocol):
     @property
     def objective(self) -> float: ...
 
-    def add_cuts(self, cuts: Cuts) -> None: ...
-
-    def share(self, request: Array, parts: int) -> list[Arrays]: ...
+    def share(self, request: Array, count: int, ceiling: Ceiling | None = None) -> Answers: ...
 
     def offer(self, plan: Array, cost: float, detail: Callable[[], Arrays]) -> None:
         """A plan can be had at this total cost, though perhaps at less."""
@@ -170,6 +125,10 @@ class Learner:
         """Learn from the best plan, which any rank may have priced. Say if it is worth a site."""
         return True
 
+    def lesson(self, incumbent: Incumbent) -> Arrays:
+        """What `adopt` needs in place of the incumbent's detail, which is slow to send."""
+        return {}
+
     def memory(self) -> Arrays:
         """What has been learnt, for a checkpoint or a loan."""
         return {}
@@ -183,6 +142,7 @@ class Decomposition(ABC):
 
     master: Master
     levels = 1  # of pricing. The last is exact, and each one before it is a cheaper relaxation
+    subproblems = 1  # the most that a pricing hands to `share`
     convex = False  # whether fractional plans can be priced too
 
     guide: Guide | None = None
@@ -196,7 +156,7 @@ class Decomposition(ABC):
     def price(self, plan: Array, level: int, share: Share) -> Pricing:
         """Solve the blocks at `plan`. The cuts are tight there, and valid for the exact level."""
 
-    def solve_part(self, request: Array, part: int) -> Arrays:
+    def solve_subproblem(self, request: Array, number: int) -> Answer:
         """One piece of a pricing that was handed to `share`."""
         raise NotImplementedError
 

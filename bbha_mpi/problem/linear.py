@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+Arrays = dict[str, Array]
 Term = tuple[ArrayLike, Array]  # coefficients, and the columns that they multiply
 INF = np.inf
 

@@ -4,8 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.problem.decomposition import FEASIBILITY, Cuts, Pricing
+from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
 from bbha_mpi.problem.linear import INF, Array, LinearModel
+from bbha_mpi.problem.sharing import Answer
 from bbha_mpi.problem.solver import Lp, LpSolution, LpStatus, Solver
 
 
@@ -52,15 +53,16 @@ class Recourse:
         self._lp: Lp | None = None
         self._phase_one: Lp | None = None
 
-    def price(self, plan: Array) -> Pricing:
+    def solve(self, plan: Array) -> Answer:
         self._lp = self._lp or self._solver.lp(self._model, self._warm)
         solution = self._solve(self._lp, plan)
         if solution.status is LpStatus.UNBOUNDED:
-            return Pricing(-INF, Cuts.none(len(plan)))
+            return Answer(-INF, Cuts.none(len(plan)))
         if solution.optimal:
             cuts = self.cuts(plan, solution.x, solution.row_duals)
-            return Pricing(solution.objective, cuts, {"x": solution.x, "duals": solution.row_duals})
-        return Pricing(INF, self._feasibility_cuts(plan))
+            operation = {"x": solution.x, "duals": solution.row_duals}
+            return Answer(solution.objective, cuts, operation=operation)
+        return Answer(INF, self._feasibility_cuts(plan))
 
     def cuts(self, plan: Array, x: Array, row_duals: Array) -> Cuts:
         """A cut per block, from a solution that is optimal at `plan`."""

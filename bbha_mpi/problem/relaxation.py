@@ -12,12 +12,14 @@ ROUNDING_GAP, ROUNDING_ROUNDS = 0.004, 10  # it is worth rounding from whichever
 class Estimate(NamedTuple):
     """No plan in the range asked about costs less than `bound`, which is infinite if there is none.
 
-    `value` is the relaxation's at `plan`, which may be fractional.
+    `value` is the relaxation's at `plan`, which may be fractional. A `hint` for the bees is that
+    plan, followed by whatever else their guide needs in order to round it.
     """
 
     bound: float
     plan: Array
     value: float
+    hint: Array
 
     def is_worth_rounding(self, rounds: int) -> bool:
         """After so many rounds of `converge`."""

@@ -2,6 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, IntEnum
 from typing import Protocol
@@ -129,6 +130,7 @@ class Solver(ABC):
         self.stop = threading.Event()
         self.lps = self.pivots = 0
         self.work = 0.0
+        self.between_lps: Callable[[], None] = lambda: None  # may solve other ranks' LPs
 
     @abstractmethod
     def lp(self, model: LinearModel, warm: bool = True) -> Lp:
@@ -150,6 +152,11 @@ class Solver(ABC):
         )
 
     def check_stop(self) -> None:
+        """Called before every LP and at every node."""
+        self.raise_if_stopped()
+        self.between_lps()
+
+    def raise_if_stopped(self) -> None:
         if self.stop.is_set():
             raise Stopped
 

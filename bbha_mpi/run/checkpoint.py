@@ -16,9 +16,10 @@ import numpy as np
 import bbha_mpi
 from bbha_mpi.errors import InputError
 from bbha_mpi.output.instance import Instance
-from bbha_mpi.problem.decomposition import Arrays, Cuts, Incumbent
+from bbha_mpi.problem.cuts import Cuts
+from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.frontier import Frontier
-from bbha_mpi.problem.linear import INF
+from bbha_mpi.problem.linear import INF, Arrays
 from bbha_mpi.run import loading
 from bbha_mpi.search.sites import Site
 from bbha_mpi.search.state import SearchState, TraceRow

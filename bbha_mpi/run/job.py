@@ -11,9 +11,10 @@ from bbha_mpi.output.result import Result
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.run.request import Request
 from bbha_mpi.search.colony import Colony
-from bbha_mpi.search.exchange import Exchange, Transport
+from bbha_mpi.search.exchange import Exchange
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.search.stopping import Stop
+from bbha_mpi.search.transport import Transport
 from bbha_mpi.settings import Settings
 from bbha_mpi.solvers import make_solver
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.output.instance import Instance
-from bbha_mpi.problem.decomposition import Arrays
+from bbha_mpi.problem.linear import Arrays
 from bbha_mpi.tables.faults import Faults, suggestion
 
 if TYPE_CHECKING:

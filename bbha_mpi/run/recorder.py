@@ -9,7 +9,7 @@ from bbha_mpi.output import progress
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.result import Result, make_result, with_tables
 from bbha_mpi.parallel import launcher
-from bbha_mpi.problem.decomposition import Cuts
+from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.run import closing, loading
 from bbha_mpi.run.checkpoint import Checkpoint

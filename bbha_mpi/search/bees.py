@@ -1,51 +1,63 @@
 """The bees of one rank: Algorithm 2.2's loop over the elite and best sites."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.flights import HammingFlights
-from bbha_mpi.search.hive import bee_ranks
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.shortlist import Shortlist
 from bbha_mpi.search.sites import Site
+from bbha_mpi.search.timesheet import Activity
 from bbha_mpi.settings import Settings
 
 
 def deal(settings: Settings, worker: int, workers: int) -> list[int]:
     """The rank of the site that each of one worker's bees flies to.
 
-    With more workers than bees the colony is recruited again, so that no worker is idle.
+    With more workers than bees the colony is recruited again, so that no worker is idle. A worker's
+    bees go to as few sites as may be, since its LPs are warm for one.
     """
     recruits = [settings.nre] * settings.ne + [settings.nrb] * (settings.nb - settings.ne)
     ends = np.cumsum(recruits)
-    bees = np.arange(worker, max(ends[-1], workers), workers) % ends[-1]
+    bees = np.array_split(np.arange(max(ends[-1], workers)), workers)[worker] % ends[-1]
     return np.searchsorted(ends, bees, side="right").tolist()
 
 
 class Bees:
     def __init__(
-        self, pricer: Pricer, settings: Settings, rng: np.random.Generator, sharing: float = 1.0
+        self,
+        pricer: Pricer,
+        settings: Settings,
+        rng: np.random.Generator,
+        workers: Callable[[], tuple[int, int]] = lambda: (0, 1),
     ) -> None:
-        """With `sharing` ranks to a core, those whose turn it is fly for the whole colony."""
+        """`workers` gives this rank's place among those that are flying, and their number."""
         self._pricer, self._settings, self._rng = pricer, settings, rng
         self._hive, self._guide = pricer.hive, pricer.problem.guide
         self._hamming = HammingFlights(pricer, settings, rng)
-        ranks = bee_ranks(settings.method, self._hive.size) or [0]
-        self._workers = max(1, round(len(ranks) / sharing))
-        self._worker = ranks.index(self._hive.rank) % self._workers
-        self._bees = deal(settings, self._worker, self._workers)
+        self._workers = workers
+        self._bees: list[int] = []
         self._shortlist = Shortlist(pricer)
 
     def flights(self) -> Iterator[None]:
         """Search without end, yielding after each bee."""
+        flights = self._flights()
+        while True:
+            with self._hive.timesheet.spent_on(Activity.FLIGHTS):
+                next(flights)
+            yield
+
+    def _flights(self) -> Iterator[None]:
         if not self._settings.tuning.fresh_sites:
             starts = self._settings.nre + self._settings.nrb
-            for _ in range(self._worker, max(starts, self._workers), self._workers):
+            worker, workers = self._workers()
+            for _ in range(worker, max(starts, workers), workers):
                 self._found(self._start(), Site(np.zeros(0), INF))
                 yield
         while True:
+            self._bees = deal(self._settings, *self._workers())
             for rank in self._bees:
                 self._take_in_incumbent()
                 self._fly(rank)
@@ -69,15 +81,18 @@ class Bees:
         if self._hive.sites.abandons(site, sites[:rank], recruits / self._bees.count(rank)):
             self._found(self._start(), Site(site.plan, INF, site.slot, site.generation + 1))
         elif self._guide is None:
-            self._found(self._hamming.fly(site.plan, fitness), site)
+            self._found(self._hamming.fly(site.plan, fitness), site, fitness)
         else:
             mate = self._mate(site, sites)
             self._found(self._guide.move(site.plan, mate, self._pricer.fitness, self._rng), site)
 
-    def _found(self, plan: Array | None, origin: Site) -> None:
+    def _found(self, plan: Array | None, origin: Site, to_beat: float = INF) -> None:
         if plan is None:
             return
-        site = Site(plan, self._pricer.fitness(plan), origin.slot, origin.generation)
+        fitness = self._pricer.fitness(plan, to_beat if self._settings.tuning.giving_up else INF)
+        if fitness >= to_beat and self._pricer.is_new(plan):  # it was given up
+            return
+        site = Site(plan, fitness, origin.slot, origin.generation)
         self._hive.add_site(site)
         self._shortlist.add(plan, site.fitness)
 
@@ -92,7 +107,8 @@ class Bees:
         plans = [other.plan for other in sites if other is not site]
         if (incumbent := self._hive.incumbent) is not None:
             plans.append(incumbent.plan)
-        plans.extend(np.ceil(hint - 0.05) + 0.0 for hint in list(self._hive.hints)[-1:])
+        for hint in list(self._hive.hints)[-1:]:
+            plans.append(np.ceil(hint[: len(site.plan)] - 0.05) + 0.0)
         return plans[self._rng.integers(len(plans))] if plans else site.plan
 
     def _rerated(self, site: Site) -> float:

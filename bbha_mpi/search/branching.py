@@ -81,7 +81,7 @@ class Branching:
             self._open, self._stack = [(max(found.bound, self._subtree.bound), 0, None)], []
             left = relative_gap(found.value, found.bound)
             if found.is_worth_rounding(rounds):
-                self._hint(found.plan)
+                self._hint(found.hint)
             self._report()
             whole = min(relative_gap(self._hive.objective, found.bound), NEAR_GAP)
             if left <= BRANCHING.root_gap * whole or self._prunes(found.bound):
@@ -98,7 +98,7 @@ class Branching:
         if self._prunes(bound):
             return
         if hinting:
-            self._hint(found.plan)
+            self._hint(found.hint)
         rounded = np.round(found.plan) + 0.0
         fractional = np.flatnonzero(np.abs(found.plan - rounded) > WHOLE)
         if self._open and bound > self._open[0][0] + 1e-9 * abs(bound) and not self._is_full():
@@ -192,8 +192,7 @@ class Branching:
     def _report(self) -> None:
         nodes = [*self._open[:1], *self._stack, *self._current]
         self._subtree.raise_bound(min([self._floor, self._lowest_pruned, *(n[0] for n in nodes)]))
-        # Where the other ranks help with each node's parts, they have work already.
-        lends = self._hive.objective < INF and not self._pricer.parts_are_dear
+        lends = self._hive.objective < INF
         self._subtree.at_node(
             self._hive.objective,
             self if self._floor == INF else None,

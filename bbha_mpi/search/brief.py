@@ -13,10 +13,10 @@ from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search import roles
-from bbha_mpi.search.exchange import Crowd
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.sites import Site
+from bbha_mpi.search.transport import Crowd
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.solvers import OpenSolver
 

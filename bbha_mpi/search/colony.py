@@ -7,28 +7,34 @@ calling thread goes on exchanging, reporting, checkpointing and watching the clo
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from bbha_mpi.errors import InputError, SolverError, Stopped
-from bbha_mpi.problem.decomposition import Arrays, Decomposition
+from bbha_mpi.problem.decomposition import Decomposition
 from bbha_mpi.problem.frontier import Frontier
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search import roles
-from bbha_mpi.search.exchange import HEADER, Exchange, Transport
-from bbha_mpi.search.hive import Hive, bee_ranks
-from bbha_mpi.search.parameters import PAYOFF
-from bbha_mpi.search.payoff import flying_share
+from bbha_mpi.search.exchange import HEADER, Exchange
+from bbha_mpi.search.hive import Hive, Role
+from bbha_mpi.search.layout import SCOUT
+from bbha_mpi.search.parameters import POST
+from bbha_mpi.search.payoff import flying_share, ready_to_borrow
+from bbha_mpi.search.post import Post
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.state import SearchState, random_words
 from bbha_mpi.search.stopping import Stop
-from bbha_mpi.search.tasks import SCOUT
+from bbha_mpi.search.timesheet import Activity
+from bbha_mpi.search.transport import Transport
 from bbha_mpi.settings import Settings, Tuning
 
 THREAD_NAME = "bbha search"
 # How long a rank that wants to stop waits for the others to answer.
 INTERRUPTED_PATIENCE, PATIENCE = 6.0, 120.0
+ATTENDING_SECONDS = 0.004  # between looks at the clock, the signals and the ledger
 LAST_REPORT_SECONDS = 0.2  # for a borrower to list its open nodes, once the run has stopped
 
 
@@ -48,7 +54,8 @@ class Colony:
         self._decompose, self._settings = decompose, settings
         self._solver = make_solver(settings.solver)
         self._transport, self._start = transport, start
-        self.hive = hive = Hive(settings, transport.rank, transport.size)
+        self._post = Post(transport, self._deliver)
+        self.hive = hive = Hive(settings, transport.rank, transport.size, self._post.send)
         hive.incumbent, hive.bound = start.incumbent, start.bound
         if transport.rank == SCOUT:
             frontier = start.frontier or Frontier.root()
@@ -57,10 +64,11 @@ class Colony:
         for site in start.sites:
             hive.sites.offer(site)
         self._rng = start.generator(settings.seed, transport.rank)
-        self._problem: Decomposition | None = None
+        self._pricer: Pricer | None = None
         self._thread = threading.Thread(target=self._search, name=THREAD_NAME, daemon=True)
         self._ended = threading.Event()
-        self._exchange = Exchange(transport, self._idle)
+        self._exchange = Exchange(transport, partial(self._pause, POST.collective_seconds))
+        self._attended = -INF
         self._watch: Callable[[], Stop] = lambda: Stop.NONE
         self._stop = Stop.NONE
         self._exchange_seconds = 0.0
@@ -72,7 +80,7 @@ class Colony:
     def run(self, watch: Callable[[], Stop]) -> Stop:
         """Search until `watch`, which is called often, gives a reason on any rank.
 
-        All ranks leave on the same round, with the same incumbent. If one has failed by then, that
+        All ranks leave on the same round, and the scout has the best plan of any. If one has failed by then, that
         is the reason, and `failure` is set on all. A later one is known to its own rank only.
         """
         self._watch = watch
@@ -88,32 +96,56 @@ class Colony:
             self._solver.stop.set()
 
     def _exchange_until_stopped(self) -> Stop:
+        hive = self.hive
         while True:
             started = time.thread_time()
-            self._lend()
-            self.headers = self._exchange.round(self.hive, self._header())
-            self.hive.flying = float(self.headers["flying"][SCOUT])
-            self._exchange_seconds += time.thread_time() - started
+            self.headers = self._exchange.round(hive, self._header())
+            if hive.rank != SCOUT:
+                hive.flying = float(self.headers["flying"][SCOUT])
+                hive.is_dear = bool(self.headers["is_dear"][SCOUT])
             if stop := Stop(int(self.headers["stop"].max())):
                 break
-            if self._ended.wait(self._exchange.rest_seconds(self.hive.tasks.age)):
-                self._ended.clear()
-            self._attend()
+            self._rest()
+            self._exchange_seconds += time.thread_time() - started
         self._solver.stop.set()
         if stop is Stop.FAILED:
             self._share_failure()
         elif stop is not Stop.FINISHED and self.headers["tree_seconds"][1:].any():
             self.join(LAST_REPORT_SECONDS)
-            self._exchange.round(self.hive, self._header())
+        if self._transport.size > 1:
+            self._post.close(self._keep_patience)
         return stop
+
+    def _rest(self) -> None:
+        """Between rounds. It ends early once this rank's search has, or once it wants to stop."""
+        most_read = np.mean(self.headers["role"] != Role.OWNER) > 0.5
+        end = time.monotonic() + self._exchange.rest_seconds(bool(most_read))
+        longest = POST.busy_seconds if self._transport.size > 1 else end - time.monotonic()
+        while time.monotonic() < end and not (self._ended.is_set() or self._stop):
+            self._pause(longest)
+        self._ended.clear()
+        self._attend()
+
+    def _pause(self, longest: float) -> None:
+        self._post.pause(self.hive.inbox.is_awaited, longest)
+        self._post.pump()
+        if time.monotonic() - self._attended >= ATTENDING_SECONDS:
+            self._keep_patience()
+            self._lend()
+
+    def _deliver(self, letter: Any) -> None:
+        self.hive.read(letter)
 
     def _lend(self) -> None:
         """An iteration needs every rank's bees, so under a limit on iterations they only fly."""
         settings, hive = self._settings, self.hive
-        if hive.rank == SCOUT and settings.tuning.lending and settings.max_iterations is None:
-            hive.flying = 0.0 if settings.method == "benders" else flying_share(hive)
-            if hive.flying <= PAYOFF.most_flying or settings.tuning.eager_lending:
-                hive.ledger.find_work(np.flatnonzero(self.headers["crowded"]).tolist())
+        if hive.rank != SCOUT or not settings.tuning.lending or settings.max_iterations is not None:
+            return
+        borrowers = np.flatnonzero(self.headers["borrows"]).tolist()
+        hive.flying = 0.0 if settings.method == "benders" else flying_share(hive)
+        if settings.method != "benders" and not settings.tuning.eager_lending:
+            borrowers = ready_to_borrow(hive, borrowers)
+        hive.ledger.find_work([SCOUT, *borrowers] if borrowers else [])
 
     @property
     def searching(self) -> bool:
@@ -128,9 +160,9 @@ class Colony:
         try:
             problem = self._decompose(self._solver, self._settings.tuning)
             problem.learner.recall(self._start.memory)
-            pricer = Pricer(problem, self.hive, self._solver, self._settings.tuning)
-            self._problem = problem
-            roles.search(pricer, self._settings, self._rng, self._transport.crowd)
+            crowd = self._transport.crowd
+            self._pricer = Pricer(problem, self.hive, self._solver, self._settings.tuning, crowd)
+            roles.search(self._pricer, self._settings, self._rng, crowd)
         except Stopped:
             pass
         except BaseException as error:
@@ -138,8 +170,9 @@ class Colony:
                 self.failure = error
         finally:
             self._ended.set()
+            self._post.wake()
 
-    def _idle(self) -> None:
+    def _keep_patience(self) -> None:
         self._attend()
         if self._stop:
             self._stopping_since = self._stopping_since or time.monotonic()
@@ -148,6 +181,7 @@ class Colony:
                 raise _Deserted
 
     def _attend(self) -> None:
+        self._attended = time.monotonic()
         try:
             self._stop = self._stop or self._watch()
         except KeyboardInterrupt:
@@ -160,9 +194,16 @@ class Colony:
             self._solver.stop.set()
 
     def _header(self) -> Array:
-        header = np.zeros(1, HEADER)
-        header["stop"], header["flying"] = self._stop, self.hive.flying
-        header["crowded"] = self._transport.crowd.lacks_core and self._settings.tuning.core_a_loan
+        header, hive = np.zeros(1, HEADER), self.hive
+        if self._pricer:
+            team = self._pricer.team
+            header["answered_by_others"] = team.answered_by_others
+            header["given_up"] = team.given_up
+            if hive.rank == SCOUT:
+                hive.is_dear = team.is_worth_sharing
+        header["stop"], header["flying"], header["is_dear"] = self._stop, hive.flying, hive.is_dear
+        header["role"], header["borrows"] = hive.role, hive.borrows
+        header["seconds"] = hive.timesheet.seconds()
         header["tree_seconds"] = self.hive.borrower.seconds
         header["iterations"], header["cuts"] = self.hive.iterations, self.hive.cuts_made
         header["lps"], header["exchange_seconds"] = self._solver.lps, self._exchange_seconds
@@ -182,11 +223,10 @@ class Colony:
     @property
     def iterations(self) -> int:
         """Those that every bee has flown; under `benders`, the plans that the scout has priced."""
-        counts = self.headers["iterations"]
-        flying = bee_ranks(self._settings.method, len(counts))
         if self._settings.method == "benders" or self._transport.size == 1:
             return self.hive.iterations
-        return int(counts[flying].min()) if flying else 0
+        counts = self.headers["iterations"][self.headers["role"] == Role.BEE]
+        return int(counts.min()) if len(counts) else 0
 
     def counters(self) -> dict[str, float]:
         """Totals over all ranks, and over the jobs before this one."""
@@ -198,15 +238,20 @@ class Colony:
             "cuts": int(headers["cuts"].sum()),
             "tree_cuts": self.hive.tree_cuts,
             "refutations": self.hive.refutations,
-            "parts_lent": self.hive.tasks.received,
+            "parts_lent": int(headers["answered_by_others"].sum()),
+            "given_up": int(headers["given_up"].sum()),
             "subtrees_lent": self.hive.ledger.lent,
             "tree_seconds": float(headers["tree_seconds"].sum()),
-            "mail_bytes": self._exchange.mail_bytes,
+            "mail_bytes": self._post.bytes,
             "rounds": self._exchange.rounds,
             "exchange_bytes": self._exchange.bytes,
             "exchange_seconds": float(headers["exchange_seconds"].sum()),
         }
+        for role in Role:
+            seconds = headers["seconds"][headers["role"] == role].sum(axis=0)
+            names = (f"{role.name}_{activity.name}_seconds".lower() for activity in Activity)
+            job |= dict(zip(names, seconds.tolist(), strict=True))
         return {name: value + self._start.counters.get(name, 0) for name, value in job.items()}
 
     def memory(self) -> Arrays:
-        return self._start.memory if self._problem is None else self._problem.learner.memory()
+        return self._pricer.problem.learner.memory() if self._pricer else self._start.memory

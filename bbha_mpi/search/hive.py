@@ -3,68 +3,80 @@
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass
-from functools import partial
-from typing import TypeVar
+from dataclasses import replace
+from enum import IntEnum
+from typing import Any
 
-from bbha_mpi.problem.decomposition import Cuts, Incumbent
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.cuts import Cuts
+from bbha_mpi.problem.decomposition import Incumbent
+from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.search.archive import Archive
+from bbha_mpi.search.layout import SCOUT
 from bbha_mpi.search.ledger import Ledger
-from bbha_mpi.search.parameters import EXCHANGE, PAYOFF
+from bbha_mpi.search.news import News, Outbox
+from bbha_mpi.search.parameters import PAYOFF
 from bbha_mpi.search.pool import CutPool
+from bbha_mpi.search.post import Inbox, Send
 from bbha_mpi.search.sites import FittestSites, LineageSites, Site
 from bbha_mpi.search.subtree import Borrower, Call, Loan, Report
-from bbha_mpi.search.tasks import SCOUT, Answer, Task, Tasks
+from bbha_mpi.search.timesheet import Timesheet
 from bbha_mpi.settings import Settings
 
 REFUTING = 1e-6  # of its cost, by which a plan must be below the bound to refute it
-Letter = Loan | Call | Report
-T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class News:
-    """What a rank has found since the last round, apart from an incumbent."""
-
-    cuts: Cuts
-    sites: list[Site]
-    hints: list[Array]
-    tasks: list[Task | Answer]
+class Role(IntEnum):
+    SCOUT = 0
+    BEE = 1
+    OWNER = 2  # of subproblems, with no flights of its own
 
 
 def bee_ranks(method: str, size: int) -> list[int]:
-    """The ranks without a tree. Under `benders` they only run tasks."""
+    """The ranks without the scout's tree. Under `benders` they make no flights."""
     return list(range(0 if method == "bees" else 1, size))
 
 
+def _to_no_rank(to: int, letter: Any) -> None:
+    raise ValueError(f"there is no rank {to}")
+
+
 class Hive:
-    def __init__(self, settings: Settings, rank: int = 0, size: int = 1) -> None:
-        self.rank, self.size = rank, size
+    def __init__(
+        self, settings: Settings, rank: int = 0, size: int = 1, send: Send = _to_no_rank
+    ) -> None:
+        self.rank, self.size, self._send = rank, size, send
         self.pool = CutPool(settings.tuning.pool_cuts)
         self.sites = (LineageSites if settings.tuning.fresh_sites else FittestSites)(settings.nb)
         self.archive = Archive(settings.alternatives * (rank == SCOUT))
-        self.tasks = Tasks(rank, bee_ranks(settings.method, size))
         self.hints: deque[Array] = deque(maxlen=8)  # fractional points from the scout's tree
         self.incumbent: Incumbent | None = None
+        self.lesson: Incumbent | None = None  # the best plan found here, as other bees get it
         self.bound = -INF
         self.exhausted = False  # the scout's tree has no node left
         self.concluded = False  # and what it claims has stood an audit, or has been given up
         self.refutations = 0
         self.started = self.succeeded = time.monotonic()  # the last notable improvement
-        self.flying = 1.0  # the share of a bee's time that flights deserve, as the scout sees it
         self.deadline = INF  # on the monotonic clock
         self.iterations = 0
         self.cuts_made = 0
         self.tree_cuts = 0  # taken from the pool into the tree
         self.lock = threading.Lock()
-        self._cuts: deque[Cuts] = deque(maxlen=EXCHANGE.pricings_per_round)
-        self._sites: deque[Site] = deque(maxlen=4 * settings.nb)
-        self._hints: deque[Array] = deque(maxlen=1)
-        self._letters: deque[tuple[int, Letter]] = deque()
-        eager, send = settings.tuning.eager_lending, partial(self._post, SCOUT)
-        self.borrower = Borrower(send, rank != SCOUT, eager)
-        self.ledger = Ledger(size, self._post, self.raise_bound, eager)  # empty on a bee's rank
+        self.inbox, self.outbox = Inbox(), Outbox(size, 4 * settings.nb)
+        self.timesheet = Timesheet()
+
+        # As the scout sees it, and tells the others in each round.
+        self.flying = 1.0  # the share of a bee's time that flights deserve
+        self.is_dear = True  # whether subproblems are worth sharing
+
+        # As this rank's search sees it.
+        self.role = Role.SCOUT if rank == SCOUT and settings.method != "bees" else Role.OWNER
+        self.borrows = False  # whether it would take a subtree
+        self.reads_news = True
+
+        eager = settings.tuning.eager_lending
+        self.borrower = Borrower(self._report, rank != SCOUT, eager)
+        self.ledger = Ledger(size, self.send, self.raise_bound, eager)  # empty on a bee's rank
+        self._early_reports: deque[Report] = deque()
 
     @property
     def objective(self) -> float:
@@ -85,6 +97,14 @@ class Hive:
                 self.incumbent = incumbent
                 self.archive.add(incumbent.plan, incumbent.objective)
 
+    def found(self, incumbent: Incumbent, lesson: Arrays) -> None:
+        """Take up a plan that this rank has priced. Its whole operation goes to the scout alone."""
+        self.improve(incumbent)
+        if self.incumbent is incumbent and self.size > 1:
+            if self.rank != SCOUT:
+                self._send(SCOUT, incumbent)
+            self.lesson = replace(incumbent, detail=lesson)
+
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, min(float(bound), self.objective))
 
@@ -95,55 +115,60 @@ class Hive:
 
     def add_cuts(self, cuts: Cuts) -> None:
         self.pool.add(cuts)
+        self.publish(cuts, self.rank)
+
+    def publish(self, cuts: Cuts, leader: int) -> None:
+        """Cuts that were made here, for all ranks but the leader that asked for them."""
         self.cuts_made += len(cuts)
-        self._cuts.append(cuts)
+        self.outbox.add_cuts(cuts, leader)
 
     def add_site(self, site: Site) -> None:
         self.archive.add(site.plan, site.fitness)
         with self.lock:
             if self.sites.offer(site):
-                self._sites.append(site)
+                self.outbox.sites.append(site)
 
     def add_hint(self, point: Array) -> None:
-        (self._hints if self.size > 1 and self.rank == SCOUT else self.hints).append(point)
+        is_for_others = self.size > 1 and self.rank == SCOUT
+        (self.outbox.hints if is_for_others else self.hints).append(point)
 
     def take_news(self) -> News | None:
-        """Empty the outbox. Of the cuts, the latest go that fit this rank's share of a round."""
-        cuts = Cuts.join(_drain(self._cuts))
-        cuts = cuts[-max(1, EXCHANGE.round_bytes // self.size // (8 * cuts.slope.shape[1] + 16)) :]
-        news = News(cuts, _drain(self._sites), _drain(self._hints), _drain(self.tasks.outbox))
-        return news if len(cuts) or news.sites or news.hints or news.tasks else None
-
-    def _post(self, to: int, letter: Letter) -> None:
-        if to == self.rank:
-            self.read(letter)
-        else:
-            self._letters.append((to, letter))
-
-    def take_mail(self) -> dict[int, list[Letter]]:
-        """By addressee. Letters pass only between the scout and one bee."""
-        mail: dict[int, list[Letter]] = {}
-        for to, letter in _drain(self._letters):
-            mail.setdefault(to, []).append(letter)
-        return mail
-
-    def read(self, letter: Letter) -> None:
-        if isinstance(letter, Report):
-            self.ledger.receive(letter)
-        else:
-            self.borrower.receive(letter)
+        return self.outbox.take()
 
     def receive(self, news: list[News]) -> None:
-        self.pool.add(Cuts.join([item.cuts for item in news]))
+        self.pool.add(Cuts.join([item.cuts[item.asked_by != self.rank] for item in news]))
         for item in news:
             self.hints.extend(item.hints)
-            for message in item.tasks:
-                self.tasks.receive(message)
             with self.lock:
                 for site in item.sites:
                     self.sites.offer(site)
                     self.archive.add(site.plan, site.fitness)
 
+    def send(self, to: int, letter: Any) -> None:
+        if to == self.rank:
+            self.read(letter)
+        else:
+            self._send(to, letter)
 
-def _drain(queue: deque[T]) -> list[T]:
-    return [queue.popleft() for _ in range(len(queue))]
+    def _report(self, report: Report) -> None:
+        if self.rank == SCOUT:
+            self.ledger.receive(report)
+        else:
+            self._send(SCOUT, replace(report, pruned_by=self.objective))
+
+    def read(self, letter: Any) -> None:
+        if isinstance(letter, Loan | Call):
+            self.borrower.receive(letter)
+        elif isinstance(letter, Incumbent):
+            self.improve(letter)
+            self._enter_reports()
+        elif isinstance(letter, Report):
+            self._early_reports.append(letter)
+            self._enter_reports()
+        else:
+            self.inbox.put(letter)
+
+    def _enter_reports(self) -> None:
+        """A report waits for the plan that pruned its nodes, or a checkpoint could lack both."""
+        while self._early_reports and self._early_reports[0].pruned_by >= self.objective:
+            self.ledger.receive(self._early_reports.popleft())

@@ -12,9 +12,9 @@ from dataclasses import dataclass, field, replace
 
 from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF
+from bbha_mpi.search.layout import SCOUT
 from bbha_mpi.search.parameters import LENDING
 from bbha_mpi.search.subtree import Call, Loan, Report
-from bbha_mpi.search.tasks import SCOUT
 
 NUMERICAL_GAP = 1e-6  # what an exhausted tree may leave open and still count as a proof
 
@@ -67,13 +67,12 @@ class Ledger:
             self._accounts, self._unfinished, self._lending = {}, [], False
             self.open(Frontier.root(), -INF, self._searched)
 
-    def find_work(self, crowded: Iterable[int] = ()) -> None:
-        """For each other rank that has none, from the loans with the lowest bounds."""
+    def find_work(self, takers: Iterable[int]) -> None:
+        """For each of those ranks that has none, from the loans with the lowest bounds."""
         with self._lock:
             accounts = self._accounts
             busy = {rank for a in accounts.values() for rank in (a.rank, *a.takers)}
-            busy.update(crowded)
-            idle = [rank for rank in range(self._ranks) if rank not in busy] * self._lending
+            idle = [rank for rank in takers if rank not in busy] * self._lending
             givers = [n for n, a in accounts.items() if (a.spare or self._eager) and not a.takers]
             givers.sort(key=lambda number: accounts[number].bound)
             for place, number in enumerate(givers):
@@ -102,7 +101,7 @@ class Ledger:
             counted = [*self._accounts.values(), *self._unfinished]
             self._raise_bound(min((a.bound for a in counted), default=INF))
             if self._eager:
-                self.find_work()
+                self.find_work(range(self._ranks))
 
     def _lend(self, rank: int, loan: Loan) -> None:
         loan = replace(loan, number=next(self._numbers))

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.problem.decomposition import Cuts
+from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import LpSolution
 from bbha_mpi.search.cost_scale import CostScale

@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.problem.decomposition import FEASIBILITY, Cuts, Master
+from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
+from bbha_mpi.problem.decomposition import Master
 from bbha_mpi.problem.linear import INF, Array, Builder, LinearModel, Term
 from bbha_mpi.problem.solver import Rows
 from bbha_mpi.search.cost_scale import LARGEST, CostScale

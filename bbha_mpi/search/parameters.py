@@ -90,7 +90,8 @@ class LendingParameters:
     repay. Judged on the cases at peak load (the `speed-up` suite).
     """
 
-    earliest_seconds: float = 10.0  # into a job with bees, since a loan slows a shorter proof
+    earliest_seconds: float = 10.0  # for the first bee, since a loan slows a shorter proof
+    flying_ranks: float = 0.5  # of the bees', that keep flying while flights pay in full
     fewest_nodes: int = 12  # in a tree that lends
     pace_seconds: float = 0.25  # over which a tree's progress is measured
     paces_left: float = 6.0  # at that rate, below which it is about to end
@@ -108,16 +109,47 @@ class ExchangeParameters:
     """Set to keep the exchange under 5% of the time (the `ranks` and `round-model` suites)."""
 
     round_seconds: float = 0.025  # of rest between rounds
-    hurried_seconds: float = 0.004  # the same, just after a task is posted
     longest_rest: float = 2.0  # however many ranks there are
-    task_delay: float = 0.1  # of the time that a task has taken, which its answers may wait
     cheap_ranks: int = 6  # whose news a rank can read at that pace in a small share of its time
-    worth_deflating: int = 2**17  # bytes, past which sending is quicker than deflating
-    pricings_per_round: int = 8  # the latest, whose cuts are sent
+    cheap_ranks_in_teams: int = 16  # the same where most ranks are owners, which read none
+    worth_deflating: int = 2**16  # bytes for each rank, past which sending is quicker
+    backlog_rounds: int = 4  # whose worth of cuts may wait to be sent
     round_bytes: int = 2 * 2**20  # of cuts, over all ranks
 
 
 EXCHANGE = ExchangeParameters()
+
+
+@dataclass(frozen=True)
+class PostParameters:
+    """The pauses between polls for letters. Set to cost a busy rank about 1% of its time."""
+
+    busy_seconds: float = 0.003
+    collective_seconds: float = 0.001  # while a round of the exchange is under way
+    idle_seconds: float = 0.0004  # while the search waits for a letter
+    transfer_seconds: float = 0.0002  # while a letter is on its way
+    flowing_seconds: float = 1.0  # after a letter, for which another is expected
+    most_crowding: float = 5.0  # the factor by which they grow where ranks share a core
+
+
+POST = PostParameters()
+
+
+@dataclass(frozen=True)
+class TeamParameters:
+    """Judged on the `scaling` suite."""
+
+    few_ranks: int = 4  # up to which the first bee's rank is also in the scout's team
+    ranks_a_leader: int = 12  # where there are more subproblems than ranks
+    fewest_leaders: int = 2  # for each team: one chooses a point while the other's is solved
+    most_leaders: int = 4  # that a team can keep up with
+    smallest_spare_team: int = 8  # below which leaders do better to solve their own subproblems
+    helped_team: int = 8  # owners, up to which their leader takes a share
+    worth_sharing: float = 0.01  # work in one request, below which letters take longer than it
+    reply_seconds: float = 0.005  # for which an owner may hold answers back, to send them together
+
+
+TEAMS = TeamParameters()
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,22 @@ from bbha_mpi.search.pricer import Pricer
 
 
 def flying_share(hive: Hive) -> float:
-    """Of a bee's time, where it could also search a subtree: less, the longer since a success."""
+    """Of the bees' time, where they could also search subtrees: less, the longer since a success."""
     now = time.monotonic() - hive.started
     share = PAYOFF.grace * (hive.succeeded - hive.started) / max(now, 1e-9)
-    return 1.0 if now < LENDING.earliest_seconds else min(max(share, PAYOFF.least_flying), 1.0)
+    return min(max(share, PAYOFF.least_flying), 1.0)
+
+
+def ready_to_borrow(hive: Hive, ranks: list[int]) -> list[int]:
+    """Those of the bees' ranks whose flights can be spared.
+
+    Some can be at once, and more as flights stop paying. The first is the last to be, and even then
+    it flies between its nodes.
+    """
+    is_late = time.monotonic() - hive.started >= LENDING.earliest_seconds
+    if is_late and hive.flying <= PAYOFF.most_flying:
+        return ranks
+    return ranks[max(1, round(len(ranks) * hive.flying * LENDING.flying_ranks)) :]
 
 
 class Payoff:
@@ -23,7 +35,9 @@ class Payoff:
 
     def is_due(self, tree_work: float = 0.0) -> bool:
         """`tree_work` is what a solver's tree on this rank has done."""
-        other = tree_work + self._pricer.solver.work - self._work
+        other = (
+            tree_work + self._pricer.team.work_for_others + self._pricer.solver.work - self._work
+        )
         eager = PAYOFF.persistence * self._work_at_success + self._head_start
         if self._pricer.hive.size == 1:
             eager = min(eager, other)
@@ -31,9 +45,9 @@ class Payoff:
 
     def fly(self, flights: Iterator[None]) -> None:
         solver, hive = self._pricer.solver, self._pricer.hive
-        before, succeeded, helped = solver.work, hive.succeeded, self._pricer.work_for_others
+        before, succeeded = solver.work, hive.succeeded
         next(flights)
-        self._work += solver.work - before - (self._pricer.work_for_others - helped) + 1e-3
+        self._work += solver.work - before + 1e-3
         self._flights += 1
         if hive.succeeded > succeeded or self._flights <= PAYOFF.first_flights:
             self._work_at_success = self._work

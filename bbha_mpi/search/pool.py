@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import FEASIBILITY, Cuts
+from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.parameters import POOL
 
@@ -92,6 +92,22 @@ class CutPool:
         infeasible = values[:, FEASIBILITY] > FEASIBILITY_TOLERANCE
         return np.where(infeasible, INF, values[:, :FEASIBILITY].sum(axis=1))
 
+    def heights(self, plan: Array, floors: Array, local: Array | None = None) -> Array:
+        """Per block, its highest cut at the plan, or its floor. `local` is as for `violated`."""
+        values = np.r_[floors, 0.0]
+        with self._lock:
+            if self._count:
+                np.maximum.at(values, self._block[: self._count], self._at(plan, local))
+        return values[:FEASIBILITY]
+
+    def _at(self, plan: Array, local: Array | None) -> Array:
+        heights = self._heights(plan[None, :])[0]
+        if local is not None:
+            active = np.flatnonzero(local.any(axis=0))
+            slopes = self._slope[len(plan) + active, : self._count]
+            heights += np.einsum("vc,cv->c", slopes, local[:, active][self._block[: self._count]])
+        return heights
+
     def violated(self, plan: Array, values: Array, local: Array | None = None) -> Cuts:
         """Per block, the cut most above `values`; and the most violated feasibility cuts.
 
@@ -102,11 +118,7 @@ class CutPool:
                 return Cuts.none(len(plan))
             block = self._block[: self._count]
             threshold = np.r_[values, FEASIBILITY_TOLERANCE][block]
-            excess = self._heights(plan[None, :])[0] - threshold
-            if local is not None:
-                active = np.flatnonzero(local.any(axis=0))
-                slopes = self._slope[len(plan) + active, : self._count]
-                excess += np.einsum("vc,cv->c", slopes, local[:, active][block])
+            excess = self._at(plan, local) - threshold
             highest, chosen = np.zeros(len(values) + 1), np.full(len(values) + 1, -1)
             np.maximum.at(highest, block, excess)
             best = np.flatnonzero((excess == highest[block]) & (excess > 0))

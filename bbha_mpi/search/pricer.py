@@ -2,14 +2,18 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
+from functools import partial
 from hashlib import blake2b
 from typing import NamedTuple
 
-from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent, Pricing
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.decomposition import Decomposition, Incumbent, Pricing
+from bbha_mpi.problem.linear import INF, Array, Arrays
+from bbha_mpi.problem.sharing import Answers, Ceiling, GivenUp, Share
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.hive import Hive
-from bbha_mpi.search.tasks import SCOUT, WORTH_SHARING
+from bbha_mpi.search.layout import Layout
+from bbha_mpi.search.team import Links, Team
+from bbha_mpi.search.transport import Crowd
 from bbha_mpi.settings import Tuning
 
 
@@ -24,17 +28,34 @@ class _Known(NamedTuple):
     exact: bool
 
 
+def _join_team(
+    problem: Decomposition, hive: Hive, solver: Solver, tuning: Tuning, crowd: Crowd
+) -> Team:
+    left_over = () if tuning.forced_teams else crowd.left_over
+    ranks = [rank for rank in range(hive.size) if rank not in left_over]
+    layout = Layout.of(ranks, problem.subproblems if tuning.teams else 1)
+    links = Links(hive.rank, hive.send, hive.inbox, hive.timesheet, hive.pool.add, hive.publish)
+    # With cheaper levels, flights need no owners, so every rank flies.
+    also_search = problem.levels > 1
+    return Team(layout, links, solver, problem.solve_subproblem, also_search, tuning.forced_teams)
+
+
 class Pricer:
-    def __init__(self, problem: Decomposition, hive: Hive, solver: Solver, tuning: Tuning) -> None:
+    def __init__(
+        self,
+        problem: Decomposition,
+        hive: Hive,
+        solver: Solver,
+        tuning: Tuning,
+        crowd: Crowd | None = None,
+    ) -> None:
         self.problem, self.hive, self.solver = problem, hive, solver
         self._tuning = tuning
         self._cache: OrderedDict[bytes, _Known] = OrderedDict()
         self._adopted: Incumbent | None = None
-        self._work_per_part, self.parts_are_dear = INF, False
         self.source = "scout" if hive.rank == 0 else f"bee {hive.rank}"
-        self.helps_scout = True  # between the parts of its own pricings
-        self.work_for_others = 0.0  # done there
-        self.rank, self.pool, self.add_cuts = hive.rank, hive.pool, hive.add_cuts
+        self.team = _join_team(problem, hive, solver, tuning, crowd or Crowd())
+        self.rank, self.pool = hive.rank, hive.pool
         problem.attach(self)
 
     @property
@@ -52,7 +73,19 @@ class Pricer:
             estimate = master.cost(plan) + self.hive.pool.estimate(plan[None, :], master.floors)[0]
             if estimate >= limit:
                 return float(estimate)
-        return self.problem.master.cost(plan) + self.price(plan, 0).value
+        master = self.problem.master
+        try:
+            return master.cost(plan) + self.price(plan, 0, self._giving_up_at(plan, limit)).value
+        except GivenUp as given_up:
+            return master.cost(plan) + given_up.least
+
+    def _giving_up_at(self, plan: Array, limit: float) -> Share:
+        """The `Share` that stops once its answers, with cuts for the rest, reach the limit."""
+        master = self.problem.master
+        if limit == INF or len(master.floors) == 1:
+            return self.share
+        ceiling = Ceiling(limit - master.cost(plan), self.pool.heights(plan, master.floors))
+        return partial(self.share, ceiling=ceiling)
 
     def is_new(self, plan: Array) -> bool:
         return key(plan) not in self._cache
@@ -76,9 +109,9 @@ class Pricer:
             pricing = self.price(plan, level)
         return pricing
 
-    def price(self, plan: Array, level: int) -> Pricing:
+    def price(self, plan: Array, level: int, share: Share | None = None) -> Pricing:
         revision = self.problem.learner.revision
-        pricing = self.cut_at(plan, level)
+        pricing = self.cut_at(plan, level, share)
         cost = self.problem.master.cost(plan) + float(pricing.value)
         if self.problem.master.unbounded_if_feasible and cost < INF:
             cost = -INF
@@ -88,7 +121,7 @@ class Pricer:
             known = known._replace(fitness=cost, revision=revision)
         self._remember(plan, known._replace(cost=max(cost, known.cost), exact=exact or known.exact))
         if exact and not self.problem.own_relaxation:  # which offers its plans itself
-            self._improve(plan, cost, lambda: pricing.detail)
+            self._improve(plan, cost, pricing.detail)
         return pricing
 
     def offer(self, plan: Array, cost: float, detail: Callable[[], Arrays]) -> None:
@@ -108,12 +141,14 @@ class Pricer:
     def _improve(self, plan: Array, cost: float, detail: Callable[[], Arrays]) -> None:
         """A tie to rounding error is no improvement."""
         if cost == -INF or cost + 1e-11 * abs(cost) < self.hive.objective:
-            self.hive.improve(Incumbent(plan.copy(), cost, self.source, detail()))
+            incumbent = Incumbent(plan.copy(), cost, self.source, detail())
+            self.hive.found(incumbent, self.problem.learner.lesson(incumbent))
 
-    def cut_at(self, point: Array, level: int) -> Pricing:
+    def cut_at(self, point: Array, level: int, share: Share | None = None) -> Pricing:
         """Solve the blocks for their cuts alone. The point need not be a plan."""
-        pricing = self.problem.price(point, level, self.share)
-        self.hive.add_cuts(pricing.cuts)
+        pricing = self.problem.price(point, level, share or self.share)
+        if not pricing.is_pooled:
+            self.hive.add_cuts(pricing.cuts)
         return pricing
 
     def raise_bound(self, bound: float) -> None:
@@ -135,24 +170,5 @@ class Pricer:
         self._adopted = incumbent
         return incumbent if self.problem.learner.adopt(incumbent) else None
 
-    def share(self, request: Array, parts: int) -> list[Arrays]:
-        tasks, solver = self.hive.tasks, self.solver
-        lend = self.parts_are_dear = self._work_per_part * parts > WORTH_SHARING and parts > 1
-        lend &= self._tuning.tasks
-        # Each series of warm LPs costs its helpers memory, so only the scout and one bee lend.
-        lend &= self.problem.own_relaxation is None or self.rank <= 1
-        spent: list[float] = []
-
-        def solve(request: Array, part: int) -> Arrays:
-            before, helping = solver.work, self.helps_scout and self.rank != SCOUT
-            while helping and tasks.run_one(self.problem.solve_part, SCOUT):
-                pass
-            self.work_for_others += solver.work - before
-            before = solver.work
-            answer = self.problem.solve_part(request, part)
-            spent.append(solver.work - before)
-            return answer
-
-        answers = tasks.share(solve, request, parts, lend)
-        self._work_per_part = sum(spent) / max(len(spent), 1)
-        return answers
+    def share(self, request: Array, count: int, ceiling: Ceiling | None = None) -> Answers:
+        return self.team.share(request, count, ceiling if self._tuning.giving_up else None)

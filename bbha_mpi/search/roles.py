@@ -1,19 +1,23 @@
 """What the searching thread of each rank does."""
 
 import time
-from collections.abc import Iterator
+from bisect import bisect_left
 
 import numpy as np
 
 from bbha_mpi.errors import Stopped
 from bbha_mpi.search.bees import Bees
-from bbha_mpi.search.exchange import Crowd
+from bbha_mpi.search.hive import Role, bee_ranks
 from bbha_mpi.search.parameters import BEES, PAYOFF
 from bbha_mpi.search.payoff import Payoff
 from bbha_mpi.search.pricer import Pricer
-from bbha_mpi.search.proof import IDLE_SECONDS, make_tree, prove
+from bbha_mpi.search.proof import make_tree, prove
 from bbha_mpi.search.subtree import Subtree
+from bbha_mpi.search.timesheet import Activity
+from bbha_mpi.search.transport import Crowd
 from bbha_mpi.settings import Settings
+
+FIRST_BEE = 1
 
 
 def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: Crowd) -> None:
@@ -22,21 +26,27 @@ def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: 
     hive.pool.add(pricer.problem.master.first_cuts)
     if hive.rank == 0 and settings.method != "bees":
         pricer.raise_bound(pricer.problem.master.least_total())
-    if hive.rank == min(hive.size - 1, 1) and hive.incumbent is None and pricer.problem.first_plans:
+    if (
+        hive.rank == min(hive.size - 1, FIRST_BEE)
+        and hive.incumbent is None
+        and pricer.problem.first_plans
+    ):
         pricer.problem.first_plans(pricer)
     if hive.rank > 0 or settings.method == "bees":
         pricer.source = f"bee {hive.rank}"
-        _forage(pricer, settings, rng, crowd)
-    elif hive.size == 1 and settings.method == "bbha":
-        between_nodes = _Interleaved(pricer, settings, rng)
-        between_nodes(0.0)
-        prove(pricer, settings, between_nodes)
-    else:
-        prove(pricer, settings, lambda _: _check_iterations(pricer, settings))
+        _Forager(pricer, settings, rng, crowd).run()
+        return
+    with hive.timesheet.spent_on(Activity.TREE):
+        if hive.size == 1 and settings.method == "bbha":
+            between_nodes = _Interleaved(pricer, settings, rng)
+            between_nodes(0.0)
+            prove(pricer, settings, between_nodes)
+        else:
+            prove(pricer, settings, lambda _: _check_iterations(pricer, settings))
 
 
 def _awaits_hint(pricer: Pricer, settings: Settings) -> bool:
-    """Where flights are dear, bees start from the scout's relaxation, and first help with it."""
+    """Where flights are dear, bees start from the scout's relaxation, and their teams first solve it."""
     hive = pricer.hive
     expected = pricer.problem.own_relaxation is not None and settings.method == "bbha"
     return expected and not (hive.hints or hive.sites.ranked())
@@ -52,73 +62,106 @@ def _check_iterations(pricer: Pricer, settings: Settings) -> None:
         raise Stopped
 
 
-def _forage(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: Crowd) -> None:
-    """Ranks that share a core take turns, which leaves the scout its own.
+class _Forager:
+    """A rank other than the scout's: it flies, searches subtrees, and serves its team."""
 
-    A turn begins with LPs to rebuild for what the others have found, so the more others there are,
-    the longer it must be.
-    """
-    solver, tasks = pricer.solver, pricer.hive.tasks
-    # An iteration needs every rank's bees, so under a limit on iterations none waits its turn.
-    sharing = crowd.ranks_per_core if settings.max_iterations is None else 1.0
-    turn, flights = BEES.turn_seconds * sharing, None
-    if settings.method != "benders":
-        flights = Bees(pricer, settings, rng, sharing).flights()
-        if sharing > 1:
-            _wait_for_turn(pricer, crowd.ahead * turn)
-    began, payoff, borrower = time.thread_time(), Payoff(pricer), pricer.hive.borrower
-    borrowing = _Borrowing(pricer, settings, flights)
-    # The scout's parts never run out, so the first bee rank must put its own first to fly at all.
-    leads = pricer.problem.own_relaxation is not None and pricer.rank <= 1
-    # Where there are no parts to help with, a core is better spent on another rank's subtree.
-    yields = crowd.lacks_core and settings.tuning.core_a_loan and not pricer.problem.own_relaxation
-    while True:
-        solver.check_stop()
-        grounded = _spent(pricer, settings) or _awaits_hint(pricer, settings)
-        pricer.helps_scout = flights is None or grounded or not (leads and payoff.is_due())
-        if borrower.has_loan:
-            borrower.search(borrowing.run)
-            began = time.thread_time()
-        elif (used := time.thread_time() - began) >= turn:
-            share = max(pricer.hive.flying, BEES.least_turns) if yields else 1.0
-            _wait_for_turn(pricer, used * (sharing / share - 1))
-            began = time.thread_time()
-        elif pricer.helps_scout and tasks.run_one(pricer.problem.solve_part):
-            pass
-        elif flights is None or grounded:
-            solver.stop.wait(IDLE_SECONDS * crowd.ranks_per_core)
-        else:
-            payoff.fly(flights)
-
-
-def _wait_for_turn(pricer: Pricer, seconds: float) -> None:
-    """A subtree does not wait, since the proof would wait with it."""
-    end = time.monotonic() + seconds
-    while (left := end - time.monotonic()) > 0 and not pricer.hive.borrower.has_loan:
-        pricer.solver.stop.wait(min(left, BEES.turn_seconds / 4))
-        pricer.solver.check_stop()
-
-
-class _Borrowing:
-    """Searches subtrees on a bee's rank, and flies between their nodes for the flights' share."""
-
-    def __init__(self, pricer: Pricer, settings: Settings, flights: Iterator[None] | None) -> None:
-        self._pricer, self._flights = pricer, flights
+    def __init__(
+        self, pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: Crowd
+    ) -> None:
+        self._pricer, self._settings, self._crowd = pricer, settings, crowd
+        self._hive, self._team, self._layout = pricer.hive, pricer.team, pricer.team.layout
+        self._flights = None
+        if settings.method != "benders":
+            self._flights = Bees(pricer, settings, rng, self._workers).flights()
+        self._payoff = Payoff(pricer)
         self._tree = make_tree(pricer, settings, self._between_nodes)
-        self._clock = self._owed = 0.0
+        self._has_core = pricer.rank not in crowd.left_over or not settings.tuning.core_a_loan
+        self._turn_began = self._node_began = self._owed_to_flights = 0.0
 
-    def run(self, subtree: Subtree) -> None:
+    def run(self) -> None:
+        hive = self._hive
+        self._wait_for_turn(self._crowd.ahead * self._turn_seconds() * (self._sharing() > 1))
+        while True:
+            flies = self._take_role()
+            self._pricer.solver.check_stop()
+            if hive.borrower.has_loan:
+                self._team.serves = True
+                hive.borrower.search(self._search_subtree)
+                self._turn_began = time.thread_time()
+            elif not flies:
+                self._team.wait()
+            elif (used := time.thread_time() - self._turn_began) >= self._turn_seconds():
+                self._wait_for_turn(used * (self._sharing() / self._share_of_turns() - 1))
+            elif self._flights is not None:
+                self._payoff.fly(self._flights)
+
+    def _teams_are_at_work(self) -> bool:
+        """Whether every flight needs a team, so that the leaders' are enough to keep all busy."""
+        return bool(self._layout.teams) and self._pricer.problem.levels == 1 and self._hive.is_dear
+
+    def _take_role(self) -> bool:
+        """Decide what the rank is for now, and say whether it should fly."""
+        hive, pricer = self._hive, self._pricer
+        has_own_relaxation = pricer.problem.own_relaxation is not None
+        leads = hive.rank in self._layout.leaders or not self._teams_are_at_work()
+        hive.role = Role.BEE if leads else Role.OWNER
+        # A subtree over the decomposition's own relaxation needs warm LPs of its own on every owner.
+        hive.reads_news = leads or not has_own_relaxation
+        hive.borrows = self._has_core and hive.reads_news
+        is_grounded = _spent(pricer, self._settings) or _awaits_hint(pricer, self._settings)
+        flies = leads and self._flights is not None and not is_grounded
+        # The scout's orders never run out, so a bee in its team must put flights first to make any.
+        is_needed_as_bee = flies and self._teams_are_at_work() and self._payoff.is_due()
+        self._team.serves = not is_needed_as_bee
+        return flies
+
+    def _workers(self) -> tuple[int, int]:
+        """This rank's place among those that fly at one time, and how many they are."""
+        ranks = bee_ranks(self._settings.method, self._hive.size)
+        if self._teams_are_at_work():
+            ranks = [rank for rank in ranks if rank in self._layout.leaders]
+        count = max(1, round(len(ranks) / self._sharing()))
+        return bisect_left(ranks, self._hive.rank) % count, count
+
+    def _sharing(self) -> float:
+        """How many ranks take turns on this one's core, which leaves the scout its own.
+
+        An iteration needs every rank's bees, so under a limit on iterations none waits its turn.
+        """
+        takes_turns = self._settings.max_iterations is None and not self._teams_are_at_work()
+        return self._crowd.ranks_per_core if takes_turns else 1.0
+
+    def _turn_seconds(self) -> float:
+        """A turn begins with LPs to rebuild for what the others have found, so must outlast that."""
+        return BEES.turn_seconds * self._sharing()
+
+    def _share_of_turns(self) -> float:
+        """Once flights stop paying, a core is better spent on another rank's subtree."""
+        return 1.0 if self._has_core else max(self._hive.flying, BEES.least_turns)
+
+    def _wait_for_turn(self, seconds: float) -> None:
+        """A subtree does not wait, since the proof would wait with it."""
+        end = time.monotonic() + seconds
+        while time.monotonic() < end and not self._hive.borrower.has_loan:
+            self._team.wait()
+        self._turn_began = time.thread_time()
+
+    def _search_subtree(self, subtree: Subtree) -> None:
         self._pricer.problem.learner.recall(subtree.memory)
-        self._clock = time.thread_time()
-        self._tree.run(subtree)
+        self._node_began = time.monotonic()
+        with self._hive.timesheet.spent_on(Activity.TREE):
+            self._tree.run(subtree)
 
     def _between_nodes(self, _: float) -> None:
-        share, now = min(self._pricer.hive.flying, PAYOFF.most_flying), time.thread_time()
-        self._owed += (now - self._clock) * share / (1 - share)
-        while self._flights is not None and time.thread_time() - now < self._owed:
+        """The first bee goes on flying for the flights' share of its time."""
+        if self._flights is None or self._hive.rank != FIRST_BEE:
+            return
+        share, now = min(self._hive.flying, PAYOFF.most_flying), time.monotonic()
+        self._owed_to_flights += (now - self._node_began) * share / (1 - share)
+        while time.monotonic() - now < self._owed_to_flights:
             next(self._flights)
-        self._clock = time.thread_time()
-        self._owed -= self._clock - now
+        self._node_began = time.monotonic()
+        self._owed_to_flights -= self._node_began - now
 
 
 class _Interleaved:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Cuts
+from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.master_lp import MasterLp
 from bbha_mpi.search.parameters import TREE

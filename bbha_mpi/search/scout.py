@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Cuts
+from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.frontier import Frontier, OpenNodes
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.solver import Rows, TreeTask
 from bbha_mpi.search.cost_scale import BLIND, CostScale
+from bbha_mpi.search.layout import SCOUT
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.neighbourhood import Neighbourhood
 from bbha_mpi.search.parameters import TREE
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.root import cut_root
 from bbha_mpi.search.subtree import Subtree
-from bbha_mpi.search.tasks import SCOUT
 from bbha_mpi.settings import Settings
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Arrays, Cuts, Incumbent
+from bbha_mpi.problem.cuts import Cuts
+from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.frontier import Frontier
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.search.sites import Site
 
 RANDOM_WORDS = 6

@@ -7,9 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
-from bbha_mpi.problem.decomposition import Arrays
 from bbha_mpi.problem.frontier import Frontier, OpenNodes
-from bbha_mpi.problem.linear import INF
+from bbha_mpi.problem.linear import INF, Arrays
 from bbha_mpi.search.parameters import LENDING
 
 
@@ -41,6 +40,7 @@ class Report:
     frontier: Frontier | None = None  # all that are left, if they have been listed again
     given: Loan | None = None  # in answer to a call. It may have no nodes
     closed: bool = False
+    pruned_by: float = INF  # the objective of the sender's incumbent
 
 
 class Withdrawn(Exception):

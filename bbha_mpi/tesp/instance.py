@@ -11,7 +11,8 @@ from bbha_mpi.output.instance import Effort, Instance, scaling_doubt
 from bbha_mpi.output.page import Account
 from bbha_mpi.output.result import Result
 from bbha_mpi.output.tables import Tables
-from bbha_mpi.problem.decomposition import Arrays, Decomposition, Incumbent
+from bbha_mpi.problem.decomposition import Decomposition, Incumbent
+from bbha_mpi.problem.linear import Arrays
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.brief import search_briefly
 from bbha_mpi.search.state import SearchState

@@ -8,7 +8,8 @@ from programs import random_mip, whole_model
 
 from bbha_mpi import solve
 from bbha_mpi.mip.instance import MipInstance
-from bbha_mpi.problem.decomposition import FEASIBILITY, alone
+from bbha_mpi.problem.cuts import FEASIBILITY
+from bbha_mpi.problem.sharing import alone
 from bbha_mpi.settings import Tuning
 
 
@@ -64,7 +65,7 @@ def test_cuts_and_floors_hold_for_every_plan(seed, solver):
         for bits in itertools.product([0.0, 1.0], repeat=min(size, 4))
     ]
     inner = instance.split.row_block >= 0
-    pricings = [problem.price(p, 0, alone(problem.solve_part)) for p in plans]
+    pricings = [problem.price(p, 0, alone(problem.solve_subproblem)) for p in plans]
     for plan, pricing in zip(plans, pricings, strict=True):
         fixed = replace(
             mip,

@@ -4,14 +4,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from bbha_mpi.search.tasks import Tasks
 
-from bbha_mpi.problem.decomposition import FEASIBILITY, Cuts
+from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
 from bbha_mpi.problem.frontier import Branch, Frontier, path
 from bbha_mpi.run.loading import load
 from bbha_mpi.search.bees import deal
 from bbha_mpi.search.colony import INTERRUPTED_PATIENCE
 from bbha_mpi.search.cost_scale import CostScale
-from bbha_mpi.search.exchange import Crowd, Exchange
+from bbha_mpi.search.exchange import Exchange
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.neighbourhood import Neighbourhood
@@ -19,7 +20,7 @@ from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.sites import FittestSites, LineageSites, Site
 from bbha_mpi.search.state import SearchState, random_words
-from bbha_mpi.search.tasks import Tasks
+from bbha_mpi.search.transport import Crowd
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.solvers import OpenSolver
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Arrays
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.assets import Corridors, Generators, Links, Storage
 from bbha_mpi.tesp.case.stages import Stages
 

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.problem.decomposition import Arrays
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.network import INTACT
 

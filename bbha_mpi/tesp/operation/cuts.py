@@ -12,7 +12,7 @@ to the bound. Taking this for every `m` gives the strongest cut that the duals a
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Cuts
+from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.solution import Operation

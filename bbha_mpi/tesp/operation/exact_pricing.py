@@ -14,8 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.problem.decomposition import Arrays, Share
-from bbha_mpi.problem.linear import INF, Array, Builder, power_of_two, typical
+from bbha_mpi.problem.linear import INF, Array, Arrays, Builder, power_of_two, typical
+from bbha_mpi.problem.sharing import Answer, Share
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.operation.cuts import value_changes
@@ -54,8 +54,15 @@ class ExactPricing:
         most = np.r_[most, np.where(most > 0, INF, 0.0)[:powers]]
         self._most = np.minimum(most, _most_of_use(network))
 
-    def solve_part(self, request: Array, part: int) -> Arrays:
+    def solve_subproblem(self, request: Array, number: int) -> Answer:
         """One scenario, for a request of circuits added, least sizes and likely sizes."""
+        figures = self._solve_scenario(request, number)
+        return Answer(float(figures["value"]) if figures["feasible"] else INF, figures=figures)
+
+    def _solve_scenarios(self, share: Share, request: Array) -> list[Arrays]:
+        return [answer.figures for answer in share(request, len(self.scenarios)).each]
+
+    def _solve_scenario(self, request: Array, part: int) -> Arrays:
         network = self._network
         added = request[: network.corridors].astype(int)
         least, likely = request[network.corridors :].reshape(2, -1)
@@ -78,7 +85,7 @@ class ExactPricing:
         likely = np.zeros(len(self._cost)) if likely is None else np.clip(likely, 0, self._most)
         coupled = len(self.scenarios) > 1 and len(self._cost) > 0
         sizes = likely * coupled
-        answers = share(np.r_[added, sizes, likely], len(self.scenarios))
+        answers = self._solve_scenarios(share, np.r_[added, sizes, likely])
         for answer in answers:
             if not answer["feasible"]:
                 return Exact(False, INF, float(answer["value"]), answer["changes"], {})
@@ -125,7 +132,7 @@ class ExactPricing:
             if settled or best_value - bound <= PRECISION * abs(best_value) + 1e-7 * unit:
                 return _combine(best, best_value, min(bound, best_value), duals, solution.row_duals)
             sizes, estimates = chosen, solution.x[len(cost) :] * unit
-            answers = share(np.r_[added, sizes, sizes], count)
+            answers = self._solve_scenarios(share, np.r_[added, sizes, sizes])
         raise SolverError("the storage sizes did not converge over the scenarios")
 
     def _attained(self, least: Array, answers: list[Arrays]) -> float:

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Arrays
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.problem.solver import LpSolution
 from bbha_mpi.tesp.operation.part_model import PartModel
 from bbha_mpi.tesp.operation.parts import Link

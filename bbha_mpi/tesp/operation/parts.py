@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Arrays
-from bbha_mpi.problem.linear import INF, Array, power_of_two, typical
+from bbha_mpi.problem.linear import INF, Array, Arrays, power_of_two, typical
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.allowances import Allowances
 from bbha_mpi.tesp.operation.floors import Rows, cheapest_output, least_cost, merit_order_dispatch
@@ -162,6 +161,9 @@ class Parts:
 
     def is_plan(self, point: Array) -> bool:
         return not (point[: self.plan_size] % 1).any()
+
+    def builds(self, point: Array) -> bool:
+        return bool(point[: self.plan_size].any() or any(point[k].any() for k in self.sizes))
 
     def circuits(self, point: Array, part: int) -> Array:
         """The binaries of the part's stage, as `Network` has them."""

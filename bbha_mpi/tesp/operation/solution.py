@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Arrays
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.operation.dispatch import Dispatch
 
 # Scenario by period by something, as `Operation.detail` names them.

@@ -53,13 +53,6 @@ class Market:
             )
             self.margin = np.minimum(self.margin, MARKET.widest_margin * allowances.spare)
 
-    def follow_band(self, band: Array) -> None:
-        """Of another market."""
-        if np.isfinite(band).all():
-            self.price = (
-                np.maximum(band[0] - MARKET.least_spread * self._first, 0.0) / MARKET.spread
-            )
-
     def settled(self, done: Round) -> Round:
         """With the allowances that it used, valued as if each stage traded what is left over."""
         allowances = self._parts.allowances

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.problem.decomposition import Cuts, Incumbent
+from bbha_mpi.problem.cuts import Cuts
+from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.operation.parts import Parts

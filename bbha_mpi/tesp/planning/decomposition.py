@@ -2,18 +2,10 @@
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import (
-    FEASIBILITY,
-    Arrays,
-    Decomposition,
-    Incumbent,
-    Master,
-    Pricing,
-    Search,
-    Share,
-    alone,
-)
+from bbha_mpi.problem.cuts import FEASIBILITY
+from bbha_mpi.problem.decomposition import Decomposition, Incumbent, Master, Pricing, Search
 from bbha_mpi.problem.linear import INF, Array, Builder
+from bbha_mpi.problem.sharing import Answer, Share, alone
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.operation.blocks import Blocks
@@ -47,6 +39,7 @@ class Planning(Decomposition):
         self._case = case = network.case
         self.master = plan_master(network)
         self._exact = ExactPricing(solver, network, tuning)
+        self.subproblems = len(case.scenarios)
         self._single = case.demand_mw[..., 0].size == 1 and not case.corridors.outage.any()
         self.levels = 1 if self._single or not tuning.time_blocks else 2
         self.learner = self._blocks = LearntBlocks(solver, network, refines=self.levels > 1)
@@ -93,14 +86,14 @@ class Planning(Decomposition):
         block, floor = (0, self.master.floors[0]) if exact.feasible else (FEASIBILITY, 0.0)
         cuts = cut(network, plan, block, exact.height, floor, exact.changes)
         value = floor if exact.value < floor + self._noise else exact.value
-        return Pricing(value if exact.feasible else INF, cuts, exact.detail)
+        return Pricing(value if exact.feasible else INF, cuts, lambda: exact.detail)
 
     def price_exactly(self, added: Array, share: Share) -> Exact:
         coarse = self._operate_coarsely(added)
         return self._exact.price(added, share, coarse.x[coarse.dispatch.sizes] * coarse.feasible)
 
-    def solve_part(self, request: Array, part: int) -> Arrays:
-        return self._exact.solve_part(request, part)
+    def solve_subproblem(self, request: Array, number: int) -> Answer:
+        return self._exact.solve_subproblem(request, number)
 
     def _offer_first_plans(self, search: Search) -> None:
         """With no new storage, a plan is priced a period at a time, in moments."""
@@ -110,7 +103,7 @@ class Planning(Decomposition):
 
         def offer(plan: Array) -> None:
             point = np.r_[plan, parts.start()[len(plan) :]]
-            done = pricing.operate(point, 0, Terms(strict=True), alone(pricing.solve_part))
+            done = pricing.operate(point, 0, Terms(strict=True), alone(pricing.solve_subproblem))
             search.offer(plan, done.value, lambda: pricing.detail(done))
 
         offer(np.zeros(parts.plan_size))

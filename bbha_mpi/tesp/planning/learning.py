@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Arrays, Incumbent, Learner
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.decomposition import Incumbent, Learner
+from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.blocks import Blocks
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
@@ -66,6 +66,10 @@ class LearntBlocks(Learner):
                 start = Blocks(start.groups, outages[-self._most_states(BLOCKS.ladder) // 2 :])
             self._use(self._refine(start, incumbent, BLOCKS.ladder)[0])
         return True
+
+    def lesson(self, incumbent: Incumbent) -> Arrays:
+        """Blocks are split by the whole operation."""
+        return incumbent.detail if self._refines else {}
 
     def _learn_if_misled(self, priced: Incumbent) -> bool:
         """Refine the ladder if it rated this plan well above its worth. Say if that worked."""

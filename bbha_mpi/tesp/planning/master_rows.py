@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.problem.decomposition import Cuts
+from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import INF, Array, Builder
 from bbha_mpi.tesp.operation.candidates import add_growth
 from bbha_mpi.tesp.operation.parts import Link, Parts

@@ -6,7 +6,7 @@ makes that an LP at fractional points too.
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import FEASIBILITY, Cuts
+from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.floors import cheapest_output

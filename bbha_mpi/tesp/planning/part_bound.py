@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Cuts
+from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.stages import from_each_stage

@@ -6,7 +6,6 @@ to the bundle.
 """
 
 from collections import OrderedDict, deque
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -59,17 +58,11 @@ class _Site:
 
 
 class PartGuide:
-    def __init__(
-        self,
-        solver: Solver,
-        parts: Parts,
-        relaxation: PartRelaxation,
-        likely: Callable[[Array], Array | None],
-    ) -> None:
-        """`likely` gives a point whose stores should suit a plan, if any is known."""
+    def __init__(self, solver: Solver, parts: Parts, relaxation: PartRelaxation) -> None:
         self._solver, self._parts, self._network = solver, parts, parts.network
         self._candidates = parts.candidates
-        self._relaxation, self._likely = relaxation, likely
+        self._relaxation = relaxation
+        self.best: Round | None = None  # the incumbent, once it builds anything
         self._has_stores = parts.size > parts.plan_size
         self._choices = Choices(parts)
         size = 4 * max(len(self._choices.added), 1) * parts.case.demand_mw[..., 0].size
@@ -79,7 +72,14 @@ class PartGuide:
         self._sites: OrderedDict[bytes, _Site] = OrderedDict()
 
     def construct(self, hint: Array | None, fitness: Fitness, rng: np.random.Generator) -> Array:
-        share = self._candidates.amounts(self._own_hint() if hint is None else hint)
+        relaxation, size = self._relaxation, self._parts.size
+        if hint is not None:
+            relaxation.centre = hint[:size]
+            if not self._history:
+                relaxation.market.price = hint[size:]
+        share = self._candidates.amounts(
+            self._own_hint() if hint is None else hint[: self._parts.plan_size]
+        )
         added = np.floor(
             share + 1 - rng.uniform(*PART_MOVES.rounds_up_from, share.shape[1])
         ).astype(int)
@@ -233,8 +233,7 @@ class PartGuide:
 
     def _site(self, plan: Array) -> _Site:
         if plan.tobytes() not in self._sites:
-            likely = self._likely(plan)
-            point = self._relaxation.centre if likely is None else likely
+            point = self._relaxation.centre if self.best is None else self.best.point
             paths = other_paths(self._network, self._candidates.added(plan))
             self._keep(self._operate(plan, point, paths))
         self._sites.move_to_end(plan.tobytes())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.problem.decomposition import Cuts, CutSource
+from bbha_mpi.problem.cuts import Cuts, CutSource
 from bbha_mpi.problem.linear import INF, Array, power_of_two
 from bbha_mpi.problem.solver import LpSolution, Solver
 from bbha_mpi.tesp.operation.parts import Parts

@@ -4,24 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import (
-    Arrays,
-    Cuts,
-    Decomposition,
-    Incumbent,
-    Learner,
-    Pricing,
-    Search,
-    Share,
-)
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.cuts import Cuts
+from bbha_mpi.problem.decomposition import Decomposition, Incumbent, Learner, Pricing, Search
+from bbha_mpi.problem.linear import Array, Arrays
+from bbha_mpi.problem.sharing import Answer, Share
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.floors import copper_plate
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parts import Parts, Sizes
 from bbha_mpi.tesp.planning.decomposition import plan_master
 from bbha_mpi.tesp.planning.part_guide import PartGuide
-from bbha_mpi.tesp.planning.part_pricing import PartPricing
+from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
 
 SCOUTS_TRACK = 0
@@ -36,9 +29,7 @@ class PartPlanning(Decomposition, Learner):
         self._solver, self.parts = solver, Parts(network, periods, fixed)
         self._pricing = PartPricing(solver, self.parts)
         self.master = replace(plan_master(network), floors=np.array([copper_plate(network.case)]))
-        self.learner = self
-        self._best: Incumbent | None = None
-        self._has_flown = False
+        self.learner, self.subproblems = self, len(self.parts)
         self._recalled: Array | None = None
 
     def attach(self, search: Search) -> None:
@@ -50,28 +41,26 @@ class PartPlanning(Decomposition, Learner):
         self._bees = on(1 + search.rank)
         if self._recalled is not None:
             self._scouts.centre = self._bees.centre = self._recalled
-        self.guide = PartGuide(self._solver, self.parts, self._bees, self._likely)
-
-    def _likely(self, plan: Array) -> Array | None:
-        """The incumbent's sizes, once it builds anything; until then the scout's."""
-        if (terms := self._pricing.terms.get(SCOUTS_TRACK)) and not self._has_flown:
-            self._bees.market.follow_band(terms.band)
-        self._has_flown = True
-        if (best := self._best) and _builds(best):
-            return self._pricing.point(plan, best.detail)
-        return self._pricing.latest.get(SCOUTS_TRACK)
+        self.guide = self._guide = PartGuide(self._solver, self.parts, self._bees)
 
     def price(self, plan: Array, level: int, share: Share) -> Pricing:
         """Stores are sized exactly. Each improvement on the way is offered."""
         *_, last = self._bees.converge(np.array([plan, plan]))
         return Pricing(last.value - self.master.cost(plan), Cuts.none())
 
-    def solve_part(self, request: Array, part: int) -> Arrays:
-        return self._pricing.solve_part(request, part)
+    def solve_subproblem(self, request: Array, number: int) -> Answer:
+        return self._pricing.solve_subproblem(request, number)
 
     def adopt(self, incumbent: Incumbent) -> bool:
-        self._best = incumbent
+        point = self.lesson(incumbent)["point"]
+        if self.parts.builds(point):
+            self._guide.best = Round(point, incumbent.objective, cost=incumbent.objective)
         return bool(incumbent.plan.any())
+
+    def lesson(self, incumbent: Incumbent) -> Arrays:
+        if "point" in incumbent.detail:  # it is a lesson already
+            return incumbent.detail
+        return {"point": self._pricing.point(incumbent.plan, incumbent.detail)}
 
     def memory(self) -> Arrays:
         return {"centre": self._scouts.centre}
@@ -80,8 +69,3 @@ class PartPlanning(Decomposition, Learner):
         self._recalled = memory.get("centre")
         if self.own_relaxation and self._recalled is not None:
             self._scouts.centre = self._recalled
-
-
-def _builds(incumbent: Incumbent) -> bool:
-    sizes = (incumbent.detail.get(name, np.zeros(0)) for name in Sizes._fields)
-    return bool(incumbent.plan.any() or any(map(np.any, sizes)))

@@ -1,11 +1,13 @@
 """Operates every part at a point of the master, on whichever ranks take them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Arrays, Cuts, Share
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.cuts import Cuts
+from bbha_mpi.problem.linear import INF, Array, Arrays
+from bbha_mpi.problem.sharing import Answer, Ceiling, Share
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.part_lps import PartLps
 from bbha_mpi.tesp.operation.part_model import StateModel, Terms
@@ -22,10 +24,11 @@ class Round:
     value: float
     complies: bool = True
     cuts: Cuts = field(default_factory=Cuts.none)
-    answers: list[Arrays] = field(default_factory=list)
+    answers: list[Arrays] = field(default_factory=list)  # each part's figures
     cost: float = INF
     emitted: Array = field(default_factory=lambda: np.zeros(0))  # by part, as allowances are
     meets_caps: bool = True
+    operations: Callable[[], list[Arrays]] = list  # as `Answers` has them
 
     @property
     def is_exact(self) -> bool:
@@ -34,78 +37,84 @@ class Round:
     def summary(self) -> "Round":
         """Without its cuts and operation, which are large."""
         answers = [{"overstretched": answer["overstretched"]} for answer in self.answers]
-        return replace(self, cuts=Cuts.none(), answers=answers)
+        return replace(self, cuts=Cuts.none(), answers=answers, operations=list)
 
 
 class PartPricing:
     def __init__(self, solver: Solver, parts: Parts) -> None:
         self._parts, self._state = parts, StateModel(parts)
         self._lps = PartLps(solver, self._state)
-        self.latest: dict[int, Array] = {}  # the point of each track, as far as this rank has seen
-        self.terms: dict[int, Terms] = {}  # likewise
 
-    def operate(self, point: Array, track: int, terms: Terms, share: Share) -> Round:
+    def operate(
+        self,
+        point: Array,
+        track: int,
+        terms: Terms,
+        share: Share,
+        pooled: bool = True,
+        ceiling: Ceiling | None = None,
+    ) -> Round:
+        """Unless `pooled`, no cuts are made."""
         parts, used = self._parts, np.flatnonzero(point)
-        answers = share(
-            np.r_[track, terms.strict, terms.band.ravel(), used, point[used]], len(parts)
-        )
-        values = np.array([answer["value"] for answer in answers])
-        feasible = np.array([answer["feasible"] for answer in answers])
-        slope = np.array([answer.pop("slope") for answer in answers])
-        shared = len(parts.shared)
-        constant = values - slope[:, :shared] @ point[parts.shared]
-        constant -= (slope[:, shared:] * point[parts.local]).sum(axis=1)
-        cuts = Cuts(np.arange(len(parts)) + len(parts) * ~feasible, constant, slope)
-        values -= [answer["traded"] for answer in answers]
+        request = np.r_[track, terms.strict, pooled, terms.band.ravel(), used, point[used]]
+        answers = share(request, len(parts), ceiling)
+        figures = [answer.figures for answer in answers.each]
+        values = np.array([answer.value - answer.figures["traded"] for answer in answers.each])
         values = np.where(values < parts.floors + NOISE * parts.least_cost, parts.floors, values)
-        value = float(parts.cost @ point + values.sum()) if feasible.all() else INF
-        emitted = np.array([answer["emitted"] for answer in answers])
+        value = float(parts.cost @ point + values.sum())
+        emitted = np.array([part["emitted"] for part in figures])
         met = parts.allowances is None or parts.allowances.are_met(emitted)
-        complies = all(answer["complies"] for answer in answers)
-        return Round(point, value, complies, cuts, answers, value, emitted, met)
+        complies = all(part["complies"] for part in figures)
+        return Round(
+            point, value, complies, answers.cuts(), figures, value, emitted, met, answers.operations
+        )
 
-    def solve_part(self, request: Array, number: int) -> Arrays:
+    def solve_subproblem(self, request: Array, number: int) -> Answer:
         parts = self._parts
-        track, strict = request[:2].astype(int).tolist()
-        band, rest = np.split(request[2:], [2 * len(parts.case.stages.capped)])
-        terms = self.terms[track] = Terms(bool(strict), band.reshape(2, -1))
+        track, strict, pooled = request[:3].astype(int).tolist()
+        band, rest = np.split(request[3:], [2 * len(parts.case.stages.capped)])
         used, values = rest.reshape(2, -1)
-        point = self.latest[track] = np.zeros(parts.size)
+        point = np.zeros(parts.size)
         point[used.astype(int)] = values
-        solution = self._lps.solve(track, number, point, terms)
-        answer = {
-            "value": np.array(solution.lp.objective),
-            "feasible": np.array(solution.feasible),
+        solution = self._lps.solve(track, number, point, Terms(bool(strict), band.reshape(2, -1)))
+        objective, cuts = solution.lp.objective, Cuts.none()
+        if pooled:
+            block = number if solution.feasible else len(parts) + number
+            coordinates = point[np.r_[parts.shared, parts.local[number]]]
+            cuts = Cuts.one(block, objective, solution.slope(), coordinates)
+        figures = {
             "complies": np.array(solution.complies),
             "overstretched": solution.overstretched,
             "traded": np.array(solution.traded),
             "emitted": solution.emitted.mean(),
-            "slope": solution.slope(),
         }
-        if not (solution.feasible and parts.is_plan(point)):
-            return answer
-        return answer | solution.detail() | (solution.margins() if track else {})
+        if not solution.feasible:
+            return Answer(INF, cuts, figures)
+        if not parts.is_plan(point):
+            return Answer(objective, cuts, figures)
+        margins = solution.margins() if track else {}
+        return Answer(objective, cuts, figures | margins, solution.detail())
 
     def detail(self, done: Round) -> Arrays:
         """A plan's operation, as `Operation.detail` gives it."""
         parts, case = self._parts, self._parts.case
-        buses, shape = case.storage.buses, case.demand_mw.shape
+        buses, shape, operations = case.storage.buses, case.demand_mw.shape, done.operations()
 
         def series(name: str) -> Array:
-            joined = np.vstack([answer[name] for answer in done.answers])
+            joined = np.vstack([answer[name] for answer in operations])
             return joined.reshape(*shape[:2], joined.shape[1])
 
         detail = {name: series(name) for name in ("generation", "link", "flow", "price")}
         detail["shed"], storage = np.zeros(shape), np.zeros((3, *shape))
         detail["shed"][..., self._state.shed_buses] = series("shed")
-        for (scenario, start, stop), answer in zip(parts.spans, done.answers, strict=True):
+        for (scenario, start, stop), answer in zip(parts.spans, operations, strict=True):
             storage[:, scenario, start:stop][..., buses[answer["stores"]]] = answer["storage"]
         detail |= dict(zip(("charge", "discharge", "level"), storage, strict=True))
         sizes = np.zeros((2, len(case.stages), shape[2]))
         sizes[..., buses] = done.point[[parts.energy, parts.power]]
         detail |= {"energy": sizes[0].ravel(), "power": sizes[1].ravel()}
         detail["capacity"] = done.point[parts.capacity].ravel()
-        return detail | {"outages": np.vstack([answer["outages"] for answer in done.answers])}
+        return detail | {"outages": np.vstack([answer["outages"] for answer in operations])}
 
     def point(self, plan: Array, detail: Arrays) -> Array:
         """The master's point that an operation complies with."""

@@ -42,9 +42,8 @@ class PartRelaxation:
         """Price a point, pool its cuts, and offer it if it is a plan. `markup` is on allowances."""
         search, parts = self._search, self._parts
         terms = Terms(self._strict, self.market.band(markup))
-        done = self._pricing.operate(point, self._track, terms, search.share)
-        if markup == 1:  # steeper cuts would drive the market's prices up
-            search.add_cuts(done.cuts)
+        pooled = markup == 1  # steeper cuts would drive the market's prices up
+        done = self._pricing.operate(point, self._track, terms, search.share, pooled)
         if parts.is_plan(point):
             cost = done.cost if done.complies and done.meets_caps else INF
             search.offer(point[: parts.plan_size], cost, lambda: self._pricing.detail(done))
@@ -82,12 +81,15 @@ class PartRelaxation:
         return self._parts.candidates.implied(plans)
 
     def estimate(self, plans: Array) -> Estimate:
-        size = self._parts.plan_size
         found = self._master.solve(plans, None, self._scale(self._value), self.centre)
         if found is None:
-            return Estimate(INF, plans[0], INF)
+            return Estimate(INF, plans[0], INF, plans[0])
         self._last = found.point, plans
-        return Estimate(found.bound, found.point[:size], found.value)
+        return self._estimate_at(found.point, found.value, found.bound)
+
+    def _estimate_at(self, point: Array, value: float, bound: float) -> Estimate:
+        hint = np.r_[point, self.market.price]
+        return Estimate(bound, point[: self._parts.plan_size], value, hint)
 
     def cut(self) -> None:
         point, plans = self._last
@@ -119,7 +121,7 @@ class PartRelaxation:
         return step._replace(best=best, radius=radius if misled else step.radius)
 
     def converge(self, plans: Array) -> Iterator[Estimate]:
-        size, whole = self._parts.plan_size, not plans[0].any() and plans[1].all()
+        whole = not plans[0].any() and plans[1].all()
         self.market.margin = 0 * self.market.margin
         best = self.operate(self._within(self.centre if whole else self._last[0], plans))
         if whole and self._search.objective == INF and self._parts.is_plan(best.point):
@@ -139,7 +141,7 @@ class PartRelaxation:
                 before = self._solver.work
                 bound = max(bound, self.estimate(plans).bound)
                 bound_work += self._solver.work - before
-            yield Estimate(bound, best.point[:size], best.value)
+            yield self._estimate_at(best.point, best.value, bound)
             solved = best.value - bound <= PRECISION * scale
             if solved or stalled >= STALLED_ROUNDS:
                 if self.market.is_open and not (solved and best.is_exact):
@@ -149,4 +151,4 @@ class PartRelaxation:
                 else:
                     self._strict = True  # the penalties were too low to make the parts comply
                 best, stalled = self.operate(best.point), 0
-        yield Estimate(INF, plans[0], INF)
+        yield Estimate(INF, plans[0], INF, plans[0])

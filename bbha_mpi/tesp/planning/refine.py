@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Arrays
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.blocks import Blocks, Group, Outage, States
 

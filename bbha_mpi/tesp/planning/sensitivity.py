@@ -15,8 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from bbha_mpi.problem.decomposition import Arrays
-from bbha_mpi.problem.linear import INF, Array, typical
+from bbha_mpi.problem.linear import INF, Array, Arrays, typical
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.parameters import PART_MOVES

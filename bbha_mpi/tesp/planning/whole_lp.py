@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from bbha_mpi.problem.decomposition import Decomposition, Pricing, Share
+from bbha_mpi.problem.decomposition import Decomposition, Pricing
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.recourse import Recourse
+from bbha_mpi.problem.sharing import Share
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.blocks import Blocks
 from bbha_mpi.tesp.operation.disjunctive import Disjunctive
@@ -36,16 +37,16 @@ class WholePlanning(Decomposition):
         )
 
     def price(self, plan: Array, level: int, share: Share) -> Pricing:
-        pricing = self._recourse.price(plan)
-        if not pricing.detail:
-            return pricing
-        x, dispatch, none = np.r_[plan, pricing.detail["x"]], self._whole.dispatch, np.zeros(0)
-        price = pricing.detail["duals"][dispatch.balance]
+        pricing = self._recourse.solve(plan)
+        if not (solution := pricing.operation):
+            return Pricing(pricing.value, pricing.cuts)
+        x, dispatch, none = np.r_[plan, solution["x"]], self._whole.dispatch, np.zeros(0)
+        price = solution["duals"][dispatch.balance]
         operation = Operation(
             dispatch, True, pricing.value, x, self._whole.flows(x), price, none, none
         )
-        detail = operation.detail() | {"cap_duals": pricing.detail["duals"][self._whole.caps]}
-        return Pricing(pricing.value, pricing.cuts, detail)
+        detail = operation.detail() | {"cap_duals": solution["duals"][self._whole.caps]}
+        return Pricing(pricing.value, pricing.cuts, lambda: detail)
 
     def largest_model(self) -> int:
         return max(*self._whole.model.matrix.shape, super().largest_model())

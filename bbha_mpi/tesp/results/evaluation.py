@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bbha_mpi.output.progress import percent
-from bbha_mpi.problem.decomposition import Arrays, Cuts, Incumbent, alone
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.decomposition import Incumbent
+from bbha_mpi.problem.linear import INF, Array, Arrays
+from bbha_mpi.problem.sharing import Answers, Ceiling, alone
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.pool import CutPool
@@ -57,11 +58,13 @@ class Evaluator:
         if self.by_parts:
             return self.by_parts.price(plan, is_close)
         if isinstance(problem := self._whole, Planning):
-            exact = problem.price_exactly(self._network.added(plan), alone(problem.solve_part))
+            exact = problem.price_exactly(
+                self._network.added(plan), alone(problem.solve_subproblem)
+            )
             value, detail = exact.value if exact.feasible else INF, exact.detail
         else:
-            pricing = problem.price(plan, 0, alone(problem.solve_part))
-            value, detail = pricing.value, pricing.detail
+            pricing = problem.price(plan, 0, alone(problem.solve_subproblem))
+            value, detail = pricing.value, pricing.detail()
         cost = problem.master.cost(plan) + value
         return Priced(cost, cost, lambda: detail)
 
@@ -88,11 +91,10 @@ class _ByParts:
     def objective(self) -> float:
         return self._best.cost
 
-    def add_cuts(self, cuts: Cuts) -> None:
-        self.pool.add(cuts)
-
-    def share(self, request: Array, parts: int) -> list[Arrays]:
-        return alone(self._pricing.solve_part)(request, parts)
+    def share(self, request: Array, count: int, ceiling: Ceiling | None = None) -> Answers:
+        answers = alone(self._pricing.solve_subproblem)(request, count)
+        self.pool.add(answers.cuts())
+        return answers
 
     def offer(self, plan: Array, cost: float, detail: Callable[[], Arrays]) -> None:
         if cost < self._best.cost:

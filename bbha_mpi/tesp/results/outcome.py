@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from bbha_mpi.output.result import finite
-from bbha_mpi.problem.decomposition import Arrays
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parts import Sizes

@@ -9,7 +9,9 @@ import reference
 from networks import FEATURES, random_case, write_case
 from support import read_case
 
-from bbha_mpi.problem.decomposition import FEASIBILITY, Incumbent, alone
+from bbha_mpi.problem.cuts import FEASIBILITY
+from bbha_mpi.problem.decomposition import Incumbent
+from bbha_mpi.problem.sharing import alone
 from bbha_mpi.search.cost_scale import CostScale
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.settings import Tuning
@@ -53,7 +55,7 @@ def test_cuts_are_tight_where_made_and_valid_everywhere(priced, tuning):
 
     for plan, value in zip(plans, values, strict=True):
         for level in range(problem.levels):
-            pricing = problem.price(plan, level, alone(problem.solve_part))
+            pricing = problem.price(plan, level, alone(problem.solve_subproblem))
             assert pricing.value <= value + tolerance
             (block,), heights = pricing.cuts.block, np.array([pricing.cuts.at(p)[0] for p in plans])
             if block == FEASIBILITY:

@@ -9,7 +9,7 @@ from networks import random_case, write_case
 from support import read_case
 
 from bbha_mpi import InputError, solve
-from bbha_mpi.problem.decomposition import FEASIBILITY
+from bbha_mpi.problem.cuts import FEASIBILITY
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.operation import grid
 from bbha_mpi.tesp.operation.network import Network

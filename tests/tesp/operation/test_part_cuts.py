@@ -8,7 +8,7 @@ import reference
 from networks import EXTENSIONS, FEATURES, awkward, extended, random_case, write_case
 from scipy.optimize import linprog
 
-from bbha_mpi.problem.decomposition import alone
+from bbha_mpi.problem.sharing import alone
 from bbha_mpi.run.loading import load
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.pricer import Pricer
@@ -86,7 +86,7 @@ def check_cuts(case, instance, periods, strict):
 
     def operate(point, strict):
         band = Market(parts).band(np.inf if strict else 1.0)
-        return pricing.operate(point, 0, Terms(strict, band), alone(pricing.solve_part))
+        return pricing.operate(point, 0, Terms(strict, band), alone(pricing.solve_subproblem))
 
     def heights(cuts, point):
         coordinates = np.c_[np.tile(point[parts.shared], (len(parts), 1)), point[parts.local]]

@@ -1,0 +1,55 @@
+"""What the ranks need in order to talk: nonblocking transfers of bytes."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from bbha_mpi.problem.linear import Array
+
+Done = Callable[[], bool]
+
+
+class Crowd(NamedTuple):
+    """The bee ranks on this host, against the cores that the scout leaves them."""
+
+    ranks_per_core: float = 1.0  # at least 1
+    ahead: float = 0.0  # of those, how many have their turn before this one
+    left_over: frozenset[int] = frozenset()  # the ranks, on any host, if each core went to one
+
+
+class Transport(Protocol):
+    """Each transfer starts at once, and gives a test for its completion.
+
+    What one rank sends to another arrives in the order in which it was sent.
+    """
+
+    rank: int
+    size: int
+    crowd: Crowd
+
+    def allgather(self, mine: Array, everyone: Array) -> Done: ...
+    def broadcast(self, data: Array, root: int) -> Done: ...
+    def send(self, data: Array, to: int) -> Done: ...
+    def receive(self, data: Array, sender: int) -> Done: ...
+
+    def probe(self) -> tuple[int, int] | None:
+        """The sender and the length of a message that waits to be received, if one does."""
+
+
+class Alone:
+    rank, size, crowd = 0, 1, Crowd()
+
+    def allgather(self, mine: Array, everyone: Array) -> Done:
+        everyone[:] = mine
+        return lambda: True
+
+    def broadcast(self, data: Array, root: int) -> Done:
+        return lambda: True
+
+    def send(self, data: Array, to: int) -> Done:
+        raise ValueError(f"there is no rank {to}")
+
+    def receive(self, data: Array, sender: int) -> Done:
+        raise ValueError(f"there is no rank {sender}")
+
+    def probe(self) -> tuple[int, int] | None:
+        return None
