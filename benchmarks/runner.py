@@ -18,7 +18,7 @@ from typing import Any
 
 import psutil
 
-from bbha_mpi.search.stopping import relative_gap
+from bbha_mpi.problem.linear import relative_gap
 
 MPIEXEC = (
     shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}") or "mpiexec"

@@ -11,10 +11,10 @@ from timeit import timeit
 
 import numpy as np
 
+from bbha_mpi.problem.linear import relative_gap
 from bbha_mpi.run.loading import load
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.pricer import Pricer
-from bbha_mpi.search.stopping import relative_gap
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.solvers import OpenSolver
 from benchmarks import tables

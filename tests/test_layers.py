@@ -22,6 +22,7 @@ LAYERS = [
     "output",
     "parallel",
     "search",
+    "benders",
     "solvers",
     "tables",
     "problem",

@@ -11,9 +11,9 @@ from typing import Any, TextIO
 import bbha_mpi
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.result import Result, proved_bound
+from bbha_mpi.problem.linear import relative_gap
 from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.state import SearchState, TraceRow
-from bbha_mpi.search.stopping import relative_gap
 from bbha_mpi.settings import Settings
 
 ROW = "{:>9} {:>16} {:>16} {:>9}  {:<9} {:>10} {:>7}"

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 import bbha_mpi
 from bbha_mpi.errors import InputError
 from bbha_mpi.output.tables import Frames
+from bbha_mpi.problem.linear import relative_gap
 from bbha_mpi.search.state import SearchState
-from bbha_mpi.search.stopping import relative_gap
 
 if TYPE_CHECKING:
     from bbha_mpi.output.instance import Instance

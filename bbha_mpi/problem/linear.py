@@ -136,6 +136,12 @@ def power_of_two(value: float) -> float:
     return float(2.0 ** np.round(np.log2(value)))
 
 
+def relative_gap(objective: float, bound: float) -> float:
+    if bound >= objective:
+        return 0.0
+    return INF if objective == INF else (objective - bound) / max(abs(objective), 1e-9)
+
+
 def typical(values: Array) -> float:
     """The median size of the finite, nonzero values; 1 if there are none."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, Arrays
 
 NEAR_GAP = 0.02  # within which a relaxation is nearly solved
 ROUNDING_GAP, ROUNDING_ROUNDS = 0.004, 10  # it is worth rounding from whichever comes first
@@ -34,6 +34,12 @@ class Relaxation(Protocol):
 
     def estimate(self, plans: Array) -> Estimate:
         """From the cuts so far."""
+
+    def saved(self) -> Arrays:
+        """Its best point, and its master's LP and basis, for a rank that borrows nodes."""
+
+    def take_up(self, saved: Arrays) -> None:
+        """Start from another rank's, so that the first node takes no more pivots than any other."""
 
     def cut(self) -> None:
         """Make cuts near the last estimate."""

@@ -64,8 +64,11 @@ class Lp(Protocol):
     def basic(self) -> Array:
         """Whether each column, and then each row, is in the basis of the last optimum."""
 
-    def start_from(self, status: Array) -> None:
-        """Give each column, and then each row, a `Status`. They need not make a basis."""
+    def start_from(self, status: Array, far: bool = False) -> None:
+        """Give each column, and then each row, a `Status`. They need not make a basis.
+
+        `far` says that later solves may take many pivots.
+        """
 
 
 @dataclass(frozen=True)

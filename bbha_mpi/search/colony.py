@@ -80,8 +80,9 @@ class Colony:
     def run(self, watch: Callable[[], Stop]) -> Stop:
         """Search until `watch`, which is called often, gives a reason on any rank.
 
-        All ranks leave on the same round, and the scout has the best plan of any. If one has failed by then, that
-        is the reason, and `failure` is set on all. A later one is known to its own rank only.
+        All ranks leave on the same round, and the scout has the best plan of any. If one has failed
+        by then, that is the reason, and `failure` is set on all. A later failure is known to its
+        own rank only.
         """
         self._watch = watch
         self._attend()

@@ -151,14 +151,16 @@ class Hive:
             self._send(to, letter)
 
     def _report(self, report: Report) -> None:
+        report = replace(report, pruned_by=self.objective)
         if self.rank == SCOUT:
             self.ledger.receive(report)
         else:
-            self._send(SCOUT, replace(report, pruned_by=self.objective))
+            self._send(SCOUT, report)
 
     def read(self, letter: Any) -> None:
         if isinstance(letter, Loan | Call):
             self.borrower.receive(letter)
+            self.inbox.wake()
         elif isinstance(letter, Incumbent):
             self.improve(letter)
             self._enter_reports()

@@ -27,6 +27,9 @@ class Layout(NamedTuple):
             team = ranks[1:][-subproblems:]
             return Layout(ranks[: max(2, len(ranks) - len(team))], (team,))
         fewest_leaders = max(2, len(ranks) // TEAMS.ranks_a_leader)
+        # With few subproblems a rank, choosing the points is more of the work.
+        if len(ranks) >= TEAMS.helped_team and subproblems <= TEAMS.light_load * len(ranks):
+            fewest_leaders = max(fewest_leaders, 3)
         size = min(subproblems, len(ranks) - fewest_leaders)
         count = max(1, len(ranks) // (size + TEAMS.fewest_leaders))
         count = count if size >= TEAMS.smallest_spare_team else 1

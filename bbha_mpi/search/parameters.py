@@ -62,26 +62,11 @@ class TreeParameters:
     root_rounds: int = 200  # of cuts before branching, at most
     root_step: float = 0.5  # from the centre towards the LP's optimum: the usual in-out halving
     root_progress: float = 1e-4  # of the bound, per round, below which they are tailing off
+    rounding_work: float = 0.15  # of the rest, in our own tree, where no bees find plans
     pool_rounds: int = 60  # in which one LP takes cuts from the pool, at most
 
 
 TREE = TreeParameters()
-
-
-@dataclass(frozen=True)
-class BranchingParameters:
-    """The tree over a decomposition's own relaxation. Judged on the `studies` suite."""
-
-    root_gap: float = 0.03  # left in the relaxation when branching starts, as a share of the gap
-    notable_rise: float = 0.01  # of the gap, for which a node is cut again before branching
-    cut_work: float = 10.0  # on new cuts, for each unit of work on the nodes' own LPs
-    rounding_work: float = 0.15  # of the rest, where there are no bees to find plans
-    hint_every: int = 50  # nodes, of which one goes to the bees
-    reliable: int = 4  # trials, after which a pseudocost is trusted
-    most_trials: int = 20  # at one node
-
-
-BRANCHING = BranchingParameters()
 
 
 @dataclass(frozen=True)
@@ -96,6 +81,8 @@ class LendingParameters:
     pace_seconds: float = 0.25  # over which a tree's progress is measured
     paces_left: float = 6.0  # at that rate, below which it is about to end
     nodes_a_taker: int = 6  # the fewest that a loan should start with, or some would end at once
+    term_share: float = 0.01  # of the job so far, for which nodes of our own tree are lent
+    lowest_share: float = 0.03  # of the returned nodes, that are out on loan at one time
     bound_seconds: float = 0.05  # between a borrower's reports of its bound
     listing_seconds: float = 1.0  # between its lists of nodes, at least
     listing_share: float = 0.02  # of its time that they take, at most
@@ -141,6 +128,7 @@ class TeamParameters:
 
     few_ranks: int = 4  # up to which the first bee's rank is also in the scout's team
     ranks_a_leader: int = 12  # where there are more subproblems than ranks
+    light_load: int = 3  # subproblems for each rank, up to which there is a third leader
     fewest_leaders: int = 2  # for each team: one chooses a point while the other's is solved
     most_leaders: int = 4  # that a team can keep up with
     smallest_spare_team: int = 8  # below which leaders do better to solve their own subproblems

@@ -9,7 +9,7 @@ from bbha_mpi.search.pricer import Pricer
 
 
 def flying_share(hive: Hive) -> float:
-    """Of the bees' time, where they could also search subtrees: less, the longer since a success."""
+    """The share of the bees' time that flights deserve: less, the longer since a success."""
     now = time.monotonic() - hive.started
     share = PAYOFF.grace * (hive.succeeded - hive.started) / max(now, 1e-9)
     return min(max(share, PAYOFF.least_flying), 1.0)

@@ -28,13 +28,17 @@ class Inbox:
         self.letters.append(letter)
         self._arrived.set()
 
+    def wake(self) -> None:
+        """End a wait, for something other than a letter."""
+        self._arrived.set()
+
     def wait(self, seconds: float) -> None:
         """Until there is a letter, or for that long."""
-        self._arrived.clear()
         if not self.letters:
             self.is_awaited = True
             self._arrived.wait(seconds)
             self.is_awaited = False
+        self._arrived.clear()
 
 
 class Post:

@@ -5,15 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.search.branching import Branching
 from bbha_mpi.search.neighbourhood import Neighbourhood
+from bbha_mpi.search.own_tree import OwnTree
 from bbha_mpi.search.parameters import AUDIT
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.scout import Scout
 from bbha_mpi.search.stopping import proven_status
 from bbha_mpi.settings import Settings
-
-IDLE_SECONDS = 0.002
 
 
 class _Decided(Exception):
@@ -25,9 +23,9 @@ def make_tree(
     settings: Settings,
     between_nodes: Callable[[float], None],
     cautious: bool = False,
-) -> Branching | Scout:
+) -> OwnTree | Scout:
     if relaxation := pricer.problem.own_relaxation:
-        return Branching(pricer, relaxation, settings, between_nodes)
+        return OwnTree(pricer, relaxation, settings, between_nodes)
     return Scout(pricer, settings, between_nodes, cautious)
 
 
@@ -48,8 +46,7 @@ def prove(pricer: Pricer, settings: Settings, between_nodes: Callable[[float], N
                 if hive.borrower.has_loan:
                     hive.borrower.search(tree.run)
                 else:
-                    pricer.solver.stop.wait(IDLE_SECONDS)
-                    pricer.solver.check_stop()
+                    pricer.team.wait()
                     at_node(0.0)
             hive.exhausted = True
         except _Decided:

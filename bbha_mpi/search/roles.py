@@ -46,7 +46,7 @@ def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: 
 
 
 def _awaits_hint(pricer: Pricer, settings: Settings) -> bool:
-    """Where flights are dear, bees start from the scout's relaxation, and their teams first solve it."""
+    """Where flights are dear, bees start from the scout's relaxation."""
     hive = pricer.hive
     expected = pricer.problem.own_relaxation is not None and settings.method == "bbha"
     return expected and not (hive.hints or hive.sites.ranked())
@@ -105,7 +105,7 @@ class _Forager:
         has_own_relaxation = pricer.problem.own_relaxation is not None
         leads = hive.rank in self._layout.leaders or not self._teams_are_at_work()
         hive.role = Role.BEE if leads else Role.OWNER
-        # A subtree over the decomposition's own relaxation needs warm LPs of its own on every owner.
+        # A subtree over an own relaxation needs warm LPs of its own on every owner.
         hive.reads_news = leads or not has_own_relaxation
         hive.borrows = self._has_core and hive.reads_news
         is_grounded = _spent(pricer, self._settings) or _awaits_hint(pricer, self._settings)
@@ -132,7 +132,7 @@ class _Forager:
         return self._crowd.ranks_per_core if takes_turns else 1.0
 
     def _turn_seconds(self) -> float:
-        """A turn begins with LPs to rebuild for what the others have found, so must outlast that."""
+        """A turn must outlast the rebuilding of LPs for what the others have found."""
         return BEES.turn_seconds * self._sharing()
 
     def _share_of_turns(self) -> float:
@@ -147,7 +147,6 @@ class _Forager:
         self._turn_began = time.thread_time()
 
     def _search_subtree(self, subtree: Subtree) -> None:
-        self._pricer.problem.learner.recall(subtree.memory)
         self._node_began = time.monotonic()
         with self._hive.timesheet.spent_on(Activity.TREE):
             self._tree.run(subtree)

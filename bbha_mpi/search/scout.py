@@ -73,6 +73,7 @@ class Scout:
 
     def run(self, subtree: Subtree) -> None:
         problem, hive, self._subtree = self._problem, self._hive, subtree
+        problem.learner.recall(subtree.memory)
         if self._root_cuts is None:
             cutting = problem.convex and self._settings.tuning.fractional_cuts
             rounds = (

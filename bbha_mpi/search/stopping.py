@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from enum import IntEnum
 
-from bbha_mpi.problem.linear import INF
+from bbha_mpi.problem.linear import INF, relative_gap
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.parameters import AUDIT, BEES
@@ -20,12 +20,6 @@ class Stop(IntEnum):
     INTERRUPTED = 3
     FINISHED = 4
     FAILED = 5
-
-
-def relative_gap(objective: float, bound: float) -> float:
-    if bound >= objective:
-        return 0.0
-    return INF if objective == INF else (objective - bound) / max(abs(objective), 1e-9)
 
 
 def proven_status(objective: float, bound: float, gap: float) -> str | None:

@@ -4,8 +4,10 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+
+import numpy as np
 
 from bbha_mpi.problem.frontier import Frontier, OpenNodes
 from bbha_mpi.problem.linear import INF, Arrays
@@ -14,12 +16,16 @@ from bbha_mpi.search.parameters import LENDING
 
 @dataclass(frozen=True)
 class Loan:
-    """`memory` is the giver's, so that the borrower starts from the same master."""
+    """`memory` is the giver's, so that the borrower starts from the same master.
+
+    A short loan's nodes are soon given back, however far their search has come.
+    """
 
     number: int
     frontier: Frontier
     bound: float
     memory: Arrays = field(default_factory=dict)
+    is_short: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,7 @@ class Report:
     frontier: Frontier | None = None  # all that are left, if they have been listed again
     given: Loan | None = None  # in answer to a call. It may have no nodes
     closed: bool = False
+    returned: Loan | None = None  # as it closes: nodes that are still open, and not in its bound
     pruned_by: float = INF  # the objective of the sender's incumbent
 
 
@@ -73,6 +80,7 @@ class Subtree:
     ) -> None:
         self.number, self.frontier, self.bound = loan.number, loan.frontier, loan.bound
         self.memory, self.is_whole_tree = loan.memory, loan.frontier.is_root
+        self.is_short = loan.is_short
         self._send, self._remote, self._eager = send, remote, eager
         self._called, self._withdrawn, self._spare = 0.0, False, 0
         self._report_due, self.listing_wanted = -INF, False
@@ -108,9 +116,28 @@ class Subtree:
             self._send(Report(self.number, self.bound, self._spare))
             if self._called and (self._spare or not self._eager):
                 self._give(nodes, memory)
+        self._list_if_due(None if nodes is None else nodes.frontier)
+
+    def at_own_node(self, spare: int, frontier: Callable[[], Frontier] | None) -> None:
+        """For a tree that answers a call by giving all of its nodes back."""
+        if self._withdrawn:
+            raise Withdrawn
+        now, was_spare = time.monotonic(), bool(self._spare)
+        self._spare = 0 if self.is_short else spare
+        if now >= self._report_due or bool(self._spare) != was_spare:
+            self._report_due = now + LENDING.bound_seconds
+            self._send(Report(self.number, self.bound, self._spare))
+        self._list_if_due(frontier)
+
+    @property
+    def is_called(self) -> bool:
+        return self._called > 0
+
+    def _list_if_due(self, frontier: Callable[[], Frontier] | None) -> None:
+        now = time.monotonic()
         if self.listing_wanted or now >= self._listing_due:
-            if nodes is not None:
-                self.save(nodes.frontier())
+            if frontier is not None:
+                self.save(frontier())
             done, self.listing_wanted = time.monotonic(), False
             if self._remote:
                 self._listing_due = done + max(
@@ -129,6 +156,14 @@ class Subtree:
     def save(self, frontier: Frontier) -> None:
         self.frontier = frontier
         self._send(Report(self.number, self.bound, self._spare, frontier))
+
+    def give_back(self, frontier: Frontier, closed_bound: float, memory: Arrays) -> None:
+        """`closed_bound` is on the plans that are in none of these nodes."""
+        nodes = replace(frontier, bound=np.maximum(frontier.bound, self.bound))
+        returned = Loan(self.number, nodes, self.bound, memory)
+        self._send(
+            Report(self.number, max(closed_bound, self.bound), 0, None, None, True, returned)
+        )
 
     def close(self) -> None:
         """Its search has ended. The bound is short of the incumbent only by rounding errors."""

@@ -146,7 +146,7 @@ class CplexLp:
     def basic(self) -> Array:
         return np.concatenate(self._engine.solution.basis.get_basis()) == Status.BASIC
 
-    def start_from(self, status: Array) -> None:
+    def start_from(self, status: Array, far: bool = False) -> None:
         columns = self._engine.variables.get_num()
         rows = np.where(status[columns:] == Status.BASIC, Status.BASIC, Status.AT_LOWER)
         self._engine.start.set_start(status[:columns].tolist(), rows.tolist(), [], [], [], [])

@@ -137,14 +137,14 @@ class HighsLp:
         basic[np.where(variables < 0, columns - 1 - variables, variables)] = True
         return basic
 
-    def start_from(self, status: Array) -> None:
+    def start_from(self, status: Array, far: bool = False) -> None:
         basis, columns = highspy.HighsBasis(), self._highs.getNumCol()
         basis.col_status = BASIS_STATUS[status[:columns]].tolist()
         basis.row_status = BASIS_STATUS[status[columns:]].tolist()
         # HiGHS completes an alien basis, at the price of one more factorisation.
         basis.alien = np.count_nonzero(status == Status.BASIC) != len(status) - columns
-        # Steepest-edge weights would take a solve for each row to set up.
-        self._configure({"simplex_dual_edge_weight_strategy": DEVEX})
+        if not far:  # steepest-edge weights would take a solve for each row to set up
+            self._configure({"simplex_dual_edge_weight_strategy": DEVEX})
         self._has_basis = self._highs.setBasis(basis) != highspy.HighsStatus.kError
 
     def solve(self) -> LpSolution:

@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from bbha_mpi.benders.master import SiftedMaster
+from bbha_mpi.benders.parameters import BOX
+from bbha_mpi.benders.trust_region import TrustRegion
 from bbha_mpi.errors import SolverError
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.decomposition import Incumbent
@@ -12,9 +15,8 @@ from bbha_mpi.search.pool import CutPool
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.parameters import RELAXATION
-from bbha_mpi.tesp.planning.part_master import PartMaster
 from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
-from bbha_mpi.tesp.planning.trust_region import TrustRegion
+from bbha_mpi.tesp.planning.part_space import PartSpace
 
 
 def with_cap_duals(parts: Parts, best: Incumbent, cuts: Cuts) -> Incumbent:
@@ -27,12 +29,11 @@ def with_cap_duals(parts: Parts, best: Incumbent, cuts: Cuts) -> Incumbent:
     solver, pool = OpenSolver(), CutPool(len(cuts))
     pool.add(cuts)
     point = PartPricing(solver, parts).point(best.plan, best.detail)
-    region = TrustRegion(parts, PartMaster(solver, parts, pool))
+    space = PartSpace(parts)
+    region = TrustRegion(space, SiftedMaster(solver, space, pool), RELAXATION.new_stores)
     centre = Round(point, best.objective)
     scale = max(abs(best.objective), parts.least_cost)
     with suppress(SolverError):  # which must not cost the result
-        if found := region.best_in_box(
-            np.array([best.plan] * 2), centre, RELAXATION.first_radius, scale
-        ):
-            return replace(best, detail=best.detail | {"cap_duals": found.cap_duals})
+        if found := region.best_in_box(np.array([best.plan] * 2), centre, BOX.first_radius, scale):
+            return replace(best, detail=best.detail | {"cap_duals": found.limit_duals})
     return best

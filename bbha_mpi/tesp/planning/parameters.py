@@ -86,18 +86,9 @@ PART_MOVES = PartMoveParameters()
 
 @dataclass(frozen=True)
 class RelaxationParameters:
-    """The box's first width and its factors close the relaxation to 0.1% in 15 rounds on 73 buses
-    and 27 on 123. The rest are judged on the `studies` suite.
-    """
+    """Judged on the `studies` suite."""
 
-    first_radius: float = 0.15  # of a circuit
-    least_radius: float = 0.01
-    widest_radius: float = 1e4
-    growth: float = 1.6  # after a good step
-    shrinkage: float = 0.7  # after a bad one
-    good_step: float = 0.4  # the share of the promised saving that earns a wider box
     new_stores: int = 2  # a step; more only spread the same storage over a slower LP
-    stores_at_once: int = 10  # that enter the master's LP
     bound_work: float = 0.3  # on the master without its box, as a share of the rest
     towards_centre: float = 0.5  # how far a node's point is drawn to the root's, to be cut
 

@@ -1,14 +1,8 @@
-"""The Lagrangian bound that any weights on the parts' cuts prove.
-
-It is worked out from the cuts themselves, so it holds whatever the master's LP left out, and
-whatever that LP's tolerances let through.
-"""
-
-from typing import NamedTuple
+"""The least value of a linear cost over all that could be built, which makes the master's bound."""
 
 import numpy as np
 
-from bbha_mpi.problem.cuts import Cuts
+from bbha_mpi.benders.space import Proof
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.stages import from_each_stage
@@ -17,21 +11,6 @@ from bbha_mpi.tesp.operation.parts import Link, Parts
 from bbha_mpi.tesp.operation.water_values import best_water_values, energy_earnings, power_earnings
 
 NOISE = 1e-10  # of a price, as a share of the sum of them
-
-
-class Duals(NamedTuple):
-    cuts: Cuts
-    weights: Array  # of each cut
-    water: dict[int, Array]  # values, of the stores whose schedules are in the LP
-    caps: Array  # for a tonne
-
-
-class Proof(NamedTuple):
-    """The gains are what each could take off the value of an LP that left it at zero."""
-
-    bound: float
-    line_gain: Array
-    store_gain: Array  # for a MWh and a MW
 
 
 def useful_mwh(case: Case) -> Array:
@@ -62,25 +41,17 @@ class PartBound:
         upper[parts.energy] = np.clip(useful, parts.lower[parts.energy], upper[parts.energy])
         self._range = (upper - parts.lower)[self._sizes[-1]]
 
-    def prove(self, duals: Duals, plans: Array, point: Array, scale: float) -> Proof:
-        """`plans` is the binaries' lower and upper bounds, and `point` the LP's solution.
-
-        Costs count `scale` times, which is 0 in phase one and otherwise 1.
-        """
-        cuts, weights, water, _ = duals
-        parts, count = self._parts, len(self._parts)
-        used = weights > 0
-        cuts, weights = cuts[used], weights[used]
-        total = np.bincount(cuts.block, weights, 2 * count)
-        total[count:] = 0.0  # feasibility cuts may have any weight
-        kept = np.divide(scale, total, np.ones(2 * count), where=total > scale)
-        weights = weights * kept[cuts.block]
-        constant = weights @ cuts.constant + np.maximum(scale - total[:count], 0) @ parts.floors
-        slope, shared = scale * parts.cost, len(parts.shared)
-        if len(cuts):
-            slope[parts.shared] += weights @ cuts.slope[:, :shared]
-            local = weights[:, None] * cuts.slope[:, shared:]
-            slope += np.bincount(parts.local[cuts.block % count].ravel(), local.ravel(), parts.size)
+    def least(
+        self,
+        constant: float,
+        slope: Array,
+        water: dict[int, Array],
+        plans: Array,
+        point: Array,
+        scale: float,
+    ) -> Proof:
+        """As `Space.least`, with the `water` values of the stores whose schedules are in the LP."""
+        parts = self._parts
         outputs = np.array([parts.lower[parts.output], parts.upper[parts.output]])
         constant += (slope[parts.output] * outputs).min(axis=0).sum()
         if parts.allowances:
@@ -93,7 +64,7 @@ class PartBound:
         gain = np.maximum(-from_each_stage(net), 0.0) * (self._range > 0)
         bound = self._less_sizes(bound, gain, scale * parts.cost[self._sizes], self._range)
         store_gain = gain.max(axis=0)[: 2 * len(burning)].reshape(2, -1).sum(axis=0) + burning
-        return Proof(bound, line_gain, store_gain)
+        return Proof(bound, np.r_[line_gain, store_gain * parts.unit_mw])
 
     def _lines(self, slope: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         """Each line's least cost over the stages, and that choice's gain over building least."""

@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bbha_mpi.benders.parameters import BOX
 from bbha_mpi.problem.decomposition import Fitness
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.parts import Parts
-from bbha_mpi.tesp.planning.parameters import PART_MOVES, RELAXATION
+from bbha_mpi.tesp.planning.parameters import PART_MOVES
 from bbha_mpi.tesp.planning.part_pricing import Round
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
 from bbha_mpi.tesp.planning.sensitivity import Bundle, Choices, Moves, Sensitivity, other_paths
@@ -52,7 +53,7 @@ class _Site:
     paths: Array
     sized: bool  # no step in the stores promises anything
     steps: int = PART_MOVES.first_steps
-    radius: float = RELAXATION.first_radius
+    radius: float = BOX.first_radius
     returns: _Returns = field(default_factory=_Returns)
     tried: set[bytes] = field(default_factory=set)
 

@@ -67,5 +67,3 @@ class PartPlanning(Decomposition, Learner):
 
     def recall(self, memory: Arrays) -> None:
         self._recalled = memory.get("centre")
-        if self.own_relaxation and self._recalled is not None:
-            self._scouts.centre = self._recalled

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.part_lps import PartLps
 from bbha_mpi.tesp.operation.part_model import StateModel, Terms
 from bbha_mpi.tesp.operation.parts import Link, Parts, Sizes
+from bbha_mpi.tesp.planning.part_space import PartSpace
 
 NOISE = 1e-9  # of the least cost, by which a cost may miss its floor
 
@@ -44,6 +46,10 @@ class PartPricing:
     def __init__(self, solver: Solver, parts: Parts) -> None:
         self._parts, self._state = parts, StateModel(parts)
         self._lps = PartLps(solver, self._state)
+
+    @cached_property
+    def space(self) -> PartSpace:
+        return PartSpace(self._parts)
 
     def operate(
         self,

@@ -4,17 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bbha_mpi.benders.master import SiftedMaster
+from bbha_mpi.benders.parameters import BOX
+from bbha_mpi.benders.trust_region import Step, TrustRegion
 from bbha_mpi.problem.decomposition import Search
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.part_model import Terms
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.allowance_market import Market
 from bbha_mpi.tesp.planning.parameters import MARKET, RELAXATION
-from bbha_mpi.tesp.planning.part_master import PartMaster
 from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
-from bbha_mpi.tesp.planning.trust_region import Step, TrustRegion
 
 PRECISION = 2e-8  # of the cost, within which a relaxation counts as solved
 LEAST_PROMISE = 1e-9  # of the cost, for a step to be tried
@@ -30,9 +31,10 @@ class PartRelaxation:
     ) -> None:
         self._solver, self._parts, self._pricing = solver, parts, pricing
         self._search, self._track = search, track
-        self._master = PartMaster(solver, parts, search.pool)
-        self._boxed = PartMaster(solver, parts, search.pool)
-        self._region = TrustRegion(parts, self._boxed)
+        self._space = space = pricing.space
+        self._master = SiftedMaster(solver, space, search.pool)
+        self._boxed = SiftedMaster(solver, space, search.pool)
+        self._region = TrustRegion(space, self._boxed, RELAXATION.new_stores)
         self._strict, self.market = not parts.case.allow_curtailment, Market(parts)
         self.centre = parts.start()  # the best point over all plans
         self._last = self.centre, np.zeros((2, parts.plan_size))
@@ -77,6 +79,15 @@ class PartRelaxation:
     def start_from(self, point: Array) -> None:
         self.centre, self._last = point, (point, self._last[1])
 
+    def saved(self) -> Arrays:
+        own = {"centre": self.centre, "value": np.array(self._value), "price": self.market.price}
+        return self._master.saved() | own
+
+    def take_up(self, saved: Arrays) -> None:
+        self.centre, self._value = saved["centre"], float(saved["value"])
+        self.market.price = saved["price"]
+        self._master.start_from(saved)
+
     def implied(self, plans: Array) -> Array:
         return self._parts.candidates.implied(plans)
 
@@ -101,7 +112,7 @@ class PartRelaxation:
 
     def step(
         self, plans: Array, best: Round, radius: float, worth: float, least_mwh: float = 0.0
-    ) -> Step | None:
+    ) -> Step[Round] | None:
         """It is tried if it promises more than `worth`, less any store under `least_mwh`."""
         parts = self._parts
 
@@ -114,7 +125,7 @@ class PartRelaxation:
         step = self._region.step(plans, best, radius, operate, self._scale(best.value), worth)
         if step is None or not (parts.allowances and self.market.is_open):
             return step
-        self.market.follow(step.cap_duals)
+        self.market.follow(step.limit_duals)
         best = self.market.settled(step.best)
         # A point that only seemed good at the market's prices is no reason to widen the box.
         misled = step.promised <= worth < best.value - step.best.value
@@ -127,7 +138,7 @@ class PartRelaxation:
         if whole and self._search.objective == INF and self._parts.is_plan(best.point):
             self.meet_caps(best)
         bound, began, bound_work = -INF, self._solver.work, 0.0
-        radius, last, stalled = RELAXATION.first_radius, best.point, 0
+        radius, last, stalled = BOX.first_radius, best.point, 0
         while step := self.step(plans, best, radius, LEAST_PROMISE * self._scale(best.value)):
             best, radius = step.best.summary(), step.radius
             scale = self._scale(best.value)

@@ -7,13 +7,12 @@ import numpy as np
 
 from bbha_mpi.output.progress import percent
 from bbha_mpi.problem.decomposition import Incumbent
-from bbha_mpi.problem.linear import INF, Array, Arrays
+from bbha_mpi.problem.linear import INF, Array, Arrays, relative_gap
 from bbha_mpi.problem.sharing import Answers, Ceiling, alone
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.state import SearchState
-from bbha_mpi.search.stopping import relative_gap
 from bbha_mpi.settings import Tuning
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.operation.network import Network

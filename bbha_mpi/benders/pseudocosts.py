@@ -4,16 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bbha_mpi.problem.frontier import Frontier
+from bbha_mpi.benders.parameters import BRANCHING
 from bbha_mpi.problem.linear import INF, Array
-from bbha_mpi.search.parameters import BRANCHING
 
 
 class Pseudocosts:
-    def __init__(self, size: int, saved: Frontier) -> None:
-        known = saved.pseudocosts if len(saved.pseudocosts) else np.full((size, 2), np.nan)
-        self._trials = np.isfinite(known).all(axis=1).astype(int)
-        self._sums = np.where(self._trials[:, None] > 0, known, 0.0)
+    def __init__(self, size: int) -> None:
+        self._trials, self._sums = np.zeros(size, int), np.zeros((size, 2))
+
+    def learn(self, means: Array) -> None:
+        """Take another tree's `means`, as one trial of each variable that is untried here."""
+        if len(means):
+            is_new = np.isfinite(means).all(axis=1) & (self._trials == 0)
+            self._sums[is_new], self._trials[is_new] = means[is_new], 1
 
     def means(self) -> Array:
         """Per variable, the rise for each unit down and up. NaN where it has not been tried."""

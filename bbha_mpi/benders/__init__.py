@@ -1,0 +1,1 @@
+"""A master over many subproblems, its bound and its tree. Nothing here knows any physics."""

@@ -1,0 +1,74 @@
+"""Minimises over the cuts in a box round the best point, which keeps the subproblems' LPs warm."""
+
+from collections.abc import Callable
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from bbha_mpi.benders.master import MasterPoint, SiftedMaster
+from bbha_mpi.benders.parameters import BOX
+from bbha_mpi.benders.space import Space
+from bbha_mpi.problem.linear import INF, Array
+
+
+class Evaluated(Protocol):
+    @property
+    def point(self) -> Array: ...
+
+    @property
+    def value(self) -> float:
+        """The total cost there, which is infinite if a subproblem has no solution."""
+
+
+E = TypeVar("E", bound=Evaluated)
+
+
+class Step(NamedTuple, Generic[E]):
+    best: E
+    radius: float  # for the next step
+    promised: float  # the saving that the cuts had promised for this step
+    trial: Array
+    bound: float
+    limit_duals: Array
+
+
+class TrustRegion:
+    """A step opens at most so many `new_large_groups` of variables."""
+
+    def __init__(self, space: Space, master: SiftedMaster, new_large_groups: int) -> None:
+        self._space, self._master, self._new_large_groups = space, master, new_large_groups
+
+    def step(
+        self,
+        plans: Array,
+        best: E,
+        radius: float,
+        evaluate: Callable[[Array], E],
+        scale: float,
+        worth: float,
+    ) -> Step[E] | None:
+        """From a point between the `plans`. None if the cuts show that none there is feasible.
+
+        A step that promises no more than `worth` is not tried.
+        """
+        if (found := self.best_in_box(plans, best, radius, scale)) is None:
+            return None
+        promised = best.value - found.value
+        trial = evaluate(found.point) if promised > worth else best
+        saved = best.value - trial.value if trial.value < INF else -INF
+        if promised <= worth or BOX.good_step * promised <= saved < INF:
+            radius = min(radius * BOX.growth, BOX.widest_radius)
+        elif saved < 0:
+            radius = max(radius * BOX.shrinkage, BOX.least_radius)
+        best = trial if saved > 0 else best
+        return Step(best, radius, promised, found.point, found.bound, found.limit_duals)
+
+    def best_in_box(
+        self, plans: Array, best: Evaluated, radius: float, scale: float
+    ) -> MasterPoint | None:
+        space, centre, found = self._space, best.point, None
+        if best.value < INF:
+            reach = radius * space.width
+            box = np.clip([centre - reach, centre + reach], space.lower, space.upper)
+            found = self._master.solve(plans, box, scale, centre, self._new_large_groups)
+        return found or self._master.solve(plans, None, scale, centre)
