@@ -31,6 +31,10 @@ class Watcher(Protocol):
     def objective(self) -> float:
         """The incumbent's."""
 
+    @property
+    def known_bound(self) -> float:
+        """On all plans, from an earlier job or another rank."""
+
     def at_step(self) -> None:
         """Called often, while a node is in hand too."""
 
@@ -98,16 +102,20 @@ class Tree:
         nodes = [*self._open, *self._stack, *self._current]
         return Frontier.of(((node[2], node[0]) for node in nodes), self._pseudocosts.means())
 
-    def cut_root(self, known_bound: float) -> None:
-        """Solve the relaxation, until what is left in it is a small part of the gap."""
-        for rounds, found in enumerate(self._relaxation.converge(self._all)):
-            self._open, self._stack = [(max(found.bound, known_bound), 0, None)], []
+    def cut_root(self, helped: bool = False) -> None:
+        """Solve the relaxation, until what is left in it is a small part of the gap.
+
+        `helped` is as for `Relaxation.converge`.
+        """
+        for rounds, found in enumerate(self._relaxation.converge(self._all, helped)):
+            bound = max(found.bound, self._watcher.known_bound)
+            self._open, self._stack = [(bound, 0, None)], []
             if found.is_worth_rounding(rounds):
                 self._watcher.hint(found.hint)
             self._watcher.at_step()
-            left = relative_gap(found.value, found.bound)
-            whole = min(relative_gap(self._watcher.objective, found.bound), NEAR_GAP)
-            if left <= BRANCHING.root_gap * whole or self._prunes(found.bound):
+            left = relative_gap(found.value, bound)
+            whole = min(relative_gap(self._watcher.objective, bound), NEAR_GAP)
+            if left <= BRANCHING.root_gap * whole or self._prunes(bound):
                 break
 
     def visit(self) -> None:

@@ -94,6 +94,9 @@ class Search(Protocol):
 class Guide(Protocol):
     """Moves that know what the variables mean."""
 
+    def take_place(self, place: int, bees: int) -> None:
+        """So many ranks' bees are flying to this one's site, and should try different moves."""
+
     def construct(self, hint: Array | None, fitness: Fitness, rng: np.random.Generator) -> Array:
         """A good plan from nothing, or from a fractional point of the scout's."""
 

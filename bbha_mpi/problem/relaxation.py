@@ -26,6 +26,15 @@ class Estimate(NamedTuple):
         return rounds >= ROUNDING_ROUNDS or self.value - self.bound < ROUNDING_GAP * abs(self.value)
 
 
+class Survey(NamedTuple):
+    """Where the scout's relaxation stands, for other ranks to work on it too."""
+
+    hint: Array  # as in `Estimate`, at the best point
+    value: float
+    radius: float  # of the box round it
+    master_is_slow: bool  # beside the subproblems, so that their owners mostly wait
+
+
 class Relaxation(Protocol):
     """`plans` is the binaries' lower and upper bounds. Any plan priced on the way is offered."""
 
@@ -44,5 +53,17 @@ class Relaxation(Protocol):
     def cut(self) -> None:
         """Make cuts near the last estimate."""
 
-    def converge(self, plans: Array) -> Iterator[Estimate]:
-        """The best point after each stabilised round, until another would tell nothing new."""
+    def converge(self, plans: Array, helped: bool = False) -> Iterator[Estimate]:
+        """The best point after each stabilised round, until another would tell nothing new.
+
+        If it is `helped`, another rank finds the bound for as long as the master is slow.
+        """
+
+    def survey(self) -> Survey:
+        """Of the last round over all plans."""
+
+    def follow(self, survey: Survey) -> None:
+        """Take the best point of another rank's relaxation for this one's."""
+
+    def explore(self, plans: Array, survey: Survey, stretch: float) -> None:
+        """Take a step from that point, in a box so many times as wide, for the cuts it gives."""

@@ -21,7 +21,8 @@ def deal(settings: Settings, worker: int, workers: int) -> list[int]:
     """
     recruits = [settings.nre] * settings.ne + [settings.nrb] * (settings.nb - settings.ne)
     ends = np.cumsum(recruits)
-    bees = np.array_split(np.arange(max(ends[-1], workers)), workers)[worker] % ends[-1]
+    count = max(ends[-1], workers)
+    bees = np.arange(worker * count // workers, (worker + 1) * count // workers) % ends[-1]
     return np.searchsorted(ends, bees, side="right").tolist()
 
 
@@ -38,7 +39,8 @@ class Bees:
         self._hive, self._guide = pricer.hive, pricer.problem.guide
         self._hamming = HammingFlights(pricer, settings, rng)
         self._workers = workers
-        self._bees: list[int] = []
+        self._worker, self._bees = 0, list[int]()
+        self._visitors: dict[int, list[int]] = {}  # the workers, by the rank of a site
         self._shortlist = Shortlist(pricer)
 
     def flights(self) -> Iterator[None]:
@@ -57,7 +59,7 @@ class Bees:
                 self._found(self._start(), Site(np.zeros(0), INF))
                 yield
         while True:
-            self._bees = deal(self._settings, *self._workers())
+            self._deal()
             for rank in self._bees:
                 self._take_in_incumbent()
                 self._fly(rank)
@@ -67,6 +69,15 @@ class Bees:
                 self._shortlist.settle_leader()
             self._hive.iterations += 1
             yield  # so that no bee flies past a limit on iterations
+
+    def _deal(self) -> None:
+        self._worker, workers = self._workers()
+        dealt = [deal(self._settings, worker, workers) for worker in range(workers)]
+        self._bees = dealt[self._worker]
+        self._visitors = {
+            rank: [worker for worker, bees in enumerate(dealt) if rank in bees]
+            for rank in set(self._bees)
+        }
 
     def _fly(self, rank: int) -> None:
         sites = self._hive.sites.ranked()
@@ -84,7 +95,13 @@ class Bees:
             self._found(self._hamming.fly(site.plan, fitness), site, fitness)
         else:
             mate = self._mate(site, sites)
+            self._guide.take_place(*self._place_at(rank))
             self._found(self._guide.move(site.plan, mate, self._pricer.fitness, self._rng), site)
+
+    def _place_at(self, rank: int) -> tuple[int, int]:
+        """This worker's place among those that fly to the site of that rank, and their number."""
+        place = self._visitors[rank].index(self._worker)
+        return place, len(self._visitors[rank])
 
     def _found(self, plan: Array | None, origin: Site, to_beat: float = INF) -> None:
         if plan is None:

@@ -5,11 +5,12 @@ import time
 from collections import deque
 from dataclasses import replace
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.linear import INF, Array, Arrays
+from bbha_mpi.problem.relaxation import Survey
 from bbha_mpi.search.archive import Archive
 from bbha_mpi.search.layout import SCOUT
 from bbha_mpi.search.ledger import Ledger
@@ -23,6 +24,18 @@ from bbha_mpi.search.timesheet import Timesheet
 from bbha_mpi.settings import Settings
 
 REFUTING = 1e-6  # of its cost, by which a plan must be below the bound to refute it
+
+
+class AtRoot(NamedTuple):
+    """From the scout to a leader: where its relaxation stands, or None once it is solved."""
+
+    survey: Survey | None
+
+
+class Bound(NamedTuple):
+    """From a leader to the scout: no plan costs less."""
+
+    value: float
 
 
 class Role(IntEnum):
@@ -49,6 +62,7 @@ class Hive:
         self.sites = (LineageSites if settings.tuning.fresh_sites else FittestSites)(settings.nb)
         self.archive = Archive(settings.alternatives * (rank == SCOUT))
         self.hints: deque[Array] = deque(maxlen=8)  # fractional points from the scout's tree
+        self.survey: Survey | None = None
         self.incumbent: Incumbent | None = None
         self.lesson: Incumbent | None = None  # the best plan found here, as other bees get it
         self.bound = -INF
@@ -167,6 +181,13 @@ class Hive:
         elif isinstance(letter, Report):
             self._early_reports.append(letter)
             self._enter_reports()
+        elif isinstance(letter, AtRoot):
+            self.survey = letter.survey
+            self.inbox.wake()
+        elif isinstance(letter, Bound):
+            with self.lock:
+                if not self.refutations:  # after which only the scout's own cuts are believed
+                    self.raise_bound(letter.value)
         else:
             self.inbox.put(letter)
 

@@ -70,6 +70,16 @@ TREE = TreeParameters()
 
 
 @dataclass(frozen=True)
+class RootHelpParameters:
+    """Judged on the `scaling` suite."""
+
+    stretches: tuple[float, ...] = (0.5, 2.0, 0.25, 4.0)  # of the scout's box, one for each leader
+
+
+ROOT_HELP = RootHelpParameters()
+
+
+@dataclass(frozen=True)
 class LendingParameters:
     """Loading a tree takes tenths of a second, which a small one or one near its end would not
     repay. Judged on the cases at peak load (the `speed-up` suite).
@@ -82,6 +92,7 @@ class LendingParameters:
     paces_left: float = 6.0  # at that rate, below which it is about to end
     nodes_a_taker: int = 6  # the fewest that a loan should start with, or some would end at once
     term_share: float = 0.01  # of the job so far, for which nodes of our own tree are lent
+    next_loan_seconds: float = 0.02  # for which a borrower waits, before it flies instead
     lowest_share: float = 0.03  # of the returned nodes, that are out on loan at one time
     bound_seconds: float = 0.05  # between a borrower's reports of its bound
     listing_seconds: float = 1.0  # between its lists of nodes, at least

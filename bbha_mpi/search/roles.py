@@ -8,10 +8,11 @@ import numpy as np
 from bbha_mpi.errors import Stopped
 from bbha_mpi.search.bees import Bees
 from bbha_mpi.search.hive import Role, bee_ranks
-from bbha_mpi.search.parameters import BEES, PAYOFF
+from bbha_mpi.search.parameters import BEES, LENDING, PAYOFF
 from bbha_mpi.search.payoff import Payoff
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.proof import make_tree, prove
+from bbha_mpi.search.root_help import RootHelp
 from bbha_mpi.search.subtree import Subtree
 from bbha_mpi.search.timesheet import Activity
 from bbha_mpi.search.transport import Crowd
@@ -75,6 +76,8 @@ class _Forager:
             self._flights = Bees(pricer, settings, rng, self._workers).flights()
         self._payoff = Payoff(pricer)
         self._tree = make_tree(pricer, settings, self._between_nodes)
+        relaxation = pricer.problem.own_relaxation
+        self._root_help = RootHelp(pricer, relaxation) if relaxation else None
         self._has_core = pricer.rank not in crowd.left_over or not settings.tuning.core_a_loan
         self._turn_began = self._node_began = self._owed_to_flights = 0.0
 
@@ -87,7 +90,9 @@ class _Forager:
             if hive.borrower.has_loan:
                 self._team.serves = True
                 hive.borrower.search(self._search_subtree)
-                self._turn_began = time.thread_time()
+                self._await_next_loan()
+            elif self._root_help and self._root_help.work(could_fly=flies):
+                pass
             elif not flies:
                 self._team.wait()
             elif (used := time.thread_time() - self._turn_began) >= self._turn_seconds():
@@ -145,6 +150,11 @@ class _Forager:
         while time.monotonic() < end and not self._hive.borrower.has_loan:
             self._team.wait()
         self._turn_began = time.thread_time()
+
+    def _await_next_loan(self) -> None:
+        """A short loan is followed at once by another, which a flight would keep waiting."""
+        latest = self._hive.borrower.latest
+        self._wait_for_turn(LENDING.next_loan_seconds if latest and latest.is_short else 0.0)
 
     def _search_subtree(self, subtree: Subtree) -> None:
         self._node_began = time.monotonic()

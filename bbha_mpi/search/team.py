@@ -99,6 +99,8 @@ class Team:
     def share(self, request: Array, count: int, ceiling: Ceiling | None = None) -> Answers:
         owners = self._owners[:count] if count > 1 and self.is_worth_sharing else ()
         least = float(ceiling.least.sum()) if ceiling else 0.0
+        if ceiling and least >= ceiling.total:
+            raise GivenUp(least, {})
         self._request = asked = _Request(
             self._request.ticket + 1, count, owners, ceiling, count, least
         )

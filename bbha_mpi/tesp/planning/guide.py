@@ -25,6 +25,9 @@ class PriceGuide:
         self._markup = np.ones(network.corridors)
         self._touches = abs(network.incidence)
 
+    def take_place(self, place: int, bees: int) -> None:
+        """These moves are random, and so differ already."""
+
     def construct(self, hint: Array | None, fitness: Fitness, rng: np.random.Generator) -> Array:
         network = self._network
         added = np.zeros(network.corridors, int)

@@ -77,6 +77,7 @@ class PartMoveParameters:
     patience: int = 4  # plans tried in vain, before a site is crossed with a fitter one
     memory: float = 0.6  # of the earlier flights of a kind, in the rate at which it is saving
     least_share: float = 0.2  # of the work, for either kind of flight
+    others_sizing: float = 0.25  # of the first bee's chance of a step in the stores
     sites: int = 4  # that a bee remembers the operation of
     overload_price: float = 0.3  # of the mean price, for a MW that a removal forces elsewhere
 
@@ -90,6 +91,7 @@ class RelaxationParameters:
 
     new_stores: int = 2  # a step; more only spread the same storage over a slower LP
     bound_work: float = 0.3  # on the master without its box, as a share of the rest
+    slow_master: float = 0.1  # work for a step, which outlasts a round of the exchange
     towards_centre: float = 0.5  # how far a node's point is drawn to the root's, to be cut
 
 

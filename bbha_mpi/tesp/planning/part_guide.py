@@ -3,6 +3,9 @@
 Operating a plan is dear, so each flight tries one, and it may differ in many corridors. It is the
 best that a bundle of sensitivities can find near the site. A flight that fails adds what it learnt
 to the bundle.
+
+Bees that fly at one time each have lines of their own, and walk only there while that gains. So
+they try different moves. A bee whose winning move another's has overtaken tries both together.
 """
 
 from collections import OrderedDict, deque
@@ -13,37 +16,14 @@ import numpy as np
 from bbha_mpi.benders.parameters import BOX
 from bbha_mpi.problem.decomposition import Fitness
 from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.sharing import GivenUp
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.parameters import PART_MOVES
 from bbha_mpi.tesp.planning.part_pricing import Round
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
+from bbha_mpi.tesp.planning.returns import Returns
 from bbha_mpi.tesp.planning.sensitivity import Bundle, Choices, Moves, Sensitivity, other_paths
-
-
-class _Returns:
-    """What a site's flights have lately saved and taken: those on circuits, and those on stores."""
-
-    def __init__(self) -> None:
-        self._saved, self._work = np.zeros(2), np.zeros(2)
-
-    def note(self, sizing: bool, saved: float, work: float) -> None:
-        for totals, new in ((self._saved, saved), (self._work, work + 1e-6)):
-            totals[int(sizing)] = PART_MOVES.memory * totals[int(sizing)] + new
-
-    def sizing_is_cheap(self) -> bool:
-        return bool(0 < self._work[1] <= 2 * self._work[0])
-
-    def chance_of_sizing(self) -> float:
-        """Each kind is tried, and then has a share of the work in proportion to its return."""
-        if not self._work.all():
-            return float(self._work[0] > 0)
-        rates = self._saved / self._work
-        share = np.clip(
-            rates[1] / (rates.sum() or 1.0), PART_MOVES.least_share, 1 - PART_MOVES.least_share
-        )
-        flights = np.array([1 - share, share]) / np.maximum(self._work, self._work.max() / 20)
-        return float(flights[1] / flights.sum())
 
 
 @dataclass
@@ -54,7 +34,7 @@ class _Site:
     sized: bool  # no step in the stores promises anything
     steps: int = PART_MOVES.first_steps
     radius: float = BOX.first_radius
-    returns: _Returns = field(default_factory=_Returns)
+    returns: Returns = field(default_factory=Returns)
     tried: set[bytes] = field(default_factory=set)
 
 
@@ -71,6 +51,14 @@ class PartGuide:
             maxlen=np.clip(PART_MOVES.history_bytes // size, 4, PART_MOVES.history).item()
         )
         self._sites: OrderedDict[bytes, _Site] = OrderedDict()
+        self._last_win: tuple[Array, Array] | None = None  # the circuits before it, and after
+        self._place, self._bees = 0, 1
+
+    def take_place(self, place: int, bees: int) -> None:
+        self._place, self._bees = place, bees
+
+    def _is_mine(self, lines: Array) -> Array:
+        return np.asarray(lines % self._bees == self._place)
 
     def construct(self, hint: Array | None, fitness: Fitness, rng: np.random.Generator) -> Array:
         relaxation, size = self._relaxation, self._parts.size
@@ -98,10 +86,16 @@ class PartGuide:
         return relaxation.centre[:size]
 
     def move(self, plan: Array, mate: Array, fitness: Fitness, rng: np.random.Generator) -> Array:
+        if plan.tobytes() not in self._sites and (both := self._with_last_win(plan)) is not None:
+            self._relaxation.meet_caps(self._site(both).done)
+            return both
         site = self._site(plan)
+        self._take_up_best_sizes(site)
         site.done = self._relaxation.market.settled(site.done)
         before, work = site.done.value, self._solver.work
-        chance = site.returns.chance_of_sizing() if site.done.meets_caps else 1.0
+        # Every bee's step in the stores would be the same, so the first takes most of them.
+        share = 1.0 if self._place == 0 else PART_MOVES.others_sizing
+        chance = share * site.returns.chance_of_sizing() if site.done.meets_caps else 1.0
         sizing = not site.sized and rng.random() < chance
         if sizing:
             sizing = self._size_stores(
@@ -117,6 +111,25 @@ class PartGuide:
         del self._sites[plan.tobytes()]
         return self._keep(site)
 
+    def _with_last_win(self, plan: Array) -> Array | None:
+        """Another bee's plan, with this one's last winning move in the lines that it left alone."""
+        win, self._last_win = self._last_win, None
+        if win is None:
+            return None
+        (before, after), theirs = win, self._candidates.added(plan)
+        untouched = (theirs == before).all(axis=0)
+        both = np.where(untouched, after, theirs)
+        is_new = not (np.array_equal(both, theirs) or np.array_equal(both, after))
+        return self._candidates.plan(both) if is_new else None
+
+    def _take_up_best_sizes(self, site: _Site) -> None:
+        """Another bee may have found better stores for the same circuits."""
+        best, size = self.best, self._parts.plan_size
+        if best is None or self._parts.allowances or best.value >= site.done.value:
+            return
+        if np.array_equal(best.point[:size], site.done.point[:size]):
+            site.done, site.sized = best, not self._has_stores
+
     def _change_circuits(self, site: _Site, mate: Array, rng: np.random.Generator) -> None:
         near, own, theirs = site.done.point, self._added(site.done), self._candidates.added(mate)
         fitter = self._sites.get(mate.tobytes(), site).done
@@ -126,13 +139,11 @@ class PartGuide:
         else:
             added, steps, promised = self._propose(site, theirs, rng)
         site.tried.add(added.tobytes())
-        trial = self._operate(self._candidates.plan(added), near, site.paths)
-        trial.radius = PART_MOVES.resizing_radius
-        self._rescue(trial, site)
-        saved = site.done.value - trial.done.value if trial.done.value < INF else -INF
-        if saved <= 0:
+        trial = self._try(self._candidates.plan(added), near, site)
+        if trial is None or trial.done.value >= site.done.value:
             site.steps = max(PART_MOVES.fewest_steps, int(0.7 * min(site.steps, steps)))
             return
+        saved, self._last_win = site.done.value - trial.done.value, (own, added)
         site.steps = max(site.steps, 2 * steps * (saved > PART_MOVES.good_flight * promised))
         site.done, site.sensitivity, site.tried = trial.done, trial.sensitivity, {own.tobytes()}
         site.paths, site.radius, site.sized = (
@@ -140,6 +151,30 @@ class PartGuide:
             trial.radius,
             not self._has_stores,
         )
+
+    def _try(self, plan: Array, near: Array, site: _Site) -> _Site | None:
+        """None if it was given up, since it was sure to lose by more than its stores could mend."""
+        size = self._parts.plan_size
+        changed = self._parts.cost[:size] @ np.abs(plan - site.done.point[:size])
+        near_miss = PART_MOVES.near_miss * changed * site.returns.sizing_is_cheap()
+        try:
+            done = self._relaxation.operate(np.r_[plan, near[size:]], site.done.value + near_miss)
+        except GivenUp as given_up:
+            figures = {k: a.figures for k, a in given_up.answers.items() if a.value < INF}
+            if figures and site.sensitivity is not None:
+                added = self._candidates.added(plan)
+                self._history.append(
+                    self._choices.updated(site.sensitivity, added, site.paths, figures)
+                )
+            return None
+        trial = self._learn(done, site.paths)
+        trial.radius = PART_MOVES.resizing_radius
+        # A plan that just loses with the site's stores may win with its own.
+        for _ in range(PART_MOVES.rescue_steps):
+            loss = trial.done.value - site.done.value
+            if not (0 <= loss < near_miss and self._size_stores(trial, 2 * loss)):
+                break
+        return trial
 
     def _propose(
         self, site: _Site, mate: Array, rng: np.random.Generator
@@ -156,9 +191,13 @@ class PartGuide:
             *range(min(PART_MOVES.bundle // 2, len(others))),
         }
         bundle = Bundle(self._choices, centre, [others[k] for k in sorted(chosen)])
+        others_lines = ~self._is_mine(np.arange(len(most)))
+        others_lines &= (most[~others_lines] > 0).any()  # unless that would leave it none
         barred, best = np.zeros(len(most), bool), (INF, centre.added, 0)
         for count in range(1, site.steps + PART_MOVES.lookahead + 1):
-            moves = bundle.moves(barred)
+            # After a step that loses, any line may make up for it.
+            is_gaining = count == 1 or best[0] < 0
+            moves = bundle.moves(barred | others_lines & is_gaining)
             if not len(costs := moves.cost):
                 break
             k = int(np.argmin(costs))
@@ -209,22 +248,11 @@ class PartGuide:
         site.done = self._relaxation.market.settled(step.best.summary())
         return step.promised > worth
 
-    def _rescue(self, trial: _Site, site: _Site) -> None:
-        """A plan that just loses with the site's stores may win with its own."""
-        size = self._parts.plan_size
-        changed = self._parts.cost[:size] @ np.abs(trial.done.point - site.done.point)[:size]
-        for _ in range(PART_MOVES.rescue_steps * site.returns.sizing_is_cheap()):
-            loss = trial.done.value - site.done.value
-            if not (
-                0 <= loss < PART_MOVES.near_miss * changed and self._size_stores(trial, 2 * loss)
-            ):
-                return
-
     def _comply(self, site: _Site) -> None:
         """Offer a plan whose stores were asked too much, by asking less of them."""
         done, parts = site.done, self._parts
         for share in (0.95, 0.7, 0.5, 0.0):
-            stores = np.unique(np.concatenate([a["overstretched"] for a in done.answers]))
+            stores = np.unique([k for part in done.answers for k in part["overstretched"]])
             if done.value == INF or not len(stores):
                 break
             point = done.point.copy()
@@ -236,7 +264,8 @@ class PartGuide:
         if plan.tobytes() not in self._sites:
             point = self._relaxation.centre if self.best is None else self.best.point
             paths = other_paths(self._network, self._candidates.added(plan))
-            self._keep(self._operate(plan, point, paths))
+            done = self._relaxation.operate(np.r_[plan, point[len(plan) :]])
+            self._keep(self._learn(done, paths))
         self._sites.move_to_end(plan.tobytes())
         return self._sites[plan.tobytes()]
 
@@ -246,9 +275,6 @@ class PartGuide:
         if len(self._sites) > PART_MOVES.sites:
             self._sites.popitem(last=False)
         return plan
-
-    def _operate(self, plan: Array, near: Array, paths: Array) -> _Site:
-        return self._learn(self._relaxation.operate(np.r_[plan, near[len(plan) :]]), paths)
 
     def _learn(self, done: Round, paths: Array) -> _Site:
         sensitivity = None

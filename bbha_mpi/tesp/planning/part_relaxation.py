@@ -9,7 +9,8 @@ from bbha_mpi.benders.parameters import BOX
 from bbha_mpi.benders.trust_region import Step, TrustRegion
 from bbha_mpi.problem.decomposition import Search
 from bbha_mpi.problem.linear import INF, Array, Arrays
-from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate
+from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate, Survey
+from bbha_mpi.problem.sharing import Ceiling
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.part_model import Terms
 from bbha_mpi.tesp.operation.parts import Parts
@@ -39,17 +40,32 @@ class PartRelaxation:
         self.centre = parts.start()  # the best point over all plans
         self._last = self.centre, np.zeros((2, parts.plan_size))
         self._value, self._redispatches = INF, MARKET.redispatches
+        self._radius, self._master_is_slow = BOX.first_radius, False
 
-    def operate(self, point: Array, markup: float = 1.0) -> Round:
-        """Price a point, pool its cuts, and offer it if it is a plan. `markup` is on allowances."""
+    def operate(self, point: Array, to_beat: float = INF, markup: float = 1.0) -> Round:
+        """Price a point, pool its cuts, and offer it if it is a plan. `markup` is on allowances.
+
+        It may raise `GivenUp` once the point is known to cost `to_beat` or more.
+        """
         search, parts = self._search, self._parts
         terms = Terms(self._strict, self.market.band(markup))
         pooled = markup == 1  # steeper cuts would drive the market's prices up
-        done = self._pricing.operate(point, self._track, terms, search.share, pooled)
+        done = self._pricing.operate(
+            point, self._track, terms, search.share, pooled, self._ceiling(point, to_beat)
+        )
         if parts.is_plan(point):
             cost = done.cost if done.complies and done.meets_caps else INF
             search.offer(point[: parts.plan_size], cost, lambda: self._pricing.detail(done))
         return self.market.settled(done)
+
+    def _ceiling(self, point: Array, to_beat: float) -> Ceiling | None:
+        """Under a cap, a point's value depends on its trade too, which no one part's shows."""
+        space = self._space
+        if to_beat == INF or self._parts.allowances:
+            return None
+        shared, local = space.by_block(point)
+        least = self._search.pool.heights(shared, np.tile(space.floors, 2), local)
+        return Ceiling(to_beat - float(space.cost @ point), least[: space.subproblems])
 
     def meet_caps(self, done: Round) -> None:
         """Offer a plan that emitted too much, by asking its parts for less at a higher price.
@@ -61,10 +77,10 @@ class PartRelaxation:
             return
         point, excess = done.point.copy(), np.maximum(done.emitted - done.point[columns], 0.0)
         if self._search.objective == INF:
-            self.operate(point, INF)
+            self.operate(point, markup=INF)
         elif self._redispatches >= 1:
             point[columns] -= excess  # twice, since some parts will buy theirs back
-            met = self.operate(point, MARKET.markup).meets_caps
+            met = self.operate(point, markup=MARKET.markup).meets_caps
             self._redispatches = min(self._redispatches + (1 if met else -1), MARKET.redispatches)
         else:
             self._redispatches += MARKET.retry
@@ -114,12 +130,16 @@ class PartRelaxation:
         self, plans: Array, best: Round, radius: float, worth: float, least_mwh: float = 0.0
     ) -> Step[Round] | None:
         """It is tried if it promises more than `worth`, less any store under `least_mwh`."""
-        parts = self._parts
+        parts, began = self._parts, self._solver.work
 
         def operate(point: Array) -> Round:
+            master_work = self._solver.work - began
             mwh = parts.capacities(point)[0][-1]
             point[parts.stores[(mwh > 0) & (mwh < least_mwh) & (parts.existing_mwh == 0)]] = 0.0
-            return self.operate(point)
+            done = self.operate(point)
+            operating_work = self._solver.work - began - master_work
+            self._master_is_slow = master_work > max(operating_work, RELAXATION.slow_master)
+            return done
 
         self._boxed.margin = self.market.margin
         step = self._region.step(plans, best, radius, operate, self._scale(best.value), worth)
@@ -131,7 +151,19 @@ class PartRelaxation:
         misled = step.promised <= worth < best.value - step.best.value
         return step._replace(best=best, radius=radius if misled else step.radius)
 
-    def converge(self, plans: Array) -> Iterator[Estimate]:
+    def survey(self) -> Survey:
+        hint = np.r_[self.centre, self.market.price]
+        return Survey(hint, self._value, self._radius, self._master_is_slow)
+
+    def follow(self, survey: Survey) -> None:
+        self.centre, self.market.price = np.split(survey.hint, [self._parts.size])
+        self._value = survey.value
+
+    def explore(self, plans: Array, survey: Survey, stretch: float) -> None:
+        self.follow(survey)
+        self.step(plans, Round(self.centre, survey.value), stretch * survey.radius, 0.0)
+
+    def converge(self, plans: Array, helped: bool = False) -> Iterator[Estimate]:
         whole = not plans[0].any() and plans[1].all()
         self.market.margin = 0 * self.market.margin
         best = self.operate(self._within(self.centre if whole else self._last[0], plans))
@@ -143,12 +175,13 @@ class PartRelaxation:
             best, radius = step.best.summary(), step.radius
             scale = self._scale(best.value)
             if whole:
-                self.centre, self._value = best.point, best.value
+                self.centre, self._value, self._radius = best.point, best.value, radius
             idle = step.promised <= LEAST_PROMISE * scale or np.array_equal(last, step.trial)
             bound, last, stalled = max(bound, step.bound), step.trial, (stalled + 1) * idle
             # Until steps promise little, the bound without the box is slow to find, and weak.
             near = step.promised <= NEAR_GAP * scale
-            if idle or (near and bound_work <= RELAXATION.bound_work * (self._solver.work - began)):
+            affordable = bound_work <= RELAXATION.bound_work * (self._solver.work - began)
+            if idle or (near and affordable and not (helped and self._master_is_slow)):
                 before = self._solver.work
                 bound = max(bound, self.estimate(plans).bound)
                 bound_work += self._solver.work - before

@@ -66,20 +66,39 @@ class Choices:
         self._is_link = self.line >= self._network.corridors
         edges = np.r_[0, case.stages.scenarios, len(case.scenarios)] * case.periods
         self.periods = [slice(*ends) for ends in pairwise(edges.tolist())]  # of each stage
+        firsts = [span.scenario * case.periods + span.start for span in parts.spans]
+        self._spans = [slice(*ends) for ends in pairwise([*firsts, edges[-1]])]
 
     def sensitivity(self, added: Array, paths: Array, parts: Sequence[Arrays]) -> Sensitivity:
         """From each part's `PartSolution.margins`, and `other_paths` near this plan."""
-        changes, links = [], self.line[self._is_link]
-        for part, stage in zip(parts, self._stage, strict=True):
-            more = self.added[self._is_link] - added[stage, links]
-            by_link = part["link_value"][:, links - self._network.corridors] * more
-            change = np.c_[self._by_circuit(part, added[stage], paths[stage]), by_link]
-            changes.append(_by_period(part["period"], change).astype(np.float32))
+        pieces = [self._of_part(part, k, added, paths) for k, part in enumerate(parts)]
+        cost, change, price, injection = map(np.concatenate, zip(*pieces, strict=True))
+        return Sensitivity(added, cost, change.T.copy(), price, injection)
+
+    def updated(
+        self, old: Sensitivity, added: Array, paths: Array, parts: dict[int, Arrays]
+    ) -> Sensitivity:
+        """For a plan that was given up: as `old`, but for the parts that were operated."""
+        arrays = [array.copy() for array in (old.cost, old.change, old.price, old.injection)]
+        cost, change, price, injection = arrays
+        for number, part in parts.items():
+            periods = self._spans[number]
+            new = self._of_part(part, number, added, paths)
+            cost[periods], change.T[periods], price[periods], injection[periods] = new
+        return Sensitivity(added, *arrays)
+
+    def _of_part(
+        self, part: Arrays, number: int, added: Array, paths: Array
+    ) -> tuple[Array, Array, Array, Array]:
+        """The fields of a `Sensitivity`, each with a row for each of the part's periods."""
+        stage, links = self._stage[number], self.line[self._is_link]
+        more = self.added[self._is_link] - added[stage, links]
+        by_link = part["link_value"][:, links - self._network.corridors] * more
+        change = np.c_[self._by_circuit(part, added[stage], paths[stage]), by_link]
         stores = self._network.case.storage.buses
-        price = np.vstack([_by_period(p["period"], p["state_price"][:, stores]) for p in parts])
-        injection = np.vstack([part["injection"] for part in parts])
-        cost = np.concatenate([part["cost"] for part in parts]) + (price * injection).sum(axis=1)
-        return Sensitivity(added, cost, np.vstack(changes).T.copy(), price, injection)
+        price = _by_period(part["period"], part["state_price"][:, stores])
+        cost = part["cost"] + (price * part["injection"]).sum(axis=1)
+        return cost, _by_period(part["period"], change).astype(np.float32), price, part["injection"]
 
     def _by_circuit(self, part: Arrays, added: Array, paths: Array) -> Array:
         network, k, price = self._network, self.line[~self._is_link], part["state_price"]
