@@ -9,5 +9,16 @@ class SolverError(RuntimeError):
     """A solver failed on input that was accepted."""
 
 
+class Deserted(SolverError):
+    """Some rank has stopped answering, so that the others cannot leave together."""
+
+
 class Stopped(Exception):
     """Unwinds the search, from however deep, once the run has been told to stop."""
+
+
+def shareable(error: BaseException) -> InputError | SolverError:
+    """The error as another rank can be told of it."""
+    if isinstance(error, InputError | SolverError):
+        return error
+    return SolverError(f"{type(error).__name__}: {error}")

@@ -22,7 +22,7 @@ from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.operation.disjunctive import Disjunctive
 from bbha_mpi.tesp.operation.whole_model import whole_model
 from bbha_mpi.tesp.planning.refine import first_blocks
-from bbha_mpi.tesp.results.evaluation import evaluate
+from bbha_mpi.tesp.results.given_plan import evaluate
 from benchmarks import instances
 
 GAP = 1e-6

@@ -120,7 +120,7 @@ def solve_tuned(source, tuning, **flags):
     tuning = replace(tuning, appraisal=False)
     instance = load(source) if isinstance(source, str | Path) else source
     request = Request(
-        lambda: instance, flags, None, False, time.monotonic(), bool, Log(False), tuning=tuning
+        lambda _: instance, flags, None, False, time.monotonic(), bool, Log(False), tuning=tuning
     )
     return job.run(request, Alone())
 

@@ -67,7 +67,7 @@ def in_threads(source, size, tuning, **flags):
     """Each rank's result, for a path or an instance."""
     board = defaultdict(dict)
     request = Request(
-        lambda: load(source) if isinstance(source, Path) else source,
+        lambda spread: load(source, spread=spread) if isinstance(source, Path) else source,
         flags,
         None,
         False,

@@ -14,6 +14,7 @@ from bbha_mpi.output.progress import Log
 from bbha_mpi.output.result import Result, with_tables
 from bbha_mpi.run import loading
 from bbha_mpi.run.pricing import price
+from bbha_mpi.search.crew import Crew
 from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.results.plans import Given, Written
 
@@ -35,7 +36,7 @@ def evaluate(
     if not isinstance(instance, CaseInstance):
         raise InputError(f"{case}: is a MIP, and only a planning case has plans to evaluate")
     folder = None if out is None else Path(out)
-    result, state = price(instance, _given(plan), keep_sizes, folder, Log(False))
+    result, state = price(instance, _given(plan), keep_sizes, folder, Log(False), Crew())
     return with_tables(result, instance, state)
 
 

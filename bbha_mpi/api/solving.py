@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bbha_mpi.errors import InputError
+from bbha_mpi.errors import Deserted, InputError
 from bbha_mpi.mip.custom import CustomInstance
 from bbha_mpi.mip.from_docplex import from_docplex
 from bbha_mpi.mip.instance import MipInstance
@@ -19,6 +19,7 @@ from bbha_mpi.run import job, loading
 from bbha_mpi.run.request import Request
 from bbha_mpi.search.exchange import Exchange
 from bbha_mpi.search.transport import Alone
+from bbha_mpi.tables.spread import Spread
 
 
 def solve(
@@ -63,10 +64,15 @@ def solve(
     if resume and out is None:
         raise InputError("resume needs out, the folder of the run")
 
-    def load() -> Instance:
+    def load(spread: Spread) -> Instance:
         if isinstance(source, str | os.PathLike):
             return loading.load(
-                os.fspath(source), patterns, relax_recourse, storage_cost, curtailment_cost
+                os.fspath(source),
+                patterns,
+                relax_recourse,
+                storage_cost,
+                curtailment_cost,
+                spread=spread,
             )
         if isinstance(source, Mip):
             return MipInstance.of(source, "model", "Mip", patterns)
@@ -104,7 +110,7 @@ def solve(
                 local=local,
             )
             return job.run(request, transport)
-    except job.Deserted:
+    except Deserted:
         comm = None  # closing would wait for the missing rank
         raise
     finally:

@@ -1,4 +1,4 @@
-"""The subcommands. None of them starts MPI."""
+"""The subcommands that do not start MPI."""
 
 import gzip
 import shutil
@@ -10,18 +10,15 @@ import numpy as np
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.mip.formats.export import to_mps
-from bbha_mpi.output import gather, progress
+from bbha_mpi.output import gather
 from bbha_mpi.output.compare import comparison
 from bbha_mpi.output.files import write_table, write_whole
-from bbha_mpi.output.instance import Effort, Instance
+from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.progress import Log
-from bbha_mpi.output.report import write_report
-from bbha_mpi.output.result import make_result, to_json
-from bbha_mpi.parallel.signals import Interrupts
 from bbha_mpi.run import loading
-from bbha_mpi.run.folder import REPORT, RESULT, read_latest, written_result
-from bbha_mpi.run.pricing import price
+from bbha_mpi.run.folder import RESULT
 from bbha_mpi.tables.faults import Faults
+from bbha_mpi.tables.spread import Spread, here
 from bbha_mpi.tesp.case.writer import CASE_FILE, Draft, make_room
 from bbha_mpi.tesp.formats.importer import ImportRule, import_case
 from bbha_mpi.tesp.instance import CaseInstance
@@ -31,16 +28,16 @@ from bbha_mpi.tesp.operation import whole_model as export
 PYPSA_SUFFIXES = (".nc", ".netcdf", ".h5")
 
 
-def _load(options: Namespace, log: Log) -> Instance:
+def _load(options: Namespace, log: Log, spread: Spread = here) -> Instance:
     given = {name: value for name, value in vars(options).items() if name in loading.OPTIONS}
-    instance = loading.load(options.case, **given)
+    instance = loading.load(options.case, **given, spread=spread)
     for warning in instance.warnings:
         log.warn(warning)
     return instance
 
 
-def _load_case(options: Namespace, log: Log) -> CaseInstance:
-    if not isinstance(instance := _load(options, log), CaseInstance):
+def load_case(options: Namespace, log: Log, spread: Spread = here) -> CaseInstance:
+    if not isinstance(instance := _load(options, log, spread), CaseInstance):
         raise InputError(f"{options.case}: is a MIP, and this command takes a planning case")
     return instance
 
@@ -110,52 +107,18 @@ def run_reduce(options: Namespace, log: Log) -> None:
         log.say(line)
 
 
-def run_evaluate(options: Namespace, log: Log) -> None:
-    instance = _load_case(options, log)
-    result, state = price(instance, options.plan, options.keep_sizes, options.out, log)
-    if state.incumbent is None:
-        *warnings, verdict = result.warnings
-        log.say(f"{instance.name}: {verdict}.")
-        if not instance.case.allow_curtailment:
-            log.say("Allow curtailment, at a cost, to see where it falls short.")
-    else:
-        cost, warnings = f"{progress.amount(result.objective)} {result.cost_unit}", result.warnings
-        log.say(f"{instance.name}: this plan costs {cost.rstrip()}")
-        progress.verdict(log, result)
-        progress.describe(log, result, is_case=True)
-        progress.listing(log, "Load shed", instance.outcome(state.incumbent).shedding())
-    for warning in result.warnings if log.quiet else warnings:
-        log.warn(warning)
-
-
 def run_export(options: Namespace, log: Log) -> None:
     if options.file.exists() and not options.force:
         raise InputError(f"{options.file}: already exists; --force overwrites it")
     if not options.file.parent.is_dir() or options.file.is_dir():
         raise InputError(f"{options.file}: is not a file in an existing folder")
-    model, columns, rows = export.named_model(_load_case(options, log).network)
+    model, columns, rows = export.named_model(load_case(options, log).network)
     data = to_mps(model, columns, rows)
     write_whole(options.file, gzip.compress(data) if options.file.suffix == ".gz" else data)
     log.say(
         f"Wrote {options.file}: {len(rows):,} rows, {len(columns):,} columns, "
         f"{np.sum(model.integer):,} binary"
     )
-
-
-def run_report(options: Namespace, log: Log) -> None:
-    folder, (saved, _) = options.folder, read_latest(options.folder, log)
-    instance, state = saved.instance, saved.instance.concluded(saved.state)
-    result = make_result(instance, saved.flags, state)
-    if (written := written_result(folder, result)) and written.case_id:
-        result = written
-    if state.incumbent and result.objective is not None:
-        instance.write_tables(folder, state.incumbent)
-        with Interrupts(("SIGINT",)) as interrupted, progress.bar(log, "Appraising") as bar:
-            result = instance.appraised(result, state, Effort(interrupted, progress=bar))
-        if written and written.case_id and written_result(folder, result) == written != result:
-            write_whole(folder / RESULT, to_json(result))
-    write_report(folder / REPORT, instance, result, state)
-    log.say(f"Wrote {folder / REPORT}: {progress.outcome(result)}")
 
 
 def run_compare(options: Namespace, log: Log) -> None:

@@ -6,15 +6,20 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from bbha_mpi.cli.arguments import COMMANDS, command_parser
+from bbha_mpi.cli.ranks import on_every_rank
 from bbha_mpi.errors import InputError, SolverError
 from bbha_mpi.parallel import launcher
 from bbha_mpi.parallel.signals import Interrupts
 from bbha_mpi.settings import Tuning
 
+if TYPE_CHECKING:
+    from bbha_mpi.search.transport import Transport
+
 DEFAULT_TUNING = Tuning()
+ON_EVERY_RANK = ("evaluate", "report")
 
 
 def entry(tuning: Tuning = DEFAULT_TUNING) -> NoReturn:
@@ -33,6 +38,8 @@ def entry(tuning: Tuning = DEFAULT_TUNING) -> NoReturn:
 
 def main(arguments: Sequence[str], tuning: Tuning = DEFAULT_TUNING) -> int:
     try:
+        if arguments and arguments[0] in ON_EVERY_RANK:
+            return _shared_command(arguments[0], arguments[1:])
         if arguments and arguments[0] in COMMANDS:
             return _command(arguments[0], arguments[1:])
         # Before anything slow is imported: a signal that came now would otherwise kill the rank.
@@ -57,6 +64,17 @@ def _command(name: str, arguments: Sequence[str]) -> int:
 
     getattr(commands, f"run_{name}")(options, Log(True, options.quiet))
     return 0
+
+
+def _shared_command(name: str, arguments: Sequence[str]) -> int:
+    """Rank 0 runs it, and gives the other ranks work."""
+    with Interrupts(orphans=launcher.is_launched()) as interrupted:
+        from bbha_mpi.cli import pricing_commands
+
+        def run(transport: "Transport") -> None:
+            pricing_commands.run(name, arguments, transport, interrupted)
+
+        return on_every_rank(run, report)
 
 
 def report(error: BaseException) -> int:

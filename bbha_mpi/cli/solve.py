@@ -3,19 +3,20 @@
 import contextlib
 import glob
 import io
-import time
 from collections.abc import Callable, Sequence
-from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bbha_mpi.cli.arguments import solve_parser
-from bbha_mpi.errors import InputError, SolverError
+from bbha_mpi.cli.ranks import on_every_rank
+from bbha_mpi.errors import InputError
 from bbha_mpi.parallel import launcher
 from bbha_mpi.settings import FLAGS, Tuning
 
 if TYPE_CHECKING:
     from bbha_mpi.run.request import Request
+    from bbha_mpi.search.transport import Transport
 
 
 def solve(
@@ -24,41 +25,16 @@ def solve(
     tuning: Tuning,
     report: Callable[[BaseException], int],
 ) -> int:
-    if not launcher.is_launched():
-        request = _request(arguments, interrupted, tuning, speaks=True)
+    if launcher.is_launched():
+        import_module("bbha_mpi.run.job")
+
+    def run(transport: "Transport") -> None:
+        request = _request(arguments, interrupted, tuning, speaks=transport.rank == 0)
         from bbha_mpi.run import job
-        from bbha_mpi.search.transport import Alone
 
-        job.run(request, Alone())
-        return 0
+        job.run(request, transport)
 
-    # Ranks spin while MPI starts, so the slow imports come first.
-    from bbha_mpi.parallel import mpi
-    from bbha_mpi.run import job
-
-    try:
-        comm = mpi.world(launcher.launched_size())
-    except InputError:
-        if launcher.launched_rank() == 0:
-            raise
-        time.sleep(2)  # or the launcher might end rank 0 before it has spoken
-        return 2
-    try:
-        transport = mpi.MpiTransport(comm)
-        speaks, status = transport.rank == 0, 0
-        try:
-            job.run(_request(arguments, interrupted, tuning, speaks), transport)
-        except SystemExit:  # after --help
-            pass
-        except job.Deserted:
-            raise
-        except (InputError, SolverError) as error:  # raised on every rank alike
-            status = report(error) if speaks else 2 if isinstance(error, InputError) else 1
-        transport.close()
-        mpi.finalize()
-    except BaseException as error:
-        mpi.abort(report(error))
-    return status
+    return on_every_rank(run, report)
 
 
 def _request(
@@ -80,7 +56,7 @@ def _request(
     ):
         raise InputError(f"--{given[0].replace('_', '-')} needs a file to apply to")
     return Request(
-        load=None if case is None else partial(loading.load, case, **extras),
+        load=None if case is None else lambda spread: loading.load(case, **extras, spread=spread),
         flags={name: value for name in FLAGS if (value := getattr(options, name)) is not None},
         out=out,
         resume=options.resume,

@@ -16,6 +16,7 @@ from bbha_mpi.output.tables import Tables
 from bbha_mpi.problem.decomposition import Decomposition, Incumbent
 from bbha_mpi.problem.linear import INF, Array, Arrays, typical
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.settings import Settings, Tuning
 
@@ -40,16 +41,22 @@ def scaling_doubt(costs: Array, bound: float) -> str | None:
 
 
 class Effort(NamedTuple):
-    """`progress` is told how many steps are done, and how many there are."""
+    """The time and the ranks for work after a search.
 
+    `progress` is told how many steps are done, and how many there are. `keep` is given the result
+    so far, whenever that has grown.
+    """
+
+    crew: Crew
     is_over: Callable[[], bool]
     seconds: float = INF
     progress: Callable[[int, int], None] = lambda done, total: None
+    keep: Callable[[Result], None] = lambda result: None
 
     @staticmethod
-    def of(seconds: float, interrupted: Callable[[], bool] = bool) -> "Effort":
+    def of(seconds: float, crew: Crew) -> "Effort":
         end = time.monotonic() + seconds
-        return Effort(lambda: interrupted() or time.monotonic() >= end, seconds)
+        return Effort(crew, lambda: crew.interrupted() or time.monotonic() >= end, seconds)
 
 
 class Instance(ABC):

@@ -1,11 +1,11 @@
 """Shares a job's time between its search and what comes after it."""
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 from bbha_mpi.output.instance import Effort, Instance
 from bbha_mpi.output.result import Result
+from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.settings import Settings
 
@@ -28,7 +28,7 @@ def explained(
     settings: Settings,
     started: float,
     end: float,
-    interrupted: Callable[[], bool],
+    crew: Crew,
 ) -> Result:
     """With its appraisal and alternatives. Times are on the monotonic clock."""
     if not settings.tuning.appraisal or result.objective is None:
@@ -37,10 +37,10 @@ def explained(
     seconds = max(LEAST_APPRAISAL, APPRAISAL_SHARE * (now - started))
     seconds = min(seconds, (end - now) / (3 if settings.alternatives else 1))
     try:
-        if seconds > 0 and not interrupted():
-            result = instance.appraised(result, state, Effort.of(seconds, interrupted))
-        if settings.alternatives and not interrupted():
-            effort = Effort.of(max(end - time.monotonic(), 0.0), interrupted)
+        if seconds > 0 and not crew.interrupted():
+            result = instance.appraised(result, state, Effort.of(seconds, crew))
+        if settings.alternatives and not crew.interrupted():
+            effort = Effort.of(max(end - time.monotonic(), 0.0), crew)
             result = instance.with_alternatives(result, state, settings, effort)
     except Exception as error:  # which must not cost the result
         cause = f"the plan could not be appraised ({type(error).__name__}: {error})"

@@ -20,6 +20,7 @@ from bbha_mpi.search.state import SearchState, TraceRow
 
 CHECKPOINT, PREVIOUS = "checkpoint.h5", "checkpoint.previous.h5"
 RESULT, TRACE, REPORT, SOLUTION = "result.json", "trace.csv", "report.html", "solution.sol"
+APPRAISAL = "appraisal.json"  # what `bbha report` has worked out for a run that has no result
 TABLES = (
     "circuits",
     "storage",
@@ -65,10 +66,10 @@ def read_latest(folder: Path, log: Log) -> tuple[Checkpoint, bool]:
     )
 
 
-def written_result(folder: Path, result: Result) -> Result | None:
+def written_result(folder: Path, result: Result, name: str = RESULT) -> Result | None:
     """The folder's own, if that is of the same outcome."""
     with contextlib.suppress(InputError):
-        written = read_result(folder / RESULT)
+        written = read_result(folder / name)
         if (written.status, written.objective) == (result.status, result.objective):
             return written
     return None

@@ -3,15 +3,15 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
-from bbha_mpi.errors import InputError, SolverError
+from bbha_mpi.errors import Deserted
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.result import Result
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.run.request import Request
 from bbha_mpi.search.colony import Colony
-from bbha_mpi.search.exchange import Exchange
+from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.search.stopping import Stop
 from bbha_mpi.search.transport import Transport
@@ -24,18 +24,14 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-class Deserted(SolverError):
-    """Some rank has stopped answering, so that the others cannot leave together."""
-
-
 def run(request: Request, transport: Transport) -> Result:
     """Every rank gets the same result, or raises the same error."""
-    exchange = Exchange(transport)
+    crew = Crew(transport, request.interrupted)
     recorder: Recorder | None = None
     if transport.rank == 0:
         from bbha_mpi.run import recorder as recording  # the other ranks are spared h5py
 
-        recorder = recording.Recorder(request, transport.size)
+        recorder = recording.Recorder(request, crew)
 
     def prepare(recorder: "Recorder") -> tuple[Instance | None, Settings, SearchState | None]:
         recorder.prepare()
@@ -43,13 +39,13 @@ def run(request: Request, transport: Transport) -> Result:
         return None if request.local else recorder.instance, recorder.settings, start
 
     try:
-        shared, settings, start = _from_rank_zero(exchange, recorder, prepare)
+        shared, settings, start = _from_rank_zero(crew, recorder, prepare)
         if start is not None:
             instance = request.local or shared
             assert instance is not None
             start = recorder.start if recorder else start
             _search(request, transport, instance, settings, start, recorder)
-        return _from_rank_zero(exchange, recorder, lambda recorder: recorder.finish())
+        return _from_rank_zero(crew, recorder, lambda recorder: recorder.finish())
     finally:
         if recorder:
             recorder.close()
@@ -81,24 +77,11 @@ def _search(
         else:
             time.sleep(3)  # lets rank 0 write before the job is aborted
         raise Deserted("a rank stopped answering")
-    _from_rank_zero(Exchange(transport), recorder, lambda recorder: recorder.detach(stop))
+    _from_rank_zero(Crew(transport), recorder, lambda recorder: recorder.detach(stop))
     if stop is Stop.FAILED and colony.failure is not None:
         raise colony.failure
 
 
-def _from_rank_zero(
-    exchange: Exchange, recorder: "Recorder | None", step: Callable[["Recorder"], T]
-) -> T:
-    outcome: Any = None
-    if recorder:
-        try:
-            outcome = step(recorder)
-        except Exception as error:
-            known = isinstance(error, InputError | SolverError)
-            exchange.announce(error if known else SolverError(f"{type(error).__name__}: {error}"))
-            raise
-    outcome = exchange.announce(outcome)
-    if isinstance(outcome, Exception):
-        raise outcome
-    result: T = outcome
-    return result
+def _from_rank_zero(crew: Crew, recorder: "Recorder | None", step: Callable[["Recorder"], T]) -> T:
+    """Only rank 0 has a recorder, and only rank 0 runs the step."""
+    return crew.led(lambda: step(cast("Recorder", recorder)))

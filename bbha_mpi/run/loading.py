@@ -8,6 +8,7 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.problem.linear import Arrays
 from bbha_mpi.tables.faults import Faults, suggestion
+from bbha_mpi.tables.spread import Spread, here
 
 if TYPE_CHECKING:
     from bbha_mpi.tesp.case.data import Case
@@ -57,6 +58,7 @@ def load(
     storage_cost: float | None = None,
     curtailment_cost: float | None = None,
     set: Sequence[str] = (),
+    spread: Spread = here,
 ) -> Instance:
     path, faults = locate(name), Faults()
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
@@ -76,7 +78,7 @@ def load(
     if suffix in MODEL_SUFFIXES:
         from bbha_mpi.mip.formats.files import read_model
 
-        instance = read_model(path, suffix, master_vars, relax_recourse, faults)
+        instance = read_model(path, suffix, master_vars, relax_recourse, faults, spread)
         instance.warnings = (*faults.warnings, *instance.warnings)
         return instance
     from bbha_mpi.tesp.case.reader import read_case
@@ -87,7 +89,7 @@ def load(
     if suffix == ".m":
         case = read_tnep(path, faults, storage_cost, curtailment_cost)
     else:
-        case = read_case(Source.of_file(path, faults, set))
+        case = read_case(Source.of_file(path, faults, set), spread)
     return CaseInstance.of(case, str(path), faults)
 
 

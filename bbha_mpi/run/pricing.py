@@ -8,15 +8,17 @@ from pathlib import Path
 from bbha_mpi.output.instance import Effort
 from bbha_mpi.output.progress import Log
 from bbha_mpi.output.result import Result, make_result
+from bbha_mpi.run.benefits import KeptBenefits
 from bbha_mpi.run.checkpoint import Checkpoint
 from bbha_mpi.run.closing import LEAST_APPRAISAL
 from bbha_mpi.run.folder import OUTPUTS, RunFolder
+from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.writer import make_room
 from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.results import infeasibility, plans
-from bbha_mpi.tesp.results.evaluation import evaluate
+from bbha_mpi.tesp.results.given_plan import evaluate
 from bbha_mpi.tesp.results.given_sizes import read_sizes
 
 APPRAISAL_SHARE = 1 / 3  # of the plan's pricing: about enough to price building nothing
@@ -28,6 +30,7 @@ def price(
     keep_sizes: bool,
     out: Path | None,
     log: Log,
+    crew: Crew,
 ) -> tuple[Result, SearchState]:
     started, faults, network = time.monotonic(), Faults(), instance.network
     given = [plans.opened(item, faults) if isinstance(item, str) else item for item in plan]
@@ -36,7 +39,7 @@ def price(
     if out:
         make_room(out, list(OUTPUTS))
     warnings = list(faults.warnings)
-    if (priced := evaluate(network, added, warnings.append, sizes)) is None:
+    if (priced := evaluate(network, added, warnings.append, sizes, crew)) is None:
         cause = infeasibility.cause(network, added)
         warnings.append(f"this plan is infeasible: {cause}")
     state = SearchState("evaluated", time.monotonic() - started, priced)
@@ -44,14 +47,17 @@ def price(
     result = replace(result, warnings=[*result.warnings, *warnings], out=str(out) if out else None)
     result = result if priced else replace(result, status="infeasible")
     seconds = max(LEAST_APPRAISAL, APPRAISAL_SHARE * state.elapsed)
-    result = instance.appraised(result, state, Effort.of(seconds)) if priced else result
-    if out:
-        folder = RunFolder.claim(out, "")
-        try:
-            if priced:
-                folder.save(Checkpoint(instance, {}, state), log)
-            folder.write_result(result)
-            folder.write_extras(instance, result, state, log)
-        finally:
-            folder.release()
+    if out is None:
+        return instance.appraised(result, state, Effort.of(seconds, crew)), state
+    folder = RunFolder.claim(out, "")
+    try:
+        if priced:
+            folder.save(Checkpoint(instance, {}, state), log)
+        folder.write_result(result)
+        with (kept := KeptBenefits(out, result)):
+            effort = Effort.of(seconds, crew)._replace(keep=kept.update)
+            result = instance.appraised(result, state, effort)
+        folder.write_extras(instance, result, state, log)
+    finally:
+        folder.release()
     return result, state

@@ -17,6 +17,7 @@ from bbha_mpi.run.folder import RunFolder
 from bbha_mpi.run.request import Request
 from bbha_mpi.run.writer import Writer
 from bbha_mpi.search.colony import Colony
+from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.sites import Site
 from bbha_mpi.search.state import SearchState, TraceRow
 from bbha_mpi.search.stopping import Stop, StoppingRule, proven_status
@@ -41,8 +42,9 @@ class Recorder:
     instance: Instance
     settings: Settings
 
-    def __init__(self, request: Request, ranks: int) -> None:
-        self._request, self._ranks, self._log = request, ranks, request.log
+    def __init__(self, request: Request, crew: Crew) -> None:
+        self._request, self._crew, self._log = request, crew, request.log
+        self._ranks = crew.transport.size
         self._folder: RunFolder | None = None
         self.start = self._state = SearchState()
         self.finished = False
@@ -57,7 +59,7 @@ class Recorder:
 
     def prepare(self) -> None:
         request = self._request
-        instance = request.local or (request.load() if request.load else None)
+        instance = request.local or (request.load(self._crew.spread) if request.load else None)
         saved = self._open_saved()
         inherited = {k: v for k, v in saved.flags.items() if k in INHERITED} if saved else {}
         settings = Settings(**inherited | request.flags, tuning=request.tuning)
@@ -285,7 +287,7 @@ class Recorder:
         state = replace(state, sites=[*state.sites, *self._found])
         end = self._end - self._writing_seconds()
         return closing.explained(
-            self.instance, result, state, self.settings, request.started, end, request.interrupted
+            self.instance, result, state, self.settings, request.started, end, self._crew
         )
 
     def close(self) -> None:

@@ -8,13 +8,14 @@ from typing import Any
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.progress import Log
 from bbha_mpi.settings import Tuning
+from bbha_mpi.tables.spread import Spread
 
 
 @dataclass(frozen=True)
 class Request:
     """`load` is called on rank 0 only. `local` is instead an instance that every rank has."""
 
-    load: Callable[[], Instance] | None
+    load: Callable[[Spread], Instance] | None
     flags: dict[str, Any]
     out: Path | None
     resume: bool

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bbha_mpi.errors import InputError, SolverError, Stopped
+from bbha_mpi.errors import InputError, SolverError, Stopped, shareable
 from bbha_mpi.problem.decomposition import Decomposition
 from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF, Array, Arrays
@@ -214,11 +214,13 @@ class Colony:
     def _share_failure(self) -> None:
         first = int(np.argmax(self.headers["stop"]))
         error = self.failure
-        known = isinstance(error, InputError | SolverError)
-        text = str(error) if known else f"{type(error).__name__}: {error}"
-        is_input, text = self._exchange.announce((isinstance(error, InputError), text), first)
+        shared = self._exchange.announce(error and shareable(error), first)
         if self._transport.size > 1:
-            self.failure = InputError(text) if is_input else SolverError(f"on rank {first}: {text}")
+            self.failure = (
+                shared
+                if isinstance(shared, InputError)
+                else SolverError(f"on rank {first}: {shared}")
+            )
             self.failure.__cause__ = error
 
     @property

@@ -104,7 +104,21 @@ class Post:
             seconds = POST.idle_seconds
         else:
             seconds = longest
-        self._posted.wait(seconds * min(self._transport.crowd.ranks_per_core, POST.most_crowding))
+        self._posted.wait(self._crowded(seconds))
+
+    def _crowded(self, seconds: float) -> float:
+        return seconds * min(self._transport.crowd.ranks_per_core, POST.most_crowding)
+
+    @property
+    def is_sending(self) -> bool:
+        return bool(self._outbox or self._sending)
+
+    def until(self, done: Done) -> None:
+        """For a thread that has nothing else to do."""
+        self.pump()
+        while not done():
+            self.pause(is_awaited=True)
+            self.pump()
 
     def close(self, idle: Callable[[], None] = lambda: None) -> None:
         """Deliver every letter that any rank has sent so far. All ranks call this together.
@@ -115,18 +129,18 @@ class Post:
         transport = self._transport
         counts = np.empty((transport.size, transport.size), np.int64)
         gathered = transport.allgather(self._sent.view(np.uint8), counts.view(np.uint8))
-        self._until(gathered, idle)
+        self._drain_until(gathered, idle)
         expected = int(counts[:, transport.rank].sum())
-        self._until(lambda: self._received == expected and not self._sending, idle)
+        self._drain_until(lambda: self._received == expected and not self._sending, idle)
         # No rank may leave, and send letters of another kind, while one is still taking these in.
         mine, everyone = np.zeros(1, np.uint8), np.empty((transport.size, 1), np.uint8)
         all_done = transport.allgather(mine, everyone)
         while not all_done():
             idle()
-            time.sleep(POST.idle_seconds)
+            time.sleep(self._crowded(POST.idle_seconds))
 
-    def _until(self, done: Done, idle: Callable[[], None]) -> None:
+    def _drain_until(self, done: Done, idle: Callable[[], None]) -> None:
         while not done():
             self._move_transfers()
             idle()
-            time.sleep(POST.idle_seconds)
+            time.sleep(self._crowded(POST.idle_seconds))

@@ -26,6 +26,12 @@ class Dialect:
     guesses: dict[str, Guess] = field(default_factory=dict)  # one for each table
     _first_money: str = ""
 
+    def take_in(self, other: "Dialect") -> None:
+        """What a later table showed, which was read with a dialect of its own."""
+        for delimiter, place in other.comma_tables.items():
+            self.comma_tables.setdefault(delimiter, place)
+        self.guesses |= other.guesses
+
     def check_guesses(self, faults: Faults) -> None:
         for place, delimiter, text in self.guesses.values():
             cause = f"{quoted(text)} could hold a decimal mark or a thousands separator"

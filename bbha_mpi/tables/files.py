@@ -53,7 +53,10 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
 def read_text(
     path: Path, faults: Faults, encoding: str | None = None, limit: int = MAX_BYTES
 ) -> str:
-    data = read_bytes(path, limit)
+    return decoded(read_bytes(path, limit), path, faults, encoding)
+
+
+def decoded(data: bytes, path: Path, faults: Faults, encoding: str | None) -> str:
     marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
     if marked is None and b"\0" in data[:400]:
         marked = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"

@@ -22,6 +22,19 @@ class Held(NamedTuple):
     rows: list[list[Any]]
 
 
+class Fetched(NamedTuple):
+    """A text file's bytes, for a rank that may not be able to open it."""
+
+    path: Path
+    data: bytes
+
+
+def text_file(folder: Path, source: str) -> Path | None:
+    """The file that `source` names, unless that is a workbook."""
+    path = folder / source.replace("\\", "/")
+    return None if ".xlsx#" in source.lower() or path.suffix.lower() == ".xlsx" else path
+
+
 class Opened(NamedTuple):
     place: str
     delimiter: str
@@ -31,7 +44,7 @@ class Opened(NamedTuple):
 
 def open_table(
     folder: Path,
-    source: str | Held,
+    source: str | Held | Fetched,
     kind: str,
     layout: Layout,
     most: int,
@@ -43,13 +56,17 @@ def open_table(
         if not source.rows[0]:
             raise _headless(source.place, layout, [])
         return Opened(source.place, ",", (1, source.rows[0]), enumerate(source.rows[1:], 2))
-    book, hashed, sheet = source.partition("#") if ".xlsx#" in source.lower() else (source, "", "")
-    path = folder / book.replace("\\", "/")
-    if path.suffix.lower() == ".xlsx":
+    if isinstance(source, str) and (path := text_file(folder, source)):
+        source = Fetched(path, files.read_bytes(path))
+    if isinstance(source, str):
+        has_sheet = ".xlsx#" in source.lower()
+        book, hashed, sheet = source.partition("#") if has_sheet else (source, "", "")
+        path = folder / book.replace("\\", "/")
         place = f"{path}, sheet {quoted(sheet or kind)}"
         ways = {",": files.sheet_rows(path, sheet or kind, not hashed)}
     else:
-        place, text = str(path), files.read_text(path, faults, encoding)
+        path = source.path
+        place, text = str(path), files.decoded(source.data, path, faults, encoding)
         if files.has_more_rows(text, most + HEADER_WITHIN):
             raise too_long(place, most)
         ways = {mark: files.text_rows(path, text, mark) for mark in DELIMITERS}

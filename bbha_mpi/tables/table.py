@@ -14,7 +14,7 @@ from bbha_mpi.tables.header import Header
 from bbha_mpi.tables.layout import Layout
 from bbha_mpi.tables.names import Names, is_one_line, is_total, text_of
 from bbha_mpi.tables.numbers import Number
-from bbha_mpi.tables.opening import Held, open_table, too_long
+from bbha_mpi.tables.opening import Fetched, Held, open_table, too_long
 
 YES, NO = ("1", "1.0", "yes", "y", "true", "x"), ("0", "0.0", "no", "n", "false")
 MAX_CELLS = 120_000_000
@@ -28,7 +28,7 @@ class Table:
     def __init__(
         self,
         folder: Path,
-        source: str | Held,
+        source: str | Held | Fetched,
         kind: str,
         layout: Layout,
         most_rows: int,
@@ -66,7 +66,11 @@ class Table:
                 raise too_long(self.place, most)
 
     def __len__(self) -> int:
-        return len(self._cells)
+        return len(self._numbers)
+
+    def forget_cells(self) -> None:
+        """Once every column has been read. It keeps its header and its rows' numbers."""
+        self._cells, self._parsed = [], {}
 
     def __contains__(self, column: str) -> bool:
         return column in self.header.columns
@@ -86,6 +90,9 @@ class Table:
 
     def error(self, row: int, column: str | int, cause: str) -> None:
         self._faults.error(self.cell_place(row, column), cause)
+
+    def report_to(self, faults: Faults) -> None:
+        self._faults = faults
 
     def warn(self, row: int | None, cause: str) -> None:
         self._faults.warn(

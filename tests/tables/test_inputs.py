@@ -11,7 +11,7 @@ from support import INPUTS, ROOT, rows_in, run
 from bbha_mpi import InputError, solve
 from bbha_mpi.run.loading import load
 from bbha_mpi.tables.faults import Faults
-from bbha_mpi.tesp.results.evaluation import evaluate
+from bbha_mpi.tesp.results.given_plan import evaluate
 from bbha_mpi.tesp.results.plans import read_plan
 
 TABLES, STARTER = INPUTS / "tables", ROOT / "data" / "starter"

@@ -37,6 +37,12 @@ class Draft:
         self._columns.append(column)
         self._values.append(value)
 
+    def add_all(self, rows: Array, columns: Array, values: Array) -> None:
+        """They have been checked against the limit."""
+        self._rows.frombytes(rows.astype(np.intc).tobytes())
+        self._columns.frombytes(columns.astype(np.intc).tobytes())
+        self._values.frombytes(values.tobytes())
+
     def warn(self, columns: list[int], cause: str) -> None:
         if columns:
             more = f" and {len(columns) - 1:,} more" * (len(columns) > 1)

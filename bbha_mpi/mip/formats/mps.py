@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from bbha_mpi.errors import InputError
+from bbha_mpi.mip.formats import plain_lines
 from bbha_mpi.mip.formats.draft import OBJECTIVE, Draft
-from bbha_mpi.mip.formats.text import LineFault, number, numbered_lines
+from bbha_mpi.mip.formats.text import LineFault, number, opened
 from bbha_mpi.mip.model import LARGEST_ENTRY, Mip
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tables.faults import Faults, quoted, suggestion
+from bbha_mpi.tables.spread import Spread, here
 
 FREE = -2  # in place of a row: one of kind N that is not the objective
 SENSES = {
@@ -34,8 +37,8 @@ _SPACES = "; names may not hold spaces"
 class MpsFile:
     """`rows` numbers the constraints, and marks the others. `sets` names each section's vector."""
 
-    def __init__(self, path: Path, faults: Faults) -> None:
-        self._draft = Draft(path, faults)
+    def __init__(self, path: Path, faults: Faults, spread: Spread = here) -> None:
+        self._draft, self._spread = Draft(path, faults), spread
         self.rows: dict[str, int] = {}
         self.kinds: list[str] = []
         self.sets: dict[str, str] = {}
@@ -77,7 +80,7 @@ class MpsFile:
     def _read(self, path: Path) -> None:
         read: Callable[[list[str]], None] = self._stray
         readers, fault = self._readers, None
-        for count, line in (lines := numbered_lines(path)):
+        for count, line in (lines := self._lines(opened(path).read())):
             words = line.split()
             try:
                 if not words or words[0][0] == "*":
@@ -101,6 +104,65 @@ class MpsFile:
                 if fault
                 else f"{path}: does not end with ENDATA; it is cut short, or is not an MPS file"
             )
+
+    def _lines(self, text: str) -> Iterator[tuple[int, str]]:
+        """Each line and its number, but for those that can be read in bulk, which this does."""
+        count, start, section = 0, 0, ""
+        while start < len(text):
+            stop = text.find("\n", start) + 1 or len(text)
+            count += 1
+            yield count, text[start:stop]
+            start = stop
+            if self._section == section:
+                continue
+            section = self._section
+            for piece, take in self._pieces(text, start):
+                if not take():
+                    yield from enumerate(piece[:-1].split("\n"), count + 1)
+                count, start = count + piece.count("\n"), start + len(piece)
+
+    def _pieces(self, text: str, start: int) -> list[tuple[str, Callable[[], bool]]]:
+        """Of a section that has just begun, each with a way to take it whole that may decline."""
+        if self._section not in ("ROWS", "COLUMNS"):
+            return []
+        pieces = plain_lines.indented_pieces(text, start)
+        if self._section == "ROWS":
+            return [(piece, partial(self._take_rows, piece)) for piece in pieces]
+        found = self._spread(partial(plain_lines.entries, self.rows), pieces)
+        return [(p, partial(self._take_entries, e)) for p, e in zip(pieces, found, strict=True)]
+
+    def _take_rows(self, piece: str) -> bool:
+        if self._section != "ROWS" or (found := plain_lines.constraints(piece)) is None:
+            return False
+        kinds, names = found
+        rows = dict(zip(names, range(len(self.kinds), len(self.kinds) + len(names)), strict=True))
+        if len(rows) < len(names) or not self.rows.keys().isdisjoint(names):
+            return False
+        self.rows |= rows
+        self.kinds += kinds
+        return True
+
+    def _take_entries(self, found: plain_lines.Entries | None) -> bool:
+        draft = self._draft
+        if self._section != "COLUMNS" or found is None or (found.rows == FREE).any():
+            return False
+        goes_on = found.names[0] == self._column  # from the last piece
+        new_names, first_rows = found.names[goes_on:], found.rows[: found.counts[0]].tolist()
+        if (
+            (self._objective and self.rows.get(self._objective) != OBJECTIVE)
+            or not draft.columns.keys().isdisjoint(new_names)
+            or (goes_on and not self._column_rows.isdisjoint(first_rows))
+        ):
+            return False
+        new = range(len(draft.columns), len(draft.columns) + len(new_names))
+        draft.columns.update(zip(new_names, new, strict=True))
+        draft.integers.update(new if self._in_integers else ())
+        columns = np.repeat(np.arange(new.start - goes_on, new.stop), found.counts)
+        draft.add_all(found.rows, columns, found.values)
+        if new_names:
+            self._column, self._column_rows = new_names[-1], set()
+        self._column_rows.update(found.rows[-found.counts[-1] :].tolist())
+        return True
 
     @staticmethod
     def _is_header(line: str, words: list[str]) -> bool:

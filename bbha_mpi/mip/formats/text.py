@@ -7,6 +7,7 @@ import math
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.tables.faults import quoted
@@ -20,7 +21,11 @@ class LineFault(Exception):
 
 
 def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Of a file that may be gzipped."""
+    return enumerate(opened(path), 1)
+
+
+def opened(path: Path) -> TextIO:
+    """A file that may be gzipped."""
     data = read_bytes(path, MAX_BYTES)
     if data.startswith(b"\x1f\x8b"):
         try:
@@ -31,12 +36,11 @@ def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
             raise InputError(f"{path}: unpacks to more than the limit of {MAX_BYTES // 2**30} GB")
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # Escaping keeps apart the names that differ only in bytes of some other code page.
-    text = io.TextIOWrapper(
+    return io.TextIOWrapper(
         io.BytesIO(data.removesuffix(b"\x1a")),
         "utf-16" if wide else "utf-8-sig",
         "backslashreplace",
     )
-    return enumerate(text, 1)
 
 
 def number(word: str) -> float:

@@ -10,6 +10,7 @@ from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tables.names import Names, is_total
 from bbha_mpi.tables.numbers import Number
+from bbha_mpi.tables.spread import Spread, here
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import Corridors
@@ -21,7 +22,7 @@ from bbha_mpi.tesp.case.source import Source, filled, read_numbers, required_of
 from bbha_mpi.tesp.case.stage_reader import by_stage, read_stages, scenarios_of
 
 
-def read_case(source: Source) -> Case:
+def read_case(source: Source, spread: Spread = here) -> Case:
     """Raises InputError. Warnings are left in the source's faults."""
     keys, scenarios = source.keys, scenarios_of(source.keys)
     bus_table, buses, columns = _read_buses(source)
@@ -32,7 +33,9 @@ def read_case(source: Source) -> Case:
     stages = read_stages(source, units["marginal_cost"])
     width = len(buses.names) + len(generators.bus) + (len(corridors.start) if corridors else 0)
     peak_mw = by_stage(source, "buses", buses, columns)["demand_mw"]
-    series = SeriesReader(source, buses, named, width).read(peak_mw, columns["curtailment_cost"])
+    series = SeriesReader(source, buses, named, width).read(
+        peak_mw, columns["curtailment_cost"], spread
+    )
     cost = _curtailment_cost(source, series)
     if bus_table is not None:
         storage = read_storage(source, bus_table, columns)

@@ -10,9 +10,11 @@ from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.numbers import Number
+from bbha_mpi.tables.spread import Spread, here
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tables.times import Times, read_times
 from bbha_mpi.tesp.case import schema
+from bbha_mpi.tesp.case.read_ahead import RULES, Ahead, read_ahead
 from bbha_mpi.tesp.case.source import Source
 from bbha_mpi.tesp.case.stage_reader import Scenario, scenarios_of
 
@@ -22,6 +24,7 @@ LARGEST_MULTIPLIER = 5.0  # in a profile, past which it is more likely to be in 
 class Timed(NamedTuple):
     table: Table
     times: Times
+    values: dict[int, Array] | None = None  # by the position of their names, if read already
 
 
 @dataclass(frozen=True)
@@ -51,15 +54,18 @@ class SeriesReader:
             "period(s)"
         )
         self._tables: dict[tuple[str, str], Timed | None] = {}
+        self._ahead: dict[tuple[str, str], Ahead] = {}
         self._first: Timed | None = None
         self._compared: set[tuple[str, str]] = set()
 
-    def read(self, peak_mw: Array, bus_cost: Array) -> Series:
+    def read(self, peak_mw: Array, bus_cost: Array, spread: Spread = here) -> Series:
         """`peak_mw` is by stage and bus."""
         source = self._source
         if not self._room:
             source.faults.error(source.place, self._limit)
             source.faults.raise_any()
+        if spread is not here:
+            self._read_ahead(spread)
         opened = [
             {key: self._open(key, entry.get(key)) for key in self._layouts}
             for entry in self._scenarios
@@ -74,12 +80,18 @@ class SeriesReader:
             if profile := tables["profile"]:
                 demand[number] *= read_load(profile.table)[:, None]
                 period_costs[number] = profile.table.numbers("curtailment_cost", schema.OPTIONAL)
-            _fill(demand[number], tables["demand"], schema.NET_DEMAND)
+            _fill(demand[number], tables["demand"], RULES["demand"])
             demand[number] *= entry.levels[1].get("demand_growth", 1.0)
-            _fill(availability[number], tables["availability"], schema.SHARE)
+            _fill(availability[number], tables["availability"], RULES["availability"])
         cost = self._combine_costs(period_costs, bus_cost)
         _fill(cost, opened[0]["curtailment_table"], schema.AMOUNT)
         return Series(times, demand, availability, cost)
+
+    def _read_ahead(self, spread: Spread) -> None:
+        named = ((key, entry.get(key)) for entry in self._scenarios for key in self._layouts)
+        wanted = list(dict.fromkeys((key, name) for key, name in named if name is not None))
+        most = min(schema.MAX_PERIODS, self._room)
+        self._ahead = read_ahead(self._source, wanted, self._layouts, most, spread)
 
     def _combine_costs(self, period_costs: Array, bus_cost: Array) -> Array:
         by_period = period_costs[0][:, None]
@@ -97,7 +109,11 @@ class SeriesReader:
     def _open(self, key: str, name: str | None) -> Timed | None:
         if name is None:
             return None
-        if (key, name) not in self._tables:
+        if ahead := self._ahead.pop((key, name), None):
+            ahead.table.report_to(self._source.faults)
+            self._source.dialect.take_in(ahead.dialect)
+            self._tables[key, name] = self._fitting(Timed(*ahead[:3]))
+        elif (key, name) not in self._tables:
             most = min(schema.MAX_PERIODS, self._room)
             why = f": {self._limit}" * (most == self._room)
             table = self._source.table(key, self._layouts[key], most, name, why)
@@ -105,8 +121,11 @@ class SeriesReader:
         return self._tables[key, name]
 
     def _timed(self, table: Table) -> Timed | None:
+        return self._fitting(Timed(table, read_times(table, self._source.keys["interval_hours"])))
+
+    def _fitting(self, timed: Timed) -> Timed | None:
         """None if it does not fit."""
-        timed = Timed(table, read_times(table, self._source.keys["interval_hours"]))
+        table = timed.table
         if not len(table):
             self._source.faults.error(table.place, "has no periods")
             return None
@@ -145,4 +164,5 @@ def read_load(profile: Table) -> Array:
 def _fill(values: Array, timed: Timed | None, rule: Number) -> None:
     if timed is not None:
         for position, column in timed.table.header.named.items():
-            values[:, position] = timed.table.numbers(column, rule)
+            read = timed.values
+            values[:, position] = read[position] if read else timed.table.numbers(column, rule)

@@ -13,7 +13,7 @@ from bbha_mpi.tables.files import TooLong
 from bbha_mpi.tables.layout import TIME_COLUMNS, Layout
 from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.numbers import Number
-from bbha_mpi.tables.opening import Held
+from bbha_mpi.tables.opening import Held, text_file
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.key_files import given_keys, override
@@ -90,6 +90,9 @@ class Source:
             return None
         self.opened[key, name] = table
         return table
+
+    def text_file(self, name: str) -> Path | None:
+        return None if name in self._held else text_file(self._folder, name)
 
     def check_lifetime(self, key: str, years: Array, needed: Array) -> None:
         if "discount_rate" not in self.keys["given"]:

@@ -60,7 +60,7 @@ class PartPricing:
         pooled: bool = True,
         ceiling: Ceiling | None = None,
     ) -> Round:
-        """Unless `pooled`, no cuts are made."""
+        """Unless `pooled`, no cuts are made. A track above 0 is a bee's, which gets margins."""
         parts, used = self._parts, np.flatnonzero(point)
         request = np.r_[track, terms.strict, pooled, terms.band.ravel(), used, point[used]]
         answers = share(request, len(parts), ceiling)
@@ -98,7 +98,7 @@ class PartPricing:
             return Answer(INF, cuts, figures)
         if not parts.is_plan(point):
             return Answer(objective, cuts, figures)
-        margins = solution.margins() if track else {}
+        margins = solution.margins() if track > 0 else {}
         return Answer(objective, cuts, figures | margins, solution.detail())
 
     def detail(self, done: Round) -> Arrays:

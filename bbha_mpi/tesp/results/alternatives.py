@@ -13,7 +13,7 @@ from bbha_mpi.search.brief import until
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.candidates import Candidates
-from bbha_mpi.tesp.results.evaluation import Evaluator
+from bbha_mpi.tesp.results.evaluation import Evaluator, Start
 from bbha_mpi.tesp.results.investments import entries, line_investments
 from bbha_mpi.tesp.results.outcome import Outcome
 
@@ -40,14 +40,13 @@ def with_alternatives(
     listed: list[dict[str, Any]] = []
     with until(effort.is_over) as solver:
         evaluator = Evaluator(network, solver)
-        if evaluator.by_parts:
-            evaluator.by_parts.learn_from(state)
+        evaluator.start_from(Start.of(network, state))
         for _, added in sorted(found, key=lambda pair: pair[0]):
             if len(listed) < count and differs(candidates, added, chosen):
-                if (priced := evaluator.price(added)).cost == INF:
+                if (priced := evaluator.price(added, improved=lambda _: None)).cost == INF:
                     continue
                 chosen.append(added)
-                fields = Outcome(network, added, priced.detail()).fields()
+                fields = Outcome(network, added, priced.detail).fields()
                 fields["plan"] = entries(outcome.case, line_investments(outcome.case, added))
                 kept = ("plan", "storage", "generation", "costs", "energy_mwh")
                 listed.append({"objective": priced.cost} | {name: fields[name] for name in kept})

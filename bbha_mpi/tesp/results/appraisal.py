@@ -1,23 +1,28 @@
 """The case for a plan: what building nothing costs, and what each line in or out is worth."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
+from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
+from bbha_mpi.errors import SolverError
 from bbha_mpi.output.instance import Effort
 from bbha_mpi.output.result import Result, finite
-from bbha_mpi.problem.linear import INF
-from bbha_mpi.problem.solver import Solver
-from bbha_mpi.search.brief import until
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.state import SearchState
+from bbha_mpi.search.workshop import Bench, work_through
+from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.stages import from_each_stage
+from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parts import Sizes
-from bbha_mpi.tesp.results.evaluation import Evaluator, Priced
+from bbha_mpi.tesp.planning.splitting import part_periods
+from bbha_mpi.tesp.results.evaluation import Evaluator, Priced, Start
 from bbha_mpi.tesp.results.investments import Investment, entries, line_investment
 from bbha_mpi.tesp.results.outcome import Outcome
 
@@ -25,81 +30,123 @@ LEFT_OUT = 5  # candidates that are priced
 PRECISION = 0.03  # of a benefit or of its line's cost, where sizing to the last digit is slow
 
 
+class _Question(NamedTuple):
+    """What a plan costs: to `PRECISION` of its rise over `above`, or of `scale` if that is more."""
+
+    added: Array
+    scale: float = 0.0
+    above: float = INF
+    fixed: Sizes | None = None
+
+
 def appraised(outcome: Outcome, result: Result, state: SearchState, effort: Effort) -> Result:
-    appraisal = _Appraisal(outcome, result, state)
-    with until(effort.is_over) as solver:
-        steps = list(appraisal.steps(solver))
-        for done, step in enumerate(steps):
-            effort.progress(done, len(steps))
-            step()
-        effort.progress(len(steps), len(steps))
+    """The plans are dealt to the leaders, the most telling first."""
+    appraisal = _Appraisal(outcome, result, state.objective, effort)
+    if questions := appraisal.questions:
+        set_up = partial(_set_up, outcome.case, Start.of(outcome.network, state))
+        with suppress(SolverError):
+            work_through(effort.crew, set_up, questions, appraisal.answer, effort.is_over)
     return appraisal.result
 
 
-class _Appraisal:
-    def __init__(self, outcome: Outcome, result: Result, state: SearchState) -> None:
-        self._outcome, self._state, self._objective = outcome, state, state.objective
-        self.result = replace(result, plan=deepcopy(result.plan), left_out=list(result.left_out))
-        self._solver: Solver
+def _set_up(case: Case, start: Start, bench: Bench) -> Callable[[_Question], float]:
+    evaluator = Evaluator(Network(case), bench.solver, None, bench.join_team, bench.rank)
+    if bench.leads:
+        evaluator.start_from(start)
 
-    def steps(self, solver: Solver) -> Iterator[Callable[[], None]]:
-        """Those that the result still lacks, the most telling first."""
-        self._solver, result, outcome = solver, self.result, self._outcome
-        if result.baseline is None and not result.baseline_infeasible:
-            yield self._baseline
-        built = zip(outcome.of_kind("circuits", "dc_lines"), result.plan, strict=True)
-        for item, entry in sorted(built, key=lambda pair: -pair[0].cost(outcome.case)):
-            if entry["benefit"] is None and "essential" not in entry:
-                yield partial(self._without, item, entry)
-        for item in promising(outcome)[len(result.left_out) :]:
-            yield partial(self._with, item)
-
-    def _baseline(self) -> None:
-        outcome, cost = self._outcome, self._objective
-        if outcome.investments:
-            none = Sizes(*(0 * sizes for sizes in outcome.sizes))
-            fixed = none if any(sizes.size for sizes in none) else None
-            evaluator = (
-                Evaluator(outcome.network, self._solver, fixed) if fixed else self._evaluator
-            )
-            cost = evaluator.price(0 * outcome.added).cost
-        self.result = replace(self.result, baseline=finite(cost), baseline_infeasible=cost == INF)
-
-    @cached_property
-    def _evaluator(self) -> Evaluator:
-        evaluator = Evaluator(self._outcome.network, self._solver)
-        if evaluator.by_parts:
-            evaluator.by_parts.learn_from(self._state)
-        return evaluator
-
-    @cached_property
-    def _own_cost(self) -> float:
-        """With sizes as good as the other plans get, which an unproved run's need not be."""
-        gap = self.result.gap
-        if self._evaluator.by_parts is None or (gap is not None and gap <= NUMERICAL_GAP):
-            return self._objective
-        case, lines = self._outcome.case, self._outcome.of_kind("circuits", "dc_lines")
-        least = PRECISION * min((item.cost(case) for item in lines), default=0.0)
-        priced = self._evaluator.price(self._outcome.added, lambda p: p.cost - p.bound <= least)
-        return min(self._objective, priced.cost)
-
-    def _rise(self, item: Investment, sign: int) -> float:
-        case, added, own = self._outcome.case, self._outcome.added.copy(), self._own_cost
-        added[item.stage :, item.line(case)] += sign * int(item.amount)
-
+    def cost(question: _Question) -> float:
         def is_close(priced: Priced) -> bool:
-            size = max(priced.bound - own, item.cost(case))
+            size = max(priced.bound - question.above, question.scale)
             return priced.cost - priced.bound <= PRECISION * size
 
-        return self._evaluator.price(added, is_close).cost - own
+        if question.fixed:
+            return evaluator.price_with_sizes(question.added, question.fixed).cost
+        return evaluator.price(question.added, is_close).cost
 
-    def _without(self, item: Investment, entry: dict[str, Any]) -> None:
-        rise = self._rise(item, -1)
-        entry |= {"benefit": rise} if rise < INF else {"essential": True}
+    return cost
 
-    def _with(self, item: Investment) -> None:
-        (entry,) = entries(self._outcome.case, [item])
-        self.result.left_out.append(entry | {"benefit": finite(-self._rise(item, 1))})
+
+class _Appraisal:
+    """Asks for the costs that the result still lacks, and enters them as they come."""
+
+    def __init__(self, outcome: Outcome, result: Result, objective: float, effort: Effort) -> None:
+        self._outcome, self._given, self._objective = outcome, result, objective
+        self._effort, self.result = effort, result
+        self.questions: list[_Question] = []
+        self._costs: dict[int, float] = {}  # by the number of the question
+        self._baseline = self._ask_for_baseline()
+        lines, case = outcome.of_kind("circuits", "dc_lines"), outcome.case
+        lacking = [
+            k for k, e in enumerate(result.plan) if e["benefit"] is None and "essential" not in e
+        ]
+        lacking.sort(key=lambda k: -lines[k].cost(case))
+        candidates = promising(outcome)[len(result.left_out) :]
+        self._own = self._ask_for_own_cost(lines) if lacking or candidates else None
+        self._without = {k: self._ask_with(lines[k], -1) for k in lacking}
+        self._with = [(item, self._ask_with(item, 1)) for item in candidates]
+        self._show_progress()
+
+    def _ask(self, question: _Question) -> int:
+        self.questions.append(question)
+        return len(self.questions) - 1
+
+    def _ask_for_baseline(self) -> int | None:
+        outcome, result = self._outcome, self._given
+        if result.baseline is not None or result.baseline_infeasible:
+            return None
+        none = Sizes(*(0 * sizes for sizes in outcome.sizes))
+        fixed = none if any(sizes.size for sizes in none) else None
+        if outcome.investments:
+            return self._ask(_Question(0 * outcome.added, fixed=fixed))
+        self._given = self.result = replace(result, baseline=self._objective)
+        self._effort.keep(self.result)
+        return None
+
+    def _ask_for_own_cost(self, lines: list[Investment]) -> int | None:
+        """With sizes as good as the other plans get, which an unproved run's need not be."""
+        outcome, gap = self._outcome, self._given.gap
+        if not part_periods(outcome.network) or (gap is not None and gap <= NUMERICAL_GAP):
+            return None
+        cheapest = min((item.cost(outcome.case) for item in lines), default=0.0)
+        return self._ask(_Question(outcome.added, cheapest))
+
+    def _ask_with(self, item: Investment, sign: int) -> int:
+        case, added = self._outcome.case, self._outcome.added.copy()
+        added[item.stage :, item.line(case)] += sign * int(item.amount)
+        return self._ask(_Question(added, item.cost(case), self._objective))
+
+    def answer(self, question: int, cost: float) -> None:
+        self._costs[question] = cost
+        self.result = self._with_benefits(self._with_baseline(self._given))
+        self._effort.keep(self.result)
+        self._show_progress()
+
+    def _show_progress(self) -> None:
+        steps = set(range(len(self.questions))) - {self._own}
+        self._effort.progress(len(steps & self._costs.keys()), len(steps))
+
+    def _with_baseline(self, result: Result) -> Result:
+        if self._baseline not in self._costs:
+            return result
+        cost = self._costs[self._baseline]
+        return replace(result, baseline=finite(cost), baseline_infeasible=cost == INF)
+
+    def _with_benefits(self, result: Result) -> Result:
+        costs, own = self._costs, self._objective
+        if self._own is not None:
+            if self._own not in costs:
+                return result
+            own = min(own, costs[self._own])
+        plan, left_out = deepcopy(result.plan), list(result.left_out)
+        for entry, question in self._without.items():
+            if question in costs:
+                rise = costs[question] - own
+                plan[entry] |= {"benefit": rise} if rise < INF else {"essential": True}
+        # A later appraisal goes on from the length of this list, so it may have no gaps.
+        for item, question in takewhile(lambda asked: asked[1] in costs, self._with):
+            (listed,) = entries(self._outcome.case, [item])
+            left_out.append(listed | {"benefit": finite(own - costs[question])})
+        return replace(result, plan=plan, left_out=left_out)
 
 
 def promising(outcome: Outcome) -> list[Investment]:

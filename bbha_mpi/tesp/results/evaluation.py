@@ -5,19 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbha_mpi.output.progress import percent
-from bbha_mpi.problem.decomposition import Incumbent
+from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import INF, Array, Arrays, relative_gap
-from bbha_mpi.problem.sharing import Answers, Ceiling, alone
+from bbha_mpi.problem.sharing import Answers, Ceiling, Share, Solve, alone
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.settings import Tuning
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parts import Parts, Sizes
-from bbha_mpi.tesp.planning.cap_duals import with_cap_duals
 from bbha_mpi.tesp.planning.decomposition import Planning
 from bbha_mpi.tesp.planning.part_pricing import PartPricing
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
@@ -34,99 +31,148 @@ class Priced(NamedTuple):
 
     cost: float
     bound: float
-    detail: Callable[[], Arrays]
+    detail: Arrays
+
+
+UNPRICED = Priced(INF, -INF, {})
+
+
+class Start(NamedTuple):
+    """What a search has learnt of a case, for an `Evaluator` on any rank."""
+
+    cuts: Cuts = Cuts.none()
+    point: Array | None = None  # the best, as a master over parts has it
+
+    @staticmethod
+    def of(network: Network, state: SearchState) -> "Start":
+        periods, best = part_periods(network), state.incumbent
+        if not (periods and best):
+            return Start()
+        cuts = state.cuts if state.part_periods == periods else Cuts.none()
+        point = PartPricing(OpenSolver(), Parts(network, periods)).point(best.plan, best.detail)
+        return Start(cuts, point)
+
+
+Join = Callable[[Solve, int, Callable[[Cuts], None]], Share]  # as `Bench.join_team`
+
+
+def by_itself(solve: Solve, subproblems: int, pool: Callable[[Cuts], None]) -> Share:
+    """The `Join` of a rank that has no team."""
+
+    def share(request: Array, count: int, ceiling: Ceiling | None = None) -> Answers:
+        answers = alone(solve)(request, count)
+        pool(answers.cuts())
+        return answers
+
+    return share
 
 
 class Evaluator:
-    """Its LPs stay warm from one plan to the next."""
+    """Its LPs stay warm from one plan to the next. Each `rank` has its own on the owners."""
 
-    def __init__(self, network: Network, solver: Solver, fixed: Sizes | None = None) -> None:
+    def __init__(
+        self,
+        network: Network,
+        solver: Solver,
+        fixed: Sizes | None = None,
+        join: Join = by_itself,
+        rank: int = 0,
+    ) -> None:
         self._network, self._solver = network, solver
         self.by_parts: _ByParts | None = None
         self._whole: Planning | WholePlanning
+        self._start: Array | None = None
         if (periods := part_periods(network)) or fixed:
-            self.by_parts = _ByParts(solver, Parts(network, periods or days(network), fixed))
-        elif network.case.is_extended:
+            parts = Parts(network, periods or days(network), fixed)
+            pricing, pool = PartPricing(solver, parts), CutPool(Tuning().pool_cuts)
+            self._share = join(pricing.solve_subproblem, len(parts), pool.add)
+            self.by_parts = _ByParts(solver, parts, pool, self._share, rank)
+            return
+        if network.case.is_extended:
             self._whole = WholePlanning(network, solver, strong=True)
         else:
             self._whole = Planning(network, solver, Tuning())
+        self._share = join(self._whole.solve_subproblem, self._whole.subproblems, lambda _: None)
 
-    def price(self, added: Array, is_close: Callable[[Priced], bool] = lambda _: False) -> Priced:
+    def start_from(self, start: Start) -> None:
+        if self.by_parts:
+            self.by_parts.pool.add(start.cuts)
+            self._start = start.point
+
+    def price(
+        self,
+        added: Array,
+        is_close: Callable[[Priced], bool] = lambda _: False,
+        improved: Callable[[Priced], None] | None = None,
+    ) -> Priced:
+        """Only with `improved` has the result a `detail`. That is told each step on the way."""
         self._solver.check_stop()
         plan = self._network.candidates.plan(added)
         if self.by_parts:
-            return self.by_parts.price(plan, is_close)
+            return self.by_parts.price(plan, self._start, is_close, improved)
         if isinstance(problem := self._whole, Planning):
-            exact = problem.price_exactly(
-                self._network.added(plan), alone(problem.solve_subproblem)
-            )
+            exact = problem.price_exactly(self._network.added(plan), self._share)
             value, detail = exact.value if exact.feasible else INF, exact.detail
         else:
-            pricing = problem.price(plan, 0, alone(problem.solve_subproblem))
+            pricing = problem.price(plan, 0, self._share)
             value, detail = pricing.value, pricing.detail()
         cost = problem.master.cost(plan) + value
-        return Priced(cost, cost, lambda: detail)
+        return Priced(cost, cost, detail)
+
+    def price_with_sizes(self, added: Array, fixed: Sizes) -> Priced:
+        """By parts, the same LPs and owners serve, since sizes are the master's affair."""
+        if not (own := self.by_parts):
+            return Evaluator(self._network, self._solver, fixed).price(added)
+        parts = Parts(self._network, own.parts.periods, fixed)
+        other = _ByParts(self._solver, parts, own.pool, self._share, own.rank)
+        return other.price(self._network.candidates.plan(added), None, lambda _: False, None)
 
 
 class _ByParts:
     """It is the relaxation's `Search`, which keeps the best offer for the plan in hand."""
 
-    rank = 0
-
-    def __init__(self, solver: Solver, parts: Parts) -> None:
-        self.parts, self.pool, self._solver = parts, CutPool(Tuning().pool_cuts), solver
-        self._pricing = PartPricing(solver, parts)
-        self._relaxation = PartRelaxation(solver, parts, self._pricing, self, 0)
-        self._best = Priced(INF, -INF, dict)
-        self._start: Array | None = None
-
-    def learn_from(self, state: SearchState) -> None:
-        if state.part_periods == self.parts.periods:
-            self.pool.add(state.cuts)
-        if best := state.incumbent:
-            self._start = self._pricing.point(best.plan, best.detail)
+    def __init__(
+        self, solver: Solver, parts: Parts, pool: CutPool, share: Share, rank: int
+    ) -> None:
+        self.parts, self.pool, self.rank = parts, pool, rank
+        self._solver, self._share = solver, share
+        self._relaxation = PartRelaxation(solver, parts, PartPricing(solver, parts), self, -rank)
+        self._best = UNPRICED
+        self._improved: Callable[[Priced], None] | None = None
 
     @property
     def objective(self) -> float:
         return self._best.cost
 
     def share(self, request: Array, count: int, ceiling: Ceiling | None = None) -> Answers:
-        answers = alone(self._pricing.solve_subproblem)(request, count)
-        self.pool.add(answers.cuts())
-        return answers
+        return self._share(request, count, ceiling)
 
     def offer(self, plan: Array, cost: float, detail: Callable[[], Arrays]) -> None:
         if cost < self._best.cost:
-            self._best = Priced(cost, self._best.bound, detail)
+            self._take(Priced(cost, self._best.bound, detail() if self._improved else {}))
 
-    def price(self, plan: Array, is_close: Callable[[Priced], bool]) -> Priced:
-        self._best, costs, began = Priced(INF, -INF, dict), [], self._solver.work
-        if self._start is not None:
-            self._relaxation.start_from(self._start)
+    def _take(self, priced: Priced) -> None:
+        self._best = priced
+        if self._improved:
+            self._improved(priced)
+
+    def price(
+        self,
+        plan: Array,
+        start: Array | None,
+        is_close: Callable[[Priced], bool],
+        improved: Callable[[Priced], None] | None,
+    ) -> Priced:
+        self._best, self._improved = UNPRICED, improved
+        costs, began = [], self._solver.work
+        if start is not None:
+            self._relaxation.start_from(start)
         for found in self._relaxation.converge(np.array([plan, plan])):
-            self._best, work = self._best._replace(bound=found.bound), self._solver.work - began
+            self._take(self._best._replace(bound=found.bound))
+            work = self._solver.work - began
             costs.append(self._best.cost)
             earlier = costs[-1 - SLOW_ROUNDS] if len(costs) > SLOW_ROUNDS else INF
             slow = earlier < INF and relative_gap(earlier, costs[-1]) < SLOW_SAVING
             if (slow and work > PATIENT_WORK) or (work > PRECISE_WORK and is_close(self._best)):
                 break
         return self._best
-
-
-def evaluate(
-    network: Network,
-    added: Array,
-    warn: Callable[[str], None] = lambda _: None,
-    fixed: Sizes | None = None,
-) -> Incumbent | None:
-    """None if the plan cannot be operated."""
-    evaluator = Evaluator(network, OpenSolver(), fixed)
-    if (priced := evaluator.price(added)).cost == INF:
-        return None
-    if (gap := relative_gap(priced.cost, priced.bound)) > NUMERICAL_GAP:
-        what = "other operation" if fixed else "other sizes of storage or generation"
-        warn(f"the plan is not priced exactly: {what} could save up to {percent(gap)}")
-    best = Incumbent(network.candidates.plan(added), priced.cost, "planner", priced.detail())
-    if by_parts := evaluator.by_parts:
-        return with_cap_duals(by_parts.parts, best, by_parts.pool.cuts())
-    return best

@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 from bbha_mpi.run.loading import load
-from bbha_mpi.tesp.results.evaluation import evaluate
+from bbha_mpi.tesp.results.given_plan import evaluate
 
 
 def test_storage_and_operating_cost_match_pypsa(tmp_path):

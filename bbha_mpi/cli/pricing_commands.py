@@ -1,0 +1,62 @@
+"""The subcommands that price plans, with the help of any other ranks."""
+
+import contextlib
+import io
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+
+from bbha_mpi.cli.arguments import command_parser
+from bbha_mpi.cli.commands import load_case
+from bbha_mpi.output import progress
+from bbha_mpi.output.instance import Effort
+from bbha_mpi.output.progress import Log
+from bbha_mpi.output.report import write_report
+from bbha_mpi.output.result import make_result
+from bbha_mpi.run.benefits import KeptBenefits
+from bbha_mpi.run.folder import REPORT, read_latest
+from bbha_mpi.run.pricing import price
+from bbha_mpi.search.crew import Crew
+from bbha_mpi.search.transport import Transport
+
+
+def run(
+    name: str, arguments: Sequence[str], transport: Transport, interrupted: Callable[[], bool]
+) -> None:
+    speaks = transport.rank == 0
+    with contextlib.nullcontext() if speaks else contextlib.redirect_stdout(io.StringIO()):
+        options = command_parser(name).parse_intermixed_args(arguments)
+    command = {"evaluate": _evaluate, "report": _report}[name]
+    crew = Crew(transport, interrupted)
+    crew.led(lambda: command(options, Log(True, options.quiet), crew))
+
+
+def _evaluate(options: Namespace, log: Log, crew: Crew) -> None:
+    instance = load_case(options, log, crew.spread)
+    result, state = price(instance, options.plan, options.keep_sizes, options.out, log, crew)
+    if state.incumbent is None:
+        *warnings, verdict = result.warnings
+        log.say(f"{instance.name}: {verdict}.")
+        if not instance.case.allow_curtailment:
+            log.say("Allow curtailment, at a cost, to see where it falls short.")
+    else:
+        cost, warnings = f"{progress.amount(result.objective)} {result.cost_unit}", result.warnings
+        log.say(f"{instance.name}: this plan costs {cost.rstrip()}")
+        progress.verdict(log, result)
+        progress.describe(log, result, is_case=True)
+        progress.listing(log, "Load shed", instance.outcome(state.incumbent).shedding())
+    for warning in result.warnings if log.quiet else warnings:
+        log.warn(warning)
+
+
+def _report(options: Namespace, log: Log, crew: Crew) -> None:
+    folder, (saved, _) = options.folder, read_latest(options.folder, log)
+    instance, state = saved.instance, saved.instance.concluded(saved.state)
+    kept = KeptBenefits(folder, make_result(instance, saved.flags, state))
+    result = kept.result
+    if state.incumbent and result.objective is not None:
+        instance.write_tables(folder, state.incumbent)
+        with progress.bar(log, "Appraising") as bar, kept:
+            effort = Effort(crew, crew.interrupted, progress=bar, keep=kept.update)
+            result = instance.appraised(result, state, effort)
+    write_report(folder / REPORT, instance, result, state)
+    log.say(f"Wrote {folder / REPORT}: {progress.outcome(result)}")

@@ -1,0 +1,195 @@
+"""Deals independent tasks to the leaders, outside the search. Their teams solve the subproblems.
+
+As in the search, each rank works in a thread of its own, and its calling thread passes the letters.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from bbha_mpi.errors import Stopped, shareable
+from bbha_mpi.problem.cuts import Cuts
+from bbha_mpi.problem.sharing import Share, Solve
+from bbha_mpi.search.crew import Crew
+from bbha_mpi.search.layout import SCOUT, Layout
+from bbha_mpi.search.post import Inbox, Post
+from bbha_mpi.search.team import Links, Team
+from bbha_mpi.search.timesheet import Timesheet
+from bbha_mpi.solvers import OpenSolver
+
+T = TypeVar("T")
+R = TypeVar("R")
+UNWINDING_SECONDS = 1.0  # for a rank's thread to leave its LP, once the work has been stopped
+
+
+class _Ready(NamedTuple):
+    """From a leader, with its last task's number and result if it has had one."""
+
+    rank: int
+    finished: tuple[int, Any] | None
+
+
+class _Task(NamedTuple):
+    number: int
+
+
+class _Halt(NamedTuple):
+    """From rank 0 it ends the work. From another rank it asks for that."""
+
+    error: Exception | None = None
+
+
+class Bench:
+    """One rank's part of the workshop."""
+
+    def __init__(self, crew: Crew, read: Callable[[Any], None] | None = None) -> None:
+        """`read` takes the letters that are for rank 0's dealer."""
+        self._crew, self._read = crew, read
+        self.rank, self.solver = crew.transport.rank, OpenSolver()
+        self.post, self._inbox = Post(crew.transport, self.deliver), Inbox()
+        self._tasks: deque[int] = deque()
+        self._team: Team
+
+    def join_team(self, solve: Solve, subproblems: int, pool: Callable[[Cuts], None]) -> Share:
+        """Whatever sets a worker up must call this once. `pool` takes its own requests' cuts."""
+        layout = Layout.of(self._crew.working_ranks, subproblems)
+        links = Links(self.rank, self.post.send, self._inbox, Timesheet(), pool, lambda *_: None)
+        self._team = Team(layout, links, self.solver, solve)
+        return self._team.share
+
+    @property
+    def leads(self) -> bool:
+        """Whether it will be given tasks, once it has joined its team."""
+        return self.rank in self._team.layout.leaders
+
+    def deliver(self, letter: Any) -> None:
+        if isinstance(letter, _Task):
+            self._tasks.append(letter.number)
+            self._inbox.wake()
+        elif isinstance(letter, _Ready | _Halt) and self._read:
+            self._read(letter)
+        elif isinstance(letter, _Halt):
+            self.solver.stop.set()
+        else:
+            self._inbox.put(letter)
+
+    def send(self, to: int, letter: Any) -> None:
+        if to == self.rank:
+            self.deliver(letter)
+            self.post.wake()
+        else:
+            self.post.send(to, letter)
+
+    def run(self, set_up: "SetUp[T, R]", tasks: Sequence[T], watch: Callable[[], None]) -> None:
+        """Until the solver's stop flag is set. `watch` is called often meanwhile."""
+        thread = threading.Thread(target=self._work, args=(set_up, tasks), daemon=True)
+        if self.rank in self._crew.working_ranks:
+            thread.start()
+        while not self.solver.stop.is_set():
+            self.post.pause(self._inbox.is_awaited)
+            self.post.pump()
+            watch()
+        if self._crew.transport.size > 1:
+            self.post.close()
+        if thread.is_alive():
+            self._inbox.wake()
+            thread.join(UNWINDING_SECONDS)
+
+    def _work(self, set_up: "SetUp[T, R]", tasks: Sequence[T]) -> None:
+        try:
+            do = set_up(self)
+            if self.leads:
+                self.send(SCOUT, _Ready(self.rank, None))
+            while True:
+                while not self._tasks:
+                    self._team.wait()
+                number = self._tasks.popleft()
+                self.send(SCOUT, _Ready(self.rank, (number, do(tasks[number]))))
+        except Stopped:
+            pass
+        except Exception as error:
+            self.send(SCOUT, _Halt(error if self.rank == SCOUT else shareable(error)))
+
+
+SetUp = Callable[[Bench], Callable[[T], R]]  # makes a rank's worker, which does one task at a time
+
+
+def work_through(
+    crew: Crew,
+    set_up: SetUp[T, R],
+    tasks: Sequence[T],
+    finished: Callable[[int, R], None],
+    is_over: Callable[[], bool],
+) -> None:
+    """Within a step of the crew. Tasks are begun in order, and the first is rank 0's own.
+
+    `finished` is told each task's number and result, in the calling thread. The work ends early
+    once it `is_over`, or once any rank is interrupted. Any rank's error is raised here.
+    """
+    if tasks:
+        crew.send_on(partial(_assist, set_up, tasks))
+        _Dealer(crew, tasks, finished, is_over).run(set_up)
+
+
+def _assist(set_up: SetUp[T, R], tasks: Sequence[T], crew: Crew) -> None:
+    bench, has_asked = Bench(crew), False
+
+    def watch() -> None:
+        nonlocal has_asked
+        if crew.interrupted() and not has_asked:
+            bench.send(SCOUT, _Halt())
+            has_asked = True
+
+    bench.run(set_up, tasks, watch)
+
+
+class _Dealer(Generic[T, R]):
+    def __init__(
+        self,
+        crew: Crew,
+        tasks: Sequence[T],
+        finished: Callable[[int, R], None],
+        is_over: Callable[[], bool],
+    ) -> None:
+        self._tasks, self._finished, self._is_over = tasks, finished, is_over
+        self._letters: deque[_Ready | _Halt] = deque()
+        self._bench, self._ranks = Bench(crew, self._letters.append), crew.transport.size
+        self._waiting, self._unfinished = deque(range(1, len(tasks))), len(tasks)
+        self._error: BaseException | None = None
+
+    def run(self, set_up: SetUp[T, R]) -> None:
+        try:
+            self._bench.run(set_up, self._tasks, self._watch)
+        finally:
+            self._bench.solver.stop.set()
+        if self._error:
+            raise self._error
+
+    def _watch(self) -> None:
+        """An error here must wait, or the other ranks would never hear that the work has ended."""
+        try:
+            is_halted = self._read_letters()
+        except Exception as error:
+            is_halted, self._error = True, error
+        if is_halted or not self._unfinished or self._is_over():
+            for rank in range(1, self._ranks):
+                self._bench.send(rank, _Halt())
+            self._bench.solver.stop.set()
+
+    def _read_letters(self) -> bool:
+        """Say whether a rank has asked to stop."""
+        while self._letters:
+            letter = self._letters.popleft()
+            if isinstance(letter, _Halt):
+                self._error = letter.error
+                return True
+            if letter == _Ready(SCOUT, None):
+                self._bench.send(SCOUT, _Task(0))
+            elif self._waiting:
+                self._bench.send(letter.rank, _Task(self._waiting.popleft()))
+            if letter.finished is not None:
+                self._unfinished -= 1
+                self._finished(*letter.finished)
+        return False
