@@ -11,6 +11,7 @@ whatever that LP's tolerances let through.
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from bbha_mpi.benders.space import Proof, Space
 from bbha_mpi.problem.cuts import Cuts
@@ -29,15 +30,27 @@ def prove(space: Space, duals: Duals, plans: Array, point: Array, scale: float) 
 
     Costs count `scale` times, which is 0 in phase one and otherwise 1.
     """
-    count, shared = space.subproblems, len(space.shared)
+    combined = combine(space, duals, scale)
+    constant, slope = float(combined.constant.sum()), total_slope(space, combined.slope, scale)
+    return space.least(constant, slope, duals.groups, plans, point, scale)
+
+
+def combine(space: Space, duals: Duals, scale: float = 1.0) -> Cuts:
+    """For each subproblem, the weighted sum of its cuts and its floor."""
+    count = space.subproblems
     cuts, weights = duals.cuts[duals.weights > 0], duals.weights[duals.weights > 0]
     total = np.bincount(cuts.block, weights, 2 * count)
     total[count:] = 0.0  # feasibility cuts may have any weight
     weights = weights * np.divide(scale, total, np.ones(2 * count), where=total > scale)[cuts.block]
-    constant = weights @ cuts.constant + np.maximum(scale - total[:count], 0) @ space.floors
-    slope = scale * space.cost
-    if len(cuts):
-        slope[space.shared] += weights @ cuts.slope[:, :shared]
-        local = weights[:, None] * cuts.slope[:, shared:]
-        slope += np.bincount(space.local[cuts.block % count].ravel(), local.ravel(), space.size)
-    return space.least(float(constant), slope, duals.groups, plans, point, scale)
+    mix = sp.csr_array((weights, (cuts.block % count, np.arange(len(cuts)))), (count, len(cuts)))
+    constant = mix @ cuts.constant + np.maximum(scale - total[:count], 0) * space.floors
+    width = len(space.shared) + space.local.shape[1]
+    return Cuts(np.arange(count), constant, mix @ cuts.slope.reshape(len(cuts), width))
+
+
+def total_slope(space: Space, slopes: Array, scale: float = 1.0) -> Array:
+    """Of the own cost and one cut for each subproblem, in every variable."""
+    shared, local = np.split(slopes, [len(space.shared)], axis=1)
+    slope = scale * space.cost + np.bincount(space.local.ravel(), local.ravel(), space.size)
+    slope[space.shared] += shared.sum(axis=0)
+    return np.asarray(slope)

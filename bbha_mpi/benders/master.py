@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbha_mpi.benders.bound import prove
+from bbha_mpi.benders.bound import Duals, prove
 from bbha_mpi.benders.parameters import BOX
 from bbha_mpi.benders.sifted_lp import SiftedLp
 from bbha_mpi.benders.space import NO_GROUP, Space
@@ -33,7 +33,7 @@ class MasterPoint(NamedTuple):
     point: Array
     value: float  # by the cuts
     bound: float  # on all plans between the `plans`, whatever the box
-    limit_duals: Array
+    duals: Duals
 
 
 class _Query(NamedTuple):
@@ -121,7 +121,7 @@ class SiftedMaster:
             if not lp.open(self._entering(proof.gain, query.most_large)):
                 lp.retire_cuts(slack & (duals.weights == 0) & (not lp.phase_one))
                 bound = max(proof.bound, space.floor)
-                return MasterPoint(point, solution.objective * lp.unit, bound, duals.limits)
+                return MasterPoint(point, solution.objective * lp.unit, bound, duals)
         return None
 
     def _entering(self, gain: Array, most_large: int) -> Array:

@@ -61,7 +61,7 @@ class TrustRegion:
         elif saved < 0:
             radius = max(radius * BOX.shrinkage, BOX.least_radius)
         best = trial if saved > 0 else best
-        return Step(best, radius, promised, found.point, found.bound, found.limit_duals)
+        return Step(best, radius, promised, found.point, found.bound, found.duals.limits)
 
     def best_in_box(
         self, plans: Array, best: Evaluated, radius: float, scale: float

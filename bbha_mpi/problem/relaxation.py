@@ -1,7 +1,7 @@
 """What the search needs from a decomposition that solves its own master's LP relaxation."""
 
-from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
 
 from bbha_mpi.problem.linear import Array, Arrays
 
@@ -33,6 +33,14 @@ class Survey(NamedTuple):
     value: float
     radius: float  # of the box round it
     master_is_slow: bool  # beside the subproblems, so that their owners mostly wait
+    is_last: bool = False
+
+
+class SplitBound(NamedTuple):
+    """A bound on all plans, which `total` makes from `Relaxation.bound_piece` of each piece."""
+
+    pieces: Sequence[Any]
+    total: Callable[[list[float]], float]
 
 
 class Relaxation(Protocol):
@@ -67,3 +75,12 @@ class Relaxation(Protocol):
 
     def explore(self, plans: Array, survey: Survey, stretch: float) -> None:
         """Take a step from that point, in a box so many times as wide, for the cuts it gives."""
+
+    @property
+    def has_split_bound(self) -> bool: ...
+
+    def split_bound(self) -> SplitBound:
+        """One that may lie above the last estimate's, which must have been finite."""
+
+    def bound_piece(self, piece: Any, is_over: Callable[[], bool]) -> float:
+        """It is slow, and may be called from another thread while the search goes on."""

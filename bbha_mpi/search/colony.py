@@ -95,6 +95,7 @@ class Colony:
             return self._stop
         finally:
             self._solver.stop.set()
+            self.hive.spare_time.end(LAST_REPORT_SECONDS)
 
     def _exchange_until_stopped(self) -> Stop:
         hive = self.hive
@@ -204,7 +205,8 @@ class Colony:
                 hive.is_dear = team.is_worth_sharing
         header["stop"], header["flying"], header["is_dear"] = self._stop, hive.flying, hive.is_dear
         header["role"], header["borrows"] = hive.role, hive.borrows
-        header["seconds"] = hive.timesheet.seconds()
+        header["seconds"] = hive.timesheet.seconds(hive.spare_time.seconds)
+        header["pieces"] = hive.spare_time.pieces_done
         header["tree_seconds"] = self.hive.borrower.seconds
         header["iterations"], header["cuts"] = self.hive.iterations, self.hive.cuts_made
         header["lps"], header["exchange_seconds"] = self._solver.lps, self._exchange_seconds
@@ -243,6 +245,7 @@ class Colony:
             "refutations": self.hive.refutations,
             "parts_lent": int(headers["answered_by_others"].sum()),
             "given_up": int(headers["given_up"].sum()),
+            "pieces_of_bounds": int(headers["pieces"].sum()),
             "subtrees_lent": self.hive.ledger.lent,
             "tree_seconds": float(headers["tree_seconds"].sum()),
             "mail_bytes": self._post.bytes,

@@ -31,6 +31,7 @@ HEADER = np.dtype(
         ("cuts", np.int64),
         ("answered_by_others", np.int64),
         ("given_up", np.int64),
+        ("pieces", np.int64),
         ("exchange_seconds", np.float64),
         ("tree_seconds", np.float64),
         ("seconds", np.float32, len(Activity)),

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from dataclasses import replace
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any
 
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.decomposition import Incumbent
@@ -19,23 +19,12 @@ from bbha_mpi.search.parameters import PAYOFF
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.post import Inbox, Send
 from bbha_mpi.search.sites import FittestSites, LineageSites, Site
+from bbha_mpi.search.spare_time import Bound, Piece, PieceBound, SpareTime
 from bbha_mpi.search.subtree import Borrower, Call, Loan, Report
 from bbha_mpi.search.timesheet import Timesheet
 from bbha_mpi.settings import Settings
 
 REFUTING = 1e-6  # of its cost, by which a plan must be below the bound to refute it
-
-
-class AtRoot(NamedTuple):
-    """From the scout to a leader: where its relaxation stands, or None once it is solved."""
-
-    survey: Survey | None
-
-
-class Bound(NamedTuple):
-    """From a leader to the scout: no plan costs less."""
-
-    value: float
 
 
 class Role(IntEnum):
@@ -62,7 +51,7 @@ class Hive:
         self.sites = (LineageSites if settings.tuning.fresh_sites else FittestSites)(settings.nb)
         self.archive = Archive(settings.alternatives * (rank == SCOUT))
         self.hints: deque[Array] = deque(maxlen=8)  # fractional points from the scout's tree
-        self.survey: Survey | None = None
+        self.survey: Survey | None = None  # of the scout's relaxation, until that is solved
         self.incumbent: Incumbent | None = None
         self.lesson: Incumbent | None = None  # the best plan found here, as other bees get it
         self.bound = -INF
@@ -76,7 +65,7 @@ class Hive:
         self.tree_cuts = 0  # taken from the pool into the tree
         self.lock = threading.Lock()
         self.inbox, self.outbox = Inbox(), Outbox(size, 4 * settings.nb)
-        self.timesheet = Timesheet()
+        self.timesheet, self.spare_time = Timesheet(), SpareTime(rank, self.send)
 
         # As the scout sees it, and tells the others in each round.
         self.flying = 1.0  # the share of a bee's time that flights deserve
@@ -181,9 +170,11 @@ class Hive:
         elif isinstance(letter, Report):
             self._early_reports.append(letter)
             self._enter_reports()
-        elif isinstance(letter, AtRoot):
-            self.survey = letter.survey
+        elif isinstance(letter, Survey):
+            self.survey = letter
             self.inbox.wake()
+        elif isinstance(letter, Piece | PieceBound):
+            self.spare_time.read(letter)
         elif isinstance(letter, Bound):
             with self.lock:
                 if not self.refutations:  # after which only the scout's own cuts are believed

@@ -68,7 +68,7 @@ class OwnTree:
             self._tree.cut_root(helped=has_helper and not self._hive.refutations)
         finally:
             self._is_at_root = False
-            tell_leaders(pricer, None)
+            tell_leaders(pricer, self._relaxation.survey()._replace(is_last=True))
 
     def _is_due_back(self, began: float) -> bool:
         tree, now = self._tree, time.monotonic()

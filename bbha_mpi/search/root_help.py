@@ -2,17 +2,18 @@
 
 A team that the scout does not use tries steps of other lengths from the scout's best point. Where
 the master is slow, the scout's own team has time for those too. The last leader then also takes
-over the master without its box, which gives the bound and is the slowest LP of all.
+over the master without its box, which gives the bound and is the slowest LP of all. From its duals,
+it has the owners work out a stronger bound in their spare time.
 """
 
 import numpy as np
 
-from bbha_mpi.problem.linear import INF
+from bbha_mpi.problem.linear import INF, relative_gap
 from bbha_mpi.problem.relaxation import Relaxation, Survey
-from bbha_mpi.search.hive import AtRoot, Bound
 from bbha_mpi.search.layout import SCOUT, Layout
 from bbha_mpi.search.parameters import ROOT_HELP
 from bbha_mpi.search.pricer import Pricer
+from bbha_mpi.search.spare_time import Bound
 from bbha_mpi.search.timesheet import Activity
 
 
@@ -21,11 +22,10 @@ def bounding_rank(layout: Layout) -> int | None:
     return layout.leaders[-1] if len(layout.leaders) > 2 else None
 
 
-def tell_leaders(pricer: Pricer, survey: Survey | None) -> None:
-    """None says that the scout has left the root."""
-    if pricer.team.is_worth_sharing or survey is None:
+def tell_leaders(pricer: Pricer, survey: Survey) -> None:
+    if pricer.team.is_worth_sharing or survey.is_last:
         for rank in pricer.team.layout.leaders[2:]:
-            pricer.hive.send(rank, AtRoot(survey))
+            pricer.hive.send(rank, survey)
 
 
 class RootHelp:
@@ -39,6 +39,9 @@ class RootHelp:
         self._stretch = ROOT_HELP.stretches[place % len(ROOT_HELP.stretches)]
         self._could_fly_instead = place <= len(layout.leaders) // 2
         self._explored: Survey | None = None
+        self._owners = [owner for team in layout.teams for owner in team]
+        if rank in self._owners:
+            self._hive.spare_time.start(relaxation.bound_piece, pricer.solver.stop)
 
     def work(self, could_fly: bool) -> bool:
         """Do one piece of work for the relaxation, and say whether there was any."""
@@ -46,8 +49,14 @@ class RootHelp:
         if survey is None or survey.value == INF:
             return False
         with self._hive.timesheet.spent_on(Activity.BOUND):
+            if survey.is_last:
+                self._hive.survey = None
+                if self._bounds and self._relaxation.has_split_bound:
+                    self._find_bound(survey)
+                return True
             if survey.master_is_slow and self._bounds:
-                self._find_bound(survey)
+                if self._find_bound(survey) < INF:
+                    self._relaxation.cut()  # where the cuts are poorest, which holds the bound down
                 return True
             if survey.master_is_slow:
                 is_wanted = not (could_fly and self._could_fly_instead)
@@ -59,9 +68,12 @@ class RootHelp:
             self._relaxation.explore(self._all, survey, self._stretch)
             return True
 
-    def _find_bound(self, survey: Survey) -> None:
-        """The bound is low where the cuts are poor, so cuts towards its point raise it most."""
-        self._relaxation.follow(survey)
-        self._hive.send(SCOUT, Bound(bound := self._relaxation.estimate(self._all).bound))
-        if bound < INF:
-            self._relaxation.cut()
+    def _find_bound(self, survey: Survey) -> float:
+        hive, relaxation = self._hive, self._relaxation
+        relaxation.follow(survey)
+        bound = relaxation.estimate(self._all).bound
+        hive.send(SCOUT, Bound(bound))
+        is_wanted = relative_gap(hive.objective, bound) > ROOT_HELP.least_gap and bool(self._owners)
+        if is_wanted and relaxation.has_split_bound and not hive.spare_time.is_asking:
+            hive.spare_time.ask(relaxation.split_bound(), self._owners)
+        return bound

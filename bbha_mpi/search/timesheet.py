@@ -36,8 +36,11 @@ class Timesheet:
         self._seconds[self._current] += now - self._since
         self._current, self._since = activity, now
 
-    def seconds(self) -> list[float]:
-        """By activity."""
+    def seconds(self, spare_seconds: float = 0.0) -> list[float]:
+        """By activity. Of the waiting, another thread has spent `spare_seconds` on the bound."""
         seconds = self._seconds.copy()
         seconds[self._current] += time.monotonic() - self._since
+        spare_seconds = min(spare_seconds, seconds[Activity.WAITING])
+        seconds[Activity.WAITING] -= spare_seconds
+        seconds[Activity.BOUND] += spare_seconds
         return seconds

@@ -30,9 +30,10 @@ class ScipNodes:
             return self._saved
         return self._frontier([self._scip.getCurrentNode(), *self._waiting()])
 
-    def take(self, share: float) -> Frontier:
+    def take(self, share: float, most: int) -> Frontier:
         nodes = self._waiting()
-        nodes = [nodes[k] for k in to_give(np.array([n.getLowerbound() for n in nodes]), share)]
+        bounds = np.array([node.getLowerbound() for node in nodes])
+        nodes = [nodes[k] for k in to_give(bounds, share, most)]
         self._given.update(node.getNumber() for node in nodes)
         return self._frontier(nodes)
 

@@ -5,7 +5,6 @@ from threads import in_threads
 
 from bbha_mpi import solve
 from bbha_mpi.errors import SolverError
-from bbha_mpi.search import pricer
 from bbha_mpi.search.colony import Colony
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.case.generate import generate
@@ -27,13 +26,12 @@ def test_no_acceleration_or_memory_limit_changes_the_answer(change, tmp_path):
 
 
 @pytest.mark.parametrize("periods", [1, 2, 99])
-def test_ranks_share_the_parts(periods, tmp_path, monkeypatch):
-    monkeypatch.setattr(pricer, "WORTH_SHARING", 0.0)
+def test_ranks_share_the_parts(periods, tmp_path):
     case = random_case(4, ("scenarios", "generators", "batteries"))
-    tuning = Tuning(part_periods=periods, tree_megabytes=0)
+    tuning = Tuning(part_periods=periods, tree_megabytes=0, forced_teams=True)
     results = in_threads(write_case(case, tmp_path), 3, tuning)
     assert results[0] == results[1] == results[2]
-    assert results[0].status == "optimal"
+    assert results[0].status == "optimal" and results[0].statistics["parts_lent"]
     assert results[0].objective == pytest.approx(reference.cost(case))
 
 

@@ -19,6 +19,7 @@ from bbha_mpi.mip.instance import MipInstance
 from bbha_mpi.problem.frontier import Branch, Frontier
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.search.ledger import Ledger
+from bbha_mpi.search.parameters import LENDING
 from bbha_mpi.search.subtree import Call, Loan, Report
 from bbha_mpi.settings import Tuning
 from benchmarks.faults import holds
@@ -129,8 +130,8 @@ def lent():
     ledger = Ledger(3, lambda *letter: posted.append(letter), bounds.append, False)
     ledger.open(Frontier.root(), -INF)
     ledger.receive(Report(0, 1.0, spare=100))
-    ledger.find_work()
-    assert posted[-1] == (0, Call(0, 2 / 3))
+    ledger.find_work(range(3))
+    assert posted[-1] == (0, Call(0, 2 / 3, 2 * LENDING.nodes_a_taker))
     ledger.receive(Report(0, 1.0, 0, boxes((0, 1.0)), Loan(0, boxes((2, 4.0), (1, 3.0)), 1.0)))
     assert [(rank, loan.frontier.column.tolist()) for rank, loan in posted[2:]] == [
         (1, [1]),
@@ -155,7 +156,7 @@ def test_a_rank_without_a_core_is_passed_over():
     ledger = Ledger(3, lambda *letter: posted.append(letter), lambda _: None, False)
     ledger.open(Frontier.root(), -INF)
     ledger.receive(Report(0, 1.0, spare=100))
-    ledger.find_work(crowded=[1])
+    ledger.find_work([0, 2])
     ledger.receive(Report(0, 1.0, 0, given=Loan(0, boxes((2, 4.0), (1, 3.0)), 1.0)))
     assert [(rank, len(loan.frontier)) for rank, loan in posted[2:]] == [(2, 2)]
 
@@ -166,5 +167,5 @@ def test_a_refutation_withdraws_every_loan(lent):
     assert posted[4:7] == [(rank, Call(rank, None)) for rank in range(3)]
     ledger.receive(Report(1, INF, 0, closed=True))
     ledger.receive(Report(3, 0.5, spare=100))
-    ledger.find_work()
+    ledger.find_work(range(3))
     assert bounds[-1] == 0.5 and posted[-1][1].frontier.is_root and not ledger.is_settled

@@ -4,7 +4,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from bbha_mpi.search.tasks import Tasks
 
 from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
 from bbha_mpi.problem.frontier import Branch, Frontier, path
@@ -121,29 +120,6 @@ def test_ranks_agree_on_sites_whatever_the_order():
         for site in order:
             sites.offer(site)
         assert [site.fitness for site in sites.ranked()] == [2, 6]
-
-
-def test_a_tasks_owner_takes_answers_but_never_waits():
-    owner, helper, done = Tasks(0, [1]), Tasks(1, [1]), []
-
-    def solve(request, part):
-        done.append(part)
-        while owner.outbox:
-            helper.receive(owner.outbox.popleft())
-        if part < 2 and helper.run_one(lambda _, part: {"by": 1, "part": part}):
-            owner.receive(helper.outbox.popleft())
-        return {"by": 0, "part": part}
-
-    answers = owner.share(solve, np.zeros(1), 6, lend=True)
-    assert [(a["part"], a["by"]) for a in answers] == [
-        (0, 0),
-        (1, 0),
-        (2, 0),
-        (3, 0),
-        (4, 1),
-        (5, 1),
-    ]
-    assert done == [0, 1, 2, 3]
 
 
 def test_open_nodes_share_their_branches():

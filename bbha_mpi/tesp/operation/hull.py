@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array, Builder
 from bbha_mpi.tesp.operation.cycles import cycle_basis
 from bbha_mpi.tesp.operation.network import INTACT, Network
 
@@ -72,6 +72,17 @@ class Hull:
         option, low, high = self._state(lost)
         size = len(self.corridor)
         return np.bincount(option, shares * low, size), np.bincount(option, shares * high, size)
+
+    def add_limits(self, builder: Builder, flows: Array, plan: Array) -> None:
+        """The intact network's `bounds` as rows, where the plan's binaries are columns."""
+        option, low, high = self._state(INTACT)
+        share = (self._added == 0).astype(float)  # with nothing built
+        flow = [(1.0, flows[option])]
+        above = builder.rows("least_flow", len(option), flow, lower=share * low)
+        below = builder.rows("most_flow", len(option), flow, upper=share * high)
+        for rows, limit in ((above, low), (below, high)):
+            for choice, sign in ((self._below + 1, 1.0), (self._below, -1.0)):
+                builder.entries.add(rows[choice], [(-sign * limit[choice], plan)])
 
     def slope(self, reduced_costs: Array, lost: int = INTACT) -> Array:
         """Of the LP's value in the plan's binaries, from states by options that lost the same."""

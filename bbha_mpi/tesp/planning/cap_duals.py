@@ -35,5 +35,5 @@ def with_cap_duals(parts: Parts, best: Incumbent, cuts: Cuts) -> Incumbent:
     scale = max(abs(best.objective), parts.least_cost)
     with suppress(SolverError):  # which must not cost the result
         if found := region.best_in_box(np.array([best.plan] * 2), centre, BOX.first_radius, scale):
-            return replace(best, detail=best.detail | {"cap_duals": found.limit_duals})
+            return replace(best, detail=best.detail | {"cap_duals": found.duals.limits})
     return best

@@ -97,9 +97,13 @@ class PartBound:
         earned = energy @ parts.existing_mwh + power[limited] @ parts.existing_mw[limited]
         return (INF if power[~limited].any() else float(earned)), earnings, power * ~limited
 
-    def _arbitrage(
+    def store_values(
         self, slope: Array, known: dict[int, Array], point: Array
     ) -> tuple[Array, Array]:
+        """Where the master holds the schedules: each store's prices and water values, for a MWh.
+
+        Both are scenarios by periods by stores.
+        """
         parts, case = self._parts, self._parts.case
         shape = (len(case.scenarios), case.periods, len(parts.stores))
         price = -slope[parts.injection].reshape(shape) / case.interval_hours
@@ -117,7 +121,14 @@ class PartBound:
         # Outside this band, if only by the LP's tolerance, unlimited power would earn any amount.
         band = np.sort([price * parts.one_way, price / parts.one_way], axis=0)
         water = np.where(parts.existing_mw < INF, water, np.clip(water, *band))
-        price, water = price.swapaxes(0, 1), water.swapaxes(0, 1)
+        return price, water
+
+    def _arbitrage(
+        self, slope: Array, known: dict[int, Array], point: Array
+    ) -> tuple[Array, Array]:
+        parts, case = self._parts, self._parts.case
+        price, water = (values.swapaxes(0, 1) for values in self.store_values(slope, known, point))
+        stages = np.eye(len(case.stages))[:, case.stage]
         power = stages @ power_earnings(price, water, parts.one_way, case.interval_hours)
         power[power < NOISE * np.abs(price).sum(axis=(0, 1)).max(initial=0.0)] = 0.0
         return stages @ energy_earnings(water, True), power

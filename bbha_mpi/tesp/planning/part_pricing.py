@@ -44,8 +44,8 @@ class Round:
 
 class PartPricing:
     def __init__(self, solver: Solver, parts: Parts) -> None:
-        self._parts, self._state = parts, StateModel(parts)
-        self._lps = PartLps(solver, self._state)
+        self._parts, self.state = parts, StateModel(parts)
+        self._lps = PartLps(solver, self.state)
 
     @cached_property
     def space(self) -> PartSpace:
@@ -112,7 +112,7 @@ class PartPricing:
 
         detail = {name: series(name) for name in ("generation", "link", "flow", "price")}
         detail["shed"], storage = np.zeros(shape), np.zeros((3, *shape))
-        detail["shed"][..., self._state.shed_buses] = series("shed")
+        detail["shed"][..., self.state.shed_buses] = series("shed")
         for (scenario, start, stop), answer in zip(parts.spans, operations, strict=True):
             storage[:, scenario, start:stop][..., buses[answer["stores"]]] = answer["storage"]
         detail |= dict(zip(("charge", "discharge", "level"), storage, strict=True))

@@ -1,19 +1,22 @@
 """Cuts the master's LP relaxation down to the parts' true costs, for the scout or for one bee."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from bbha_mpi.benders.bound import Duals
 from bbha_mpi.benders.master import SiftedMaster
 from bbha_mpi.benders.parameters import BOX
 from bbha_mpi.benders.trust_region import Step, TrustRegion
 from bbha_mpi.problem.decomposition import Search
 from bbha_mpi.problem.linear import INF, Array, Arrays
-from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate, Survey
+from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate, SplitBound, Survey
 from bbha_mpi.problem.sharing import Ceiling
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.solvers.highs_mip import root_bound
 from bbha_mpi.tesp.operation.part_model import Terms
 from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.planning import period_bound
 from bbha_mpi.tesp.planning.allowance_market import Market
 from bbha_mpi.tesp.planning.parameters import MARKET, RELAXATION
 from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
@@ -41,6 +44,7 @@ class PartRelaxation:
         self._last = self.centre, np.zeros((2, parts.plan_size))
         self._value, self._redispatches = INF, MARKET.redispatches
         self._radius, self._master_is_slow = BOX.first_radius, False
+        self._duals: Duals | None = None  # of the last estimate
 
     def operate(self, point: Array, to_beat: float = INF, markup: float = 1.0) -> Round:
         """Price a point, pool its cuts, and offer it if it is a plan. `markup` is on allowances.
@@ -111,7 +115,7 @@ class PartRelaxation:
         found = self._master.solve(plans, None, self._scale(self._value), self.centre)
         if found is None:
             return Estimate(INF, plans[0], INF, plans[0])
-        self._last = found.point, plans
+        self._last, self._duals = (found.point, plans), found.duals
         return self._estimate_at(found.point, found.value, found.bound)
 
     def _estimate_at(self, point: Array, value: float, bound: float) -> Estimate:
@@ -162,6 +166,18 @@ class PartRelaxation:
     def explore(self, plans: Array, survey: Survey, stretch: float) -> None:
         self.follow(survey)
         self.step(plans, Round(self.centre, survey.value), stretch * survey.radius, 0.0)
+
+    @property
+    def has_split_bound(self) -> bool:
+        return period_bound.applies_to(self._parts)
+
+    def split_bound(self) -> SplitBound:
+        assert self._duals is not None
+        bound = period_bound.PeriodBound(self._parts, self._space, self._duals, self._last[0])
+        return SplitBound(bound.prices, bound.bound)
+
+    def bound_piece(self, piece: period_bound.PeriodPrices, is_over: Callable[[], bool]) -> float:
+        return root_bound(period_bound.period_model(self._pricing.state, piece), is_over)
 
     def converge(self, plans: Array, helped: bool = False) -> Iterator[Estimate]:
         whole = not plans[0].any() and plans[1].all()

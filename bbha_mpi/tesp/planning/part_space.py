@@ -15,10 +15,10 @@ class PartSpace(Space):
     """Each line is a group. Each store is a large one, after those. The limits are the caps."""
 
     def __init__(self, parts: Parts) -> None:
-        self._parts, self._bound = parts, PartBound(parts)
+        self._parts, self.bound = parts, PartBound(parts)
         self.plan_size, self.shared, self.local = parts.plan_size, parts.shared, parts.local
         self.cost, self.lower, self.upper = parts.cost, parts.lower, parts.upper
-        self.floors, self.floor = parts.floors, self._bound.floor
+        self.floors, self.floor = parts.floors, self.bound.floor
         self.units = np.where(np.arange(parts.size) < parts.plan_size, 1.0, parts.unit_mw)
         self.width = _widths(parts)
         self._lines, stores = len(parts.candidates.max_new), len(parts.stores)
@@ -54,8 +54,11 @@ class PartSpace(Space):
         point: Array,
         scale: float,
     ) -> Proof:
-        water = {k - self._lines: -rows / self._parts.unit_mw for k, rows in duals.items()}
-        return self._bound.least(constant, slope, water, plans, point, scale)
+        return self.bound.least(constant, slope, self.water_values(duals), plans, point, scale)
+
+    def water_values(self, duals: dict[int, Array]) -> dict[int, Array]:
+        """By store, from the duals of its balance rows."""
+        return {k - self._lines: -rows / self._parts.unit_mw for k, rows in duals.items()}
 
     def tidied(self, point: Array, near: Array, limits: Array, cuts: Cuts) -> Array:
         """An output that no cut cares about stays where it was, and none of a cap is left over."""

@@ -67,9 +67,9 @@ def test_cuts_are_tight_where_made_and_valid_everywhere(priced, tuning):
             points = np.c_[plans, (values + tolerance) / master.unit][feasible]
             assert np.all(rows.matrix @ points.T >= rows.lower[:, None] - 1e-6)
         assert pricing.value == pytest.approx(value, abs=tolerance)
-        if pricing.detail:  # so that later plans meet refined blocks
+        if pricing.detail():  # so that later plans meet refined blocks
             problem.learner.adopt(
-                Incumbent(plan, problem.master.cost(plan) + value, "", pricing.detail)
+                Incumbent(plan, problem.master.cost(plan) + value, "", pricing.detail())
             )
 
 

@@ -16,6 +16,7 @@ from bbha_mpi.tesp.case.generate import generate
 from bbha_mpi.tesp.planning import splitting
 from bbha_mpi.tesp.planning.part_bound import useful_mwh
 from bbha_mpi.tesp.results import evaluation
+from bbha_mpi.tesp.results.given_plan import evaluate
 
 LENGTHS = (1, 2, 99)  # of a part: one period, a stretch of the cycle, or all of it
 KINDS = {"plain": (), **{name: (name,) for name in FEATURES}, "all": FEATURES}
@@ -91,7 +92,7 @@ def test_a_given_plan_is_priced_with_the_best_storage(seed, tmp_path, monkeypatc
     monkeypatch.setattr(evaluation, "part_periods", lambda _: LENGTHS[seed % 3])
     case, warnings = random_case(seed, ("scenarios", "generators", "batteries", "physics")), []
     plan = [line["max_new"] * (k % 2) for k, line in enumerate(case["corridors"])]
-    priced = evaluation.evaluate(
+    priced = evaluate(
         load(write_case(case, tmp_path)).network, np.array([[*plan, 0]]), warnings.append
     )
     cost = priced.objective if priced else math.inf
@@ -102,7 +103,7 @@ def test_bees_alone_improve_on_doing_nothing_and_come_near_the_optimum(tmp_path)
     path = generate(10, 24, 2, seed=1, weather=True).write(tmp_path)
     best = solve(path, time_limit=100, gap=1e-3)
     found = solve(path, method="bees", max_iterations=4)
-    nothing = evaluation.evaluate(network := load(path).network, 0 * network.max_new).objective
+    nothing = evaluate(network := load(path).network, 0 * network.max_new).objective
     assert best.status == "optimal" and best.objective < 0.99 * nothing
     assert best.lower_bound <= found.objective <= 1.002 * best.objective
 
@@ -139,5 +140,5 @@ def test_the_first_answer_builds_nothing(weather, tmp_path):
     first = next(row for row in rows_in(tmp_path / "run" / "trace.csv") if row["objective"])
     path.write_text(re.sub(r"storage_.*\n", "", path.read_text()))
     network = load(path).network
-    nothing = evaluation.evaluate(network, 0 * network.max_new).objective
+    nothing = evaluate(network, 0 * network.max_new).objective
     assert float(first["objective"]) == pytest.approx(nothing)
