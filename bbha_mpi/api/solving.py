@@ -109,7 +109,9 @@ def solve(
                 tables=True,
                 local=local,
             )
-            return job.run(request, transport)
+            result = job.run(request, transport)
+            assert result is not None
+            return result
     except Deserted:
         comm = None  # closing would wait for the missing rank
         raise

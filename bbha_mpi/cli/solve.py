@@ -64,5 +64,6 @@ def _request(
         interrupted=interrupted,
         log=Log(speaks, options.quiet),
         choose_out=True,
+        tells_every_rank=False,
         tuning=tuning,
     )

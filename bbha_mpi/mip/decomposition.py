@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,12 +31,25 @@ def recourse_order(split: Split) -> Array:
     return order[split.column_block[order] != MASTER]
 
 
+class Scaled(NamedTuple):
+    """A model as its LPs get it. One with crossed bounds, and so no solution, has lost them."""
+
+    model: LinearModel
+    units: Array
+    has_crossed_bounds: bool
+
+    @staticmethod
+    def of(model: LinearModel) -> "Scaled":
+        is_crossed = _has_crossed_bounds(model)
+        return Scaled(*scaled(_uncrossed(model) if is_crossed else model), is_crossed)
+
+
 class SplitMip(Decomposition):
     """Its LPs are scaled. Plans, cuts and solutions go in and out in the model's own units."""
 
     convex = True
 
-    def __init__(self, model: LinearModel, split: Split, solver: Solver) -> None:
+    def __init__(self, given: Scaled, split: Split, solver: Solver) -> None:
         self._solver, self._split = solver, split
         self._plan = np.flatnonzero(split.column_block == MASTER)
         self._own_rows = np.flatnonzero(split.row_block == MASTER)
@@ -43,9 +57,9 @@ class SplitMip(Decomposition):
         self._infeasible = self._has_no_optimum = False
         self._ranges = self._group_blocks()
         self.subproblems = len(self._ranges)
-        if _has_crossed_bounds(model):
-            model = self._give_up(_uncrossed(model), infeasible=True)
-        model, units = scaled(model)
+        model, units, has_crossed_bounds = given
+        if has_crossed_bounds:
+            model = self._give_up(model, infeasible=True)
         self._units, self._recourse_units = units[self._plan], units[recourse_order(split)]
         self._load(model)
         floors = self._floors(model)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.mip import model as models
-from bbha_mpi.mip.decomposition import SplitMip, recourse_order
+from bbha_mpi.mip.decomposition import Scaled, SplitMip, recourse_order
 from bbha_mpi.mip.split import Split, split
 from bbha_mpi.output import page
 from bbha_mpi.output.files import write_whole
-from bbha_mpi.output.instance import Instance, scaling_doubt
+from bbha_mpi.output.instance import Decompose, Instance, scaling_doubt
 from bbha_mpi.output.result import Result
 from bbha_mpi.problem.decomposition import Decomposition, Incumbent
 from bbha_mpi.problem.linear import Array, Arrays, LinearModel
@@ -72,7 +72,15 @@ class MipInstance(Instance):
         )
 
     def decompose(self, solver: Solver, tuning: Tuning) -> Decomposition:
-        return SplitMip(self.model, self.split, solver)
+        return SplitMip(self._scaled, self.split, solver)
+
+    @cached_property
+    def _scaled(self) -> Scaled:
+        return Scaled.of(self.model)
+
+    def for_other_ranks(self) -> Decompose:
+        """They need neither the names nor the model as it was given."""
+        return partial(_decompose, self._scaled, self.split)
 
     def size(self) -> str:
         model = self.model
@@ -134,6 +142,10 @@ class MipInstance(Instance):
 
     def closing_seconds(self) -> float:
         return 0.8 + 6e-6 * self.model.size + 1e-7 * self.model.matrix.nnz
+
+
+def _decompose(model: Scaled, split: Split, solver: Solver, tuning: Tuning) -> Decomposition:
+    return SplitMip(model, split, solver)
 
 
 def _matching(names: list[str], patterns: Sequence[str], place: str) -> Array:

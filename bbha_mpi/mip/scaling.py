@@ -31,6 +31,8 @@ def scaled(model: LinearModel) -> tuple[LinearModel, Array]:
     plain = np.isfinite(low)
     row_bits[plain] = np.select([high < -3, low > TAME_ENTRIES[1]], [-high, -low], 0.0)[plain]
     rows, units = 2.0 ** np.round(row_bits), 2.0 ** np.round(column_bits)
+    if (rows == 1).all() and (units == 1).all():
+        return model, units
     return replace(
         model,
         matrix=sp.csr_array(sp.diags_array(rows) @ model.matrix),

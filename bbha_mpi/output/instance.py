@@ -59,8 +59,11 @@ class Effort(NamedTuple):
         return Effort(crew, lambda: crew.interrupted() or time.monotonic() >= end, seconds)
 
 
+Decompose = Callable[[Solver, Tuning], Decomposition]
+
+
 class Instance(ABC):
-    """A case or a model. It is pickled to reach the other ranks."""
+    """A case or a model."""
 
     kind: str
     name: str
@@ -75,6 +78,10 @@ class Instance(ABC):
 
     @abstractmethod
     def decompose(self, solver: Solver, tuning: Tuning) -> Decomposition: ...
+
+    def for_other_ranks(self) -> Decompose:
+        """What is pickled and sent to them, so that they can `decompose` it too."""
+        return self.decompose
 
     @abstractmethod
     def size(self) -> str:

@@ -80,6 +80,10 @@ class Search(Protocol):
     def rank(self) -> int: ...
 
     @property
+    def ranks(self) -> int:
+        """How many have a core, and so may hold LPs."""
+
+    @property
     def pool(self) -> CutSource: ...
 
     @property

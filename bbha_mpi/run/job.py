@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from bbha_mpi.errors import Deserted
-from bbha_mpi.output.instance import Instance
+from bbha_mpi.output.instance import Decompose
 from bbha_mpi.output.result import Result
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.run.request import Request
@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-def run(request: Request, transport: Transport) -> Result:
-    """Every rank gets the same result, or raises the same error."""
+def run(request: Request, transport: Transport) -> Result | None:
+    """Every rank raises the same error, if any. Those that are told get the same result."""
     crew = Crew(transport, request.interrupted)
     recorder: Recorder | None = None
     if transport.rank == 0:
@@ -33,19 +33,28 @@ def run(request: Request, transport: Transport) -> Result:
 
         recorder = recording.Recorder(request, crew)
 
-    def prepare(recorder: "Recorder") -> tuple[Instance | None, Settings, SearchState | None]:
+    def prepare(recorder: "Recorder") -> tuple[Decompose | None, Settings, SearchState | None]:
         recorder.prepare()
-        start = None if recorder.finished else replace(recorder.start, trace=[], frontier=None)
-        return None if request.local else recorder.instance, recorder.settings, start
+        if recorder.finished:
+            return None, recorder.settings, None
+        decompose = None if request.local else recorder.instance.for_other_ranks()
+        return decompose, recorder.settings, replace(recorder.start, trace=[], frontier=None)
 
+    def finish(recorder: "Recorder") -> None:
+        results.append(recorder.finish())
+
+    results: list[Result] = []
     try:
         shared, settings, start = _from_rank_zero(crew, recorder, prepare)
         if start is not None:
-            instance = request.local or shared
-            assert instance is not None
+            decompose = request.local.decompose if request.local else shared
+            assert decompose is not None
             start = recorder.start if recorder else start
-            _search(request, transport, instance, settings, start, recorder)
-        return _from_rank_zero(crew, recorder, lambda recorder: recorder.finish())
+            _search(request, transport, decompose, settings, start, recorder)
+        _from_rank_zero(crew, recorder, finish)
+        if request.tells_every_rank:
+            return crew.led(results.pop)
+        return results.pop() if results else None
     finally:
         if recorder:
             recorder.close()
@@ -54,12 +63,12 @@ def run(request: Request, transport: Transport) -> Result:
 def _search(
     request: Request,
     transport: Transport,
-    instance: Instance,
+    decompose: Decompose,
     settings: Settings,
     start: SearchState,
     recorder: "Recorder | None",
 ) -> None:
-    colony = Colony(instance.decompose, settings, make_solver, transport, start)
+    colony = Colony(decompose, settings, make_solver, transport, start)
     colony.hive.deadline = request.started + (settings.time_limit or INF)
     if recorder:
         recorder.attach(colony)
@@ -78,6 +87,7 @@ def _search(
             time.sleep(3)  # lets rank 0 write before the job is aborted
         raise Deserted("a rank stopped answering")
     _from_rank_zero(Crew(transport), recorder, lambda recorder: recorder.detach(stop))
+    colony.release()
     if stop is Stop.FAILED and colony.failure is not None:
         raise colony.failure
 

@@ -80,7 +80,6 @@ class Recorder:
         self._introduce(resumed=saved is not None)
         if self._folder and not saved:
             self._save(self.start)
-            self._checkpoints.wait()
         if self._folder and not self.finished:
             self._folder.write_trace(self._trace, instance.sense, self._log)
 

@@ -24,5 +24,6 @@ class Request:
     log: Log
     choose_out: bool = False
     tables: bool = False  # whether the result is to hold them
+    tells_every_rank: bool = True  # the result, which may be large
     local: Instance | None = None
     tuning: Tuning = field(default=Tuning())

@@ -4,6 +4,7 @@ The solvers release the interpreter while they work. So however long an LP or a 
 calling thread goes on exchanging, reporting, checkpointing and watching the clock.
 """
 
+import gc
 import threading
 import time
 from collections.abc import Callable
@@ -157,6 +158,12 @@ class Colony:
         """Give the search time to unwind, and the scout to hand in its open nodes."""
         if self.searching:
             self._thread.join(seconds)
+
+    def release(self) -> None:
+        """Free the search's LPs, before the appraisal makes its own."""
+        self._pricer, self._solver.between_lps = None, lambda: None
+        if self._transport.size > 2:  # one or two ranks can spare the memory sooner than the time
+            gc.collect()  # they are held in cycles
 
     def _search(self) -> None:
         try:

@@ -56,6 +56,7 @@ class Pricer:
         self.source = "scout" if hive.rank == 0 else f"bee {hive.rank}"
         self.team = _join_team(problem, hive, solver, tuning, crowd or Crowd())
         self.rank, self.pool = hive.rank, hive.pool
+        self.ranks = hive.size - len(crowd.left_over if crowd else ())
         problem.attach(self)
 
     @property

@@ -48,6 +48,7 @@ class Bench:
         """`read` takes the letters that are for rank 0's dealer."""
         self._crew, self._read = crew, read
         self.rank, self.solver = crew.transport.rank, OpenSolver()
+        self.ranks = len(crew.working_ranks)
         self.post, self._inbox = Post(crew.transport, self.deliver), Inbox()
         self._tasks: deque[int] = deque()
         self._team: Team

@@ -29,6 +29,9 @@ class PartParameters:
     # Of MW to MWh; values for one ratio overrate any other.
     ratio_spread: tuple[float, ...] = (0.7, 1.0, 1.4)
     loaded_columns: int = 400_000  # of a track that stay in the solver; the rest keep a basis
+    # Where there are many ranks, each keeps its share of the first loaded, but at least the second.
+    colony_columns: int = 1_600_000
+    rank_columns: int = 110_000
     idle_stores: int = 4  # that an LP may carry, and as many as are in use
 
 

@@ -34,9 +34,13 @@ class PartLps:
         self._model = lru_cache(8)(lambda contents: PartModel(state, contents))
         self._single = StateLp(solver, state)
         self._screen = OutageScreen(state, self._single)
+        self._room = PARTS.colony_columns  # for more LPs to stay loaded
         self._tracks: dict[int, dict[int, _Kept]] = {}
         self._stores: dict[int, set[int]] = {}  # by track
         self._outages: dict[tuple[int, int], HeldOutages] = {}  # by track and part
+
+    def share_memory(self, ranks: int) -> None:
+        self._room = max(PARTS.colony_columns // ranks, PARTS.rank_columns)
 
     def solve(self, track: int, number: int, point: Array, terms: Terms) -> PartSolution:
         """At a plan, every outage is allowed for."""
@@ -102,8 +106,10 @@ class PartLps:
             other = next((t[number] for t in self._tracks.values() if number in t), None)
             contents = other.contents if other else model.contents
             basis = other.basis if other else self._pasted(number, point, model)
-            room = (len(held) + 1) * model.width <= PARTS.loaded_columns
-            held[number] = _Kept(contents, basis, WarmLp(self._solver), room)
+            fits_track = (len(held) + 1) * model.width <= PARTS.loaded_columns
+            stays_loaded = fits_track and model.width <= self._room
+            self._room -= model.width * stays_loaded
+            held[number] = _Kept(contents, basis, WarmLp(self._solver), stays_loaded)
         return held[number]
 
     def _pasted(self, number: int, point: Array, model: PartModel) -> Array:

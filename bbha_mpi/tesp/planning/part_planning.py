@@ -36,6 +36,7 @@ class PartPlanning(Decomposition, Learner):
         def on(track: int) -> PartRelaxation:
             return PartRelaxation(self._solver, self.parts, self._pricing, search, track)
 
+        self._pricing.lps.share_memory(search.ranks)
         # On a bee's rank, it is for subtrees.
         self.own_relaxation = self._scouts = on(1 + search.rank if search.rank else SCOUTS_TRACK)
         self._bees = on(1 + search.rank)

@@ -45,7 +45,7 @@ class Round:
 class PartPricing:
     def __init__(self, solver: Solver, parts: Parts) -> None:
         self._parts, self.state = parts, StateModel(parts)
-        self._lps = PartLps(solver, self.state)
+        self.lps = PartLps(solver, self.state)
 
     @cached_property
     def space(self) -> PartSpace:
@@ -82,7 +82,7 @@ class PartPricing:
         used, values = rest.reshape(2, -1)
         point = np.zeros(parts.size)
         point[used.astype(int)] = values
-        solution = self._lps.solve(track, number, point, Terms(bool(strict), band.reshape(2, -1)))
+        solution = self.lps.solve(track, number, point, Terms(bool(strict), band.reshape(2, -1)))
         objective, cuts = solution.lp.objective, Cuts.none()
         if pooled:
             block = number if solution.feasible else len(parts) + number

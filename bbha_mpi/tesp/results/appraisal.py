@@ -50,7 +50,7 @@ def appraised(outcome: Outcome, result: Result, state: SearchState, effort: Effo
 
 
 def _set_up(case: Case, start: Start, bench: Bench) -> Callable[[_Question], float]:
-    evaluator = Evaluator(Network(case), bench.solver, None, bench.join_team, bench.rank)
+    evaluator = Evaluator(Network(case), bench.solver, None, bench)
     if bench.leads:
         evaluator.start_from(start)
 

@@ -11,6 +11,7 @@ from bbha_mpi.problem.sharing import Answers, Ceiling, Share, Solve, alone
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.state import SearchState
+from bbha_mpi.search.workshop import Bench
 from bbha_mpi.settings import Tuning
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.operation.network import Network
@@ -53,11 +54,8 @@ class Start(NamedTuple):
         return Start(cuts, point)
 
 
-Join = Callable[[Solve, int, Callable[[Cuts], None]], Share]  # as `Bench.join_team`
-
-
-def by_itself(solve: Solve, subproblems: int, pool: Callable[[Cuts], None]) -> Share:
-    """The `Join` of a rank that has no team."""
+def _by_itself(solve: Solve, subproblems: int, pool: Callable[[Cuts], None]) -> Share:
+    """As `Bench.join_team`, where there is no team."""
 
     def share(request: Array, count: int, ceiling: Ceiling | None = None) -> Answers:
         answers = alone(solve)(request, count)
@@ -68,16 +66,17 @@ def by_itself(solve: Solve, subproblems: int, pool: Callable[[Cuts], None]) -> S
 
 
 class Evaluator:
-    """Its LPs stay warm from one plan to the next. Each `rank` has its own on the owners."""
+    """Its LPs stay warm from one plan to the next. Each leader has its own on the owners."""
 
     def __init__(
         self,
         network: Network,
         solver: Solver,
         fixed: Sizes | None = None,
-        join: Join = by_itself,
-        rank: int = 0,
+        bench: Bench | None = None,
     ) -> None:
+        """With a `bench`, its subproblems go to that rank's team."""
+        join, rank = (bench.join_team, bench.rank) if bench else (_by_itself, 0)
         self._network, self._solver = network, solver
         self.by_parts: _ByParts | None = None
         self._whole: Planning | WholePlanning
@@ -85,6 +84,7 @@ class Evaluator:
         if (periods := part_periods(network)) or fixed:
             parts = Parts(network, periods or days(network), fixed)
             pricing, pool = PartPricing(solver, parts), CutPool(Tuning().pool_cuts)
+            pricing.lps.share_memory(bench.ranks if bench else 1)
             self._share = join(pricing.solve_subproblem, len(parts), pool.add)
             self.by_parts = _ByParts(solver, parts, pool, self._share, rank)
             return
@@ -134,7 +134,7 @@ class _ByParts:
     def __init__(
         self, solver: Solver, parts: Parts, pool: CutPool, share: Share, rank: int
     ) -> None:
-        self.parts, self.pool, self.rank = parts, pool, rank
+        self.parts, self.pool, self.rank, self.ranks = parts, pool, rank, 1
         self._solver, self._share = solver, share
         self._relaxation = PartRelaxation(solver, parts, PartPricing(solver, parts), self, -rank)
         self._best = UNPRICED

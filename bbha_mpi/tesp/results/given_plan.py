@@ -26,7 +26,7 @@ class _GivenPlan:
 
     def __call__(self, bench: Bench) -> Callable[[Array], Priced]:
         network = Network(self._case)
-        self.evaluator = Evaluator(network, bench.solver, self._fixed, bench.join_team, bench.rank)
+        self.evaluator = Evaluator(network, bench.solver, self._fixed, bench)
         return partial(self.evaluator.price, improved=self._improve)
 
     def _improve(self, priced: Priced) -> None:
