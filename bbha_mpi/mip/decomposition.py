@@ -14,8 +14,7 @@ from bbha_mpi.problem.linear import INF, Array, Arrays, LinearModel
 from bbha_mpi.problem.recourse import Recourse
 from bbha_mpi.problem.sharing import Answer, Answers, Share
 from bbha_mpi.problem.solver import LpStatus, Solver
-
-PART_SIZE = 2500  # rows plus columns that are solved as one LP
+from bbha_mpi.settings import Tuning
 
 
 def total(answers: Answers, detail: Callable[[], Arrays] = dict) -> Pricing:
@@ -49,13 +48,13 @@ class SplitMip(Decomposition):
 
     convex = True
 
-    def __init__(self, given: Scaled, split: Split, solver: Solver) -> None:
+    def __init__(self, given: Scaled, split: Split, solver: Solver, tuning: Tuning) -> None:
         self._solver, self._split = solver, split
         self._plan = np.flatnonzero(split.column_block == MASTER)
         self._own_rows = np.flatnonzero(split.row_block == MASTER)
         self._first_cuts = Cuts.none()
         self._infeasible = self._has_no_optimum = False
-        self._ranges = self._group_blocks()
+        self._ranges = self._group_blocks(tuning.subproblem_size)
         self.subproblems = len(self._ranges)
         model, units, has_crossed_bounds = given
         if has_crossed_bounds:
@@ -78,7 +77,7 @@ class SplitMip(Decomposition):
     def _own(self, model: LinearModel) -> LinearModel:
         return replace(model.select(self._own_rows, self._plan), offset=model.offset)
 
-    def _group_blocks(self) -> list[tuple[int, Array, Array]]:
+    def _group_blocks(self, most: int) -> list[tuple[int, Array, Array]]:
         """Runs of blocks to solve together: the first block, the rows and the columns of each."""
         split, limit = self._split, self._solver.size_limit
         sizes = sum(
@@ -87,7 +86,7 @@ class SplitMip(Decomposition):
         )
         firsts, held = [], INF
         for block, size in enumerate(np.atleast_1d(sizes)[: split.blocks].tolist()):
-            if held + size > (limit // 3 if limit else PART_SIZE):
+            if held + size > (min(limit // 3, most) if limit else most):
                 firsts.append(block)
                 held = 0
             held += size

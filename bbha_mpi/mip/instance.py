@@ -72,7 +72,7 @@ class MipInstance(Instance):
         )
 
     def decompose(self, solver: Solver, tuning: Tuning) -> Decomposition:
-        return SplitMip(self._scaled, self.split, solver)
+        return SplitMip(self._scaled, self.split, solver, tuning)
 
     @cached_property
     def _scaled(self) -> Scaled:
@@ -80,7 +80,7 @@ class MipInstance(Instance):
 
     def for_other_ranks(self) -> Decompose:
         """They need neither the names nor the model as it was given."""
-        return partial(_decompose, self._scaled, self.split)
+        return partial(SplitMip, self._scaled, self.split)
 
     def size(self) -> str:
         model = self.model
@@ -142,10 +142,6 @@ class MipInstance(Instance):
 
     def closing_seconds(self) -> float:
         return 0.8 + 6e-6 * self.model.size + 1e-7 * self.model.matrix.nnz
-
-
-def _decompose(model: Scaled, split: Split, solver: Solver, tuning: Tuning) -> Decomposition:
-    return SplitMip(model, split, solver)
 
 
 def _matching(names: list[str], patterns: Sequence[str], place: str) -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
 
-# A node costs its borrower a start with no basis, which only those with low bounds will repay.
-LOWEST, FEWEST_LOWEST = 0.3, 32
+# A node costs its borrower an LP or two more, which only those with low bounds will repay.
+LOWEST, FEWEST_LOWEST, MOST_GIVEN = 0.5, 32, 4000
 
 
 class Branch(NamedTuple):
@@ -118,12 +118,12 @@ class OpenNodes(Protocol):
 
     def frontier(self) -> Frontier: ...
 
-    def take(self, share: float, most: int) -> Frontier:
+    def take(self, share: float) -> Frontier:
         """Remove those that `to_give` picks from the tree."""
 
 
-def to_give(bounds: Array, share: float, most: int) -> Array:
+def to_give(bounds: Array, share: float) -> Array:
     """Evenly from the lowest bound up, so that the giver and the taker advance together."""
     among = min(max(LOWEST * len(bounds), FEWEST_LOWEST), len(bounds))
-    positions = np.arange(0, among, 1 / share)[:most]
+    positions = np.arange(0, among, 1 / share)[:MOST_GIVEN]
     return np.argsort(bounds, kind="stable")[positions.astype(int)]

@@ -7,7 +7,6 @@ the loans and the returned nodes are always a whole checkpoint, and their least 
 import itertools
 import math
 import threading
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
@@ -52,7 +51,7 @@ class Ledger:
         self._returned = Returned()
         self._takers: list[int] = []  # the ranks that would borrow
         self._lending, self._searched = True, False
-        self._started, self.lent = time.monotonic(), 0
+        self.lent = 0
 
     @property
     def is_settled(self) -> bool:
@@ -90,15 +89,7 @@ class Ledger:
                 count = math.ceil(len(idle) / (len(givers) - place))
                 if count := min(count, max(account.spare // LENDING.nodes_a_taker - 1, 1)):
                     account.takers, idle = idle[:count], idle[count:]
-                    self._post(
-                        account.rank, Call(number, count / (count + 1), count * self._gift())
-                    )
-
-    def _gift(self) -> int:
-        """The most nodes for one taker. Each costs it a start from the root's basis."""
-        seconds = time.monotonic() - self._started
-        affordable = LENDING.nodes_a_second * seconds / self._ranks
-        return int(min(max(affordable, LENDING.nodes_a_taker), LENDING.most_nodes))
+                    self._post(account.rank, Call(number, count / (count + 1)))
 
     def _idle(self, ranks: list[int]) -> list[int]:
         busy = {rank for a in self._accounts.values() for rank in (a.rank, *a.takers)}

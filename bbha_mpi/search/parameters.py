@@ -75,6 +75,7 @@ class RootHelpParameters:
 
     stretches: tuple[float, ...] = (0.5, 2.0, 0.25, 4.0)  # of the scout's box, one for each leader
     least_gap: float = 0.005  # for which a split bound is worth asking for
+    left_to_tree: float = 0.001  # the gap that such a bound never closes
     niceness: int = 10  # of the thread that works on its pieces
 
 
@@ -93,8 +94,6 @@ class LendingParameters:
     pace_seconds: float = 0.25  # over which a tree's progress is measured
     paces_left: float = 6.0  # at that rate, below which it is about to end
     nodes_a_taker: int = 4  # the fewest that a loan should start with, or some would end at once
-    nodes_a_second: float = 20.0  # of the job so far, that all ranks' loans may start with
-    most_nodes: int = 4000  # in one loan
     term_share: float = 0.01  # of the job so far, for which nodes of our own tree are lent
     next_loan_seconds: float = 0.02  # for which a borrower waits, before it flies instead
     lowest_share: float = 0.03  # of the returned nodes, that are out on loan at one time

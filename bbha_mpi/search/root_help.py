@@ -9,7 +9,7 @@ it has the owners work out a stronger bound in their spare time.
 import numpy as np
 
 from bbha_mpi.problem.linear import INF, relative_gap
-from bbha_mpi.problem.relaxation import Relaxation, Survey
+from bbha_mpi.problem.relaxation import Relaxation, SplitBound, Survey
 from bbha_mpi.search.layout import SCOUT, Layout
 from bbha_mpi.search.parameters import ROOT_HELP
 from bbha_mpi.search.pricer import Pricer
@@ -75,5 +75,13 @@ class RootHelp:
         hive.send(SCOUT, Bound(bound))
         is_wanted = relative_gap(hive.objective, bound) > ROOT_HELP.least_gap and bool(self._owners)
         if is_wanted and relaxation.has_split_bound and not hive.spare_time.is_asking:
-            hive.spare_time.ask(relaxation.split_bound(), self._owners)
+            pieces, total = relaxation.split_bound()
+            capped = SplitBound(pieces, lambda found: self._short_of_a_proof(total(found)))
+            hive.spare_time.ask(capped, self._owners)
         return bound
+
+    def _short_of_a_proof(self, bound: float) -> float:
+        """No duals vouch for a split bound, so the last digits of a proof are left to the tree."""
+        if (objective := self._hive.objective) == INF:
+            return bound
+        return min(bound, objective - ROOT_HELP.left_to_tree * abs(objective))

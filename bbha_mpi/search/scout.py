@@ -37,8 +37,8 @@ class _Totals:
     def frontier(self) -> Frontier:
         return self._scale.in_totals(self._nodes.frontier())
 
-    def take(self, share: float, most: int) -> Frontier:
-        return self._scale.in_totals(self._nodes.take(share, most))
+    def take(self, share: float) -> Frontier:
+        return self._scale.in_totals(self._nodes.take(share))
 
 
 class Scout:

@@ -34,7 +34,6 @@ class Call:
 
     number: int
     share: float | None
-    most: int = 0  # nodes
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,6 @@ class Subtree:
         self.is_short = loan.is_short
         self._send, self._remote, self._eager = send, remote, eager
         self._called, self._withdrawn, self._spare = 0.0, False, 0
-        self._most = 0
         self._report_due, self.listing_wanted = -INF, False
         self._pace = _Pace()
         self._listing_due = time.monotonic() + LENDING.listing_seconds if remote else INF
@@ -93,7 +91,7 @@ class Subtree:
         if call.share is None:
             self._withdrawn = True
         else:
-            self._most, self._called = call.most, call.share
+            self._called = call.share
 
     def raise_bound(self, bound: float) -> None:
         if bound > self.bound:
@@ -150,7 +148,7 @@ class Subtree:
         share, self._called = self._called, 0.0
         given = Loan(self.number, Frontier.none(), self.bound)
         if self._spare and nodes is not None and memory:
-            given = Loan(self.number, nodes.take(share, self._most), self.bound, memory())
+            given = Loan(self.number, nodes.take(share), self.bound, memory())
             self.is_whole_tree = False
             self._spare = max(self._spare - len(given.frontier), 0)
         self._send(Report(self.number, self.bound, self._spare, given=given))

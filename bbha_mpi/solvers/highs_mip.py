@@ -1,13 +1,18 @@
-"""A lower bound on a MIP, from the root of HiGHS's tree."""
+"""A lower bound on a MIP, from the root of HiGHS's tree.
+
+Unlike an LP's, such a bound comes with no duals to check it by. So it is asked for only where the
+numbers suit HiGHS's absolute tolerances, and whatever those could be worth is taken off it.
+"""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import highspy
+import numpy as np
 from highspy import HighsModelStatus
 
-from bbha_mpi.problem.linear import INF, LinearModel
-from bbha_mpi.problem.solver import cost_unit
+from bbha_mpi.problem.linear import INF, LinearModel, power_of_two, typical
 from bbha_mpi.solvers.highs import load, quiet_highs
 
 OPTIONS = {
@@ -23,11 +28,31 @@ OPTIONS = {
     "mip_detect_symmetry": False,
 }
 BOUNDED = (HighsModelStatus.kOptimal, HighsModelStatus.kSolutionLimit, HighsModelStatus.kInterrupt)
+TOLERANCE = 1e-6  # HiGHS's largest, on a cost, a row or an integer
+TYPICAL_COST, DEAREST = 10.0, 1e6  # in the units that HiGHS is given
+WIDEST_MATRIX = 1e7  # its largest entry over its smallest
 
 
 def root_bound(model: LinearModel, is_over: Callable[[], bool]) -> float:
     """Minus infinity if none was found. A claim that there is no solution is not believed."""
-    highs, unit = quiet_highs(), cost_unit(model.cost)
+    unit = power_of_two(typical(model.cost) / TYPICAL_COST)
+    # To lower the cost of a variable that is never negative only relaxes the model.
+    cost = np.minimum(model.cost, np.where(model.lower >= 0, DEAREST * unit, INF))
+    entries = np.abs(model.matrix.data)
+    if np.abs(cost).max() > DEAREST * unit or entries.max() > WIDEST_MATRIX * entries.min():
+        return -INF
+    model = replace(model, cost=cost)
+    return _highs_bound(model, unit, is_over) - _doubt(model, unit)
+
+
+def _doubt(model: LinearModel, unit: float) -> float:
+    """A tolerance on every cost, over the sizes of the variables, and one on every variable."""
+    sizes = np.abs(np.r_[model.lower, model.upper, model.row_lower, model.row_upper])
+    return float(TOLERANCE * (unit * sizes[sizes < INF].sum() + np.abs(model.cost).sum()))
+
+
+def _highs_bound(model: LinearModel, unit: float, is_over: Callable[[], bool]) -> float:
+    highs = quiet_highs()
     for name, value in OPTIONS.items():
         highs.setOptionValue(name, value)
     load(highs, model, unit)

@@ -148,7 +148,7 @@ class ScipTree:
             needscons=False,
         )  # fmt: skip
         scip.includeEventhdlr(Watch(), "benders_watch", "")
-        scip.includeBranchrule(Reopen(), "benders_reopen", "", 10_000_000, 0, 1.0)
+        scip.includeBranchrule(Reopen(), "benders_reopen", "", 10_000_000, -1, 1.0)
 
     def _guard(self, step: Callable[[], Any], fallback: Any) -> Result:
         """Carry an exception round SCIP's C frames. Nothing after it is reported."""

@@ -1,6 +1,11 @@
-"""Reads the open nodes out of a SCIP tree, and plants saved ones in a new tree."""
+"""Reads the open nodes out of a SCIP tree, and plants saved ones in a new tree.
 
-from typing import Any
+SCIP starts a node's LP from its parent's basis, and cannot be given any other. As a child of the
+root, a saved node would take ten times the usual pivots. So the tree above the saved nodes is grown
+again, with one LP at each fork, and each node starts from a basis that is near its own.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscipopt import SCIP_BRANCHDIR, SCIP_RESULT
@@ -13,12 +18,36 @@ DIRECTIONS = (SCIP_BRANCHDIR.DOWNWARDS, SCIP_BRANCHDIR.UPWARDS)
 RECALLED_TRIALS = 3  # that a saved pseudocost counts as
 
 
+class _Saved(NamedTuple):
+    """A saved node, with its branches from the root down."""
+
+    branches: list[Branch]
+    bound: float
+
+
+def _forks(nodes: list[_Saved], depth: int) -> list[tuple[list[_Saved], int]]:
+    """Nodes that share `depth` branches, grouped by the next, with how many each group shares."""
+    groups: dict[int, list[_Saved]] = {}
+    for node in nodes:
+        name = id(node.branches[depth] if depth < len(node.branches) else node)
+        groups.setdefault(name, []).append(node)
+    return [(group, _shared(group, depth)) for group in groups.values()]
+
+
+def _shared(nodes: list[_Saved], depth: int) -> int:
+    first, most = nodes[0].branches, min(len(node.branches) for node in nodes)
+    while depth < most and all(node.branches[depth] is first[depth] for node in nodes):
+        depth += 1
+    return depth
+
+
 class ScipNodes:
     def __init__(self, scip: Any, plan: list[Any], saved: Frontier) -> None:
         self._scip, self._plan = scip, plan
         self._position = {column.ptr(): k for k, column in enumerate(plan)}
         self._saved = None if saved.is_root else saved
         self._planted: dict[int, Branch | None] = {}
+        self._forks: dict[int, tuple[list[_Saved], int]] = {}  # by node: the saved ones under it
         self._given: set[int] = set()
 
     def __len__(self) -> int:
@@ -30,10 +59,10 @@ class ScipNodes:
             return self._saved
         return self._frontier([self._scip.getCurrentNode(), *self._waiting()])
 
-    def take(self, share: float, most: int) -> Frontier:
+    def take(self, share: float) -> Frontier:
         nodes = self._waiting()
         bounds = np.array([node.getLowerbound() for node in nodes])
-        nodes = [nodes[k] for k in to_give(bounds, share, most)]
+        nodes = [nodes[k] for k in to_give(bounds, share)]
         self._given.update(node.getNumber() for node in nodes)
         return self._frontier(nodes)
 
@@ -52,15 +81,15 @@ class ScipNodes:
 
     def _frontier(self, nodes: list[Any]) -> Frontier:
         scip, known = self._scip, dict(self._planted)
-        bounds = [node.getLowerbound() for node in nodes]
         pseudocosts = [[scip.getVarPseudocost(v, way) for way in DIRECTIONS] for v in self._plan]
-        return Frontier.of(
-            (
-                (self._branch(node, known), -INF if scip.isInfinity(-bound) else bound)
-                for node, bound in zip(nodes, bounds, strict=True)
-            ),
-            np.array(pseudocosts, float).reshape(-1, 2),
-        )
+        listed: list[tuple[Branch | None, float]] = []
+        for node in nodes:
+            bound = -INF if scip.isInfinity(-node.getLowerbound()) else node.getLowerbound()
+            if fork := self._forks.get(node.getNumber()):
+                listed += [(saved.branches[-1], max(saved.bound, bound)) for saved in fork[0]]
+            else:
+                listed.append((self._branch(node, known), bound))
+        return Frontier.of(listed, np.array(pseudocosts, float).reshape(-1, 2))
 
     def _branch(self, node: Any, known: dict[int, Branch | None]) -> Branch | None:
         unknown = []
@@ -77,35 +106,44 @@ class ScipNodes:
         return branch
 
     def reopen(self) -> Any:
-        """Branch the root into the saved nodes, if there are any."""
-        if self._saved is None:
-            return SCIP_RESULT.DIDNOTRUN
+        """Branch the node in hand towards the saved nodes under it, if there are any."""
         scip = self._scip
-        lower = [column.getLbLocal() for column in self._plan]
-        upper = [column.getUbLocal() for column in self._plan]
-        for branch, bound in self._saved.nodes():
-            raised: dict[int, float] = {}
-            lowered: dict[int, float] = {}
-            for _, k, value, is_upper in path(branch):
-                if is_upper and value < lowered.get(k, upper[k]):
-                    lowered[k] = value
-                elif not is_upper and value > raised.get(k, lower[k]):
-                    raised[k] = value
-            if bound >= scip.getCutoffbound() or any(
-                raised.get(k, lower[k]) > lowered.get(k, upper[k]) for k in raised | lowered
-            ):
-                continue
-            child = scip.createChild(0.0, max(bound, scip.getLocalEstimate()))
-            for k, value in raised.items():
-                scip.chgVarLbNode(child, self._plan[k], value)
-            for k, value in lowered.items():
-                scip.chgVarUbNode(child, self._plan[k], value)
-            if bound > -INF:
-                scip.updateNodeLowerbound(child, bound)
-            self._planted[child.getNumber()] = branch
-        self._recall_pseudocosts(self._saved)
-        self._saved = None
+        if self._saved is not None:
+            nodes = [_Saved([*path(leaf)][::-1], bound) for leaf, bound in self._saved.nodes()]
+            self._recall_pseudocosts(self._saved)
+            self._saved, depth = None, 0
+        elif fork := self._forks.pop(scip.getCurrentNode().getNumber(), None):
+            nodes, depth = fork
+        else:
+            return SCIP_RESULT.DIDNOTRUN
+        cutoff = scip.getCutoffbound()
+        for group, shared in _forks([node for node in nodes if node.bound < cutoff], depth):
+            self._plant(group, depth, shared)
         return SCIP_RESULT.BRANCHED if scip.getNChildren() else SCIP_RESULT.CUTOFF
+
+    def _plant(self, group: list[_Saved], depth: int, shared: int) -> None:
+        """A child with the group's branches from `depth` to `shared`, unless they leave no plan."""
+        scip, plan, branches = self._scip, self._plan, group[0].branches
+        columns = {branch.column for branch in branches[depth:shared]}
+        before = {k: (plan[k].getLbLocal(), plan[k].getUbLocal()) for k in columns}
+        after = dict(before)
+        for _, k, value, is_upper in branches[depth:shared]:
+            lower, upper = after[k]
+            after[k] = (lower, min(upper, value)) if is_upper else (max(lower, value), upper)
+        if any(lower > upper for lower, upper in after.values()):
+            return
+        bound = min(node.bound for node in group)
+        child = scip.createChild(0.0, max(bound, scip.getLocalEstimate()))
+        for k, (lower, upper) in after.items():
+            if lower > before[k][0]:
+                scip.chgVarLbNode(child, plan[k], lower)
+            if upper < before[k][1]:
+                scip.chgVarUbNode(child, plan[k], upper)
+        if bound > -INF:
+            scip.updateNodeLowerbound(child, bound)
+        self._planted[child.getNumber()] = branches[shared - 1]
+        if len(group) > 1:
+            self._forks[child.getNumber()] = group, shared
 
     def _recall_pseudocosts(self, saved: Frontier) -> None:
         for step, costs in zip((-1.0, 1.0), saved.pseudocosts.T, strict=True):

@@ -27,7 +27,7 @@ from bbha_mpi.tesp.operation.parts import Link, Parts
 from bbha_mpi.tesp.operation.water_values import energy_earnings, power_earnings
 from bbha_mpi.tesp.planning.part_space import PartSpace
 
-DOUBT = 1e-6  # of a MIP's terms, by which its solver's tolerances may have raised its bound
+DOUBT = 1e-6  # of the periods' bounds, by which rounding errors may have raised the sum
 
 
 def applies_to(parts: Parts) -> bool:
