@@ -6,7 +6,17 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from benchmarks import exchange, faults, generic, planning, reports, scale, soundness, studies
+from benchmarks import (
+    exchange,
+    faults,
+    generic,
+    planning,
+    reports,
+    scale,
+    scaling,
+    soundness,
+    studies,
+)
 from benchmarks.runner import Runner
 
 SUITES = {
@@ -16,7 +26,8 @@ SUITES = {
         planning.release,
         *(scale.large, scale.memory, scale.exact_lp, scale.scenarios),
         *(studies.studies, studies.days, reports.reports, soundness.soundness),
-        *(exchange.ranks, exchange.speed_up, exchange.round_model),
+        *(exchange.ranks, exchange.round_model),
+        *(scaling.scaling, scaling.control, scaling.latency),
         *(generic.stochastic, generic.published, faults.kills, faults.chain),
     )
 }
@@ -42,7 +53,7 @@ def main() -> None:
         default=["*"],
         metavar="CASE",
         help="a glob of folders or of files without .toml, "
-        "BUSESxPERIODS[xDAYS][-SEED] to generate a case, "
+        "BUSESxPERIODS[xDAYS][-SEED][w] to generate a case (w for weather), "
         "CASE+n-1 for a case's peak load with outages, "
         "CASE+stages for a study with siting, caps and three stages, "
         "or facility-N or network-N for a model with N scenarios",

@@ -28,11 +28,11 @@ def chosen(runner: Runner, options: Namespace, default: Sequence[str] = ("*",)) 
 def named(runner: Runner, folder: Path, name: str) -> list[Path]:
     if found := sorted([*folder.glob(name + ".toml"), *folder.glob(name + "/case.toml")]):
         return found
-    if match := re.fullmatch(r"(\d+)x(\d+)(?:x(\d+))?(?:-(\d+))?", name):
+    if match := re.fullmatch(r"(\d+)x(\d+)(?:x(\d+))?(?:-(\d+))?w?", name):
         buses, periods, days, seed = (int(number or 0) for number in match.groups())
         path = runner.folder / "cases" / f"generated-{name}" / "case.toml"
         if not path.exists():
-            generate(buses, periods, days or 1, seed).write(path.parent)
+            generate(buses, periods, days or 1, seed, name.endswith("w")).write(path.parent)
         return [path]
     if re.fullmatch(r"(facility|network)-\d+", name):
         return [as_mps(runner, name, instances.generated(name))]

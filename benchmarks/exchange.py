@@ -1,11 +1,9 @@
 """Suites on the exchange: measured on this host, and modelled for more ranks than it can run."""
 
-import math
 import time
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 
@@ -20,10 +18,9 @@ from bbha_mpi.settings import Settings
 from bbha_mpi.solvers import OpenSolver
 from benchmarks import tables
 from benchmarks.cases import chosen
-from benchmarks.runner import Run, Runner, name_of
+from benchmarks.runner import Runner, name_of
 
 ROUNDS = 8
-EVERY_RANK = {"core_a_loan": False}  # borrows, as it would with a core of its own
 
 
 def ranks(runner: Runner, options: Namespace) -> Iterator[str]:
@@ -53,46 +50,12 @@ def ranks(runner: Runner, options: Namespace) -> Iterator[str]:
         "Ranks",
         "Start-up (s)",
         "Then proof (s)",
-        "Exchange, of a rank's time",
+        "Exchange and letters, of a rank's time",
         "of the two cores",
         "kB a round",
         "Rounds a second",
     ]
     yield tables.markdown(header, rows)
-
-
-def speed_up(runner: Runner, options: Namespace) -> Iterator[str]:
-    """A proof's CPU time past start-up, the ranks' time with no subtree, and what those imply."""
-    rows = []
-    for case in chosen(runner, options):
-        alone = math.nan
-        for count in map(int, options.against or (1, 2, 8, 32)):
-            nothing = ["--max-iterations", 0]
-            start = runner.ours(case, f"{count} ranks start", options.limit, nothing, ranks=count)
-            runs = [
-                runner.ours(case, f"{count} borrowers", options.limit, (), s, count, EVERY_RANK)
-                for s in range(options.seeds)
-            ]
-            cpu = median(r.cpu - start.cpu if r.status == "optimal" else math.inf for r in runs)
-            alone = cpu if count == 1 else alone
-            busy, lent, mail = np.median([_lending(run, count) for run in runs], axis=0)
-            figures = (cpu, cpu / alone, 1 - busy, lent, mail, count * busy * alone / cpu)
-            forms = (".0f", ".2f", ".0%", ".0f", ".0f", ".1f")
-            rows.append([name_of(case), count, *map(format, figures, forms)])
-    header = ["Case", "Ranks", "CPU (s)", "Over one rank's", "Time with no subtree", "Loans"]
-    yield tables.markdown([*header, "kB a loan", "Modelled speed-up"], rows)
-
-
-def _lending(run: Run, ranks: int) -> tuple[float, float, float]:
-    """The ranks' share of time on subtrees, the loans, and the scout's kB of letters for each."""
-    seconds, lent, mail = (
-        run.statistics[k] for k in ("tree_seconds", "subtrees_lent", "mail_bytes")
-    )
-    return (
-        min(seconds / ranks / (run.elapsed - run.trace[0][0]), 1),
-        lent,
-        mail / max(lent, 1) / 1000,
-    )
 
 
 class Echo(Alone):

@@ -21,12 +21,11 @@ from benchmarks import tables
 from benchmarks.cases import chosen
 from benchmarks.runner import SAME, Runner, family, kill, product
 
-TARGETS = ("scout", "bee", "launcher")
+TARGETS = ("scout", "bee", "last rank", "launcher")  # in a team, the last rank is an owner
 PATIENCE = 60.0
 KILLS_IN_A_CHAIN = 10
 # Buses, periods and seed of generated cases that take some seconds, and some tens of seconds.
-SHORT_CASE, LONGER_CASE = "46x1-2", "40x1-1"
-LENDING = {"eager_lending": True}
+SHORT_CASE, SHORT_STUDY, LONGER_CASE = "46x1-2", "12x24x4-1w", "40x1-1"
 
 
 class Broken(Exception):
@@ -86,7 +85,8 @@ def _alive(process: psutil.Process) -> bool:
 
 
 def _kill_one_job(case: Path, folder: Path, rng: np.random.Generator, tally: Counter[str]) -> None:
-    ranks, target, aim = int(rng.integers(2, 4)), TARGETS[rng.integers(3)], rng.random() < 0.6
+    ranks, target, aim = int(rng.integers(2, 7)), TARGETS[rng.integers(4)], rng.random() < 0.6
+    tuning = {"forced_teams": True, "eager_lending": rng.random() < 0.7}
     options = [
         case,
         "--out",
@@ -102,7 +102,7 @@ def _kill_one_job(case: Path, folder: Path, rng: np.random.Generator, tally: Cou
     checkpoint = folder / "checkpoint.h5"
     stamp = checkpoint.stat().st_mtime_ns if checkpoint.exists() else 0
     job = psutil.Popen(
-        product(ranks, options, LENDING if rng.random() < 0.7 else None),
+        product(ranks, options, tuning),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -119,7 +119,8 @@ def _kill_one_job(case: Path, folder: Path, rng: np.random.Generator, tally: Cou
         time.sleep(rng.uniform(0.2, 0.9))
         members = family(job)
         by_rank = {_rank(member): member for member in members}
-        victim = {"scout": by_rank.get(0), "bee": by_rank.get(ranks - 1), "launcher": job}[target]
+        victims = [by_rank.get(0), by_rank.get(1), by_rank.get(ranks - 1), job]
+        victim = victims[TARGETS.index(target)]
         draft = folder / f".checkpoint.h5.{by_rank[0].pid if 0 in by_rank else 0}.tmp"
         writing = aim and _wait(draft.exists, job, 1.0, 0.0)
         if victim is None or job.poll() is not None:
@@ -156,8 +157,9 @@ def campaign(case: Path, folder: Path, kills: int, seed: int = 0) -> Counter[str
             _no_worse(before, state)
             _require(state.bound <= optimum * (1 + SAME), "a bound passed the optimum")
             if tally["kills"] > killed:
-                lent = [s.counters.get("subtrees_lent", 0) for s in (before, state)]
-                tally["after a loan in that job"] += lent[1] > lent[0]
+                for counter, name in (("subtrees_lent", "a loan"), ("parts_lent", "owners' work")):
+                    counts = [s.counters.get(counter, 0) for s in (before, state)]
+                    tally[f"after {name} in that job"] += counts[1] > counts[0]
             if state.frontier is not None and state.objective > optimum * (1 + SAME):
                 _require(holds(state.frontier, best.plan), "no open node holds the best plan")
                 tally["best plan only in open nodes"] += 1
@@ -189,8 +191,8 @@ def short_jobs(
 
 
 def kills(runner: Runner, options: Namespace) -> Iterator[str]:
-    """SIGKILL on the scout, a bee or the launcher, as many times as --seeds says."""
-    for case in chosen(runner, options, [SHORT_CASE]):
+    """SIGKILL on any rank or the launcher, as many times for each case as --seeds says."""
+    for case in chosen(runner, options, [SHORT_CASE, SHORT_STUDY]):
         tally = campaign(case, runner.folder / "kills", options.seeds)
         yield tables.markdown(sorted(tally), [[tally[name] for name in sorted(tally)]])
 

@@ -19,11 +19,10 @@ from typing import Any
 import psutil
 
 from bbha_mpi.problem.linear import relative_gap
+from benchmarks.emulation import MPIEXEC
 
-MPIEXEC = (
-    shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}") or "mpiexec"
-)
 SAME = 1e-6
+LOOK_SECONDS = 0.25  # between looks at a run, as its own clocks count them
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,7 @@ class Run:
     memory: list[tuple[float, float]]  # seconds, and the largest process in MB
     statistics: dict[str, float] = field(default_factory=dict)
     cpu: float = 0.0  # seconds, over all processes
+    total_mb: float = 0.0  # the most that all processes held at once, with shared pages once
 
     @property
     def objective(self) -> float:
@@ -59,6 +59,9 @@ class Run:
     def peak_mb(self) -> float:
         return max((mb for _, mb in self.memory), default=0.0)
 
+    def time_to_gap(self, gap: float) -> float:
+        return next((t for t, *bounds in self.trace if relative_gap(*bounds) <= gap), math.inf)
+
     def time_to(self, objective: float) -> float:
         return next(
             (t for t, value, _ in self.trace if value <= objective + SAME * abs(objective)),
@@ -67,10 +70,13 @@ class Run:
 
 
 def product(
-    ranks: int, arguments: Sequence[object], tuning: dict[str, Any] | None = None
+    ranks: int, arguments: Sequence[object], tuning: dict[str, Any] | None = None, slowdown: int = 1
 ) -> list[str]:
+    """With a `slowdown`, the ranks are emulated."""
     program = ["benchmarks.tuned", json.dumps(tuning)] if tuning else ["bbha_mpi"]
-    launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
+    if slowdown > 1:
+        program = ["benchmarks.emulation", str(ranks), str(slowdown), *program]
+    launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 and slowdown == 1 else []
     return [*launcher, sys.executable, "-m", *program, *map(str, arguments)]
 
 
@@ -89,6 +95,7 @@ class Runner:
         tuning: dict[str, Any] | None = None,
         until: float | None = None,
         checkout: Path | None = None,
+        slowdown: int = 1,
     ) -> Run:
         """With `until`, it is stopped once it has a plan that good. `checkout` is other source."""
         folder = self.place(case, f"{label}-{seed}-{limit:g}")
@@ -105,8 +112,8 @@ class Runner:
             *options,
         ]
         source = ["env", "PYTHONSAFEPATH=1", f"PYTHONPATH={checkout}"] if checkout else []
-        command = [*source, *product(ranks, arguments, tuning)]
-        return self._measure(command, folder, case, label, limit, until)
+        command = [*source, *product(ranks, arguments, tuning, slowdown)]
+        return self._measure(command, folder, case, label, limit, until, slowdown)
 
     def peer(self, case: Path, label: str, limit: float) -> Run:
         label, limit = own_limit(label, limit)
@@ -135,6 +142,7 @@ class Runner:
         label: str,
         limit: float,
         until: float | None,
+        slowdown: int = 1,
     ) -> Run:
         record = folder / "measured.json"
         if record.exists():
@@ -142,11 +150,13 @@ class Runner:
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
         started, memory, killed, cpu = time.monotonic(), [], False, _children_cpu()
+        total_mb = 0.0
         with (folder / "log.txt").open("w") as log:
             process = psutil.Popen(command, stdout=log, stderr=log, stdin=subprocess.DEVNULL)
-            while _is_running(process, 0.25):
+            while _is_running(process, LOOK_SECONDS * slowdown):
                 members = family(process)
                 memory.append((time.monotonic() - started, max(map(_megabytes, members))))
+                total_mb = max(total_mb, sum(map(_shared_megabytes, members)))
                 if until is not None and any(
                     row[1] <= until * (1 + SAME) for row in _trace(folder)
                 ):
@@ -177,6 +187,7 @@ class Runner:
             memory,
             result.get("statistics", {}),
             _children_cpu() - cpu,
+            total_mb,
         )
         record.write_text(json.dumps(asdict(run)))
         print(
@@ -226,6 +237,14 @@ def kill(members: list[psutil.Process]) -> None:
 def _megabytes(process: psutil.Process) -> float:
     try:
         return float(process.memory_info().rss / 2**20)
+    except psutil.Error:
+        return 0.0
+
+
+def _shared_megabytes(process: psutil.Process) -> float:
+    """With its share of the pages that several processes have."""
+    try:
+        return float(process.memory_full_info().pss / 2**20)
     except psutil.Error:
         return 0.0
 

@@ -19,29 +19,41 @@ VERDICTS = ("proved", "unproved", "failed", "wrong")
 def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
     """Each --only is case:COUNT[:FIRST] or mip:COUNT[:FIRST]. --against audit goes without it.
 
-    --against lending takes 2, 3 and 8 ranks in turn, as threads, and lends from the first node.
+    --against teams takes 2, 3, 5 and 8 ranks in turn, as threads. They share every subproblem, and
+    lend from the first node.
     """
     rows, against = [], options.against or ()
-    ranks = (2, 3, 8) if "lending" in against else (1, 1, 1)
+    ranks = (2, 3, 5, 8) if "teams" in against else (1,)
     for entry in ["case:10000", "mip:2000"] if options.only == ["*"] else options.only:
         kind, count, first = [*entry.split(":"), "0"][:3]
         seeds = range(int(first), int(first) + int(count))
-        tasks = [(kind, seed, "audit" not in against, ranks[seed % 3]) for seed in seeds]
+        tasks = [
+            (kind, seed, "audit" not in against, ranks[seed // 2 % len(ranks)]) for seed in seeds
+        ]
         tally: dict[str, Counter[str]] = {}
         with ProcessPoolExecutor() as pool:
             for seed, trial in zip(seeds, pool.map(_trial, tasks, chunksize=10), strict=True):
-                verdict, way, note, refutations, loans = trial
+                verdict, way, note, refutations, loans, shared = trial
                 tally.setdefault(way.split(",")[0], Counter()).update(
-                    {verdict: 1, "refuted": bool(refutations), "lent": bool(loans)}
+                    {
+                        verdict: 1,
+                        "refuted": bool(refutations),
+                        "lent": bool(loans),
+                        "shared": bool(shared),
+                    }
                 )
                 if verdict != "proved" or refutations:
                     yield f"{kind} {seed} ({way}), {verdict}, {refutations} refuted: {note}"
         rows += [
-            [f"{kind}: {way}", *(f"{counts[name]:,}" for name in (*VERDICTS, "refuted", "lent"))]
+            [
+                f"{kind}: {way}",
+                *(f"{counts[name]:,}" for name in (*VERDICTS, "refuted", "lent", "shared")),
+            ]
             for way, counts in sorted(tally.items())
         ]
     yield tables.markdown(
-        ["Solved as", *map(str.title, VERDICTS), "Refuted on the way", "With loans"], rows
+        ["Solved as", *map(str.title, VERDICTS), "Refuted on the way", "With loans", "With owners"],
+        rows,
     )
 
 

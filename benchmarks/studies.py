@@ -11,7 +11,6 @@ from timeit import timeit
 
 import numpy as np
 
-from bbha_mpi.problem.linear import relative_gap
 from bbha_mpi.run.loading import load
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.pricer import Pricer
@@ -52,12 +51,9 @@ def _figures(runs: list[Run], gap: float) -> list[str]:
         texts = [format(v, form) if math.isfinite(v) else "none" for v in values]
         return texts[0] if len(set(texts)) == 1 else f"{texts[0]} to {texts[-1]}"
 
-    def time_to_gap(run: Run) -> float:
-        return next((t for t, *bounds in run.trace if relative_gap(*bounds) <= gap), math.inf)
-
     columns = [
         ([run.time_to(1e300) for run in runs], ".1f"),
-        ([time_to_gap(run) for run in runs], ".0f"),
+        ([run.time_to_gap(gap) for run in runs], ".0f"),
         ([max(run.wall for run in runs)], ".0f"),
         ([run.objective for run in runs], ",.0f"),
         ([run.trace[-1][2] if run.trace else -math.inf for run in runs], ",.0f"),

@@ -1,4 +1,7 @@
-"""The product with internal switches: python -m benchmarks.tuned JSON ARGUMENTS"""
+"""The product with internal switches: python -m benchmarks.tuned JSON ARGUMENTS
+
+Beside the fields of `Tuning`, the JSON may have a `latency`, in seconds, for every message.
+"""
 
 import json
 import os
@@ -10,4 +13,9 @@ from bbha_mpi.cli.main import entry
 from bbha_mpi.settings import Tuning
 
 if __name__ == "__main__":
-    entry(Tuning(**json.loads(sys.argv.pop(1))))
+    switches = json.loads(sys.argv.pop(1))
+    if latency := switches.pop("latency", 0):
+        from benchmarks.latency import add_latency
+
+        add_latency(latency)
+    entry(Tuning(**switches))
