@@ -7,6 +7,7 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
+from bbha_mpi.mip.custom import CustomInstance
 from bbha_mpi.output.progress import Log
 from bbha_mpi.run import job
 from bbha_mpi.run.loading import load
@@ -74,6 +75,7 @@ def in_threads(source, size, tuning, **flags):
         time.monotonic(),
         lambda: False,
         Log(False),
+        local=source if isinstance(source, CustomInstance) else None,
         tuning=replace(tuning, appraisal=False),
     )
     aborted, results, errors = threading.Event(), {}, []

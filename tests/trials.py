@@ -29,6 +29,7 @@ class Trial(NamedTuple):
     note: str = ""
     refutations: int = 0
     loans: int = 0
+    shared: int = 0  # subproblems that an owner solved
 
 
 def case_trial(seed, folder, audit=True, ranks=1):
@@ -37,6 +38,7 @@ def case_trial(seed, folder, audit=True, ranks=1):
     costs = exact.plan_costs(case)
     given, money, order = disguised(case, seed) if seed % 2 else (case, 1, None)
     way = draw.one_of("default", "default", "default", "paper", "parts")
+    way = "parts" if ranks > 1 and seed % 3 else way  # which has the most to share
     periods = draw.one_of(1, 2, 99) if way == "parts" else None
 
     def plan_of(result):
@@ -63,10 +65,13 @@ def mip_trial(seed, folder, audit=True, ranks=1):
 def _trial(source, costs, plan_of, sense, way, tuning, draw, ranks):
     flags = {"method": draw.one_of("bbha", "benders"), "solver": draw.one_of(*SOLVERS)}
     label = f"{way}, {flags['method']}, {flags['solver']}"
+    tuning = replace(tuning, subproblem_size=1) if ranks > 1 else tuning
     flags |= {"paper": way == "paper", "time_limit": 20}
     try:
         if ranks > 1:
-            result = in_threads(source, ranks, replace(tuning, eager_lending=True), **flags)[0]
+            result = in_threads(
+                source, ranks, replace(tuning, eager_lending=True, forced_teams=True), **flags
+            )[0]
         else:
             result = solve_tuned(source, tuning, **flags)
     except (InputError, SolverError) as error:
@@ -88,4 +93,5 @@ def _trial(source, costs, plan_of, sense, way, tuning, draw, ranks):
             )
     proved = result.status in ("optimal", "infeasible", "unbounded")
     verdict = "wrong" if not right else "proved" if proved else "unproved"
-    return Trial(verdict, label, note, refutations, int(result.statistics["subtrees_lent"]))
+    loans, shared = (int(result.statistics[name]) for name in ("subtrees_lent", "parts_lent"))
+    return Trial(verdict, label, note, refutations, loans, shared)

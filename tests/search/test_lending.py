@@ -19,7 +19,6 @@ from bbha_mpi.mip.instance import MipInstance
 from bbha_mpi.problem.frontier import Branch, Frontier
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.search.ledger import Ledger
-from bbha_mpi.search.parameters import LENDING
 from bbha_mpi.search.subtree import Call, Loan, Report
 from bbha_mpi.settings import Tuning
 from benchmarks.faults import holds
@@ -131,7 +130,7 @@ def lent():
     ledger.open(Frontier.root(), -INF)
     ledger.receive(Report(0, 1.0, spare=100))
     ledger.find_work(range(3))
-    assert posted[-1] == (0, Call(0, 2 / 3, 2 * LENDING.nodes_a_taker))
+    assert posted[-1] == (0, Call(0, 2 / 3))
     ledger.receive(Report(0, 1.0, 0, boxes((0, 1.0)), Loan(0, boxes((2, 4.0), (1, 3.0)), 1.0)))
     assert [(rank, loan.frontier.column.tolist()) for rank, loan in posted[2:]] == [
         (1, [1]),
