@@ -33,6 +33,7 @@ class Survey(NamedTuple):
     value: float
     radius: float  # of the box round it
     master_is_slow: bool  # beside the subproblems, so that their owners mostly wait
+    is_near: bool  # steps promise so little that the bound is worth finding
     is_last: bool = False
 
 

@@ -103,6 +103,7 @@ class Colony:
         while True:
             started = time.thread_time()
             self.headers = self._exchange.round(hive, self._header())
+            hive.flying_ranks = np.flatnonzero(self.headers["is_flying"]).tolist()
             if hive.rank != SCOUT:
                 hive.flying = float(self.headers["flying"][SCOUT])
                 hive.is_dear = bool(self.headers["is_dear"][SCOUT])
@@ -212,6 +213,7 @@ class Colony:
                 hive.is_dear = team.is_worth_sharing
         header["stop"], header["flying"], header["is_dear"] = self._stop, hive.flying, hive.is_dear
         header["role"], header["borrows"] = hive.role, hive.borrows
+        header["is_flying"] = hive.is_flying
         header["seconds"] = hive.timesheet.seconds(hive.spare_time.seconds)
         header["pieces"] = hive.spare_time.pieces_done
         header["tree_seconds"] = self.hive.borrower.seconds

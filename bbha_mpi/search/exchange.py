@@ -25,6 +25,7 @@ HEADER = np.dtype(
         ("is_dear", np.int8),
         ("role", np.int8),
         ("borrows", np.int8),
+        ("is_flying", np.int8),
         ("stop", np.int8),
         ("iterations", np.int64),
         ("lps", np.int64),

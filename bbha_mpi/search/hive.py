@@ -70,11 +70,12 @@ class Hive:
         # As the scout sees it, and tells the others in each round.
         self.flying = 1.0  # the share of a bee's time that flights deserve
         self.is_dear = True  # whether subproblems are worth sharing
+        self.flying_ranks: list[int] = []  # as each says for itself
 
         # As this rank's search sees it.
         self.role = Role.SCOUT if rank == SCOUT and settings.method != "bees" else Role.OWNER
         self.borrows = False  # whether it would take a subtree
-        self.reads_news = True
+        self.is_flying, self.reads_news = False, True
 
         eager = settings.tuning.eager_lending
         self.borrower = Borrower(self._report, rank != SCOUT, eager)

@@ -88,16 +88,17 @@ class _Forager:
             flies = self._take_role()
             self._pricer.solver.check_stop()
             if hive.borrower.has_loan:
-                self._team.serves = True
+                self._team.serves, hive.is_flying = True, hive.rank == FIRST_BEE
                 hive.borrower.search(self._search_subtree)
                 self._await_next_loan()
             elif self._root_help and self._root_help.work(could_fly=flies):
-                pass
+                hive.is_flying = False
             elif not flies:
                 self._team.wait()
             elif (used := time.thread_time() - self._turn_began) >= self._turn_seconds():
                 self._wait_for_turn(used * (self._sharing() / self._share_of_turns() - 1))
             elif self._flights is not None:
+                hive.is_flying = True
                 self._payoff.fly(self._flights)
 
     def _teams_are_at_work(self) -> bool:
@@ -110,6 +111,7 @@ class _Forager:
         has_own_relaxation = pricer.problem.own_relaxation is not None
         leads = hive.rank in self._layout.leaders or not self._teams_are_at_work()
         hive.role = Role.BEE if leads else Role.OWNER
+        hive.is_flying &= leads
         # A subtree over an own relaxation needs warm LPs of its own on every owner.
         hive.reads_news = leads or not has_own_relaxation
         hive.borrows = self._has_core and hive.reads_news
@@ -124,7 +126,7 @@ class _Forager:
         """This rank's place among those that fly at one time, and how many they are."""
         ranks = bee_ranks(self._settings.method, self._hive.size)
         if self._teams_are_at_work():
-            ranks = [rank for rank in ranks if rank in self._layout.leaders]
+            ranks = sorted({self._hive.rank, *self._hive.flying_ranks})
         count = max(1, round(len(ranks) / self._sharing()))
         return bisect_left(ranks, self._hive.rank) % count, count
 

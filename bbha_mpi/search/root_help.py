@@ -38,7 +38,8 @@ class RootHelp:
         place = layout.leaders.index(rank) if rank in layout.leaders else 0
         self._stretch = ROOT_HELP.stretches[place % len(ROOT_HELP.stretches)]
         self._could_fly_instead = place <= len(layout.leaders) // 2
-        self._explored: Survey | None = None
+        self._team = pricer.team
+        self._seen: Survey | None = None
         self._owners = [owner for team in layout.teams for owner in team]
         if rank in self._owners:
             self._hive.spare_time.start(relaxation.bound_piece, pricer.solver.stop)
@@ -54,21 +55,23 @@ class RootHelp:
                 if self._bounds and self._relaxation.has_split_bound:
                     self._find_bound(survey)
                 return True
-            if survey.master_is_slow and self._bounds:
-                if self._find_bound(survey) < INF:
-                    self._relaxation.cut()  # where the cuts are poorest, which holds the bound down
+            is_new, self._seen = survey is not self._seen, survey
+            if survey.master_is_slow and survey.is_near and self._bounds:
+                if is_new:
+                    self._find_bound(survey)
+                else:
+                    self._team.wait()  # a flight would outlast the next survey
                 return True
             if survey.master_is_slow:
-                is_wanted = not (could_fly and self._could_fly_instead)
+                is_wanted = not (could_fly and (self._could_fly_instead or self._bounds))
             else:
                 is_wanted = self._has_spare_team and not could_fly
-            if not is_wanted or survey is self._explored:
+            if not (is_wanted and is_new):
                 return False
-            self._explored = survey
             self._relaxation.explore(self._all, survey, self._stretch)
             return True
 
-    def _find_bound(self, survey: Survey) -> float:
+    def _find_bound(self, survey: Survey) -> None:
         hive, relaxation = self._hive, self._relaxation
         relaxation.follow(survey)
         bound = relaxation.estimate(self._all).bound
@@ -78,7 +81,6 @@ class RootHelp:
             pieces, total = relaxation.split_bound()
             capped = SplitBound(pieces, lambda found: self._short_of_a_proof(total(found)))
             hive.spare_time.ask(capped, self._owners)
-        return bound
 
     def _short_of_a_proof(self, bound: float) -> float:
         """No duals vouch for a split bound, so the last digits of a proof are left to the tree."""

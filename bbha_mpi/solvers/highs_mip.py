@@ -10,6 +10,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+import scipy.sparse as sp
 from highspy import HighsModelStatus
 
 from bbha_mpi.problem.linear import INF, LinearModel, power_of_two, typical
@@ -30,7 +31,7 @@ OPTIONS = {
 BOUNDED = (HighsModelStatus.kOptimal, HighsModelStatus.kSolutionLimit, HighsModelStatus.kInterrupt)
 TOLERANCE = 1e-6  # HiGHS's largest, on a cost, a row or an integer
 TYPICAL_COST, DEAREST = 10.0, 1e6  # in the units that HiGHS is given
-WIDEST_MATRIX = 1e7  # its largest entry over its smallest
+ENTRIES, WIDEST_ROW = (1e-6, 1e6), 1e6  # a row's width is its largest entry over its smallest
 
 
 def root_bound(model: LinearModel, is_over: Callable[[], bool]) -> float:
@@ -38,11 +39,17 @@ def root_bound(model: LinearModel, is_over: Callable[[], bool]) -> float:
     unit = power_of_two(typical(model.cost) / TYPICAL_COST)
     # To lower the cost of a variable that is never negative only relaxes the model.
     cost = np.minimum(model.cost, np.where(model.lower >= 0, DEAREST * unit, INF))
-    entries = np.abs(model.matrix.data)
-    if np.abs(cost).max() > DEAREST * unit or entries.max() > WIDEST_MATRIX * entries.min():
+    if np.abs(cost).max() > DEAREST * unit or not _is_tame(model.matrix):
         return -INF
     model = replace(model, cost=cost)
     return _highs_bound(model, unit, is_over) - _doubt(model, unit)
+
+
+def _is_tame(matrix: sp.csr_array) -> bool:
+    entries, starts = np.abs(matrix.data), matrix.indptr[np.flatnonzero(np.diff(matrix.indptr))]
+    largest, smallest = np.maximum.reduceat(entries, starts), np.minimum.reduceat(entries, starts)
+    in_range = ENTRIES[0] <= smallest.min() and largest.max() <= ENTRIES[1]
+    return bool(in_range and (largest <= WIDEST_ROW * smallest).all())
 
 
 def _doubt(model: LinearModel, unit: float) -> float:

@@ -57,8 +57,13 @@ class PartGuide:
     def take_place(self, place: int, bees: int) -> None:
         self._place, self._bees = place, bees
 
-    def _is_mine(self, lines: Array) -> Array:
-        return np.asarray(lines % self._bees == self._place)
+    def _others_lines(self, site: _Site) -> Array:
+        """The bees pass their lines on after each try, so that no line waits for a slow bee."""
+        lines, turn = np.flatnonzero(self._candidates.max_new), len(site.tried)
+        mine = lines[(self._place + turn) % self._bees :: self._bees]
+        others = np.full(len(self._candidates.max_new), len(mine) > 0)
+        others[mine] = False
+        return others
 
     def construct(self, hint: Array | None, fitness: Fitness, rng: np.random.Generator) -> Array:
         relaxation, size = self._relaxation, self._parts.size
@@ -191,8 +196,7 @@ class PartGuide:
             *range(min(PART_MOVES.bundle // 2, len(others))),
         }
         bundle = Bundle(self._choices, centre, [others[k] for k in sorted(chosen)])
-        others_lines = ~self._is_mine(np.arange(len(most)))
-        others_lines &= (most[~others_lines] > 0).any()  # unless that would leave it none
+        others_lines = self._others_lines(site)
         barred, best = np.zeros(len(most), bool), (INF, centre.added, 0)
         for count in range(1, site.steps + PART_MOVES.lookahead + 1):
             # After a step that loses, any line may make up for it.

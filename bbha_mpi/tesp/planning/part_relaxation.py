@@ -44,6 +44,7 @@ class PartRelaxation:
         self._last = self.centre, np.zeros((2, parts.plan_size))
         self._value, self._redispatches = INF, MARKET.redispatches
         self._radius, self._master_is_slow = BOX.first_radius, False
+        self._is_near = False
         self._duals: Duals | None = None  # of the last estimate
 
     def operate(self, point: Array, to_beat: float = INF, markup: float = 1.0) -> Round:
@@ -157,7 +158,7 @@ class PartRelaxation:
 
     def survey(self) -> Survey:
         hint = np.r_[self.centre, self.market.price]
-        return Survey(hint, self._value, self._radius, self._master_is_slow)
+        return Survey(hint, self._value, self._radius, self._master_is_slow, self._is_near)
 
     def follow(self, survey: Survey) -> None:
         self.centre, self.market.price = np.split(survey.hint, [self._parts.size])
@@ -196,6 +197,7 @@ class PartRelaxation:
             bound, last, stalled = max(bound, step.bound), step.trial, (stalled + 1) * idle
             # Until steps promise little, the bound without the box is slow to find, and weak.
             near = step.promised <= NEAR_GAP * scale
+            self._is_near |= near and whole
             affordable = bound_work <= RELAXATION.bound_work * (self._solver.work - began)
             if idle or (near and affordable and not (helped and self._master_is_slow)):
                 before = self._solver.work
