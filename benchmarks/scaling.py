@@ -91,6 +91,8 @@ def _time_shares(run: Run) -> dict[Role, list[str]]:
 
 
 def _plot(counts: list[int], times: dict[str, list[float]], path: Path) -> None:
+    if all(t == math.inf for seconds in times.values() for t in seconds):
+        return
     figure = Figure(figsize=(8, 4.5), layout="constrained")
     axes = figure.subplots()
     for label, seconds in times.items():

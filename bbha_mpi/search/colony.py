@@ -107,6 +107,7 @@ class Colony:
             if hive.rank != SCOUT:
                 hive.flying = float(self.headers["flying"][SCOUT])
                 hive.is_dear = bool(self.headers["is_dear"][SCOUT])
+                hive.spares_masters = bool(self.headers["spares_masters"][SCOUT])
             if stop := Stop(int(self.headers["stop"].max())):
                 break
             self._rest()
@@ -213,7 +214,7 @@ class Colony:
                 hive.is_dear = team.is_worth_sharing
         header["stop"], header["flying"], header["is_dear"] = self._stop, hive.flying, hive.is_dear
         header["role"], header["borrows"] = hive.role, hive.borrows
-        header["is_flying"] = hive.is_flying
+        header["is_flying"], header["spares_masters"] = hive.is_flying, hive.spares_masters
         header["seconds"] = hive.timesheet.seconds(hive.spare_time.seconds)
         header["pieces"] = hive.spare_time.pieces_done
         header["tree_seconds"] = self.hive.borrower.seconds

@@ -23,6 +23,7 @@ HEADER = np.dtype(
         ("objective", np.float64),
         ("flying", np.float64),
         ("is_dear", np.int8),
+        ("spares_masters", np.int8),
         ("role", np.int8),
         ("borrows", np.int8),
         ("is_flying", np.int8),

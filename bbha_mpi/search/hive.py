@@ -7,6 +7,8 @@ from dataclasses import replace
 from enum import IntEnum
 from typing import Any
 
+import numpy as np
+
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.linear import INF, Array, Arrays
@@ -70,6 +72,7 @@ class Hive:
         # As the scout sees it, and tells the others in each round.
         self.flying = 1.0  # the share of a bee's time that flights deserve
         self.is_dear = True  # whether subproblems are worth sharing
+        self.spares_masters = False  # whether a leader takes only the scout's cuts and its own
         self.flying_ranks: list[int] = []  # as each says for itself
 
         # As this rank's search sees it.
@@ -140,13 +143,18 @@ class Hive:
         return self.outbox.take()
 
     def receive(self, news: list[News]) -> None:
-        self.pool.add(Cuts.join([item.cuts[item.asked_by != self.rank] for item in news]))
+        self.pool.add(Cuts.join([item.cuts[self._wants(item.asked_by)] for item in news]))
         for item in news:
             self.hints.extend(item.hints)
             with self.lock:
                 for site in item.sites:
                     self.sites.offer(site)
                     self.archive.add(site.plan, site.fitness)
+
+    def _wants(self, asked_by: Array) -> Array:
+        """A slow master never catches up with the cuts of many leaders."""
+        is_new = asked_by != self.rank
+        return np.asarray(is_new & (asked_by == SCOUT) if self.spares_masters else is_new)
 
     def send(self, to: int, letter: Any) -> None:
         if to == self.rank:

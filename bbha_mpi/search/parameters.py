@@ -144,7 +144,7 @@ class TeamParameters:
     ranks_a_leader: int = 12  # where there are more subproblems than ranks
     light_load: int = 3  # subproblems for each rank, up to which there is a third leader
     fewest_leaders: int = 2  # for each team: one chooses a point while the other's is solved
-    most_leaders: int = 4  # that a team can keep up with
+    most_leaders: int = 8  # that a team can keep up with
     smallest_spare_team: int = 8  # below which leaders do better to solve their own subproblems
     helped_team: int = 8  # owners, up to which their leader takes a share
     worth_sharing: float = 0.01  # work in one request, below which letters take longer than it

@@ -1,6 +1,8 @@
 """The shared, bounded pool of Benders cuts."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -22,6 +24,7 @@ class CutPool:
         self._lock = threading.Lock()
         self._count = 0
         self._clock = 0
+        self._held_back: list[Cuts] | None = None
         self._block = np.zeros(0, int)
         self._constant = np.zeros(0)
         self._slope = np.zeros((0, 0))
@@ -38,6 +41,9 @@ class CutPool:
         if not len(cuts):
             return
         with self._lock:
+            if self._held_back is not None:
+                self._held_back.append(cuts)
+                return
             size = cuts.slope.shape[1]
             wanted = max(self._limit, POOL.cuts_per_block * (int(cuts.block.max()) + 1))
             self._reserve(size, min(wanted, max(POOL.most_bytes // (8 * size + 24), 16)), len(cuts))
@@ -46,6 +52,17 @@ class CutPool:
             self._block[slots], self._constant[slots] = cuts.block, cuts.constant
             self._slope[:, slots] = cuts.slope.T
             self._touch(slots)
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """New cuts wait until the end, so that a slow master can finish with those that it has."""
+        self._held_back = []
+        try:
+            yield
+        finally:
+            with self._lock:
+                held_back, self._held_back = self._held_back, None
+            self.add(Cuts.join(held_back))
 
     def _reserve(self, size: int, limit: int, extra: int) -> None:
         held = len(self._block)

@@ -1,9 +1,10 @@
 """What the other leaders do while the scout solves its relaxation.
 
-A team that the scout does not use tries steps of other lengths from the scout's best point. Where
-the master is slow, the scout's own team has time for those too. The last leader then also takes
-over the master without its box, which gives the bound and is the slowest LP of all. From its duals,
-it has the owners work out a stronger bound in their spare time.
+A team that the scout does not use tries steps of other lengths from the scout's best point.
+
+Where the master is slow, more cuts would only make it slower. There the last leader takes over the
+master without its box, which gives the bound and is the slowest LP of all. From its duals, it has
+the owners work out a stronger bound in their spare time.
 """
 
 import numpy as np
@@ -23,6 +24,8 @@ def bounding_rank(layout: Layout) -> int | None:
 
 
 def tell_leaders(pricer: Pricer, survey: Survey) -> None:
+    has_many_leaders = bounding_rank(pricer.team.layout) is not None
+    pricer.hive.spares_masters = survey.master_is_slow and has_many_leaders and not survey.is_last
     if pricer.team.is_worth_sharing or survey.is_last:
         for rank in pricer.team.layout.leaders[2:]:
             pricer.hive.send(rank, survey)
@@ -37,7 +40,6 @@ class RootHelp:
         self._has_spare_team = not set(layout.owners_for(rank)) & set(layout.owners_for(SCOUT))
         place = layout.leaders.index(rank) if rank in layout.leaders else 0
         self._stretch = ROOT_HELP.stretches[place % len(ROOT_HELP.stretches)]
-        self._could_fly_instead = place <= len(layout.leaders) // 2
         self._team = pricer.team
         self._seen: Survey | None = None
         self._owners = [owner for team in layout.teams for owner in team]
@@ -62,11 +64,7 @@ class RootHelp:
                 else:
                     self._team.wait()  # a flight would outlast the next survey
                 return True
-            if survey.master_is_slow:
-                is_wanted = not (could_fly and (self._could_fly_instead or self._bounds))
-            else:
-                is_wanted = self._has_spare_team and not could_fly
-            if not (is_wanted and is_new):
+            if could_fly or survey.master_is_slow or not (self._has_spare_team and is_new):
                 return False
             self._relaxation.explore(self._all, survey, self._stretch)
             return True
@@ -74,7 +72,8 @@ class RootHelp:
     def _find_bound(self, survey: Survey) -> None:
         hive, relaxation = self._hive, self._relaxation
         relaxation.follow(survey)
-        bound = relaxation.estimate(self._all).bound
+        with hive.pool.frozen():
+            bound = relaxation.estimate(self._all).bound
         hive.send(SCOUT, Bound(bound))
         is_wanted = relative_gap(hive.objective, bound) > ROOT_HELP.least_gap and bool(self._owners)
         if is_wanted and relaxation.has_split_bound and not hive.spare_time.is_asking:

@@ -55,6 +55,14 @@ def test_a_full_pool_keeps_the_cuts_in_use():
     assert len(pool) == 50 and 499 in pool.cuts().at(plan)
 
 
+def test_a_frozen_pool_takes_its_new_cuts_in_afterwards():
+    pool = CutPool(50)
+    with pool.frozen():
+        pool.add(Cuts.one(0, 1.0, np.ones(3), np.ones(3)))
+        assert len(pool) == 0
+    assert len(pool) == 1
+
+
 def test_the_cache_is_bounded(garver):
     solver, rng = OpenSolver(), np.random.default_rng(0)
     problem = load("garver6-static").decompose(solver, Tuning())

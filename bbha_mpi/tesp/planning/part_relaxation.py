@@ -143,7 +143,7 @@ class PartRelaxation:
             point[parts.stores[(mwh > 0) & (mwh < least_mwh) & (parts.existing_mwh == 0)]] = 0.0
             done = self.operate(point)
             operating_work = self._solver.work - began - master_work
-            self._master_is_slow = master_work > max(operating_work, RELAXATION.slow_master)
+            self._master_is_slow |= master_work > max(operating_work, RELAXATION.slow_master)
             return done
 
         self._boxed.margin = self.market.margin
