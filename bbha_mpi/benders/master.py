@@ -79,7 +79,7 @@ class SiftedMaster:
                 cuts, self._lp = self._lp.cuts, SiftedLp(self._solver, space, unit)
                 self._lp.add_cuts(cuts)
             self._lp.keep_under_limits(self.margin * (box is not None))
-            with suppress(_Misjudged):
+            with suppress(_Misjudged), self._pool.frozen():
                 return self._solve(query, new_large_groups, boxed=box is not None)
         raise SolverError("the master's LP has no optimum, although it is feasible")
 

@@ -31,10 +31,6 @@ class Watcher(Protocol):
     def objective(self) -> float:
         """The incumbent's."""
 
-    @property
-    def known_bound(self) -> float:
-        """On all plans, from an earlier job or another rank."""
-
     def at_step(self) -> None:
         """Called often, while a node is in hand too."""
 
@@ -102,13 +98,10 @@ class Tree:
         nodes = [*self._open, *self._stack, *self._current]
         return Frontier.of(((node[2], node[0]) for node in nodes), self._pseudocosts.means())
 
-    def cut_root(self, helped: bool = False) -> None:
-        """Solve the relaxation, until what is left in it is a small part of the gap.
-
-        `helped` is as for `Relaxation.converge`.
-        """
-        for rounds, found in enumerate(self._relaxation.converge(self._all, helped)):
-            bound = max(found.bound, self._watcher.known_bound)
+    def cut_root(self) -> None:
+        """Solve the relaxation, until what is left in it is a small part of the gap."""
+        for rounds, found in enumerate(self._relaxation.converge(self._all)):
+            bound = found.bound
             self._open, self._stack = [(bound, 0, None)], []
             if found.is_worth_rounding(rounds):
                 self._watcher.hint(found.hint)

@@ -1,6 +1,7 @@
 """Benders cuts, as dense arrays."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -45,4 +46,5 @@ class Cuts:
 
 class CutSource(Protocol):
     def heights(self, plan: Array, floors: Array, local: Array | None = None) -> Array: ...
+    def frozen(self) -> AbstractContextManager[None]: ...
     def violated(self, plan: Array, values: Array, local: Array | None = None) -> Cuts: ...

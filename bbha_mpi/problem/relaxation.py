@@ -30,11 +30,9 @@ class Survey(NamedTuple):
     """Where the scout's relaxation stands, for other ranks to work on it too."""
 
     hint: Array  # as in `Estimate`, at the best point
-    value: float
+    value: float  # infinite if there is no point to start from
     radius: float  # of the box round it
     master_is_slow: bool  # beside the subproblems, so that their owners mostly wait
-    is_near: bool  # steps promise so little that the bound is worth finding
-    is_last: bool = False
 
 
 class SplitBound(NamedTuple):
@@ -62,26 +60,17 @@ class Relaxation(Protocol):
     def cut(self) -> None:
         """Make cuts near the last estimate."""
 
-    def converge(self, plans: Array, helped: bool = False) -> Iterator[Estimate]:
-        """The best point after each stabilised round, until another would tell nothing new.
-
-        If it is `helped`, another rank finds the bound for as long as the master is slow.
-        """
+    def converge(self, plans: Array) -> Iterator[Estimate]:
+        """The best point after each stabilised round, until another would tell nothing new."""
 
     def survey(self) -> Survey:
         """Of the last round over all plans."""
 
-    def follow(self, survey: Survey) -> None:
-        """Take the best point of another rank's relaxation for this one's."""
-
     def explore(self, plans: Array, survey: Survey, stretch: float) -> None:
-        """Take a step from that point, in a box so many times as wide, for the cuts it gives."""
+        """Take a step from another rank's best point, in a box so many times as wide, for its cuts."""
 
-    @property
-    def has_split_bound(self) -> bool: ...
-
-    def split_bound(self) -> SplitBound:
-        """One that may lie above the last estimate's, which must have been finite."""
+    def split_bound(self) -> SplitBound | None:
+        """One that may lie above the last estimate's, unless that has been given already."""
 
     def bound_piece(self, piece: Any, is_over: Callable[[], bool]) -> float:
         """It is slow, and may be called from another thread while the search goes on."""

@@ -217,8 +217,8 @@ class Colony:
         header["is_flying"], header["spares_masters"] = hive.is_flying, hive.spares_masters
         header["seconds"] = hive.timesheet.seconds(hive.spare_time.seconds)
         header["pieces"] = hive.spare_time.pieces_done
-        header["tree_seconds"] = self.hive.borrower.seconds
-        header["iterations"], header["cuts"] = self.hive.iterations, self.hive.cuts_made
+        header["tree_seconds"] = hive.borrower.seconds
+        header["iterations"], header["cuts"] = hive.iterations, hive.cuts_made
         header["lps"], header["exchange_seconds"] = self._solver.lps, self._exchange_seconds
         header["random"] = np.array(random_words(self._rng), np.uint64)
         return header

@@ -14,14 +14,14 @@ from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.relaxation import Survey
 from bbha_mpi.search.archive import Archive
-from bbha_mpi.search.layout import SCOUT
+from bbha_mpi.search.layout import FIRST_BEE, SCOUT
 from bbha_mpi.search.ledger import Ledger
 from bbha_mpi.search.news import News, Outbox
 from bbha_mpi.search.parameters import PAYOFF
 from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.post import Inbox, Send
 from bbha_mpi.search.sites import FittestSites, LineageSites, Site
-from bbha_mpi.search.spare_time import Bound, Piece, PieceBound, SpareTime
+from bbha_mpi.search.spare_time import Piece, PieceBound, SpareTime
 from bbha_mpi.search.subtree import Borrower, Call, Loan, Report
 from bbha_mpi.search.timesheet import Timesheet
 from bbha_mpi.settings import Settings
@@ -53,7 +53,7 @@ class Hive:
         self.sites = (LineageSites if settings.tuning.fresh_sites else FittestSites)(settings.nb)
         self.archive = Archive(settings.alternatives * (rank == SCOUT))
         self.hints: deque[Array] = deque(maxlen=8)  # fractional points from the scout's tree
-        self.survey: Survey | None = None  # of the scout's relaxation, until that is solved
+        self.survey: Survey | None = None  # the newest of the scout's relaxation
         self.incumbent: Incumbent | None = None
         self.lesson: Incumbent | None = None  # the best plan found here, as other bees get it
         self.bound = -INF
@@ -67,12 +67,14 @@ class Hive:
         self.tree_cuts = 0  # taken from the pool into the tree
         self.lock = threading.Lock()
         self.inbox, self.outbox = Inbox(), Outbox(size, 4 * settings.nb)
-        self.timesheet, self.spare_time = Timesheet(), SpareTime(rank, self.send)
+        self.timesheet, self.spare_time = Timesheet(), SpareTime(self.send, self._take_split_bound)
 
         # As the scout sees it, and tells the others in each round.
         self.flying = 1.0  # the share of a bee's time that flights deserve
         self.is_dear = True  # whether subproblems are worth sharing
-        self.spares_masters = False  # whether a leader takes only the scout's cuts and its own
+        self.spares_masters = (
+            False  # whether a leader takes no cuts of the bees but the first's and its own
+        )
         self.flying_ranks: list[int] = []  # as each says for itself
 
         # As this rank's search sees it.
@@ -154,7 +156,7 @@ class Hive:
     def _wants(self, asked_by: Array) -> Array:
         """A slow master never catches up with the cuts of many leaders."""
         is_new = asked_by != self.rank
-        return np.asarray(is_new & (asked_by == SCOUT) if self.spares_masters else is_new)
+        return np.asarray(is_new & (asked_by <= FIRST_BEE) if self.spares_masters else is_new)
 
     def send(self, to: int, letter: Any) -> None:
         if to == self.rank:
@@ -184,12 +186,13 @@ class Hive:
             self.inbox.wake()
         elif isinstance(letter, Piece | PieceBound):
             self.spare_time.read(letter)
-        elif isinstance(letter, Bound):
-            with self.lock:
-                if not self.refutations:  # after which only the scout's own cuts are believed
-                    self.raise_bound(letter.value)
         else:
             self.inbox.put(letter)
+
+    def _take_split_bound(self, bound: float) -> None:
+        with self.lock:
+            if not self.refutations:  # after which only the scout's own cuts are believed
+                self.raise_bound(bound)
 
     def _enter_reports(self) -> None:
         """A report waits for the plan that pruned its nodes, or a checkpoint could lack both."""

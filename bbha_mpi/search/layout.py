@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from bbha_mpi.search.parameters import TEAMS
 
-SCOUT = 0
+SCOUT, FIRST_BEE = 0, 1
 
 
 class Layout(NamedTuple):

@@ -15,7 +15,7 @@ from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.relaxation import Relaxation
 from bbha_mpi.search.parameters import LENDING, TREE
 from bbha_mpi.search.pricer import Pricer
-from bbha_mpi.search.root_help import bounding_rank, tell_leaders
+from bbha_mpi.search.root_help import RootLead
 from bbha_mpi.search.subtree import Subtree
 from bbha_mpi.settings import Settings
 
@@ -35,7 +35,8 @@ class OwnTree:
         plan, megabytes = pricer.problem.master.model, settings.tuning.tree_megabytes
         self._tree = Tree(relaxation, plan, pricer.solver, self, megabytes)
         self.settle = self._tree.settle
-        self._rounding_work, self._is_at_root = 0.0, False
+        self._rounding_work = 0.0
+        self._root: RootLead | None = None  # while the relaxation is being solved
         self._subtree: Subtree
 
     def run(self, subtree: Subtree) -> None:
@@ -61,14 +62,14 @@ class OwnTree:
         subtree.close()
 
     def _cut_root(self) -> None:
-        pricer = self._pricer
-        self._is_at_root = True
+        self._root = root = RootLead(self._pricer, self._relaxation)
+        is_solved = False
         try:
-            has_helper = bounding_rank(pricer.team.layout) is not None
-            self._tree.cut_root(helped=has_helper and not self._hive.refutations)
+            self._tree.cut_root()
+            is_solved = True
         finally:
-            self._is_at_root = False
-            tell_leaders(pricer, self._relaxation.survey()._replace(is_last=True))
+            self._root = None
+            root.leave_root(is_solved)
 
     def _is_due_back(self, began: float) -> bool:
         tree, now = self._tree, time.monotonic()
@@ -85,14 +86,10 @@ class OwnTree:
     def objective(self) -> float:
         return self._hive.objective
 
-    @property
-    def known_bound(self) -> float:
-        return max(self._subtree.bound, self._hive.bound)
-
     def at_step(self) -> None:
         tree = self._tree
-        if self._is_at_root:
-            tell_leaders(self._pricer, self._relaxation.survey())
+        if self._root:
+            self._root.after_round()
         self._subtree.raise_bound(tree.bound)
         spare = len(tree) * self._has_nodes_to_lend()
         self._subtree.at_own_node(spare, tree.frontier if tree.can_list else None)

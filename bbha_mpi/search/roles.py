@@ -1,24 +1,18 @@
 """What the searching thread of each rank does."""
 
-import time
-from bisect import bisect_left
-
 import numpy as np
 
 from bbha_mpi.errors import Stopped
 from bbha_mpi.search.bees import Bees
-from bbha_mpi.search.hive import Role, bee_ranks
-from bbha_mpi.search.parameters import BEES, LENDING, PAYOFF
+from bbha_mpi.search.forager import Forager, awaits_hint, is_spent
+from bbha_mpi.search.layout import FIRST_BEE
+from bbha_mpi.search.parameters import BEES
 from bbha_mpi.search.payoff import Payoff
 from bbha_mpi.search.pricer import Pricer
-from bbha_mpi.search.proof import make_tree, prove
-from bbha_mpi.search.root_help import RootHelp
-from bbha_mpi.search.subtree import Subtree
+from bbha_mpi.search.proof import prove
 from bbha_mpi.search.timesheet import Activity
 from bbha_mpi.search.transport import Crowd
 from bbha_mpi.settings import Settings
-
-FIRST_BEE = 1
 
 
 def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: Crowd) -> None:
@@ -27,15 +21,12 @@ def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: 
     hive.pool.add(pricer.problem.master.first_cuts)
     if hive.rank == 0 and settings.method != "bees":
         pricer.raise_bound(pricer.problem.master.least_total())
-    if (
-        hive.rank == min(hive.size - 1, FIRST_BEE)
-        and hive.incumbent is None
-        and pricer.problem.first_plans
-    ):
+    offers_first_plans = hive.rank == min(hive.size - 1, FIRST_BEE) and hive.incumbent is None
+    if offers_first_plans and pricer.problem.first_plans:
         pricer.problem.first_plans(pricer)
     if hive.rank > 0 or settings.method == "bees":
         pricer.source = f"bee {hive.rank}"
-        _Forager(pricer, settings, rng, crowd).run()
+        Forager(pricer, settings, rng, crowd).run()
         return
     with hive.timesheet.spent_on(Activity.TREE):
         if hive.size == 1 and settings.method == "bbha":
@@ -46,133 +37,9 @@ def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: 
             prove(pricer, settings, lambda _: _check_iterations(pricer, settings))
 
 
-def _awaits_hint(pricer: Pricer, settings: Settings) -> bool:
-    """Where flights are dear, bees start from the scout's relaxation."""
-    hive = pricer.hive
-    expected = pricer.problem.own_relaxation is not None and settings.method == "bbha"
-    return expected and not (hive.hints or hive.sites.ranked())
-
-
-def _spent(pricer: Pricer, settings: Settings) -> bool:
-    limit = settings.max_iterations
-    return limit is not None and pricer.hive.iterations >= limit
-
-
 def _check_iterations(pricer: Pricer, settings: Settings) -> None:
-    if _spent(pricer, settings):
+    if is_spent(pricer, settings):
         raise Stopped
-
-
-class _Forager:
-    """A rank other than the scout's: it flies, searches subtrees, and serves its team."""
-
-    def __init__(
-        self, pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: Crowd
-    ) -> None:
-        self._pricer, self._settings, self._crowd = pricer, settings, crowd
-        self._hive, self._team, self._layout = pricer.hive, pricer.team, pricer.team.layout
-        self._flights = None
-        if settings.method != "benders":
-            self._flights = Bees(pricer, settings, rng, self._workers).flights()
-        self._payoff = Payoff(pricer)
-        self._tree = make_tree(pricer, settings, self._between_nodes)
-        relaxation = pricer.problem.own_relaxation
-        self._root_help = RootHelp(pricer, relaxation) if relaxation else None
-        self._has_core = pricer.rank not in crowd.left_over or not settings.tuning.core_a_loan
-        self._turn_began = self._node_began = self._owed_to_flights = 0.0
-
-    def run(self) -> None:
-        hive = self._hive
-        self._wait_for_turn(self._crowd.ahead * self._turn_seconds() * (self._sharing() > 1))
-        while True:
-            flies = self._take_role()
-            self._pricer.solver.check_stop()
-            if hive.borrower.has_loan:
-                self._team.serves, hive.is_flying = True, hive.rank == FIRST_BEE
-                hive.borrower.search(self._search_subtree)
-                self._await_next_loan()
-            elif self._root_help and self._root_help.work(could_fly=flies):
-                hive.is_flying = False
-            elif not flies:
-                self._team.wait()
-            elif (used := time.thread_time() - self._turn_began) >= self._turn_seconds():
-                self._wait_for_turn(used * (self._sharing() / self._share_of_turns() - 1))
-            elif self._flights is not None:
-                hive.is_flying = True
-                self._payoff.fly(self._flights)
-
-    def _teams_are_at_work(self) -> bool:
-        """Whether every flight needs a team, so that the leaders' are enough to keep all busy."""
-        return bool(self._layout.teams) and self._pricer.problem.levels == 1 and self._hive.is_dear
-
-    def _take_role(self) -> bool:
-        """Decide what the rank is for now, and say whether it should fly."""
-        hive, pricer = self._hive, self._pricer
-        has_own_relaxation = pricer.problem.own_relaxation is not None
-        leads = hive.rank in self._layout.leaders or not self._teams_are_at_work()
-        hive.role = Role.BEE if leads else Role.OWNER
-        hive.is_flying &= leads
-        # A subtree over an own relaxation needs warm LPs of its own on every owner.
-        hive.reads_news = leads or not has_own_relaxation
-        hive.borrows = self._has_core and hive.reads_news
-        is_grounded = _spent(pricer, self._settings) or _awaits_hint(pricer, self._settings)
-        flies = leads and self._flights is not None and not is_grounded
-        # The scout's orders never run out, so a bee in its team must put flights first to make any.
-        is_needed_as_bee = flies and self._teams_are_at_work() and self._payoff.is_due()
-        self._team.serves = not is_needed_as_bee
-        return flies
-
-    def _workers(self) -> tuple[int, int]:
-        """This rank's place among those that fly at one time, and how many they are."""
-        ranks = bee_ranks(self._settings.method, self._hive.size)
-        if self._teams_are_at_work():
-            ranks = sorted({self._hive.rank, *self._hive.flying_ranks})
-        count = max(1, round(len(ranks) / self._sharing()))
-        return bisect_left(ranks, self._hive.rank) % count, count
-
-    def _sharing(self) -> float:
-        """How many ranks take turns on this one's core, which leaves the scout its own.
-
-        An iteration needs every rank's bees, so under a limit on iterations none waits its turn.
-        """
-        takes_turns = self._settings.max_iterations is None and not self._teams_are_at_work()
-        return self._crowd.ranks_per_core if takes_turns else 1.0
-
-    def _turn_seconds(self) -> float:
-        """A turn must outlast the rebuilding of LPs for what the others have found."""
-        return BEES.turn_seconds * self._sharing()
-
-    def _share_of_turns(self) -> float:
-        """Once flights stop paying, a core is better spent on another rank's subtree."""
-        return 1.0 if self._has_core else max(self._hive.flying, BEES.least_turns)
-
-    def _wait_for_turn(self, seconds: float) -> None:
-        """A subtree does not wait, since the proof would wait with it."""
-        end = time.monotonic() + seconds
-        while time.monotonic() < end and not self._hive.borrower.has_loan:
-            self._team.wait()
-        self._turn_began = time.thread_time()
-
-    def _await_next_loan(self) -> None:
-        """A short loan is followed at once by another, which a flight would keep waiting."""
-        latest = self._hive.borrower.latest
-        self._wait_for_turn(LENDING.next_loan_seconds if latest and latest.is_short else 0.0)
-
-    def _search_subtree(self, subtree: Subtree) -> None:
-        self._node_began = time.monotonic()
-        with self._hive.timesheet.spent_on(Activity.TREE):
-            self._tree.run(subtree)
-
-    def _between_nodes(self, _: float) -> None:
-        """The first bee goes on flying for the flights' share of its time."""
-        if self._flights is None or self._hive.rank != FIRST_BEE:
-            return
-        share, now = min(self._hive.flying, PAYOFF.most_flying), time.monotonic()
-        self._owed_to_flights += (now - self._node_began) * share / (1 - share)
-        while time.monotonic() - now < self._owed_to_flights:
-            next(self._flights)
-        self._node_began = time.monotonic()
-        self._owed_to_flights -= self._node_began - now
 
 
 class _Interleaved:
@@ -189,7 +56,7 @@ class _Interleaved:
     def __call__(self, tree_work: float) -> None:
         pricer = self._pricer
         _check_iterations(pricer, self._settings)
-        while self._payoff.is_due(tree_work) and not _awaits_hint(pricer, self._settings):
+        while self._payoff.is_due(tree_work) and not awaits_hint(pricer, self._settings):
             pricer.source = "bee 0"
             try:
                 self._payoff.fly(self._flights)

@@ -23,14 +23,7 @@ from bbha_mpi.search.post import Send
 BoundPiece = Callable[[Any, Callable[[], bool]], float]
 
 
-class Bound(NamedTuple):
-    """From a leader to the scout: no plan costs less."""
-
-    value: float
-
-
 class Piece(NamedTuple):
-    leader: int
     number: int
     data: Any
 
@@ -41,10 +34,11 @@ class PieceBound(NamedTuple):
 
 
 class SpareTime:
-    """One rank's part, as an owner or as the leader that asks. The exchange thread calls `read`."""
+    """One rank's part, as an owner or as the scout that asks. The exchange thread calls `read`."""
 
-    def __init__(self, rank: int, send: Send) -> None:
-        self._rank, self._send = rank, send
+    def __init__(self, send: Send, found: Callable[[float], None]) -> None:
+        """`found` is told the scout's bound, once every piece is done."""
+        self._send, self._take_bound = send, found
         self._pieces: SimpleQueue[Piece | None] = SimpleQueue()
         self._asked: SplitBound | None = None
         self._found: dict[int, float] = {}
@@ -56,10 +50,9 @@ class SpareTime:
         return self._asked is not None
 
     def ask(self, split: SplitBound, owners: list[int]) -> None:
-        """The scout is told the bound once every piece is done."""
         self._asked, self._found = split, {}
         for number, data in enumerate(split.pieces):
-            self._send(owners[number % len(owners)], Piece(self._rank, number, data))
+            self._send(owners[number % len(owners)], Piece(number, data))
 
     def read(self, letter: Piece | PieceBound) -> None:
         if isinstance(letter, Piece):
@@ -68,7 +61,7 @@ class SpareTime:
         self._found[letter.number] = letter.value
         if (split := self._asked) and len(self._found) == len(split.pieces):
             values = [value for _, value in sorted(self._found.items())]
-            self._send(SCOUT, Bound(split.total(values)))
+            self._take_bound(split.total(values))
             self._asked = None
 
     def start(self, bound_piece: BoundPiece, stop: threading.Event) -> None:
@@ -90,4 +83,4 @@ class SpareTime:
             with suppress(SolverError):  # the search does not need this bound
                 value = bound_piece(piece.data, stop.is_set)
             self.pieces_done, self.seconds = self.pieces_done + 1, time.thread_time()
-            self._send(piece.leader, PieceBound(piece.number, value))
+            self._send(SCOUT, PieceBound(piece.number, value))

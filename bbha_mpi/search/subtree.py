@@ -4,10 +4,8 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
-
-import numpy as np
 
 from bbha_mpi.problem.frontier import Frontier, OpenNodes
 from bbha_mpi.problem.linear import INF, Arrays
@@ -159,8 +157,7 @@ class Subtree:
 
     def give_back(self, frontier: Frontier, closed_bound: float, memory: Arrays) -> None:
         """`closed_bound` is on the plans that are in none of these nodes."""
-        nodes = replace(frontier, bound=np.maximum(frontier.bound, self.bound))
-        returned = Loan(self.number, nodes, self.bound, memory)
+        returned = Loan(self.number, frontier, self.bound, memory)
         self._send(
             Report(self.number, max(closed_bound, self.bound), 0, None, None, True, returned)
         )

@@ -174,8 +174,8 @@ class Team:
     def _operations(self, asked: _Request) -> list[Arrays]:
         assert asked is self._request, "the owners keep only the last request's operations"
         rank, held = self._links.rank, dict[int, list[int]]()
-        for number, solver in asked.solved_by.items():
-            held.setdefault(solver, []).append(number)
+        for number, holder in asked.solved_by.items():
+            held.setdefault(holder, []).append(number)
         self._fetched = {k: asked.answers[k].operation for k in held.pop(rank, [])}
         for owner, numbers in held.items():
             self._links.send(owner, Fetch(rank, numbers))
@@ -183,11 +183,11 @@ class Team:
             self.wait()
         return [self._fetched.pop(number) for number in range(asked.count)]
 
-    def wait(self, seconds: float = WATCH_SECONDS) -> None:
-        """Serve one subproblem, or else wait for a letter for at most that long."""
+    def wait(self) -> None:
+        """Serve one subproblem, or else wait a moment for a letter."""
         if not self._service.backlog:
             with self._links.timesheet.spent_on(Activity.WAITING):
-                self._links.inbox.wait(seconds)
+                self._links.inbox.wait(WATCH_SECONDS)
         self._solver.raise_if_stopped()
         self._read_letters()
         if self._service.backlog:

@@ -44,7 +44,6 @@ class PartRelaxation:
         self._last = self.centre, np.zeros((2, parts.plan_size))
         self._value, self._redispatches = INF, MARKET.redispatches
         self._radius, self._master_is_slow = BOX.first_radius, False
-        self._is_near = False
         self._duals: Duals | None = None  # of the last estimate
 
     def operate(self, point: Array, to_beat: float = INF, markup: float = 1.0) -> Round:
@@ -158,29 +157,23 @@ class PartRelaxation:
 
     def survey(self) -> Survey:
         hint = np.r_[self.centre, self.market.price]
-        return Survey(hint, self._value, self._radius, self._master_is_slow, self._is_near)
-
-    def follow(self, survey: Survey) -> None:
-        self.centre, self.market.price = np.split(survey.hint, [self._parts.size])
-        self._value = survey.value
+        return Survey(hint, self._value, self._radius, self._master_is_slow)
 
     def explore(self, plans: Array, survey: Survey, stretch: float) -> None:
-        self.follow(survey)
+        self.centre, self.market.price = np.split(survey.hint, [self._parts.size])
         self.step(plans, Round(self.centre, survey.value), stretch * survey.radius, 0.0)
 
-    @property
-    def has_split_bound(self) -> bool:
-        return period_bound.applies_to(self._parts)
-
-    def split_bound(self) -> SplitBound:
-        assert self._duals is not None
-        bound = period_bound.PeriodBound(self._parts, self._space, self._duals, self._last[0])
+    def split_bound(self) -> SplitBound | None:
+        duals, self._duals = self._duals, None
+        if duals is None or not period_bound.applies_to(self._parts):
+            return None
+        bound = period_bound.PeriodBound(self._parts, self._space, duals, self._last[0])
         return SplitBound(bound.prices, bound.bound)
 
     def bound_piece(self, piece: period_bound.PeriodPrices, is_over: Callable[[], bool]) -> float:
         return root_bound(period_bound.period_model(self._pricing.state, piece), is_over)
 
-    def converge(self, plans: Array, helped: bool = False) -> Iterator[Estimate]:
+    def converge(self, plans: Array) -> Iterator[Estimate]:
         whole = not plans[0].any() and plans[1].all()
         self.market.margin = 0 * self.market.margin
         best = self.operate(self._within(self.centre if whole else self._last[0], plans))
@@ -197,9 +190,8 @@ class PartRelaxation:
             bound, last, stalled = max(bound, step.bound), step.trial, (stalled + 1) * idle
             # Until steps promise little, the bound without the box is slow to find, and weak.
             near = step.promised <= NEAR_GAP * scale
-            self._is_near |= near and whole
             affordable = bound_work <= RELAXATION.bound_work * (self._solver.work - began)
-            if idle or (near and affordable and not (helped and self._master_is_slow)):
+            if idle or (near and affordable):
                 before = self._solver.work
                 bound = max(bound, self.estimate(plans).bound)
                 bound_work += self._solver.work - before

@@ -14,7 +14,6 @@ from threads import in_threads
 from bbha_mpi.run.loading import load
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.pricer import Pricer
-from bbha_mpi.search.spare_time import Bound
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.case.generate import generate
@@ -47,7 +46,7 @@ def split_bounds(path):
         split = relaxation.split_bound()
         return [(own, split.total([relaxation.bound_piece(p, bool) for p in split.pieces]))]
 
-    if not relaxation.has_split_bound:
+    if not period_bound.applies_to(pricer.problem.parts):
         return []
     found = [pair for k, _ in enumerate(relaxation.converge(plans)) if k < 2 for pair in both()]
     return found + both()
@@ -90,25 +89,45 @@ def test_with_fractions_allowed_it_is_the_relaxations_bound(seed, tmp_path):
 
 def test_spare_ranks_send_the_scout_true_bounds(tmp_path, monkeypatch):
     """The master counts as slow, and the scout is held until the owners have had their time."""
-    read, survey, bounds = Hive.read, part_relaxation.PartRelaxation.survey, []
+    take, survey, bounds = Hive._take_split_bound, part_relaxation.PartRelaxation.survey, []
 
-    def reading(hive, letter):
-        bounds.extend([letter.value] if isinstance(letter, Bound) else [])
-        read(hive, letter)
+    def taking(hive, bound):
+        bounds.append(bound)
+        take(hive, bound)
 
     def slow(relaxation):
-        time.sleep(0.2 * (len(bounds) < 20))
+        time.sleep(0.2 * (len(bounds) < 3))
         return survey(relaxation)._replace(master_is_slow=True)
 
-    monkeypatch.setattr(Hive, "read", reading)
+    monkeypatch.setattr(Hive, "_take_split_bound", taking)
     monkeypatch.setattr(part_relaxation.PartRelaxation, "survey", slow)
     case = random_case(6, ("batteries",))
     tuning = Tuning(part_periods=1, forced_teams=True, audit=False)
     result, *_ = in_threads(write_case(case, tmp_path), 8, tuning, time_limit=100)
     best = min(exact.plan_costs(case).values())
     assert (result.status, result.objective) == ("optimal", pytest.approx(best))
-    assert result.statistics["pieces_of_bounds"] and result.statistics["bee_bound_seconds"]
+    assert result.statistics["pieces_of_bounds"]
     assert bounds and max(bounds) <= best * (1 + 1e-7)
+
+
+def test_a_spare_team_tries_other_steps_while_the_scout_is_at_the_root(tmp_path, monkeypatch):
+    explore, survey = (vars(part_relaxation.PartRelaxation)[name] for name in ("explore", "survey"))
+    stretches = []
+
+    def exploring(relaxation, plans, given, stretch):
+        explore(relaxation, plans, given, stretch)
+        stretches.append(stretch)
+
+    def waiting(relaxation):
+        time.sleep(0.1 * (not stretches))
+        return survey(relaxation)
+
+    monkeypatch.setattr(part_relaxation.PartRelaxation, "explore", exploring)
+    monkeypatch.setattr(part_relaxation.PartRelaxation, "survey", waiting)
+    path, tuning = generate(8, 4, 8, seed=1, weather=True).write(tmp_path), Tuning(part_periods=4)
+    shared, *_ = in_threads(path, 20, replace(tuning, forced_teams=True), gap=0.02)
+    assert stretches and 1.0 not in stretches
+    assert shared.lower_bound <= in_threads(path, 1, tuning, gap=0.002)[0].objective
 
 
 @pytest.fixture(scope="module")
@@ -125,7 +144,7 @@ def test_a_borrower_starts_from_the_scouts_basis(study):
     for saved in (relaxation.saved(), None):
         borrower, other, _ = by_parts(study, 24)
         borrower.pool.add(scout.pool.cuts())
-        other.take_up(saved) if saved else other.follow(relaxation.survey())
+        other.take_up(saved) if saved else other.start_from(relaxation.centre)
         assert other.estimate(plans).bound == pytest.approx(bound, rel=1e-6)
         pivots.append(borrower.solver.pivots)
     assert pivots[0] <= 2 and pivots[1] > 10
