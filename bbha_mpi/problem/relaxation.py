@@ -70,7 +70,7 @@ class Relaxation(Protocol):
         """Take a step from another rank's best point, in a box so many times as wide, for its cuts."""
 
     def split_bound(self) -> SplitBound | None:
-        """One that may lie above the last estimate's, unless that has been given already."""
+        """One that may lie above the last estimate's. Each estimate gives one at most."""
 
     def bound_piece(self, piece: Any, is_over: Callable[[], bool]) -> float:
         """It is slow, and may be called from another thread while the search goes on."""
