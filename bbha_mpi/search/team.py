@@ -65,7 +65,7 @@ class Team:
     """Only the search thread uses it. While it `serves`, orders come before the rank's own LPs.
 
     If the owners `also_search`, one may be deep in an LP of its own, so no leader waits for them.
-    If it is `forced`, subproblems are shared however cheap they are.
+    If it is `forced`, subproblems are shared however cheap they are, and orders always come first.
     """
 
     def __init__(
@@ -202,7 +202,7 @@ class Team:
         if self._is_solving:
             return
         self._read_letters()
-        for _ in range(self._service.backlog * self.serves):
+        for _ in range(self._service.backlog if self.serves or self._forced else 0):
             if self._service.backlog:
                 self._serve_one()
 
