@@ -101,6 +101,7 @@ def _plot(counts: list[int], times: dict[str, list[float]], path: Path) -> None:
     axes.set_xticks(counts, [str(n) for n in counts])
     axes.xaxis.minorticks_off()
     axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("{x:g}")
     axes.set_title(f"Time against ranks: emulated above {len(emulation.cores())} ranks")
     axes.grid(axis="y", which="both", alpha=0.25)
     figure.legend(fontsize=8, loc="outside right upper")
