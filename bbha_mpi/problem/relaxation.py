@@ -67,7 +67,7 @@ class Relaxation(Protocol):
         """Of the last round over all plans."""
 
     def explore(self, plans: Array, survey: Survey, stretch: float) -> None:
-        """Take a step from another rank's best point, in a box so many times as wide, for its cuts."""
+        """Step from another rank's best point, in a box so many times as wide, for the cuts."""
 
     def split_bound(self) -> SplitBound | None:
         """One that may lie above the last estimate's. Each estimate gives one at most."""
