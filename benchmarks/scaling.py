@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from bbha_mpi.search.hive import Role
+from bbha_mpi.search.duties import Role
 from bbha_mpi.search.timesheet import Activity
 from benchmarks import emulation, tables
 from benchmarks.cases import named

@@ -1,12 +1,11 @@
 """The subcommands that price plans, with the help of any other ranks."""
 
-import contextlib
-import io
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 
 from bbha_mpi.cli.arguments import command_parser
 from bbha_mpi.cli.commands import load_case
+from bbha_mpi.cli.ranks import heard_only_if
 from bbha_mpi.output import progress
 from bbha_mpi.output.instance import Effort
 from bbha_mpi.output.progress import Log
@@ -22,8 +21,7 @@ from bbha_mpi.search.transport import Transport
 def run(
     name: str, arguments: Sequence[str], transport: Transport, interrupted: Callable[[], bool]
 ) -> None:
-    speaks = transport.rank == 0
-    with contextlib.nullcontext() if speaks else contextlib.redirect_stdout(io.StringIO()):
+    with heard_only_if(transport.rank == 0):
         options = command_parser(name).parse_intermixed_args(arguments)
     command = {"evaluate": _evaluate, "report": _report}[name]
     crew = Crew(transport, interrupted)

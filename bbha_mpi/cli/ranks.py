@@ -1,7 +1,9 @@
 """Runs a command alone, or as one of a launcher's ranks."""
 
+import io
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from typing import TYPE_CHECKING
 
 from bbha_mpi.errors import Deserted, InputError, SolverError
@@ -9,6 +11,11 @@ from bbha_mpi.parallel import launcher
 
 if TYPE_CHECKING:
     from bbha_mpi.search.transport import Transport
+
+
+def heard_only_if(speaks: bool) -> AbstractContextManager[object]:
+    """Every rank parses the arguments, but only one should answer --help."""
+    return nullcontext() if speaks else redirect_stdout(io.StringIO())
 
 
 def on_every_rank(

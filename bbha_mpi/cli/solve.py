@@ -1,15 +1,13 @@
 """The main job, alone or as one of a launcher's ranks."""
 
-import contextlib
 import glob
-import io
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bbha_mpi.cli.arguments import solve_parser
-from bbha_mpi.cli.ranks import on_every_rank
+from bbha_mpi.cli.ranks import heard_only_if, on_every_rank
 from bbha_mpi.errors import InputError
 from bbha_mpi.parallel import launcher
 from bbha_mpi.settings import FLAGS, Tuning
@@ -40,7 +38,7 @@ def solve(
 def _request(
     arguments: Sequence[str], interrupted: Callable[[], bool], tuning: Tuning, speaks: bool
 ) -> "Request":
-    with contextlib.nullcontext() if speaks else contextlib.redirect_stdout(io.StringIO()):
+    with heard_only_if(speaks):
         options = solve_parser().parse_args(arguments)
     from bbha_mpi.output.progress import Log
     from bbha_mpi.run import loading

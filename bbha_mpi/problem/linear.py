@@ -131,6 +131,13 @@ def _spread(shape: int | tuple[int, ...], *values: ArrayLike) -> Array:
     return np.array([np.broadcast_to(value, shape).ravel() for value in values], dtype=float)
 
 
+def row_extremes(matrix: sp.csr_array) -> tuple[Array, Array, Array]:
+    """The rows that have entries, and the size of the smallest and of the largest in each."""
+    filled, sizes = np.flatnonzero(np.diff(matrix.indptr)), np.abs(matrix.data)
+    starts = matrix.indptr[filled]
+    return filled, np.minimum.reduceat(sizes, starts), np.maximum.reduceat(sizes, starts)
+
+
 def power_of_two(value: float) -> float:
     """The nearest scale factor that adds no rounding error."""
     return float(2.0 ** np.round(np.log2(value)))

@@ -19,8 +19,9 @@ from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search import roles
+from bbha_mpi.search.duties import Role
 from bbha_mpi.search.exchange import HEADER, Exchange
-from bbha_mpi.search.hive import Hive, Role
+from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.layout import SCOUT
 from bbha_mpi.search.parameters import POST
 from bbha_mpi.search.payoff import flying_share, ready_to_borrow
@@ -103,11 +104,7 @@ class Colony:
         while True:
             started = time.thread_time()
             self.headers = self._exchange.round(hive, self._header())
-            hive.flying_ranks = np.flatnonzero(self.headers["is_flying"]).tolist()
-            if hive.rank != SCOUT:
-                hive.flying = float(self.headers["flying"][SCOUT])
-                hive.is_dear = bool(self.headers["is_dear"][SCOUT])
-                hive.spares_masters = bool(self.headers["spares_masters"][SCOUT])
+            self._take_policy()
             if stop := Stop(int(self.headers["stop"].max())):
                 break
             self._rest()
@@ -120,6 +117,13 @@ class Colony:
         if self._transport.size > 1:
             self._post.close(self._keep_patience)
         return stop
+
+    def _take_policy(self) -> None:
+        policy, scouts = self.hive.policy, self.headers[SCOUT]
+        policy.flying_ranks = np.flatnonzero(self.headers["is_flying"]).tolist()
+        if self.hive.rank != SCOUT:
+            policy.flying, policy.is_dear = float(scouts["flying"]), bool(scouts["is_dear"])
+            policy.spares_masters = bool(scouts["spares_masters"])
 
     def _rest(self) -> None:
         """Between rounds. It ends early once this rank's search has, or once it wants to stop."""
@@ -147,7 +151,7 @@ class Colony:
         if hive.rank != SCOUT or not settings.tuning.lending or settings.max_iterations is not None:
             return
         borrowers = np.flatnonzero(self.headers["borrows"]).tolist()
-        hive.flying = 0.0 if settings.method == "benders" else flying_share(hive)
+        hive.policy.flying = 0.0 if settings.method == "benders" else flying_share(hive)
         if settings.method != "benders" and not settings.tuning.eager_lending:
             borrowers = ready_to_borrow(hive, borrowers)
         hive.ledger.find_work([SCOUT, *borrowers] if borrowers else [])
@@ -211,10 +215,12 @@ class Colony:
             header["answered_by_others"] = team.answered_by_others
             header["given_up"] = team.given_up
             if hive.rank == SCOUT:
-                hive.is_dear = team.is_worth_sharing
-        header["stop"], header["flying"], header["is_dear"] = self._stop, hive.flying, hive.is_dear
-        header["role"], header["borrows"] = hive.role, hive.borrows
-        header["is_flying"], header["spares_masters"] = hive.is_flying, hive.spares_masters
+                hive.policy.is_dear = team.is_worth_sharing
+        header["stop"] = self._stop
+        for name in ("flying", "is_dear", "spares_masters"):
+            header[name] = getattr(hive.policy, name)
+        for name in ("role", "borrows", "is_flying"):
+            header[name] = getattr(hive.duty, name)
         header["seconds"] = hive.timesheet.seconds(hive.spare_time.seconds)
         header["pieces"] = hive.spare_time.pieces_done
         header["tree_seconds"] = hive.borrower.seconds

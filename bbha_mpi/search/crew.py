@@ -29,9 +29,7 @@ class Crew:
 
     @property
     def working_ranks(self) -> list[int]:
-        """Those that have a core."""
-        left_over = self.transport.crowd.left_over
-        return [rank for rank in range(self.transport.size) if rank not in left_over]
+        return self.transport.crowd.working_ranks(self.transport.size)
 
     def led(self, step: Callable[[], T]) -> T:
         """Every rank calls this, and rank 0 runs the step. All get its result, or its error."""

@@ -64,7 +64,7 @@ class Exchange:
         if width := int(headers["news_bytes"].max()):
             rows = self._gather(packed_news, width)
             senders = [r for r in np.flatnonzero(headers["news_bytes"]) if r != rank]
-            if hive.reads_news:
+            if hive.duty.reads_news:
                 hive.receive([_unpack(rows[r]) for r in senders])
         finder = int(headers["objective"].argmin())
         if size := int(headers["incumbent_bytes"][finder]):
@@ -114,8 +114,7 @@ class Exchange:
             self._pause()
 
     def _sleep(self) -> None:
-        crowding = min(self._transport.crowd.ranks_per_core, POST.most_crowding)
-        time.sleep(POST.collective_seconds * crowding)
+        time.sleep(self._transport.crowd.pause(POST.collective_seconds))
 
     def _pack(self, value: object) -> Array:
         """Plans are mostly zeros, and padding multiplies every byte by the number of ranks."""

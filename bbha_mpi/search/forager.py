@@ -6,7 +6,7 @@ from bisect import bisect_left
 import numpy as np
 
 from bbha_mpi.search.bees import Bees
-from bbha_mpi.search.hive import Role, bee_ranks
+from bbha_mpi.search.duties import Role, bee_ranks
 from bbha_mpi.search.layout import FIRST_BEE
 from bbha_mpi.search.parameters import BEES, LENDING, PAYOFF
 from bbha_mpi.search.payoff import Payoff
@@ -54,7 +54,7 @@ class Forager:
             flies = self._take_role()
             self._pricer.solver.check_stop()
             if hive.borrower.has_loan:
-                self._team.serves, hive.is_flying = True, hive.rank == FIRST_BEE
+                self._team.serves, hive.duty.is_flying = True, hive.rank == FIRST_BEE
                 hive.borrower.search(self._search_subtree)
                 self._await_next_loan()
             elif not flies:
@@ -63,23 +63,27 @@ class Forager:
             elif (used := time.thread_time() - self._turn_began) >= self._turn_seconds():
                 self._wait_for_turn(used * (self._sharing() / self._share_of_turns() - 1))
             elif self._flights is not None:
-                hive.is_flying = True
+                hive.duty.is_flying = True
                 self._payoff.fly(self._flights)
 
     def _teams_are_at_work(self) -> bool:
         """Whether every flight needs a team, so that the leaders' are enough to keep all busy."""
-        return bool(self._layout.teams) and self._pricer.problem.levels == 1 and self._hive.is_dear
+        return (
+            bool(self._layout.teams)
+            and self._pricer.problem.levels == 1
+            and self._hive.policy.is_dear
+        )
 
     def _take_role(self) -> bool:
         """Decide what the rank is for now, and say whether it should fly."""
         hive, pricer = self._hive, self._pricer
         has_own_relaxation = pricer.problem.own_relaxation is not None
         leads = hive.rank in self._layout.leaders or not self._teams_are_at_work()
-        hive.role = Role.BEE if leads else Role.OWNER
-        hive.is_flying &= leads
+        hive.duty.role = Role.BEE if leads else Role.OWNER
+        hive.duty.is_flying &= leads
         # A subtree over an own relaxation needs warm LPs of its own on every owner.
-        hive.reads_news = leads or not has_own_relaxation
-        hive.borrows = self._has_core and hive.reads_news
+        hive.duty.reads_news = leads or not has_own_relaxation
+        hive.duty.borrows = self._has_core and hive.duty.reads_news
         is_grounded = is_spent(pricer, self._settings) or awaits_hint(pricer, self._settings)
         flies = leads and self._flights is not None and not is_grounded
         # The scout's orders never run out, so a bee in its team must put flights first to make any.
@@ -91,7 +95,7 @@ class Forager:
         """This rank's place among those that fly at one time, and how many they are."""
         ranks = bee_ranks(self._settings.method, self._hive.size)
         if self._teams_are_at_work():
-            ranks = sorted({self._hive.rank, *self._hive.flying_ranks})
+            ranks = sorted({self._hive.rank, *self._hive.policy.flying_ranks})
         count = max(1, round(len(ranks) / self._sharing()))
         return bisect_left(ranks, self._hive.rank) % count, count
 
@@ -109,7 +113,7 @@ class Forager:
 
     def _share_of_turns(self) -> float:
         """Once flights stop paying, a core is better spent on another rank's subtree."""
-        return 1.0 if self._has_core else max(self._hive.flying, BEES.least_turns)
+        return 1.0 if self._has_core else max(self._hive.policy.flying, BEES.least_turns)
 
     def _wait_for_turn(self, seconds: float) -> None:
         """A subtree does not wait, since the proof would wait with it."""
@@ -132,7 +136,7 @@ class Forager:
         """The first bee goes on flying for the flights' share of its time."""
         if self._flights is None or self._hive.rank != FIRST_BEE:
             return
-        share, now = min(self._hive.flying, PAYOFF.most_flying), time.monotonic()
+        share, now = min(self._hive.policy.flying, PAYOFF.most_flying), time.monotonic()
         self._owed_to_flights += (now - self._node_began) * share / (1 - share)
         while time.monotonic() - now < self._owed_to_flights:
             next(self._flights)

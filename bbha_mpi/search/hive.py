@@ -4,7 +4,6 @@ import threading
 import time
 from collections import deque
 from dataclasses import replace
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.relaxation import Survey
 from bbha_mpi.search.archive import Archive
+from bbha_mpi.search.duties import Duty, Policy, Role
 from bbha_mpi.search.layout import FIRST_BEE, SCOUT
 from bbha_mpi.search.ledger import Ledger
 from bbha_mpi.search.news import News, Outbox
@@ -27,17 +27,6 @@ from bbha_mpi.search.timesheet import Timesheet
 from bbha_mpi.settings import Settings
 
 REFUTING = 1e-6  # of its cost, by which a plan must be below the bound to refute it
-
-
-class Role(IntEnum):
-    SCOUT = 0
-    BEE = 1
-    OWNER = 2  # of subproblems, with no flights of its own
-
-
-def bee_ranks(method: str, size: int) -> list[int]:
-    """The ranks without the scout's tree. Under `benders` they make no flights."""
-    return list(range(0 if method == "bees" else 1, size))
 
 
 def _to_no_rank(to: int, letter: Any) -> None:
@@ -69,18 +58,8 @@ class Hive:
         self.inbox, self.outbox = Inbox(), Outbox(size, 4 * settings.nb)
         self.timesheet, self.spare_time = Timesheet(), SpareTime(self.send, self._take_split_bound)
 
-        # As the scout sees it, and tells the others in each round.
-        self.flying = 1.0  # the share of a bee's time that flights deserve
-        self.is_dear = True  # whether subproblems are worth sharing
-        self.spares_masters = (
-            False  # whether a leader takes no cuts of the bees but the first's and its own
-        )
-        self.flying_ranks: list[int] = []  # as each says for itself
-
-        # As this rank's search sees it.
-        self.role = Role.SCOUT if rank == SCOUT and settings.method != "bees" else Role.OWNER
-        self.borrows = False  # whether it would take a subtree
-        self.is_flying, self.reads_news = False, True
+        is_scout = rank == SCOUT and settings.method != "bees"
+        self.duty, self.policy = Duty(Role.SCOUT if is_scout else Role.OWNER), Policy()
 
         eager = settings.tuning.eager_lending
         self.borrower = Borrower(self._report, rank != SCOUT, eager)
@@ -156,7 +135,9 @@ class Hive:
     def _wants(self, asked_by: Array) -> Array:
         """A slow master never catches up with the cuts of many leaders."""
         is_new = asked_by != self.rank
-        return np.asarray(is_new & (asked_by <= FIRST_BEE) if self.spares_masters else is_new)
+        return np.asarray(
+            is_new & (asked_by <= FIRST_BEE) if self.policy.spares_masters else is_new
+        )
 
     def send(self, to: int, letter: Any) -> None:
         if to == self.rank:

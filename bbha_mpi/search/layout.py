@@ -37,13 +37,11 @@ class Layout(NamedTuple):
         teams = tuple(ranks[start : start + size] for start in range(first, len(ranks), size))
         return Layout(ranks[:first], teams)
 
-    def owners_for(self, rank: int) -> tuple[int, ...]:
-        """The other ranks that solve this one's subproblems. With none, it solves them itself.
+    def team_for(self, rank: int) -> tuple[int, ...]:
+        """The ranks that solve this one's subproblems, which may include itself.
 
-        Leaders take the teams in turn until each has enough to keep it busy.
+        Leaders take the teams in turn until each has enough to keep it busy. The rest have none.
         """
         if rank in self.leaders[: TEAMS.most_leaders * len(self.teams)]:
-            team = self.teams[self.leaders.index(rank) % len(self.teams)]
-        else:
-            team = next((team for team in self.teams if rank in team), ())
-        return tuple(owner for owner in team if owner != rank)
+            return self.teams[self.leaders.index(rank) % len(self.teams)]
+        return next((team for team in self.teams if rank in team), ())

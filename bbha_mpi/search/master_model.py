@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
 from bbha_mpi.problem.decomposition import Master
-from bbha_mpi.problem.linear import INF, Array, Builder, LinearModel, Term
+from bbha_mpi.problem.linear import INF, Array, Builder, LinearModel, Term, row_extremes
 from bbha_mpi.problem.solver import Rows
 from bbha_mpi.search.cost_scale import LARGEST, CostScale
 from bbha_mpi.search.pool import CutPool
@@ -152,10 +152,9 @@ def _flatten(constant: Array, slope: Array, floor: Array, tallest: float) -> tup
 
 
 def _narrow_rows(model: LinearModel) -> LinearModel:
-    matrix, filled = model.matrix, np.flatnonzero(np.diff(model.matrix.indptr))
-    sizes, starts = np.abs(matrix.data), matrix.indptr[filled]
-    wide = np.maximum.reduceat(sizes, starts) > WIDEST_ROW * np.minimum.reduceat(sizes, starts)
-    rows = np.delete(np.arange(matrix.shape[0]), filled[wide])
+    filled, smallest, largest = row_extremes(model.matrix)
+    wide = largest > WIDEST_ROW * smallest
+    rows = np.delete(np.arange(len(model.row_lower)), filled[wide])
     return model.select(rows, np.arange(model.size)) if wide.any() else model
 
 

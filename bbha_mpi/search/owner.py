@@ -62,9 +62,14 @@ class _Job:
 class Owner:
     """Orders are served in the order of their arrival, so that a team works on one at a time."""
 
-    def __init__(self, rank: int, send: Send, publish: Callable[[Cuts, int], None]) -> None:
-        """`publish` gives the colony a subproblem's cuts, and names the leader that has them."""
-        self._rank, self._send, self._publish = rank, send, publish
+    def __init__(
+        self, rank: int, send: Send, publish: Callable[[Cuts, int], None], favoured: int | None
+    ) -> None:
+        """`publish` gives the colony a subproblem's cuts, and names the leader that has them.
+
+        The orders of the `favoured` leader go ahead of all others.
+        """
+        self._rank, self._send, self._publish, self._favoured = rank, send, publish, favoured
         self._jobs: dict[int, _Job] = {}  # by leader, the oldest first
 
     def read(self, letter: Order | Withdrawal | Fetch) -> None:
@@ -87,7 +92,8 @@ class Owner:
 
     def serve_one(self, solve: Callable[[Array, int], tuple[Answer, float]]) -> float:
         """`solve` also gives the work that it took, and so does this."""
-        job = next(job for job in self._jobs.values() if job.left)
+        waiting = [job for job in self._jobs.values() if job.left]
+        job = next((job for job in waiting if job.order.leader == self._favoured), waiting[0])
         number = job.left.popleft()
         answer, work = solve(job.order.request, number)
         self._publish(answer.cuts, job.order.leader)

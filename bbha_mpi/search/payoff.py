@@ -22,9 +22,9 @@ def ready_to_borrow(hive: Hive, ranks: list[int]) -> list[int]:
     it flies between its nodes.
     """
     is_late = time.monotonic() - hive.started >= LENDING.earliest_seconds
-    if is_late and hive.flying <= PAYOFF.most_flying:
+    if is_late and hive.policy.flying <= PAYOFF.most_flying:
         return ranks
-    return ranks[max(1, round(len(ranks) * hive.flying * LENDING.flying_ranks)) :]
+    return ranks[max(1, round(len(ranks) * hive.policy.flying * LENDING.flying_ranks)) :]
 
 
 class Payoff:

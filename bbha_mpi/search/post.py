@@ -104,10 +104,7 @@ class Post:
             seconds = POST.idle_seconds
         else:
             seconds = longest
-        self._posted.wait(self._crowded(seconds))
-
-    def _crowded(self, seconds: float) -> float:
-        return seconds * min(self._transport.crowd.ranks_per_core, POST.most_crowding)
+        self._posted.wait(self._transport.crowd.pause(seconds))
 
     @property
     def is_sending(self) -> bool:
@@ -137,10 +134,10 @@ class Post:
         all_done = transport.allgather(mine, everyone)
         while not all_done():
             idle()
-            time.sleep(self._crowded(POST.idle_seconds))
+            time.sleep(self._transport.crowd.pause(POST.idle_seconds))
 
     def _drain_until(self, done: Done, idle: Callable[[], None]) -> None:
         while not done():
             self._move_transfers()
             idle()
-            time.sleep(self._crowded(POST.idle_seconds))
+            time.sleep(self._transport.crowd.pause(POST.idle_seconds))

@@ -29,10 +29,8 @@ class _Known(NamedTuple):
 
 
 def _join_team(
-    problem: Decomposition, hive: Hive, solver: Solver, tuning: Tuning, crowd: Crowd
+    problem: Decomposition, hive: Hive, solver: Solver, tuning: Tuning, ranks: list[int]
 ) -> Team:
-    left_over = () if tuning.forced_teams else crowd.left_over
-    ranks = [rank for rank in range(hive.size) if rank not in left_over]
     layout = Layout.of(ranks, problem.subproblems if tuning.teams else 1)
     links = Links(hive.rank, hive.send, hive.inbox, hive.timesheet, hive.pool.add, hive.publish)
     # With cheaper levels, flights need no owners, so every rank flies.
@@ -54,9 +52,10 @@ class Pricer:
         self._cache: OrderedDict[bytes, _Known] = OrderedDict()
         self._adopted: Incumbent | None = None
         self.source = "scout" if hive.rank == 0 else f"bee {hive.rank}"
-        self.team = _join_team(problem, hive, solver, tuning, crowd or Crowd())
-        self.rank, self.pool = hive.rank, hive.pool
-        self.ranks = hive.size - len(crowd.left_over if crowd else ())
+        crowd = crowd if crowd and not tuning.forced_teams else Crowd()
+        working = crowd.working_ranks(hive.size)
+        self.team = _join_team(problem, hive, solver, tuning, working)
+        self.rank, self.ranks, self.pool = hive.rank, len(working), hive.pool
         problem.attach(self)
 
     @property

@@ -25,14 +25,14 @@ class RootLead:
 
     def after_round(self) -> None:
         survey = self._relaxation.survey()
-        self._hive.spares_masters = survey.master_is_slow and bool(self._spare_leaders)
+        self._hive.policy.spares_masters = survey.master_is_slow and bool(self._spare_leaders)
         if survey.master_is_slow:  # so the owners have time, and the root will last
             self._ask_for_split_bound()
         elif self._team.is_worth_sharing:
             self._tell_leaders(survey)
 
     def leave_root(self, is_solved: bool) -> None:
-        self._hive.spares_masters = False
+        self._hive.policy.spares_masters = False
         self._tell_leaders(self._relaxation.survey()._replace(value=INF))
         if is_solved:
             self._ask_for_split_bound()
@@ -66,7 +66,7 @@ class RootHelp:
         self._hive, self._relaxation, layout = pricer.hive, relaxation, pricer.team.layout
         model, rank = pricer.problem.master.model, pricer.rank
         self._all = np.array([model.lower, model.upper])
-        self._has_spare_team = not set(layout.owners_for(rank)) & set(layout.owners_for(SCOUT))
+        self._has_spare_team = not set(layout.team_for(rank)) & set(layout.team_for(SCOUT))
         turn = rank // max(len(layout.teams), 1)  # among the leaders of its team
         self._stretch = ROOT_HELP.stretches[turn % len(ROOT_HELP.stretches)]
         if rank not in layout.leaders:

@@ -4,17 +4,17 @@ A point goes straight to the owners, and their answers come straight back. A sub
 to the same owner, so only that rank has its LP, and the LP is always warm.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.sharing import Answer, Answers, Ceiling, GivenUp, Solve
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.search.layout import Layout
+from bbha_mpi.search.layout import SCOUT, Layout
 from bbha_mpi.search.owner import Fetch, Operations, Order, Owner, Reply, Withdrawal
 from bbha_mpi.search.parameters import TEAMS
 from bbha_mpi.search.post import Inbox, Send
@@ -44,6 +44,9 @@ class _Request:
     ceiling: Ceiling | None
     untaken: int
     least: float  # the sum of the values, for all that is known so far
+    own: deque[int] = field(
+        default_factory=deque
+    )  # those that the leader owns, and has yet to solve
     answers: dict[int, Answer] = field(default_factory=dict)
     solved_by: dict[int, int] = field(default_factory=dict)
     work: dict[int, float] = field(default_factory=lambda: defaultdict(float))  # by rank
@@ -78,10 +81,12 @@ class Team:
         forced: bool = False,
     ) -> None:
         self.layout, self._links, self._solver, self._solve = layout, links, solver, solve
-        self._owners = layout.owners_for(links.rank)
+        self._owners = layout.team_for(links.rank)
         self._also_search, self._forced = also_search, forced
-        self._service = Owner(links.rank, links.send, links.publish)
-        self._request = _Request(0, 0, (), None, 0, 0.0)
+        # With a single team, bees that had to wait for the scout would never fly.
+        favoured = SCOUT if len(layout.teams) > 1 else None
+        self._service = Owner(links.rank, links.send, links.publish, favoured)
+        self._request = _Request(0, 0, (links.rank,), None, 0, 0.0)
         self._fetched: dict[int, Arrays] = {}
         self._request_work = INF  # of the last whole request, over all ranks
         self._is_solving = False
@@ -97,16 +102,21 @@ class Team:
         return self._forced or self._request_work > TEAMS.worth_sharing
 
     def share(self, request: Array, count: int, ceiling: Ceiling | None = None) -> Answers:
-        owners = self._owners[:count] if count > 1 and self.is_worth_sharing else ()
+        rank = self._links.rank
+        is_shared = bool(self._owners) and count > 1 and self.is_worth_sharing
+        owners = self._owners[:count] if is_shared else (rank,)
         least = float(ceiling.least.sum()) if ceiling else 0.0
-        if ceiling and least >= ceiling.total:
-            raise GivenUp(least, {})
         self._request = asked = _Request(
             self._request.ticket + 1, count, owners, ceiling, count, least
         )
+        if asked.is_hopeless:
+            self._give_up(asked)
         for place, owner in enumerate(owners):
             numbers = range(place, count, len(owners))
-            self._links.send(owner, Order(self._links.rank, asked.ticket, request, numbers))
+            if owner == rank:
+                asked.own.extend(numbers)
+            else:
+                self._links.send(owner, Order(rank, asked.ticket, request, numbers))
         while len(asked.answers) < count and not asked.is_hopeless:
             if (number := self._next_for_leader(asked)) is not None:
                 self._solve_own(request, number)
@@ -114,20 +124,23 @@ class Team:
                 self.wait()
         self._account_for(asked)
         if len(asked.answers) < count:
-            for owner in owners:
-                self._links.send(owner, Withdrawal(self._links.rank, 0))
-            self.given_up += 1
-            raise GivenUp(asked.least, asked.answers)
+            for owner in set(owners) - {rank}:
+                self._links.send(owner, Withdrawal(rank, 0))
+            self._give_up(asked)
         each = [asked.answers[number] for number in range(count)]
         return Answers(each, partial(self._operations, asked))
 
+    def _give_up(self, asked: _Request) -> NoReturn:
+        self.given_up += 1
+        raise GivenUp(asked.least, asked.answers)
+
     def _next_for_leader(self, asked: _Request) -> int | None:
-        """The leader of a small team works back from the last subproblem, towards its owners.
+        """After those that it owns, the leader of a small team works back from the last subproblem.
 
         It comes to the same few every time, so their LPs stay warm with it.
         """
-        if not asked.owners:
-            return len(asked.answers)
+        if asked.own:
+            return asked.own.popleft()
         while asked.untaken and asked.untaken - 1 in asked.answers:
             asked.untaken -= 1
         if (number := asked.untaken - 1) < 0:

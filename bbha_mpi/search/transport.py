@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.search.parameters import POST
 
 Done = Callable[[], bool]
 
@@ -14,6 +15,14 @@ class Crowd(NamedTuple):
     ranks_per_core: float = 1.0  # at least 1
     ahead: float = 0.0  # of those, how many have their turn before this one
     left_over: frozenset[int] = frozenset()  # the ranks, on any host, if each core went to one
+
+    def working_ranks(self, size: int) -> list[int]:
+        """Those that have a core, out of so many."""
+        return [rank for rank in range(size) if rank not in self.left_over]
+
+    def pause(self, seconds: float) -> float:
+        """A pause between polls, which is longer where ranks share a core."""
+        return seconds * min(self.ranks_per_core, POST.most_crowding)
 
 
 class Transport(Protocol):

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+from collections.abc import Callable
 from typing import Any
 
 import highspy
@@ -38,6 +39,8 @@ USUAL_TOLERANCE, FINE_TOLERANCE = 1e-7, 1e-10  # HiGHS's default, and the least 
 PIVOTS_PER_BARRIER_STEP = 500
 LONG_ROWS = 1500  # from here on, a callback per iteration is cheap and a solve can be long
 BARRIER_ROWS = 50_000
+CALLBACK = highspy.cb.HighsCallbackType
+LP_INTERRUPTS = CALLBACK.kCallbackSimplexInterrupt, CALLBACK.kCallbackIpmInterrupt
 
 
 def _swallow_banner() -> None:
@@ -80,6 +83,15 @@ def load(highs: Any, model: LinearModel, unit: float = 1.0, relax: bool = False)
         (model.integer & (not relax)).astype(np.int32),
     )
     _require(status)
+
+
+def interrupt_when(highs: Any, is_over: Callable[[], bool], *places: Any) -> None:
+    def interrupt(_kind: int, _text: str, _out: Any, reply: Any, _data: Any) -> None:
+        reply.user_interrupt = is_over()
+
+    highs.setCallback(interrupt, None)
+    for place in places:
+        highs.startCallback(place)
 
 
 def _require(status: highspy.HighsStatus) -> None:
@@ -153,7 +165,8 @@ class HighsLp:
         if columns == 0:
             return self._solve_empty()
         if rows >= LONG_ROWS and not self._interruptible:
-            self._watch_for_stop()
+            interrupt_when(highs, self._solver.stop.is_set, *LP_INTERRUPTS)
+            self._interruptible = True
         # The limit catches a warm start that cycles.
         self._configure({"simplex_iteration_limit": 1000 + 10 * (rows + columns)})
         attempts = (
@@ -233,14 +246,3 @@ class HighsLp:
             if self._options.get(name) != value:
                 self._options[name] = value
                 self._highs.setOptionValue(name, value)
-
-    def _watch_for_stop(self) -> None:
-        stop = self._solver.stop
-
-        def interrupt(_kind: int, _text: str, _out: Any, reply: Any, _data: Any) -> None:
-            reply.user_interrupt = stop.is_set()
-
-        self._highs.setCallback(interrupt, None)
-        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
-        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
-        self._interruptible = True

@@ -6,15 +6,14 @@ numbers suit HiGHS's absolute tolerances, and whatever those could be worth is t
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
 from highspy import HighsModelStatus
 
-from bbha_mpi.problem.linear import INF, LinearModel, power_of_two, typical
-from bbha_mpi.solvers.highs import load, quiet_highs
+from bbha_mpi.problem.linear import INF, LinearModel, power_of_two, row_extremes, typical
+from bbha_mpi.solvers.highs import CALLBACK, interrupt_when, load, quiet_highs
 
 OPTIONS = {
     "threads": 1,
@@ -46,8 +45,7 @@ def root_bound(model: LinearModel, is_over: Callable[[], bool]) -> float:
 
 
 def _is_tame(matrix: sp.csr_array) -> bool:
-    entries, starts = np.abs(matrix.data), matrix.indptr[np.flatnonzero(np.diff(matrix.indptr))]
-    largest, smallest = np.maximum.reduceat(entries, starts), np.minimum.reduceat(entries, starts)
+    _, smallest, largest = row_extremes(matrix)
     in_range = ENTRIES[0] <= smallest.min() and largest.max() <= ENTRIES[1]
     return bool(in_range and (largest <= WIDEST_ROW * smallest).all())
 
@@ -63,12 +61,7 @@ def _highs_bound(model: LinearModel, unit: float, is_over: Callable[[], bool]) -
     for name, value in OPTIONS.items():
         highs.setOptionValue(name, value)
     load(highs, model, unit)
-
-    def interrupt(_kind: int, _text: str, _out: Any, reply: Any, _data: Any) -> None:
-        reply.user_interrupt = is_over()
-
-    highs.setCallback(interrupt, None)
-    highs.startCallback(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
+    interrupt_when(highs, is_over, CALLBACK.kCallbackMipInterrupt)
     highs.run()
     status, bound = highs.getInfoValue("mip_dual_bound")
     is_known = status == highspy.HighsStatus.kOk and highs.getModelStatus() in BOUNDED

@@ -25,6 +25,7 @@ from bbha_mpi.problem.sharing import Answer, Ceiling, GivenUp
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.layout import SCOUT, Layout
 from bbha_mpi.search.news import Outbox
+from bbha_mpi.search.owner import Order, Owner
 from bbha_mpi.search.parameters import EXCHANGE
 from bbha_mpi.search.subtree import Report
 from bbha_mpi.search.team import Links, Team
@@ -47,8 +48,8 @@ def test_every_rank_has_a_job_and_no_team_is_larger_than_its_work(ranks, subprob
     assert {*layout.leaders, *owners} == set(range(ranks))
     assert layout.leaders[:2] == (0, 1)[:ranks]
     assert all(0 < len(team) <= subproblems for team in layout.teams)
-    assert bool(layout.owners_for(SCOUT)) == (ranks > 1 and subproblems > 1)
-    served = {owner for leader in layout.leaders for owner in layout.owners_for(leader)}
+    assert bool(layout.team_for(SCOUT)) == (ranks > 1 and subproblems > 1)
+    served = {owner for leader in layout.leaders for owner in layout.team_for(leader)}
     assert served == set(owners)
 
 
@@ -138,7 +139,8 @@ def test_owners_keep_to_their_days_and_only_the_scout_gets_operations(tmp_path, 
     monkeypatch.setattr(PartPricing, "solve_subproblem", solving)
     monkeypatch.setattr(Hive, "improve", improving)
     case = generate(6, 4, 20, seed=1, weather=True).write(tmp_path)
-    result, *_ = in_threads(case, 13, replace(FORCED, part_periods=4), max_iterations=1, gap=0)
+    tuning = replace(FORCED, part_periods=4, eager_lending=False)  # or owners would lead too
+    result, *_ = in_threads(case, 13, tuning, max_iterations=1, gap=0)
     owners = Layout.of(range(13), 20).teams[0]
     assert len(solved) == len(owners) == 10
     assert sorted(day for days in solved.values() for day in days) == list(range(20))
@@ -207,6 +209,18 @@ def test_a_flight_that_may_win_is_finished_and_its_operations_fetched(pair):
     answers = leader.share(np.zeros(1), 6, Ceiling(60.5, np.ones(6)))
     assert [operation["k"] for operation in answers.operations()] == list(range(6))
     assert leader.answered_by_others and not answers.each[0].operation
+
+
+@pytest.mark.parametrize(("favoured", "order"), [(None, [3, 3, 0, 0]), (0, [3, 0, 0, 3])])
+def test_a_favoured_leader_goes_ahead_of_earlier_orders(favoured, order):
+    served = []
+    owner = Owner(5, lambda *_: None, lambda _, leader: served.append(leader), favoured)
+    for leader in (3, 0):
+        owner.read(Order(leader, 1, np.zeros(1), range(2)))
+        owner.serve_one(lambda *_: (Answer(0.0), 0.0))
+    while owner.backlog:
+        owner.serve_one(lambda *_: (Answer(0.0), 0.0))
+    assert served == order
 
 
 def test_a_report_waits_for_the_plan_that_pruned_its_nodes():
