@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bbha_mpi.api.frames import held
+from bbha_mpi.api.frames import by_period, held, is_blank
+from bbha_mpi.errors import InputError
 from bbha_mpi.run import loading
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tables.layout import TIME_COLUMNS
@@ -87,7 +88,7 @@ def instance_of(case: Case) -> CaseInstance:
 
 def _source(case: Case) -> Source:
     tables: dict[str, Held] = {}
-    names: dict[int, str] = {}
+    names: dict[int, str] = {}  # by the identity of frames, which `keys` keeps alive
 
     def name_of(key: str, table: Any, owner: str) -> Any:
         if not isinstance(table, pd.DataFrame | pd.Series):
@@ -96,7 +97,55 @@ def _source(case: Case) -> Source:
             tables[name] = held(table, name, INDEX_NAMES.get(key, ()))
         return name
 
-    return Source(_with_tables(dict(case), name_of), "case", Path(), Faults(), tables)
+    keys = _with_periods_as_stages(_with_lists(dict(case)))
+    return Source(_with_tables(keys, name_of), "case", Path(), Faults(), tables)
+
+
+def _with_lists(keys: Keys) -> Keys:
+    """A copy whose scenarios and stages are lists, and leave out the keys that are blank."""
+    changed = dict(keys)
+    for key in keys.keys() & set(schema.LIST_KEYS):
+        entries = keys[key]
+        if isinstance(entries, pd.DataFrame):
+            is_labelled = entries.index.name is not None
+            entries = entries.reset_index(drop=not is_labelled).to_dict("records")
+        if isinstance(entries, list | tuple):
+            changed[key] = [
+                _with_lists({name: v for name, v in entry.items() if not is_blank(v)})
+                if isinstance(entry, dict)
+                else entry
+                for entry in entries
+            ]
+    return changed
+
+
+def _with_periods_as_stages(keys: Keys) -> Keys:
+    """A table over several of PyPSA's investment periods gives each stage the rows of its year."""
+    stages = keys.get("stages") if isinstance(keys.get("stages"), list) else []
+    stages = [stage for stage in stages or () if isinstance(stage, dict)]
+    for key in schema.SERIES_KEYS:
+        if stages and len(by_period(keys.get(key))) > 1:
+            table = keys.pop(key)
+            for stage in stages:
+                stage.setdefault(key, table)
+    _select_periods(keys, None)
+    return keys
+
+
+def _select_periods(keys: Keys, year: Any) -> None:
+    for key in keys.keys() & set(TIMED):
+        if len(tables := by_period(keys[key])) == 1:
+            (keys[key],) = tables.values()
+        elif year in tables:
+            keys[key] = tables[year]
+        elif tables:
+            wanted = "stages of those years" if year is None else f"one for the stage of {year}"
+            periods = ", ".join(map(str, tables))
+            raise InputError(f"{key}: has the investment periods {periods}, and needs {wanted}")
+    for kind in schema.LIST_KEYS:
+        for entry in keys[kind] if isinstance(keys.get(kind), list) else ():
+            if isinstance(entry, dict):
+                _select_periods(entry, entry.get("year", year))
 
 
 def _with_tables(keys: Keys, change: Callable[[str, Any, str], Any], owner: str = "") -> Keys:

@@ -6,13 +6,11 @@ import csv
 import io
 import itertools
 import os
-import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_NUMBER = re.compile(r"-\d+(\.\d+)?")
+from bbha_mpi.tables.formulas import inert
 
 
 def write_whole(
@@ -30,10 +28,6 @@ def write_whole(
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
-
-
-def inert(text: str) -> str:
-    return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

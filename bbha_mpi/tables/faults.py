@@ -1,5 +1,6 @@
 """Collects what is wrong with the input, so that all of it is reported in one go."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -7,18 +8,42 @@ from difflib import get_close_matches
 from bbha_mpi.errors import InputError
 
 SHOWN = 40
+ALIKE = 10  # faults of one kind, past which only the first is told
+_PARTICULARS = re.compile(r"""'[^']*'|"[^"]*"|\d+""")
+
+
+class Messages:
+    """In order, and free of repeats from tables that are read twice."""
+
+    def __init__(self) -> None:
+        self._kinds: dict[str, dict[str, str]] = {}  # each message's place, by kind and message
+
+    def add(self, place: str, cause: str) -> None:
+        message = f"{place}: {cause}" if place else cause
+        self._kinds.setdefault(_PARTICULARS.sub("", cause), {})[message] = place
+
+    def __bool__(self) -> bool:
+        return bool(self._kinds)
+
+    def __iter__(self) -> Iterator[str]:
+        for alike in self._kinds.values():
+            if len(alike) <= ALIKE:
+                yield from alike
+                continue
+            first, *_, last = alike
+            up_to = f", up to {alike[last]}" if alike[last] else ""
+            yield f"{first} (and likewise in {len(alike) - 1:,} more places{up_to})"
 
 
 class Faults:
     def __init__(self) -> None:
-        self.errors: dict[str, None] = {}  # ordered, and free of repeats from tables read twice
-        self.warnings: dict[str, None] = {}
+        self.errors, self.warnings = Messages(), Messages()
 
     def error(self, place: str, cause: str) -> None:
-        self.errors[f"{place}: {cause}"] = None
+        self.errors.add(place, cause)
 
     def warn(self, place: str, cause: str) -> None:
-        self.warnings[f"{place}: {cause}"] = None
+        self.warnings.add(place, cause)
 
     @contextmanager
     def excused(self, when: bool) -> Iterator[None]:

@@ -12,6 +12,7 @@ from typing import Any
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.tables.faults import Faults, quoted
+from bbha_mpi.tables.formulas import restored
 
 MAX_BYTES = 256 * 2**20
 MAX_SHEET_COLUMNS = 16_384
@@ -86,8 +87,9 @@ def has_more_rows(text: str, most: int) -> bool:
 def text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     lines = (match[0] for match in _LINE.finditer(text))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows = (list(map(restored, cells)) for cells in reader) if "'" in text else reader
     try:
-        yield from enumerate(reader, 1)
+        yield from enumerate(rows, 1)
     except csv.Error as error:
         raise InputError(
             f"{path}, line {reader.line_num}: {error}; is a quote left open?"

@@ -20,6 +20,7 @@ class Held(NamedTuple):
 
     place: str
     rows: list[list[Any]]
+    notes: tuple[str, ...] = ()  # warnings about how it was laid out
 
 
 class Fetched(NamedTuple):
@@ -55,6 +56,8 @@ def open_table(
     if isinstance(source, Held):
         if not source.rows[0]:
             raise _headless(source.place, layout, [])
+        for note in source.notes:
+            faults.warn(source.place, note)
         return Opened(source.place, ",", (1, source.rows[0]), enumerate(source.rows[1:], 2))
     if isinstance(source, str) and (path := text_file(folder, source)):
         source = Fetched(path, files.read_bytes(path))

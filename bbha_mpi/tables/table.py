@@ -42,7 +42,11 @@ class Table:
         self.header = Header(self.place, header, layout, faults)
         self._numbers: list[int] = []
         self._cells: list[list[Any]] = []
-        self._take(rows, min(most_rows, MAX_CELLS // len(header[1])))
+        self.skipped: list[int] = []  # the rows that have cells, but only blank ones
+        most = min(most_rows, MAX_CELLS // len(header[1]))
+        self._take(rows, most, keeps_blanks=isinstance(source, Held) and layout.timed)
+        for number in self.skipped if isinstance(source, Held) else ():
+            faults.warn(f"{self.place}, row {number}", "has no values, and is left out")
         if self._cells and self.header.take_units(self._cells[0]):
             self.warn(0, "is taken as the columns' units")
             del self._numbers[0], self._cells[0]
@@ -51,13 +55,17 @@ class Table:
         self._parsed: dict[int, Array] = {}
         self._numeric = self.header.data_columns()
 
-    def _take(self, rows: Iterator[files.Row], most: int) -> None:
+    def _take(self, rows: Iterator[files.Row], most: int, keeps_blanks: bool) -> None:
+        """A blank line of a file is only layout, but a blank row of a DataFrame is a period."""
         width = len(self.header.labels)
         for number, cells in rows:
             filled = [k for k, cell in enumerate(cells) if cell is not None and str(cell).strip()]
-            if not filled or (filled == [0] and text_of(cells[0]).startswith("#")):
+            if not (filled or keeps_blanks):
+                self.skipped += [number] * bool(cells)
                 continue
-            if filled[-1] >= width:
+            if filled == [0] and text_of(cells[0]).startswith("#"):
+                continue
+            if filled and filled[-1] >= width:
                 cause = "has more cells than the header; a decimal comma needs quotes or semicolons"
                 self._faults.error(f"{self.place}, row {number}", cause)
             self._numbers.append(number)
@@ -107,6 +115,10 @@ class Table:
             return [None] * len(self)
         position = self.header.columns.index(column) if isinstance(column, str) else column
         return [cells[position] for cells in self._cells]
+
+    def cell(self, row: int, column: str) -> Any:
+        """As its file or frame holds it."""
+        return self._cells[row][self.header.columns.index(column)]
 
     def texts(self, column: str, blanks: bool = False) -> list[str]:
         """A column that names things, and so says nothing of the decimal mark."""

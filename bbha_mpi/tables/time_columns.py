@@ -11,6 +11,8 @@ def time_labels(table: Table, interval_hours: float) -> tuple[str, list[str]]:
     """The column that changes from row to row, or "" if there is none; and each row's label."""
     order = ("time", "hour", "period", "date", "day", "month", "year", "index")
     column = next((name for name in order if name in table), "")
+    if column == "period" and "index" in table and _is_one_year(table.texts("period", blanks=True)):
+        column = "index"  # as in PyPSA's pairs of an investment period and a timestep
     if not column:
         return "", [str(row + 1) for row in range(len(table))]
     if any(map(str.isdigit, "".join(table.texts(column, blanks=True)[:1]))):  # Sum may be summer
@@ -34,6 +36,10 @@ def time_labels(table: Table, interval_hours: float) -> tuple[str, list[str]]:
             return column, own  # it runs on from day to day
         own = _clock(days, counts, 1.0 if column == "hour" else None, interval_hours)
     return column, list(map(" ".join, zip(days, own, strict=True))) if days else own
+
+
+def _is_one_year(labels: list[str]) -> bool:
+    return len(set(labels)) == 1 and len(labels[0]) == 4 and labels[0].isdecimal()
 
 
 def _days(table: Table) -> list[str] | None:

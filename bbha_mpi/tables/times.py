@@ -69,10 +69,8 @@ class _Reader:
 
     def read(self) -> Times:
         table, labels = self._table, self._labels
-        if not self._column:
-            for row in range(1, len(table)):
-                if table.row_number(row) > table.row_number(row - 1) + 1:
-                    table.warn(row, "follows a row that was skipped, and no times show a gap")
+        if not self._column and len(table):
+            self._check_gaps()
         if not (self._column and labels and all(labels)):
             return Times(labels, given=False)
         moments = list(map(parse_moment, labels))
@@ -87,6 +85,16 @@ class _Reader:
             [m or re.fullmatch(r"[\d.,/-]+", t) for m, t in zip(moments, labels, strict=True)]
         )
         return Times(labels)
+
+    def _check_gaps(self) -> None:
+        """With no times, a blank row may be a period whose values are missing."""
+        table, last = self._table, len(self._table) - 1
+        for row in range(len(table)):
+            follows_gap = row > 0 and table.row_number(row) > table.row_number(row - 1) + 1
+            if follows_gap or (row == 0 and table.row_number(0) - 1 in table.skipped):
+                table.warn(row, "follows a row that was skipped, and no times show a gap")
+        if table.row_number(last) + 1 in table.skipped:
+            table.warn(last, "is taken for the last period, since only blank cells follow it")
 
     def _uneven(self, row: int, strict: bool = True, excuse: str = "") -> None:
         """Of the step after this row."""

@@ -171,3 +171,49 @@ def test_past_the_cell_limit_is_refused_before_it_takes_memory(buses, scenarios,
     done = run("check", tmp_path, preexec_fn=lambda: resource.setrlimit(*limit))
     (tmp_path / "demand.csv").unlink(missing_ok=True)
     assert done.returncode == 2 and "the limit of 100,000,000 cells" in done.stderr
+
+
+def key_workbook(path, **values):
+    with xlsxwriter.Workbook(path) as book:
+        for name in ("buses", "corridors"):
+            sheet = book.add_worksheet(name)
+            for row, line in enumerate((STARTER / f"{name}.csv").read_text().splitlines()):
+                sheet.write_row(row, 0, [int(c) if c.isdigit() else c for c in line.split(",")])
+        sheet = book.add_worksheet("case")
+        for row, pair in enumerate([("key", "value"), *values.items()]):
+            sheet.write_row(row, 0, pair)
+    return path
+
+
+def test_numbers_on_a_sheet_of_keys_get_a_tables_care(tmp_path):
+    assert load(TABLES / "workbook-thousands-point.xlsx").case.stages.co2_cap_t == [650_000]
+    for number, (keys, cost) in enumerate(
+        [
+            ({"curtailment_cost": "1.250", "interval_hours": "0,5"}, 1250),
+            ({"curtailment_cost": "1.250", "decimal": ","}, 1250),
+            ({"curtailment_cost": "1,250", "interval_hours": "0.5"}, 1250),
+            ({"curtailment_cost": 1.125, "interval_hours": "0,5"}, 1.125),
+        ]
+    ):
+        case = load(key_workbook(tmp_path / f"{number}.xlsx", **keys)).case
+        assert case.curtailment_cost.max() == cost
+    with pytest.raises(InputError, match="row 2, column 'value': '1,250' could hold a decimal"):
+        load(key_workbook(tmp_path / "open.xlsx", curtailment_cost="1,250"))
+
+
+def test_a_copy_keeps_names_that_look_like_formulas(tmp_path):
+    done = run("init", tmp_path, "--from", TABLES / "names-gain-apostrophe")
+    assert done.returncode == 0 and list(load(tmp_path).case.buses) == ["+A", "B"]
+    assert "\n'+A," in (tmp_path / "buses.csv").read_text()
+
+
+def test_a_change_that_lapses_in_a_later_stage_is_warned_of():
+    lapse = "stage 3: the max_mw of generator 'coal' goes back to 100"
+    assert has(load(INPUTS / "planning" / "coal-returns"), lapse)
+    assert has(load("island-stages"), "")
+
+
+@pytest.mark.parametrize("cells", [['""', "1", "1"], ["1", "1", '""']])
+def test_a_blank_period_at_either_end_is_warned_of(cells, folder):
+    (folder / "profile.csv").write_text("\n".join(["load", *cells, ""]))
+    assert has(load(folder), "skipped|only blank cells")

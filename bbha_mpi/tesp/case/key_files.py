@@ -10,17 +10,18 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.tables import files, numbers
 from bbha_mpi.tables.dialect import Dialect
 from bbha_mpi.tables.faults import Faults, quoted, suggestion
-from bbha_mpi.tables.layout import Layout
-from bbha_mpi.tables.names import heading
-from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
+from bbha_mpi.tesp.case.key_sheets import keys_of_workbook
 from bbha_mpi.tesp.case.keys import Keys, key_fault
 
 MAX_BYTES = 16 * 2**20
 
 
-def given_keys(path: Path, faults: Faults) -> Keys:
-    return (_from_workbook if path.suffix.lower() == ".xlsx" else _from_toml)(path, faults)
+def given_keys(path: Path, faults: Faults, dialect: Dialect) -> Keys:
+    """`dialect` is told what a workbook's sheets of keys show of their decimal mark."""
+    if path.suffix.lower() == ".xlsx":
+        return keys_of_workbook(path, faults, dialect)
+    return _from_toml(path, faults)
 
 
 def override(given: Keys, settings: Sequence[str]) -> Keys:
@@ -72,54 +73,3 @@ def _from_toml(path: Path, faults: Faults) -> Keys:
         return tomllib.loads(files.read_text(path, faults, limit=MAX_BYTES))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: is not a valid TOML case file: {error}") from None
-
-
-def _from_workbook(path: Path, faults: Faults) -> Keys:
-    """Sheets named like tables are those tables. Keys that name others name sheets."""
-
-    def rows(sheet: str, required: list[str], known: tuple[str, ...]) -> Table:
-        source, layout = f"{path.name}#{sheet}", Layout(required, known)
-        return Table(path.parent, source, sheet, layout, schema.MAX_SCENARIOS, Dialect(), faults)
-
-    def typed(name: str, text: str) -> Any:
-        if name in schema.TABLE_KEYS:
-            return f"{path.name}#{text}"
-        if name == "allow_curtailment":
-            return {"true": True, "false": False}.get(text.lower(), text)
-        try:
-            return text if name in schema.TEXT_KEYS else numbers.parse(text, "either")
-        except ValueError:
-            return text
-
-    sheets = {heading(name): name for name in files.sheet_names(path)}
-    given: Keys = {k: f"{path.name}#{sheets[k]}" for k in schema.TABLE_KEYS if k in sheets}
-    table = rows("case", ["key", "value"], ("key", "value"))
-    written = table.texts("key")
-    names = [heading(key) for key in written]
-    for row, (name, text) in enumerate(zip(names, table.texts("value"), strict=True)):
-        if names.index(name) != row:
-            table.error(row, "key", f"{quoted(name)} is repeated")
-        if (parts := written[row].split(".", 2))[0] == "columns" and len(parts) == 3:
-            given.setdefault("columns", {}).setdefault(parts[1], {})[parts[2]] = text
-        else:
-            given[name] = typed(name, text)
-    entries = [given]
-    for kind, required, known in (
-        ("scenarios", ["name", "weight"], schema.SCENARIO_KEYS),
-        ("stages", ["year"], tuple(key for key in schema.STAGE_KEYS if key != "scenarios")),
-    ):
-        if kind in sheets:
-            table = rows(sheets[kind], required, known)
-            columns = {name: table.texts(name, blanks=True) for name in known}
-            given[kind] = [
-                {name: typed(name, cells[row]) for name, cells in columns.items() if cells[row]}
-                for row in range(len(table))
-            ]
-            entries += given[kind]
-    used = {
-        heading(str(e[k]).partition("#")[2]) for e in entries for k in schema.TABLE_KEYS if k in e
-    }
-    for name in sheets.keys() - used - {"case", *schema.LIST_KEYS}:
-        cause = "is not used" + suggestion(name, (*schema.TABLE_KEYS, *schema.LIST_KEYS))
-        faults.warn(f"{path}, sheet {quoted(sheets[name])}", cause)
-    return given

@@ -53,6 +53,8 @@ def _scenarios(entries: list[Keys], owner: str, faults: Faults) -> list[Keys]:
             faults.error(place, f"the name {quoted(scenario['name'])} is repeated")
         names.add(scenario["name"])
         scenarios.append(scenario)
+    if scenarios and not any(scenario["weight"] for scenario in scenarios):
+        faults.error(owner, "every scenario has a 'weight' of 0, which leaves none to operate")
     return scenarios
 
 

@@ -57,7 +57,7 @@ def _generator_numbers(source: Source, table: Table) -> Columns:
             require(
                 table, "lifetime_years", ageless, "it may be built and there is a 'discount_rate'"
             )
-        elif np.isfinite(columns["lifetime_years"][new]).any():
+        elif not np.isnan(columns["lifetime_years"][new]).all():
             source.error("discount_rate", "is missing, though lifetimes are given")
     elif "new_cost_per_mw" in table and "new_max_mw" not in table:
         table.warn(None, "'new_cost_per_mw' has no effect, since there is no 'new_max_mw'")

@@ -76,8 +76,20 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         overrides=json.dumps(source.overrides),
         geographic=axes != "xy",
     )
+    case = _without_idle_scenarios(case)
     _check_emitters(source, case)
+    _check_dear_generators(source, case)
     return case
+
+
+def _without_idle_scenarios(case: Case) -> Case:
+    """A weight of 0 switches a scenario off. Its tables have been checked like any other's."""
+    if (kept := case.weights > 0).all():
+        return case
+    starts = np.searchsorted(case.stage[kept], np.arange(1, len(case.stages)))
+    by_scenario = ("scenarios", "weights", "demand_mw", "available_mw", "new_share")
+    arrays = {name: getattr(case, name)[kept] for name in by_scenario}
+    return replace(case, stages=replace(case.stages, scenarios=starts), **arrays)
 
 
 def _read_buses(source: Source) -> tuple[Table | None, Names, Columns]:
@@ -113,6 +125,23 @@ def _check_emitters(source: Source, case: Case) -> None:
         cause = "must be a number where running costs or emissions are negative"
         source.opened["generators", source.keys["generators"]].error(row, "new_max_mw", cause)
     source.faults.raise_any()
+
+
+def _check_dear_generators(source: Source, case: Case) -> None:
+    """Such a case leaves load unserved while they stand idle, which is seldom what was meant."""
+    loaded = (case.demand_mw > 0).any(axis=0)
+    if not (case.allow_curtailment and loaded.any()):
+        return
+    shedding, running = case.curtailment_cost[loaded].max(), case.running_cost.max(axis=0)
+    can_run = (case.available_mw > 0).any(axis=(0, 1)) | (case.generators.new_max_mw > 0)
+    if len(dear := np.flatnonzero((running > shedding) & can_run)):
+        others = f", and {len(dear) - 1:,} more generator(s) cost more too" * (len(dear) > 1)
+        cause = (
+            f"generator {quoted(case.generators.name[dear[0]])} costs {running[dear[0]]:g} a MWh "
+            f"and shedding at most {shedding:g}{others}. Load will be shed instead of running "
+            "them; is 'curtailment_cost' too low?"
+        )
+        source.faults.warn(source.place, cause)
 
 
 def _check_totals_row(table: Table, buses: Names, corridors: Corridors) -> None:

@@ -42,6 +42,7 @@ def reduce(draft: Draft, case: Case, count: int, place: str) -> tuple[Draft, lis
         raise InputError(f"{place}: its curtailment costs differ by day, which scenarios' cannot")
     keys = deepcopy(draft.keys | {"scenarios": draft.scenarios, "stages": draft.stages})
     scenarios = scenarios_of(keys | {"stages": [{"scenarios": []} | s for s in draft.stages]})
+    scenarios = [scenario for scenario in scenarios if scenario.levels[0]["weight"]]
     reduced = Draft(f"{count} days that stand for {case.name}", dict(draft.keys))
     reduced.stages, fit = deepcopy(draft.stages), []
     apart = any({"scenarios", *schema.SERIES_KEYS} & stage.keys() for stage in draft.stages)

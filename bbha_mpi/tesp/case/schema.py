@@ -19,12 +19,12 @@ AMOUNT = Number()
 OPTIONAL = Number(nan)
 SIGNED = Number(0.0, least=-LARGEST)
 LIMIT = Number(inf, unlimited=True)
-YEARS = Number(nan, most=1000, nonzero=True)
+YEARS = Number(nan, most=1000, nonzero=True, unlimited=True)
 COORDINATE = Number(nan, least=-LARGEST)
 SHARE = Number(most=1)
 NET_DEMAND = Number(least=-LARGEST)
 MULTIPLIER = Number(most=1e6)
-WEIGHT = Number(nonzero=True, most=1e9)
+WEIGHT = Number(most=1e9)
 
 NUMBER_KEYS = {
     "interval_hours": Number(1.0, least=1e-4, most=1e5),

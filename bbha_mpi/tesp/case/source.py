@@ -42,10 +42,11 @@ class Source:
 
     @staticmethod
     def of_file(path: Path, faults: Faults, settings: Sequence[str] = ()) -> "Source":
-        given = given_keys(path, faults)
+        given = given_keys(path, faults, key_sheets := Dialect())
         overrides = override(given, settings)
         source = Source(given, str(path), path.parent, faults)
         source.overrides = overrides
+        source.dialect.take_in(key_sheets)
         return source
 
     def error(self, key: str, cause: str) -> None:
@@ -86,7 +87,7 @@ class Source:
             table = Table(self._folder, source, key, layout, most_rows, self.dialect, self.faults)
         except InputError as error:
             cause = f"{error}{why * isinstance(error, TooLong)}"
-            self.faults.errors[f"{cause} (key '{key}' in {Path(self.place).name})"] = None
+            self.faults.error("", f"{cause} (key '{key}' in {Path(self.place).name})")
             return None
         self.opened[key, name] = table
         return table
@@ -96,7 +97,7 @@ class Source:
 
     def check_lifetime(self, key: str, years: Array, needed: Array) -> None:
         if "discount_rate" not in self.keys["given"]:
-            if np.isfinite(years).any():
+            if not np.isnan(years).all():
                 self.error("discount_rate", "is missing, though lifetimes are given")
         elif (np.isnan(years) & needed).any() and key not in self.keys["given"]:
             self.error(key, "is missing, though 'discount_rate' is given")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
@@ -88,6 +89,7 @@ def by_stage(source: Source, key: str, names: Names, own: dict[str, Array]) -> d
     """The columns of a table that a stage may change, by stage and row. `own` is the case's."""
     entries, (known, rules, most) = source.keys["stages"] or [{}], TABLES[key]
     columns = {name: np.tile(own[name], (len(entries), 1)) for name in schema.STAGE_COLUMNS[key]}
+    stated = {name: np.zeros(values.shape, bool) for name, values in columns.items()}
     for number, entry in enumerate(entries):
         layout = source.layout(key, known[:1], known)
         table = source.table(key, layout, most, entry[key]) if key in entry else None
@@ -100,9 +102,26 @@ def by_stage(source: Source, key: str, names: Names, own: dict[str, Array]) -> d
             if name in columns:
                 values = table.numbers(name, replace(rules[name], default=np.nan))
                 columns[name][number, rows[given]] = values[given]
+                stated[name][number, rows[given]] = True
             else:
                 _check_same(source, table, key, name, rows, given)
+    for name, values in columns.items():
+        is_changed = stated[name] & (values != own[name])
+        _check_lapses(source, names, name, is_changed[:-1] & ~stated[name][1:], own[name])
     return columns
+
+
+def _check_lapses(source: Source, names: Names, column: str, lapses: Array, own: Array) -> None:
+    """`lapses` marks the changes, by stage and row, of which the next stage says nothing."""
+    for stage in np.flatnonzero(lapses.any(axis=1)).tolist():
+        first, *others = np.flatnonzero(lapses[stage]).tolist()
+        more = f", as for {len(others):,} more" * bool(others)
+        cause = (
+            f"the {column} of {names.kind} {quoted(names.names[first])} goes back to "
+            f"{own[first]:g}{more}, since the change in the stage before holds for that stage "
+            "alone. To keep it, give it in this stage too"
+        )
+        source.faults.warn(f"{source.place}, stage {stage + 2}", cause)
 
 
 def _check_same(

@@ -119,7 +119,8 @@ def _plan(outcome: Outcome) -> list[Html]:
     costs = ["Capital cost", *["Lifetime (years)", "Annuity, a year"] * case.annualised]
     rows = [
         [*words.year(case, item.stage), *words.what(case, item), figure(item.capital)]
-        + [f"{item.lifetime_years:g}", figure(item.yearly(case))] * case.annualised
+        + [f"{item.lifetime_years:g}".replace("inf", "unlimited"), figure(item.yearly(case))]
+        * case.annualised
         for item in sorted(
             outcome.investments, key=lambda i: (i.stage, not i.is_line, i.kind, -i.capital)
         )
