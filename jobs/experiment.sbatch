@@ -10,7 +10,8 @@
 set -euo pipefail
 source jobs/environment.sh
 out=${1:?give the folder that holds tasks.tsv}
+task=$((${2:-0} + SLURM_ARRAY_TASK_ID))  # the second argument counts the tasks of earlier arrays
 
-IFS=$'\t' read -r name case options < <(sed -n "${SLURM_ARRAY_TASK_ID}p" "$out/tasks.tsv")
+IFS=$'\t' read -r name case options < <(sed -n "${task}p" "$out/tasks.tsv")
 read -ra options <<<"$options"
 "${LAUNCH[@]}" python -m bbha_mpi "$case" "${options[@]}" --out "$out/$name" --resume

@@ -1,6 +1,7 @@
 """The exchange's transport on MPI. The only module that imports mpi4py."""
 
 import os
+import re
 import socket
 import time
 import warnings
@@ -10,11 +11,14 @@ from typing import Any, NoReturn
 import numpy as np
 
 from bbha_mpi.errors import InputError
+from bbha_mpi.parallel import cores
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.search.transport import Crowd, Done
 
 MPICH_FAMILY = ("MPICH", "MVAPICH", "Intel")
 CORE_BITS = 1024
+# Where a rank runs, and what it may use there.
+SEAT = np.dtype([("host", "u8"), ("cores", "u1", CORE_BITS // 8), ("quota", "f8"), ("group", "u8")])
 
 
 class MpiTransport:
@@ -58,14 +62,14 @@ class MpiTransport:
 
     def _measure_crowd(self) -> Crowd:
         """Ranks on this host against the cores that any of them may use, less one for the scout."""
-        affinity = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
-        cores = np.isin(np.arange(CORE_BITS), [core % CORE_BITS for core in affinity(0)])
-        host = np.array([zlib.crc32(socket.gethostname().encode())], np.uint32).view(np.uint8)
-        mine = np.concatenate([host, np.packbits(cores)])
-        everyone = np.empty((self.size, len(mine)), np.uint8)
-        _wait(self.allgather(mine, everyone))
-        here = (everyone[:, :4] == host).all(axis=1)
-        available = int(np.unpackbits(np.bitwise_or.reduce(everyone[here, 4:])).sum())
+        mine, quota = np.zeros(1, SEAT), cores.quota()
+        mine["host"] = zlib.crc32(socket.gethostname().encode())
+        mine["cores"] = np.packbits(np.isin(range(CORE_BITS), np.mod(cores.affinity(), CORE_BITS)))
+        mine["quota"], mine["group"] = quota
+        everyone = np.empty((self.size, 1), SEAT)
+        _wait(self.allgather(mine.view(np.uint8), everyone.view(np.uint8)))
+        here = everyone[:, 0]["host"] == mine["host"]
+        available = usable_cores(everyone[here, 0])
         scout = int(here[0])
         free, bees_before = max(available - scout, 1), int(here[1 : self.rank].sum())
         ahead, is_left_over = bees_before // free, np.empty(self.size, np.uint8)
@@ -73,6 +77,13 @@ class MpiTransport:
         _wait(self.allgather(lacks_core, is_left_over))
         left_over = frozenset(np.flatnonzero(is_left_over).tolist())
         return Crowd(max(1.0, (int(here.sum()) - scout) / free), float(ahead), left_over)
+
+
+def usable_cores(seats: Array) -> int:
+    """By the ranks of one host, between them."""
+    allowed = int(np.unpackbits(np.bitwise_or.reduce(seats["cores"])).sum())
+    quotas = dict(zip(seats["group"].tolist(), seats["quota"].tolist(), strict=True))
+    return max(1, round(min(allowed, sum(quotas.values()))))
 
 
 def _wait(done: Done) -> None:
@@ -93,19 +104,31 @@ def world(launched: int | None) -> Any:
             "MPI module, or install the mpich extra"
         ) from None
     name, version = MPI.get_vendor()
-    # Under Open MPI's launcher, MPICH would abort as it starts, with nothing that we could catch.
-    foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and name.startswith(MPICH_FAMILY)
+    foreign = name.startswith(MPICH_FAMILY) and _mpich_would_abort(MPI.Get_library_version())
     if not foreign:
         with warnings.catch_warnings(action="ignore"):  # of the mismatch that is reported below
             MPI.Init_thread(MPI.THREAD_FUNNELED)
     if foreign or launched not in (None, MPI.COMM_WORLD.Get_size()):
         raise InputError(
-            f"the launcher started {launched} processes, but it does not belong to the MPI that "
+            f"the launcher started {launched or 'several'} processes, but it does not belong to "
+            "the MPI that "
             f"mpi4py loaded ({name} {'.'.join(map(str, version))}), so they cannot reach each "
             "other. Use that MPI's mpiexec, give srun the right --mpi option, or set "
             "MPI4PY_LIBMPI to the launcher's library"
         )
     return MPI.COMM_WORLD
+
+
+def _mpich_would_abort(build: str) -> bool:
+    """It does so as it starts, with nothing that we could catch, under a launcher that it lacks.
+
+    Those are Open MPI's, and any that offers only PMIx to a build without it.
+    """
+    speaks_pmi = any(name.startswith("PMI_") for name in os.environ)
+    offers_only_pmix = "PMIX_RANK" in os.environ and not speaks_pmi
+    has_pmix = bool(re.search(r"--with-pmix(?!=no)|--with-pmi(lib)?=pmix", build))
+    is_known = "configure" in build  # other members of the family do not say how they were built
+    return "OMPI_COMM_WORLD_SIZE" in os.environ or (offers_only_pmix and is_known and not has_pmix)
 
 
 def finalize() -> None:
