@@ -16,7 +16,7 @@ from bbha_mpi.run import loading
 from bbha_mpi.run.pricing import price
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.tesp.instance import CaseInstance
-from bbha_mpi.tesp.results.plans import Given, Written
+from bbha_mpi.tesp.results.plan_entries import Given, Written
 
 
 def evaluate(
@@ -27,6 +27,8 @@ def evaluate(
     out: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Price a `Result`, its `plan`, a DataFrame, a file, or words such as "2-6=4".
+
+    In a list of those, each overrides what the ones before it say of the lines that it names.
 
     Storage and generation are sized afresh, or with `keep_sizes` are those of the result given.
     """
@@ -43,7 +45,9 @@ def evaluate(
 def _given(plan: Any) -> list[Given]:
     if isinstance(plan, pd.DataFrame):
         return [held(plan, "plan")] if len(plan) else []
-    words = plan if isinstance(plan, list | tuple) else [plan]
-    if all(isinstance(word, str | os.PathLike) for word in words):
-        return list(map(os.fspath, words))
+    if isinstance(plan, str | os.PathLike):
+        return [os.fspath(plan)]
+    is_list = isinstance(plan, list | tuple)
+    if is_list and all(isinstance(k, str | os.PathLike | Result | pd.DataFrame) for k in plan):
+        return [given for item in plan for given in _given(item)]
     return [Written("plan", asdict(plan) if isinstance(plan, Result) else plan)]

@@ -1,8 +1,10 @@
 """Sets two results side by side."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.output.progress import aligned, amount, entry_name, percent
@@ -18,9 +20,11 @@ BUILT = (
 
 def comparison(names: Sequence[str], paths: Sequence[Path]) -> Iterator[str]:
     results, groups = [read_result(path) for path in paths], []
-    for result, path in zip(results, paths, strict=True):
+    ids = {result.case_id for result in results}
+    is_one_case = all(ids) and len(ids) == 1
+    for result, path, name in zip(results, paths, names, strict=True):
         try:
-            groups.append(_figures(result))
+            groups.append(_figures(result, None if is_one_case else name))
         except (KeyError, TypeError, ValueError, AttributeError):
             raise InputError(f"{path}: is not the result of a run") from None
     rows = [["", *names, "change"]]
@@ -30,14 +34,16 @@ def comparison(names: Sequence[str], paths: Sequence[Path]) -> Iterator[str]:
     rows += _differing_settings(*results)
     comparable = results[0].cost_unit == results[1].cost_unit
     for title, first in groups[0].items():
-        second, missing = groups[1][title], None if title in ("Cost", "Emissions") else 0.0
+        second = groups[1][title]
+        # What a plan does not list it does not build, but a run with no plan says nothing.
+        is_listing = title not in ("Cost", "Emissions")
+        missing = [0.0 if is_listing and r.objective is not None else None for r in results]
         rows += [["", "", "", ""], [title, "", "", ""]] * bool(first | second)
         for label in first | second:
-            a, b = first.get(label, missing), second.get(label, missing)
+            a, b = first.get(label, missing[0]), second.get(label, missing[1])
             change = _change(a, b) if comparable or "Cost" not in title else ""
             rows.append([f"  {label}", _text(a), _text(b), change])
     yield from aligned(rows)
-    ids = {result.case_id for result in results}
     if all(ids):
         yield "\nBoth are of the same case." if len(ids) == 1 else "\nTheir cases differ."
 
@@ -67,7 +73,19 @@ def _text(value: float | None, plus: str = "") -> str:
     return plus * bool(value and value > 0) + text
 
 
-def _figures(result: Result) -> dict[str, Figures]:
+def _which(entry: dict[str, Any], run: str | None) -> str:
+    """What tells a line from those beside it. A row means the same only within one case."""
+    if (row := entry.get("corridor", entry.get("dc_line"))) is None:
+        return ""
+    if run is None:
+        return f" #{row}"
+    if "reactance_pu" in entry:
+        return f" ({entry['reactance_pu']:g} pu, {entry['capacity_mw'] or math.inf:g} MW)"
+    return f" ({entry['max_mw']:g} MW)" if "max_mw" in entry else f" #{row} of {run}"
+
+
+def _figures(result: Result, run: str | None) -> dict[str, Figures]:
+    """`run` is its name, unless both results are of one case."""
     cost = {"objective": result.objective, "bound": proved_bound(result)}
     groups: dict[str, Figures] = {
         "Cost": cost | ({} if result.baseline is None else {"building nothing": result.baseline}),
@@ -80,10 +98,9 @@ def _figures(result: Result) -> dict[str, Figures]:
         },
     }
     for title, field, size in BUILT:
-        groups[title] = {
-            entry_name(e)
-            + f" #{e.get('corridor')}" * ("corridor" in e)
-            + f" in {e.get('year')}" * ("year" in e): float(e[size])
-            for e in getattr(result, field)
-        }
+        built: dict[str, float] = defaultdict(float)
+        for entry in getattr(result, field):
+            year = f" in {entry['year']}" if "year" in entry else ""
+            built[entry_name(entry) + _which(entry, run) + year] += float(entry[size])
+        groups[title] = dict(built)
     return groups | {"Variables": {k: float(v) for k, v in result.variables.items() if v}}

@@ -20,21 +20,22 @@ from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.results import infeasibility, plans
 from bbha_mpi.tesp.results.given_plan import evaluate
 from bbha_mpi.tesp.results.given_sizes import read_sizes
+from bbha_mpi.tesp.results.plan_entries import Given, opened
 
 APPRAISAL_SHARE = 1 / 3  # of the plan's pricing: about enough to price building nothing
 
 
 def price(
     instance: CaseInstance,
-    plan: Sequence[plans.Given],
+    plan: Sequence[Given],
     keep_sizes: bool,
     out: Path | None,
     log: Log,
     crew: Crew,
 ) -> tuple[Result, SearchState]:
     started, faults, network = time.monotonic(), Faults(), instance.network
-    given = [plans.opened(item, faults) if isinstance(item, str) else item for item in plan]
-    added = plans.read_plan(instance.case, given, faults)
+    given = [opened(item, faults) if isinstance(item, str) else item for item in plan]
+    added = plans.read_plan(instance.case, given, faults, instance.case_id())
     sizes = read_sizes(instance.case, given, faults) if keep_sizes else None
     if out:
         make_room(out, list(OUTPUTS))

@@ -84,7 +84,7 @@ def test_every_table_is_its_file(tmp_path):
 def test_evaluate_takes_a_plan_in_any_form(keys):
     case = Case(**keys)
     result = solve(case)
-    for plan in (result, result.plan, result.tables["circuits"], "A-B=2", ["B-A=1", "A-B=1"]):
+    for plan in (result, result.plan, result.tables["circuits"], "A-B=2", ["B-A=1", "A-B=2"]):
         assert (evaluate(case, plan).objective, result.objective) == (14, 14)
     nothing = evaluate(case)
     assert (nothing.status, nothing.tables["curtailment"]["curtailed_mw"].sum()) == (

@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bbha_mpi.output.result import finite
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.parts import Sizes
 
 NOISE = 1e-6  # MW or MWh
+LINE_MARKS = ("reactance_pu", "capacity_mw", "min_mw", "max_mw", "unit_cost")
 
 
 class Investment(NamedTuple):
@@ -75,6 +77,16 @@ def sized_investments(case: Case, sizes: Sizes) -> Iterator[Investment]:
         yield Investment("new_generation", row, stage, mw, np.nan, capital, years)
 
 
+def line_marks(case: Case, line: int) -> dict[str, float]:
+    """What tells a line from others between the same buses, wherever its row has moved to."""
+    corridors, links = case.corridors, case.links
+    if (row := line - len(corridors.start)) >= 0:
+        marks = {"min_mw": links.min_mw, "max_mw": links.max_mw, "unit_cost": links.cost}
+        return {name: float(values[row]) for name, values in marks.items()}
+    marks = {"reactance_pu": corridors.reactance_pu, "capacity_mw": corridors.capacity_mw}
+    return {name: float(v[line]) for name, v in (marks | {"unit_cost": corridors.cost}).items()}
+
+
 def entries(case: Case, investments: list[Investment]) -> list[dict[str, Any]]:
     """As `result.json` lists them. Rows are counted from 1."""
     ends = np.sort(np.c_[case.corridors.start, case.corridors.end], axis=1).tolist()
@@ -88,6 +100,8 @@ def entries(case: Case, investments: list[Investment]) -> list[dict[str, Any]]:
                 entry["dc_line"] = item.row + 1
             elif parallel[tuple(ends[item.row])] > 1:
                 entry["corridor"] = item.row + 1
+            if entry.keys() & {"corridor", "dc_line"}:
+                entry |= {k: finite(v) for k, v in line_marks(case, item.line(case)).items()}
         elif item.kind == "storage":
             entry = {"bus": str(case.buses[item.row]), "energy_mwh": item.amount}
             entry["power_mw"] = None if np.isnan(item.power_mw) else item.power_mw

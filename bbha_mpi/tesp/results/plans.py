@@ -1,82 +1,48 @@
-"""Reads a plan that a planner has typed, or that a run has written."""
+"""Finds a given plan's lines in a case, which may have been edited since the plan was written."""
 
-import json
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.tables.dialect import Dialect
 from bbha_mpi.tables.faults import Faults, quoted
-from bbha_mpi.tables.files import read_text
-from bbha_mpi.tables.layout import Layout
 from bbha_mpi.tables.names import Names
-from bbha_mpi.tables.numbers import Number
-from bbha_mpi.tables.opening import Held
-from bbha_mpi.tables.table import Table
-from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.results.investments import LINE_MARKS, line_investment, line_marks
+from bbha_mpi.tesp.results.plan_entries import Entry, Given, Written, entries_of, is_word
 
-OPTIONAL = ("corridor", "dc_line", "year")
-WORD = re.compile(r"(.+?)(?:#(dc)?(\d+))?[=:](\d{1,9})(?:@(\d{1,4}))?,?")
-
-
-class Entry(NamedTuple):
-    """Those that are optional are 0 if they are not given."""
-
-    place: str
-    start: str
-    end: str
-    circuits: float
-    corridor: float
-    dc_line: float
-    year: float
+NAME_IT = "as FROM-TO#CORRIDOR=COUNT or in a column 'corridor' or 'dc_line'"
 
 
-class Written(NamedTuple):
-    """A result's fields, or just its list of entries."""
+def read_plan(case: Case, given: Sequence[Given], faults: Faults, case_id: str = "") -> Array:
+    """Stages by lines: how many have been built by then.
 
-    place: str
-    content: Any
-
-
-Given = str | Written | Held
-
-
-def opened(word: str, faults: Faults) -> Given:
-    if Path(word).suffix.lower() != ".json":
-        return word
-    try:
-        return Written(word, json.loads(read_text(Path(word), faults)))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{word}: holds no plan of from, to and circuits ({error})") from None
-
-
-def read_plan(case: Case, given: Sequence[Given], faults: Faults) -> Array:
-    """Stages by lines: how many have been built by then."""
-    buses, kinds = Names(case.buses.tolist(), "bus"), (case.corridors, case.links)
-    max_new = np.concatenate([kind.max_new for kind in kinds])
-    added = np.zeros((len(case.stages), len(max_new)), int)
-    for entry in (entry for item in given for entry in _entries(item, buses, faults)):
-        line, stage = (
-            _line(case, buses, entry, faults),
-            stage_in(case, entry.year, entry.place, faults),
-        )
-        if line is None:
-            continue
-        if entry.circuits % 1 or not 0 <= entry.circuits <= max_new[line] - added[-1, line]:
-            what = "corridor" if line < len(case.corridors.start) else "DC line"
-            total = entry.circuits + added[-1, line]
-            cause = f"this {what} takes 0 to {max_new[line]} new circuits in all, not {total:g}"
-            faults.error(entry.place, cause)
-        else:
-            added[stage:, line] += int(entry.circuits)
+    Each item overrides what those before it say of the lines that it names: in the stages that it
+    names, or in all if it gives no year. `case_id` is the case's own, as a result would have it.
+    """
+    lines = _Lines(case, faults)
+    new = np.zeros((len(case.stages), len(lines.max_new)), int)
+    places: dict[int, str] = {}  # of the last entry for each line
+    typed: dict[tuple[int, int], str] = {}  # the words so far, by stage and line
+    for item in given:
+        found = lines.named_by(item, case_id)
+        for entry, stage, line in found:
+            new[stage if entry.year else slice(None), line] = 0
+            if is_word(item):
+                if earlier := typed.get((stage, line)):
+                    faults.warn(entry.place, f"overrides {earlier}, and is not added to it")
+                typed[stage, line] = entry.place
+        for entry, stage, line in found:
+            places[line] = entry.place
+            if entry.circuits % 1 or not 0 <= entry.circuits <= lines.max_new[line]:
+                lines.refuse_count(line, entry.circuits, entry.place)
+            else:
+                new[stage, line] += int(entry.circuits)
+    for line in np.flatnonzero(new.sum(axis=0) > lines.max_new).tolist():
+        lines.refuse_count(line, new[:, line].sum(), places[line])
     faults.raise_any()
-    return added
+    return np.cumsum(new, axis=0)
 
 
 def stage_in(case: Case, year: float, place: str, faults: Faults) -> int:
@@ -89,90 +55,112 @@ def stage_in(case: Case, year: float, place: str, faults: Faults) -> int:
     return years.index(year) if year in years else 0
 
 
-def _line(case: Case, buses: Names, entry: Entry, faults: Faults) -> int | None:
-    a, b = buses.find(entry.start), buses.find(entry.end)
-    if min(a, b) < 0:
-        faults.error(entry.place, buses.unknown(entry.start if a < 0 else entry.end))
-        return None
-    joining, names = [], []
-    for kind, number, mark in (
-        (case.corridors, entry.corridor, ""),
-        (case.links, entry.dc_line, "dc"),
-    ):
-        fits = ((kind.start == a) & (kind.end == b)) | ((kind.start == b) & (kind.end == a))
-        if entry.corridor or entry.dc_line:
-            fits &= np.arange(1, len(fits) + 1) == number
-        joining.append(np.c_[fits, kind.max_new > 0])
-        names += [f"{mark}{k + 1}" for k in range(len(fits))]
-    fits, extendable = np.vstack(joining).T
-    lines = np.flatnonzero(fits & extendable if (fits & extendable).any() else fits)
-    if (
-        len(lines) > 1
-        and extendable[lines].any()
-        and lines[1] >= len(case.corridors.start) > lines[0]
-    ):
-        return int(lines[0])  # as a result lists it
-    if len(lines) == 1 or (len(lines) and not extendable[lines].any()):
-        return int(lines[0])
-    cause = f"the case has no such corridor from {quoted(entry.start)} to {quoted(entry.end)}"
-    if len(lines):
-        listed = ", ".join(names[k] for k in lines)
-        cause = (
-            f"several corridors join these buses; name one of [{listed}], "
-            "as FROM-TO#CORRIDOR=COUNT or in a column 'corridor' or 'dc_line'"
+class _Lines:
+    """The corridors, and then the DC lines."""
+
+    def __init__(self, case: Case, faults: Faults) -> None:
+        self._case, self._faults = case, faults
+        self._buses, self._corridors = Names(case.buses.tolist(), "bus"), len(case.corridors.start)
+        self._start, self._end, self.max_new, self._existing = (
+            np.r_[getattr(case.corridors, name), getattr(case.links, name)]
+            for name in ("start", "end", "max_new", "existing")
         )
-    faults.error(entry.place, cause)
-    return None
 
+    def refuse_count(self, line: int, count: float, place: str) -> None:
+        what = "corridor" if line < self._corridors else "DC line"
+        cause = f"this {what} takes 0 to {self.max_new[line]} new circuits in all, not {count:g}"
+        self._faults.error(place, cause)
 
-def _entries(given: Given, buses: Names, faults: Faults) -> Iterator[Entry]:
-    if isinstance(given, Written):
-        yield from _written(given)
-    elif isinstance(given, str) and (match := WORD.fullmatch(given)):
-        # A name may hold a hyphen itself.
-        text, dc, row, count, year = match.groups()
-        splits = [(text[:k].strip(), text[k + 1 :].strip()) for k, c in enumerate(text) if c == "-"]
-        known = [pair for pair in splits if min(map(buses.find, pair)) >= 0]
-        if len(known) > 1 or not splits:
-            cause = "does not name two buses unmistakably; write FROM-TO=COUNT, or use a table"
-            faults.error(quoted(given), cause)
-        else:
-            rows = (0.0, float(row)) if dc else (float(row or 0), 0.0)
-            yield Entry(quoted(given), *(known or splits)[0], float(count), *rows, float(year or 0))
-    elif isinstance(given, Held) or Path(given).exists():
-        yield from _tabled(given, buses, faults)
-    else:
-        faults.error(quoted(given), "is neither a file nor of the form FROM-TO=COUNT")
-
-
-def _written(given: Written) -> list[Entry]:
-    try:
-        listed = given.content["plan"] if isinstance(given.content, Mapping) else given.content
-        return [
-            Entry(
-                f"{given.place}, plan entry {number}",
-                str(entry["from"]),
-                str(entry["to"]),
-                float(entry["circuits"]),
-                *(float(entry.get(name) or 0) for name in OPTIONAL),
-            )
-            for number, entry in enumerate(listed, 1)
+    def named_by(self, item: Given, case_id: str) -> list[tuple[Entry, int, int]]:
+        """Each entry that fits the case, with its stage and its line."""
+        found = [
+            (entry, stage_in(self._case, entry.year, entry.place, self._faults), line)
+            for entry in entries_of(item, self._buses, self._faults)
+            if (line := self._line(entry)) is not None
         ]
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(
-            f"{given.place}: holds no plan of from, to and circuits ({error})"
-        ) from None
+        if isinstance(item, Written) and item.is_result and item.content.get("case_id") != case_id:
+            self._check_rows(item, found)
+        return found
 
+    def _joining(self, entry: Entry) -> Array:
+        a, b = self._buses.find(entry.start), self._buses.find(entry.end)
+        start, end = self._start, self._end
+        joins = ((start == a) & (end == b)) | ((start == b) & (end == a))
+        if entry.corridor or entry.dc_line:
+            joins &= (np.arange(len(joins)) >= self._corridors) == bool(entry.dc_line)
+        return np.flatnonzero(joins)
 
-def _tabled(source: str | Held, buses: Names, faults: Faults) -> Iterator[Entry]:
-    layout = Layout(["from", "to", "circuits"], [*OPTIONAL, "existing", "cost"], schema.ENDS)
-    table = Table(Path(), source, "plan", layout, schema.MAX_CORRIDORS, Dialect(), faults)
-    ends = [
-        [text if buses.find(text) >= 0 else text.removeprefix("'") for text in table.texts(name)]
-        for name in ("from", "to")
-    ]
-    numbers = [table.numbers("circuits", Number(whole=True))]
-    numbers += [table.numbers(name, Number(0, whole=True)) for name in OPTIONAL]
-    faults.raise_any()
-    for row, cells in enumerate(zip(*ends, *numbers, strict=True)):
-        yield Entry(f"{table.place}, row {table.row_number(row)}", *cells)
+    def _line(self, entry: Entry) -> int | None:
+        for name in (entry.start, entry.end):
+            if self._buses.find(name) < 0:
+                self._faults.error(entry.place, self._buses.unknown(name))
+                return None
+        lines = self._joining(entry)
+        numbered = self._corridors + entry.dc_line if entry.dc_line else entry.corridor
+        if entry.marks and len(lines):
+            lines = self._most_alike(entry, lines)
+            if not len(lines):
+                cause = "the case has changed: no line between these buses is like the plan's"
+                self._faults.error(entry.place, f"{cause}. Name the one to build, {NAME_IT}")
+                return None
+        if numbered - 1 in lines or (numbered and not entry.marks):
+            lines = lines[lines == numbered - 1]
+        return self._only(entry, lines)
+
+    def _most_alike(self, entry: Entry, lines: Array) -> Array:
+        """One of a line's figures may have been changed, as in a study of sensitivity."""
+        if (extendable := lines[self.max_new[lines] > 0]).size:
+            lines = extendable
+        misses = np.array([self._misses(entry, line) for line in lines.tolist()])
+        is_described = bool(entry.marks.keys() & set(LINE_MARKS))
+        return lines[(misses == misses.min()) & ((misses <= 1) | (not is_described))]
+
+    def _misses(self, entry: Entry, line: int) -> int:
+        """How many of the figures that were written beside the entry differ from the line's."""
+        stage = stage_in(self._case, entry.year, entry.place, self._faults)
+        cost = line_investment(self._case, line, stage, 1).cost(self._case) * entry.circuits
+        own = line_marks(self._case, line) | {"existing": self._existing[line], "cost": cost}
+        return sum(
+            not math.isclose(own.get(name, math.nan), value, rel_tol=1e-6)
+            for name, value in entry.marks.items()
+        )
+
+    def _only(self, entry: Entry, lines: Array) -> int | None:
+        if (extendable := lines[self.max_new[lines] > 0]).size:
+            lines = extendable
+        # A result gives no row for a corridor whose only rivals are DC lines.
+        is_sole_corridor = len(lines) > 1 and lines[0] < self._corridors <= lines[1]
+        if len(lines) == 1 or is_sole_corridor or (len(lines) and not extendable.size):
+            return int(lines[0])
+        cause = f"the case has no such corridor from {quoted(entry.start)} to {quoted(entry.end)}"
+        if len(lines):
+            rows = (
+                f"{k + 1}" if k < self._corridors else f"dc{k + 1 - self._corridors}" for k in lines
+            )
+            cause = (
+                f"several corridors join these buses; name one of [{', '.join(rows)}], {NAME_IT}"
+            )
+        self._faults.error(entry.place, cause)
+        return None
+
+    def _check_rows(self, result: Written, found: list[tuple[Entry, int, int]]) -> None:
+        """An older result of another case knows parallel lines only by their rows.
+
+        Those are believed if the lines in them cost what the result says that it spent.
+        """
+        case, costs = self._case, result.content.get("costs")
+        doubtful = [
+            entry
+            for entry, _, _ in found
+            if not entry.marks and np.count_nonzero(self.max_new[self._joining(entry)]) > 1
+        ]
+        if not (doubtful and isinstance(costs, dict)):
+            return
+        spent = sum(costs.get(kind) or 0.0 for kind in ("circuits", "dc_lines"))
+        now = sum(line_investment(case, k, s, 1).cost(case) * e.circuits for e, s, k in found)
+        if not math.isclose(spent, now, rel_tol=1e-6):
+            cause = (
+                "the case has changed since this result, which knows this line only by its row. "
+                f"Name the one to build, {NAME_IT}"
+            )
+            self._faults.error(doubtful[0].place, cause)
