@@ -9,6 +9,10 @@ class SolverError(RuntimeError):
     """A solver failed on input that was accepted."""
 
 
+class LpFailure(SolverError):
+    """One LP could not be solved in any way. All that was found before it still holds."""
+
+
 class Deserted(SolverError):
     """Some rank has stopped answering, so that the others cannot leave together."""
 

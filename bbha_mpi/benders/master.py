@@ -12,7 +12,7 @@ from bbha_mpi.benders.bound import Duals, prove
 from bbha_mpi.benders.parameters import BOX
 from bbha_mpi.benders.sifted_lp import SiftedLp
 from bbha_mpi.benders.space import NO_GROUP, Space
-from bbha_mpi.errors import SolverError
+from bbha_mpi.errors import LpFailure
 from bbha_mpi.problem.cuts import Cuts, CutSource
 from bbha_mpi.problem.linear import INF, Array, Arrays, power_of_two
 from bbha_mpi.problem.solver import LpSolution, Solver
@@ -46,7 +46,7 @@ class _Query(NamedTuple):
 class SiftedMaster:
     def __init__(self, solver: Solver, space: Space, pool: CutSource) -> None:
         self._solver, self._space, self._pool = solver, space, pool
-        self._lp = SiftedLp(solver, space, 1.0)
+        self._lp, self._generation = SiftedLp(solver, space, 1.0), pool.generation
         self.margin: Array | float = 0.0  # under each limit, in a box. No bound counts on it
 
     def saved(self) -> Arrays:
@@ -70,6 +70,8 @@ class SiftedMaster:
         Both are lower and upper bounds. `scale` is about the total cost, and `near` a good point.
         """
         space, size = self._space, self._space.plan_size
+        if self._generation != self._pool.generation:
+            self._lp, self._generation = SiftedLp(self._solver, space, 1.0), self._pool.generation
         bounds = np.array([space.lower, space.upper]) if box is None else box.copy()
         bounds[:, :size] = np.clip(bounds[:, :size], *plans)
         query = _Query(plans, bounds, near, int(space.is_large.sum()))
@@ -81,7 +83,7 @@ class SiftedMaster:
             self._lp.keep_under_limits(self.margin * (box is not None))
             with suppress(_Misjudged), self._pool.frozen():
                 return self._solve(query, new_large_groups, boxed=box is not None)
-        raise SolverError("the master's LP has no optimum, although it is feasible")
+        raise LpFailure("the master's LP has no optimum, although it is feasible")
 
     def _solve(self, query: _Query, new_large: int | None, boxed: bool) -> MasterPoint | None:
         """Only a box or the feasibility cuts can leave no point, whatever the solver says."""

@@ -6,7 +6,6 @@ so the relaxation can leave out the thousands of columns that never pay.
 
 import heapq
 import itertools
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -137,7 +136,7 @@ class Tree:
         if is_behind and not self._is_full():  # newer cuts have put it there
             self._push(bound, branch)
         elif not len(fractional) and _name(rounded) not in self._settled:
-            self.settle(rounded, self._watcher.at_step)
+            self._settle(rounded)
             self._watcher.after_pricing()
             self._push(bound, branch)
         elif len(fractional) and (raised := self._cut(plans, bound)) > bound:
@@ -178,11 +177,11 @@ class Tree:
         self._node_work += self._solver.work - before
         return found
 
-    def settle(self, plan: Array, each_round: Callable[[], None] = lambda: None) -> None:
+    def _settle(self, plan: Array) -> None:
         """Cut until the plan's cost is known, or is known to be no better than the incumbent's."""
         bound = -INF
         for found in self._relaxation.converge(np.array([plan, plan])):
-            each_round()
+            self._watcher.at_step()
             if self._prunes(bound := max(bound, found.bound)):
                 break
         self._settled[_name(plan)] = bound

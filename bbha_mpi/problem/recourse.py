@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.errors import SolverError
+from bbha_mpi.errors import LpFailure
 from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
 from bbha_mpi.problem.linear import INF, Array, LinearModel
 from bbha_mpi.problem.sharing import Answer
@@ -79,7 +79,7 @@ class Recourse:
         slack = solution.x[self._model.size :].reshape(2, -1).sum(axis=0)
         violation = np.bincount(self._row_block, slack, self._blocks)
         if violation.max() <= 0:
-            raise SolverError("an LP was reported infeasible, but none of its rows is violated")
+            raise LpFailure("an LP was reported infeasible, but none of its rows is violated")
         slope = self._slopes(solution.row_duals)
         cuts = Cuts(np.full(self._blocks, FEASIBILITY), violation - slope @ plan, slope)
         return cuts[violation > 1e-9 * violation.max()]

@@ -1,9 +1,13 @@
 """What the search needs from a decomposition that solves its own master's LP relaxation."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+from bbha_mpi.problem.cuts import CutSource
 from bbha_mpi.problem.linear import Array, Arrays
+
+if TYPE_CHECKING:
+    from bbha_mpi.problem.decomposition import Incumbent, Search
 
 NEAR_GAP = 0.02  # within which a relaxation is nearly solved
 ROUNDING_GAP, ROUNDING_ROUNDS = 0.004, 10  # it is worth rounding from whichever comes first
@@ -62,6 +66,12 @@ class Relaxation(Protocol):
 
     def converge(self, plans: Array) -> Iterator[Estimate]:
         """The best point after each stabilised round, until another would tell nothing new."""
+
+    def afresh(self, search: "Search", near: "Incumbent | None") -> "Relaxation":
+        """One that knows only the cuts of that search, and starts from that plan's sizes."""
+
+    def try_plan(self, plan: Array, cuts: CutSource) -> tuple[float, float]:
+        """What it costs with the sizes that this started from, and the least that `cuts` allow."""
 
     def survey(self) -> Survey:
         """Of the last round over all plans."""

@@ -123,6 +123,10 @@ class TreeTask:
     holds_relaxation: bool = False  # of the blocks, which makes its LP large
 
 
+class SolverThread(threading.Thread):
+    """A thread in which no caller of ours can have run a solver with settings of its own."""
+
+
 class Solver(ABC):
     """Makes LPs and trees, counts their work, and interrupts them once `stop` is set."""
 

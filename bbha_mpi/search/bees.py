@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from bbha_mpi.errors import LpFailure
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.flights import HammingFlights
+from bbha_mpi.search.parameters import BEES
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.search.shortlist import Shortlist
 from bbha_mpi.search.sites import Site
@@ -44,11 +46,17 @@ class Bees:
         self._shortlist = Shortlist(pricer)
 
     def flights(self) -> Iterator[None]:
-        """Search without end, yielding after each bee."""
-        flights = self._flights()
+        """Search without end, yielding after each bee. A flight whose LP fails is only lost."""
+        flights, failures = self._flights(), 0
         while True:
             with self._hive.timesheet.spent_on(Activity.FLIGHTS):
-                next(flights)
+                try:
+                    next(flights)
+                    failures = 0
+                except LpFailure:
+                    if (failures := failures + 1) >= BEES.failed_flights:
+                        raise
+                    flights = self._flights()
             yield
 
     def _flights(self) -> Iterator[None]:

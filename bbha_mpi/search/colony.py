@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from bbha_mpi.errors import InputError, SolverError, Stopped, shareable
+from bbha_mpi.errors import InputError, LpFailure, SolverError, Stopped, shareable
 from bbha_mpi.problem.decomposition import Decomposition
 from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF, Array, Arrays
-from bbha_mpi.problem.solver import Solver
+from bbha_mpi.problem.solver import Solver, SolverThread
 from bbha_mpi.search import roles
 from bbha_mpi.search.duties import Role
 from bbha_mpi.search.exchange import HEADER, Exchange
@@ -67,7 +67,7 @@ class Colony:
             hive.sites.offer(site)
         self._rng = start.generator(settings.seed, transport.rank)
         self._pricer: Pricer | None = None
-        self._thread = threading.Thread(target=self._search, name=THREAD_NAME, daemon=True)
+        self._thread = SolverThread(target=self._search, name=THREAD_NAME, daemon=True)
         self._ended = threading.Event()
         self._exchange = Exchange(transport, partial(self._pause, POST.collective_seconds))
         self._attended = -INF
@@ -124,6 +124,7 @@ class Colony:
         if self.hive.rank != SCOUT:
             policy.flying, policy.is_dear = float(scouts["flying"]), bool(scouts["is_dear"])
             policy.spares_masters = bool(scouts["spares_masters"])
+            self.hive.hear_of_refutations(int(scouts["refutations"]))
 
     def _rest(self) -> None:
         """Between rounds. It ends early once this rank's search has, or once it wants to stop."""
@@ -216,7 +217,7 @@ class Colony:
             header["given_up"] = team.given_up
             if hive.rank == SCOUT:
                 hive.policy.is_dear = team.is_worth_sharing
-        header["stop"] = self._stop
+        header["stop"], header["refutations"] = self._stop, hive.refutations
         for name in ("flying", "is_dear", "spares_masters"):
             header[name] = getattr(hive.policy, name)
         for name in ("role", "borrows", "is_flying"):
@@ -234,11 +235,8 @@ class Colony:
         error = self.failure
         shared = self._exchange.announce(error and shareable(error), first)
         if self._transport.size > 1:
-            self.failure = (
-                shared
-                if isinstance(shared, InputError)
-                else SolverError(f"on rank {first}: {shared}")
-            )
+            is_told_as_it_is = isinstance(shared, InputError | LpFailure)
+            self.failure = shared if is_told_as_it_is else SolverError(f"on rank {first}: {shared}")
             self.failure.__cause__ = error
 
     @property

@@ -28,6 +28,7 @@ HEADER = np.dtype(
         ("borrows", np.int8),
         ("is_flying", np.int8),
         ("stop", np.int8),
+        ("refutations", np.int64),
         ("iterations", np.int64),
         ("lps", np.int64),
         ("cuts", np.int64),

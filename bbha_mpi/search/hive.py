@@ -29,6 +29,10 @@ from bbha_mpi.settings import Settings
 REFUTING = 1e-6  # of its cost, by which a plan must be below the bound to refute it
 
 
+def refutes(cost: float, bound: float) -> bool:
+    return cost + REFUTING * abs(cost) < bound
+
+
 def _to_no_rank(to: int, letter: Any) -> None:
     raise ValueError(f"there is no rank {to}")
 
@@ -48,7 +52,8 @@ class Hive:
         self.bound = -INF
         self.exhausted = False  # the scout's tree has no node left
         self.concluded = False  # and what it claims has stood an audit, or has been given up
-        self.refutations = 0
+        self.refutations = self._heard_refutations = 0
+        self.first_cuts = Cuts.none()  # the master's own, which no LP of the search has made
         self.started = self.succeeded = time.monotonic()  # the last notable improvement
         self.deadline = INF  # on the monotonic clock
         self.iterations = 0
@@ -74,9 +79,8 @@ class Hive:
     def improve(self, incumbent: Incumbent) -> None:
         with self.lock:
             if incumbent.objective < self.objective:
-                if incumbent.objective + REFUTING * abs(incumbent.objective) < self.bound:
-                    self.retract()
-                    self.refutations += 1
+                if refutes(incumbent.objective, self.bound):
+                    self.refute()
                 gap = self.objective - self.bound
                 if incumbent.objective < self.objective - (
                     PAYOFF.notable * gap if gap < INF else 0.0
@@ -96,10 +100,26 @@ class Hive:
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, min(float(bound), self.objective))
 
+    def refute(self) -> None:
+        """The bound or some cut has turned out to be false."""
+        self.refutations += 1
+        self.retract()
+
     def retract(self) -> None:
-        """Give up the bound and the open nodes, since a plan has been found below them."""
+        """Give up the bound, the open nodes and every cut."""
         self.ledger.start_again()
         self.bound, self.exhausted = -INF, False
+        self._forget_cuts()
+
+    def hear_of_refutations(self, count: int) -> None:
+        """On a bee's rank, of the scout's."""
+        if count > self._heard_refutations:
+            self._heard_refutations = count
+            self._forget_cuts()
+
+    def _forget_cuts(self) -> None:
+        self.pool.clear()
+        self.pool.add(self.first_cuts)
 
     def add_cuts(self, cuts: Cuts) -> None:
         self.pool.add(cuts)
@@ -133,8 +153,11 @@ class Hive:
                     self.archive.add(site.plan, site.fitness)
 
     def _wants(self, asked_by: Array) -> Array:
-        """A slow master never catches up with the cuts of many leaders."""
-        is_new = asked_by != self.rank
+        """A slow master never catches up with the cuts of many leaders.
+
+        After a refutation a false cut could still be on its way, so a rank makes its own.
+        """
+        is_new = (asked_by != self.rank) & (not (self.refutations or self._heard_refutations))
         return np.asarray(
             is_new & (asked_by <= FIRST_BEE) if self.policy.spares_masters else is_new
         )

@@ -34,7 +34,6 @@ class OwnTree:
         self._hive, self._solver, self._between_nodes = pricer.hive, pricer.solver, between_nodes
         plan, megabytes = pricer.problem.master.model, settings.tuning.tree_megabytes
         self._tree = Tree(relaxation, plan, pricer.solver, self, megabytes)
-        self.settle = self._tree.settle
         self._rounding_work = 0.0
         self._root: RootLead | None = None  # while the relaxation is being solved
         self._subtree: Subtree

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from bbha_mpi.errors import LpFailure
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.problem.sharing import Answer
@@ -45,6 +46,13 @@ class Reply(NamedTuple):
     work: float
 
 
+class Failure(NamedTuple):
+    """An order is dropped, since one of its LPs cannot be solved."""
+
+    ticket: int
+    error: LpFailure
+
+
 class Operations(NamedTuple):
     by_number: dict[int, Arrays]
 
@@ -62,14 +70,9 @@ class _Job:
 class Owner:
     """Orders are served in the order of their arrival, so that a team works on one at a time."""
 
-    def __init__(
-        self, rank: int, send: Send, publish: Callable[[Cuts, int], None], favoured: int | None
-    ) -> None:
-        """`publish` gives the colony a subproblem's cuts, and names the leader that has them.
-
-        The orders of the `favoured` leader go ahead of all others.
-        """
-        self._rank, self._send, self._publish, self._favoured = rank, send, publish, favoured
+    def __init__(self, rank: int, send: Send, publish: Callable[[Cuts, int], None]) -> None:
+        """`publish` gives the colony a subproblem's cuts, and names the leader that has them."""
+        self._rank, self._send, self._publish = rank, send, publish
         self._jobs: dict[int, _Job] = {}  # by leader, the oldest first
 
     def read(self, letter: Order | Withdrawal | Fetch) -> None:
@@ -92,10 +95,14 @@ class Owner:
 
     def serve_one(self, solve: Callable[[Array, int], tuple[Answer, float]]) -> float:
         """`solve` also gives the work that it took, and so does this."""
-        waiting = [job for job in self._jobs.values() if job.left]
-        job = next((job for job in waiting if job.order.leader == self._favoured), waiting[0])
+        job = next(job for job in self._jobs.values() if job.left)
         number = job.left.popleft()
-        answer, work = solve(job.order.request, number)
+        try:
+            answer, work = solve(job.order.request, number)
+        except LpFailure as error:
+            job.left.clear()
+            self._send(job.order.leader, Failure(job.order.ticket, error))
+            return 0.0
         self._publish(answer.cuts, job.order.leader)
         job.operations[number] = answer.operation
         job.unsent[number] = replace(answer, operation={})

@@ -22,6 +22,7 @@ class BeeParameters:
     most_flights: int = 15  # without such a pricing, after which the leader gets one
     overdue: float = 0.1  # of the time limit, past which a run with no answer waits no longer
     patience: int = 200  # iterations without improvement, where there is no limit and no proof
+    failed_flights: int = 20  # in a row, for LPs that cannot be solved, which end the run
     head_start: float = 0.3  # work for the bees of a lone rank before its tree starts
     turn_seconds: float = 0.1  # for each rank that shares the core
     # The share of them that a rank takes once flights have stopped paying.
@@ -171,9 +172,10 @@ class AuditParameters:
     """Budgets for refuting a claim, set to cost a proof about 1%."""
 
     trees: int = 3  # whose claims may be refuted, before only the floors' bound is given
-    least_work: float = 0.02  # that an audit gets
+    least_work: float = 0.04  # that an audit gets
     work_share: float = 0.01  # more, of the work on this rank's LPs so far
     most_neighbours: int = 200  # of the incumbent that it prices
+    pool_cuts: int = 500  # of its own
     wait_seconds: float = 2.0  # that a proof waits for its audit
     wait_share: float = 0.05  # and the share of the job so far
 

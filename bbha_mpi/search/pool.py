@@ -23,7 +23,7 @@ class CutPool:
         self._limit = limit
         self._lock = threading.Lock()
         self._count = 0
-        self._clock = 0
+        self._clock = self.generation = 0  # the second counts the times that it was cleared
         self._held_back: list[Cuts] | None = None
         self._block = np.zeros(0, int)
         self._constant = np.zeros(0)
@@ -35,7 +35,9 @@ class CutPool:
 
     def clear(self) -> None:
         with self._lock:
-            self._count = 0
+            self._count, self.generation = 0, self.generation + 1
+            if self._held_back:
+                self._held_back.clear()
 
     def add(self, cuts: Cuts) -> None:
         if not len(cuts):

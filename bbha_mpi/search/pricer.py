@@ -95,6 +95,11 @@ class Pricer:
         known = self._cache.get(key(plan))
         return not known or (not known.exact and known.cost < self.hive.objective)
 
+    def exact_cost(self, plan: Array) -> float | None:
+        """If the plan has been priced on the last level."""
+        known = self._cache.get(key(plan))
+        return known.cost if known and known.exact else None
+
     def settle(self, plan: Array) -> Pricing | None:
         """Climb until the plan is priced exactly or cannot beat the incumbent.
 
@@ -158,8 +163,7 @@ class Pricer:
     def start_afresh(self) -> None:
         """Forget all prices and cuts, and take up the bound that needs neither."""
         self._cache.clear()
-        self.pool.clear()
-        self.pool.add(self.problem.master.first_cuts)
+        self.hive.retract()
         self.raise_bound(self.problem.master.least_total())
 
     def catch_up(self) -> Incumbent | None:

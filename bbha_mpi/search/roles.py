@@ -18,7 +18,8 @@ from bbha_mpi.settings import Settings
 def search(pricer: Pricer, settings: Settings, rng: np.random.Generator, crowd: Crowd) -> None:
     """Run until stopped, or until this rank has nothing left to do."""
     hive = pricer.hive
-    hive.pool.add(pricer.problem.master.first_cuts)
+    hive.first_cuts = pricer.problem.master.first_cuts
+    hive.pool.add(hive.first_cuts)
     if hive.rank == 0 and settings.method != "bees":
         pricer.raise_bound(pricer.problem.master.least_total())
     offers_first_plans = hive.rank == min(hive.size - 1, FIRST_BEE) and hive.incumbent is None

@@ -55,7 +55,6 @@ class Scout:
         cautious: bool = False,
     ) -> None:
         self._pricer, self._settings, self._between_nodes = pricer, settings, between_nodes
-        self.settle = pricer.settle
         self._strong = None if cautious else pricer.problem.strong_master
         self._problem, self._hive, self._solver = pricer.problem, pricer.hive, pricer.solver
         self._neighbourhood = Neighbourhood(self._problem.master)

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from bbha_mpi.errors import SolverError
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.problem.relaxation import SplitBound
+from bbha_mpi.problem.solver import SolverThread
 from bbha_mpi.search.layout import SCOUT
 from bbha_mpi.search.parameters import ROOT_HELP
 from bbha_mpi.search.post import Send
@@ -65,7 +66,7 @@ class SpareTime:
             self._asked = None
 
     def start(self, bound_piece: BoundPiece, stop: threading.Event) -> None:
-        self._thread = threading.Thread(target=self._work, args=(bound_piece, stop), daemon=True)
+        self._thread = SolverThread(target=self._work, args=(bound_piece, stop), daemon=True)
         self._thread.start()
 
     def end(self, seconds: float) -> None:

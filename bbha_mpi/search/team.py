@@ -10,12 +10,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple, NoReturn
 
+from bbha_mpi.errors import LpFailure
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.sharing import Answer, Answers, Ceiling, GivenUp, Solve
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.search.layout import SCOUT, Layout
-from bbha_mpi.search.owner import Fetch, Operations, Order, Owner, Reply, Withdrawal
+from bbha_mpi.search.layout import Layout
+from bbha_mpi.search.owner import Failure, Fetch, Operations, Order, Owner, Reply, Withdrawal
 from bbha_mpi.search.parameters import TEAMS
 from bbha_mpi.search.post import Inbox, Send
 from bbha_mpi.search.timesheet import Activity, Timesheet
@@ -47,6 +48,7 @@ class _Request:
     own: deque[int] = field(
         default_factory=deque
     )  # those that the leader owns, and has yet to solve
+    failure: LpFailure | None = None
     answers: dict[int, Answer] = field(default_factory=dict)
     solved_by: dict[int, int] = field(default_factory=dict)
     work: dict[int, float] = field(default_factory=lambda: defaultdict(float))  # by rank
@@ -83,9 +85,7 @@ class Team:
         self.layout, self._links, self._solver, self._solve = layout, links, solver, solve
         self._owners = layout.team_for(links.rank)
         self._also_search, self._forced = also_search, forced
-        # With a single team, bees that had to wait for the scout would never fly.
-        favoured = SCOUT if len(layout.teams) > 1 else None
-        self._service = Owner(links.rank, links.send, links.publish, favoured)
+        self._service = Owner(links.rank, links.send, links.publish)
         self._request = _Request(0, 0, (links.rank,), None, 0, 0.0)
         self._fetched: dict[int, Arrays] = {}
         self._request_work = INF  # of the last whole request, over all ranks
@@ -118,6 +118,8 @@ class Team:
             else:
                 self._links.send(owner, Order(rank, asked.ticket, request, numbers))
         while len(asked.answers) < count and not asked.is_hopeless:
+            if asked.failure:
+                raise asked.failure
             if (number := self._next_for_leader(asked)) is not None:
                 self._solve_own(request, number)
             else:
@@ -225,9 +227,13 @@ class Team:
             letter = letters.popleft()
             if isinstance(letter, Operations):
                 self._fetched |= letter.by_number
-            elif not isinstance(letter, Reply):
+            elif not isinstance(letter, Reply | Failure):
                 self._service.read(letter)
-            elif letter.ticket == asked.ticket:
+            elif letter.ticket != asked.ticket:
+                continue
+            elif isinstance(letter, Failure):
+                asked.failure = letter.error
+            else:
                 asked.work[letter.owner] += letter.work
                 for number, answer in letter.answers.items():
                     asked.add(number, answer, letter.owner)

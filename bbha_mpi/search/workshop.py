@@ -3,7 +3,6 @@
 As in the search, each rank works in a thread of its own, and its calling thread passes the letters.
 """
 
-import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -12,6 +11,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from bbha_mpi.errors import Stopped, shareable
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.sharing import Share, Solve
+from bbha_mpi.problem.solver import SolverThread
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.layout import SCOUT, Layout
 from bbha_mpi.search.post import Inbox, Post
@@ -85,7 +85,7 @@ class Bench:
 
     def run(self, set_up: "SetUp[T, R]", tasks: Sequence[T], watch: Callable[[], None]) -> None:
         """Until the solver's stop flag is set. `watch` is called often meanwhile."""
-        thread = threading.Thread(target=self._work, args=(set_up, tasks), daemon=True)
+        thread = SolverThread(target=self._work, args=(set_up, tasks), daemon=True)
         if self.rank in self._crew.working_ranks:
             thread.start()
         while not self.solver.stop.is_set():

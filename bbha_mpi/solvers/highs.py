@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -11,27 +12,25 @@ import numpy as np
 import scipy.sparse as sp
 from highspy import HighsModelStatus
 
-from bbha_mpi.errors import SolverError
+from bbha_mpi.errors import LpFailure, SolverError
 from bbha_mpi.problem.linear import Array, LinearModel
-from bbha_mpi.problem.solver import LpSolution, LpStatus, Solver, Status, cost_unit
+from bbha_mpi.problem.solver import LpSolution, LpStatus, Solver, SolverThread, Status, cost_unit
 
 STATUS = {
     HighsModelStatus.kOptimal: LpStatus.OPTIMAL,
     HighsModelStatus.kInfeasible: LpStatus.INFEASIBLE,
     HighsModelStatus.kUnbounded: LpStatus.UNBOUNDED,
 }
-WARM: dict[str, Any] = {"solver": "simplex", "presolve": "off", "simplex_strategy": 1}
-COLD: dict[str, Any] = {"solver": "simplex", "presolve": "on", "simplex_strategy": 1}
-BARRIER: dict[str, Any] = {"solver": "hipo", "presolve": "on"}
-# The last resort also gives up scaling, and our own thread count: that is fixed by whoever used
-# HiGHS first in a thread, who may be our caller.
-PRIMAL: dict[str, Any] = {
+# Each way sets all that any other changes, so that a retry leaves nothing behind.
+WARM: dict[str, Any] = {
     "solver": "simplex",
     "presolve": "off",
-    "simplex_strategy": 4,
-    "simplex_scale_strategy": 0,
-    "threads": 0,
+    "simplex_strategy": 1,
+    "simplex_scale_strategy": 2,
 }
+COLD = WARM | {"presolve": "on"}
+BARRIER = COLD | {"solver": "hipo"}
+PRIMAL = WARM | {"simplex_strategy": 4, "simplex_scale_strategy": 0}  # and unscaled
 
 BASIS_STATUS = np.array([highspy.HighsBasisStatus(status) for status in Status], object)
 DEVEX = 1
@@ -92,6 +91,19 @@ def interrupt_when(highs: Any, is_over: Callable[[], bool], *places: Any) -> Non
     highs.setCallback(interrupt, None)
     for place in places:
         highs.startCallback(place)
+
+
+def run(highs: Any) -> None:
+    """HiGHS fixes its count of threads for each thread that calls it, and refuses any other.
+
+    So a caller's thread, which may use HiGHS for itself before or after, never does.
+    """
+    if isinstance(threading.current_thread(), SolverThread):
+        highs.run()
+    else:
+        thread = SolverThread(target=highs.run)
+        thread.start()
+        thread.join()
 
 
 def _require(status: highspy.HighsStatus) -> None:
@@ -181,7 +193,7 @@ class HighsLp:
             if options is not WARM:
                 highs.clearSolver()
             self._configure(options)
-            highs.run()
+            run(highs)
             pivots = self._info("simplex_iteration_count")
             if options is BARRIER:
                 pivots += PIVOTS_PER_BARRIER_STEP * self._info("ipm_iteration_count")
@@ -201,7 +213,7 @@ class HighsLp:
         self._solver.check_stop()
         if status is None:
             reason = highs.modelStatusToString(highs.getModelStatus())
-            raise SolverError(f"HiGHS could not solve an LP of {rows} rows in any way: {reason}")
+            raise LpFailure(f"HiGHS could not solve an LP of {rows} rows in any way: {reason}")
         return LpSolution.without_optimum(status)
 
     def _info(self, name: str) -> float:
@@ -220,7 +232,7 @@ class HighsLp:
         """If the finer tolerance cannot be met, the usual one stands."""
         for tolerance in (FINE_TOLERANCE, USUAL_TOLERANCE):
             self._configure(WARM | {"primal_feasibility_tolerance": tolerance})
-            self._highs.run()
+            run(self._highs)
             if self._highs.getModelStatus() == HighsModelStatus.kOptimal:
                 break
         self._configure({"primal_feasibility_tolerance": USUAL_TOLERANCE})

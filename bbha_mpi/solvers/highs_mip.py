@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from highspy import HighsModelStatus
 
 from bbha_mpi.problem.linear import INF, LinearModel, power_of_two, row_extremes, typical
-from bbha_mpi.solvers.highs import CALLBACK, interrupt_when, load, quiet_highs
+from bbha_mpi.solvers.highs import CALLBACK, interrupt_when, load, quiet_highs, run
 
 OPTIONS = {
     "threads": 1,
@@ -62,7 +62,7 @@ def _highs_bound(model: LinearModel, unit: float, is_over: Callable[[], bool]) -
         highs.setOptionValue(name, value)
     load(highs, model, unit)
     interrupt_when(highs, is_over, CALLBACK.kCallbackMipInterrupt)
-    highs.run()
+    run(highs)
     status, bound = highs.getInfoValue("mip_dual_bound")
     is_known = status == highspy.HighsStatus.kOk and highs.getModelStatus() in BOUNDED
     return float(bound) * unit if is_known and bound < INF else -INF

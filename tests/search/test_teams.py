@@ -25,7 +25,6 @@ from bbha_mpi.problem.sharing import Answer, Ceiling, GivenUp
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.layout import SCOUT, Layout
 from bbha_mpi.search.news import Outbox
-from bbha_mpi.search.owner import Order, Owner
 from bbha_mpi.search.parameters import EXCHANGE
 from bbha_mpi.search.subtree import Report
 from bbha_mpi.search.team import Links, Team
@@ -209,18 +208,6 @@ def test_a_flight_that_may_win_is_finished_and_its_operations_fetched(pair):
     answers = leader.share(np.zeros(1), 6, Ceiling(60.5, np.ones(6)))
     assert [operation["k"] for operation in answers.operations()] == list(range(6))
     assert leader.answered_by_others and not answers.each[0].operation
-
-
-@pytest.mark.parametrize(("favoured", "order"), [(None, [3, 3, 0, 0]), (0, [3, 0, 0, 3])])
-def test_a_favoured_leader_goes_ahead_of_earlier_orders(favoured, order):
-    served = []
-    owner = Owner(5, lambda *_: None, lambda _, leader: served.append(leader), favoured)
-    for leader in (3, 0):
-        owner.read(Order(leader, 1, np.zeros(1), range(2)))
-        owner.serve_one(lambda *_: (Answer(0.0), 0.0))
-    while owner.backlog:
-        owner.serve_one(lambda *_: (Answer(0.0), 0.0))
-    assert served == order
 
 
 def test_a_report_waits_for_the_plan_that_pruned_its_nodes():

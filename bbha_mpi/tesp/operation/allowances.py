@@ -28,6 +28,7 @@ class Allowances:
         self.lower = self._mean(least_output(case, self.rates)) * self.is_capped
         most = -self._mean(least_output(case, -self.rates))
         spares, self.mean_spare = [], np.zeros(len(spans))
+        self._most_tonnes = [self.tonnes[parts] @ most[parts] for parts in self._members]
         self.cap = np.searchsorted(case.stages.capped, case.stage[scenario])  # its number
         for parts, cap in zip(
             self._members, case.stages.co2_cap_t[case.stages.capped], strict=True
@@ -65,6 +66,12 @@ class Allowances:
         """To the LPs' tolerance."""
         slack = [TOLERANCE_MW * self.tonnes[parts].sum() for parts in self._members]
         return bool((self.excess(used) <= slack).all())
+
+    def are_slack(self, output_mw: Array, margin: float) -> Array:
+        """Whether no output could reach each cap, or this leaves more than that share of it."""
+        caps = self._case.stages.co2_cap_t[self._case.stages.capped]
+        is_far_under = self.excess(self.used_by(output_mw)) < -2 * margin * self.spare
+        return np.asarray((caps >= self._most_tonnes) | is_far_under)
 
     def add_rows(self, builder: Builder, columns: Array, unit_mw: float) -> Array:
         """For allowances in multiples of `unit_mw`. Gives each row's unit, in tonnes."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbha_mpi.errors import SolverError
+from bbha_mpi.errors import LpFailure
 from bbha_mpi.problem.linear import INF, Array, Builder
 from bbha_mpi.problem.recourse import elastic
 from bbha_mpi.problem.solver import Lp, LpSolution, Solver
@@ -73,7 +73,7 @@ class CompactLp:
             rows, columns = (np.zeros(size) for size in self.model.matrix.shape)
             solution = LpSolution(solution.status, 1.0, columns, rows, columns)
         if solution.objective <= 0:
-            raise SolverError("an operating LP has no optimum, although it is feasible")
+            raise LpFailure("an operating LP has no optimum, although it is feasible")
         return self._operation(solution, False)
 
     def fix(self, columns: Array, values: Array) -> None:

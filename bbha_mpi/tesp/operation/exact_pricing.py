@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.errors import SolverError
+from bbha_mpi.errors import LpFailure
 from bbha_mpi.problem.linear import INF, Array, Arrays, Builder, power_of_two, typical
 from bbha_mpi.problem.sharing import Answer, Share
 from bbha_mpi.problem.solver import Solver
@@ -133,7 +133,7 @@ class ExactPricing:
                 return _combine(best, best_value, min(bound, best_value), duals, solution.row_duals)
             sizes, estimates = chosen, solution.x[len(cost) :] * unit
             answers = self._solve_scenarios(share, np.r_[added, sizes, sizes])
-        raise SolverError("the storage sizes did not converge over the scenarios")
+        raise LpFailure("the storage sizes did not converge over the scenarios")
 
     def _attained(self, least: Array, answers: list[Arrays]) -> float:
         """The true cost of these operations, with each size at the most that any of them uses."""

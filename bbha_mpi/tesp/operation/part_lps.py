@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bbha_mpi.errors import SolverError
+from bbha_mpi.errors import LpFailure
 from bbha_mpi.problem.linear import Array, LinearModel
 from bbha_mpi.problem.recourse import elastic
 from bbha_mpi.problem.solver import Solver, Status
@@ -128,5 +128,5 @@ class PartLps:
     ) -> PartSolution:
         solution = self._solver.lp(elastic(problem, np.arange(model.height))).solve()
         if not solution.optimal or solution.objective <= 0:
-            raise SolverError("an operating LP has no optimum, although it is feasible")
+            raise LpFailure("an operating LP has no optimum, although it is feasible")
         return PartSolution(model, number, point, solution, np.zeros(len(model.period)), False)

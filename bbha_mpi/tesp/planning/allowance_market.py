@@ -28,6 +28,10 @@ class Market:
         self.price, self.is_open = self._first, bool(self._first.any())
         self.margin = 0 * self.price  # tonnes under each cap, at which steps aim
 
+    def reopen(self, price: Array | None) -> None:
+        """For another plan, at these prices or at the last."""
+        self.price, self.is_open = self.price if price is None else price, bool(self._first.any())
+
     def band(self, markup: float = 1.0) -> Array:
         """What a part pays for a tonne, and what it is paid."""
         if not self.is_open or markup == INF:

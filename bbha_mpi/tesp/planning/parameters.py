@@ -33,6 +33,8 @@ class SplittingParameters:
     averaging_loss: float = 0.005  # of the copper plate's cost, past which blocks stall
     many_corridors: int = 400  # from which stores make a day's LP far slower than its hours'
     schedules: int = 600_000  # store-periods that a master can choose from
+    small_lp: int = 4000  # columns that a tree can hold, however many nodes it has
+    small_tree: int = 100_000  # the same times its binaries, for a tree of few nodes
     few_periods: int = 400  # that a master can hold a cut for each of
 
 

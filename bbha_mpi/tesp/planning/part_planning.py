@@ -30,7 +30,7 @@ class PartPlanning(Decomposition, Learner):
         self._pricing = PartPricing(solver, self.parts)
         self.master = replace(plan_master(network), floors=np.array([copper_plate(network.case)]))
         self.learner, self.subproblems = self, len(self.parts)
-        self._recalled: Array | None = None
+        self._recalled: Arrays = {}
 
     def attach(self, search: Search) -> None:
         def on(track: int) -> PartRelaxation:
@@ -40,8 +40,8 @@ class PartPlanning(Decomposition, Learner):
         # On a bee's rank, it is for subtrees.
         self.own_relaxation = self._scouts = on(1 + search.rank if search.rank else SCOUTS_TRACK)
         self._bees = on(1 + search.rank)
-        if self._recalled is not None:
-            self._scouts.centre = self._bees.centre = self._recalled
+        self._scouts.recall(self._recalled)
+        self._bees.recall(self._recalled)
         self.guide = self._guide = PartGuide(self._solver, self.parts, self._bees)
 
     def price(self, plan: Array, level: int, share: Share) -> Pricing:
@@ -64,7 +64,7 @@ class PartPlanning(Decomposition, Learner):
         return {"point": self._pricing.point(incumbent.plan, incumbent.detail)}
 
     def memory(self) -> Arrays:
-        return {"centre": self._scouts.centre}
+        return self._scouts.memory()
 
     def recall(self, memory: Arrays) -> None:
-        self._recalled = memory.get("centre")
+        self._recalled = memory

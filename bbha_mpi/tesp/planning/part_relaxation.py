@@ -8,7 +8,8 @@ from bbha_mpi.benders.bound import Duals
 from bbha_mpi.benders.master import SiftedMaster
 from bbha_mpi.benders.parameters import BOX
 from bbha_mpi.benders.trust_region import Step, TrustRegion
-from bbha_mpi.problem.decomposition import Search
+from bbha_mpi.problem.cuts import CutSource
+from bbha_mpi.problem.decomposition import Incumbent, Search
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate, SplitBound, Survey
 from bbha_mpi.problem.sharing import Ceiling
@@ -67,9 +68,12 @@ class PartRelaxation:
         space = self._space
         if to_beat == INF or self._parts.allowances:
             return None
-        shared, local = space.by_block(point)
-        least = self._search.pool.heights(shared, np.tile(space.floors, 2), local)
-        return Ceiling(to_beat - float(space.cost @ point), least[: space.subproblems])
+        least = self._least_values(point, self._search.pool)
+        return Ceiling(to_beat - float(space.cost @ point), least)
+
+    def _least_values(self, point: Array, cuts: CutSource) -> Array:
+        shared, local = self._space.by_block(point)
+        return cuts.heights(shared, np.tile(self._space.floors, 2), local)[: len(self._parts)]
 
     def meet_caps(self, done: Round) -> None:
         """Offer a plan that emitted too much, by asking its parts for less at a higher price.
@@ -99,13 +103,37 @@ class PartRelaxation:
     def start_from(self, point: Array) -> None:
         self.centre, self._last = point, (point, self._last[1])
 
+    def afresh(self, search: Search, near: Incumbent | None) -> "PartRelaxation":
+        other = PartRelaxation(self._solver, self._parts, self._pricing, search, self._track)
+        other.market.price, other._strict = self.market.price, self._strict
+        if near is not None:
+            other.start_from(self._pricing.point(near.plan, near.detail))
+        return other
+
+    def try_plan(self, plan: Array, cuts: CutSource) -> tuple[float, float]:
+        done, space = self.operate(np.r_[plan, self.centre[len(plan) :]]), self._space
+        least = space.cost @ done.point + self._least_values(done.point, cuts).sum()
+        return done.cost if done.complies and done.meets_caps else INF, float(least)
+
+    def memory(self) -> Arrays:
+        """Where it stands, apart from its cuts."""
+        numbers = {"value": self._value, "radius": self._radius}
+        return {"centre": self.centre, "price": self.market.price} | {
+            name: np.array(number) for name, number in numbers.items()
+        }
+
+    def recall(self, memory: Arrays) -> None:
+        """A checkpoint of an earlier release has only the centre."""
+        self.centre = memory.get("centre", self.centre)
+        self.market.price = memory.get("price", self.market.price)
+        self._value = float(memory.get("value", self._value))
+        self._radius = float(memory.get("radius", self._radius))
+
     def saved(self) -> Arrays:
-        own = {"centre": self.centre, "value": np.array(self._value), "price": self.market.price}
-        return self._master.saved() | own
+        return self._master.saved() | self.memory()
 
     def take_up(self, saved: Arrays) -> None:
-        self.centre, self._value = saved["centre"], float(saved["value"])
-        self.market.price = saved["price"]
+        self.recall(saved)
         self._master.start_from(saved)
 
     def implied(self, plans: Array) -> Array:
@@ -180,7 +208,7 @@ class PartRelaxation:
         if whole and self._search.objective == INF and self._parts.is_plan(best.point):
             self.meet_caps(best)
         bound, began, bound_work = -INF, self._solver.work, 0.0
-        radius, last, stalled = BOX.first_radius, best.point, 0
+        radius, last, stalled = self._radius if whole else BOX.first_radius, best.point, 0
         while step := self.step(plans, best, radius, LEAST_PROMISE * self._scale(best.value)):
             best, radius = step.best.summary(), step.radius
             scale = self._scale(best.value)

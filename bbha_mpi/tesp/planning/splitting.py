@@ -16,12 +16,7 @@ def part_periods(network: Network) -> int:
     case = network.case
     periods, stores = case.demand_mw[..., 0].size, len(case.storage.buses)
     if case.is_extended:
-        states = periods * (1 + case.corridors.outage.sum())
-        return (
-            0
-            if states * (network.corridors + stores) <= BLOCKS.master.corridor_states
-            else _stretch(network)
-        )
+        return 0 if _is_small(network) else _stretch(network)
     if periods > 1 and stores and case.corridors.outage.any():  # which blocks' master leaves out
         return days(network)
     if (
@@ -33,6 +28,18 @@ def part_periods(network: Network) -> int:
     if not congested and averages_well(network):
         return 0
     return _stretch(network)
+
+
+def _is_small(network: Network) -> bool:
+    """Whether a tree can hold all of operation, in every one of its nodes."""
+    case, binaries = network.case, network.candidates.size
+    periods = case.demand_mw[..., 0].size
+    in_a_state = len(case.generators.bus) + 2 * network.buses + network.corridors
+    in_a_state += network.max_new.sum() + len(case.links.start)
+    columns = periods * (
+        in_a_state * (1 + case.corridors.outage.sum()) + 2 * len(case.storage.buses)
+    )
+    return bool(columns <= SPLITTING.small_lp or columns * (1 + binaries) <= SPLITTING.small_tree)
 
 
 def _stretch(network: Network) -> int:
