@@ -17,14 +17,18 @@ VERDICTS = ("proved", "unproved", "failed", "wrong")
 
 
 def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
-    """Each --only is case:COUNT[:FIRST] or mip:COUNT[:FIRST]. --against audit goes without it.
+    """Each --only is KIND:COUNT[:FIRST], of the kinds case, study and mip.
 
+    A study has stages, caps, siting and links, and every figure of its result is judged.
+    --against audit goes without the audit.
     --against teams takes 2, 3, 5 and 8 ranks in turn, as threads. They share every subproblem, and
     lend from the first node.
     """
     rows, against = [], options.against or ()
     ranks = (2, 3, 5, 8) if "teams" in against else (1,)
-    for entry in ["case:10000", "mip:2000"] if options.only == ["*"] else options.only:
+    for entry in (
+        ["case:10000", "study:1000", "mip:2000"] if options.only == ["*"] else options.only
+    ):
         kind, count, first = [*entry.split(":"), "0"][:3]
         seeds = range(int(first), int(first) + int(count))
         tasks = [
@@ -32,7 +36,7 @@ def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
         ]
         tally: dict[str, Counter[str]] = {}
         with ProcessPoolExecutor() as pool:
-            for seed, trial in zip(seeds, pool.map(_trial, tasks, chunksize=10), strict=True):
+            for seed, trial in zip(seeds, pool.map(_trial, tasks, chunksize=4), strict=True):
                 verdict, way, note, refutations, loans, shared = trial
                 tally.setdefault(way.split(",")[0], Counter()).update(
                     {

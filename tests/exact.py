@@ -55,8 +55,8 @@ def minima(cost, matrix, rows, bounds):
         glpk.glp_delete_prob(lp)
 
 
-def plan_cost(case, plan):
-    model, _ = reference.program(case, plan)
+def plan_cost(case, plan, links=None):
+    model, _ = reference.program(case, plan, links)
     columns = np.array(model.columns, float)
     (value,) = minima(columns[:, 2], model.matrix(), model.rows, [columns[:, :2]])
     return value

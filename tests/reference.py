@@ -130,7 +130,7 @@ def program(case, plan, links=None):
             for day in case["scenarios"]
             for term in _operate(model, case, stage, span, day, built[-1], sizes, new)
         ]
-        model.row(emitted, high=(keys | stage).get("co2_cap_t", INF))
+        model.row(emitted, stage.get("least_co2_t", -INF), (keys | stage).get("co2_cap_t", INF))
     return model, built
 
 

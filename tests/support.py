@@ -109,7 +109,7 @@ def hard_case(folder):
     return generate(buses=250, periods=1, scenarios=1, seed=1).write(folder)
 
 
-def solve_tuned(source, tuning, **flags):
+def solve_tuned(source, tuning, appraisal=False, **flags):
     """As `bbha_mpi.solve` on a path or an instance, with the internal switches."""
     from bbha_mpi.output.progress import Log
     from bbha_mpi.run import job
@@ -117,10 +117,18 @@ def solve_tuned(source, tuning, **flags):
     from bbha_mpi.run.request import Request
     from bbha_mpi.search.transport import Alone
 
-    tuning = replace(tuning, appraisal=False)
+    tuning = replace(tuning, appraisal=appraisal)
     instance = load(source) if isinstance(source, str | Path) else source
     request = Request(
-        lambda _: instance, flags, None, False, time.monotonic(), bool, Log(False), tuning=tuning
+        lambda _: instance,
+        flags,
+        None,
+        False,
+        time.monotonic(),
+        bool,
+        Log(False),
+        tables=appraisal,
+        tuning=tuning,
     )
     return job.run(request, Alone())
 

@@ -64,7 +64,7 @@ class ThreadTransport:
         return lambda: True
 
 
-def in_threads(source, size, tuning, **flags):
+def in_threads(source, size, tuning, appraisal=False, **flags):
     """Each rank's result, for a path or an instance."""
     board = defaultdict(dict)
     request = Request(
@@ -76,7 +76,8 @@ def in_threads(source, size, tuning, **flags):
         lambda: False,
         Log(False),
         local=source if isinstance(source, CustomInstance) else None,
-        tuning=replace(tuning, appraisal=False),
+        tables=appraisal,
+        tuning=replace(tuning, appraisal=appraisal),
     )
     aborted, results, errors = threading.Event(), {}, []
 

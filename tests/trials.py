@@ -6,9 +6,11 @@ from importlib.util import find_spec
 from typing import NamedTuple
 
 import exact
+import figures
 import numpy as np
+import reference
 from awkward import Draw, awkward_case, awkward_mip, disguised, rescaled
-from networks import added, write_case
+from networks import EXTENSIONS, FEATURES, added, awkward, extended, write_case
 from support import solve_tuned
 from threads import in_threads
 
@@ -50,6 +52,52 @@ def case_trial(seed, folder, audit=True, ranks=1):
     return _trial(write_case(given, folder), costs, plan_of, 1, way, tuning, draw, ranks)
 
 
+def study(seed):
+    """With stages, caps, siting or links, and every third with awkward numbers."""
+    draw = Draw(seed, 17)
+    extensions = [name for name in EXTENSIONS if draw.chance(0.7 if name == "cap" else 0.5)]
+    features = [name for name in FEATURES if name != "generators" and draw.chance(0.2)]
+    case = extended(seed, extensions, features)
+    del case["scenarios"][2:]
+    return awkward(case, seed) if seed % 3 == 2 else case
+
+
+def study_trial(seed, folder, audit=True, ranks=1):
+    """Every figure is judged. One run in four is stopped early, and must still be true."""
+    draw, case = Draw(seed, 18), study(seed)
+    periods = draw.one_of(0, 1, 2, 99)
+    flags = {"method": draw.one_of("bbha", "benders"), "time_limit": 30}
+    flags |= {"max_iterations": draw.one_of(1, 2)} if draw.chance(0.25) else {}
+    label = f"{'parts' if periods else 'whole'}, {periods}, {flags}"
+    tuning = Tuning(part_periods=periods, audit=audit)
+    try:
+        result = _solved(write_case(case, folder), tuning, ranks, appraisal=True, **flags)
+    except (InputError, SolverError) as error:
+        return Trial("failed", label, str(error))
+    best, faults = reference.cost(case), []
+    if result.objective is not None:
+        faults += figures.faults(case, result)
+        best = min(best, figures.cost_of(case, result.plan))
+    bound = INF if result.status == "infeasible" else result.lower_bound
+    if bound is not None and bound > best + TOLERANCE * abs(best) + 1e-9:
+        faults.append(f"its bound is {bound}, for an optimum of {best}")
+    ended = result.status in ("optimal", "infeasible", "iteration_limit")
+    verdict = "wrong" if faults else "proved" if ended else "unproved"
+    note = f"{result.status} in {result.elapsed:.1f} s: {'; '.join(faults + result.warnings[-1:])}"
+    return Trial(verdict, label, note, *_counts(result))
+
+
+def _solved(source, tuning, ranks, **flags):
+    if ranks == 1:
+        return solve_tuned(source, tuning, **flags)
+    shared = replace(tuning, subproblem_size=1, eager_lending=True, forced_teams=True)
+    return in_threads(source, ranks, shared, **flags)[0]
+
+
+def _counts(result):
+    return [int(result.statistics[k]) for k in ("refutations", "subtrees_lent", "parts_lent")]
+
+
 def mip_trial(seed, folder, audit=True, ranks=1):
     draw, (mip, kept) = Draw(seed, 16), awkward_mip(seed)
     instance = MipInstance.of(rescaled(mip, seed) if seed % 2 else mip, "", "", kept)
@@ -65,18 +113,12 @@ def mip_trial(seed, folder, audit=True, ranks=1):
 def _trial(source, costs, plan_of, sense, way, tuning, draw, ranks):
     flags = {"method": draw.one_of("bbha", "benders"), "solver": draw.one_of(*SOLVERS)}
     label = f"{way}, {flags['method']}, {flags['solver']}"
-    tuning = replace(tuning, subproblem_size=1) if ranks > 1 else tuning
     flags |= {"paper": way == "paper", "time_limit": 20}
     try:
-        if ranks > 1:
-            result = in_threads(
-                source, ranks, replace(tuning, eager_lending=True, forced_teams=True), **flags
-            )[0]
-        else:
-            result = solve_tuned(source, tuning, **flags)
+        result = _solved(source, tuning, ranks, **flags)
     except (InputError, SolverError) as error:
         return Trial("failed", label, str(error))
-    best, refutations = min(costs.values()), int(result.statistics["refutations"])
+    best = min(costs.values())
     bound = result.lower_bound if sense > 0 else result.upper_bound
     note = f"{result.status}: {result.objective} with a bound of {bound}, for {sense * best}"
     # Only an optimum of zero has no size of its own to be measured by.
@@ -93,5 +135,4 @@ def _trial(source, costs, plan_of, sense, way, tuning, draw, ranks):
             )
     proved = result.status in ("optimal", "infeasible", "unbounded")
     verdict = "wrong" if not right else "proved" if proved else "unproved"
-    loans, shared = (int(result.statistics[name]) for name in ("subtrees_lent", "parts_lent"))
-    return Trial(verdict, label, note, refutations, loans, shared)
+    return Trial(verdict, label, note, *_counts(result))

@@ -44,7 +44,8 @@ class Effort(NamedTuple):
     """The time and the ranks for work after a search.
 
     `progress` is told how many steps are done, and how many there are. `keep` is given the result
-    so far, whenever that has grown.
+    so far, whenever that has grown. Where the answer is still open, `adopt` is given any plan that
+    is no dearer, and gives back its bare result.
     """
 
     crew: Crew
@@ -52,11 +53,17 @@ class Effort(NamedTuple):
     seconds: float = INF
     progress: Callable[[int, int], None] = lambda done, total: None
     keep: Callable[[Result], None] = lambda result: None
+    adopt: Callable[[Incumbent], Result] | None = None
 
     @staticmethod
     def of(seconds: float, crew: Crew) -> "Effort":
+        return Effort(crew, crew.interrupted).within(seconds)
+
+    def within(self, seconds: float) -> "Effort":
         end = time.monotonic() + seconds
-        return Effort(crew, lambda: crew.interrupted() or time.monotonic() >= end, seconds)
+        return self._replace(
+            is_over=lambda: self.is_over() or time.monotonic() >= end, seconds=seconds
+        )
 
 
 Decompose = Callable[[Solver, Tuning], Decomposition]
@@ -137,6 +144,9 @@ class Instance(ABC):
         for name, array in sorted(self._identity().items()):
             digest.update(name.encode() + _canonical(array))
         return digest.hexdigest()
+
+    def case_id(self) -> str:
+        return self.fingerprint()[:16]
 
     def differences(self, other: "Instance") -> list[str]:
         if self.kind != other.kind:

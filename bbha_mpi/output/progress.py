@@ -174,17 +174,22 @@ def _alternative(other: dict[str, Any]) -> str:
 
 
 @contextlib.contextmanager
-def bar(log: Log, title: str) -> Iterator[Callable[[int, int], None]]:
-    """On a terminal it is redrawn. In a log it is a line now and then."""
+def bar(log: Log, title: str, is_brief: bool = False) -> Iterator[Callable[[int, int], None]]:
+    """On a terminal it is redrawn. In a log it is a line now and then.
+
+    Work that `is_brief`, as a rule, is shown only once it has turned out not to be.
+    """
     from tqdm import tqdm
 
-    live, shown = sys.stderr.isatty(), [0.0]
-    with tqdm(desc=title, unit="plan", disable=log.quiet or not live, leave=False) as drawn:
+    live, shown = sys.stderr.isatty(), [time.monotonic() * is_brief]
+    is_hidden = log.quiet or not live
+    with tqdm(desc=title, unit="plan", disable=is_hidden, leave=False, delay=is_brief) as drawn:
 
         def show(done: int, total: int) -> None:
             drawn.total = total
             drawn.update(done - drawn.n)
-            if not live and total and (done == total or time.monotonic() > shown[0] + 10):
+            is_due = (done == total and not is_brief) or time.monotonic() > shown[0] + 10
+            if not live and total and is_due:
                 shown[0] = time.monotonic()
                 log.say(f"{title}: {done} of {total} plans priced")
 

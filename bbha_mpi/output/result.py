@@ -127,7 +127,7 @@ def make_result(
         settings=flags | {name: value for name, value in more.items() if value},
         statistics=state.counters,
         versions=_versions(),
-        case_id=instance.fingerprint()[:16],
+        case_id=instance.case_id(),
         date=datetime.date.today().isoformat(),
         **described,
     )

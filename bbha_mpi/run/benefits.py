@@ -1,6 +1,8 @@
 """Keeps a plan's benefits in its folder as they are worked out, so that a stop loses none."""
 
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from bbha_mpi.output.files import write_whole
@@ -8,6 +10,20 @@ from bbha_mpi.output.result import Result, to_json, with_appraisal
 from bbha_mpi.run.folder import APPRAISAL, RESULT, written_result
 
 WRITING_SECONDS = 1.0  # between writes, at least
+
+
+def interim_writer(folder: Path) -> Callable[[Result], None]:
+    """For a job that will write its own result, unless it is killed first."""
+    written_at = time.monotonic()
+
+    def keep(result: Result) -> None:
+        nonlocal written_at
+        if time.monotonic() - written_at >= WRITING_SECONDS:
+            with suppress(OSError):
+                write_whole(folder / APPRAISAL, to_json(result))
+            written_at = time.monotonic()
+
+    return keep
 
 
 class KeptBenefits:

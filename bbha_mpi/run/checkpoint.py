@@ -48,6 +48,7 @@ def encode(checkpoint: Checkpoint) -> bytes:
             format_version=FORMAT_VERSION,
             written_by=f"bbha_mpi {bbha_mpi.__version__}",
             settings=json.dumps(checkpoint.flags),
+            warnings=json.dumps(instance.warnings),
             status=state.status,
             elapsed=state.elapsed,
             objective=state.objective,
@@ -135,6 +136,7 @@ def _decode(file: h5py.File) -> Checkpoint:
         part_periods=int(file["cuts"].attrs.get("part_periods", 0)),  # format 1 has no parts
     )
     instance = loading.restore(file["case"].attrs["kind"], _get(file, "case"))
+    instance.warnings = tuple(json.loads(attributes.get("warnings", "[]"))) or instance.warnings
     flags = json.loads(attributes["settings"])
     if attributes["format_version"] == 1 and (doubt := instance.doubt_in_format_1(state.bound)):
         trace_rows = [row._replace(bound=-INF) for row in state.trace]

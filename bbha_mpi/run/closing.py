@@ -1,16 +1,25 @@
-"""Shares a job's time between its search and what comes after it."""
+"""What a job does once its search has ended, in the time that is left."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 from bbha_mpi.output.instance import Effort, Instance
-from bbha_mpi.output.result import Result
-from bbha_mpi.search.crew import Crew
-from bbha_mpi.search.state import SearchState
+from bbha_mpi.output.result import Result, make_result
+from bbha_mpi.problem.cuts import Cuts
+from bbha_mpi.problem.decomposition import Incumbent
+from bbha_mpi.problem.linear import INF
+from bbha_mpi.search.hive import refutes
+from bbha_mpi.search.state import SearchState, TraceRow
+from bbha_mpi.search.stopping import proven_status
 from bbha_mpi.settings import Settings
 
-LEAST_APPRAISAL, APPRAISAL_SHARE = 1.0, 0.1  # seconds, and of the job if that is more
+LEAST_APPRAISAL, APPRAISAL_SHARE = 1.0, 0.1  # seconds, and of a time limit at most
 ALTERNATIVES_SHARE = 0.25  # of a time limit
+REFUTED = (
+    "a plan turned out cheaper than the solver's bound, so that bound was withdrawn and there is "
+    "no proof. Coefficients of very different sizes cause this"
+)
 
 
 def reserve(instance: Instance, settings: Settings, limit: float, first_plan: float) -> float:
@@ -21,28 +30,69 @@ def reserve(instance: Instance, settings: Settings, limit: float, first_plan: fl
     return appraisal + (ALTERNATIVES_SHARE * limit if settings.alternatives else 0.0)
 
 
-def explained(
-    instance: Instance,
-    result: Result,
-    state: SearchState,
-    settings: Settings,
-    started: float,
-    end: float,
-    crew: Crew,
-) -> Result:
-    """With its appraisal and alternatives. Times are on the monotonic clock."""
-    if not settings.tuning.appraisal or result.objective is None:
-        return result
-    now = time.monotonic()
-    seconds = max(LEAST_APPRAISAL, APPRAISAL_SHARE * (now - started))
-    seconds = min(seconds, (end - now) / (3 if settings.alternatives else 1))
-    try:
-        if seconds > 0 and not crew.interrupted():
-            result = instance.appraised(result, state, Effort.of(seconds, crew))
-        if settings.alternatives and not crew.interrupted():
-            effort = Effort.of(max(end - time.monotonic(), 0.0), crew)
-            result = instance.with_alternatives(result, state, settings, effort)
-    except Exception as error:  # which must not cost the result
-        cause = f"the plan could not be appraised ({type(error).__name__}: {error})"
-        return replace(result, warnings=[*result.warnings, cause])
-    return result
+class Closing:
+    """Makes the case for the search's plan. Any cheaper one that turns up becomes the answer."""
+
+    def __init__(
+        self, instance: Instance, settings: Settings, state: SearchState, ranks: int
+    ) -> None:
+        self._instance, self._settings, self._ranks = instance, settings, ranks
+        self.state, self._began = instance.concluded(state), time.monotonic()
+        self._searched = state.elapsed
+        self.notes: list[str] = []  # warnings for the result
+        self.on_change: Callable[[SearchState], None] = lambda _: None
+        self.result = self._bare_result()
+
+    def _bare_result(self) -> Result:
+        return make_result(self._instance, self._settings.flags(), self.state, self._ranks)
+
+    def _adopt(self, best: Incumbent) -> Result:
+        state = self.state
+        if refutes(best.objective, state.bound):
+            trace = [row._replace(bound=-INF) for row in state.trace]
+            state = replace(state, status="interrupted", bound=-INF, trace=trace)
+            state = replace(state, frontier=None, cuts=Cuts.none())
+            self.notes.append(REFUTED)
+        if best.objective < state.objective:
+            elapsed = self._searched + time.monotonic() - self._began
+            bound = min(state.bound, best.objective)
+            trace = [*state.trace, TraceRow(elapsed, best.objective, bound, best.source)]
+            status = proven_status(best.objective, bound, self._settings.gap) or state.status
+            state = replace(state, status=status, elapsed=elapsed, bound=bound, trace=trace)
+        state = replace(state, incumbent=best)
+        self.state = state if "cap_duals" in best.detail else self._instance.concluded(state)
+        self.on_change(self.state)
+        self.result = self._bare_result()
+        return self.result
+
+    def explain(self, end: float, effort: Effort) -> None:
+        """Add what the result lacks of its appraisal and alternatives, until `end` at the latest.
+
+        That is on the monotonic clock. `effort` gives the ranks, and is told of the progress.
+        """
+        if not self._settings.tuning.appraisal or self.result.objective is None:
+            return
+        try:
+            self._explain(end, effort._replace(adopt=self._adopt))
+        except Exception as error:  # which must not cost the result
+            self.notes.append(f"the plan could not be appraised ({type(error).__name__}: {error})")
+
+    def _explain(self, end: float, effort: Effort) -> None:
+        instance, wanted = self._instance, self._settings.alternatives
+
+        def given(share: float) -> Effort:
+            return effort.within(share * max(end - time.monotonic(), 0.0))
+
+        lacks_alternatives = len(self.result.alternatives) < wanted
+        share = 1 / 3 if lacks_alternatives else 1.0
+        self.result = instance.appraised(self.result, self.state, given(share))
+        lacks_alternatives = len(self.result.alternatives) < wanted
+        while lacks_alternatives and not given(1.0).is_over():
+            self.result = instance.with_alternatives(
+                self.result, self.state, self._settings, given(1.0)
+            )
+            had_some = bool(self.result.alternatives)
+            self.result = instance.appraised(self.result, self.state, given(1.0))
+            lacks_alternatives = had_some and not self.result.alternatives  # of a newer plan
+        if (found := len(self.result.alternatives)) < wanted and instance.kind == "case":
+            self.notes.append(f"only {found} of {wanted} alternatives were found")

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import json
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -160,25 +159,28 @@ class RunFolder:
         ):
             file.write(_trace_line(row, sense))
 
-    def has_result(self, result: Result) -> bool:
-        """Whether an earlier job got as far as writing all of this outcome."""
-        try:
-            written = json.loads((self.path / RESULT).read_text())
-            same = (written["status"], written["objective"]) == (result.status, result.objective)
-            same &= written.get("alternatives", []) == result.alternatives
-            return (
-                same
-                and (self.path / REPORT).stat().st_mtime >= (self.path / RESULT).stat().st_mtime
-            )
-        except (OSError, ValueError, KeyError, TypeError):
+    def has_all(self, instance: Instance, result: Result, state: SearchState) -> bool:
+        """Whether an earlier job wrote all of this outcome, and all of it is still here."""
+        written, best = written_result(self.path, result), state.incumbent
+        if written is None or with_appraisal(result, written) != result or not written.case_id:
             return False
+        tables = instance.tables(best) if best and result.objective is not None else {}
+        files = [REPORT, TRACE, *(f"{name}.csv" for name in tables)]
+        files += [SOLUTION] * bool(result.variables)
+        try:
+            times = [(self.path / name).stat().st_mtime for name in (RESULT, *files)]
+        except OSError:
+            return False
+        return times[1] >= times[0]
 
     def recalled(self, result: Result) -> Result:
-        written = written_result(self.path, result)
+        """With as much of its appraisal as an earlier job or `bbha report` worked out."""
+        written = written_result(self.path, result) or written_result(self.path, result, APPRAISAL)
         return with_appraisal(result, written) if written else result
 
     def write_result(self, result: Result) -> None:
         write_whole(self.path / RESULT, to_json(result))
+        (self.path / APPRAISAL).unlink(missing_ok=True)
 
     def write_extras(
         self, instance: Instance, result: Result, state: SearchState, log: Log

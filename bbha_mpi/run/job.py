@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar, cast
 
-from bbha_mpi.errors import Deserted
+from bbha_mpi.errors import Deserted, LpFailure
 from bbha_mpi.output.instance import Decompose
 from bbha_mpi.output.result import Result
 from bbha_mpi.problem.linear import INF
@@ -88,7 +88,7 @@ def _search(
         raise Deserted("a rank stopped answering")
     _from_rank_zero(Crew(transport), recorder, lambda recorder: recorder.detach(stop))
     colony.release()
-    if stop is Stop.FAILED and colony.failure is not None:
+    if stop is Stop.FAILED and colony.failure and not isinstance(colony.failure, LpFailure):
         raise colony.failure
 
 

@@ -4,14 +4,15 @@ import time
 from dataclasses import replace
 from functools import partial
 
-from bbha_mpi.errors import InputError, SolverError
+from bbha_mpi.errors import InputError, LpFailure, SolverError
 from bbha_mpi.output import progress
-from bbha_mpi.output.instance import Instance
-from bbha_mpi.output.result import Result, make_result, with_tables
+from bbha_mpi.output.instance import Effort, Instance
+from bbha_mpi.output.result import Result, with_tables
 from bbha_mpi.parallel import launcher
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.run import closing, loading
+from bbha_mpi.run.benefits import interim_writer
 from bbha_mpi.run.checkpoint import Checkpoint
 from bbha_mpi.run.folder import RunFolder
 from bbha_mpi.run.request import Request
@@ -32,10 +33,7 @@ IMPRECISE = (
     "rounding errors ended the search short of a proof; both bounds hold. Coefficients of very "
     "different sizes cause this"
 )
-REFUTED = (
-    "a plan turned out cheaper than the solver's bound, so that bound was withdrawn and there is "
-    "no proof. Coefficients of very different sizes cause this"
-)
+FAILED_LP = "the search ended early, with its plan and bound still true: {}"
 
 
 class Recorder:
@@ -77,6 +75,7 @@ class Recorder:
             self._folder = RunFolder.claim(request.out, instance.name)
         if self._folder and not saved:
             self._folder.start_afresh(request.resume, self._log)
+        self._end = self._job_end()
         self._introduce(resumed=saved is not None)
         if self._folder and not saved:
             self._save(self.start)
@@ -135,13 +134,15 @@ class Recorder:
             self.start = self._state = start
         return replace(settings, tuning=replace(settings.tuning, part_periods=periods))
 
-    def attach(self, colony: Colony) -> None:
-        settings, now = self.settings, time.monotonic()
-        self._colony = colony
-        end = self._request.started + (settings.time_limit or INF)
+    def _job_end(self) -> float:
+        end, now = self._request.started + (self.settings.time_limit or INF), time.monotonic()
         if (job_end := launcher.job_end()) is not None and job_end > now:
             end = min(end, job_end - min(JOB_END_MARGIN, (job_end - now) / 4))
-        self._end, self._left = end, max(end - now, 0.0)
+        return end
+
+    def attach(self, colony: Colony) -> None:
+        settings, now = self.settings, time.monotonic()
+        self._colony, self._left = colony, max(self._end - now, 0.0)
         self._rule = StoppingRule(settings, self._deadline, self._request.interrupted)
         self._table = progress.Table(self._say, self.instance.sense, self.start)
         self._due = now + settings.checkpoint_every
@@ -246,48 +247,50 @@ class Recorder:
         colony.join(min(FRONTIER_SECONDS, max(0.3, 0.01 * self._left)))
         self._state = self._snapshot(self._rule.status(colony.hive, stop))
         self._save(self._state)
-        self._found, self._hurried = (
-            colony.hive.archive.sites(),
-            colony.deserted or stop >= Stop.FAILED,
-        )
+        self._found, has_failed = colony.hive.archive.sites(), stop is Stop.FAILED
+        if has_failed and isinstance(colony.failure, LpFailure):
+            self._notes.append(FAILED_LP.format(colony.failure))
+        self._hurried = colony.deserted or has_failed
         self._table.update(self._elapsed(), self._trace, colony.counters, final=True)
         self._checkpoints.wait()
         self._journal.wait()
         if stop is Stop.FINISHED and self._state.status == "interrupted":
-            self._notes.append(REFUTED if self._refutations else IMPRECISE)
+            self._notes.append(closing.REFUTED if self._refutations else IMPRECISE)
 
     def finish(self) -> Result:
-        folder, self._state = self._folder, self.instance.concluded(self._state)
-        result = make_result(self.instance, self.settings.flags(), self._state, self._ranks)
-        result = replace(result, warnings=[*result.warnings, *self._notes])
-        result = self._explained(result)
-        if folder:
-            result = replace(result, out=str(folder.path))
-        progress.summary(self._log, self.instance, result)
-        if folder and not (self.finished and folder.has_result(result)):
+        folder, instance = self._folder, self.instance
+        result = self._explained()
+        progress.summary(self._log, instance, result)
+        if folder and not (self.finished and folder.has_all(instance, result, self._state)):
             try:
                 folder.write_result(result)
             except OSError as error:
                 raise SolverError(
                     f"the result could not be written to {folder.path}: {error}"
                 ) from None
-            folder.write_trace(self._trace, self.instance.sense, self._log)
-            folder.write_extras(self.instance, result, self._state, self._log)
-        return with_tables(result, self.instance, self._state) if self._request.tables else result
+            folder.write_trace(self._state.trace, instance.sense, self._log)
+            folder.write_extras(instance, result, self._state, self._log)
+        return with_tables(result, instance, self._state) if self._request.tables else result
 
-    def _explained(self, result: Result) -> Result:
-        request, state = self._request, self._state
-        if self.finished and self._folder:
-            result = self._folder.recalled(result)
-            if len(result.alternatives) >= self.settings.alternatives:
-                return result
-        if self._hurried:
-            return result
-        state = replace(state, sites=[*state.sites, *self._found])
-        end = self._end - self._writing_seconds()
-        return closing.explained(
-            self.instance, result, state, self.settings, request.started, end, self._crew
+    def _explained(self) -> Result:
+        """The benefits are kept as they come, so that a job that is killed meanwhile loses none."""
+        state = replace(self._state, sites=[*self._state.sites, *self._found])
+        ending, folder = (
+            closing.Closing(self.instance, self.settings, state, self._ranks),
+            self._folder,
         )
+        ending.on_change = lambda changed: self._save(replace(changed, sites=self._state.sites))
+        effort = Effort(self._crew, self._crew.interrupted)
+        if folder:
+            ending.result = folder.recalled(ending.result) if self.finished else ending.result
+            effort = effort._replace(keep=interim_writer(folder.path))
+        if not self._hurried:
+            with progress.bar(self._log, "Appraising", is_brief=True) as bar:
+                ending.explain(self._end - self._writing_seconds(), effort._replace(progress=bar))
+        self._state = replace(ending.state, sites=self._state.sites)
+        self._checkpoints.wait()
+        warnings = [*ending.result.warnings, *self._notes, *ending.notes]
+        return replace(ending.result, warnings=warnings, out=str(folder.path) if folder else None)
 
     def close(self) -> None:
         self._checkpoints.close()

@@ -21,15 +21,14 @@ from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.findings import unreachable_load
 from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning import splitting
 from bbha_mpi.tesp.planning.cap_duals import with_cap_duals
 from bbha_mpi.tesp.planning.decomposition import Planning
 from bbha_mpi.tesp.planning.part_planning import PartPlanning
 from bbha_mpi.tesp.planning.whole_lp import WholePlanning
 from bbha_mpi.tesp.results import infeasibility
-from bbha_mpi.tesp.results.alternatives import SEARCHES, Found, with_alternatives
-from bbha_mpi.tesp.results.appraisal import appraised
+from bbha_mpi.tesp.results.alternatives import SEARCHES, Found, with_alternatives, worst_alternative
+from bbha_mpi.tesp.results.appraisal import AT_ITS_BEST, appraised
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.tables import tables
 
@@ -73,11 +72,9 @@ class CaseInstance(Instance):
 
     def concluded(self, state: SearchState) -> SearchState:
         best, periods = state.incumbent, state.part_periods
-        if not (best and periods and len(self.case.stages.capped)):
+        if not (best and periods) or AT_ITS_BEST in best.detail:
             return state
-        return replace(
-            state, incumbent=with_cap_duals(Parts(self.network, periods), best, state.cuts)
-        )
+        return replace(state, incumbent=with_cap_duals(self.case, periods, best, state.cuts))
 
     def doubt_in_format_1(self, bound: float) -> str | None:
         case, corridors = self.case, self.case.corridors
@@ -130,8 +127,7 @@ class CaseInstance(Instance):
         return account(self.outcome(incumbent), result)
 
     def appraised(self, result: Result, state: SearchState, effort: Effort) -> Result:
-        best = state.incumbent
-        return appraised(self.outcome(best), result, state, effort) if best else result
+        return appraised(self.network, result, state, effort)
 
     def with_alternatives(
         self, result: Result, state: SearchState, settings: Settings, effort: Effort
@@ -139,11 +135,9 @@ class CaseInstance(Instance):
         if state.incumbent is None:
             return result
         count, began = settings.alternatives, time.monotonic()
-        seconds = min(max(state.elapsed, LEAST_SEARCH * count), effort.seconds / 2) / (
-            SEARCHES * count
-        )
-
-        worst = state.objective + abs(state.objective)
+        seconds = max(state.elapsed, LEAST_SEARCH * count) / count
+        seconds = min(seconds, effort.seconds / 2 / (SEARCHES * count))
+        worst = worst_alternative(state.objective)
 
         def search(case: Case) -> Found:
             other = CaseInstance(case)
@@ -158,7 +152,6 @@ class CaseInstance(Instance):
             return [(site.fitness, other.network.candidates.added(site.plan)) for site in sites]
 
         outcome = self.outcome(state.incumbent)
-        state = replace(state, sites=[site for site in state.sites if site.fitness <= worst])
         return with_alternatives(outcome, result, state, count, search, effort)
 
     def closing_seconds(self) -> float:

@@ -1,54 +1,12 @@
 """The case for a plan, its alternatives, and setting runs side by side."""
 
 import json
-import math
 import re
 
-import pytest
-import reference
-from networks import EXTENSIONS, built, extended, random_case, write_case
 from support import INPUTS, result_in
 
 from bbha_mpi import evaluate, solve
 from bbha_mpi.run import closing
-
-
-@pytest.fixture(autouse=True)
-def patient(monkeypatch):
-    monkeypatch.setattr(closing, "LEAST_APPRAISAL", 100.0)
-
-
-def cost_of(case, plan):
-    return reference.cost(case, *built(case, type("Plan", (), {"plan": plan})))
-
-
-def nothing_built(case):
-    keys = {key: value for key, value in case["keys"].items() if key != "storage_cost"}
-    buses = [bus | {"storage_max_mwh": 0} for bus in case["buses"]]
-    units = [unit | {"new_max_mw": 0} for unit in case["generators"]]
-    return cost_of(case | {"keys": keys, "buses": buses, "generators": units}, [])
-
-
-@pytest.mark.parametrize("seed", [0, 1, 2, 6, 7, 8])
-def test_benefits_and_the_baseline_match_the_reference_model(seed, tmp_path):
-    features = [("physics",), ("scenarios", "batteries"), ("generators", "money")][seed % 3]
-    case = extended(seed, EXTENSIONS) if seed % 2 else random_case(seed, features)
-    result = solve(write_case(case, tmp_path))
-    slack = 1e-5 * abs(result.objective)
-    baseline = math.inf if result.baseline_infeasible else result.baseline
-    assert (
-        baseline == pytest.approx(nothing_built(case), rel=1e-6) and result.plan + result.left_out
-    )
-    for entry in result.plan:
-        rise = cost_of(case, [e for e in result.plan if e is not entry]) - result.objective
-        assert (math.inf if "essential" in entry else entry["benefit"]) == pytest.approx(
-            rise, abs=slack
-        )
-    for entry in result.left_out:
-        rise = cost_of(case, [*result.plan, entry]) - result.objective
-        assert (math.inf if entry["benefit"] is None else -entry["benefit"]) == pytest.approx(
-            rise, abs=slack
-        )
 
 
 def test_alternatives_differ_and_are_priced_exactly():
@@ -65,9 +23,9 @@ def test_alternatives_differ_and_are_priced_exactly():
 
 
 def test_report_works_out_what_the_run_had_no_time_for(bbha, tmp_path, monkeypatch):
-    monkeypatch.setattr(closing, "LEAST_APPRAISAL", 0.0)
-    monkeypatch.setattr(closing, "APPRAISAL_SHARE", 0.0)
-    bbha("garver6-static", "--out", "run")
+    with monkeypatch.context() as hurried:
+        hurried.setattr(closing.Closing, "explain", lambda *_: None)
+        bbha("garver6-static", "--out", "run")
     before = result_in(tmp_path / "run")
     assert (
         before["baseline"] is None

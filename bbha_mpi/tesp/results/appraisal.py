@@ -1,4 +1,8 @@
-"""The case for a plan: what building nothing costs, and what each line in or out is worth."""
+"""The case for a plan: what building nothing costs, and what each line in or out is worth.
+
+Where the answer is still open, the plan itself is first operated at its best. And a line in or out
+that turns out to pay makes a new plan, whose case is then made in turn.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -6,13 +10,14 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bbha_mpi.errors import SolverError
+from bbha_mpi.errors import LpFailure, SolverError
 from bbha_mpi.output.instance import Effort
-from bbha_mpi.output.result import Result, finite
+from bbha_mpi.output.result import Result, finite, with_appraisal
+from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.state import SearchState
@@ -20,14 +25,16 @@ from bbha_mpi.search.workshop import Bench, work_through
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.stages import from_each_stage
 from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.operation.parts import Sizes
-from bbha_mpi.tesp.planning.splitting import part_periods
-from bbha_mpi.tesp.results.evaluation import Evaluator, Priced, Start
+from bbha_mpi.tesp.results.evaluation import UNPRICED, Evaluator, Priced, Start
 from bbha_mpi.tesp.results.investments import Investment, entries, line_investment
 from bbha_mpi.tesp.results.outcome import Outcome
 
 LEFT_OUT = 5  # candidates that are priced
 PRECISION = 0.03  # of a benefit or of its line's cost, where sizing to the last digit is slow
+OWN_SAVING = 1e-9  # of the cost, for another operation of the same plan to be taken
+SOURCE = "appraisal"  # of a plan, in the trace
+AT_ITS_BEST = "at_its_best"  # in the detail of a plan that has had its turn to be improved
+Change = tuple[str, int, int, int]  # a line's kind and row, a stage, and 1 for in or -1 for out
 
 
 class _Question(NamedTuple):
@@ -36,117 +43,218 @@ class _Question(NamedTuple):
     added: Array
     scale: float = 0.0
     above: float = INF
-    fixed: Sizes | None = None
+    is_own: bool = False
+    is_baseline: bool = False
 
 
-def appraised(outcome: Outcome, result: Result, state: SearchState, effort: Effort) -> Result:
+def appraised(network: Network, result: Result, state: SearchState, effort: Effort) -> Result:
     """The plans are dealt to the leaders, the most telling first."""
-    appraisal = _Appraisal(outcome, result, state.objective, effort)
-    if questions := appraisal.questions:
-        set_up = partial(_set_up, outcome.case, Start.of(outcome.network, state))
-        with suppress(SolverError):
-            work_through(effort.crew, set_up, questions, appraisal.answer, effort.is_over)
-    return appraisal.result
+    asked: dict[Change, int] = {}  # in which round each was last answered
+    while state.incumbent is not None:
+        appraisal = _Appraisal(network, result, state.incumbent, effort, asked)
+        appraisal.work(Start.of(network, state))
+        result = appraisal.result
+        if not (appraisal.cheaper and effort.adopt):
+            break
+        baseline = {name: getattr(result, name) for name in ("baseline", "baseline_infeasible")}
+        result = replace(effort.adopt(appraisal.cheaper), **baseline)
+        state = replace(state, incumbent=appraisal.cheaper)
+    return result
 
 
-def _set_up(case: Case, start: Start, bench: Bench) -> Callable[[_Question], float]:
-    evaluator = Evaluator(Network(case), bench.solver, None, bench)
-    if bench.leads:
-        evaluator.start_from(start)
+class _Desk:
+    """Sets up each rank's evaluator. Rank 0's copy keeps the best operation of the plan itself."""
 
-    def cost(question: _Question) -> float:
+    def __init__(self, case: Case, start: Start, objective: float, is_open: bool) -> None:
+        self._case, self._start = case, start
+        self._wanted_below = objective if is_open else -INF
+        self.own = UNPRICED
+
+    def __call__(self, bench: Bench) -> Callable[[_Question], Priced]:
+        network = Network(self._case)
+        return partial(self._answer, Evaluator(network, bench.solver, self._start, None, bench))
+
+    def _answer(self, evaluator: Evaluator, question: _Question) -> Priced:
         def is_close(priced: Priced) -> bool:
             size = max(priced.bound - question.above, question.scale)
             return priced.cost - priced.bound <= PRECISION * size
 
-        if question.fixed:
-            return evaluator.price_with_sizes(question.added, question.fixed).cost
-        return evaluator.price(question.added, is_close).cost
+        with suppress(LpFailure):  # which leaves this question open, and not the others
+            if question.is_baseline:
+                return evaluator.price_nothing()
+            if not question.is_own:
+                return evaluator.price(question.added, is_close, wanted_below=self._wanted_below)
+            self.own = evaluator.price(question.added, is_close, self._improve)
+            return evaluator.with_shadow_prices(question.added, self.own)
+        return self.own if question.is_own else UNPRICED
 
-    return cost
+    def _improve(self, priced: Priced) -> None:
+        self.own = priced
 
 
 class _Appraisal:
     """Asks for the costs that the result still lacks, and enters them as they come."""
 
-    def __init__(self, outcome: Outcome, result: Result, objective: float, effort: Effort) -> None:
-        self._outcome, self._given, self._objective = outcome, result, objective
-        self._effort, self.result = effort, result
-        self.questions: list[_Question] = []
-        self._costs: dict[int, float] = {}  # by the number of the question
-        self._baseline = self._ask_for_baseline()
+    def __init__(
+        self,
+        network: Network,
+        result: Result,
+        best: Incumbent,
+        effort: Effort,
+        asked: dict[Change, int],
+    ) -> None:
+        self._outcome = outcome = Outcome(network, network.candidates.added(best.plan), best.detail)
+        self._given, self._best, self._effort, self._asked = result, best, effort, asked
+        self._round, self.result = max(asked.values(), default=0) + 1, result
+        self.cheaper: Incumbent | None = None  # with other lines
+        self._questions: list[_Question] = []
+        self._changes: dict[int, Change] = {}  # by the number of the question, as is the next
+        self._answers: dict[int, Priced] = {}
         lines, case = outcome.of_kind("circuits", "dc_lines"), outcome.case
         lacking = [
             k for k, e in enumerate(result.plan) if e["benefit"] is None and "essential" not in e
         ]
+        self._candidates = promising(outcome)[len(result.left_out) :]
+        self._own = self._ask_for_own_cost(lines, bool(lacking or self._candidates))
+        self._baseline = self._ask_for_baseline()
         lacking.sort(key=lambda k: -lines[k].cost(case))
-        candidates = promising(outcome)[len(result.left_out) :]
-        self._own = self._ask_for_own_cost(lines) if lacking or candidates else None
-        self._without = {k: self._ask_with(lines[k], -1) for k in lacking}
-        self._with = [(item, self._ask_with(item, 1)) for item in candidates]
-        self._show_progress()
+        changes = [(lines[k], -1) for k in lacking] + [(item, 1) for item in self._candidates]
+        # After a change of plan, what was asked longest ago is the likeliest to pay too.
+        order = sorted(range(len(changes)), key=lambda k: asked.get(_change(*changes[k]), 0))
+        numbers = {k: self._ask_with(*changes[k]) for k in order}
+        self._without = {entry: numbers[k] for k, entry in enumerate(lacking)}
+        self._with = [numbers[k] for k in range(len(lacking), len(changes))]
 
     def _ask(self, question: _Question) -> int:
-        self.questions.append(question)
-        return len(self.questions) - 1
+        self._questions.append(question)
+        return len(self._questions) - 1
+
+    def _ask_for_own_cost(self, lines: list[Investment], has_rivals: bool) -> int | None:
+        """With sizes as good as the other plans get. It is the first question, and so rank 0's."""
+        outcome, gap = self._outcome, self._given.gap
+        if AT_ITS_BEST in self._best.detail or self._given.status == "evaluated":
+            return None
+        is_proved, is_open = gap is not None and gap <= NUMERICAL_GAP, bool(self._effort.adopt)
+        lacks_prices = is_open and len(outcome.case.stages.capped)
+        if not (lacks_prices or (not is_proved and (is_open or has_rivals))):
+            return None
+        cheapest = min((item.cost(outcome.case) for item in lines), default=0.0)
+        return self._ask(_Question(outcome.added, cheapest, is_own=True))
 
     def _ask_for_baseline(self) -> int | None:
         outcome, result = self._outcome, self._given
         if result.baseline is not None or result.baseline_infeasible:
             return None
-        none = Sizes(*(0 * sizes for sizes in outcome.sizes))
-        fixed = none if any(sizes.size for sizes in none) else None
-        if outcome.investments:
-            return self._ask(_Question(0 * outcome.added, fixed=fixed))
-        self._given = self.result = replace(result, baseline=self._objective)
+        if outcome.investments or self._own is not None:
+            return self._ask(_Question(0 * outcome.added, is_baseline=True))
+        self._given = self.result = replace(result, baseline=self._best.objective)
         self._effort.keep(self.result)
         return None
-
-    def _ask_for_own_cost(self, lines: list[Investment]) -> int | None:
-        """With sizes as good as the other plans get, which an unproved run's need not be."""
-        outcome, gap = self._outcome, self._given.gap
-        if not part_periods(outcome.network) or (gap is not None and gap <= NUMERICAL_GAP):
-            return None
-        cheapest = min((item.cost(outcome.case) for item in lines), default=0.0)
-        return self._ask(_Question(outcome.added, cheapest))
 
     def _ask_with(self, item: Investment, sign: int) -> int:
         case, added = self._outcome.case, self._outcome.added.copy()
         added[item.stage :, item.line(case)] += sign * int(item.amount)
-        return self._ask(_Question(added, item.cost(case), self._objective))
+        number = self._ask(_Question(added, item.cost(case), self._best.objective))
+        self._changes[number] = _change(item, sign)
+        return number
 
-    def answer(self, question: int, cost: float) -> None:
-        self._costs[question] = cost
+    def work(self, start: Start) -> None:
+        effort = self._effort
+        desk = _Desk(self._outcome.case, start, self._best.objective, bool(effort.adopt))
+        if not self._questions or effort.is_over():
+            return
+        self._show_progress()
+        with suppress(SolverError):
+            work_through(
+                effort.crew,
+                desk,
+                self._questions,
+                self._answer,
+                lambda: effort.is_over() or self.cheaper is not None,
+            )
+        if self._own is not None and self._own not in self._answers:
+            self._take_own(desk.own, is_finished=False)
+        self._look_for_cheaper(is_last_look=True)
+
+    def _answer(self, question: int, priced: Priced) -> None:
+        self._answers[question] = priced
+        if question == self._own:
+            self._take_own(priced, is_finished=True)
+        elif question in self._changes:
+            self._asked[self._changes[question]] = self._round
+        self._look_for_cheaper()
         self.result = self._with_benefits(self._with_baseline(self._given))
         self._effort.keep(self.result)
         self._show_progress()
 
+    def _take_own(self, priced: Priced, is_finished: bool) -> None:
+        """An operation that is no cheaper still brings its shadow prices."""
+        best, adopt = self._best, self._effort.adopt
+        is_cheaper = _is_cheaper(priced.cost, best.objective, OWN_SAVING)
+        if adopt is None or not (is_cheaper or is_finished):
+            return
+        duals = {name: priced.detail[name] for name in priced.detail.keys() & {"cap_duals"}}
+        if is_cheaper:
+            kept = {name: best.detail[name] for name in best.detail.keys() & {"cap_duals"}}
+            best = Incumbent(best.plan, priced.cost, SOURCE, kept | priced.detail)
+        if is_finished:
+            best = replace(best, detail=best.detail | duals | {AT_ITS_BEST: np.array(True)})
+        self._best, bare = best, adopt(best)
+        self._given, self.result = (with_appraisal(bare, r) for r in (self._given, self.result))
+
+    def _look_for_cheaper(self, is_last_look: bool = False) -> None:
+        """Other lines must beat the plan at its best, if there is time to find out what that is."""
+        if not (is_last_look or self._own is None or self._own in self._answers):
+            return
+        cost = self._best.objective
+        for question in self._changes.keys() & self._answers.keys():
+            priced = self._answers[question]
+            if priced.detail and _is_cheaper(priced.cost, cost, NUMERICAL_GAP):
+                plan = self._outcome.network.candidates.plan(self._questions[question].added)
+                self.cheaper = Incumbent(plan, cost := priced.cost, SOURCE, priced.detail)
+
     def _show_progress(self) -> None:
-        steps = set(range(len(self.questions))) - {self._own}
-        self._effort.progress(len(steps & self._costs.keys()), len(steps))
+        steps = set(range(len(self._questions))) - {self._own}
+        self._effort.progress(len(steps & self._answers.keys()), len(steps))
+
+    def _known(self, question: int | None) -> Priced | None:
+        """Its answer, unless that neither operated the plan nor showed that nothing can."""
+        priced = UNPRICED if question is None else self._answers.get(question, UNPRICED)
+        return priced if priced.cost < INF or priced.is_inoperable else None
 
     def _with_baseline(self, result: Result) -> Result:
-        if self._baseline not in self._costs:
+        if (priced := self._known(self._baseline)) is None:
             return result
-        cost = self._costs[self._baseline]
-        return replace(result, baseline=finite(cost), baseline_infeasible=cost == INF)
+        return replace(result, baseline=finite(priced.cost), baseline_infeasible=priced.cost == INF)
 
     def _with_benefits(self, result: Result) -> Result:
-        costs, own = self._costs, self._objective
+        own = self._best.objective
         if self._own is not None:
-            if self._own not in costs:
+            if self._own not in self._answers:
                 return result
-            own = min(own, costs[self._own])
+            own = min(own, self._answers[self._own].cost)
         plan, left_out = deepcopy(result.plan), list(result.left_out)
         for entry, question in self._without.items():
-            if question in costs:
-                rise = costs[question] - own
+            if priced := self._known(question):
+                rise = priced.cost - own
                 plan[entry] |= {"benefit": rise} if rise < INF else {"essential": True}
         # A later appraisal goes on from the length of this list, so it may have no gaps.
-        for item, question in takewhile(lambda asked: asked[1] in costs, self._with):
-            (listed,) = entries(self._outcome.case, [item])
-            left_out.append(listed | {"benefit": finite(own - costs[question])})
+        answered = takewhile(self._answers.__contains__, self._with)
+        for item, question in zip(self._candidates, answered, strict=False):
+            (listed,), priced = entries(self._outcome.case, [item]), self._answers[question]
+            figures: dict[str, Any] = {"benefit": finite(own - priced.cost)}
+            left_out.append(
+                listed | figures | ({"inoperable": True} if priced.is_inoperable else {})
+            )
         return replace(result, plan=plan, left_out=left_out)
+
+
+def _change(item: Investment, sign: int) -> Change:
+    return item.kind, item.row, item.stage, sign
+
+
+def _is_cheaper(cost: float, than: float, share: float) -> bool:
+    return cost < than - share * abs(than)
 
 
 def promising(outcome: Outcome) -> list[Investment]:

@@ -1,4 +1,4 @@
-"""Prices one plan that a user gives, on whatever ranks there are."""
+"""Operates one plan at its best, on whatever ranks there are."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,30 +10,33 @@ from bbha_mpi.problem.linear import INF, Array, relative_gap
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.workshop import Bench, work_through
+from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parts import Sizes
-from bbha_mpi.tesp.planning.cap_duals import with_cap_duals
-from bbha_mpi.tesp.results.evaluation import UNPRICED, Evaluator, Priced
+from bbha_mpi.tesp.planning.splitting import part_periods
+from bbha_mpi.tesp.results.evaluation import UNPRICED, Evaluator, Priced, Start
 
 
 class _GivenPlan:
     """Sets up each rank's evaluator for `work_through`. Rank 0's copy keeps the best so far."""
 
-    def __init__(self, network: Network, fixed: Sizes | None) -> None:
-        self._case, self._fixed = network.case, fixed
-        self.best, self.is_finished = UNPRICED, False
-        self.evaluator: Evaluator | None = None
+    def __init__(self, case: Case, start: Start, fixed: Sizes | None) -> None:
+        self._case, self._start, self._fixed = case, start, fixed
+        self.best = UNPRICED
 
     def __call__(self, bench: Bench) -> Callable[[Array], Priced]:
-        network = Network(self._case)
-        self.evaluator = Evaluator(network, bench.solver, self._fixed, bench)
-        return partial(self.evaluator.price, improved=self._improve)
+        evaluator = Evaluator(Network(self._case), bench.solver, self._start, self._fixed, bench)
+        return partial(self._price, evaluator)
+
+    def _price(self, evaluator: Evaluator, added: Array) -> Priced:
+        self.best = evaluator.price(added, improved=self._improve)
+        return evaluator.with_shadow_prices(added, self.best)
 
     def _improve(self, priced: Priced) -> None:
         self.best = priced
 
     def finish(self, _: int, priced: Priced) -> None:
-        self.best, self.is_finished = priced, True
+        self.best = priced
 
 
 def evaluate(
@@ -44,17 +47,15 @@ def evaluate(
     crew: Crew | None = None,
 ) -> Incumbent | None:
     """None if the plan cannot be operated. If it is interrupted, it gives the best sizes so far."""
-    crew, given = crew or Crew(), _GivenPlan(network, fixed)
+    crew, given = crew or Crew(), _GivenPlan(network.case, Start(part_periods(network)), fixed)
     work_through(crew, given, [added], given.finish, crew.interrupted)
-    if (priced := given.best).cost == INF:
-        if not given.is_finished:
-            raise SolverError("interrupted before the plan had been operated")
+    if (priced := given.best).is_inoperable:
         return None
+    if priced.cost == INF:
+        why = "interrupted" if crew.interrupted() else "stalled"
+        raise SolverError(f"{why} before the plan had been operated")
     if (gap := relative_gap(priced.cost, priced.bound)) > NUMERICAL_GAP:
         what = "other operation" if fixed else "other sizes of storage or generation"
         amount = f"up to {percent(gap)}" if gap < 1 else "more, since pricing was interrupted"
         warn(f"the plan is not priced exactly: {what} could save {amount}")
-    best = Incumbent(network.candidates.plan(added), priced.cost, "planner", priced.detail)
-    if given.evaluator and (by_parts := given.evaluator.by_parts):
-        return with_cap_duals(by_parts.parts, best, by_parts.pool.cuts())
-    return best
+    return Incumbent(network.candidates.plan(added), priced.cost, "planner", priced.detail)

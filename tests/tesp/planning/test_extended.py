@@ -76,7 +76,7 @@ def test_the_shadow_price_is_the_slope_of_the_cost(way, tmp_path):
         for unit in case["generators"] + case["corridors"]:
             unit["lifetime_years"] = 12
             unit |= {key: 1e4 * unit[key] for key in unit.keys() & {"cost", "new_cost_per_mw"}}
-        result = check(case, tmp_path / str(seed), way)
+        result = check(case, tmp_path / str(seed), way, appraisal=True)
         for k, year in enumerate(result.emissions):
             if year["cap_t"]:
                 step, costs = 1e-3 * year["cap_t"], []
@@ -95,8 +95,10 @@ def test_the_shadow_price_is_the_slope_of_the_cost(way, tmp_path):
 def test_a_result_is_priced_again_with_its_own_sizes_or_new_ones(seed, tmp_path):
     path = write_case(extended(seed, EXTENSIONS, ("batteries", "money")), tmp_path)
     result = solve(path, out=tmp_path / "run")
-    for plan, keep in ((result, True), (tmp_path / "run" / "circuits.csv", False)):
+    table = tmp_path / "run" / "circuits.csv"
+    for plan, keep in ((result, True), (table, False), (table, True)):
         again = evaluate(path, plan, keep_sizes=keep)
         assert (again.plan, again.objective) == (result.plan, pytest.approx(result.objective, 2e-6))
     if result.generation or result.storage:
-        assert evaluate(path, result.plan, keep_sizes=True).objective > result.objective
+        bare = evaluate(path, result.plan, keep_sizes=True)
+        assert bare.objective > result.objective and "has no sizes to keep" in str(bare.warnings)

@@ -38,7 +38,11 @@ def why(outcome: Outcome, result: Result) -> list[Html]:
         zip(candidates, result.left_out, strict=False),
         key=lambda pair: _loss(pair[1]) / (pair[0].cost(case) or 1.0),
     )
-    if rows := [_row(case, item, entry["benefit"], -1, "infeasible") for item, entry in others]:
+    rows = [
+        _row(case, item, entry["benefit"], -1, "infeasible" if "inoperable" in entry else UNKNOWN)
+        for item, entry in others
+    ]
+    if rows:
         text = f"The prices favour these most. Each is added alone. Figures are {counts}."
         columns = ["Its cost", "Total cost rises with it by", "Benefit to cost"]
         parts += [page.heading("The best candidates left out"), page.paragraph(text)]
