@@ -25,6 +25,7 @@ from bbha_mpi.tesp.instance import CaseInstance
 INDEX_NAMES = {
     "buses": ("bus", *schema.USUAL_NAMES["buses"]["bus"]),
     "generators": ("name", *schema.USUAL_NAMES["generators"]["name"]),
+    "storage": ("name", *schema.USUAL_NAMES["storage"]["name"]),
 } | dict.fromkeys(TIMED, (*TIME_COLUMNS, *TIME_COLUMNS["time"]))
 
 
@@ -43,7 +44,8 @@ class Case(MutableMapping[str, Any]):
         """From a file or a bundled case. Its tables get the manual's headings and units."""
         draft, _ = loading.load_draft(os.fspath(source), Faults())
         lists = {"scenarios": draft.scenarios, "stages": draft.stages}
-        keys = draft.keys | {key: entries for key, entries in lists.items() if entries}
+        keys = {"format_version": draft.version} | draft.keys
+        keys |= {key: entries for key, entries in lists.items() if entries}
         frames = {name: pd.DataFrame(dict(table)) for name, table in draft.tables.items()}
         return cls(**_with_tables(keys, lambda _, name, __: frames[name]))
 
@@ -98,7 +100,16 @@ def _source(case: Case) -> Source:
         return name
 
     keys = _with_periods_as_stages(_with_lists(dict(case)))
+    if _has_later_keys(keys):  # which no program of an earlier release could have given
+        keys.setdefault("format_version", schema.FORMAT_VERSION)
     return Source(_with_tables(keys, name_of), "case", Path(), Faults(), tables)
+
+
+def _has_later_keys(keys: Keys, owner: str = "") -> bool:
+    if any(keys.get(key) is not None for key in schema.SINCE_3[owner]):
+        return True
+    lists = (keys[kind] for kind in schema.LIST_KEYS if isinstance(keys.get(kind), list))
+    return any(_has_later_keys(e, "stages") for es in lists for e in es if isinstance(e, dict))
 
 
 def _with_lists(keys: Keys) -> Keys:

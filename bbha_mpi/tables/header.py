@@ -105,6 +105,10 @@ class Header:
     def _check_other(self, column: int) -> str:
         """Gives the hint, if it is a known column misspelt."""
         label, known = self.labels[column], self._layout.known
+        for name, cause in self._layout.withheld.items():
+            if name == heading(label):
+                self._faults.warn(f"{self._table}, column {quoted(label)}", cause)
+                return ""
         absent = [name for name in known if name not in (*self.columns, *self._layout.recent)]
         if hint := suggestion(heading(label), absent, MISSPELT):
             self._faults.error(self.place(column), "is not a known column" + hint)

@@ -243,8 +243,8 @@ ALONE = [
     ),
     (
         "case.toml",
-        "format_version = 1",
         "format_version = 3",
+        "format_version = 4",
         "a newer case needs a newer bbha_mpi",
     ),
     ("case.toml", 'name = "My', "name = My", "is not a valid TOML case file"),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, Arrays
 
 GAINING = "with a negative minimum, a reverse flow would gain this share; use a row each way"
 
@@ -25,7 +25,7 @@ class _Rows:
 
 
 @dataclass(frozen=True)
-class Corridors:
+class Corridors(_Rows):
     """Rights of way. Every electrical figure and the cost are per circuit."""
 
     start: Array
@@ -41,6 +41,8 @@ class Corridors:
     outage: Array  # whether the loss of one circuit must be survived
     lifetime_years: Array
     emergency_mw: Array  # the rating after any outage; never below `capacity_mw`
+    new_max_mw: Array = each(0.0)  # of rating, for the whole corridor, in place of circuits
+    new_cost_per_mw: Array = each(0.0)
 
     def flow_limits(self, base_mva: float, rating: Array) -> tuple[Array, Array]:
         """Of one circuit in service, from this rating and its limits on angle."""
@@ -67,6 +69,11 @@ class Generators(_Rows):
     new_max_mw: Array = each(0.0)
     new_cost_per_mw: Array = each(0.0)
     lifetime_years: Array = each(np.nan)
+    renewable: Array = each(False)
+    capacity_credit: Array = each(np.nan)
+    max_mwh: Array = each(np.inf)
+    earliest_year: Array = each(np.nan)
+    retire_year: Array = each(np.nan)
 
     @cached_property
     def extendable(self) -> Array:
@@ -90,6 +97,9 @@ class Links(_Rows):
     max_new: Array = each(0)
     cost: Array = each(0.0)
     lifetime_years: Array = each(np.nan)
+    marginal_cost: Array = each(0.0)  # of a MWh that is sent either way
+    new_max_mw: Array = each(0.0)  # in any amount, in place of links
+    new_cost_per_mw: Array = each(0.0)
 
     def gaining(self) -> list[int]:
         return np.flatnonzero((self.min_mw < 0) & (self.loss_share > 0)).tolist()
@@ -108,33 +118,72 @@ class Links(_Rows):
         return Links(np.zeros(0, int), np.zeros(0, int), *np.zeros((4, 0)))
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Storage(_Rows):
-    """Arrays are per bus. `max_mwh` limits new capacity, and is 0 where none may be built."""
+    """A row for each store. Those that a case gives by bus come first, and have no name.
 
-    cost: Array
-    max_mwh: Array
+    A new store's power is bought apart where `new_cost_per_mw` is given. Otherwise it follows from
+    `duration_hours`, or else has no limit.
+    """
+
+    bus: Array
+    name: Array = each("")
+    technology: Array = each("")
     existing_mwh: Array = each(0.0)
-    existing_mw: Array = each(np.inf)  # infinite where power is not limited
-    efficiency: Array = each(1.0)
-    power_cost: float = np.nan
+    existing_mw: Array = each(np.inf)  # of discharge; infinite where power is not limited
+    charge_mw: Array = each(np.inf)
+    charge_efficiency: Array = each(1.0)
+    discharge_efficiency: Array = each(1.0)
+    loss_per_hour: Array = each(0.0)
+    marginal_cost: Array = each(0.0)  # of a MWh that is discharged
+    initial_mwh: Array = each(np.nan)  # which makes each scenario end anywhere, and not a cycle
+    has_inflow: Array = each(False)
+    new_max_mwh: Array = each(0.0)
+    new_cost_per_mwh: Array = each(0.0)
+    new_cost_per_mw: Array = each(np.nan)
     duration_hours: Array = each(np.nan)
-    lifetime_years: float = np.nan
+    lifetime_years: Array = each(np.nan)
+    earliest_year: Array = each(np.nan)
+    retire_year: Array = each(np.nan)
+    renewable: Array = each(False)
+    capacity_credit: Array = each(np.nan)
+
+    def __len__(self) -> int:
+        return len(self.bus)
+
+    @staticmethod
+    def by_bus(columns: Arrays) -> "Storage":
+        """From arrays by bus, or single numbers, with one `efficiency` for the round trip."""
+        columns = dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
+        buses = np.flatnonzero((columns["new_max_mwh"] > 0) | (columns["existing_mwh"] > 0))
+        own = {name: np.array(values[buses], float) for name, values in columns.items()}
+        one_way = np.sqrt(own.pop("efficiency", np.ones(len(buses))))
+        own |= {"charge_efficiency": one_way, "discharge_efficiency": one_way}
+        return Storage(buses, charge_mw=own.get("existing_mw", np.array(np.inf)), **own)
+
+    def followed_by(self, other: "Storage") -> "Storage":
+        names = [field.name for field in fields(self)]
+        return Storage(*(np.concatenate([getattr(self, k), getattr(other, k)]) for k in names))
 
     @cached_property
-    def buses(self) -> Array:
-        return np.flatnonzero((self.max_mwh > 0) | (self.existing_mwh > 0))
-
-    @property
-    def sizes_power(self) -> bool:
-        return not np.isnan(self.power_cost)
-
-    @cached_property
-    def one_way(self) -> Array:
-        """Per store, the share that charging keeps, as discharging does."""
-        return np.asarray(np.sqrt(self.efficiency[self.buses]))
+    def sizes_power(self) -> Array:
+        return ~np.isnan(self.new_cost_per_mw) & np.isnan(self.duration_hours)
 
     @cached_property
     def mw_per_mwh(self) -> Array:
-        """Per store, the rating that comes with a new MWh."""
-        return np.asarray(np.nan_to_num(1 / self.duration_hours[self.buses]))
+        """The rating that comes with a new MWh."""
+        return np.asarray(np.nan_to_num(1 / self.duration_hours))
+
+    @cached_property
+    def round_trip(self) -> Array:
+        return np.asarray(self.charge_efficiency * self.discharge_efficiency)
+
+    @cached_property
+    def is_cyclic(self) -> Array:
+        return np.isnan(self.initial_mwh)
+
+    @cached_property
+    def is_reservoir(self) -> Array:
+        """Whether it cannot charge, even with new power."""
+        has_more = self.has_inflow | (self.existing_mw > 0) | (self.initial_mwh > 0)
+        return np.asarray((self.charge_mw == 0) & has_more)

@@ -8,17 +8,18 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.assets import Corridors, Generators, Links, Storage
-from bbha_mpi.tesp.case.stages import Stages
+from bbha_mpi.tesp.case.stages import Stages, from_each_stage
 
 HOURS_PER_YEAR = 8760.0
+LEAST_KEPT = 0.01  # of what is stored, after its standing losses, for it to count as of any use
 
 
 @dataclass(frozen=True)
 class Case:
     """Its scenarios are those of every stage in turn.
 
-    A cost of building is the present value for the first stage. Of that, each stage in which the
-    thing is there bears its `cost_share`.
+    A line's cost is the present value for the first stage. Of that, each stage in which the line is
+    there bears its `cost_share`.
     """
 
     name: str
@@ -43,18 +44,17 @@ class Case:
     stages: Stages = field(default_factory=Stages)
     # Scenario, period and extendable generator: what is available of each new MW.
     new_share: Array = field(default_factory=lambda: np.zeros(0))
+    # Scenario, period and store that has any.
+    inflow_mw: Array = field(default_factory=lambda: np.zeros(0))
+    capital_budget: float = np.inf  # over all stages
     geographic: bool = False  # whether the coordinates are known to be in degrees
     overrides: str = "{}"  # JSON, of the keys that were not taken from the file
 
     def __post_init__(self) -> None:
         shape = (*self.demand_mw.shape[:2], len(self.generators.extendable))
         object.__setattr__(self, "new_share", self.new_share.reshape(shape))
-
-    @property
-    def is_extended(self) -> bool:
-        """Whether it decides more than one set of circuits and stores, as time blocks do not."""
-        stages, extendable = self.stages, (self.generators.extendable, self.links.extendable)
-        return len(stages) > 1 or any(map(len, (stages.capped, *extendable)))
+        shape = (*shape[:2], int(self.storage.has_inflow.sum()))
+        object.__setattr__(self, "inflow_mw", self.inflow_mw.reshape(shape))
 
     @cached_property
     def stage(self) -> Array:
@@ -81,13 +81,6 @@ class Case:
     def net_load_mw(self) -> Array:
         """By scenario and period, all demand less all that existing generators could give."""
         return self.demand_mw.sum(axis=2) - self.available_mw.sum(axis=2)
-
-    @cached_property
-    def idle_mw(self) -> Array:
-        """Per bus, the fixed load and what the existing DC lines lose whatever they carry."""
-        links = self.links
-        loss = np.bincount(links.end, links.loss_mw * links.existing, len(self.buses))
-        return np.asarray(self.fixed_mw + loss)
 
     @cached_property
     def outage_shed_mw(self) -> Array:
@@ -124,26 +117,32 @@ class Case:
     def link_cost(self) -> Array:
         return self._present_cost(self.links.cost, self.links.lifetime_years)
 
-    @cached_property
-    def capacity_cost(self) -> Array:
-        """Of a MW, for each extendable generator."""
-        units = self.generators
-        return self._present_cost(units.new_cost_per_mw, units.lifetime_years)[units.extendable]
+    def holding_cost(self, price: Array, lifetime_years: Array) -> Array:
+        """Stages by items, from the price of building then: what each unit that is there costs.
 
-    @cached_property
-    def energy_cost(self) -> Array:
-        cost = self._present_cost(self.storage.cost, self.storage.lifetime_years)
-        return np.where(self.storage.max_mwh > 0, cost, 0.0)
-
-    @cached_property
-    def power_cost(self) -> float:
-        return float(self._present_cost(self.storage.power_cost, self.storage.lifetime_years))
+        Summed from any stage on, that is the present value of the annuities of a unit built then.
+        """
+        years_left = from_each_stage(self.stages.holding(self.discount_rate))[:, None]
+        whole = np.nan_to_num(price * self.annuity(lifetime_years)) * years_left
+        return np.asarray(whole - np.r_[whole[1:], 0 * whole[:1]])
 
     @cached_property
     def fuel_cost(self) -> Array:
         """Stage by generator, per MWh."""
-        own = self.stages.marginal_cost
-        return own if len(own) else np.tile(self.generators.marginal_cost, (len(self.stages), 1))
+        return self.stages.or_own(self.stages.marginal_cost, self.generators.marginal_cost)
+
+    @cached_property
+    def min_mw(self) -> Array:
+        """Scenario by generator. A unit must run at this, as far as it is available."""
+        is_retired = self.stages.has_begun(self.generators.retire_year)
+        return np.where(is_retired, 0.0, self.generators.min_mw)[self.stage]
+
+    @cached_property
+    def must_run_mw(self) -> Array:
+        """As `available_mw`."""
+        if not (self.min_mw.any() or self.available_mw.min(initial=0.0) < 0):
+            return np.broadcast_to(0.0, self.available_mw.shape)  # which takes no memory
+        return np.minimum(self.min_mw[:, None], self.available_mw)
 
     @cached_property
     def running_cost(self) -> Array:
@@ -192,9 +191,12 @@ class Case:
         taken = np.maximum(self.demand_mw, 0).sum(axis=2) - np.minimum(pumps, 0).sum(axis=2)
         taken += np.maximum(self.fixed_mw, 0).sum()
         taken += (np.maximum(-links.min_mw, links.max_mw) + links.loss_mw) @ links.extremes[1]
-        if not len(self.storage.buses):
+        taken += np.nan_to_num(links.new_max_mw, posinf=0.0) @ links.loss_share
+        if not len(storage := self.storage):
             return float(taken.max())
-        return float(taken.sum(axis=1).max() / self.storage.one_way.min() ** 2)
+        kept = (1 - storage.loss_per_hour.max()) ** (self.periods * self.interval_hours)
+        kept = max(kept * storage.round_trip.min(), LEAST_KEPT * storage.round_trip.min())
+        return float(taken.sum(axis=1).max() / kept)
 
     def to_arrays(self) -> Arrays:
         arrays = {}
@@ -209,8 +211,7 @@ class Case:
 
     @staticmethod
     def from_arrays(arrays: Arrays) -> "Case":
-        """What a checkpoint of format 1 lacks takes its default."""
-        arrays = {"corridors.emergency_mw": arrays["corridors.capacity_mw"]} | arrays
+        """What a checkpoint of an earlier format lacks takes its default."""
 
         def build(kind: Any, prefix: str) -> Any:
             values = {}

@@ -1,6 +1,7 @@
 """Checks a case's keys."""
 
 import codecs
+from collections.abc import Collection
 from typing import Any
 
 from bbha_mpi.errors import InputError
@@ -10,6 +11,26 @@ from bbha_mpi.tesp.case import schema
 
 Keys = dict[str, Any]
 RULES = schema.NUMBER_KEYS | schema.STAGE_NUMBERS | {"weight": schema.WEIGHT}
+
+
+def without_later_keys(given: Keys, place: str, faults: Faults, meant: Collection[str]) -> Keys:
+    """A copy without those that its version lacks, but for any that are `meant` all the same."""
+    if type(version := given.get("format_version", 1)) not in (int, float) or version >= 3:
+        return given
+
+    def kept(keys: Keys, later: Collection[str], where: str) -> Keys:
+        unused = [key for key in keys if key in later and key not in meant]
+        for key in unused:
+            faults.warn(f"{where}, key {quoted(key)}", schema.NEEDS_3)
+        own = {key: value for key, value in keys.items() if key not in unused}
+        for kind in own.keys() & set(schema.LIST_KEYS):
+            if not key_fault(kind, own[kind]):
+                newer = schema.SINCE_3["stages"] if kind == "stages" else ("inflow",)
+                entries = enumerate(own[kind], 1)
+                own[kind] = [kept(e, newer, f"{where}, {kind[:-1]} {k}") for k, e in entries]
+        return own
+
+    return kept(given, schema.SINCE_3[""], place)
 
 
 def checked_keys(given: Keys, place: str, faults: Faults) -> Keys:

@@ -23,6 +23,17 @@ def _ends(table: Table, buses: Names) -> tuple[Array, Array]:
     return start, end
 
 
+def _bought_by_the_mw(table: Table, columns: dict[str, Array], units: str) -> Array:
+    """Checks those rows, and gives the others a price of 0."""
+    is_bought = columns["new_max_mw"] > 0
+    unpriced = is_bought & table.blanks("new_cost_per_mw")
+    require(table, "new_cost_per_mw", unpriced, "'new_max_mw' is above 0")
+    for row in np.flatnonzero(is_bought & (columns["max_new"] > 0)).tolist():
+        table.error(row, "new_max_mw", f"is in place of whole {units}, so 'max_new' must be 0")
+    columns["new_cost_per_mw"] = filled(columns["new_cost_per_mw"], 0.0)
+    return is_bought
+
+
 def read_corridors(source: Source, buses: Names) -> Corridors | None:
     rules, keys = schema.CORRIDOR_NUMBERS, source.keys
     layout = source.layout("corridors", ["from", "to", *required_of(rules)], ["outage", *rules])
@@ -50,9 +61,13 @@ def read_corridors(source: Source, buses: Names) -> Corridors | None:
     for row in np.flatnonzero(np.abs(columns["reactance_pu"]) < schema.SMALLEST_REACTANCE).tolist():
         table.error(row, "reactance_pu", "is practically zero; merge the two buses instead")
     columns["lifetime_years"] = filled(columns["lifetime_years"], keys["circuit_lifetime_years"])
-    source.check_lifetime(
-        "circuit_lifetime_years", columns["lifetime_years"], columns["max_new"] > 0
-    )
+    is_bought = _bought_by_the_mw(table, columns, "circuits")
+    for row in np.flatnonzero(is_bought & (columns["existing"] == 0)).tolist():
+        table.error(row, "new_max_mw", "needs an 'existing' circuit, whose rating it raises")
+    for row in np.flatnonzero(is_bought & np.isinf(columns["capacity_mw"])).tolist():
+        table.error(row, "new_max_mw", "adds to a 'capacity_mw' that is unlimited already")
+    may_grow = (columns["max_new"] > 0) | is_bought
+    source.check_lifetime("circuit_lifetime_years", columns["lifetime_years"], may_grow)
     emergency = columns.get("emergency_mw", columns["capacity_mw"])
     for row in np.flatnonzero(emergency < columns["capacity_mw"]).tolist():
         table.error(row, "emergency_mw", "is below 'capacity_mw'; leave it blank for the same")
@@ -70,18 +85,26 @@ def read_links(source: Source, buses: Names) -> Links:
     if table is None:
         return Links.none()
     start, end = _ends(table, buses)
-    unused = () if "max_new" in table else ("cost", "lifetime_years")
+    unused = ["cost"] * ("max_new" not in table)
+    unused += ["lifetime_years"] * (bool(unused) and "new_max_mw" not in table)
     columns = read_numbers(table, {k: rule for k, rule in rules.items() if k not in unused})
     for name in ("existing", "max_new"):
         columns[name] = filled(columns[name], 0).astype(int)
-    if (extendable := columns["max_new"] > 0).any():
+    extendable, is_bought = columns["max_new"] > 0, _bought_by_the_mw(table, columns, "links")
+    if (extendable | is_bought).any():
         require(table, "cost", extendable & table.blanks("cost"), "'max_new' is above 0")
         years = filled(columns["lifetime_years"], source.keys["circuit_lifetime_years"])
-        source.check_lifetime("circuit_lifetime_years", years, extendable)
-        columns |= {"cost": filled(columns["cost"], 0.0), "lifetime_years": years}
+        source.check_lifetime("circuit_lifetime_years", years, extendable | is_bought)
+        columns |= {"cost": filled(columns.get("cost", 0 * years), 0.0), "lifetime_years": years}
     links = Links(start, end, **columns)
     for row in np.flatnonzero(links.min_mw > links.max_mw).tolist():
         table.error(row, "max_mw", "is below 'min_mw'")
+    is_reversible = (links.min_mw < 0) | (is_bought & (links.min_mw == 0) & (links.max_mw == 0))
+    for row in np.flatnonzero((links.marginal_cost < 0) & is_reversible).tolist():
+        table.error(row, "marginal_cost", "must not be negative where power may flow both ways")
+    is_paid = (links.marginal_cost < 0) | (is_reversible & (links.loss_share > 0))
+    for row in np.flatnonzero(is_paid & np.isinf(links.new_max_mw)).tolist():
+        table.error(row, "new_max_mw", "must be a number where a flow earns money or gains power")
     for row in links.gaining():
         source.faults.warn(table.cell_place(row, "loss_share"), GAINING)
     return links

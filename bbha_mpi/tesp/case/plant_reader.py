@@ -1,16 +1,16 @@
-"""Reads generators, and the storage at each bus."""
+"""Reads generators."""
 
 import numpy as np
 
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
-from bbha_mpi.tesp.case.assets import Generators, Storage
+from bbha_mpi.tesp.case.assets import Generators
 from bbha_mpi.tesp.case.source import Source, filled, read_numbers, require
 
 Columns = dict[str, Array]
-GENERATOR_COLUMNS = ("name", "bus", "technology", *schema.GENERATOR_NUMBERS)
+GENERATOR_COLUMNS = ("name", "bus", "technology", "renewable", *schema.GENERATOR_NUMBERS)
 
 
 def read_generators(source: Source, buses: Names, bus_mw: Array) -> tuple[Generators, Names]:
@@ -34,6 +34,9 @@ def read_generators(source: Source, buses: Names, bus_mw: Array) -> tuple[Genera
     labels = np.array([*technology, *[""] * len(plain)], str)
     columns["new_cost_per_mw"] = filled(columns["new_cost_per_mw"], 0.0)
     variable = np.zeros(len(names), bool)
+    columns["renewable"] = np.zeros(len(names), bool)
+    if table is not None:
+        columns["renewable"][: len(bus)] = table.flags("renewable", default=False)
     return Generators(
         names, np.r_[bus, plain], variable=variable, technology=labels, **columns
     ), named
@@ -47,6 +50,7 @@ def _generator_numbers(source: Source, table: Table) -> Columns:
     if "new_max_mw" not in table:
         del rules["new_cost_per_mw"], rules["lifetime_years"]
     columns = read_numbers(table, rules) | {"co2_t_per_mwh": co2}
+    source.check_years(table, columns)
     for row in np.flatnonzero(columns["min_mw"] > columns["max_mw"]).tolist():
         table.error(row, "max_mw", f"is below 'min_mw' ({columns['min_mw'][row]:g})")
     if (new := columns["new_max_mw"] > 0).any():
@@ -62,47 +66,3 @@ def _generator_numbers(source: Source, table: Table) -> Columns:
     elif "new_cost_per_mw" in table and "new_max_mw" not in table:
         table.warn(None, "'new_cost_per_mw' has no effect, since there is no 'new_max_mw'")
     return columns
-
-
-def read_storage(source: Source, table: Table, columns: Columns) -> Storage:
-    keys = source.keys
-    cost, most, efficiency, duration = (
-        filled(columns[name], keys[name])
-        for name in (f"storage_{k}" for k in ("cost", "max_mwh", "efficiency", "duration_hours"))
-    )
-    most = np.where(np.isnan(cost), 0.0, most)
-    energy, power = columns["storage_existing_mwh"], columns["storage_existing_mw"]
-    if np.isnan(cost).all() and not energy.any() and "storage_cost" not in keys["given"]:
-        unused = [key for key in sorted(keys["given"]) if key.startswith("storage_")]
-        for key in unused + ["storage_max_mwh"] * ("storage_max_mwh" in table):
-            cause = "has no effect, since there is no 'storage_cost' and no existing storage"
-            source.faults.warn(f"{source.place}, '{key}'", cause)
-    power = filled(power, energy / duration)
-    if np.isfinite(power_cost := keys["storage_power_cost"]):
-        if np.isfinite(duration).any():
-            cause = "cannot be given with 'storage_power_cost'; choose one"
-            source.error("storage_duration_hours", cause)
-        unrated = np.isnan(power) & (energy > 0)
-        require(table, "storage_existing_mw", unrated, "'storage_power_cost' is given")
-        power = filled(power, 0.0)
-    else:
-        unrated = np.isnan(duration) & (most > 0)
-        for row in np.flatnonzero((power > 0) & unrated).tolist():
-            cause = (
-                "new storage at this bus would have unlimited power; set 'storage_power_cost' "
-                "or 'storage_duration_hours'"
-            )
-            table.error(row, "storage_existing_mw", cause)
-        power = np.where(unrated, INF, filled(power, INF))
-    years = keys["storage_lifetime_years"]
-    source.check_lifetime("storage_lifetime_years", np.array([years]), most > 0)
-    return Storage(
-        cost=filled(cost, 0.0),
-        max_mwh=most,
-        existing_mwh=energy,
-        existing_mw=power,
-        efficiency=efficiency,
-        power_cost=power_cost,
-        duration_hours=duration,
-        lifetime_years=years,
-    )

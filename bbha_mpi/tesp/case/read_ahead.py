@@ -23,7 +23,7 @@ from bbha_mpi.tables.times import Times, read_times
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.source import Source
 
-RULES = {"demand": schema.NET_DEMAND, "availability": schema.SHARE}
+RULES = {"demand": schema.NET_DEMAND, "availability": schema.SHARE, "inflow": schema.AMOUNT}
 FEWEST_TABLES = 8  # that repay the sending
 
 

@@ -15,11 +15,13 @@ from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import Corridors
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.case.limit_checks import check_limits
 from bbha_mpi.tesp.case.line_reader import read_corridors, read_links
-from bbha_mpi.tesp.case.plant_reader import Columns, read_generators, read_storage
+from bbha_mpi.tesp.case.plant_reader import Columns, read_generators
 from bbha_mpi.tesp.case.series import Series, SeriesReader
 from bbha_mpi.tesp.case.source import Source, filled, read_numbers, required_of
-from bbha_mpi.tesp.case.stage_reader import by_stage, read_stages, scenarios_of
+from bbha_mpi.tesp.case.stage_reader import by_stage, read_stages, scenarios_of, store_prices
+from bbha_mpi.tesp.case.store_reader import read_bus_storage, read_stores, with_inflow
 
 
 def read_case(source: Source, spread: Spread = here) -> Case:
@@ -30,15 +32,20 @@ def read_case(source: Source, spread: Spread = here) -> Case:
     generators, named = read_generators(source, buses, columns["gen_max_mw"])
     links = read_links(source, buses)
     units = by_stage(source, "generators", named, vars(generators))
-    stages = read_stages(source, units["marginal_cost"])
+    stages = read_stages(source, units, vars(generators))
+    stores, store_names = read_stores(source, buses)
     width = len(buses.names) + len(generators.bus) + (len(corridors.start) if corridors else 0)
     peak_mw = by_stage(source, "buses", buses, columns)["demand_mw"]
-    series = SeriesReader(source, buses, named, width).read(
+    series = SeriesReader(source, buses, named, store_names, width + len(stores)).read(
         peak_mw, columns["curtailment_cost"], spread
     )
     cost = _curtailment_cost(source, series)
     if bus_table is not None:
-        storage = read_storage(source, bus_table, columns)
+        has_inflow = np.asarray(np.isfinite(series.inflow_mw).any(axis=(0, 1)))
+        storage = read_bus_storage(source, bus_table, columns)
+        storage = storage.followed_by(with_inflow(source, stores, has_inflow))
+        has_own_cost = np.isfinite(columns["storage_cost"])
+        stages = replace(stages, **store_prices(source, store_names, storage, has_own_cost))
         if corridors:
             _check_totals_row(bus_table, buses, corridors)
     source.dialect.check_guesses(source.faults)
@@ -73,12 +80,15 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         discount_rate=keys["discount_rate"],
         stages=stages,
         new_share=filled(share[..., generators.extendable], 1.0),
+        inflow_mw=filled(series.inflow_mw[..., has_inflow], 0.0),
+        capital_budget=keys["capital_budget"],
         overrides=json.dumps(source.overrides),
         geographic=axes != "xy",
     )
     case = _without_idle_scenarios(case)
     _check_emitters(source, case)
     _check_dear_generators(source, case)
+    check_limits(source, case)
     return case
 
 
@@ -87,7 +97,7 @@ def _without_idle_scenarios(case: Case) -> Case:
     if (kept := case.weights > 0).all():
         return case
     starts = np.searchsorted(case.stage[kept], np.arange(1, len(case.stages)))
-    by_scenario = ("scenarios", "weights", "demand_mw", "available_mw", "new_share")
+    by_scenario = ("scenarios", "weights", "demand_mw", "available_mw", "new_share", "inflow_mw")
     arrays = {name: getattr(case, name)[kept] for name in by_scenario}
     return replace(case, stages=replace(case.stages, scenarios=starts), **arrays)
 

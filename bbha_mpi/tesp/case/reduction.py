@@ -44,7 +44,7 @@ def reduce(draft: Draft, case: Case, count: int, place: str) -> tuple[Draft, lis
     scenarios = scenarios_of(keys | {"stages": [{"scenarios": []} | s for s in draft.stages]})
     scenarios = [scenario for scenario in scenarios if scenario.levels[0]["weight"]]
     reduced = Draft(f"{count} days that stand for {case.name}", dict(draft.keys))
-    reduced.stages, fit = deepcopy(draft.stages), []
+    reduced.version, reduced.stages, fit = draft.version, deepcopy(draft.stages), []
     apart = any({"scenarios", *schema.SERIES_KEYS} & stage.keys() for stage in draft.stages)
     for stage in range(len(case.stages)) if apart else [len(case.stages) - 1]:
         own = np.flatnonzero(case.stage == stage)
@@ -70,8 +70,16 @@ def reduce(draft: Draft, case: Case, count: int, place: str) -> tuple[Draft, lis
         for key in owner.keys() & set(schema.TABLE_KEYS):
             rows = slice(length if key == "curtailment_table" else None)
             reduced.tables[owner[key]] = {k: v[rows] for k, v in draft.tables[owner[key]].items()}
+    fit += list(_short_of_seasons(case, length))
     reduced.keys["name"] = f"{case.name}, on {count} days"
     return reduced, fit
+
+
+def _short_of_seasons(case: Case, length: int) -> Iterator[str]:
+    if case.periods > length and case.storage.has_inflow.any():
+        yield "Each day is now a cycle, so a reservoir can use only that day's inflow."
+    if case.periods > length and not case.storage.is_cyclic.all():
+        yield "Each day now starts at 'initial_mwh', which gives that energy anew every day."
 
 
 def _days(case: Case, scenarios: Array, length: int) -> Days:
@@ -81,6 +89,7 @@ def _days(case: Case, scenarios: Array, length: int) -> Days:
     sites = case.new_share[scenarios][..., units.variable[units.extendable]]
     sites = sites * (demand.sum(axis=2).max() / max(sites.shape[2], 1))
     series = {"demand": demand, "variable generation": weather, "yield of new sites": sites}
+    series["inflow"] = case.inflow_mw[scenarios]
     totals = {name: mw.sum(axis=2).reshape(-1, length) for name, mw in series.items()}
     totals["net load"] = totals["demand"] - totals["variable generation"]
     short = totals["demand"] - case.available_mw[scenarios].sum(axis=2).reshape(-1, length)

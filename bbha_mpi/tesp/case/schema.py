@@ -4,11 +4,12 @@ from math import inf, nan
 
 from bbha_mpi.tables.numbers import LARGEST, Number
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 MAX_BUSES = 100_000
 MAX_CORRIDORS = 300_000
 MAX_GENERATORS = 100_000
+MAX_STORES = 100_000
 MAX_CANDIDATES = 1_000_000
 MAX_PERIODS = 200_000
 MAX_SCENARIOS = 10_000  # over all stages
@@ -25,13 +26,22 @@ SHARE = Number(most=1)
 NET_DEMAND = Number(least=-LARGEST)
 MULTIPLIER = Number(most=1e6)
 WEIGHT = Number(most=1e9)
+YEAR = Number(nan, whole=True, most=9999)
+FRACTION = Number(nan, most=1)
+EFFICIENCY = Number(1.0, least=0.01, most=1)
+LIMIT_KEYS = {
+    "capital_budget": LIMIT,
+    "renewable_share_min": FRACTION,
+    "max_unserved_share": FRACTION,
+    "reserve_margin": Number(nan, least=-1, most=3),
+}
 
 NUMBER_KEYS = {
     "interval_hours": Number(1.0, least=1e-4, most=1e5),
     "curtailment_cost": OPTIONAL,
     "storage_cost": OPTIONAL,
     "storage_max_mwh": LIMIT,
-    "storage_efficiency": Number(1.0, least=0.01, most=1),
+    "storage_efficiency": EFFICIENCY,
     "storage_power_cost": OPTIONAL,
     "storage_duration_hours": Number(nan, least=1e-3, most=1e5),
     "base_mva": Number(100.0, nonzero=True, most=1e6),
@@ -40,22 +50,37 @@ NUMBER_KEYS = {
     "storage_lifetime_years": YEARS,
     "co2_price": Number(0.0),
     "co2_cap_t": Number(inf, least=-LARGEST, unlimited=True),
-}
+} | LIMIT_KEYS
 STAGE_NUMBERS = {
     "year": Number(whole=True, most=9999),
     "years": Number(whole=True, nonzero=True, most=1000),
     "demand_growth": MULTIPLIER,
 }
-SERIES_KEYS = ("profile", "demand", "availability")
-TABLE_KEYS = ("buses", "corridors", "generators", "dc_lines", "curtailment_table", *SERIES_KEYS)
+SERIES_KEYS = ("profile", "demand", "availability", "inflow")
+TABLE_KEYS = (
+    "buses",
+    "corridors",
+    "generators",
+    "dc_lines",
+    "storage",
+    "curtailment_table",
+    *SERIES_KEYS,
+)
 CHOICE_KEYS = {"security": ("none", "n-1"), "decimal": (".", ",")}
 TEXT_KEYS = ("name", "cost_unit", "encoding", *TABLE_KEYS, *CHOICE_KEYS)
 LIST_KEYS = ("scenarios", "stages")
 KEYS = (*NUMBER_KEYS, *TEXT_KEYS, *LIST_KEYS, "format_version", "allow_curtailment", "columns")
 SCENARIO_KEYS = ("name", "weight", *SERIES_KEYS)
 # What a stage's own copy of these tables may change.
-STAGE_COLUMNS = {"buses": ("demand_mw",), "generators": ("max_mw", "marginal_cost")}
-STAGE_KEYS = (*STAGE_NUMBERS, "co2_price", "co2_cap_t", *SERIES_KEYS, *STAGE_COLUMNS, "scenarios")
+STAGE_COLUMNS = {
+    "buses": ("demand_mw",),
+    "generators": ("max_mw", "marginal_cost", "new_cost_per_mw", "max_mwh"),
+    "storage": ("new_cost_per_mwh", "new_cost_per_mw"),
+}
+STAGE_KEYS = (
+    *(*STAGE_NUMBERS, "co2_price", "co2_cap_t", "storage_cost", *LIMIT_KEYS),
+    *(*SERIES_KEYS, *STAGE_COLUMNS, "scenarios"),
+)
 
 BUS_NUMBERS = {
     "demand_mw": Number(advice="; a fixed injection goes in 'fixed_mw'"),
@@ -84,6 +109,8 @@ CORRIDOR_NUMBERS = {
     "angle_min_deg": Number(-inf, least=-360, most=360),
     "angle_max_deg": Number(inf, least=-360, most=360),
     "lifetime_years": YEARS,
+    "new_max_mw": Number(0.0, unlimited=True),
+    "new_cost_per_mw": OPTIONAL,
 }
 SMALLEST_REACTANCE = 1e-8
 GENERATOR_NUMBERS = {
@@ -95,6 +122,28 @@ GENERATOR_NUMBERS = {
     "new_max_mw": Number(0.0, unlimited=True),
     "new_cost_per_mw": OPTIONAL,
     "lifetime_years": YEARS,
+    "capacity_credit": FRACTION,
+    "max_mwh": LIMIT,
+    "earliest_year": YEAR,
+    "retire_year": YEAR,
+}
+STORE_NUMBERS = {
+    "existing_mwh": OPTIONAL,
+    "existing_mw": Number(nan, unlimited=True),
+    "charge_mw": Number(nan, unlimited=True),
+    "charge_efficiency": EFFICIENCY,
+    "discharge_efficiency": EFFICIENCY,
+    "loss_per_hour": Number(0.0, most=1),
+    "marginal_cost": Number(0.0),
+    "initial_mwh": OPTIONAL,
+    "new_max_mwh": Number(nan, unlimited=True),
+    "new_cost_per_mwh": OPTIONAL,
+    "new_cost_per_mw": OPTIONAL,
+    "duration_hours": NUMBER_KEYS["storage_duration_hours"],
+    "lifetime_years": YEARS,
+    "capacity_credit": FRACTION,
+    "earliest_year": YEAR,
+    "retire_year": YEAR,
 }
 LINK_NUMBERS = {
     "min_mw": Number(least=-LARGEST),
@@ -105,6 +154,9 @@ LINK_NUMBERS = {
     "max_new": Number(0, whole=True, most=100),
     "cost": OPTIONAL,
     "lifetime_years": YEARS,
+    "marginal_cost": SIGNED,
+    "new_max_mw": Number(0.0, unlimited=True),
+    "new_cost_per_mw": OPTIONAL,
 }
 # What version 2 adds, by table, and under "" the keys. Every version may use it.
 SINCE_2 = {
@@ -120,15 +172,28 @@ SINCE_2 = {
     ),
     "dc_lines": ("existing", "max_new", "cost", "lifetime_years"),
 }
+# What version 3 adds. An earlier version leaves it unused, since it may have meant something else.
+SINCE_3 = {
+    "": ("storage", "inflow", *LIMIT_KEYS),
+    "stages": ("storage", "inflow", "storage_cost", *LIMIT_KEYS),
+    "corridors": ("new_max_mw", "new_cost_per_mw"),
+    "generators": ("renewable", "capacity_credit", "max_mwh", "earliest_year", "retire_year"),
+    "dc_lines": ("marginal_cost", "new_max_mw", "new_cost_per_mw"),
+}
+NEEDS_3 = "is not used: to use it, set format_version = 3"
 
 # A column in MW, MWh, degrees or years says so in its name.
 UNITS = {
     name: unit
-    for name in (*BUS_NUMBERS, *CORRIDOR_NUMBERS, *GENERATOR_NUMBERS, *LINK_NUMBERS)
+    for name in (*BUS_NUMBERS, *CORRIDOR_NUMBERS, *GENERATOR_NUMBERS, *LINK_NUMBERS, *STORE_NUMBERS)
     for ending, unit in (("_mw", "MW"), ("_mwh", "MWh"), ("_deg", "degrees"), ("_years", "years"))
     if name.endswith(ending)
 } | {
     **dict.fromkeys(("load", "loss_share", "storage_efficiency"), "shares"),
+    **dict.fromkeys(("charge_efficiency", "discharge_efficiency", "capacity_credit"), "shares"),
+    "loss_per_hour": "shares",
+    "new_cost_per_mwh": "money/MWh",
+    "duration_hours": "hours",
     **dict.fromkeys(("marginal_cost", "curtailment_cost", "storage_cost"), "money/MWh"),
     "cost": "money",
     "new_cost_per_mw": "money/MW",
@@ -168,6 +233,7 @@ USUAL_NAMES: dict[str, dict[str, tuple[str, ...]]] = {
         "marginal_cost": ("variable_cost", "srmc"),
         "technology": ("carrier", "fuel", "tech"),
     },
+    "storage": {"name": ("store", "unit", "id"), "bus": _BUS, "technology": ("carrier", "tech")},
     "dc_lines": ENDS | {"min_mw": ("pmin", "p_min"), "max_mw": _MOST},
     "profile": {"load": ("demand", "multiplier", "factor", "load_factor")},
 }

@@ -32,19 +32,24 @@ class Series:
     times: list[str]
     demand_mw: Array
     availability: Array  # as a share of each generator's maximum; NaN where none is given
+    inflow_mw: Array  # by the table's stores; NaN where none is given
     curtailment_cost: Array  # period by bus; NaN where none is given
 
 
 class SeriesReader:
     """`width` counts the buses, corridors and generators."""
 
-    def __init__(self, source: Source, buses: Names, generators: Names, width: int) -> None:
+    def __init__(
+        self, source: Source, buses: Names, generators: Names, stores: Names, width: int
+    ) -> None:
+        self._stores = stores
         self._source, self._buses, self._generators = source, buses, generators
         self._scenarios = scenarios_of(source.keys)
         self._layouts = {
             "profile": source.layout("profile", ["load"], ["curtailment_cost"]),
             "demand": source.layout("demand", [], [], buses),
             "availability": source.layout("availability", [], [], generators),
+            "inflow": source.layout("inflow", [], [], stores),
             "curtailment_table": source.layout("curtailment_table", [], [], buses),
         }
         self._room = schema.MAX_CELLS // max(len(self._scenarios) * width, 1)  # periods
@@ -74,6 +79,7 @@ class SeriesReader:
         shape = (len(opened), len(times))
         demand = np.repeat(peak_mw[[entry.stage for entry in self._scenarios], None], len(times), 1)
         availability = np.full((*shape, len(self._generators.names)), np.nan)
+        inflow = np.full((*shape, len(self._stores.names)), np.nan)
         period_costs = np.full(shape, np.nan)
         for number, (entry, tables) in enumerate(zip(self._scenarios, opened, strict=True)):
             self._compare(entry, {key: timed for key, timed in tables.items() if timed})
@@ -83,9 +89,10 @@ class SeriesReader:
             _fill(demand[number], tables["demand"], RULES["demand"])
             demand[number] *= entry.levels[1].get("demand_growth", 1.0)
             _fill(availability[number], tables["availability"], RULES["availability"])
+            _fill(inflow[number], tables["inflow"], RULES["inflow"])
         cost = self._combine_costs(period_costs, bus_cost)
         _fill(cost, opened[0]["curtailment_table"], schema.AMOUNT)
-        return Series(times, demand, availability, cost)
+        return Series(times, demand, availability, inflow, cost)
 
     def _read_ahead(self, spread: Spread) -> None:
         named = ((key, entry.get(key)) for entry in self._scenarios for key in self._layouts)

@@ -17,9 +17,14 @@ from bbha_mpi.tables.opening import Held, text_file
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.key_files import given_keys, override
-from bbha_mpi.tesp.case.keys import Keys, checked_keys
+from bbha_mpi.tesp.case.keys import Keys, checked_keys, without_later_keys
 
-SERIES_UNITS = {"demand": "MW", "availability": "shares", "curtailment_table": "money/MWh"}
+SERIES_UNITS = {
+    "demand": "MW",
+    "availability": "shares",
+    "inflow": "MW",
+    "curtailment_table": "money/MWh",
+}
 
 
 class Source:
@@ -32,20 +37,23 @@ class Source:
         folder: Path,
         faults: Faults,
         held: Mapping[str, Held] | None = None,
+        overrides: Keys | None = None,
     ) -> None:
+        self.overrides = overrides or {}
+        meant = [key.rpartition(".")[2] for key in self.overrides]
+        given = without_later_keys(given, place, faults, meant)
         self.given, self.place, self.faults = given, place, faults
         self._folder, self._held = folder, held or {}
         self.keys = keys = checked_keys(given, place, faults)
         self.dialect = Dialect(keys.get("encoding"), keys.get("decimal"), keys.get("cost_unit", ""))
-        self.overrides: Keys = {}
+        self.version: int = keys.get("format_version", 1)
         self.opened: dict[tuple[str, str], Table] = {}  # by key and name
 
     @staticmethod
     def of_file(path: Path, faults: Faults, settings: Sequence[str] = ()) -> "Source":
         given = given_keys(path, faults, key_sheets := Dialect())
         overrides = override(given, settings)
-        source = Source(given, str(path), path.parent, faults)
-        source.overrides = overrides
+        source = Source(given, str(path), path.parent, faults, overrides=overrides)
         source.dialect.take_in(key_sheets)
         return source
 
@@ -56,6 +64,8 @@ class Source:
         self, key: str, required: Sequence[str], known: Collection[str], names: Names | None = None
     ) -> Layout:
         timed, mapped = key == "profile" or names is not None, {}
+        later = schema.SINCE_3.get(key, ()) if self.version < 3 else ()
+        known = [name for name in known if name not in later]
         allowed = [*required, *known, *(TIME_COLUMNS if timed else ())]
         for column, label in self.keys.get("columns", {}).get(key, {}).items():
             if column in allowed or (names is not None and names.find(column) >= 0):
@@ -72,7 +82,8 @@ class Source:
             timed,
             names,
             f'. To use your own, add [columns.{key}] to the case file, with COLUMN = "heading"',
-            () if self.keys.get("format_version", 1) > 1 else schema.SINCE_2.get(key, ()),
+            () if self.version > 1 else schema.SINCE_2.get(key, ()),
+            dict.fromkeys(later, schema.NEEDS_3),
         )
 
     def table(
@@ -101,6 +112,23 @@ class Source:
                 self.error("discount_rate", "is missing, though lifetimes are given")
         elif (np.isnan(years) & needed).any() and key not in self.keys["given"]:
             self.error(key, "is missing, though 'discount_rate' is given")
+
+    def check_years(self, table: Table, columns: Mapping[str, Array]) -> None:
+        """Things are built and retired only as a stage starts."""
+        starts = [stage.get("year") for stage in self.keys["stages"]]
+        for name in ("earliest_year", "retire_year"):
+            years = columns[name]
+            if not starts and np.isfinite(years).any():
+                table.warn(None, f"its '{name}' has no effect, since the case has no stages")
+            elif starts and None not in starts and name == "retire_year":
+                is_inside = (years > starts[0]) & ~np.isin(years, starts)
+                for row in np.flatnonzero(is_inside & (years < self._horizon())).tolist():
+                    cause = f"retires in {years[row]:g}, but serves to the end of that year's stage"
+                    table.warn(row, cause)
+
+    def _horizon(self) -> float:
+        last = self.keys["stages"][-1]
+        return float(last["year"] + last.get("years", 1))
 
 
 def filled(values: Array, default: float | Array) -> Array:

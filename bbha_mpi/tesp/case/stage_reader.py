@@ -6,19 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
+from bbha_mpi.tesp.case.assets import Storage
 from bbha_mpi.tesp.case.keys import Keys
 from bbha_mpi.tesp.case.plant_reader import GENERATOR_COLUMNS
 from bbha_mpi.tesp.case.source import Source
 from bbha_mpi.tesp.case.stages import Stages
+from bbha_mpi.tesp.case.store_reader import STORE_COLUMNS
 
 TABLES = {
     "buses": (("bus", *schema.BUS_NUMBERS), schema.BUS_NUMBERS, schema.MAX_BUSES),
     "generators": (GENERATOR_COLUMNS, schema.GENERATOR_NUMBERS, schema.MAX_GENERATORS),
+    "storage": (STORE_COLUMNS, schema.STORE_NUMBERS, schema.MAX_STORES),
 }
 
 
@@ -43,8 +46,8 @@ def scenarios_of(keys: Keys) -> list[Scenario]:
     ]
 
 
-def read_stages(source: Source, marginal_cost: Array) -> Stages:
-    """`marginal_cost` is by stage and generator."""
+def read_stages(source: Source, units: Arrays, own: Arrays) -> Stages:
+    """`units` is what `by_stage` gives of the generators, whose columns are `own`."""
     keys = source.keys
     entries, scenarios = keys["stages"] or [{}], scenarios_of(keys)
     year = np.array([entry.get("year", np.nan) for entry in entries])
@@ -59,14 +62,52 @@ def read_stages(source: Source, marginal_cost: Array) -> Stages:
                 cause = "is not used, since each scenario names its own; add [[stages.scenarios]]"
                 source.faults.error(f"{place}, key '{key}'", cause)
     _check_dates(source, year, years)
+    limits, has_own_units = _limits(keys), any("generators" in entry for entry in entries)
+    changed = [name for name in ("new_cost_per_mw", "max_mwh") if (units[name] != own[name]).any()]
+    changed += ["max_mw"] * ("reserve_margin" in limits)
     return Stages(
         year,
         years,
         np.searchsorted([s.stage for s in scenarios], np.arange(1, len(entries))),
         np.array([entry.get("co2_price", keys["co2_price"]) for entry in entries]),
         np.array([entry.get("co2_cap_t", keys["co2_cap_t"]) for entry in entries]),
-        marginal_cost if any("generators" in e for e in entries) else np.zeros((0, 0)),
+        marginal_cost=units["marginal_cost"] if has_own_units else np.zeros((0, 0)),
+        **limits,
+        **{name: units[name] for name in changed},
     )
+
+
+def _limits(keys: Keys) -> Arrays:
+    """Those that hold in any stage. The case's own budget is on all stages together."""
+    limits = {}
+    for name in schema.LIMIT_KEYS:
+        usual = np.inf if name == "capital_budget" else keys[name]
+        values = np.array([stage.get(name, usual) for stage in keys["stages"] or [{}]])
+        if np.isfinite(values).any():
+            limits[name] = np.where(np.isfinite(values), values, np.nan)
+    return limits
+
+
+def store_prices(source: Source, named: Names, storage: Storage, has_own_cost: Array) -> Arrays:
+    """The fields of `Stages` for them. `has_own_cost` says which buses ignore `storage_cost`."""
+    stages, first = source.keys["stages"], len(storage) - len(named.names)
+    own = {name: getattr(storage, name) for name in schema.STAGE_COLUMNS["storage"]}
+    changed = by_stage(source, "storage", named, {name: v[first:] for name, v in own.items()})
+    if not any({"storage", "storage_cost"} & stage.keys() for stage in stages):
+        return {}
+    per_mwh, per_mw = (np.c_[np.tile(own[k][:first], (len(stages), 1)), changed[k]] for k in own)
+    for number, stage in enumerate(stages):
+        place = f"{source.place}, stage {number + 1}"
+        if "storage_cost" in stage and "storage_cost" not in source.keys["given"]:
+            source.faults.error(f"{place}, key 'storage_cost'", "needs the case's own as well")
+        elif "storage_cost" in stage:
+            per_mwh[number, np.flatnonzero(~has_own_cost[storage.bus[:first]])] = stage[
+                "storage_cost"
+            ]
+        for store in np.flatnonzero(np.isnan(own["new_cost_per_mw"]) & ~np.isnan(per_mw[number])):
+            cause = f"store {quoted(storage.name[store])} needs a 'new_cost_per_mw' of its own too"
+            source.faults.error(f"{place}, key 'storage'", cause)
+    return {"store_cost_per_mwh": per_mwh, "store_cost_per_mw": per_mw}
 
 
 def _check_dates(source: Source, year: Array, years: Array) -> None:
@@ -85,7 +126,7 @@ def _check_dates(source: Source, year: Array, years: Array) -> None:
         source.faults.warn(f"{source.place}, key 'stages'", cause)
 
 
-def by_stage(source: Source, key: str, names: Names, own: dict[str, Array]) -> dict[str, Array]:
+def by_stage(source: Source, key: str, names: Names, own: Arrays) -> Arrays:
     """The columns of a table that a stage may change, by stage and row. `own` is the case's."""
     entries, (known, rules, most) = source.keys["stages"] or [{}], TABLES[key]
     columns = {name: np.tile(own[name], (len(entries), 1)) for name in schema.STAGE_COLUMNS[key]}
@@ -99,7 +140,7 @@ def by_stage(source: Source, key: str, names: Names, own: dict[str, Array]) -> d
         rows = table.look_up(known[0], names)
         for name in (name for name in known[1:] if name in table and (rows >= 0).any()):
             given = ~table.blanks(name) & (rows >= 0)
-            if name in columns:
+            if name in columns and (source.version >= 3 or name != "new_cost_per_mw"):
                 values = table.numbers(name, replace(rules[name], default=np.nan))
                 columns[name][number, rows[given]] = values[given]
                 stated[name][number, rows[given]] = True
@@ -107,6 +148,10 @@ def by_stage(source: Source, key: str, names: Names, own: dict[str, Array]) -> d
                 _check_same(source, table, key, name, rows, given)
     for name, values in columns.items():
         is_changed = stated[name] & (values != own[name])
+        if name == "max_mw":  # what has retired does not come back
+            years = np.array([entry.get("year", np.nan) for entry in entries])
+            stated[name] |= (is_retired := years[:, None] >= own["retire_year"])
+            values[is_retired] = 0.0
         _check_lapses(source, names, name, is_changed[:-1] & ~stated[name][1:], own[name])
     return columns
 
@@ -129,11 +174,14 @@ def _check_same(
 ) -> None:
     if (base := source.opened.get((key, source.keys.get(key, "")))) is None:
         return
-    if rule := TABLES[key][1].get(name):
+    if name == "renewable":
+        same = table.flags(name, False) == base.flags(name, False)[rows]
+    elif rule := TABLES[key][1].get(name):
         rule = replace(rule, default=np.nan if rule.default is None else rule.default)
         same = table.numbers(name, rule) == base.numbers(name, rule)[rows]
     else:
         same = np.array(table.texts(name, True)) == np.array(base.texts(name, True))[rows]
-    may = " and ".join(map(repr, schema.STAGE_COLUMNS[key]))
+    may = " and ".join(map(repr, schema.STAGE_COLUMNS[key][: None if source.version >= 3 else 2]))
+    may += "; for prices, set format_version = 3" * (name == "new_cost_per_mw")
     for row in np.flatnonzero(given & ~same).tolist():
         table.error(row, name, f"differs from the case's own; a stage may change only {may}")

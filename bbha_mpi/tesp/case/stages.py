@@ -1,10 +1,15 @@
 """The dates at which things are built, and what a cost in each stage is worth at the first."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
+
+
+def _unused(dimensions: int) -> Any:
+    return field(default_factory=lambda: np.zeros((0,) * dimensions))
 
 
 @dataclass(frozen=True)
@@ -16,8 +21,18 @@ class Stages:
     scenarios: Array = field(default_factory=lambda: np.zeros(0, int))  # where later stages' start
     co2_price: Array = field(default_factory=lambda: np.zeros(1))
     co2_cap_t: Array = field(default_factory=lambda: np.array([np.inf]))
-    # Stage by generator, or with no rows if every stage has the generators' own.
-    marginal_cost: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    # The limits on each stage, with NaN for none. These have no entries if no stage has any.
+    capital_budget: Array = _unused(1)
+    renewable_share_min: Array = _unused(1)
+    max_unserved_share: Array = _unused(1)
+    reserve_margin: Array = _unused(1)
+    # Stage by generator, and then by store. These have no rows if no stage changes them.
+    marginal_cost: Array = _unused(2)
+    max_mw: Array = _unused(2)  # kept only for a reserve margin
+    max_mwh: Array = _unused(2)
+    new_cost_per_mw: Array = _unused(2)
+    store_cost_per_mwh: Array = _unused(2)
+    store_cost_per_mw: Array = _unused(2)
 
     def __len__(self) -> int:
         return len(self.year)
@@ -29,6 +44,17 @@ class Stages:
     @property
     def capped(self) -> Array:
         return np.flatnonzero(np.isfinite(self.co2_cap_t))
+
+    def or_own(self, by_stage: Array, own: Array | float) -> Array:
+        """One of the arrays above, or where that is empty the case's `own` in every stage."""
+        return by_stage if len(by_stage) else np.repeat(np.asarray(own)[None], len(self), axis=0)
+
+    def has_begun(self, year: Array) -> Array:
+        """Stages by items: whether the stage starts in or after that year, if one is given."""
+        return np.asarray(self.year[:, None] >= year)
+
+    def may_build(self, earliest_year: Array) -> Array:
+        return np.asarray(~(self.year[:, None] < earliest_year))
 
     def running(self, rate: float) -> Array:
         """The present value of 1 a year while each stage is operated. NaN is no discounting."""

@@ -24,6 +24,7 @@ class Draft:
     tables: dict[str, Mapping[str, Any]] = field(default_factory=dict)
     scenarios: list[dict[str, Any]] = field(default_factory=list)
     stages: list[dict[str, Any]] = field(default_factory=list)
+    version: int = schema.FORMAT_VERSION
 
     def add(self, key: str, columns: Mapping[str, Any]) -> None:
         self.keys[key] = f"{key}.csv"
@@ -39,16 +40,9 @@ class Draft:
             write_table(folder / name, list(columns), zip(*cells, strict=True))
         text = "".join(f"# {line}\n" for line in self.comment.splitlines())
         keys = self.keys | {"scenarios": self.scenarios, "stages": self.stages}
-        text += _toml({"format_version": self._version()} | keys)
+        text += _toml({"format_version": self.version} | keys)
         write_whole(folder / CASE_FILE, text)
         return folder / CASE_FILE
-
-    def _version(self) -> int:
-        """The oldest that has all of it, so that an older release reads it whole or refuses it."""
-        used = {key: self.tables.get(self.keys.get(key, ""), {}) for key in schema.SINCE_2}
-        used[""] = self.keys
-        newer = any(used[key].keys() & set(names) for key, names in schema.SINCE_2.items())
-        return schema.FORMAT_VERSION if newer or self.stages else 1
 
 
 def make_room(folder: Path, names: list[str]) -> None:

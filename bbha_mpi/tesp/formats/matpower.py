@@ -89,7 +89,13 @@ def read_matpower(
         corridors=corridors,
         generators=generators,
         links=links,
-        storage=Storage(cost=zeros + (storage_cost or 0), max_mwh=most),
+        storage=Storage.by_bus(
+            {
+                "new_cost_per_mwh": zeros + (storage_cost or 0),
+                "new_max_mwh": most,
+                "existing_mwh": zeros,
+            }
+        ),
         times=np.array(["0"]),
         interval_hours=1.0,
         scenarios=np.array(["base"]),

@@ -73,7 +73,7 @@ def test_a_stage_has_its_own_tables():
         ({"stages": [{"year": 2030}, {"year": 2040}]}, "stage 2: the key 'years' is missing"),
         ({"stages": [{"year": 2040}, {"year": 2030, "years": 1}]}, "stage 2: starts in 2030, but"),
         ({"stages": [{"year": 2030, "years": 9}, {"year": 2035, "years": 1}]}, "runs to 2038"),
-        ({"stages": [{"year": 2030, "storage_cost": 1}]}, "belongs to the whole case"),
+        ({"stages": [{"year": 2030, "base_mva": 1}]}, "belongs to the whole case"),
         (
             {"stages": [{"year": 2030, "generators": pd.DataFrame([UNIT | {"bus": "B"}])}]},
             "stage 1 generators, row 2, column 'bus': differs from the case's own",
@@ -108,7 +108,11 @@ def test_set_overrides_keys_and_is_recorded(tmp_path):
     unit, stages = UNIT | {"co2_t_per_mwh": 1}, [{"year": 2030, "co2_cap_t": 5}]
     path = case(unit, stages=stages).save(tmp_path)
     instance = load(path, set=["stages.2030.co2_cap_t=", "co2_price = 1e1", "name=2030"])
-    assert (instance.name, instance.case.running_cost.item(), instance.case.is_extended) == (
+    assert (
+        instance.name,
+        instance.case.running_cost.item(),
+        instance.network.model.is_extended,
+    ) == (
         "2030",
         12,
         False,
