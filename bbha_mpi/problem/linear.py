@@ -45,6 +45,11 @@ class LinearModel:
             matrix=sp.csr_array(self.matrix.multiply(units[None, :])),
         )
 
+    def with_rows_in_units(self, units: Array) -> "LinearModel":
+        matrix = sp.csr_array(self.matrix.multiply(1 / units[:, None]))
+        lower, upper = self.row_lower / units, self.row_upper / units
+        return replace(self, matrix=matrix, row_lower=lower, row_upper=upper)
+
     def select(self, rows: Array, columns: Array) -> "LinearModel":
         return LinearModel(
             self.cost[columns],
@@ -95,7 +100,7 @@ class Builder:
         integer: ArrayLike = False,
     ) -> Array:
         self._columns.append(_spread(shape, cost, lower, upper, integer))
-        index = self.width + np.arange(self._columns[-1].shape[1]).reshape(shape)
+        index = np.arange(self.width, self.width + self._columns[-1].shape[1]).reshape(shape)
         self.width += index.size
         self.column_blocks.append((name, index))
         return index
@@ -109,7 +114,7 @@ class Builder:
         upper: ArrayLike = INF,
     ) -> Array:
         self._rows.append(_spread(shape, lower, upper))
-        index = self.height + np.arange(self._rows[-1].shape[1]).reshape(shape)
+        index = np.arange(self.height, self.height + self._rows[-1].shape[1]).reshape(shape)
         self.height += index.size
         self.row_blocks.append((name, index))
         self.entries.add(index, terms)
@@ -120,15 +125,19 @@ class Builder:
         coo = matrix.tocoo()
         self.entries.add(rows.ravel()[coo.row], [(coo.data, columns.ravel()[coo.col])])
 
-    def model(self) -> LinearModel:
+    def model(self, matrix: sp.csr_array | None = None) -> LinearModel:
+        """With that matrix, if it has been made already."""
         cost, lower, upper, integer = np.concatenate(self._columns, axis=1)
         row_lower, row_upper = np.concatenate(self._rows, axis=1)
-        matrix = self.entries.matrix((self.height, self.width))
+        matrix = self.entries.matrix((self.height, self.width)) if matrix is None else matrix
         return LinearModel(cost, lower, upper, integer != 0, matrix, row_lower, row_upper)
 
 
 def _spread(shape: int | tuple[int, ...], *values: ArrayLike) -> Array:
-    return np.array([np.broadcast_to(value, shape).ravel() for value in values], dtype=float)
+    table = np.empty((len(values), *shape) if isinstance(shape, tuple) else (len(values), shape))
+    for row, value in enumerate(values):
+        table[row] = value
+    return table.reshape(len(values), table[0].size)
 
 
 def row_extremes(matrix: sp.csr_array) -> tuple[Array, Array, Array]:

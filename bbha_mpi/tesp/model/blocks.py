@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from bbha_mpi.problem.affine import WholeBuilder
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.operation.network import INTACT
+from bbha_mpi.tesp.model.dispatch import Dispatch
+from bbha_mpi.tesp.model.model import Model
+from bbha_mpi.tesp.model.timeline import INTACT, Timeline
 
 
 class Group(NamedTuple):
@@ -49,11 +52,12 @@ class Blocks:
 
     @staticmethod
     def exact(case: Case, scenarios: range | None = None, merge: bool = True) -> "Blocks":
-        """Every period. Runs of identical ones merge without loss, unless ramps are limited."""
-        merge = merge and not np.isfinite(case.generators.ramp_mw_per_hour).any()
+        """Every period. Runs of identical ones merge without loss, unless their order matters."""
+        storage, has_ramps = case.storage, np.isfinite(case.generators.ramp_mw_per_hour).any()
+        merge = merge and not has_ramps and (storage.is_cyclic & (storage.loss_per_hour == 0)).all()
         groups = []
         for scenario in scenarios or range(len(case.scenarios)):
-            series = (case.demand_mw, case.available_mw, case.new_share)
+            series = (case.demand_mw, case.available_mw, case.new_share, case.inflow_mw)
             data = np.hstack([*(values[scenario] for values in series), case.curtailment_cost])
             changes = (data != np.roll(data, 1, axis=0)).any(axis=1) | (not merge)
             groups.append(Group((scenario,), tuple(np.flatnonzero(changes).tolist()) or (0,)))
@@ -91,54 +95,61 @@ class Blocks:
         return Blocks(groups, tuple(Outage(*row) for row in arrays[f"{prefix}.outages"].tolist()))
 
 
-class States:
-    """A case's data averaged over blocks. The outage states follow the blocks, in `lost` only."""
+class BlockDispatch(Dispatch):
+    """Over blocks, with a column for each size. `plan` has the columns of the binaries, if any."""
+
+    timeline: "Averaged"
+
+    def __init__(
+        self, model: Model, builder: WholeBuilder, blocks: Blocks, plan: Array | None = None
+    ) -> None:
+        plan = np.full(model.decisions.plan_size, -1) if plan is None else plan
+        places = model.decisions.add_columns(builder, plan)
+        super().__init__(model, builder, Averaged(model.case, blocks), places)
+
+
+class Averaged(Timeline):
+    """A period for each block. A group's scenarios are all of one stage."""
 
     def __init__(self, case: Case, blocks: Blocks) -> None:
+        self.case, self._groups = case, blocks.groups
         self.scenarios = [s for group in blocks.groups for s in group.scenarios]
         self.block_of = np.full(case.demand_mw.shape[:2], -1)
         previous: list[Array] = []
-        periods: list[Array] = []
+        lengths: list[Array] = []
         count = 0
         for group in blocks.groups:
             block = group.block_of(case.periods)
             self.block_of[list(group.scenarios)] = count + block
             previous.append(count + np.roll(np.arange(len(group.starts)), 1))
-            periods.append(np.bincount(block))
+            lengths.append(np.bincount(block))
             count += len(group.starts)
-        self.blocks = count
         self.previous = np.concatenate(previous)
-        self.hours = np.concatenate(periods) * case.interval_hours
+        self.hours = np.concatenate(lengths) * case.interval_hours
+        self.starts_cycle = np.isin(np.arange(count), self.block_of[:, 0])
 
         firsts = [group.scenarios[0] for group in blocks.groups]
         self.scenario = np.repeat(firsts, [len(group.starts) for group in blocks.groups])
         block = self.block_of[self.scenarios].ravel()
         weight = np.repeat(case.repeats[self.scenarios], case.periods) * case.interval_hours
         self.weighted_hours = np.bincount(block, weight)
-        mean = sp.csr_array((weight / self.weighted_hours[block], (block, np.arange(len(block)))))
-
-        def average(values: Array) -> Array:
-            return np.asarray(mean @ values.reshape(len(block), values.shape[-1]))
-
-        available = case.available_mw[self.scenarios]
-        self.demand_mw = average(case.demand_mw[self.scenarios])
-        self.sheddable_mw = average(np.maximum(case.demand_mw[self.scenarios], 0.0))
-        self.available_mw = average(available)
-        self.most_mw = (
-            average(case.most_mw[self.scenarios]) if case.is_extended else self.available_mw
-        )
-        self.new_share = average(case.new_share[self.scenarios])
-        self.must_run_mw = average(np.minimum(case.generators.min_mw, available))
-        # Shedding would go where it is cheapest, so the mean cost would not be a relaxation.
-        self.curtailment_cost = np.full(self.demand_mw.shape, INF)
-        for group in blocks.groups:
-            np.minimum.at(
-                self.curtailment_cost, self.block_of[group.scenarios[0]], case.curtailment_cost
-            )
+        shares = weight / self.weighted_hours[block]
+        self._mean = sp.csr_array((shares, (block, np.arange(len(block)))))
 
         outages = np.array(blocks.outages, int).reshape(-1, 3)
         pairs = np.c_[self.block_of[outages[:, 0], outages[:, 1]], outages[:, 2]]
-        self.outage_block, lost = np.unique(pairs, axis=0).T if len(pairs) else pairs.T
+        outage_period, lost = np.unique(pairs, axis=0).T if len(pairs) else pairs.T
         self.lost = np.r_[np.full(count, INTACT), lost]
-        self.block = np.r_[np.arange(count), self.outage_block]  # of every state
-        self.stage = case.stage[self.scenario][self.block]  # which a group's scenarios share
+        self.period = np.r_[np.arange(count), outage_period]
+
+    def own(self, series: Array) -> Array:
+        return series[self.scenarios].reshape(self._mean.shape[1], series.shape[-1])
+
+    def mean(self, own: Array) -> Array:
+        return np.asarray(self._mean @ own)
+
+    def least(self, series: Array) -> Array:
+        least = np.full((self.periods, series.shape[1]), INF)
+        for group in self._groups:
+            np.minimum.at(least, self.block_of[group.scenarios[0]], series)
+        return least

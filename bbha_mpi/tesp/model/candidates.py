@@ -46,6 +46,14 @@ class Candidates:
         """The corridors' part and the DC lines'."""
         return np.split(added, [self._corridors], axis=-1)
 
+    def count_terms(self, lines: Array) -> list[tuple[Array, Array]]:
+        """Terms that add up to how many are built of these lines, by stage and line."""
+        first, most = (np.cumsum(self.max_new) - self.max_new)[lines], self.max_new[lines]
+        return [
+            (1.0 * (k < most), self.by_stage[:, first + np.minimum(k, most - 1)])
+            for k in range(most.max(initial=0))
+        ]
+
     def columns(self, builder: Builder, own: bool = True) -> Array:
         """With the plan's `own` cost and rows, or without."""
         plan = builder.columns("build", self.size, 0.0, 1.0, self.cost * own, integer=True)

@@ -1,0 +1,1 @@
+"""The planning model: the only equations, with a file for each kind of asset."""

@@ -1,0 +1,197 @@
+"""Limits on totals. Each is a row that says: total <= bound.
+
+These are on a year of each stage, with every period weighted as its costs are:
+
+    co2_cap_t              sum of co2_t_per_mwh * generation <= co2_cap_t
+    renewable_share_min    renewable generation and intake >= share * energy demanded
+    max_unserved_share     load shed <= share * energy demanded
+    max_mwh                one generator's output <= max_mwh
+
+These are on what is built:
+
+    capital_budget         capital spent, in a stage or in all, <= capital_budget
+    reserve_margin         firm MW >= (1 + reserve_margin) * peak demand
+
+Where operation is in parts, the master shares each of the first kind out as allowances.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from bbha_mpi.problem.linear import INF, Array, Arrays, Term
+from bbha_mpi.tables.faults import quoted
+from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.model.allowances import Allowances, Meter, Quota
+from bbha_mpi.tesp.model.component import Component, Range
+from bbha_mpi.tesp.model.decisions import Decisions
+from bbha_mpi.tesp.model.dispatch import Dispatch, Part
+from bbha_mpi.tesp.model.split import Seen, Split
+
+ALL_STAGES = -1
+
+
+class Limit(NamedTuple):
+    """In the case's own terms, it is `stated`, and a total comes to `offset + per_unit * total`."""
+
+    key: str
+    stage: int
+    stated: float
+    bound: float
+    usual: float  # a total of the size that this case could come to
+    offset: float = 0.0
+    per_unit: float = 1.0
+    generator: str = ""
+
+
+def limit_name(case: Case, limit: Limit) -> str:
+    owner = f" for generator {quoted(limit.generator)}" if limit.generator else ""
+    is_dated = case.stages.dated and limit.stage != ALL_STAGES
+    year = f" in {case.stages.year[limit.stage]:g}" if is_dated else ""
+    return f"the '{limit.key}' of {limit.stated:,.6g}{owner}{year}"
+
+
+class Limits(Component):
+    """It comes last, since it adds up the others' series. `rows` has those on operation first."""
+
+    def __init__(
+        self, case: Case, decisions: Decisions, others: list[Component], room: Array | None
+    ) -> None:
+        """`room` is added to each row's bound. Where that makes it infinite, the row is dropped."""
+        super().__init__(case)
+        self._decisions, self._others = decisions, others
+        on_operation, on_building = list(self._on_operation()), list(self._on_building())
+        rows = [limit for limit, _ in (*on_operation, *on_building)]
+        bounds = np.array([limit.bound for limit in rows]) + (0.0 if room is None else room)
+        self.rows = [row._replace(bound=b) for row, b in zip(rows, bounds, strict=True) if b < INF]
+        kept = np.split(bounds < INF, [len(on_operation)])
+        metered = [meter for _, meter in compress(on_operation, kept[0])]
+        self.meters = list({id(meter): meter for meter in metered}.values())
+        number = {id(meter): k for k, meter in enumerate(self.meters)}
+        self.quotas = [
+            Quota(number[id(meter)], row.stage, row.bound)
+            for meter, row in zip(metered, self.rows, strict=False)
+        ]
+        none = sp.csr_array((0, decisions.count))
+        self.building = sp.vstack([none, *(row for _, row in on_building)], format="csr")[kept[1]]
+        self.building_bounds = np.array([row.bound for row in self.rows[len(self.quotas) :]])
+
+    @property
+    def averages(self) -> bool:
+        return not self.rows
+
+    @cached_property
+    def demanded_mwh(self) -> Array:
+        """In a year of each stage."""
+        case = self.case
+        by_scenario = np.maximum(case.demand_mw, 0.0).sum(axis=(1, 2)) * case.interval_hours
+        return np.bincount(case.stage, case.yearly * by_scenario)
+
+    def _on_operation(self) -> Iterator[tuple[Limit, Meter]]:
+        stages, units, stores = self.case.stages, self.case.generators, self.case.storage
+        co2 = Meter({"generation": units.co2_t_per_mwh})
+        dirtiest = np.abs(units.co2_t_per_mwh).max(initial=0.0)
+        for stage, cap in _given(stages.co2_cap_t):
+            yield Limit("co2_cap_t", stage, cap, cap, dirtiest * self.demanded_mwh[stage]), co2
+        inflow = (stores.renewable * stores.discharge_efficiency)[stores.has_inflow]
+        renewable = Meter({"generation": -1.0 * units.renewable, "intake": -inflow})
+        unserved = Meter({"shed": np.ones(1)})
+        for key, meter, sign in (
+            ("renewable_share_min", renewable, -1),
+            ("max_unserved_share", unserved, 1),
+        ):
+            for stage, share in _given(getattr(stages, key)):
+                mwh = self.demanded_mwh[stage]
+                bound, to_share = sign * share * mwh, sign / (mwh or 1.0)
+                yield Limit(key, stage, share, bound, mwh, per_unit=to_share), meter
+        most_mwh = stages.or_own(stages.max_mwh, units.max_mwh)
+        for unit in np.flatnonzero(np.isfinite(most_mwh).any(axis=0)).tolist():
+            own = Meter({"generation": 1.0 * (np.arange(len(units.bus)) == unit)})
+            for stage, mwh in _given(most_mwh[:, unit]):
+                usual = mwh or self.demanded_mwh[stage]
+                yield Limit("max_mwh", stage, mwh, mwh, usual, generator=str(units.name[unit])), own
+
+    def _on_building(self) -> Iterator[tuple[Limit, sp.csr_array]]:
+        case, decisions = self.case, self._decisions
+        in_all = [(ALL_STAGES, case.capital_budget)] if case.capital_budget < INF else []
+        for stage, budget in (*in_all, *_given(case.stages.capital_budget)):
+            spending = decisions.spending if stage == ALL_STAGES else decisions.spending[[stage]]
+            usual = budget or float(np.abs(spending.data).max(initial=0.0))
+            row = sp.csr_array(spending.sum(axis=0)[None])
+            yield Limit("capital_budget", stage, budget, budget, usual), row
+        for stage, margin in _given(case.stages.reserve_margin):
+            load = case.demand_mw[case.stage == stage].sum(axis=2) + case.fixed_mw.sum()
+            peak, firm = max(load.max(), 0.0), sum(other.firm_mw()[stage] for other in self._others)
+            to_margin = (firm / peak - 1, -1 / peak) if peak else (INF, 0.0)
+            spare_mw = firm - (1 + margin) * peak
+            limit = Limit("reserve_margin", stage, margin, spare_mw, peak, *to_margin)
+            yield limit, -decisions.firm_mw[[stage]]
+
+    def operate(self, dispatch: Dispatch) -> None:
+        """Over whole cycles it adds nothing: only an LP that has all of them can `add_rows`."""
+        if dispatch.part is not None and self.quotas:
+            self._keep_to_allowances(dispatch, dispatch.part)
+
+    def add_rows(self, dispatch: Dispatch) -> Array:
+        """One for each limit, where the dispatch covers all and the decisions are columns."""
+        case, timeline, builder = self.case, dispatch.timeline, dispatch.builder
+        rows = builder.rows("limit", len(self.rows), upper=[limit.bound for limit in self.rows])
+        hours = timeline.weighted_hours / case.stages.running(case.discount_rate)[timeline.stage]
+        for row, quota in zip(rows, self.quotas, strict=False):
+            own = timeline.stage == quota.stage
+            terms = self.meters[quota.meter].terms(dispatch.series)
+            builder.entries.add(row, [(hours[own, None] * rate, at[own]) for rate, at in terms])
+        builder.add_matrix(rows[len(self.quotas) :], dispatch.places, self.building)
+        return rows
+
+    def _keep_to_allowances(self, dispatch: Dispatch, part: Part) -> None:
+        """A part may buy or sell allowances, where whoever solves it opens those columns."""
+        allowances, builder = part.split.allowances, dispatch.builder
+        assert allowances is not None
+        is_limited = allowances.quota[part.number] >= 0
+        rows = builder.rows("allowance", len(self.meters), upper=np.where(is_limited, 0.0, INF))
+        for row, meter in zip(rows, self.meters, strict=True):
+            terms: list[Term] = [(r / meter.largest, at) for r, at in meter.terms(dispatch.series)]
+            builder.entries.add(row, terms)
+        allowed = part.split.variables["allowance"][part.number]
+        builder.shift(rows, [(dispatch.timeline.periods * is_limited, allowed)])
+        trade = builder.columns("trade", (2, len(rows)), 0.0, 0.0)
+        builder.entries.add(rows, [(-1.0, trade[0]), (1.0, trade[1])])
+        dispatch.rows["allowance"], dispatch.columns["trade"] = rows, trade
+
+    def ranges(self, built: Arrays | None = None) -> list[Range]:
+        return []
+
+    def totals(self, operation: Arrays, decided: Array) -> Array:
+        """Of each row, for an operation of the whole case and the decisions that go with it."""
+        case = self.case
+        hourly = [meter.read(operation).sum(axis=1) for meter in self.meters]
+        weights = case.yearly * case.interval_hours
+        used = [(weights * hourly[q.meter])[case.stage == q.stage].sum() for q in self.quotas]
+        return np.r_[used, self.building @ decided]
+
+    def budgets(self) -> tuple[Array, Array]:
+        """For each budget, the capital that each decision spends, and the most in all."""
+        is_budget = [limit.key == "capital_budget" for limit in self.rows[len(self.quotas) :]]
+        rows = np.flatnonzero(is_budget)
+        return self.building[rows].toarray(), self.building_bounds[rows]
+
+    def hand_over(self, split: Split) -> None:
+        if self.quotas:
+            ranges = [found for other in self._others for found in other.ranges()]
+            split.allowances = shares = Allowances(split, self.meters, self.quotas, ranges)
+            most = np.where(shares.quota >= 0, INF, 0.0)
+            split.add("allowance", Seen.BY_ITS_PART, shares.lower, most, width=shares.width)
+
+    def handed_over(self, split: Split, operation: Arrays) -> Arrays:
+        if (allowances := split.allowances) is None:
+            return {}
+        return {"allowance": allowances.fitted(allowances.used_by(operation))}
+
+
+def _given(by_stage: Array) -> Iterator[tuple[int, float]]:
+    return ((k, float(by_stage[k])) for k in np.flatnonzero(np.isfinite(by_stage)).tolist())

@@ -1,0 +1,46 @@
+"""The whole planning model of a case: its components, and what they let it decide."""
+
+from collections.abc import Callable
+
+from bbha_mpi.problem.linear import Array, Arrays
+from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.model.component import Component, Range
+from bbha_mpi.tesp.model.decisions import Decisions
+from bbha_mpi.tesp.model.generators import Generators
+from bbha_mpi.tesp.model.limits import Limits
+from bbha_mpi.tesp.model.links import Links
+from bbha_mpi.tesp.model.ratings import Ratings
+from bbha_mpi.tesp.model.shedding import Shedding
+from bbha_mpi.tesp.model.storage import Storage
+
+# A new kind of asset goes here, unless some other code needs it by name.
+MORE_ASSETS: list[Callable[[Case], Component]] = []
+
+
+class Model:
+    def __init__(self, case: Case, room: Array | None = None) -> None:
+        """`room` loosens each of the limits, as `Limits` has it."""
+        self.case = case
+        self.generators, self.links, self.shedding = Generators(case), Links(case), Shedding(case)
+        self.storage, self.ratings = Storage(case), Ratings(case)
+        assets: list[Component] = [
+            self.storage,
+            self.generators,
+            self.links,
+            self.shedding,
+            self.ratings,
+        ]
+        assets += [make(case) for make in MORE_ASSETS]
+        # The order of the sizes, and then of what is handed over, is that of a checkpoint's cuts.
+        sized = [self.generators, self.storage, *assets[2:]]
+        self.decisions = Decisions(case, [size for asset in sized for size in asset.sizes()])
+        self.limits = Limits(case, self.decisions, assets, room)
+        self.components = [*assets, self.limits]
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether it has anything that time blocks do not model."""
+        return len(self.case.stages) > 1 or not all(part.averages for part in self.components)
+
+    def ranges(self, built: Arrays | None = None) -> list[Range]:
+        return [found for component in self.components for found in component.ranges(built)]
