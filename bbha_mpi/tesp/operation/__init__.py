@@ -1,1 +1,1 @@
-"""Operating the network: its LPs, and their cuts."""
+"""The operating LPs, each the model's dispatch with one form of the network."""

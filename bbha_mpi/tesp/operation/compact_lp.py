@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bbha_mpi.errors import LpFailure
-from bbha_mpi.problem.linear import INF, Array, Builder
+from bbha_mpi.problem.affine import WholeBuilder
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.recourse import elastic
 from bbha_mpi.problem.solver import Lp, LpSolution, Solver
-from bbha_mpi.tesp.operation.blocks import Blocks, States
-from bbha_mpi.tesp.operation.dispatch import Dispatch
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.model.blocks import BlockDispatch, Blocks
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.solution import Operation
 
 
@@ -33,9 +33,11 @@ class CompactLp:
     ) -> None:
         self._solver, self._network = solver, network
         self._warm = warm
-        builder = Builder()
-        self.dispatch = Dispatch(builder, network.case, States(network.case, blocks))
-        self._lost = self.dispatch.states.lost
+        builder, candidates = WholeBuilder(), network.candidates
+        plan, links = np.full(candidates.size, -1), candidates.line >= network.corridors
+        plan[links] = builder.columns("links", int(links.sum()), 0.0, 1.0)
+        self.dispatch = BlockDispatch(network.model, builder, blocks, plan)
+        self._lost = self.dispatch.timeline.lost
         shape = (len(self._lost), network.corridors)
         self._angle = angle = network.angle_columns(builder, shape[0])
         self._flow = builder.columns("flow", shape, 0.0, 0.0)
@@ -55,7 +57,9 @@ class CompactLp:
             cost = network.case.circuit_cost / network.rating
             self._overflow = builder.columns("overflow", (2, *shape), 0.0, 0.0, cost)
             flows += [(1.0, self._overflow[0]), (-1.0, self._overflow[1])]
-        self.dispatch.balance_rows(list(flows), network.start, network.end)
+        balance = self.dispatch.add_balance()
+        builder.entries.add(balance[:, network.end], flows)
+        builder.entries.add(balance[:, network.start], [(-sign, flow) for sign, flow in flows])
         self.model = builder.model()
         self._loaded: dict[bool, tuple[Lp, Array]] = {}  # by phase, with the circuits that it has
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.solution import Operation
 
 
@@ -24,7 +24,7 @@ def value_changes(network: Network, added: Array, operation: Operation) -> Array
     options = np.arange(network.max_new.max(initial=0) + 1)
     if not priced.any():
         return np.zeros((network.corridors, len(options)))
-    lost, price = operation.dispatch.states.lost[priced], operation.price[priced]
+    lost, price = operation.dispatch.timeline.lost[priced], operation.price[priced]
     p = (price[:, network.start] - price[:, network.end])[..., None]
     sigma = network.in_service(added, lost)[..., None] * (p - operation.congestion[priced, :, None])
     outage = lost[:, None] == np.arange(network.corridors)

@@ -18,11 +18,10 @@ from bbha_mpi.problem.linear import INF, Array, Arrays, Builder, power_of_two, t
 from bbha_mpi.problem.sharing import Answer, Share
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
+from bbha_mpi.tesp.model.floors import cheapest_output
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.cuts import value_changes
-from bbha_mpi.tesp.operation.floors import cheapest_output
-from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.scenario_lp import ScenarioLp, Topology
-from bbha_mpi.tesp.operation.solution import SERIES
 
 PRECISION = 2e-9
 MAX_ROUNDS = 1000
@@ -42,17 +41,14 @@ class Exact:
 class ExactPricing:
     def __init__(self, solver: Solver, network: Network, tuning: Tuning) -> None:
         self._solver, self._network = solver, network
-        case, stores = network.case, network.case.storage.buses
+        case, decisions = network.case, network.model.decisions
         self.scenarios = [
             ScenarioLp(solver, network, k, tuning) for k in range(len(case.scenarios))
         ]
         # Two, since a bee turns aside from its own plan to help with the scout's.
         self._topology = lru_cache(2)(lambda added: Topology(network, np.array(added, int)))
-        powers = len(stores) * case.storage.sizes_power
-        self._cost = np.r_[case.energy_cost[stores], np.full(powers, case.power_cost)]
-        most = case.storage.max_mwh[stores]
-        most = np.r_[most, np.where(most > 0, INF, 0.0)[:powers]]
-        self._most = np.minimum(most, _most_of_use(network))
+        self._cost = decisions.cost[decisions.plan_size :]
+        self._most = np.minimum(decisions.upper[decisions.plan_size :], _most_of_use(network))
 
     def solve_subproblem(self, request: Array, number: int) -> Answer:
         """One scenario, for a request of circuits added, least sizes and likely sizes."""
@@ -66,7 +62,7 @@ class ExactPricing:
         network = self._network
         added = request[: network.corridors].astype(int)
         least, likely = request[network.corridors :].reshape(2, -1)
-        stores = np.flatnonzero(likely[: len(network.case.storage.buses)] > 0)
+        stores = np.flatnonzero(likely[: len(network.case.storage)] > 0)
         operation = self.scenarios[part].solve(self._topology(tuple(added.tolist())), least, stores)
         answer = {
             "feasible": np.array(operation.feasible),
@@ -107,7 +103,7 @@ class ExactPricing:
         builder.columns("scenario", count, -INF, INF, 1.0)
         lp = self._solver.lp(builder.model())
         # No scenario can cost less than its generators' cheapest output.
-        floors = cheapest_output(self._network.case).sum(axis=1) / unit
+        floors = cheapest_output(self._network.model).sum(axis=1) / unit
         lp.set_bounds(len(cost) + np.arange(count), floors, np.full(count, INF))
         duals: list[tuple[int, Arrays]] = []
         estimates = floors * unit
@@ -149,15 +145,16 @@ def _most_of_use(network: Network) -> float:
     """
     case = network.case
     hours = np.nanmax([1.0, case.interval_hours, *case.storage.duration_hours])
-    loss = 1 - case.storage.efficiency
+    loss = 1 - case.storage.round_trip
     return float(2 * hours * network.stand_in_mw / loss[loss > 0].min(initial=1.0))
 
 
 def _join(answers: list[Arrays]) -> Arrays:
-    detail = {name: np.concatenate([a[name] for a in answers]) for name in (*SERIES, "outages")}
-    return detail | {
-        name: np.max([a[name] for a in answers], axis=0) for name in ("energy", "power")
-    }
+    """The scenarios' operations as one, with each size at the most that any of them has."""
+    series = [name for name, values in answers[0].items() if values.ndim == 3]
+    detail = {name: np.concatenate([a[name] for a in answers]) for name in (*series, "outages")}
+    sizes = answers[0].keys() & {"capacity", "energy", "power"}
+    return detail | {name: np.max([a[name] for a in answers], axis=0) for name in sizes}
 
 
 def _combine(

@@ -25,7 +25,6 @@ class PartParameters:
     """Judged on the `studies` suite, under 2 GB a rank."""
 
     longest: int = 72  # periods, past which a cycle's LP is slower than its stretches'
-    usual_hours: float = 4.0  # of a store, where the case has no duration
     # Of MW to MWh; values for one ratio overrate any other.
     ratio_spread: tuple[float, ...] = (0.7, 1.0, 1.4)
     loaded_columns: int = 400_000  # of a track that stay in the solver; the rest keep a basis
@@ -36,16 +35,3 @@ class PartParameters:
 
 
 PARTS = PartParameters()
-
-
-@dataclass(frozen=True)
-class ScreenParameters:
-    """The screening of outages. Judged on `island-grid` and `rts73-4-n1`."""
-
-    worth_calming: int = 3  # outages in a period, from which the calmest dispatch pays
-    idle_solves: int = 2  # for which an outage stays in an LP without binding
-    small_lp: int = 1500  # rows, below which idle outages cost less than finding them again
-    longest_pause: int = 8  # points between plans that go unscreened
-
-
-SCREEN = ScreenParameters()

@@ -8,13 +8,14 @@ import numpy as np
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
-from bbha_mpi.tesp.operation.blocks import Blocks, Outage
+from bbha_mpi.tesp.model.blocks import Blocks, Outage
+from bbha_mpi.tesp.model.timeline import INTACT
+from bbha_mpi.tesp.network.grid import Grid, SingularGrid
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
-from bbha_mpi.tesp.operation.grid import Grid, SingularGrid
-from bbha_mpi.tesp.operation.lazy_lp import DispatchModel, LazyLp, Support
-from bbha_mpi.tesp.operation.network import INTACT, Network
 from bbha_mpi.tesp.operation.parameters import EXACT_LP
 from bbha_mpi.tesp.operation.solution import Operation
+from bbha_mpi.tesp.shortcuts.lazy_lp import DispatchModel, LazyLp, Support
 
 
 class Topology:
@@ -66,8 +67,8 @@ class ScenarioLp:
             lp = self._load(topology, {pair for pair in mattered if pair[1] in topology.outages})
         while operation := lp.solve(least_sizes):
             self._support = lp.support
-            states = operation.dispatch.states
-            held = set(zip(states.outage_block, states.lost[states.blocks :], strict=True))
+            states = operation.dispatch.timeline
+            held = set(zip(states.outage_period, states.lost[states.periods :], strict=True))
             if not (violated := self._violated_outages(topology, operation) - held):
                 topology.lps[self._scenario] = lp
                 return operation
@@ -79,7 +80,7 @@ class ScenarioLp:
         listed = (Outage(self._scenario, starts[block], lost) for block, lost in sorted(outages))
         blocks = replace(self._blocks, outages=tuple(listed))
         if self._matrices is None or self._matrices.blocks != blocks:
-            self._matrices = DispatchModel(self._network.case, blocks)
+            self._matrices = DispatchModel(self._network.model, blocks)
         return LazyLp(self._solver, self._matrices, topology.grid, self._support)
 
     def _violated_outages(self, topology: Topology, operation: Operation) -> set[tuple[int, int]]:
@@ -89,5 +90,5 @@ class ScenarioLp:
         dispatch = operation.dispatch
         injection = (dispatch.injection @ operation.x).reshape(dispatch.load.shape) - dispatch.load
         outages = np.array(topology.outages)
-        found = topology.grid(INTACT).insecure(injection[: dispatch.states.blocks], outages)
+        found = topology.grid(INTACT).insecure(injection[: dispatch.timeline.periods], outages)
         return {(block, topology.outages[k]) for block, k in np.argwhere(found).tolist()}

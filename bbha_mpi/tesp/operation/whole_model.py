@@ -1,11 +1,13 @@
 """The undecomposed model, with names."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bbha_mpi.problem.linear import Array, LinearModel
-from bbha_mpi.tesp.operation.blocks import Blocks
-from bbha_mpi.tesp.operation.disjunctive import Disjunctive
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.model.blocks import Blocks
+from bbha_mpi.tesp.network.disjunctive import Disjunctive
+from bbha_mpi.tesp.network.network import Network
 
 
 def whole_model(network: Network, hull: bool = True) -> Disjunctive:
@@ -18,6 +20,7 @@ def named_model(network: Network) -> tuple[LinearModel, list[str], list[str]]:
     whole = whole_model(network)
     columns, rows = _names(whole.builder.column_blocks), _names(whole.builder.row_blocks)
     case, candidates, dispatch = network.case, network.candidates, whole.dispatch
+    decisions = network.model.decisions
     lines = [
         *range(1, network.corridors + 1),
         *(f"dc{k + 1}" for k in range(len(case.links.start))),
@@ -26,13 +29,24 @@ def named_model(network: Network) -> tuple[LinearModel, list[str], list[str]]:
     numbers = zip(candidates.line[first], candidates.position[first] + 1, strict=True)
     for block, names in (
         (whole.plan[candidates.by_stage], [f"build_{lines[k]}_{number}" for k, number in numbers]),
-        (dispatch.energy, [f"storage_{bus + 1}" for bus in case.storage.buses]),
-        (dispatch.capacity, [f"new_generation_{k + 1}" for k in case.generators.extendable]),
+        *((dispatch.places[decisions.numbers[name]], own) for name, own in _size_names(network)),
     ):
         for year, numbered in zip(case.stages.year.tolist(), block, strict=True):
             for column, name in zip(numbered, names, strict=True):
                 columns[column] = f"{name}_by_{year:g}" if case.stages.dated else name
     return whole.model, columns, rows
+
+
+def _size_names(network: Network) -> Iterator[tuple[str, list[str]]]:
+    """By the row of its table. A store that the case gives by bus goes by the bus's row."""
+    stores = network.case.storage
+    by_bus = int(np.count_nonzero(stores.name == ""))
+    labels = [f"storage_{bus + 1}" for bus in stores.bus[:by_bus]]
+    labels += [f"store_{row + 1}" for row in range(len(stores) - by_bus)]
+    named = {"energy": labels, "power": [label.replace("_", "_power_") for label in labels]}
+    for name, size in network.model.decisions.sizes.items():
+        stem = "new_generation" if name == "capacity" else name
+        yield name, named.get(name, [f"{stem}_{row + 1}" for row in size.rows])
 
 
 def _names(blocks: list[tuple[str, Array]]) -> list[str]:

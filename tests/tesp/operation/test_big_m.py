@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bbha_mpi.tesp.operation import big_m
+from bbha_mpi.tesp.network import big_m
 
 
 def spread(edges, buses):

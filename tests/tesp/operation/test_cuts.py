@@ -17,9 +17,11 @@ from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.settings import Tuning
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.instance import CaseInstance
-from bbha_mpi.tesp.operation.blocks import Blocks, Group, Outage
+from bbha_mpi.tesp.model.blocks import Blocks, Group, Outage
+from bbha_mpi.tesp.network.disjunctive import Disjunctive
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
-from bbha_mpi.tesp.operation.disjunctive import Disjunctive
+
+pytestmark = pytest.mark.sampled
 
 CASES = [(seed, ()) for seed in range(14)]
 CASES += [(seed, (name,)) for name in FEATURES for seed in range(3)]

@@ -11,9 +11,9 @@ from support import read_case
 from bbha_mpi import InputError, solve
 from bbha_mpi.problem.cuts import FEASIBILITY
 from bbha_mpi.solvers import OpenSolver
-from bbha_mpi.tesp.operation import grid
-from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.planning.outage_cuts import OutageCuts
+from bbha_mpi.tesp.network import grid
+from bbha_mpi.tesp.network.network import Network
+from bbha_mpi.tesp.shortcuts.outage_cuts import OutageCuts
 
 
 def test_distribution_factors_match_a_power_flow_after_each_outage(tmp_path, monkeypatch):

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import reference
-from networks import EXTENSIONS, FEATURES, awkward, extended, random_case, write_case
+from networks import EXTENSIONS, FEATURES, LIMITS, awkward, extended, newer, random_case, write_case
 from scipy.optimize import linprog
 
 from bbha_mpi.problem.sharing import alone
@@ -14,14 +14,16 @@ from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.solvers import OpenSolver
-from bbha_mpi.tesp.operation import water_values
-from bbha_mpi.tesp.operation.cycles import cycle_basis
-from bbha_mpi.tesp.operation.floors import copper_plate
+from bbha_mpi.tesp.model.floors import copper_plate
+from bbha_mpi.tesp.network.cycles import cycle_basis
 from bbha_mpi.tesp.operation.part_model import Terms
-from bbha_mpi.tesp.operation.parts import Link, Parts
+from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.operation.whole_model import whole_model
 from bbha_mpi.tesp.planning.allowance_market import Market
 from bbha_mpi.tesp.planning.part_pricing import PartPricing
+from bbha_mpi.tesp.shortcuts import water_values
+
+pytestmark = pytest.mark.sampled
 
 KINDS = [(), *((name,) for name in FEATURES), FEATURES]
 CASES = [(seed, features) for features in KINDS for seed in range(3)]
@@ -44,20 +46,20 @@ def random_point(parts, rng):
     drawn = rng.random(parts.plan_size)
     plan = drawn[np.lexsort((-drawn, network.candidates.group))]
     point[: parts.plan_size] = plan.round() if rng.random() < 0.5 else plan
-    built = np.r_[parts.energy, parts.power].T
-    sizes = (
-        rng.random(parts.stores.shape) * parts.unit_mw * (rng.random((len(parts.stores), 1)) < 0.5)
-    )
-    point[built] = np.minimum(sizes[:, : built.shape[1]], parts.upper[built])
-    point[parts.capacity] = np.minimum(parts.upper[parts.capacity], 80) * rng.random(
-        parts.capacity.shape
-    )
-    point[parts.allowance] *= rng.uniform(0.5, 2, parts.allowance.shape)
-    mwh, mw = (values[parts.stage[: len(parts.level)]] for values in parts.capacities(point))
-    point[parts.level] = mwh * rng.random(parts.level.shape) * 0.3
-    if parts.link is Link.INJECTION:
-        point[parts.injection] = np.minimum(mwh, mw) * rng.uniform(-0.2, 0.2, parts.injection.shape)
-    point[parts.output] += 0.1 * rng.random() * (parts.upper - point)[parts.output]
+    is_built = rng.random(len(parts.case.storage)) < 0.5
+    is_open = (parts.store < 0) | parts.of_stores(is_built)
+    drawn = np.minimum(parts.upper, parts.unit_mw) * rng.random(parts.size) * is_open
+    point[parts.is_size] = drawn[parts.is_size]
+    mwh, mw = (values[parts.stage] for values in parts.capacities(point))
+    for name, at in parts.variables.items():
+        if name == "allowance":
+            point[at] += parts.width[at] * rng.uniform(-0.3, 1, at.shape)
+        elif name == "level":
+            point[at] = mwh * rng.random(at.shape) * 0.3
+        elif name == "injection":
+            point[at] = np.minimum(mwh, mw) * rng.uniform(-0.2, 0.2, at.shape)
+        elif name == "output":
+            point[at] += 0.1 * rng.random() * (parts.upper - point)[at]
     return point
 
 
@@ -66,9 +68,12 @@ def test_every_cut_is_valid_at_every_other_point(made, strict):
     check_cuts(*made, strict)
 
 
-@pytest.mark.parametrize("seed", range(21))
+@pytest.mark.parametrize("seed", range(1, 22))
 def test_cuts_and_the_relaxation_of_an_extended_case(seed, tmp_path):
     case = extended(seed, EXTENSIONS, (FEATURES[seed % 7],))
+    del case["scenarios"][2:]
+    if seed > 7:
+        newer(case, seed, ("table", "dates", "by_mw", LIMITS[seed % 5]))
     instance, periods = load(write_case(case, tmp_path)), (1, 2, 99)[seed % 3]
     check_cuts(case, instance, periods, bool(seed % 2))
     if "security" not in case["keys"]:
@@ -120,7 +125,7 @@ def test_the_relaxation_is_that_of_the_undecomposed_hull(made):
     for counts in reference.every_plan(case):
         cost = reference.cost(case, list(counts))
         check([network.plan(np.array(counts))] * 2, cost)
-        assert copper_plate(instance.case) <= cost + slack
+        assert copper_plate(network.model) <= cost + slack
     if not instance.case.corridors.outage.any():  # between plans, outages may be left out
         model, size = whole_model(network).model, len(network.corridor_of)
         check([np.zeros(size), np.ones(size)], solver.lp(model).solve().objective)
@@ -131,9 +136,10 @@ def test_water_values_bound_what_a_store_earns(seed):
     rng, periods = np.random.default_rng(seed), 12
     price = np.maximum(rng.normal(40, 40, (periods, 6)), -15 * (seed % 2)).round(-1)
     one_way, turnover = (0.9, 1.0, 0.7)[seed % 3], rng.choice([0.1, 0.25, 0.5], 6)
-    water = water_values.best_water_values(price, np.full(6, one_way), turnover, True)
+    traits = water_values.Traits(np.full(6, one_way), np.full(6, one_way), np.zeros(6))
+    water = water_values.best_water_values(price, traits, turnover, True)
     bound = water_values.energy_earnings(water, True)
-    bound += turnover * water_values.power_earnings(price, water, one_way, 1.0)
+    bound += turnover * water_values.power_earnings(price, water, traits, 1.0)
     each = np.eye(periods)
     balance = np.c_[-one_way * each, each / one_way, each - np.roll(each, -1, axis=1)]
     earned = [

@@ -11,12 +11,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.problem.linear import INF, Array, Builder
+from bbha_mpi.problem.affine import WholeBuilder
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.solver import LpSolution, Solver
-from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.operation.blocks import Blocks, States
-from bbha_mpi.tesp.operation.dispatch import Dispatch
-from bbha_mpi.tesp.operation.grid import Grid
+from bbha_mpi.tesp.model.blocks import BlockDispatch, Blocks
+from bbha_mpi.tesp.model.model import Model
+from bbha_mpi.tesp.model.store_handover import SERIES as STORE_SERIES
+from bbha_mpi.tesp.network.grid import Grid
 from bbha_mpi.tesp.operation.parameters import EXACT_LP
 from bbha_mpi.tesp.operation.solution import Operation
 
@@ -35,21 +36,20 @@ class Support:
 class DispatchModel:
     """The dispatch of one scenario as matrices, which serve for every plan."""
 
-    def __init__(self, case: Case, blocks: Blocks) -> None:
-        builder = Builder()
+    def __init__(self, planning: Model, blocks: Blocks) -> None:
+        builder = WholeBuilder()
         self.blocks = blocks
-        self.dispatch = dispatch = Dispatch(builder, case, States(case, blocks))
+        self.dispatch = dispatch = BlockDispatch(planning, builder, blocks)
         self.model = model = builder.model()
         # Every row of the LP is a combination of these: the cells, then the dispatch's own rows.
         self.stack = sp.vstack([dispatch.injection, model.matrix], format="csr")
         self.by_column = self.stack.tocsc()
         self.store_of_column = np.full(model.size, -1)
-        for columns in (dispatch.level, dispatch.charge):
-            self.store_of_column[columns] = np.arange(columns.shape[1])
-        self.store_of_row = np.full(len(model.row_lower), -1)
-        for rows, stores in dispatch.storage_rows:
-            self.store_of_row[rows] = stores
-        self.sheds = np.r_[dispatch.shed, dispatch.extra_shed]
+        for name in dispatch.columns.keys() & set(STORE_SERIES):
+            self.store_of_column[dispatch.columns[name]] = np.arange(len(planning.case.storage))
+        entries, self.store_of_row = model.matrix.tocoo(), np.full(len(model.row_lower), -1)
+        np.maximum.at(self.store_of_row, entries.row, self.store_of_column[entries.col])
+        self.sheds, self.energy = dispatch.columns["shed"], dispatch.built("energy")
 
 
 class LazyLp:
@@ -58,14 +58,14 @@ class LazyLp:
     ) -> None:
         self._matrices, self._dispatch, self._grid = matrices, matrices.dispatch, grid
         model, dispatch = matrices.model, matrices.dispatch
-        case, lost = dispatch.case, dispatch.states.lost
+        case, lost = dispatch.case, dispatch.timeline.lost
         self._corridors = len(case.corridors.start)
         self._states_by_loss = {k: np.flatnonzero(lost == k) for k in np.unique(lost).tolist()}
         self._has_column = matrices.store_of_column < 0
         self._has_column[matrices.sheds] = False
         self._columns = np.flatnonzero(self._has_column)  # in the LP's order; -1 for a slack
         self._sizes = np.searchsorted(self._columns, dispatch.sizes)
-        self._has_store = np.zeros(len(case.storage.buses), bool)
+        self._has_store = np.zeros(len(case.storage), bool)
         self._has_own_row = np.zeros(len(model.row_lower), bool)
         self._row_of = np.full((len(lost), self._corridors + len(case.buses)), -1)
         self._rows = sp.csr_array((0, matrices.stack.shape[0]))
@@ -74,17 +74,17 @@ class LazyLp:
         self._solver, self._entries = solver, 0
         none = np.zeros(0, int)
         self._lp = solver.lp(model.select(none, self._columns))
-        self._add_stores(np.flatnonzero(case.storage.existing_mwh[case.storage.buses]))
+        self._add_stores(np.flatnonzero(case.storage.existing_mwh))
         self._add_stores(np.array(sorted(support.stores), int))
         self._add_readings(self._first_readings(support))
 
     def _first_readings(self, support: Support) -> Array:
-        states, load = self._dispatch.states, self._dispatch.load
+        states, load = self._dispatch.timeline, self._dispatch.load
         wanted = np.zeros(self._row_of.shape, bool)
         for lost, members in self._states_by_loss.items():
             surplus = self._grid(lost).readings(np.abs(load[members]))[:, self._corridors :]
             wanted[members, self._corridors :] = surplus > TOLERANCE_MW
-        number = {key: k for k, key in enumerate(zip(states.block, states.lost, strict=True))}
+        number = {key: k for k, key in enumerate(zip(states.period, states.lost, strict=True))}
         for block, lost, reading in support.readings:
             if (block, lost) in number:
                 wanted[number[block, lost], reading] = True
@@ -163,19 +163,18 @@ class LazyLp:
 
     def _arbitrage(self, price: Array) -> Array:
         """Per store, a bound on what one MWh of capacity could earn; infinite if none is known."""
-        states, storage = self._dispatch.states, self._dispatch.case.storage
-        per_mwh = np.zeros((states.blocks, len(storage.buses)))
-        np.add.at(per_mwh, states.block, price[:, storage.buses])
+        states, storage = self._dispatch.timeline, self._dispatch.case.storage
+        per_mwh = np.zeros((states.periods, len(storage)))
+        np.add.at(per_mwh, states.period, price[:, storage.bus])
         per_mwh /= states.hours[:, None]
-        if (storage.one_way == 1).all():
+        if (storage.round_trip == 1).all():
             return np.asarray(np.maximum(per_mwh - per_mwh[states.previous], 0).sum(axis=0))
         # Best profit by the level that the cycle starts from, for each level now.
-        one_way = storage.one_way
         empty, full = np.array([[0.0], [-INF]]), np.array([[-INF], [0.0]])
         for now in per_mwh:
             empty, full = (
-                np.maximum(empty, full + now * one_way),
-                np.maximum(full, empty - now / one_way),
+                np.maximum(empty, full + now * storage.discharge_efficiency),
+                np.maximum(full, empty - now / storage.charge_efficiency),
             )
         # At a negative price, losses earn money even without capacity.
         return np.where(per_mwh.min(axis=0) < -self._noise, INF, np.maximum(empty[0], full[1]))
@@ -183,9 +182,7 @@ class LazyLp:
     def _profitable(self, duals: Array, arbitrage: Array) -> tuple[Array, Array]:
         matrices = self._matrices
         cost = matrices.model.cost
-        profit = np.where(
-            self._has_store, 0.0, arbitrage - cost[self._dispatch.energy[0]] * (1 + 1e-9)
-        )
+        profit = np.where(self._has_store, 0.0, arbitrage - cost[matrices.energy] * (1 + 1e-9))
         stores = np.argsort(-profit)[: max(5, self._has_store.sum() // 2)]
         reduced = cost - matrices.by_column.T @ duals
         sheds = matrices.sheds
@@ -276,10 +273,10 @@ class LazyLp:
         size_duals = solution.column_duals[self._sizes]
         size_duals[: len(arbitrage)] -= np.where(self._has_store, 0.0, arbitrage)
         state, reading = np.nonzero(duals)
-        states = dispatch.states
+        states = dispatch.timeline
         self.support = Support(
-            set(np.flatnonzero(x[dispatch.energy[0]] > 0).tolist()),
-            set(zip(states.block[state], states.lost[state], reading, strict=True)),
+            set(np.flatnonzero(x[self._matrices.energy] > 0).tolist()),
+            set(zip(states.period[state], states.lost[state], reading, strict=True)),
         )
         value = float(self._matrices.model.cost @ x)
         flow, congestion = readings[:, : self._corridors], duals[:, : self._corridors]

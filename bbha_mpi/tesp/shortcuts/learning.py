@@ -8,11 +8,11 @@ import numpy as np
 from bbha_mpi.problem.decomposition import Incumbent, Learner
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.tesp.operation.blocks import Blocks
+from bbha_mpi.tesp.model.blocks import Blocks
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
-from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.planning.parameters import BLOCKS, Fit
-from bbha_mpi.tesp.planning.refine import first_blocks, refine
+from bbha_mpi.tesp.shortcuts.parameters import BLOCKS, Fit
+from bbha_mpi.tesp.shortcuts.refine import first_blocks, refine
 
 
 class LearntBlocks(Learner):

@@ -1,13 +1,17 @@
 """What a store could earn at given prices, bounded through the value of the energy in it.
 
-Let `w[t]` be any value of a MWh in store during period t, and `e` the one-way efficiency. Then a
-MWh of capacity earns at most the sum of the rises in `w`, and a MW of power at most
+Let `w[t]` be any value of a MWh in store during period t. Let `k` be the share of the level that is
+kept from one period to the next, and `c` the cost of discharging. Then a MWh of capacity earns at
+most the sum of `max(k * w[t+1] - w[t], 0)`, and a MW of power at most
 
-    hours * sum over t of (max(e * w[t] - price[t], 0) + max(price[t] - w[t] / e, 0)).
+    hours * sum over t of (max(charge_efficiency * w[t] - price[t], 0)
+                           + max(price[t] - c - w[t] / discharge_efficiency, 0)).
 
 These are the duals of the store's own LP, so a store can be left out of an LP and still be in its
 cut. Arrays are periods by stores.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,41 +20,62 @@ from bbha_mpi.problem.linear import Array
 STORES_AT_ONCE = 2**21  # times periods squared, which bounds the memory of the search
 
 
-def energy_earnings(water: Array, cyclic: bool) -> Array:
-    rises = np.diff(water, axis=0, append=water[:1]) if cyclic else np.diff(water, axis=0)
-    return np.asarray(np.maximum(rises, 0).sum(axis=0))
+class Traits(NamedTuple):
+    """By store. The cost is weighted as the prices are."""
+
+    charge_efficiency: Array
+    discharge_efficiency: Array
+    cost: Array
+
+    def of(self, stores: Array) -> "Traits":
+        return Traits(*(values[stores] for values in self))
+
+    def band(self, price: Array) -> Array:
+        """The two values at which discharging, and charging, just pay."""
+        return np.array(
+            [(price - self.cost) * self.discharge_efficiency, price / self.charge_efficiency]
+        )
 
 
-def power_earnings(price: Array, water: Array, one_way: Array, hours: float) -> Array:
-    return np.asarray(hours * _margin(price, water, one_way).sum(axis=0))
+def energy_earnings(water: Array, cyclic: bool, kept: Array | float = 1.0) -> Array:
+    following = np.roll(water, -1, axis=0) if cyclic else water[1:]
+    return np.asarray(np.maximum(kept * following - water[: len(following)], 0).sum(axis=0))
 
 
-def _margin(price: Array, water: Array, one_way: Array) -> Array:
-    return np.maximum(one_way * water - price, 0) + np.maximum(price - water / one_way, 0)
+def power_earnings(price: Array, water: Array, traits: Traits, hours: float) -> Array:
+    return np.asarray(hours * _margin(price, water, traits).sum(axis=0))
 
 
-def best_water_values(price: Array, one_way: Array, turnover: Array, cyclic: bool) -> Array:
+def _margin(price: Array, water: Array, traits: Traits) -> Array:
+    charging = traits.charge_efficiency * water - price
+    discharging = price - traits.cost - water / traits.discharge_efficiency
+    return np.maximum(charging, 0) + np.maximum(discharging, 0)
+
+
+def best_water_values(price: Array, traits: Traits, turnover: Array, cyclic: bool) -> Array:
     """Values that make the bound nearly least, where a period moves `turnover` of the capacity.
 
     Unless `cyclic`, the first and last are at their periods' prices, so that they nearly agree with
     those of the neighbouring spans.
     """
     water = np.empty_like(price)
-    quick = turnover * one_way >= 1  # can be filled in a period, so that power is no limit
-    water[:, quick] = _within_band(price[:, quick], one_way[quick], cyclic)
+    quick = (
+        turnover * traits.charge_efficiency >= 1
+    )  # can be filled in a period, so that power is no limit
+    water[:, quick] = _within_band(price[:, quick], traits.of(quick), cyclic)
     slow = np.flatnonzero(~quick)
     step = max(1, STORES_AT_ONCE // len(price) ** 2)
     for first in range(0, len(slow), step):
         stores = slow[first : first + step]
         water[:, stores] = _by_recursion(
-            price[:, stores], one_way[stores], turnover[stores], cyclic
+            price[:, stores], traits.of(stores), turnover[stores], cyclic
         )
     return water
 
 
-def _within_band(price: Array, one_way: Array, cyclic: bool) -> Array:
+def _within_band(price: Array, traits: Traits, cyclic: bool) -> Array:
     """Values that leave power nothing to earn, and move only when they must."""
-    low, high = np.sort([price * one_way, price / one_way], axis=0)
+    low, high = np.sort(traits.band(price), axis=0)
     water, now = np.empty_like(price), price[0]
     for period in [*range(len(price))] * (1 + cyclic):
         water[period] = now = np.clip(now, low[period], high[period])
@@ -59,11 +84,11 @@ def _within_band(price: Array, one_way: Array, cyclic: bool) -> Array:
     return water
 
 
-def _by_recursion(price: Array, one_way: Array, turnover: Array, cyclic: bool) -> Array:
+def _by_recursion(price: Array, traits: Traits, turnover: Array, cyclic: bool) -> Array:
     """Dynamic programming. The least cost so far is convex in the value, with these kinks."""
     periods, stores = len(price), np.arange(price.shape[1])
-    kinks = np.sort(np.r_[price * one_way, price / one_way], axis=0)
-    costs = turnover * _margin(price[:, None], kinks, one_way)
+    kinks = np.sort(np.concatenate(traits.band(price)), axis=0)
+    costs = turnover * _margin(price[:, None], kinks, traits)
     # A rise costs its size and a fall nothing, which clips the slope to between 0 and 1.
     slopes, widths = np.diff(costs, axis=1), np.diff(kinks, axis=0)
     order = [*range(periods)] * (1 + cyclic)

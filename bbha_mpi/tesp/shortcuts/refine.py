@@ -7,7 +7,7 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.operation.blocks import Blocks, Group, Outage, States
+from bbha_mpi.tesp.model.blocks import Averaged, Blocks, Group, Outage
 
 MAX_BOUNDARIES = 500  # tried in one search for two at once
 
@@ -51,7 +51,7 @@ def refine(
 
 def _refinements(case: Case, blocks: Blocks, detail: Arrays) -> Iterator[Blocks]:
     """The most promising new outage, split in time, and scenario set apart."""
-    block_of = States(case, replace(blocks, outages=())).block_of
+    block_of = Averaged(case, replace(blocks, outages=())).block_of
     held = {(block_of[s, t], corridor) for s, t, corridor in blocks.outages}
     for row in detail["outages"][np.argsort(-detail["outages"][:, -1], kind="stable")]:
         outage = Outage(*row[:3].astype(int).tolist())

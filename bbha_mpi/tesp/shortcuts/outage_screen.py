@@ -5,11 +5,12 @@ from collections import Counter
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.tesp.operation.grid import Grid, SingularGrid
-from bbha_mpi.tesp.operation.parameters import SCREEN
-from bbha_mpi.tesp.operation.part_model import StateModel
+from bbha_mpi.tesp.model.timeline import ELSEWHERE, INTACT
+from bbha_mpi.tesp.network.grid import Grid, SingularGrid
+from bbha_mpi.tesp.operation.part_model import PartModels
 from bbha_mpi.tesp.operation.part_solution import PartSolution
-from bbha_mpi.tesp.operation.state_lp import After, StateLp
+from bbha_mpi.tesp.shortcuts.parameters import SCREEN
+from bbha_mpi.tesp.shortcuts.state_lp import After, StateLp
 
 
 class HeldOutages:
@@ -46,55 +47,47 @@ class OutageScreen:
     An LP that redispatches for that outage decides the rest. Between plans, some may be missed.
     """
 
-    def __init__(self, state: StateModel, single: StateLp) -> None:
-        self._state, self._single, self._network = state, single, state.parts.network
+    def __init__(self, models: PartModels, single: StateLp) -> None:
+        self._models, self._single, self._network = models, single, models.parts.network
+        self.outages = np.flatnonzero(self._network.case.corridors.outage)
 
     def violated(self, solution: PartSolution) -> set[tuple[int, int]]:
         """Periods and corridors that a part's LP lacks and needs."""
-        state, model, case = self._state, solution.model, self._state.case
-        outages = np.flatnonzero(case.corridors.outage)
-        if not (len(outages) and solution.complies):
+        if not (len(self.outages) and solution.complies):
             return set()
-        point, number = solution.point, solution.number
-        plan, built = state.parts.circuits(point, number), state.built(point, number)
-        span = state.parts.spans[number]
-        detail, periods = solution.detail(), model.contents.periods
-        shed, stored = np.zeros((2, periods, self._network.buses))
-        shed[:, state.shed_buses] = detail["shed"]
-        stored[:, case.storage.buses[model.stores]] = detail["storage"][1] - detail["storage"][0]
-        after = [
-            self._single.after(span.scenario, span.start + t, built, shed[t], stored[t])
-            for t in range(periods)
-        ]
-        suspects = self.suspects(plan, after, outages, detail["flow"])
+        model, point, after = solution.model, solution.point, self._single.after_each(solution)
+        stage, violated = int(model.parts.stage[model.number]), set()
+        suspects = self.suspects(point, stage, after, solution.series["flow"])
         for period, lost in model.contents.outages:
-            suspects[period] &= outages != lost
-        shares = state.hull.shares(plan)
-        return {
-            (period, int(outages[k]))
-            for k, period in np.argwhere(suspects.T).tolist()
-            if self._single.shedding(after[period], shares, int(outages[k])).objective > 0
-        }
+            suspects[period] &= self.outages != lost
+        for k in np.flatnonzero(suspects.any(axis=0)).tolist():
+            lost = int(self.outages[k])
+            limits = self._models.hull.limits(lost, stage).at(point)
+            for period in np.flatnonzero(suspects[:, k]).tolist():
+                if self._single.shedding(after[period], limits).objective > 0:
+                    violated.add((period, lost))
+        return violated
 
     def suspects(
-        self, plan: Array, after: list[After], outages: Array, flow: Array | None = None
+        self, point: Array, stage: int, after: list[After], flow: Array | None = None
     ) -> Array:
         """Periods by outages, that are not cleared. `flow` is that of a dispatch in hand."""
-        network = self._network
+        network, outages = self._network, self.outages
+        plan = point[network.candidates.circuits[stage]]
         circuits = network.existing + np.bincount(network.corridor_of, plan, network.corridors)
         suspects = np.tile(circuits[outages] > 0, (len(after), 1))
         try:
             grid = Grid(network, circuits)
         except SingularGrid:
             return suspects
+        bought = network.model.decisions.numbers.get("rating_mw")
+        limits = None if bought is None else network.limits_with(point[bought[stage]], ELSEWHERE)
         if flow is not None:
-            suspects &= grid.insecure(flow @ network.incidence, outages)
-        shares, crowded = (
-            self._state.hull.shares(plan),
-            suspects.sum(axis=1) >= SCREEN.worth_calming,
-        )
-        calm = {t: self._single.calmest(after[t], shares) for t in np.flatnonzero(crowded).tolist()}
-        if flows := {t: found for t, found in calm.items() if found is not None}:
+            suspects &= grid.insecure(flow @ network.incidence, outages, limits)
+        crowded = np.flatnonzero(suspects.sum(axis=1) >= SCREEN.worth_calming).tolist()
+        intact = self._models.hull.limits(INTACT, stage).at(point)
+        calm = {period: self._single.calmest(after[period], intact) for period in crowded}
+        if flows := {period: found for period, found in calm.items() if found is not None}:
             injection = np.array(list(flows.values())) @ network.incidence
-            suspects[list(flows)] &= grid.insecure(injection, outages)
+            suspects[list(flows)] &= grid.insecure(injection, outages, limits)
         return suspects

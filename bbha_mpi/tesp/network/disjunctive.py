@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bbha_mpi.problem.linear import INF, Array, Builder, Term
-from bbha_mpi.tesp.operation.blocks import Blocks, States
-from bbha_mpi.tesp.operation.dispatch import Dispatch
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.problem.affine import WholeBuilder
+from bbha_mpi.problem.linear import INF, Array, Term
+from bbha_mpi.tesp.model.blocks import BlockDispatch, Blocks
+from bbha_mpi.tesp.network.network import Network
 
 
 class Disjunctive:
@@ -25,17 +25,21 @@ class Disjunctive:
         unit_mw: float = 1.0,
         whole: bool = False,
     ) -> None:
-        """`whole` adds the plan's own cost and rows."""
-        self._network, self._unit = network, unit_mw
-        self.builder = builder = Builder()
-        case = network.case
+        """`whole` adds the plan's own cost and rows. Power is counted in multiples of `unit_mw`."""
+        self._network = network
+        self.builder = builder = WholeBuilder()
         self.plan = network.candidates.columns(builder, whole)
-        self.dispatch = Dispatch(builder, case, States(case, blocks), unit_mw)
-        self.caps = self.dispatch.cap_emissions()
-        self._count_links()
-        self._lost = lost = self.dispatch.states.lost
+        own_rows = builder.height
+        self.dispatch = BlockDispatch(network.model, builder, blocks, self.plan)
+        self.limits = network.model.limits.add_rows(self.dispatch)
+        self._lost = lost = self.dispatch.timeline.lost
+        self._stage = self.dispatch.timeline.stage[self.dispatch.timeline.period]
         self._angle = network.angle_columns(builder, len(lost))
-        self.dispatch.balance_rows([], network.start, network.end)
+        self.dispatch.add_balance()
+        columns_in_mw, rows_in_mw = (
+            slice(len(self.plan), builder.width),
+            slice(own_rows, builder.height),
+        )
         self._rating = network.rating
         self._low, self._high = network.limits(lost) / self._rating
         self._reach = network.reactance * self._rating  # the angle at full load
@@ -51,15 +55,26 @@ class Disjunctive:
             self._circuit_by_circuit()
         else:
             self._hull(np.minimum(depth, self._new))
+        bought = self._limit_bought_ratings()
         self.model = builder.model()
+        if unit_mw != 1:
+            columns, rows = np.ones(builder.width), np.ones(builder.height)
+            columns[columns_in_mw] = rows[rows_in_mw] = rows[bought] = unit_mw
+            self.model = self.model.in_units(columns).with_rows_in_units(rows)
 
-    def _count_links(self) -> None:
-        candidates, links = self._network.candidates, self._network.case.links
-        count = self.dispatch.new_links
-        rows = self.builder.rows("links_built", count.shape, [(1.0, count)], 0.0, 0.0)
-        binaries = self.plan[candidates.by_stage[:, candidates.circuits.shape[1] :]]
-        owner = np.repeat(rows, links.max_new[links.extendable], axis=1)
-        self.builder.entries.add(owner, [(-1.0, binaries)])
+    def _limit_bought_ratings(self) -> Array:
+        network, ratings, builder = self._network, self._network.model.ratings, self.builder
+        if not len(corridors := ratings.corridors):
+            return np.zeros(0, int)
+        most = ratings.limit(self._lost, self.dispatch.built("rating_mw", in_states=True))
+        circuits = self._existing[:, corridors]
+        rows = builder.rows("rating", (2, *circuits.shape), upper=circuits * most.constant)
+        builder.shift(rows, [(circuits * np.asarray(share), mw) for share, mw in most.terms])
+        for state, corridor, power, flow in self._flows:
+            own = network.case.corridors.new_max_mw[corridor] > 0
+            cells = rows[:, state[own], np.searchsorted(corridors, corridor[own])]
+            builder.entries.add(cells, [(np.outer([1.0, -1.0], power[own]), flow[own])])
+        return rows.ravel()
 
     def _hull(self, depth: Array) -> None:
         """Each flow is counted up from its lower limit, which saves a row for that limit."""
@@ -136,17 +151,17 @@ class Disjunctive:
         """The plan's column for a corridor's new circuit at this position, counting from 0."""
         first = self._network.first[corridor] + self._skip[state, corridor]
         circuits = self._network.candidates.circuits
-        return np.asarray(self.plan[circuits[self.dispatch.states.stage[state], first + position]])
+        return np.asarray(self.plan[circuits[self._stage[state], first + position]])
 
     def _across(self, state: Array, corridor: Array) -> list[Term]:
         """The angle across each corridor, as a share of the angle at full load."""
-        network, share = self._network, self._unit / self._reach[corridor]
+        network, share = self._network, 1 / self._reach[corridor]
         start, end = network.start[corridor], network.end[corridor]
         return [(share, self._angle[state, start]), (-share, self._angle[state, end])]
 
     def _carry(self, state: Array, corridor: Array, circuits: Array, flow: Array) -> None:
         network, balance = self._network, self.dispatch.balance
-        power = circuits * self._rating[corridor] / self._unit
+        power = circuits * self._rating[corridor]
         self.builder.entries.add(balance[state, network.start[corridor]], [(-power, flow)])
         self.builder.entries.add(balance[state, network.end[corridor]], [(power, flow)])
         self._flows.append((state, corridor, power, flow))

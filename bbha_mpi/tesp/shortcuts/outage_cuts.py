@@ -9,51 +9,52 @@ import numpy as np
 from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.tesp.operation.floors import cheapest_output
-from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.operation.outage_screen import OutageScreen
-from bbha_mpi.tesp.operation.part_model import StateModel
+from bbha_mpi.tesp.network.network import Network
+from bbha_mpi.tesp.operation.part_model import PartModels
 from bbha_mpi.tesp.operation.parts import Parts
-from bbha_mpi.tesp.operation.state_lp import StateLp
-from bbha_mpi.tesp.planning.parameters import OUTAGE_CUTS
+from bbha_mpi.tesp.shortcuts.outage_screen import OutageScreen
+from bbha_mpi.tesp.shortcuts.parameters import OUTAGE_CUTS
+from bbha_mpi.tesp.shortcuts.state_lp import StateLp
 
 
 class OutageCuts:
     """It looks at the peak of each scenario, and first at the outages that lately gave cuts."""
 
     def __init__(self, solver: Solver, network: Network) -> None:
-        case, self._state = network.case, StateModel(Parts(network, network.case.periods))
-        self._single = StateLp(solver, self._state)
-        self._screen = OutageScreen(self._state, self._single)
-        self._floor, none = float(cheapest_output(case).sum()), np.zeros(network.buses)
+        case, parts = network.case, Parts(network, network.case.periods)
+        self._models, self._network = PartModels(parts), network
+        self._single = StateLp(solver, self._models)
+        self._screen = OutageScreen(self._models, self._single)
+        self._floor, self._outages = float(parts.floors.sum()), self._screen.outages
         peaks = case.net_load_mw.argmax(axis=1)
         self._peaks = [
-            self._single.after(s, t, self._state.nothing, none, none)
-            for s, t in enumerate(peaks.tolist())
+            self._single.after(scenario, parts.start(), (), range(peak, peak + 1))[0]
+            for scenario, peak in enumerate(peaks.tolist())
         ]
-        self._outages = np.flatnonzero(case.corridors.outage)
         self._promise = np.ones((len(peaks), len(self._outages)))
 
     def at(self, point: Array, value: float, thorough: bool) -> Cuts:
         """Some that put the cost of operation above `value`."""
-        hull, found = self._state.hull, []
-        shares, order = hull.shares(point), np.argsort(-self._promise, axis=None, kind="stable")
+        # A tree's point may have a corridor's circuits out of order, which the hull does not take.
+        point, found = point[np.lexsort((-point, self._network.corridor_of))], []
+        order = np.argsort(-self._promise, axis=None, kind="stable")
         if thorough:
-            order = order[self._screen.suspects(point, self._peaks, self._outages).flat[order]]
+            order = order[self._screen.suspects(point, 0, self._peaks).flat[order]]
         self._promise += OUTAGE_CUTS.patience
         for k in order[: None if thorough else OUTAGE_CUTS.trials].tolist():
             peak, outage = divmod(k, len(self._outages))
             after, lost = self._peaks[peak], int(self._outages[outage])
-            lp = self._single.shedding(after, shares, lost)
+            limits = self._models.hull.limits(lost, 0)
+            lp = self._single.shedding(after, limits.at(point))
             block, floor, least = (0, self._floor, value) if lp.optimal else (FEASIBILITY, 0, 0)
             if not lp.optimal:
-                lp = self._single.shortfall(after, shares, lost)
+                lp = self._single.shortfall(after, limits.at(point))
             cuts = lp.optimal and floor + lp.objective > least
             self._promise[peak, outage] = (
                 OUTAGE_CUTS.memory * self._promise[peak, outage] + (1 - OUTAGE_CUTS.memory) * cuts
             )
             if cuts:
-                slope = hull.slope(lp.column_duals[None, self._state.flow], lost)
+                slope = limits.slope(lp.column_duals[self._single.layout.flow], len(point))
                 found.append(Cuts.one(block, floor + lp.objective, slope, point))
             if len(found) >= (OUTAGE_CUTS.thorough_cuts if thorough else OUTAGE_CUTS.cuts):
                 break

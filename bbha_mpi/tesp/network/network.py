@@ -9,21 +9,23 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.problem.linear import INF, Array, Builder
+from bbha_mpi.problem.linear import INF, Array, Builder, power_of_two, typical
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.operation.big_m import angle_spread, components
-from bbha_mpi.tesp.operation.candidates import Candidates
+from bbha_mpi.tesp.model.model import Model
+from bbha_mpi.tesp.model.timeline import ELSEWHERE, INTACT
+from bbha_mpi.tesp.network.big_m import angle_spread, components
 
-INTACT = -1  # in place of the corridor that has lost a circuit
-ELSEWHERE = -2  # the same, after an outage that changes nothing but the ratings
 LOOP_FLOW_MARGIN = 10.0
 LEAST_RATING = 1e-9  # MW, so that it can be divided by where angle limits allow no flow
 LARGE = 500  # corridors
 
 
 class Network:
-    def __init__(self, case: Case) -> None:
-        self.case = case
+    """A rating that may be bought is at its highest here. A form of the network holds it down."""
+
+    def __init__(self, case: Case, room: Array | None = None) -> None:
+        """`room` loosens the model's limits."""
+        self.case, self.model = case, Model(case, room)
         corridors = case.corridors
         self.buses, self.corridors = len(case.buses), len(corridors.start)
         self.is_large = self.corridors >= LARGE
@@ -32,12 +34,14 @@ class Network:
         self.reactance = corridors.reactance_pu
         self.shift = np.radians(corridors.shift_deg) * case.base_mva
         self.stand_in_mw = self._most_flow()
-        ratings = np.array([corridors.capacity_mw, corridors.emergency_mw])
+        ratings = self.model.ratings.highest()
         ratings = np.maximum.accumulate(np.where(np.isinf(ratings), self.stand_in_mw, ratings))
         self._limits = np.array([corridors.flow_limits(case.base_mva, mw) for mw in ratings])
         self.flow_min, self.flow_max = self._limits[0]
         self.rating = np.maximum(np.maximum(-self.flow_min, self.flow_max), LEAST_RATING)
-        self.candidates = Candidates(case)
+        bought = np.where(corridors.new_max_mw > 0, corridors.capacity_mw, INF)
+        self.unit_mw = power_of_two(typical(np.minimum(self.rating, bought)))
+        self.candidates = self.model.decisions.candidates
         # One stage's circuits, which are the whole plan unless the case is extended.
         self.corridor_of = np.repeat(np.arange(self.corridors), self.max_new)
         self.first = np.cumsum(self.max_new) - self.max_new
@@ -47,10 +51,13 @@ class Network:
     def _most_flow(self) -> float:
         """What stands in for an unlimited rating: more than all sources could send together."""
         case = self.case
-        supply = np.maximum(case.most_mw, 0).sum(axis=2) + np.maximum(-case.fixed_mw, 0).sum()
-        supply += np.maximum(-case.demand_mw, 0).sum(axis=2)
-        sources = supply.sum(axis=1).max() if len(case.storage.buses) else supply.max()
-        sources += np.maximum(-case.links.min_mw, case.links.max_mw) @ case.links.extremes[1]
+        supply = np.maximum(-case.demand_mw, 0).sum(axis=2) + np.maximum(-case.fixed_mw, 0).sum()
+        for found in self.model.ranges():
+            if found.series != "shed" and np.all(np.asarray(found.net_mw) > 0):
+                supply = supply + np.maximum(found.most, 0).sum(axis=-1)
+        sources = supply.sum(axis=1).max() if len(case.storage) else supply.max()
+        sent = np.abs(self.model.links.reach).max(axis=0, initial=0.0)
+        sources += np.where(sent < INF, sent, sources).sum()
         circuits = self.existing + self.max_new
         sources += np.abs(circuits * self.shift / self.reactance).sum() * 2
         return float(max(sources, 1.0) * (LOOP_FLOW_MARGIN if (self.reactance < 0).any() else 1))
@@ -70,6 +77,13 @@ class Network:
         """One circuit's least and most flow, by corridor or by state and corridor."""
         return np.moveaxis(self._limits[np.asarray(lost != INTACT, int)], -2, 0)
 
+    def limits_with(self, bought_mw: Array, lost: int = INTACT) -> Array:
+        """As `limits`, with just so much rating bought for each corridor that has any on offer."""
+        limits, ratings = self.limits(lost).copy(), self.model.ratings
+        most = ratings.limit(lost, np.arange(len(bought_mw))).at(bought_mw)
+        limits[:, ratings.corridors] = np.clip(limits[:, ratings.corridors], -most, most)
+        return limits
+
     def angle_columns(self, builder: Builder, states: int) -> Array:
         """One angle is fixed in each part that no plan can join to another."""
         possible = self.existing + self.max_new > 0
@@ -86,7 +100,7 @@ class Network:
 
     def spread(self, lost: int = INTACT) -> Array:
         """Big-M: per corridor, a bound on the angle across it while it has no circuit."""
-        if lost != INTACT and self.existing[lost] != 1:
+        if lost >= 0 and self.existing[lost] != 1:
             lost = ELSEWHERE  # the existing circuits join the same buses as before
         if lost not in self._spreads:
             ends = self.reactance * self.limits(lost) + self.shift

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.tesp import strategy
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.operation.big_m import components
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.model.limits import limit_name
+from bbha_mpi.tesp.network.big_m import components
+from bbha_mpi.tesp.network.network import Network
 
 WORRYING_RANGE = 1e7
-LISTED = 10
+LISTED, MOST_LIMITS = 10, 40
 
 
 def findings(network: Network) -> Iterator[str]:
@@ -19,7 +21,12 @@ def findings(network: Network) -> Iterator[str]:
     periods = f"{case.periods:,} period{'s' * (case.periods > 1)} of {case.interval_hours:g} h"
     named = f", from {case.times[0]} to {case.times[-1]}" * (case.periods > 1)
     yield f"Cycle: {periods}{named}"
+    yield f"Operated {strategy.described(network, strategy.part_periods(network))}"
     yield from _stages(case)
+    yield from (
+        f"Limit: {limit_name(case, limit)}" for limit in network.model.limits.rows[:MOST_LIMITS]
+    )
+    yield from _stores(case)
     yield f"Islands: {built.max() + 1} now, {possible.max() + 1} with every candidate built"
     for island in np.argsort(-np.bincount(built), kind="stable")[1 : LISTED + 1]:
         yield f"  apart now: {_names(network, built == island)}"
@@ -55,7 +62,8 @@ def unreachable_load(network: Network) -> Iterator[str]:
     island = _islands(network, True)
     load = case.demand_mw + case.fixed_mw
     generating = case.generators.bus[case.most_mw.max(axis=(0, 1)) > 0]
-    supplied = np.r_[island[generating], island[load.min(axis=(0, 1)) < 0]]
+    filled = case.storage.bus[case.storage.has_inflow | (case.storage.initial_mwh > 0)]
+    supplied = np.r_[island[generating], island[filled], island[load.min(axis=(0, 1)) < 0]]
     stranded = np.setdiff1d(island[load.max(axis=(0, 1)) > 0], supplied)
     fate = "it is always shed" if case.allow_curtailment else "no plan is feasible"
     for number in stranded[:LISTED]:
@@ -70,7 +78,10 @@ def unreachable_load(network: Network) -> Iterator[str]:
 
 def _islands(network: Network, all_built: bool) -> Array:
     kinds = (network.case.corridors, network.case.links)
-    ends = [np.c_[k.start, k.end][k.existing + k.max_new * all_built > 0] for k in kinds]
+    ends = [
+        np.c_[k.start, k.end][k.existing + (k.max_new + (k.new_max_mw > 0)) * all_built > 0]
+        for k in kinds
+    ]
     return components(network.buses, *np.vstack(ends).T)
 
 
@@ -81,8 +92,17 @@ def _stages(case: Case) -> Iterator[str]:
         span = f"{stages.year[k]:g} to {stages.year[k] + stages.years[k] - 1:g}"
         peak = f"peak demand {demand[case.stage == k].max():,.1f} MW"
         yield f"Stage {span}: {peak}; a year's operation counts {weights[k]:.4g} times"
-    for k in stages.capped.tolist():
-        yield f"Cap{f' from {stages.year[k]:g}' * stages.dated}: {stages.co2_cap_t[k]:,.6g} t"
+
+
+def _stores(case: Case) -> Iterator[str]:
+    stores = case.storage
+    for technology in dict.fromkeys(stores.technology[stores.name != ""].tolist()):
+        own = (stores.technology == technology) & (stores.name != "")
+        text = f"Storage{f', {technology}' * bool(technology)}: {own.sum():,} store(s)"
+        text += f" with {stores.existing_mwh[own].sum():,.6g} MWh"
+        if (inflow := case.inflow_mw[..., own[stores.has_inflow]]).size:
+            text += f" and a mean inflow of {inflow.sum(axis=2).mean():,.6g} MW"
+        yield text + "; more may be built" * bool(stores.new_max_mwh[own].any())
 
 
 def _names(network: Network, buses: Array) -> str:
@@ -99,7 +119,9 @@ def _shortfall(network: Network, buses: Array) -> Iterator[str]:
     supply = case.most_mw[..., buses[case.generators.bus]].sum(axis=2)
     deficit = case.demand_mw[..., buses].sum(axis=2) + case.fixed_mw[buses].sum() - supply
     if deficit.max() > 1e-6:
-        storable = buses[case.storage.buses].any() and deficit.sum(axis=1).max() <= 1e-6
+        stores, is_here = case.storage, buses[case.storage.bus]
+        is_filled = (is_here & (stores.has_inflow | (stores.initial_mwh > 0))).any()
+        storable = is_filled or (is_here.any() and deficit.sum(axis=1).max() <= 1e-6)
         remedy = (
             "storage must make it up"
             if storable
@@ -112,7 +134,7 @@ def _shortfall(network: Network, buses: Array) -> Iterator[str]:
 
 
 def _coefficients(network: Network) -> dict[str, Array]:
-    case = network.case
+    case, decisions = network.case, network.model.decisions
     hours = np.array([case.repeats.min(), case.repeats.max()]) * case.interval_hours
     running = np.r_[
         np.unique(case.running_cost), np.unique(case.curtailment_cost) * case.allow_curtailment
@@ -125,7 +147,7 @@ def _coefficients(network: Network) -> dict[str, Array]:
         "reactance (pu)": network.reactance,
         "circuit cost": np.r_[case.circuit_cost, case.link_cost],
         "cost per MW or MWh": np.r_[
-            np.outer(hours, running).ravel(), case.energy_cost, case.power_cost, case.capacity_cost
+            np.outer(hours, running).ravel(), decisions.cost[decisions.by_stage].sum(axis=0)
         ],
         "big-M over rating": np.r_[1.0, network.spread() / network.reactance / network.rating],
     }

@@ -5,8 +5,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from bbha_mpi.problem.linear import INF, Array
-from bbha_mpi.tesp.operation.big_m import components
-from bbha_mpi.tesp.operation.network import ELSEWHERE, INTACT, Network
+from bbha_mpi.tesp.model.timeline import ELSEWHERE, INTACT
+from bbha_mpi.tesp.network.big_m import components
+from bbha_mpi.tesp.network.network import Network
 
 NOISE = 1e-11
 TOLERANCE_MW = 3e-7
@@ -71,16 +72,18 @@ class Grid:
         rows[np.ix_(flow, self._free)] = np.where(np.abs(shares) > NOISE, shares, 0.0)
         return sp.csr_array(rows)
 
-    def insecure(self, injection: Array, outages: Array) -> Array:
+    def insecure(self, injection: Array, outages: Array, limits: Array | None = None) -> Array:
         """States by outages: whether losing one circuit there may overload any that are left.
 
+        `limits` are one circuit's after an outage, if they are not the network's highest.
         Line outage distribution factors give each outage from this grid's one factorisation.
         """
         network, live = self._network, np.flatnonzero(self._circuits > 0)
         each = np.zeros(self._corridors)
         each[live] = 1 / self._circuits[live]
         flows = self.readings(injection)[:, : self._corridors] * each  # in one circuit
-        low, high = np.where(each > 0, network.limits(ELSEWHERE), [[-INF], [INF]])[..., None]
+        limits = network.limits(ELSEWHERE) if limits is None else limits
+        low, high = np.where(each > 0, limits, [[-INF], [INF]])[..., None]
         found = np.zeros((len(flows), len(outages)), bool)
         for first in range(0, len(outages), width := FACTORS_AT_ONCE // self._corridors + 1):
             lost = outages[first : first + width]

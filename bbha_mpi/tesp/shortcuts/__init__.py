@@ -1,0 +1,1 @@
+"""Ways to leave things out of an LP. None changes an optimum."""

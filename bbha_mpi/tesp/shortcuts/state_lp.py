@@ -1,0 +1,130 @@
+"""The network in one state alone, for starting longer LPs and for screening outages.
+
+Such an LP is cut out of a part's: it has that state's own columns, and its balances and cycles.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from bbha_mpi.problem.linear import INF, Array, LinearModel
+from bbha_mpi.problem.recourse import elastic
+from bbha_mpi.problem.solver import LpSolution, Solver, Status
+from bbha_mpi.problem.warm_lp import WarmLp
+from bbha_mpi.tesp.model.timeline import ELSEWHERE
+from bbha_mpi.tesp.operation.part_model import Contents, PartModel, PartModels
+from bbha_mpi.tesp.operation.part_solution import PartSolution
+
+CALM = 0.4  # of a rating, up to which a flow is free in the calmest dispatch
+STEPS = ((0.25, 1.0), (0.35, 5.0))  # further shares of the rating, each with its cost
+NO_MATRIX = sp.csr_array((0, 0))
+
+
+class After(NamedTuple):
+    """A period after some outage: its columns' cost and bounds, the flows' apart, and its loads."""
+
+    table: Array
+    rhs: Array
+
+
+class _Layout(NamedTuple):
+    matrix: sp.csr_array
+    flow: Array
+    shed: Array
+
+
+class StateLp:
+    def __init__(self, solver: Solver, models: PartModels) -> None:
+        self._solver, self._models = solver, models
+        self._intact, self._after, self._calm = (WarmLp(solver) for _ in range(3))
+
+    @cached_property
+    def layout(self) -> _Layout:
+        parts = self._models.parts
+        held = np.flatnonzero(~parts.model.storage.fleet.may_idle)
+        model = PartModel(self._models, 0, Contents(tuple(held.tolist())))
+        columns, shed = model.columns[0], model.dispatch.columns["shed"][0]
+        own = [np.searchsorted(columns, some) for some in (model.flows[0], shed)]
+        return _Layout(model.matrix[model.rows[0]][:, columns], *own)
+
+    @cached_property
+    def _in_steps(self) -> sp.csr_array:
+        """The matrix with the flows' columns again, for each step in each direction."""
+        matrix, flow, _ = self.layout
+        return sp.hstack([matrix, *[matrix[:, flow]] * (2 * len(STEPS))], format="csr")
+
+    def bases(self, model: PartModel, problem: LinearModel) -> Array:
+        """A row for each period: its optimal basis with no storage or ramps."""
+        matrix, periods = self.layout.matrix, model.timeline.periods
+        table = np.array([problem.cost, problem.lower, problem.upper])[:, model.columns[:periods]]
+        rhs = problem.row_lower[model.rows[:periods]]
+        rhs[:, : model.dispatch.load.shape[1]] = model.dispatch.load[:periods]
+        bases = np.full((periods, sum(matrix.shape)), Status.AT_LOWER, np.int8)
+        bases[:, matrix.shape[1] :] = Status.BASIC
+        for period in range(periods):
+            if self._intact.solve(_model(table[:, period], matrix, rhs[period])).optimal:
+                bases[period] = self._intact.basis()
+        return bases
+
+    def after(
+        self, number: int, point: Array, stores: tuple[int, ...], periods: range
+    ) -> list[After]:
+        """Some periods of a part, with nothing shed beforehand and no store at work."""
+        outages = tuple((period, ELSEWHERE) for period in periods)
+        model = PartModel(self._models, number, Contents(stores, outages))
+        problem, after = model.builder.at(point, NO_MATRIX), slice(model.timeline.periods, None)
+        table = np.array([problem.cost, problem.lower, problem.upper])
+        states = zip(model.columns[after], model.rows[after], strict=True)
+        return [After(table[:, columns], problem.row_lower[rows]) for columns, rows in states]
+
+    def after_each(self, solution: PartSolution) -> list[After]:
+        """Each period of a solution, with what that has scheduled."""
+        model, x, shed = solution.model, solution.lp.x, self.layout.shed
+        periods = range(model.timeline.periods)
+        states = self.after(model.number, solution.point, model.contents.stores, periods)
+        scheduled = np.zeros((len(periods), model.dispatch.load.shape[1]))
+        for buses, terms in model.dispatch.scheduled:
+            for share, columns in terms:
+                np.add.at(scheduled.T, buses, np.multiply(share, x[columns]).T)
+        for after, mw, already in zip(
+            states, scheduled, x[model.dispatch.series["shed"]], strict=True
+        ):
+            after.table[2, shed] = np.maximum(after.table[2, shed] - already, 0.0)
+            after.rhs[: len(mw)] -= mw
+        return states
+
+    def shedding(self, after: After, flow_limits: Array) -> LpSolution:
+        """Its objective is the cost of shedding more."""
+        return self._after.solve(self._within(after, flow_limits))
+
+    def shortfall(self, after: After, flow_limits: Array) -> LpSolution:
+        """The phase-one LP, for where no shedding would do."""
+        model = self._within(after, flow_limits)
+        return self._solver.lp(elastic(model, np.arange(len(after.rhs)))).solve()
+
+    def _within(self, after: After, flow_limits: Array) -> LinearModel:
+        table = after.table.copy()
+        table[1:, self.layout.flow] = flow_limits
+        return _model(table, self.layout.matrix, after.rhs)
+
+    def calmest(self, after: After, intact_limits: Array) -> Array | None:
+        """Each corridor's flow in a dispatch that sheds no more, and loads the circuits least."""
+        (matrix, flows, shed), hull, table = self.layout, self._models.hull, after.table.copy()
+        low, high = np.clip(intact_limits, [[-INF], [0.0]], [[0.0], [INF]])
+        table[:, shed], table[1:, flows] = 0.0, (CALM * low, CALM * high)
+        none, weight = np.zeros(len(low)), hull.circuits.astype(float)
+        for share, price in STEPS:
+            table = np.c_[table, [price * weight, none, share * high]]
+            table = np.c_[table, [-price * weight, share * low, none]]
+        found = self._calm.solve(_model(table, self._in_steps, after.rhs))
+        if not found.optimal:
+            return None
+        flow = found.x[flows] + found.x[matrix.shape[1] :].reshape(-1, len(low)).sum(axis=0)
+        return np.asarray((flow * hull.circuits) @ hull.to_corridors)
+
+
+def _model(table: Array, matrix: sp.csr_array, rhs: Array) -> LinearModel:
+    cost, lower, upper = table
+    return LinearModel(cost, lower, upper, np.zeros(len(cost), bool), matrix, rhs, rhs)
