@@ -2,7 +2,8 @@
 
 Give each cut a weight of zero or more, so that one subproblem's add up to 1, with its floor taking
 what is left. Then at every point the total cost is at least the own cost plus the weighted sum of
-the cuts. That is linear, and its least value over the space is a bound.
+the cuts. That is linear, and its least value over the space is a bound. Rows that tie
+many variables together, such as a budget, join that sum too, each with a price of zero or more.
 
 It is worked out from the cuts themselves. So it holds whatever the master's LP left out, and
 whatever that LP's tolerances let through.
@@ -21,8 +22,7 @@ from bbha_mpi.problem.linear import Array
 class Duals(NamedTuple):
     cuts: Cuts
     weights: Array  # of each cut
-    groups: dict[int, Array]  # of the rows that `Space.add_rows` named
-    limits: Array  # for a unit of each
+    rows: Array  # of each of the space's rows; 0 for one that was not in the LP
 
 
 def prove(space: Space, duals: Duals, plans: Array, point: Array, scale: float) -> Proof:
@@ -32,7 +32,11 @@ def prove(space: Space, duals: Duals, plans: Array, point: Array, scale: float) 
     """
     combined = combine(space, duals, scale)
     constant, slope = float(combined.constant.sum()), total_slope(space, combined.slope, scale)
-    return space.least(constant, slope, duals.groups, plans, point, scale)
+    if (prices := np.maximum(-duals.rows[space.priced_rows], 0.0)).any():
+        rows = space.priced_rows[prices > 0]
+        slope = slope + prices[prices > 0] @ space.rows.matrix[rows]
+        constant -= float(prices[prices > 0] @ space.rows.row_upper[rows])
+    return space.least(constant, slope, duals.rows, plans, point, scale)
 
 
 def combine(space: Space, duals: Duals, scale: float = 1.0) -> Cuts:

@@ -14,7 +14,7 @@ IDLE_SOLVES = 6  # in which a cut has been slack, before it goes back to the poo
 # A steeper cut is divided down to the first, by at most the second, and past that is averaged
 # with its floor. A larger cost is capped.
 LARGEST_ENTRY, LARGEST_DIVISOR, DEAREST = 1e6, 1e6, 1e9
-CUT, LIMIT, OTHER = -1, -2, -3  # kinds of row. Any other kind is a group that wants the row's dual
+CUT = -1  # in place of the number of one of the space's rows
 
 
 class SiftedLp:
@@ -32,34 +32,38 @@ class SiftedLp:
         self._variables = np.zeros(0, int)  # in the order of their columns
         self._column = np.full(space.size, -1)
         self._bounds = np.zeros((2, 0))
-        self._kind = np.zeros(0, int)  # of each row
+        self._kind = np.zeros(0, int)  # of each row: which of the space's it is
         self._opened_in = np.full(len(space.is_large), -1)  # by group: which call of `open`
         self._basic = np.zeros(0, bool)
         self.cuts, self._idle = Cuts.none(), np.zeros(0, int)
         self._divisors = np.zeros(0)  # of each cut's slope, to make its row
+        self._general = np.flatnonzero(space.row_group == NO_GROUP)  # which come first
+        self._add_rows(self._general)
         self._add_columns(np.flatnonzero(space.group == NO_GROUP))
-        builder = self._builder()
-        self._limit_units = space.add_limits(builder, self._column)
-        space.add_rows(builder, None, self._column)
-        self._add_rows(builder)[: len(self._limit_units)] = LIMIT
-        self._limits = builder.model().row_upper[: len(self._limit_units)]
 
     def keep_under_limits(self, margin: Array | float) -> None:
-        if len(rows := np.flatnonzero(self._kind == LIMIT)):
-            most = self._limits - margin / self._limit_units
-            self._lp.set_row_bounds(rows, np.full(len(rows), -INF), most)
+        space = self._space
+        if len(rows := space.limit_rows):
+            most = (space.rows.row_upper[rows] - margin) / space.row_units[rows]
+            places = np.searchsorted(self._general, rows)
+            self._lp.set_row_bounds(places, np.full(len(rows), -INF), most)
 
-    def _builder(self) -> Builder:
-        builder = Builder()
-        builder.columns("all", self._first + len(self._variables))
-        return builder
+    def _own_entries(self, rows: Array, variables: Array) -> sp.csr_array:
+        space = self._space
+        matrix = space.rows.matrix[rows][:, variables]
+        matrix.data *= space.units[variables][matrix.indices]
+        matrix.data /= np.repeat(space.row_units[rows], np.diff(matrix.indptr))
+        return matrix
 
-    def _add_rows(self, builder: Builder) -> Array:
-        """Gives their kinds, to be set."""
-        model, first = builder.model(), len(self._kind)
-        self._lp.add_rows(model.matrix, model.row_lower, model.row_upper)
-        self._kind = np.r_[self._kind, np.full(builder.height, OTHER)]
-        return self._kind[first:]
+    def _add_rows(self, rows: Array) -> None:
+        """In phase one, the general rows that are priced may be violated too."""
+        space, values = self._space, sp.csr_array((len(rows), self._first - 1))
+        is_soft = np.isin(rows, space.priced_rows) & (space.row_group[rows] == NO_GROUP)
+        slack = sp.csr_array(-1.0 * is_soft[:, None])
+        matrix = sp.hstack([values, slack, self._own_entries(rows, self._variables)], format="csr")
+        bounds = np.array([space.rows.row_lower[rows], space.rows.row_upper[rows]])
+        self._lp.add_rows(matrix, *(bounds / space.row_units[rows]))
+        self._kind = np.r_[self._kind, rows]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -86,9 +90,9 @@ class SiftedLp:
 
     def duals(self, solution: LpSolution) -> Duals:
         duals, kind = solution.row_duals * self.unit, self._kind
-        groups = {k: duals[kind == k] for k in np.unique(kind[kind >= 0]).tolist()}
-        limits = duals[kind == LIMIT] / self._limit_units
-        return Duals(self.cuts, duals[kind == CUT] / self._divisors, groups, limits)
+        own, rows = kind[kind != CUT], np.zeros(len(self._space.row_units))
+        rows[own] = duals[kind != CUT] / self._space.row_units[own]
+        return Duals(self.cuts, duals[kind == CUT] / self._divisors, rows)
 
     def row_unit(self, block: Array) -> Array:
         return np.where(block < self._space.subproblems, self.unit, FEASIBILITY_UNIT)
@@ -156,6 +160,9 @@ class SiftedLp:
     def _add_columns(self, variables: Array) -> None:
         rows = sp.eye_array(len(self._kind), format="csc")[:, np.flatnonzero(self._kind == CUT)]
         matrix = sp.csc_array(rows @ self._entries(self.cuts, self._divisors, variables))
+        if len(general := self._general):
+            first = sp.eye_array(len(self._kind), len(general), format="csr")
+            matrix = sp.csc_array(matrix + first @ self._own_entries(general, variables))
         nothing = 0.0 * variables
         self._lp.add_columns(matrix, self._costs(variables), nothing, nothing)
         self._column[variables] = self._first + len(self._variables) + np.arange(len(variables))
@@ -169,11 +176,7 @@ class SiftedLp:
             return False
         self._opened_in[opening] = self._opened_in.max() + 1
         self._add_columns(np.flatnonzero(np.r_[opening, False][self._space.group]))
-        builder = self._builder()
-        named = self._space.add_rows(builder, np.flatnonzero(opening), self._column)
-        kind = self._add_rows(builder)
-        for group, rows in named.items():
-            kind[rows] = group
+        self._add_rows(np.flatnonzero(np.r_[opening, False, False][self._space.row_group]))
         return True
 
     def saved(self) -> Arrays:

@@ -7,9 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.problem.cuts import Cuts
-from bbha_mpi.problem.linear import Array, Builder
+from bbha_mpi.problem.linear import INF, Array, LinearModel, row_extremes
 
-NO_GROUP = -1
+NO_GROUP, NEVER = -1, -2  # in place of a group: always in the master's LP, or never
+ROW_TOLERANCE = 1e-6  # in a row's own unit
 
 
 class Proof(NamedTuple):
@@ -28,7 +29,9 @@ class Space(ABC):
     The cuts of subproblem k are over the `shared` variables and then over row k of `local`. Block k
     is its value. Block `subproblems + k` has the value 0, for its feasibility cuts.
 
-    A *limit* is a row over all the subproblems' shares of something, such as a cap on emissions.
+    A row is in the LP while its group is. `least` must allow for every row but the `priced_rows`,
+    which the bound prices out by their duals. Those have upper bounds only, as the `limit_rows` do,
+    which are over all the subproblems' shares of something.
     """
 
     plan_size: int
@@ -43,6 +46,11 @@ class Space(ABC):
     local: Array
     floors: Array  # on each subproblem's value
     floor: float  # on the total cost
+    rows: LinearModel  # of which only the matrix and the rows' bounds count
+    row_group: Array
+    row_units: Array
+    priced_rows: Array
+    limit_rows: Array
 
     @property
     def size(self) -> int:
@@ -52,16 +60,31 @@ class Space(ABC):
     def subproblems(self) -> int:
         return len(self.floors)
 
-    @abstractmethod
-    def add_limits(self, builder: Builder, column: Array) -> Array:
-        """Add a row for each limit, and give each row's unit. `column` places each variable."""
+    def set_rows(self, rows: LinearModel, general: Array) -> None:
+        """A row belongs to its variables' group, unless it is `general` or they have several."""
+        self.rows, matrix = rows, rows.matrix
+        filled, smallest, largest = row_extremes(rows.in_units(self.units).matrix)
+        groups, starts = self.group[matrix.indices], matrix.indptr[filled]
+        first, last = (f.reduceat(groups, starts) for f in (np.minimum, np.maximum))
+        self.row_group, self.row_units = np.full(matrix.shape[0], NEVER), np.ones(matrix.shape[0])
+        self.row_group[filled], self.row_units[filled] = (
+            np.where(first == last, first, NO_GROUP),
+            largest,
+        )
+        self.row_group[(rows.row_lower == -INF) & (rows.row_upper == INF)] = NEVER
+        self.row_group[general] = NO_GROUP
+        # One vast entry must not make a general row's tolerance as large as its bound.
+        least = np.ones(matrix.shape[0])
+        least[filled] = smallest
+        own = np.maximum(np.abs(rows.row_upper[general]), least[general])
+        self.row_units[general] = np.minimum(self.row_units[general], own)
 
-    @abstractmethod
-    def add_rows(self, builder: Builder, groups: Array | None, column: Array) -> dict[int, Array]:
-        """Add the rows of these groups, or with None of the variables that are in no group.
-
-        Gives, by group, the rows whose duals `least` wants.
-        """
+    def obeys(self, point: Array) -> bool:
+        """Whether it meets every row but the limits, to well within what a solver may miss by."""
+        rows, activity = self.rows, self.rows.matrix @ point
+        missed = np.maximum(activity - rows.row_upper, rows.row_lower - activity)
+        missed[self.limit_rows] = 0.0
+        return bool((missed <= ROW_TOLERANCE * self.row_units).all())
 
     @abstractmethod
     def in_use(self, point: Array) -> Array:
@@ -72,15 +95,15 @@ class Space(ABC):
         self,
         constant: float,
         slope: Array,
-        duals: dict[int, Array],
+        duals: Array,
         plans: Array,
         point: Array,
         scale: float,
     ) -> Proof:
         """Bound `constant + slope . x` over every point x that obeys the rows and the `plans`.
 
-        `duals` and `point` are from the LP, and may sharpen the bound. It must hold whatever they
-        are. The slope includes `scale` times the variables' own costs.
+        The rows' `duals` and the `point` are from the LP, and may sharpen the bound. It must hold
+        whatever they are. The slope includes `scale` times the variables' own costs.
         """
 
     @abstractmethod

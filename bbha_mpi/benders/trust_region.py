@@ -60,8 +60,8 @@ class TrustRegion:
             radius = min(radius * BOX.growth, BOX.widest_radius)
         elif saved < 0:
             radius = max(radius * BOX.shrinkage, BOX.least_radius)
-        best = trial if saved > 0 else best
-        return Step(best, radius, promised, found.point, found.bound, found.duals.limits)
+        best, limits = trial if saved > 0 else best, found.duals.rows[self._space.limit_rows]
+        return Step(best, radius, promised, found.point, found.bound, limits)
 
     def best_in_box(
         self, plans: Array, best: Evaluated, radius: float, scale: float

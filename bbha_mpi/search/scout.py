@@ -72,6 +72,9 @@ class Scout:
 
     def run(self, subtree: Subtree) -> None:
         problem, hive, self._subtree = self._problem, self._hive, subtree
+        if not problem.master.model.size:
+            self._price_the_only_plan()
+            return
         problem.learner.recall(subtree.memory)
         if self._root_cuts is None:
             cutting = problem.convex and self._settings.tuning.fractional_cuts
@@ -91,6 +94,11 @@ class Scout:
             if not self._suits():
                 self._scale = CostScale.of(problem.master, self._bound, hive.objective)
         subtree.close()
+
+    def _price_the_only_plan(self) -> None:
+        self._pricer.settle(np.zeros(0))
+        self._raise_bound(self._hive.objective)
+        self._subtree.close()
 
     @property
     def _bound(self) -> float:

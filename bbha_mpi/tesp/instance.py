@@ -18,17 +18,17 @@ from bbha_mpi.search.brief import search_briefly
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.tables.faults import Faults
+from bbha_mpi.tesp import strategy
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.operation.findings import unreachable_load
-from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.planning import splitting
-from bbha_mpi.tesp.planning.cap_duals import with_cap_duals
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.planning.decomposition import Planning
+from bbha_mpi.tesp.planning.limit_duals import with_limit_duals
 from bbha_mpi.tesp.planning.part_planning import PartPlanning
 from bbha_mpi.tesp.planning.whole_lp import WholePlanning
 from bbha_mpi.tesp.results import infeasibility
 from bbha_mpi.tesp.results.alternatives import SEARCHES, Found, with_alternatives, worst_alternative
 from bbha_mpi.tesp.results.appraisal import AT_ITS_BEST, appraised
+from bbha_mpi.tesp.results.findings import unreachable_load
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.tables import tables
 
@@ -66,15 +66,16 @@ class CaseInstance(Instance):
     def decompose(self, solver: Solver, tuning: Tuning) -> Decomposition:
         if tuning.part_periods:
             return PartPlanning(self.network, solver, tuning.part_periods)
-        if tuning.compact_lp and not self.case.is_extended:
+        if tuning.compact_lp and not strategy.is_one_lp(self.network):
             return Planning(self.network, solver, tuning)
-        return WholePlanning(self.network, solver, tuning.strong_master and tuning.compact_lp)
+        is_strong = tuning.strong_master and not strategy.has_few_plans(self.network)
+        return WholePlanning(self.network, solver, is_strong and tuning.compact_lp)
 
     def concluded(self, state: SearchState) -> SearchState:
         best, periods = state.incumbent, state.part_periods
         if not (best and periods) or AT_ITS_BEST in best.detail:
             return state
-        return replace(state, incumbent=with_cap_duals(self.case, periods, best, state.cuts))
+        return replace(state, incumbent=with_limit_duals(self.network, periods, best, state.cuts))
 
     def doubt_in_format_1(self, bound: float) -> str | None:
         case, corridors = self.case, self.case.corridors
@@ -86,7 +87,12 @@ class CaseInstance(Instance):
         return scaling_doubt(case.circuit_cost, bound)
 
     def part_periods(self) -> int:
-        return splitting.part_periods(self.network)
+        return strategy.part_periods(self.network)
+
+    def way(self, tuning: Tuning) -> str:
+        if not tuning.compact_lp and not tuning.part_periods:
+            return "as one LP"
+        return strategy.described(self.network, tuning.part_periods or 0)
 
     def size(self) -> str:
         case, corridors = self.case, self.case.corridors
@@ -103,7 +109,7 @@ class CaseInstance(Instance):
                 "",
                 "scenarios" + " in all" * (len(case.stages) > 1),
             ),
-            (len(case.storage.buses), "storage site", "storage sites"),
+            (len(case.storage), "storage site", "storage sites"),
             (corridors.outage.sum(), "outage", "outages"),
         ]
         return ", ".join(
@@ -115,7 +121,8 @@ class CaseInstance(Instance):
 
     def why_infeasible(self) -> list[str]:
         candidates = self.network.candidates
-        cause = infeasibility.cause(self.network, candidates.added(np.ones(candidates.size)))
+        everything = candidates.added(np.ones(candidates.size))
+        cause = infeasibility.cause(self.network, everything, is_given=False)
         return [f"no plan is feasible; with every candidate built, {cause}"]
 
     def tables(self, incumbent: Incumbent) -> Tables:

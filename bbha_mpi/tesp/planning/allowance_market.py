@@ -1,4 +1,4 @@
-"""Lets the parts trade allowances near the price that the master puts on each cap.
+"""Lets the parts trade allowances near the price that the master puts on each quota.
 
 A part that must keep to its allowance sheds load wherever a step of the master misjudges it, and
 its cuts are then too steep to guide the next. Trading relaxes the part, so its cuts stay valid.
@@ -8,64 +8,76 @@ from dataclasses import replace
 
 import numpy as np
 
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array, typical
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.parameters import MARKET
 from bbha_mpi.tesp.planning.part_pricing import Round
 
 
+def _first_prices(parts: Parts) -> Array:
+    """As if a unit of each quota were worth a typical MWh."""
+    case, decisions, limits = parts.case, parts.decisions, parts.model.limits
+    if not limits.quotas:
+        return np.zeros(0)
+    hours = np.einsum("s,stg->g", case.repeats, case.new_share) * case.interval_hours
+    capacity_cost = decisions.cost[decisions.numbers["capacity"]].sum(axis=0)
+    levelised = np.divide(capacity_cost, hours, 0 * hours, where=hours > 0)
+    costs = np.r_[case.running_cost.ravel(), levelised]
+    per_mwh = typical(costs if costs.any() else case.curtailment_cost.max(keepdims=True))
+    years = case.stages.running(case.discount_rate)
+    return np.array(
+        [per_mwh * years[q.stage] / limits.meters[q.meter].largest for q in limits.quotas]
+    )
+
+
 class Market:
-    """Prices are of a tonne in each capped stage, as the objective counts it."""
+    """Prices are of a unit of each quota, as the objective counts it."""
 
     def __init__(self, parts: Parts) -> None:
-        case, units, self._parts = parts.case, parts.case.generators, parts
-        hours = np.einsum("s,stg->g", case.repeats, case.new_share) * case.interval_hours
-        levelised = np.divide(case.capacity_cost, hours, 0 * hours, where=hours > 0)
-        costs = np.abs(np.r_[case.running_cost.ravel(), levelised])
-        per_mwh = np.median(costs[costs > 0]) if costs.any() else case.curtailment_cost.max()
-        per_tonne = per_mwh / (np.abs(units.co2_t_per_mwh).max(initial=0.0) or 1.0)
-        self._first = per_tonne * case.stages.running(case.discount_rate)[case.stages.capped]
-        self.price, self.is_open = self._first, bool(self._first.any())
-        self.margin = 0 * self.price  # tonnes under each cap, at which steps aim
+        self._parts, self._first = parts, _first_prices(parts)
+        self.price, self.is_open = self._first, bool(len(self._first))
+        self._rises = 0 * self.price  # to the top of the band, since each price last fell
+        self.margin = 0 * self.price  # under each quota, at which steps aim
 
     def reopen(self, price: Array | None) -> None:
         """For another plan, at these prices or at the last."""
-        self.price, self.is_open = self.price if price is None else price, bool(self._first.any())
+        self.price, self.is_open = self.price if price is None else price, bool(len(self._first))
 
     def band(self, markup: float = 1.0) -> Array:
-        """What a part pays for a tonne, and what it is paid."""
+        """What a part pays for a unit, and what it is paid."""
         if not self.is_open or markup == INF:
             return np.array([np.full(len(self.price), INF), 0 * self.price])
         least = MARKET.least_spread * self._first
         buying, selling = self.price * MARKET.spread + least, self.price / MARKET.spread - least
         return np.array([markup * buying, np.maximum(selling, 0.0)])
 
-    def follow(self, cap_duals: Array) -> None:
+    def follow(self, quota_duals: Array) -> None:
+        """The master's price cannot pass what the parts pay, so one that stays there leaps."""
         if self.is_open:
             buying, selling = self.band()
-            self.price = np.clip(
-                -cap_duals, selling, np.minimum(buying, MARKET.dearest * self._first)
-            )
+            is_at_top, holds = (-quota_duals >= MARKET.nearly * k for k in (buying, self.price))
+            self._rises = (self._rises + is_at_top) * holds
+            leap = np.where(is_at_top & (self._rises >= MARKET.rises_to_leap), MARKET.leap, 1.0)
+            price = leap * np.clip(-quota_duals, selling, buying)
+            self.price = np.minimum(price, MARKET.dearest * self._first)
 
     def aim_by(self, done: Round) -> None:
-        """Cuts underrate emissions, and only a plan that meets the caps can be offered."""
+        """Cuts underrate what is used, and only a plan that meets the quotas can be offered."""
         if self.is_open and (allowances := self._parts.allowances) and done.cost < INF:
-            missed = np.maximum(allowances.excess(done.emitted) + self.margin, 0.0)
-            self.margin = (
-                np.maximum(MARKET.safety * missed + self.margin, 2 * MARKET.memory * self.margin)
-                / 2
-            )
-            self.margin = np.minimum(self.margin, MARKET.widest_margin * allowances.spare)
+            missed = np.maximum(allowances.excess(done.used) + self.margin, 0.0)
+            halfway = (MARKET.safety * missed + self.margin) / 2
+            margin = np.maximum(halfway, MARKET.memory * self.margin)
+            self.margin = np.minimum(margin, MARKET.widest_margin * allowances.scale)
 
     def settled(self, done: Round) -> Round:
         """With the allowances that it used, valued as if each stage traded what is left over."""
         allowances = self._parts.allowances
         if not (allowances and done.cost < INF):
             return done
-        point, over = done.point.copy(), allowances.excess(done.emitted) + self.margin
+        point, over = done.point.copy(), allowances.excess(done.used) + self.margin
         if not self.is_open:
-            return replace(done, value=done.cost if done.meets_caps else INF)
-        point[self._parts.allowance[:, 0]] = allowances.fitted(done.emitted)
+            return replace(done, value=done.cost if done.meets_quotas else INF)
+        point[self._parts.variables["allowance"]] = allowances.fitted(done.used)
         buying, selling = self.band()
         value = done.cost + float(np.where(over > 0, buying, selling) @ over)
         return replace(done, point=point, value=value)

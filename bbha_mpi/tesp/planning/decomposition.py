@@ -8,28 +8,32 @@ from bbha_mpi.problem.linear import INF, Array, Builder
 from bbha_mpi.problem.sharing import Answer, Share, alone
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
-from bbha_mpi.tesp.operation.blocks import Blocks
+from bbha_mpi.tesp.model.blocks import Blocks
+from bbha_mpi.tesp.model.floors import cheapest_output, least_cost
+from bbha_mpi.tesp.moves.guide import PriceGuide
+from bbha_mpi.tesp.moves.peak_plan import peak_plan
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
 from bbha_mpi.tesp.operation.cuts import cut, value_changes
 from bbha_mpi.tesp.operation.exact_pricing import Exact, ExactPricing
-from bbha_mpi.tesp.operation.floors import cheapest_output, least_cost
-from bbha_mpi.tesp.operation.network import Network
 from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.part_model import Terms
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.operation.solution import Operation
-from bbha_mpi.tesp.planning.guide import PriceGuide
-from bbha_mpi.tesp.planning.learning import LearntBlocks
-from bbha_mpi.tesp.planning.outage_cuts import OutageCuts
 from bbha_mpi.tesp.planning.part_pricing import PartPricing
-from bbha_mpi.tesp.planning.peak_plan import peak_plan
 from bbha_mpi.tesp.planning.strong_master import BlockMaster
+from bbha_mpi.tesp.shortcuts.learning import LearntBlocks
+from bbha_mpi.tesp.shortcuts.outage_cuts import OutageCuts
 
 
 def plan_master(network: Network) -> Master:
     builder, candidates = Builder(), network.candidates
-    candidates.columns(builder)
-    floor = cheapest_output(network.case).sum()
+    plan, limits = candidates.columns(builder), network.model.limits
+    # Sizes only add to what is spent, so a budget holds for the lines alone too.
+    for row, most in zip(*limits.budgets(), strict=True):
+        unit = most or np.abs(row).max(initial=0.0) or 1.0
+        builder.rows("budget", 1, [(row[plan] / unit, plan)], upper=most / unit)
+    floor = cheapest_output(network.model).sum()
     return Master(builder.model(), np.array([floor]), candidates.group)
 
 
@@ -43,11 +47,11 @@ class Planning(Decomposition):
         self._single = case.demand_mw[..., 0].size == 1 and not case.corridors.outage.any()
         self.levels = 1 if self._single or not tuning.time_blocks else 2
         self.learner = self._blocks = LearntBlocks(solver, network, refines=self.levels > 1)
-        self._noise = 1e-9 * least_cost(case)
+        self._noise = 1e-9 * least_cost(network.model)
         secure, may_grow = case.corridors.outage.any(), not solver.size_limit
         if tuning.strong_master:
             self.strong_master = BlockMaster(network, self._blocks, tuning.hull_master, may_grow)
-            if secure and may_grow and not len(case.storage.buses):
+            if secure and may_grow and not len(case.storage):
                 self.separator = OutageCuts(solver, network)
         if tuning.guided_moves:
             self.guide = PriceGuide(network, self._repair_lp)
@@ -107,7 +111,7 @@ class Planning(Decomposition):
             search.offer(plan, done.value, lambda: pricing.detail(done))
 
         offer(np.zeros(parts.plan_size))
-        slow = network.is_large and len(self._case.storage.buses)
+        slow = network.is_large and len(self._case.storage)
         if slow and (plan := peak_plan(self._solver, network)) is not None:
             offer(plan)
 

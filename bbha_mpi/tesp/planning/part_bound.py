@@ -4,42 +4,59 @@ import numpy as np
 
 from bbha_mpi.benders.space import Proof
 from bbha_mpi.problem.linear import INF, Array
-from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.stages import from_each_stage
-from bbha_mpi.tesp.operation.floors import copper_plate
-from bbha_mpi.tesp.operation.parts import Link, Parts
-from bbha_mpi.tesp.operation.water_values import best_water_values, energy_earnings, power_earnings
+from bbha_mpi.tesp.model.floors import copper_plate
+from bbha_mpi.tesp.model.model import MORE_ASSETS, Model
+from bbha_mpi.tesp.model.split import NO_STORE, Link
+from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.shortcuts.idle_stores import IdleStores
+from bbha_mpi.tesp.shortcuts.water_values import best_water_values, energy_earnings, power_earnings
 
 NOISE = 1e-10  # of a price, as a share of the sum of them
+# The master's rows that `least` allows for by itself. Any others are priced out by their duals.
+OWN_ROWS = (
+    *("quota", "order", "level_limit"),
+    *("discharge", "discharge_limit", "charge_limit", "store_balance"),
+)
 
 
-def useful_mwh(case: Case) -> Array:
+def useful_mwh(model: Model) -> Array:
     """For each store, all that could reach its bus in a cycle, and so the most that it could use.
 
-    It is infinite where a larger store also has more power.
+    It is infinite where a larger store also has more power, or where no such limit is known.
     """
-    units, links, lines = case.generators, case.links, case.corridors
-    mw = np.abs(case.demand_mw).max(axis=(0, 1)) + np.abs(case.fixed_mw)
-    np.add.at(mw, units.bus, case.most_mw.max(axis=(0, 1), initial=0.0))
-    mw[units.bus[np.isinf(units.new_max_mw)]] = INF
-    each_link = np.maximum(-links.min_mw, links.max_mw) * (1 + np.abs(links.loss_share))
-    for kind, each in ((lines, lines.capacity_mw), (links, each_link + np.abs(links.loss_mw))):
-        count = kind.existing + kind.max_new
+    case, stores = model.case, model.case.storage
+    lines, links, mw = case.corridors, case.links, np.abs(case.demand_mw).max(axis=(0, 1))
+    mw += np.abs(case.fixed_mw)
+    np.add.at(mw, case.generators.bus, case.most_mw.max(axis=(0, 1), initial=0.0))
+    mw[case.generators.bus[np.isinf(case.generators.new_max_mw)]] = INF
+    circuits = lines.existing + lines.max_new
+    carried = np.where(circuits > 0, model.ratings.highest()[0], 0.0) * circuits
+    sent = np.abs(model.links.reach).max(axis=0, initial=0.0) * (1 + links.loss_share)
+    for kind, most in ((lines, carried), (links, sent + links.loss_mw * links.extremes[1])):
         for bus in (kind.start, kind.end):
-            np.add.at(mw, bus, np.where(count > 0, each, 0.0) * count)
-    cycle = case.periods * case.interval_hours * mw[case.storage.buses]
-    return np.where(case.storage.mw_per_mwh > 0, INF, cycle)
+            np.add.at(mw, bus, most)
+    is_alone = np.bincount(stores.bus, minlength=len(mw))[stores.bus] == 1
+    is_known = (
+        is_alone & model.storage.fleet.is_plain & (stores.mw_per_mwh == 0) & (not MORE_ASSETS)
+    )
+    return np.where(is_known, case.periods * case.interval_hours * mw[stores.bus], INF)
 
 
 class PartBound:
     def __init__(self, parts: Parts) -> None:
-        self._parts, self._candidates = parts, parts.candidates
-        self.floor = copper_plate(parts.case)
-        self._sizes = np.hstack(parts.sizes)  # by stage
+        self._parts, self._candidates, self._idle = parts, parts.candidates, IdleStores(parts)
+        self.floor, self._sizes = copper_plate(parts.model), parts.decisions.by_stage
+        self._energy, self._power = parts.variables["energy"], parts.variables.get("power")
         # With no finite size, the LP's tolerance on a cheap store's gain could cost all of a bound.
-        upper, useful = parts.upper.copy(), useful_mwh(parts.case)
-        upper[parts.energy] = np.clip(useful, parts.lower[parts.energy], upper[parts.energy])
-        self._range = (upper - parts.lower)[self._sizes[-1]]
+        upper, energy = parts.upper.copy(), self._energy
+        upper[energy] = np.clip(useful_mwh(parts.model), parts.lower[energy], upper[energy])
+        self._range = (upper - parts.lower)[self._sizes]
+        self._is_boxed = (parts.store == NO_STORE) & (
+            np.arange(parts.size) >= parts.decisions.count
+        )
+        if parts.allowances:
+            self._is_boxed[parts.variables["allowance"]] = False
 
     def least(
         self,
@@ -51,19 +68,21 @@ class PartBound:
         scale: float,
     ) -> Proof:
         """As `Space.least`, with the `water` values of the stores whose schedules are in the LP."""
-        parts = self._parts
-        outputs = np.array([parts.lower[parts.output], parts.upper[parts.output]])
-        constant += (slope[parts.output] * outputs).min(axis=0).sum()
+        parts, boxed = self._parts, np.flatnonzero(self._is_boxed & (slope != 0))
+        constant += slope[boxed] @ np.where(
+            slope[boxed] > 0, parts.lower[boxed], parts.upper[boxed]
+        )
         if parts.allowances:
-            constant += parts.allowances.least(slope[parts.allowance[:, 0]])
+            constant += parts.allowances.least(slope[parts.variables["allowance"]])
         least, line_gain = self._lines(slope[: parts.plan_size], *plans)
         earned, earnings, burning = self._stores(slope, water, point)
-        net = slope[self._sizes] - earnings
+        net = slope[self._sizes] - earnings[self._sizes]
         bound = float(constant + least.sum() - earned + (net * parts.lower[self._sizes]).sum())
         # Whatever is built stays, so the best is to build all of it in one stage.
         gain = np.maximum(-from_each_stage(net), 0.0) * (self._range > 0)
-        bound = self._less_sizes(bound, gain, scale * parts.cost[self._sizes], self._range)
-        store_gain = gain.max(axis=0)[: 2 * len(burning)].reshape(2, -1).sum(axis=0) + burning
+        bound = self._less_sizes(bound, gain, scale * parts.cost[self._sizes], self._range[-1])
+        store = parts.store[self._sizes[0]]
+        store_gain = burning + np.bincount(store + 1, gain.max(axis=0), len(burning) + 1)[1:]
         return Proof(bound, np.r_[line_gain, store_gain * parts.unit_mw])
 
     def _lines(self, slope: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -82,20 +101,24 @@ class PartBound:
     def _stores(
         self, slope: Array, water: dict[int, Array], point: Array
     ) -> tuple[float, Array, Array]:
-        """What existing storage earns, and what a new unit of each size would in each stage.
+        """What existing storage earns, and what a new unit of each size would, by decision.
 
         Last is what a MW earns where power has no limit, so that a negative price pays any amount.
         """
-        parts, stage = self._parts, self._parts.stage
-        energy, power = np.zeros((2, *parts.energy.shape))
-        if parts.link is Link.INJECTION:
+        parts, stores = self._parts, self._parts.case.storage
+        energy, power = np.zeros((2, *self._energy.shape))
+        if parts.link is Link.INJECTION and len(stores):
             energy, power = self._arbitrage(slope, water, point)
-        else:
-            np.add.at(energy, stage[: len(parts.level)], np.maximum(-slope[parts.level], 0))
-        earnings = np.c_[energy + parts.mw_per_mwh * power, power, 0 * parts.capacity]
-        energy, power, limited = energy.sum(axis=0), power.sum(axis=0), parts.existing_mw < INF
-        earned = energy @ parts.existing_mwh + power[limited] @ parts.existing_mw[limited]
-        return (INF if power[~limited].any() else float(earned)), earnings, power * ~limited
+        elif "level" in parts.variables:
+            np.add.at(energy, parts.stage, np.maximum(-slope[parts.variables["level"]], 0))
+        earnings = np.zeros(parts.decisions.count)
+        earnings[self._energy] = energy + stores.mw_per_mwh * power
+        if self._power is not None:
+            earnings[self._power] = power
+        mwh, _, mw = parts.model.storage.fleet.existing
+        burning = (power * np.isinf(mw)).sum(axis=0)
+        earned = (energy * mwh + power * np.where(mw < INF, mw, 0.0)).sum()
+        return (INF if burning.any() else float(earned)), earnings, burning
 
     def store_values(
         self, slope: Array, known: dict[int, Array], point: Array
@@ -104,32 +127,31 @@ class PartBound:
 
         Both are scenarios by periods by stores.
         """
-        parts, case = self._parts, self._parts.case
-        shape = (len(case.scenarios), case.periods, len(parts.stores))
-        price = -slope[parts.injection].reshape(shape) / case.interval_hours
+        parts, case, traits = self._parts, self._parts.case, self._idle.traits()
+        shape = (len(case.scenarios), case.periods, len(case.storage))
+        price = -slope[parts.variables["injection"]].reshape(shape) / case.interval_hours
         # Most stores would not pay even with unlimited power, which is quicker to show.
         unlimited = np.full(shape[2], INF)
-        water = np.array([best_water_values(p, parts.one_way, unlimited, True) for p in price])
+        water = np.array([best_water_values(p, traits, unlimited, True) for p in price])
         stages = np.eye(len(case.stages))[:, case.stage]
-        most = stages @ energy_earnings(water.swapaxes(0, 1), True) - slope[parts.energy]
+        most = stages @ energy_earnings(water.swapaxes(0, 1), True) - slope[self._energy]
         hopeful = from_each_stage(most).max(axis=0) > 0
         hopeful[list(known)] = False
         for prices, values in zip(price, water, strict=True):
-            values[:, hopeful] = parts.water_values(prices[:, hopeful], hopeful, True, point)
+            values[:, hopeful] = self._idle.water_values(prices[:, hopeful], hopeful, traits, point)
         for store, values in known.items():
             water[..., store] = values.reshape(shape[:2])
         # Outside this band, if only by the LP's tolerance, unlimited power would earn any amount.
-        band = np.sort([price * parts.one_way, price / parts.one_way], axis=0)
-        water = np.where(parts.existing_mw < INF, water, np.clip(water, *band))
-        return price, water
+        band = np.sort(traits.band(price), axis=0)
+        return price, np.where(case.storage.existing_mw < INF, water, np.clip(water, *band))
 
     def _arbitrage(
         self, slope: Array, known: dict[int, Array], point: Array
     ) -> tuple[Array, Array]:
-        parts, case = self._parts, self._parts.case
+        case = self._parts.case
         price, water = (values.swapaxes(0, 1) for values in self.store_values(slope, known, point))
         stages = np.eye(len(case.stages))[:, case.stage]
-        power = stages @ power_earnings(price, water, parts.one_way, case.interval_hours)
+        power = stages @ power_earnings(price, water, self._idle.traits(), case.interval_hours)
         power[power < NOISE * np.abs(price).sum(axis=(0, 1)).max(initial=0.0)] = 0.0
         return stages @ energy_earnings(water, True), power
 

@@ -9,11 +9,11 @@ from bbha_mpi.problem.decomposition import Decomposition, Incumbent, Learner, Pr
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.problem.sharing import Answer, Share
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.tesp.operation.floors import copper_plate
-from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.operation.parts import Parts, Sizes
+from bbha_mpi.tesp.model.floors import copper_plate
+from bbha_mpi.tesp.moves.part_guide import PartGuide
+from bbha_mpi.tesp.network.network import Network
+from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.decomposition import plan_master
-from bbha_mpi.tesp.planning.part_guide import PartGuide
 from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
 
@@ -23,12 +23,10 @@ SCOUTS_TRACK = 0
 class PartPlanning(Decomposition, Learner):
     """Its cuts are over the parts' variables, and a plan's price is the best found so far."""
 
-    def __init__(
-        self, network: Network, solver: Solver, periods: int, fixed: Sizes | None = None
-    ) -> None:
-        self._solver, self.parts = solver, Parts(network, periods, fixed)
+    def __init__(self, network: Network, solver: Solver, periods: int) -> None:
+        self._solver, self.parts = solver, Parts(network, periods)
         self._pricing = PartPricing(solver, self.parts)
-        self.master = replace(plan_master(network), floors=np.array([copper_plate(network.case)]))
+        self.master = replace(plan_master(network), floors=np.array([copper_plate(network.model)]))
         self.learner, self.subproblems = self, len(self.parts)
         self._recalled: Arrays = {}
 
@@ -61,7 +59,7 @@ class PartPlanning(Decomposition, Learner):
     def lesson(self, incumbent: Incumbent) -> Arrays:
         if "point" in incumbent.detail:  # it is a lesson already
             return incumbent.detail
-        return {"point": self._pricing.point(incumbent.plan, incumbent.detail)}
+        return {"point": self.parts.point_of(incumbent.plan, incumbent.detail)}
 
     def memory(self) -> Arrays:
         return self._scouts.memory()

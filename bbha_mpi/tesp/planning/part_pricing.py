@@ -11,8 +11,8 @@ from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.sharing import Answer, Ceiling, Share
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.operation.part_lps import PartLps
-from bbha_mpi.tesp.operation.part_model import StateModel, Terms
-from bbha_mpi.tesp.operation.parts import Link, Parts, Sizes
+from bbha_mpi.tesp.operation.part_model import PartModels, Terms
+from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.part_space import PartSpace
 
 NOISE = 1e-9  # of the least cost, by which a cost may miss its floor
@@ -28,13 +28,13 @@ class Round:
     cuts: Cuts = field(default_factory=Cuts.none)
     answers: list[Arrays] = field(default_factory=list)  # each part's figures
     cost: float = INF
-    emitted: Array = field(default_factory=lambda: np.zeros(0))  # by part, as allowances are
-    meets_caps: bool = True
+    used: Array = field(default_factory=lambda: np.zeros(0))  # as allowances are
+    meets_quotas: bool = True
     operations: Callable[[], list[Arrays]] = list  # as `Answers` has them
 
     @property
     def is_exact(self) -> bool:
-        return self.complies and self.meets_caps and self.value >= self.cost
+        return self.complies and self.meets_quotas and self.value >= self.cost
 
     def summary(self) -> "Round":
         """Without its cuts and operation, which are large."""
@@ -44,8 +44,8 @@ class Round:
 
 class PartPricing:
     def __init__(self, solver: Solver, parts: Parts) -> None:
-        self._parts, self.state = parts, StateModel(parts)
-        self.lps = PartLps(solver, self.state)
+        self._parts, self.models = parts, PartModels(parts)
+        self.lps = PartLps(solver, self.models)
 
     @cached_property
     def space(self) -> PartSpace:
@@ -61,27 +61,27 @@ class PartPricing:
         ceiling: Ceiling | None = None,
     ) -> Round:
         """Unless `pooled`, no cuts are made. A track above 0 is a bee's, which gets margins."""
-        parts, used = self._parts, np.flatnonzero(point)
-        request = np.r_[track, terms.strict, pooled, terms.band.ravel(), used, point[used]]
+        parts, places = self._parts, np.flatnonzero(point)
+        request = np.r_[track, terms.strict, pooled, terms.band.ravel(), places, point[places]]
         answers = share(request, len(parts), ceiling)
         figures = [answer.figures for answer in answers.each]
         values = np.array([answer.value - answer.figures["traded"] for answer in answers.each])
         values = np.where(values < parts.floors + NOISE * parts.least_cost, parts.floors, values)
         value = float(parts.cost @ point + values.sum())
-        emitted = np.array([part["emitted"] for part in figures])
-        met = parts.allowances is None or parts.allowances.are_met(emitted)
+        used = np.array([part["used"] for part in figures])
+        met = parts.allowances is None or parts.allowances.are_met(used)
         complies = all(part["complies"] for part in figures)
         return Round(
-            point, value, complies, answers.cuts(), figures, value, emitted, met, answers.operations
+            point, value, complies, answers.cuts(), figures, value, used, met, answers.operations
         )
 
     def solve_subproblem(self, request: Array, number: int) -> Answer:
         parts = self._parts
         track, strict, pooled = request[:3].astype(int).tolist()
-        band, rest = np.split(request[3:], [2 * len(parts.case.stages.capped)])
-        used, values = rest.reshape(2, -1)
+        band, rest = np.split(request[3:], [2 * len(parts.model.limits.quotas)])
+        places, values = rest.reshape(2, -1)
         point = np.zeros(parts.size)
-        point[used.astype(int)] = values
+        point[places.astype(int)] = values
         solution = self.lps.solve(track, number, point, Terms(bool(strict), band.reshape(2, -1)))
         objective, cuts = solution.lp.objective, Cuts.none()
         if pooled:
@@ -92,7 +92,7 @@ class PartPricing:
             "complies": np.array(solution.complies),
             "overstretched": solution.overstretched,
             "traded": np.array(solution.traded),
-            "emitted": solution.emitted.mean(),
+            "used": solution.used,
         }
         if not solution.feasible:
             return Answer(INF, cuts, figures)
@@ -103,43 +103,9 @@ class PartPricing:
 
     def detail(self, done: Round) -> Arrays:
         """A plan's operation, as `Operation.detail` gives it."""
-        parts, case = self._parts, self._parts.case
-        buses, shape, operations = case.storage.buses, case.demand_mw.shape, done.operations()
-
-        def series(name: str) -> Array:
-            joined = np.vstack([answer[name] for answer in operations])
-            return joined.reshape(*shape[:2], joined.shape[1])
-
-        detail = {name: series(name) for name in ("generation", "link", "flow", "price")}
-        detail["shed"], storage = np.zeros(shape), np.zeros((3, *shape))
-        detail["shed"][..., self.state.shed_buses] = series("shed")
-        for (scenario, start, stop), answer in zip(parts.spans, operations, strict=True):
-            storage[:, scenario, start:stop][..., buses[answer["stores"]]] = answer["storage"]
-        detail |= dict(zip(("charge", "discharge", "level"), storage, strict=True))
-        sizes = np.zeros((2, len(case.stages), shape[2]))
-        sizes[..., buses] = done.point[[parts.energy, parts.power]]
-        detail |= {"energy": sizes[0].ravel(), "power": sizes[1].ravel()}
-        detail["capacity"] = done.point[parts.capacity].ravel()
-        return detail | {"outages": np.vstack([answer["outages"] for answer in operations])}
-
-    def point(self, plan: Array, detail: Arrays) -> Array:
-        """The master's point that an operation complies with."""
-        parts, point = self._parts, np.zeros(self._parts.size)
-        buses, (scenario, _, stop) = parts.case.storage.buses, np.array(parts.spans).T
-        point[: parts.plan_size] = plan
-        for variables, sizes in zip(parts.sizes, Sizes.of(parts.case, detail), strict=True):
-            point[variables] = sizes
-        parts.allow_for(point, detail["generation"])
-        last = {
-            k: detail[k][scenario, stop - 1][:, buses] for k in ("level", "charge", "discharge")
-        }
-        if parts.link is not Link.SIZE:
-            point[parts.level] = last["level"]
-        if parts.link is Link.INJECTION:
-            point[parts.charge] = last["charge"]
-            point[parts.injection] = last["discharge"] - last["charge"]
-        output = detail["generation"][..., parts.ramped]
-        point[parts.output] = (
-            output[scenario, stop - 1] + output[scenario, stop % len(output[0])]
-        ) / 2
-        return np.clip(point, parts.lower, parts.upper)
+        shape, operations = self._parts.case.demand_mw.shape[:2], done.operations()
+        detail = {name: np.vstack([part[name] for part in operations]) for name in operations[0]}
+        for name in detail.keys() - {"outages"}:
+            detail[name] = detail[name].reshape(*shape, detail[name].shape[1])
+        sizes = self._parts.decisions.sizes_at(done.point)
+        return detail | {name: values.ravel() for name, values in sizes.items()}

@@ -1,6 +1,7 @@
 """Cuts the master's LP relaxation down to the parts' true costs, for the scout or for one bee."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -58,13 +59,15 @@ class PartRelaxation:
         done = self._pricing.operate(
             point, self._track, terms, search.share, pooled, self._ceiling(point, to_beat)
         )
+        if not self._space.obeys(point):  # as a bee's may not, under a budget
+            done = replace(done, value=INF, cost=INF)
         if parts.is_plan(point):
-            cost = done.cost if done.complies and done.meets_caps else INF
+            cost = done.cost if done.complies and done.meets_quotas else INF
             search.offer(point[: parts.plan_size], cost, lambda: self._pricing.detail(done))
         return self.market.settled(done)
 
     def _ceiling(self, point: Array, to_beat: float) -> Ceiling | None:
-        """Under a cap, a point's value depends on its trade too, which no one part's shows."""
+        """Under a quota, a point's value depends on its trade too, which no one part's shows."""
         space = self._space
         if to_beat == INF or self._parts.allowances:
             return None
@@ -75,20 +78,20 @@ class PartRelaxation:
         shared, local = self._space.by_block(point)
         return cuts.heights(shared, np.tile(self._space.floors, 2), local)[: len(self._parts)]
 
-    def meet_caps(self, done: Round) -> None:
-        """Offer a plan that emitted too much, by asking its parts for less at a higher price.
+    def meet_quotas(self, done: Round) -> None:
+        """Offer a plan that missed a quota, by asking its parts for less at a higher price.
 
         Only the first plan is worth shedding load for.
         """
-        allowances, columns = self._parts.allowances, self._parts.allowance.ravel()
-        if not allowances or done.meets_caps or done.value == INF:
+        if done.meets_quotas or done.value == INF:
             return
-        point, excess = done.point.copy(), np.maximum(done.emitted - done.point[columns], 0.0)
+        columns = self._parts.variables["allowance"]
+        point, excess = done.point.copy(), np.maximum(done.used - done.point[columns], 0.0)
         if self._search.objective == INF:
             self.operate(point, markup=INF)
         elif self._redispatches >= 1:
             point[columns] -= excess  # twice, since some parts will buy theirs back
-            met = self.operate(point, markup=MARKET.markup).meets_caps
+            met = self.operate(point, markup=MARKET.markup).meets_quotas
             self._redispatches = min(self._redispatches + (1 if met else -1), MARKET.redispatches)
         else:
             self._redispatches += MARKET.retry
@@ -107,13 +110,13 @@ class PartRelaxation:
         other = PartRelaxation(self._solver, self._parts, self._pricing, search, self._track)
         other.market.price, other._strict = self.market.price, self._strict
         if near is not None:
-            other.start_from(self._pricing.point(near.plan, near.detail))
+            other.start_from(self._parts.point_of(near.plan, near.detail))
         return other
 
     def try_plan(self, plan: Array, cuts: CutSource) -> tuple[float, float]:
         done, space = self.operate(np.r_[plan, self.centre[len(plan) :]]), self._space
         least = space.cost @ done.point + self._least_values(done.point, cuts).sum()
-        return done.cost if done.complies and done.meets_caps else INF, float(least)
+        return done.cost if done.complies and done.meets_quotas else INF, float(least)
 
     def memory(self) -> Arrays:
         """Where it stands, apart from its cuts."""
@@ -166,8 +169,10 @@ class PartRelaxation:
 
         def operate(point: Array) -> Round:
             master_work = self._solver.work - began
-            mwh = parts.capacities(point)[0][-1]
-            point[parts.stores[(mwh > 0) & (mwh < least_mwh) & (parts.existing_mwh == 0)]] = 0.0
+            if least_mwh:
+                storage, mwh = parts.model.storage, parts.capacities(point)[0][-1]
+                is_new = (parts.case.storage.existing_mwh == 0) & storage.fleet.may_idle
+                point[parts.of_stores(is_new & (mwh > 0) & (mwh < least_mwh))] = 0.0
             done = self.operate(point)
             operating_work = self._solver.work - began - master_work
             self._master_is_slow |= master_work > max(operating_work, RELAXATION.slow_master)
@@ -199,14 +204,14 @@ class PartRelaxation:
         return SplitBound(bound.prices, bound.bound)
 
     def bound_piece(self, piece: period_bound.PeriodPrices, is_over: Callable[[], bool]) -> float:
-        return root_bound(period_bound.period_model(self._pricing.state, piece), is_over)
+        return root_bound(period_bound.period_model(self._pricing.models, piece), is_over)
 
     def converge(self, plans: Array) -> Iterator[Estimate]:
         whole = not plans[0].any() and plans[1].all()
         self.market.margin = 0 * self.market.margin
         best = self.operate(self._within(self.centre if whole else self._last[0], plans))
         if whole and self._search.objective == INF and self._parts.is_plan(best.point):
-            self.meet_caps(best)
+            self.meet_quotas(best)
         bound, began, bound_work = -INF, self._solver.work, 0.0
         radius, last, stalled = self._radius if whole else BOX.first_radius, best.point, 0
         while step := self.step(plans, best, radius, LEAST_PROMISE * self._scale(best.value)):

@@ -4,111 +4,80 @@ import numpy as np
 
 from bbha_mpi.benders.space import NO_GROUP, Proof, Space
 from bbha_mpi.problem.cuts import Cuts
-from bbha_mpi.problem.linear import INF, Array, Builder
-from bbha_mpi.tesp.operation.candidates import add_growth, add_needs
-from bbha_mpi.tesp.operation.parameters import PARTS
-from bbha_mpi.tesp.operation.parts import Link, Parts
-from bbha_mpi.tesp.planning.part_bound import PartBound
+from bbha_mpi.problem.linear import Array, Builder
+from bbha_mpi.tesp.model.candidates import add_growth, add_needs
+from bbha_mpi.tesp.model.split import NO_STORE
+from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.planning.part_bound import OWN_ROWS, PartBound
+from bbha_mpi.tesp.shortcuts.idle_stores import IdleStores
 
 
 class PartSpace(Space):
-    """Each line is a group. Each store is a large one, after those. The limits are the caps."""
+    """Each line is a group. Each store is a large one, after those.
+
+    `all_limits` has a row for each of the model's limits: the quotas, and then those on building.
+    """
 
     def __init__(self, parts: Parts) -> None:
-        self._parts, self.bound = parts, PartBound(parts)
+        self._parts, self._idle, self.bound = parts, IdleStores(parts), PartBound(parts)
         self.plan_size, self.shared, self.local = parts.plan_size, parts.shared, parts.local
         self.cost, self.lower, self.upper = parts.cost, parts.lower, parts.upper
-        self.floors, self.floor = parts.floors, self.bound.floor
+        self.floors, self.floor, self.width = parts.floors, self.bound.floor, parts.width
         self.units = np.where(np.arange(parts.size) < parts.plan_size, 1.0, parts.unit_mw)
-        self.width = _widths(parts)
-        self._lines, stores = len(parts.candidates.max_new), len(parts.stores)
-        self.is_large = np.arange(self._lines + stores) >= self._lines
-        self.group = np.full(parts.size, NO_GROUP)
+        self._lines = len(parts.candidates.max_new)
+        self.is_large = np.arange(self._lines + len(parts.case.storage)) >= self._lines
+        self.group = np.where(parts.store == NO_STORE, NO_GROUP, self._lines + parts.store)
         self.group[: parts.plan_size] = parts.candidates.line
-        self.group[parts.stores] = self._lines + np.arange(stores)[:, None]
+        self._add_rows()
 
-    def add_limits(self, builder: Builder, column: Array) -> Array:
-        parts = self._parts
-        if not parts.allowances:
-            return np.zeros(0)
-        return parts.allowances.add_rows(builder, column[parts.allowance[:, 0]], parts.unit_mw)
-
-    def add_rows(self, builder: Builder, groups: Array | None, column: Array) -> dict[int, Array]:
-        parts, needs = self._parts, self._parts.candidates.needs
-        if groups is None:
-            add_growth(builder, column[parts.capacity])
-            return {}
-        add_needs(builder, column[needs[:, np.isin(self.group[needs[0]], groups)]])
-        stores = groups[groups >= self._lines].tolist()
-        return {k: _add_store_rows(builder, parts, k - self._lines, column) for k in stores}
+    def _add_rows(self) -> None:
+        parts, limits, builder = self._parts, self._parts.model.limits, Builder()
+        columns, none = builder.columns("all", parts.size), np.zeros(0, int)
+        allowances = parts.allowances
+        self.limit_rows = (
+            allowances.add_rows(builder, parts.variables["allowance"]) if allowances else none
+        )
+        building = builder.rows(
+            "building", len(limits.building_bounds), upper=limits.building_bounds
+        )
+        builder.add_matrix(building, columns, limits.building)
+        self.all_limits = np.r_[self.limit_rows, building]
+        add_needs(builder, parts.candidates.needs)
+        add_growth(builder, parts.decisions.by_stage)
+        for component in parts.model.components:
+            component.add_master_rows(parts, builder)
+        priced = (rows.ravel() for name, rows in builder.row_blocks if name not in OWN_ROWS)
+        self.priced_rows = np.concatenate([none, *priced])
+        self._balance = dict(builder.row_blocks).get("store_balance")
+        self.set_rows(builder.model(), self.all_limits)
 
     def in_use(self, point: Array) -> Array:
-        return np.r_[np.zeros(self._lines, bool), self._parts.in_use(point)]
+        return np.r_[np.zeros(self._lines, bool), self._idle.in_use(point)]
 
     def least(
-        self,
-        constant: float,
-        slope: Array,
-        duals: dict[int, Array],
-        plans: Array,
-        point: Array,
-        scale: float,
+        self, constant: float, slope: Array, duals: Array, plans: Array, point: Array, scale: float
     ) -> Proof:
         return self.bound.least(constant, slope, self.water_values(duals), plans, point, scale)
 
-    def water_values(self, duals: dict[int, Array]) -> dict[int, Array]:
-        """By store, from the duals of its balance rows."""
-        return {k - self._lines: -rows / self._parts.unit_mw for k, rows in duals.items()}
+    def water_values(self, duals: Array) -> dict[int, Array]:
+        """By store, where the duals of its balance rows give any."""
+        if self._balance is None:
+            return {}
+        water = -duals[self._balance]
+        return {store: water[:, store] for store in np.flatnonzero(water.any(axis=0)).tolist()}
 
     def tidied(self, point: Array, near: Array, limits: Array, cuts: Cuts) -> Array:
-        """An output that no cut cares about stays where it was, and none of a cap is left over."""
-        parts, outputs = self._parts, self._parts.output.ravel()
-        if len(outputs):
+        """An output that no cut cares about stays where it was, and no quota is left over."""
+        parts, variables = self._parts, self._parts.variables
+        if "output" in variables:
+            outputs = variables["output"].ravel()
             idle = np.delete(outputs, self.slopes(cuts, outputs).indices)
             point[idle] = near[idle]
         point = np.clip(point, *limits) + 0.0
-        for variables in parts.sizes:
-            point[variables] = np.maximum.accumulate(point[variables])
-        mwh = parts.capacities(point)[0][parts.stage[: len(parts.level)]]
-        point[parts.level] = np.clip(point[parts.level], 0, mwh)
+        sizes = parts.decisions.by_stage
+        point[sizes] = np.maximum.accumulate(point[sizes])
+        if (level := variables.get("level")) is not None:
+            point[level] = np.clip(point[level], 0, parts.capacities(point)[0][parts.stage])
         if parts.allowances:
-            point[parts.allowance[:, 0]] = parts.allowances.fitted(point[parts.allowance[:, 0]])
+            point[variables["allowance"]] = parts.allowances.fitted(point[variables["allowance"]])
         return point
-
-
-def _widths(parts: Parts) -> Array:
-    """A circuit, and for the other variables about what a typical circuit carries."""
-    width = np.full(parts.size, INF)
-    width[: parts.plan_size] = 1.0
-    width[parts.output] = (parts.upper - parts.lower)[parts.output]
-    width[parts.capacity] = parts.unit_mw
-    if parts.allowances:
-        width[parts.allowance[:, 0]] = parts.allowances.mean_spare
-    if parts.link is Link.INJECTION:
-        width[parts.injection] = parts.unit_mw
-    else:
-        mwh = parts.unit_mw / np.where(parts.mw_per_mwh, parts.mw_per_mwh, 1 / PARTS.usual_hours)
-        width[parts.stores], width[parts.power] = mwh[:, None], parts.unit_mw
-    return width
-
-
-def _add_store_rows(builder: Builder, parts: Parts, store: int, column: Array) -> Array:
-    """In multiples of `unit_mw`, with each variable in its `column`. Gives the balance rows."""
-    sizes = column[np.c_[parts.energy[:, store], parts.power[:, store]]]
-    add_growth(builder, sizes)
-    energy, power = sizes[parts.stage[: len(parts.level)]].T
-    level = column[parts.level[:, store]]
-    mwh, mw = parts.existing_mwh[store] / parts.unit_mw, parts.existing_mw[store] / parts.unit_mw
-    builder.rows("level_limit", len(level), [(1.0, level), (-1.0, energy)], upper=mwh)
-    if parts.link is not Link.INJECTION:
-        return np.zeros(0, int)
-    injection, charge = column[parts.injection[:, store]], column[parts.charge[:, store]]
-    discharge = [(1.0, injection), (1.0, charge)]
-    builder.rows("discharge", len(level), discharge, lower=0.0)
-    for flow in (discharge, [(1.0, charge)]) if mw < INF else ():
-        terms = [*flow, (-1.0, power), (-parts.mw_per_mwh[store], energy)]
-        builder.rows("power_limit", len(level), terms, upper=mw)
-    hours, one_way = parts.case.interval_hours, parts.one_way[store]
-    rise = [(1.0, level), (-1.0, level[parts.previous])]
-    terms = [*rise, (hours / one_way, injection), (hours / one_way - hours * one_way, charge)]
-    return builder.rows("balance", len(level), terms, 0.0, 0.0)

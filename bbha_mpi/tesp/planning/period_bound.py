@@ -2,10 +2,10 @@
 
 A fraction of a circuit can steer power as no whole one can, and the relaxation makes use of that.
 So give each period t its own copy of the circuits x and of each store's power P. Let it buy those
-at prices `a[t]` and `b[t]`, and stored energy at the water value `w[t]`. With `e` the one-way
-efficiency, and `h` the period's hours, it is then a MIP of its own:
+at prices `a[t]` and `b[t]`, and stored energy at the water value `w[t]`. It is then a MIP of
+its own:
 
-    M[t] = min  operation + a[t].x + b[t].P + h * w[t].(discharge / e - e * charge).
+    M[t] = min  operation + a[t].x + b[t].P + w[t].(what the stores' levels fall by).
 
 A true plan is one choice in every period. So whatever the prices, its cost is at least the sum of
 the M[t], plus the cost of what it builds, less what the periods paid for that and for the energy.
@@ -20,12 +20,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bbha_mpi.benders.bound import Duals, combine, total_slope
-from bbha_mpi.problem.linear import INF, Array, Builder, LinearModel
-from bbha_mpi.tesp.operation.candidates import add_needs
-from bbha_mpi.tesp.operation.part_model import StateModel
-from bbha_mpi.tesp.operation.parts import Link, Parts
-from bbha_mpi.tesp.operation.water_values import energy_earnings, power_earnings
+from bbha_mpi.problem.affine import WholeBuilder
+from bbha_mpi.problem.linear import INF, Array, LinearModel
+from bbha_mpi.tesp.model.candidates import add_needs
+from bbha_mpi.tesp.model.split import Link
+from bbha_mpi.tesp.operation.part_model import Contents, PartModels
+from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.part_space import PartSpace
+from bbha_mpi.tesp.shortcuts.idle_stores import IdleStores
+from bbha_mpi.tesp.shortcuts.water_values import energy_earnings, power_earnings
 
 DOUBT = 1e-6  # of the periods' bounds, by which rounding errors may have raised the sum
 
@@ -33,8 +36,10 @@ DOUBT = 1e-6  # of the periods' bounds, by which rounding errors may have raised
 def applies_to(parts: Parts) -> bool:
     """Only where a part is one period are the master's duals those of periods."""
     case = parts.case
-    is_plain = not (case.is_extended or case.corridors.outage.any() or len(parts.ramped))
-    is_by_period = parts.link is Link.INJECTION or (case.periods == 1 and not len(parts.stores))
+    is_plain = not (
+        parts.model.is_extended or case.corridors.outage.any() or "output" in parts.variables
+    )
+    is_by_period = parts.link is Link.INJECTION or (case.periods == 1 and not len(case.storage))
     return bool(is_plain and is_by_period and parts.plan_size)
 
 
@@ -57,28 +62,33 @@ class PeriodBound:
         self._slope[: parts.plan_size] = 0.0
         power, water = np.zeros((2, count, 0))
         self._water: dict[int, Array] = {}
-        if len(parts.stores):
-            power, water = self._store_prices(space.water_values(duals.groups))
+        if len(parts.case.storage):
+            power, water = self._store_prices(space.water_values(duals.rows))
         self.prices = [PeriodPrices(t, circuits[t], power[t], water[t]) for t in range(count)]
 
     def _store_prices(self, known: dict[int, Array]) -> tuple[Array, Array]:
-        parts, slope, count = self._parts, self._slope, len(self._parts)
+        parts, slope, count, stores = (
+            self._parts,
+            self._slope,
+            len(self._parts),
+            self._parts.case.storage,
+        )
         price, water = self._space.bound.store_values(slope, known, self._point)
-        self._water = {store: water[..., store] for store in range(len(parts.stores))}
+        self._water = {store: water[..., store] for store in range(len(stores))}
         by_mwh = energy_earnings(water.swapaxes(0, 1), True).sum(axis=0)
         price, water = price.reshape(count, -1), water.reshape(count, -1)
-        by_mw = power_earnings(price[None], water[None], parts.one_way, parts.case.interval_hours)
-        if parts.case.storage.sizes_power:
-            sized, mw_in_one = parts.power[0], np.ones(len(parts.stores))
-            left_of_cost = slope[sized] - by_mw.sum(axis=0)
-        else:
-            sized, mw_in_one = parts.energy[0], parts.mw_per_mwh
-            left_of_cost = slope[sized] - by_mwh - mw_in_one * by_mw.sum(axis=0)
+        traits, hours = IdleStores(parts).traits(), parts.case.interval_hours
+        by_mw = power_earnings(price[None], water[None], traits, hours)
+        # The size that gives each store its power, and how many MW a unit of that gives.
+        energy = parts.variables["energy"][0]
+        sized = np.where(stores.sizes_power, parts.variables.get("power", energy[None])[0], energy)
+        mw_in_one = np.where(stores.sizes_power, 1.0, stores.mw_per_mwh)
+        left_of_cost = slope[sized] - by_mwh * ~stores.sizes_power - mw_in_one * by_mw.sum(axis=0)
         # Power that exists already has no cost to share out.
-        is_charged = (parts.existing_mw == 0) & (mw_in_one > 0) & (left_of_cost > 0)
+        is_charged = (stores.existing_mw == 0) & (mw_in_one > 0) & (left_of_cost > 0)
         extra = np.divide(left_of_cost, mw_in_one, 0 * mw_in_one, where=is_charged)
         slope[sized] -= extra * mw_in_one
-        return by_mw * np.isfinite(parts.existing_mw) + extra / count, water
+        return by_mw * np.isfinite(stores.existing_mw) + extra / count, water
 
     def bound(self, period_bounds: list[float]) -> float:
         """From a lower bound on each period's MIP."""
@@ -92,25 +102,22 @@ class PeriodBound:
         ).bound
 
 
-def period_model(state: StateModel, prices: PeriodPrices) -> LinearModel:
-    parts, builder = state.parts, Builder()
-    span, hours = parts.spans[prices.part], parts.case.interval_hours
-    period = np.array([span.start])
-    cost, lower, upper = state.columns(span.scenario, period, state.nothing, True)[:, 0]
-    lower[state.flow], upper[state.flow] = -INF, INF
-    columns = builder.columns("state", state.width, lower, upper, cost)
-    rhs = state.rhs(span.scenario, period, state.nothing)[0]
-    rows = builder.rows("state", state.height, (), rhs, rhs)
-    builder.add_matrix(rows, columns, state.matrix)
+def period_model(models: PartModels, prices: PeriodPrices) -> LinearModel:
+    """The part's own LP, with a column for each of the master's variables that it uses."""
+    parts, builder, stores = models.parts, WholeBuilder(), len(prices.power)
     plan = builder.columns("build", parts.plan_size, 0.0, 1.0, prices.circuits, integer=True)
+    others = builder.columns("master", parts.size - parts.plan_size, -INF, INF)
     add_needs(builder, plan[parts.candidates.needs])
-    state.hull.add_limits(builder, columns[state.flow], plan)
-    stores, one_way = len(parts.stores), parts.one_way
+    models.hull.add_to(models.dispatch(builder, prices.part, Contents()))
+    stored, drawn = parts.model.storage.gains(parts.case.interval_hours)
     power = builder.columns("power", stores, cost=prices.power)
-    charge = builder.columns("charge", stores, cost=-hours * prices.water * one_way)
-    discharge = builder.columns("discharge", stores, cost=hours * prices.water / one_way)
-    builder.rows(
-        "power_limit", (2, stores), [(1.0, np.array([charge, discharge])), (-1.0, power)], upper=0.0
+    flows = builder.columns(
+        "store", (2, stores), cost=[-stored * prices.water, drawn * prices.water]
     )
-    builder.entries.add(rows[parts.case.storage.buses], [(1.0, discharge), (-1.0, charge)])
-    return builder.model()
+    builder.rows("power_limit", flows.shape, [(1.0, flows), (-1.0, power)], upper=0.0)
+    injection = parts.variables["injection"][prices.part] if stores else others[:0]
+    builder.rows(
+        "injection", stores, [(1.0, injection), (1.0, flows[0]), (-1.0, flows[1])], 0.0, 0.0
+    )
+    kept = np.setdiff1d(np.arange(builder.width), np.setdiff1d(others, injection))
+    return builder.model().select(np.arange(builder.height), kept)

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bbha_mpi.problem.linear import Array, LinearModel, power_of_two, typical
-from bbha_mpi.tesp.operation.blocks import Blocks
-from bbha_mpi.tesp.operation.disjunctive import Disjunctive
-from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.planning.learning import LearntBlocks
+from bbha_mpi.problem.linear import Array, LinearModel
+from bbha_mpi.tesp.model.blocks import Blocks
+from bbha_mpi.tesp.network.disjunctive import Disjunctive
+from bbha_mpi.tesp.network.network import Network
+from bbha_mpi.tesp.shortcuts.learning import LearntBlocks
 
 
 def _model(network: Network, blocks: Blocks, depth: Array | None) -> LinearModel:
-    return Disjunctive(network, blocks, depth, power_of_two(typical(network.rating))).model
+    return Disjunctive(network, blocks, depth, network.unit_mw).model
 
 
 class WholeMaster:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from bbha_mpi.problem.decomposition import Decomposition, Pricing
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.problem.recourse import Recourse
 from bbha_mpi.problem.sharing import Share
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.tesp.operation.blocks import Blocks
-from bbha_mpi.tesp.operation.disjunctive import Disjunctive
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.model.blocks import Blocks
+from bbha_mpi.tesp.network.disjunctive import Disjunctive
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.solution import Operation
 from bbha_mpi.tesp.planning.decomposition import plan_master
 from bbha_mpi.tesp.planning.strong_master import WholeMaster
@@ -20,12 +20,18 @@ WARM_ROWS = 5000  # past which presolving afresh is quicker than a warm start
 class WholePlanning(Decomposition):
     """A `strong` master holds all of that LP too, as a convex hull. The paper's is plain."""
 
-    def __init__(self, network: Network, solver: Solver, strong: bool) -> None:
+    def __init__(
+        self, network: Network, solver: Solver, strong: bool, fixed: Arrays | None = None
+    ) -> None:
+        """With `fixed` sizes it only prices plans."""
         self.master = plan_master(network)
         blocks = Blocks.exact(network.case, merge=strong).with_every_outage(network.case)
         self.strong_master = WholeMaster(network, blocks) if strong else None
         self._whole = Disjunctive(network, blocks, depth=None)
         model, size = self._whole.model, self.master.model.size
+        for name, sizes in (fixed or {}).items():
+            columns = self._whole.dispatch.places[network.model.decisions.numbers[name]]
+            model.lower[columns] = model.upper[columns] = sizes
         rows = np.arange(len(model.row_lower))
         self._recourse = Recourse(
             solver,
@@ -33,7 +39,7 @@ class WholePlanning(Decomposition):
             model.matrix[:, :size],
             np.zeros(len(rows), int),
             np.zeros(model.size - size, int),
-            warm=len(rows) < WARM_ROWS,
+            warm=len(rows) < WARM_ROWS or not size,  # which, with one plan, means by simplex
         )
 
     def price(self, plan: Array, level: int, share: Share) -> Pricing:
@@ -45,7 +51,7 @@ class WholePlanning(Decomposition):
         operation = Operation(
             dispatch, True, pricing.value, x, self._whole.flows(x), price, none, none
         )
-        detail = operation.detail() | {"cap_duals": solution["duals"][self._whole.caps]}
+        detail = operation.detail() | {"limit_duals": solution["duals"][self._whole.limits]}
         return Pricing(pricing.value, pricing.cuts, lambda: detail)
 
     def largest_model(self) -> int:

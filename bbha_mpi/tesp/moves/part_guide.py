@@ -18,12 +18,13 @@ from bbha_mpi.problem.decomposition import Fitness
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.sharing import GivenUp
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.moves.budgets import Budgets
+from bbha_mpi.tesp.moves.parameters import PART_MOVES
+from bbha_mpi.tesp.moves.returns import Returns
+from bbha_mpi.tesp.moves.sensitivity import Bundle, Choices, Moves, Sensitivity, other_paths
 from bbha_mpi.tesp.operation.parts import Parts
-from bbha_mpi.tesp.planning.parameters import PART_MOVES
 from bbha_mpi.tesp.planning.part_pricing import Round
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
-from bbha_mpi.tesp.planning.returns import Returns
-from bbha_mpi.tesp.planning.sensitivity import Bundle, Choices, Moves, Sensitivity, other_paths
 
 
 @dataclass
@@ -45,7 +46,7 @@ class PartGuide:
         self._relaxation = relaxation
         self.best: Round | None = None  # the incumbent, once it builds anything
         self._has_stores = parts.size > parts.plan_size
-        self._choices = Choices(parts)
+        self._choices, self._budgets = Choices(parts), Budgets(parts)
         size = 4 * max(len(self._choices.added), 1) * parts.case.demand_mw[..., 0].size
         self._history: deque[Sensitivity] = deque(
             maxlen=np.clip(PART_MOVES.history_bytes // size, 4, PART_MOVES.history).item()
@@ -77,8 +78,8 @@ class PartGuide:
         added = np.floor(
             share + 1 - rng.uniform(*PART_MOVES.rounds_up_from, share.shape[1])
         ).astype(int)
-        plan = self._candidates.plan(np.maximum.accumulate(added))
-        self._relaxation.meet_caps(self._site(plan).done)
+        plan = self._candidates.plan(self._budgets.trimmed(np.maximum.accumulate(added), share))
+        self._relaxation.meet_quotas(self._site(plan).done)
         return plan
 
     def _own_hint(self) -> Array:
@@ -92,7 +93,7 @@ class PartGuide:
 
     def move(self, plan: Array, mate: Array, fitness: Fitness, rng: np.random.Generator) -> Array:
         if plan.tobytes() not in self._sites and (both := self._with_last_win(plan)) is not None:
-            self._relaxation.meet_caps(self._site(both).done)
+            self._relaxation.meet_quotas(self._site(both).done)
             return both
         site = self._site(plan)
         self._take_up_best_sizes(site)
@@ -100,7 +101,7 @@ class PartGuide:
         before, work = site.done.value, self._solver.work
         # Every bee's step in the stores would be the same, so the first takes most of them.
         share = 1.0 if self._place == 0 else PART_MOVES.others_sizing
-        chance = share * site.returns.chance_of_sizing() if site.done.meets_caps else 1.0
+        chance = share * site.returns.chance_of_sizing() if site.done.meets_quotas else 1.0
         sizing = not site.sized and rng.random() < chance
         if sizing:
             sizing = self._size_stores(
@@ -163,7 +164,8 @@ class PartGuide:
         changed = self._parts.cost[:size] @ np.abs(plan - site.done.point[:size])
         near_miss = PART_MOVES.near_miss * changed * site.returns.sizing_is_cheap()
         try:
-            done = self._relaxation.operate(np.r_[plan, near[size:]], site.done.value + near_miss)
+            point = self._budgets.with_sizes_in_reach(np.r_[plan, near[size:]])
+            done = self._relaxation.operate(point, site.done.value + near_miss)
         except GivenUp as given_up:
             figures = {k: a.figures for k, a in given_up.answers.items() if a.value < INF}
             if figures and site.sensitivity is not None:
@@ -202,6 +204,7 @@ class PartGuide:
             # After a step that loses, any line may make up for it.
             is_gaining = count == 1 or best[0] < 0
             moves = bundle.moves(barred | others_lines & is_gaining)
+            moves = self._budgets.affordable(moves, bundle.added)
             if not len(costs := moves.cost):
                 break
             k = int(np.argmin(costs))
@@ -260,15 +263,17 @@ class PartGuide:
             if done.value == INF or not len(stores):
                 break
             point = done.point.copy()
-            point[parts.stores[stores, 2 * len(parts.energy) :]] *= share
+            is_meant = np.isin(np.arange(len(parts.case.storage)), stores)
+            point[parts.of_stores(is_meant) & ~parts.is_size] *= share
             done = self._relaxation.operate(point)
-        self._relaxation.meet_caps(done)
+        self._relaxation.meet_quotas(done)
 
     def _site(self, plan: Array) -> _Site:
         if plan.tobytes() not in self._sites:
             point = self._relaxation.centre if self.best is None else self.best.point
             paths = other_paths(self._network, self._candidates.added(plan))
-            done = self._relaxation.operate(np.r_[plan, point[len(plan) :]])
+            point = self._budgets.with_sizes_in_reach(np.r_[plan, point[len(plan) :]])
+            done = self._relaxation.operate(point)
             self._keep(self._learn(done, paths))
         self._sites.move_to_end(plan.tobytes())
         return self._sites[plan.tobytes()]

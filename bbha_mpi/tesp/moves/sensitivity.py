@@ -16,9 +16,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from bbha_mpi.problem.linear import INF, Array, Arrays, typical
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.moves.parameters import PART_MOVES
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.parts import Parts
-from bbha_mpi.tesp.planning.parameters import PART_MOVES
 
 ISOLATED = 1e-3  # circuits' worth of other paths, below which there are none
 CORRIDORS_AT_ONCE = 512
@@ -95,7 +95,7 @@ class Choices:
         more = self.added[self._is_link] - added[stage, links]
         by_link = part["link_value"][:, links - self._network.corridors] * more
         change = np.c_[self._by_circuit(part, added[stage], paths[stage]), by_link]
-        stores = self._network.case.storage.buses
+        stores = self._network.case.storage.bus
         price = _by_period(part["period"], part["state_price"][:, stores])
         cost = part["cost"] + (price * part["injection"]).sum(axis=1)
         return cost, _by_period(part["period"], change).astype(np.float32), price, part["injection"]

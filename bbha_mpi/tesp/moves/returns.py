@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bbha_mpi.tesp.planning.parameters import PART_MOVES
+from bbha_mpi.tesp.moves.parameters import PART_MOVES
 
 
 class Returns:

@@ -11,9 +11,9 @@ import numpy as np
 
 from bbha_mpi.problem.decomposition import Fitness
 from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.tesp.moves.parameters import MOVES
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.compact_lp import CompactLp, Purchase
-from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.planning.parameters import MOVES
 
 NOTHING = 1e-4  # MW
 

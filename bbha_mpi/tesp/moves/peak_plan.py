@@ -8,10 +8,10 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.tesp.operation.blocks import Blocks, Group
+from bbha_mpi.tesp.model.blocks import Blocks, Group
+from bbha_mpi.tesp.moves.parameters import MOVES
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
-from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.planning.parameters import MOVES
 
 NOTHING = 1e-6  # of a circuit
 
@@ -23,7 +23,7 @@ def peak_plan(solver: Solver, network: Network) -> Array | None:
     scenario, peak = map(int, np.unravel_index(np.argmax(net), net.shape))
     starts = tuple(sorted({peak, (peak + 1) % case.periods}))
     lp = CompactLp(solver, network, Blocks((Group((scenario,), starts),)), overflow=True)
-    lp.fix(np.r_[lp.dispatch.sizes, lp.dispatch.shed.ravel()], np.zeros(1))
+    lp.fix(np.r_[lp.dispatch.sizes, lp.dispatch.series["shed"].ravel()], np.zeros(1))
     added = np.zeros(network.corridors, int)
     fewest, setbacks = network.corridors + 1, 0
     while setbacks <= MOVES.peak_setbacks:

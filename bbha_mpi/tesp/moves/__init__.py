@@ -1,0 +1,1 @@
+"""The bees' moves, which know what a plan means."""

@@ -1,0 +1,126 @@
+"""Chooses how a case is solved, by measuring it: by time blocks, by parts, or as one LP."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bbha_mpi.problem.linear import typical
+from bbha_mpi.tesp.model.floors import MeritOrder
+from bbha_mpi.tesp.network.network import Network
+from bbha_mpi.tesp.operation.parameters import PARTS
+from bbha_mpi.tesp.shortcuts.parameters import BLOCKS
+
+
+@dataclass(frozen=True)
+class StrategyParameters:
+    """Where one way overtakes another, in the `crossover` and `studies` suites."""
+
+    averaging_loss: float = 0.005  # of the copper plate's cost, past which blocks stall
+    many_corridors: int = 400  # from which stores make a day's LP far slower than its hours'
+    schedules: int = 600_000  # store-periods that a master can choose from
+    few_periods: int = 400  # that a master can hold a cut for each of
+    day: int = 24  # periods, at the least
+    small_lp: int = 4000  # columns that a tree can hold, however many nodes it has
+    small_tree: int = 100_000  # the same times its binaries, for a tree of few nodes
+    few_binaries: int = 3  # whose plans are priced sooner than a tree could hold the LP
+    narrow: int = 25  # columns a period, at which a part costs more to call than to solve
+    quick_lp: int = 50_000  # columns that the simplex solves in a second, with one store at most
+
+
+STRATEGY = StrategyParameters()
+
+
+def described(network: Network, periods: int) -> str:
+    """The way that goes with these `part_periods`, in words."""
+    case = network.case
+    if not periods:
+        return "as one LP" if is_one_lp(network) else "by time blocks"
+    count = len(case.scenarios) * -(-case.periods // periods)
+    length = min(periods, case.periods)
+    return f"in {count:,} part{'s' * (count > 1)} of up to {length} period{'s' * (length > 1)}"
+
+
+def is_one_lp(network: Network) -> bool:
+    """For a case that does not go by parts."""
+    return network.model.is_extended or _is_quick_lp(network)
+
+
+def has_few_plans(network: Network) -> bool:
+    return network.candidates.size <= STRATEGY.few_binaries
+
+
+def part_periods(network: Network) -> int:
+    """The most periods in a part, or 0 if the case does not go by parts."""
+    case = network.case
+    periods = case.demand_mw[..., 0].size
+    if _is_quick_lp(network):
+        return 0
+    if network.model.is_extended:
+        return 0 if _is_small(network) else _stretch(network)
+    if periods > 1 and len(case.storage) and case.corridors.outage.any():
+        return days(network)  # since the master by blocks leaves outages out
+    if periods == 1 or periods * network.corridors <= BLOCKS.master.corridor_states:
+        return 0  # since that master can hold it all
+    # On a large network, congestion makes fuel costs vary even where the merit order is flat.
+    congested = network.is_large and len(np.unique(case.running_cost)) > 1
+    return 0 if not congested and averages_well(network) else _stretch(network)
+
+
+def lp_columns(network: Network) -> int:
+    """About how many the undecomposed model has."""
+    case = network.case
+    in_a_state = len(case.generators.bus) + 2 * network.buses + network.corridors
+    in_a_state += network.max_new.sum() + len(case.links.start)
+    in_a_period = in_a_state * (1 + case.corridors.outage.sum()) + 3 * len(case.storage)
+    return int(case.demand_mw[..., 0].size * in_a_period)
+
+
+def _is_quick_lp(network: Network) -> bool:
+    """Whether there is no line to choose, and the LP that is left is best solved whole."""
+    case, columns = network.case, lp_columns(network)
+    is_narrow = columns <= STRATEGY.narrow * case.demand_mw[..., 0].size
+    is_quick = columns <= STRATEGY.quick_lp and len(case.storage) <= 1
+    return not network.candidates.size and (is_narrow or is_quick)
+
+
+def _is_small(network: Network) -> bool:
+    """Whether a tree can hold all of operation, in every one of its nodes."""
+    columns = lp_columns(network)
+    return (
+        columns <= STRATEGY.small_lp
+        or columns * (1 + network.candidates.size) <= STRATEGY.small_tree
+    )
+
+
+def _stretch(network: Network) -> int:
+    case = network.case
+    periods, stores = case.demand_mw[..., 0].size, len(case.storage)
+    has_ramps = np.isfinite(case.generators.ramp_mw_per_hour).any()
+    is_large = network.corridors >= STRATEGY.many_corridors
+    may_schedule = (
+        stores * periods <= STRATEGY.schedules and network.model.storage.fleet.is_plain.all()
+    )
+    if (
+        periods <= STRATEGY.few_periods
+        and not has_ramps
+        and (not stores or (is_large and may_schedule))
+    ):
+        return 1
+    return days(network)
+
+
+def days(network: Network) -> int:
+    case = network.case
+    if case.periods <= PARTS.longest:
+        return case.periods
+    return int(np.clip(round(24 / case.interval_hours), STRATEGY.day, PARTS.longest))
+
+
+def averages_well(network: Network) -> bool:
+    """Whether what averaging hides is a small part of the fuel, and less than a circuit costs."""
+    case, merit_order = network.case, MeritOrder.of(network.model)
+    exact = np.average(merit_order.hourly_cost().mean(axis=1), weights=case.repeats)
+    averaged = merit_order.averaged(case.repeats).hourly_cost().item()
+    hours = case.repeats.sum() * case.periods * case.interval_hours
+    little = min(STRATEGY.averaging_loss * abs(exact), typical(case.circuit_cost) / hours)
+    return bool(exact - averaged <= little)
