@@ -22,8 +22,8 @@ from bbha_mpi.tables.spread import Spread, here
 from bbha_mpi.tesp.case.writer import CASE_FILE, Draft, make_room
 from bbha_mpi.tesp.formats.importer import ImportRule, import_case
 from bbha_mpi.tesp.instance import CaseInstance
-from bbha_mpi.tesp.operation import findings as check
 from bbha_mpi.tesp.operation import whole_model as export
+from bbha_mpi.tesp.results import findings as check
 
 PYPSA_SUFFIXES = (".nc", ".netcdf", ".h5")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.output.progress import aligned, amount, entry_name, percent
+from bbha_mpi.output.progress import aligned, amount, entry_name, limit_label, percent
 from bbha_mpi.output.result import Result, proved_bound, read_result
 
 Figures = dict[str, float | None]
@@ -15,6 +15,7 @@ BUILT = (
     ("New circuits", "plan", "circuits"),
     ("New storage, MWh", "storage", "energy_mwh"),
     ("New generation, MW", "generation", "new_mw"),
+    ("New ratings, MW", "ratings", "new_mw"),
 )
 
 
@@ -36,7 +37,7 @@ def comparison(names: Sequence[str], paths: Sequence[Path]) -> Iterator[str]:
     for title, first in groups[0].items():
         second = groups[1][title]
         # What a plan does not list it does not build, but a run with no plan says nothing.
-        is_listing = title not in ("Cost", "Emissions")
+        is_listing = title not in ("Cost", "Emissions", "Limits")
         missing = [0.0 if is_listing and r.objective is not None else None for r in results]
         rows += [["", "", "", ""], [title, "", "", ""]] * bool(first | second)
         for label in first | second:
@@ -95,6 +96,12 @@ def _figures(result: Result, run: str | None) -> dict[str, Figures]:
             f"{label} {year.get('year', '')}".strip(): year[key]
             for year in result.emissions
             for label, key in (("tonnes a year", "co2_t"), ("shadow price", "shadow_price"))
+        },
+        "Limits": {
+            f"{limit_label(limit)}{label}": limit[key]
+            for limit in result.limits
+            for label, key in (("", "value"), (", shadow price", "shadow_price"))
+            if limit["name"] != "co2_cap_t"
         },
     }
     for title, field, size in BUILT:

@@ -28,6 +28,7 @@ LABELS = (
     "geographic",
     "times",
     "generators.technology",
+    "storage.technology",
     "overrides",
 )
 
@@ -134,6 +135,10 @@ class Instance(ABC):
     def part_periods(self) -> int:
         """For `Tuning`, if it is not given."""
         return 0
+
+    def way(self, tuning: Tuning) -> str:
+        """How it is decomposed, in words, if there is more than one way."""
+        return ""
 
     def closing_seconds(self) -> float:
         """A generous guess at how long its files take to write."""

@@ -74,7 +74,8 @@ def outcome(result: Result) -> str:
 def banner(log: Log, instance: Instance, settings: Settings, ranks: int, out: Path | None) -> None:
     method = settings.method + (" as in the paper" if settings.paper else "")
     log.say(f"bbha_mpi {bbha_mpi.__version__}: {instance.name}")
-    log.say(instance.size())
+    way = instance.way(settings.tuning)
+    log.say(instance.size() + f"; operated {way}" * bool(way))
     log.say(
         f"method {method}, solver {settings.solver}, {ranks} rank{'s' * (ranks > 1)}, "
         f"seed {settings.seed}" + (f", writing to {out}" if out else "")
@@ -235,6 +236,10 @@ def describe(log: Log, result: Result, is_case: bool) -> None:
         listing(
             log, "New generation", [_entry(e, f"{e['new_mw']:,.2f} MW") for e in result.generation]
         )
+    if result.ratings:
+        listing(log, "New ratings", [_entry(e, f"{e['new_mw']:,.2f} MW") for e in result.ratings])
+    if limits := [limit for limit in result.limits if limit["name"] != "co2_cap_t"]:
+        listing(log, "Limits", list(map(_limit, limits)))
     if result.emissions:
         listing(log, "Emissions", list(map(_emissions, result.emissions)))
     if any(result.energy_mwh.get(kind) for kind in ("curtailed", "spilled")):
@@ -254,6 +259,17 @@ def entry_name(entry: dict[str, Any]) -> str:
 
 def _entry(entry: dict[str, Any], size: str) -> str:
     return f"{entry_name(entry)}: {size}" + (f" in {entry['year']}" if "year" in entry else "")
+
+
+def limit_label(entry: dict[str, Any]) -> str:
+    """Of one that a result lists."""
+    owner = f" of {entry['generator']}" if "generator" in entry else ""
+    return f"{entry['name']}{owner}" + (f" in {entry['year']}" if "year" in entry else "")
+
+
+def _limit(entry: dict[str, Any]) -> str:
+    value, limit, price = (amount(entry[key]) for key in ("value", "limit", "shadow_price"))
+    return f"{limit_label(entry)}: {value} against {limit}, at a shadow price of {price}"
 
 
 def _emissions(entry: dict[str, Any]) -> str:

@@ -38,9 +38,11 @@ class Result:
     plan: list[dict[str, Any]] = field(default_factory=list)
     storage: list[dict[str, Any]] = field(default_factory=list)
     generation: list[dict[str, Any]] = field(default_factory=list)
+    ratings: list[dict[str, Any]] = field(default_factory=list, repr=False)
     costs: dict[str, float] = field(default_factory=dict)
     energy_mwh: dict[str, float] = field(default_factory=dict)
     emissions: list[dict[str, Any]] = field(default_factory=list)
+    limits: list[dict[str, Any]] = field(default_factory=list, repr=False)
     stages: list[dict[str, Any]] = field(default_factory=list)
     baseline: float | None = None
     baseline_infeasible: bool = field(default=False, repr=False)

@@ -24,7 +24,7 @@ from bbha_mpi.run import loading
 from bbha_mpi.search.sites import Site
 from bbha_mpi.search.state import SearchState, TraceRow
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SEAL = b"\nbbha_mpi sha256 "  # follows the HDF5 data, and is followed by its digest
 SEAL_BYTES = len(SEAL) + 64
 
@@ -113,9 +113,16 @@ def _version(data: bytes) -> int:
 
 def _decode(file: h5py.File) -> Checkpoint:
     attributes, incumbent = file.attrs, None
+    kind, case, memory = file["case"].attrs["kind"], _get(file, "case"), _get(file, "blocks")
+    operation = _get(file, "operation") if "operation" in file else {}
+    if kind == "case" and attributes["format_version"] < 3:
+        from bbha_mpi.run.migrations import case_to_3, operation_to_3
+
+        case, operation = case_to_3(case), operation and operation_to_3(case, operation)
+        memory.pop("centre", None)  # whose variables were in another order
     if "incumbent" in file:
         plan, source = _get(file, "incumbent")["plan"], file["incumbent"].attrs["source"]
-        incumbent = Incumbent(plan, float(attributes["objective"]), source, _get(file, "operation"))
+        incumbent = Incumbent(plan, float(attributes["objective"]), source, operation)
     sites, trace = _get(file, "sites"), _get(file, "trace")
     rest = [sites[name].tolist() for name in ("fitness", "slot", "generation")]
     state = SearchState(
@@ -126,7 +133,7 @@ def _decode(file: h5py.File) -> Checkpoint:
         cuts=Cuts(**_get(file, "cuts")),
         sites=[Site(*values) for values in zip(sites["plan"], *rest, strict=True)],
         frontier=Frontier(**_get(file, "open_nodes")) if "open_nodes" in file else None,
-        memory=_get(file, "blocks"),
+        memory=memory,
         random=_get(file, "random")["pcg64"],
         counters={name: value.item() for name, value in file["counters"].attrs.items()},
         trace=[
@@ -135,7 +142,7 @@ def _decode(file: h5py.File) -> Checkpoint:
         ],
         part_periods=int(file["cuts"].attrs.get("part_periods", 0)),  # format 1 has no parts
     )
-    instance = loading.restore(file["case"].attrs["kind"], _get(file, "case"))
+    instance = loading.restore(kind, case)
     instance.warnings = tuple(json.loads(attributes.get("warnings", "[]"))) or instance.warnings
     flags = json.loads(attributes["settings"])
     if attributes["format_version"] == 1 and (doubt := instance.doubt_in_format_1(state.bound)):

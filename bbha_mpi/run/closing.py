@@ -60,7 +60,7 @@ class Closing:
             status = proven_status(best.objective, bound, self._settings.gap) or state.status
             state = replace(state, status=status, elapsed=elapsed, bound=bound, trace=trace)
         state = replace(state, incumbent=best)
-        self.state = state if "cap_duals" in best.detail else self._instance.concluded(state)
+        self.state = state if "limit_duals" in best.detail else self._instance.concluded(state)
         self.on_change(self.state)
         self.result = self._bare_result()
         return self.result

@@ -32,6 +32,8 @@ TABLES = (
     "new_generation",
     "emission_totals",
     "stage_totals",
+    "ratings",
+    "limits",
 )
 OUTPUTS = (
     CHECKPOINT,

@@ -18,7 +18,7 @@ from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.writer import make_room
 from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.results import infeasibility, plans
-from bbha_mpi.tesp.results.given_plan import evaluate
+from bbha_mpi.tesp.results.given_plan import evaluate, with_room_for
 from bbha_mpi.tesp.results.given_sizes import read_sizes
 from bbha_mpi.tesp.results.plan_entries import Given, opened
 
@@ -36,10 +36,11 @@ def price(
     started, faults, network = time.monotonic(), Faults(), instance.network
     given = [opened(item, faults) if isinstance(item, str) else item for item in plan]
     added = plans.read_plan(instance.case, given, faults, instance.case_id())
-    sizes = read_sizes(instance.case, given, faults) if keep_sizes else None
+    sizes = read_sizes(network.model, given, faults) if keep_sizes else None
     if out:
         make_room(out, list(OUTPUTS))
     warnings = list(faults.warnings)
+    network = with_room_for(network, added, sizes, warnings.append)
     if (priced := evaluate(network, added, warnings.append, sizes, crew)) is None:
         cause = infeasibility.cause(network, added)
         warnings.append(f"this plan is infeasible: {cause}")

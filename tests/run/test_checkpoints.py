@@ -18,6 +18,7 @@ from support import (
     result_in,
     rows_in,
     run,
+    solve_tuned,
     solved,
     start,
     succeed,
@@ -26,9 +27,10 @@ from support import (
 
 from bbha_mpi import InputError, solve
 from bbha_mpi.run import checkpoint, lock
+from bbha_mpi.settings import Tuning
+from bbha_mpi.tesp import strategy
 from bbha_mpi.tesp.case.generate import generate
 from bbha_mpi.tesp.instance import CaseInstance
-from bbha_mpi.tesp.planning import splitting
 
 
 @pytest.fixture
@@ -46,13 +48,13 @@ def begun(case, tmp_path):
 
 
 def test_all_of_a_checkpoint_comes_back(tmp_path):
-    solve("meshed46", out=tmp_path, method="benders", max_iterations=2)
+    solve_tuned("meshed46", Tuning(), out=tmp_path, method="benders", max_iterations=2)
     saved = checkpoint.read(tmp_path / "checkpoint.h5")
     state = saved.state
     assert state.incumbent and state.frontier and len(state.cuts) and state.memory and state.trace
     assert checkpoint.encode(saved) == (tmp_path / "checkpoint.h5").read_bytes()
     with h5py.File(tmp_path / "checkpoint.h5") as file:
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
         assert file["case"].attrs["fingerprint"] == saved.instance.fingerprint()
 
 
@@ -86,6 +88,7 @@ def test_a_false_proof_in_format_1_is_searched_again(tmp_path):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_a_chain_of_jobs_on_other_ranks_and_solvers(solver_name, tmp_path):
     out = tmp_path / "run"
     first = solved(
@@ -125,6 +128,7 @@ def test_a_chain_of_jobs_on_other_ranks_and_solvers(solver_name, tmp_path):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_a_killed_study_resumes_with_its_cuts_and_bounds(tmp_path):
     case, out = generate(40, 24, 4, seed=0, weather=True).write(tmp_path), tmp_path / "run"
     job = start(case, "--out", out, "--checkpoint-every", 0.3, "--time-limit", 100, ranks=2)
@@ -145,13 +149,14 @@ def test_a_killed_study_resumes_with_its_cuts_and_bounds(tmp_path):
 
 
 @pytest.mark.parametrize("periods", [0, 24])
+@pytest.mark.slow
 def test_a_run_keeps_the_decomposition_that_its_cuts_belong_to(periods, tmp_path, monkeypatch):
     case, out = generate(8, 24, 1, seed=1, weather=True).write(tmp_path), tmp_path / "run"
-    monkeypatch.setattr(splitting, "part_periods", lambda _: periods)
+    monkeypatch.setattr(strategy, "part_periods", lambda _: periods)
     best = solve(case).objective
     assert solve(case, out=out, method="bees", max_iterations=1).status == "iteration_limit"
     shutil.copytree(out, tmp_path / "copy")
-    monkeypatch.setattr(splitting, "part_periods", lambda _: 24 - periods)
+    monkeypatch.setattr(strategy, "part_periods", lambda _: 24 - periods)
     for folder, paper, kept in ((out, False, periods), (tmp_path / "copy", True, 0)):
         result = solve(out=folder, resume=True, method="bbha", paper=paper, max_iterations=3)
         assert checkpoint.read(folder / "checkpoint.h5").state.part_periods == kept
@@ -172,6 +177,7 @@ def test_resuming_a_finished_run_does_nothing(case, tmp_path):
     assert files == {path: path.stat().st_mtime_ns for path in files}
 
 
+@pytest.mark.slow
 def test_a_tighter_gap_reopens_a_run(tmp_path):
     loose = solve(hard_case(tmp_path), out=tmp_path / "run", gap=0.95)
     tight = solve(out=tmp_path / "run", gap=1e-3, resume=True, time_limit=1)
@@ -197,7 +203,7 @@ def test_a_run_is_never_overwritten(case, begun, monkeypatch, tmp_path):
 def test_a_changed_case_is_refused_but_a_renamed_one_is_not(case, begun):
     text = case.read_text()
     case.write_text(text.replace("storage_cost = 2", "storage_cost = 3"))
-    with pytest.raises(InputError, match=r"the case has changed.*storage\.cost"):
+    with pytest.raises(InputError, match=r"the case has changed.*storage\.new_cost_per_mwh"):
         solve(case, out=begun, resume=True)
     case.write_text(text.replace("Generated", "Renamed"))
     assert solve(case, out=begun, resume=True, max_iterations=0).name.startswith("Renamed")
@@ -205,8 +211,8 @@ def test_a_changed_case_is_refused_but_a_renamed_one_is_not(case, begun):
 
 def test_a_newer_format_is_refused(begun):
     with h5py.File(begun / "checkpoint.h5", "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match="format version 3, which is newer"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(InputError, match="format version 4, which is newer"):
         solve(out=begun, resume=True)
 
 
@@ -247,6 +253,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_and_the_search(begun, monkeypatc
     assert (begun / "checkpoint.h5").read_bytes() == before and not list(begun.glob("*.tmp"))
 
 
+@pytest.mark.slow
 def test_a_live_job_keeps_others_out_and_a_killed_one_does_not(tmp_path):
     case, out = hard_case(tmp_path), tmp_path / "run"
     job = start(case, "--out", out, "--checkpoint-every", 0.2, "--time-limit", 100)
@@ -314,6 +321,7 @@ def test_a_signal_gets_out_of_a_long_lp(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_slurms_end_time_is_a_time_limit(tmp_path):
     end = {"SLURM_JOB_END_TIME": str(int(time.time()) + 12)}
     result = solved(tmp_path / "run", hard_case(tmp_path), env=end)

@@ -17,8 +17,8 @@ from bbha_mpi.search.brief import until
 from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.operation.candidates import Candidates
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.model.candidates import Candidates
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.results.evaluation import Evaluator, Start
 from bbha_mpi.tesp.results.investments import entries, line_investments
 from bbha_mpi.tesp.results.outcome import Outcome
@@ -108,7 +108,7 @@ def _entry(network: Network, plan: Incumbent) -> dict[str, Any]:
     added = network.candidates.added(plan.plan)
     fields = Outcome(network, added, plan.detail).fields()
     fields["plan"] = entries(network.case, line_investments(network.case, added))
-    kept = ("plan", "storage", "generation", "costs", "energy_mwh")
+    kept = ("plan", "storage", "generation", "ratings", "costs", "energy_mwh")
     return {"objective": plan.objective} | {name: fields[name] for name in kept}
 
 

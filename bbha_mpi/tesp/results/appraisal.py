@@ -24,7 +24,7 @@ from bbha_mpi.search.state import SearchState
 from bbha_mpi.search.workshop import Bench, work_through
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.stages import from_each_stage
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.results.evaluation import UNPRICED, Evaluator, Priced, Start
 from bbha_mpi.tesp.results.investments import Investment, entries, line_investment
 from bbha_mpi.tesp.results.outcome import Outcome
@@ -135,7 +135,7 @@ class _Appraisal:
         if AT_ITS_BEST in self._best.detail or self._given.status == "evaluated":
             return None
         is_proved, is_open = gap is not None and gap <= NUMERICAL_GAP, bool(self._effort.adopt)
-        lacks_prices = is_open and len(outcome.case.stages.capped)
+        lacks_prices = is_open and bool(outcome.network.model.limits.rows)
         if not (lacks_prices or (not is_proved and (is_open or has_rivals))):
             return None
         cheapest = min((item.cost(outcome.case) for item in lines), default=0.0)
@@ -193,9 +193,9 @@ class _Appraisal:
         is_cheaper = _is_cheaper(priced.cost, best.objective, OWN_SAVING)
         if adopt is None or not (is_cheaper or is_finished):
             return
-        duals = {name: priced.detail[name] for name in priced.detail.keys() & {"cap_duals"}}
+        duals = {name: priced.detail[name] for name in priced.detail.keys() & {"limit_duals"}}
         if is_cheaper:
-            kept = {name: best.detail[name] for name in best.detail.keys() & {"cap_duals"}}
+            kept = {name: best.detail[name] for name in best.detail.keys() & {"limit_duals"}}
             best = Incumbent(best.plan, priced.cost, SOURCE, kept | priced.detail)
         if is_finished:
             best = replace(best, detail=best.detail | duals | {AT_ITS_BEST: np.array(True)})

@@ -16,18 +16,18 @@ from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.search.workshop import Bench
 from bbha_mpi.settings import Tuning
-from bbha_mpi.solvers import OpenSolver
-from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.operation.parts import Parts, Sizes
-from bbha_mpi.tesp.planning.cap_duals import cap_steps, loosened, with_cap_duals
+from bbha_mpi.tesp.network.network import Network
+from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.decomposition import Planning
+from bbha_mpi.tesp.planning.limit_duals import limit_steps, with_limit_duals
 from bbha_mpi.tesp.planning.part_pricing import PartPricing
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
-from bbha_mpi.tesp.planning.splitting import days, part_periods
 from bbha_mpi.tesp.planning.whole_lp import WholePlanning
+from bbha_mpi.tesp.strategy import days, is_one_lp, part_periods
 
 # Past so much of the solver's work, sizing ends once so many rounds have saved so small a share.
 PATIENT_WORK, SLOW_ROUNDS, SLOW_SAVING = 30.0, 5, 1e-4
+CHECKED_LIMITS = 24  # at most, whose shadow prices are checked by pricing the plan again
 COST_NOISE = 1e-11  # of a cost, that is rounding error
 PRECISE_WORK = 1.0  # past which a cost that is close enough for its purpose will do
 
@@ -54,14 +54,14 @@ class Start(NamedTuple):
     periods: int  # in a part, or 0 if the case does not go by parts
     cuts: Cuts = Cuts.none()
     point: Array | None = None  # the best, as a master over parts has it
-    cap_prices: Array | None = None
+    quota_prices: Array | None = None
 
     @staticmethod
     def of(network: Network, state: SearchState) -> "Start":
         periods, best = state.part_periods or part_periods(network), state.incumbent
         if not (periods and best):
             return Start(periods)
-        point = PartPricing(OpenSolver(), Parts(network, periods)).point(best.plan, best.detail)
+        point = Parts(network, periods).point_of(best.plan, best.detail)
         if state.part_periods != periods:
             return Start(periods, point=point)
         return Start(periods, state.cuts, point, state.memory.get("price"))
@@ -86,7 +86,7 @@ class Evaluator:
         network: Network,
         solver: Solver,
         start: Start,
-        fixed: Sizes | None = None,
+        fixed: Arrays | None = None,
         bench: Bench | None = None,
     ) -> None:
         """With a `bench`, its subproblems go to that rank's team."""
@@ -95,17 +95,18 @@ class Evaluator:
         self.by_parts: _ByParts | None = None
         self._whole: Planning | WholePlanning
         self._start, self._fixed = start, fixed
-        if start.periods or fixed:
+        is_whole = not start.periods and is_one_lp(network)
+        if start.periods or (fixed is not None and not is_whole):
             parts = Parts(network, start.periods or days(network), fixed)
             pricing, pool = PartPricing(solver, parts), CutPool(Tuning().pool_cuts)
             pricing.lps.share_memory(bench.ranks if bench else 1)
             self._share = join(pricing.solve_subproblem, len(parts), pool.add)
             if bench is None or bench.leads:
                 pool.add(start.cuts)
-            self.by_parts = _ByParts(solver, parts, pool, self._share, rank, start.cap_prices)
+            self.by_parts = _ByParts(solver, parts, pool, self._share, rank, start.quota_prices)
             return
-        if network.case.is_extended:
-            self._whole = WholePlanning(network, solver, strong=True)
+        if is_whole:
+            self._whole = WholePlanning(network, solver, strong=True, fixed=fixed)
         else:
             self._whole = Planning(network, solver, Tuning())
         self._share = join(self._whole.solve_subproblem, self._whole.subproblems, lambda _: None)
@@ -131,8 +132,8 @@ class Evaluator:
         cost = problem.master.cost(plan) + value
         return Priced(cost, cost, detail if cost < wanted_below else {})
 
-    def _variant(self, network: Network, fixed: Sizes | None) -> "Evaluator":
-        """For other sizes or caps. By parts, those are the master's affair, so the LPs serve on."""
+    def _variant(self, network: Network, fixed: Arrays | None) -> "Evaluator":
+        """For other sizes or limits. By parts those are the master's, so the LPs are kept."""
         if not (own := self.by_parts):
             return Evaluator(network, self._solver, Start(0), fixed)
         other, parts = copy(self), Parts(network, own.parts.periods, fixed)
@@ -141,46 +142,45 @@ class Evaluator:
 
     def price_nothing(self) -> Priced:
         """What it costs to build no lines, storage or generation."""
-        network, case, storage = self._network, self._network.case, self._network.case.storage
-        none = np.zeros((2, len(case.stages), len(storage.buses)))
-        fixed = Sizes(
-            none[0], none[1], np.zeros((len(case.stages), len(case.generators.extendable)))
-        )
+        network, case, stores = self._network, self._network.case, self._network.case.storage
+        fixed = network.model.decisions.sizes_at(np.zeros(network.model.decisions.count))
         # With no limit on its power, a store of no size could still get rid of a surplus.
-        is_sink = (storage.existing_mwh == 0) & np.isinf(storage.existing_mw)
-        if (is_sink & (storage.efficiency < 1))[storage.buses].any():
-            existing = replace(storage, max_mwh=np.zeros(len(case.buses)))
+        is_sink = np.isinf(stores.existing_mw) & (stores.round_trip < 1) & (stores.new_max_mwh > 0)
+        if is_sink.any():
+            existing = replace(stores, new_max_mwh=np.zeros(len(stores)))
             network = Network(replace(case, storage=existing))
             return Evaluator(network, self._solver, Start(self._start.periods)).price_nothing()
-        other = self._variant(network, fixed) if any(sizes.size for sizes in fixed) else copy(self)
+        has_sizes = any(sizes.size for sizes in fixed.values())
+        other = self._variant(network, fixed) if has_sizes else copy(self)
         other._start = other._start._replace(point=None)
         return other.price(np.zeros(network.candidates.shape, int), wanted_below=-INF)
 
     def with_shadow_prices(self, added: Array, priced: Priced) -> Priced:
-        """What more room under each cap saves, which at a kink need not be the dual in hand.
+        """What more room under each limit saves, which at a kink need not be the dual in hand.
 
-        So the plan is priced again with each cap loosened, and the dual is held to what that saved.
+        So the plan is priced with each limit loosened, and the dual is held to what that saved.
         """
-        case, detail = self._network.case, priced.detail
-        if priced.cost == INF or not len(case.stages.capped):
+        network, detail, steps = self._network, priced.detail, limit_steps(self._network)
+        if priced.cost == INF or not len(steps):
             return priced
         point = None
         if own := self.by_parts:
-            best = Incumbent(self._network.candidates.plan(added), priced.cost, "", detail)
-            best = with_cap_duals(case, own.parts.periods, best, own.pool.cuts(), self._fixed)
-            detail, point = best.detail, own.pricing.point(best.plan, detail)
-        duals, steps = detail.get("cap_duals", 0.0 * case.stages.capped).copy(), cap_steps(case)
-        for cap, stage in enumerate(case.stages.capped.tolist()):
-            looser = loosened(case, steps * (np.arange(len(steps)) == stage))
-            other = self._variant(Network(looser), self._fixed)
+            best = Incumbent(network.candidates.plan(added), priced.cost, "", detail)
+            best = with_limit_duals(network, own.parts.periods, best, own.pool.cuts(), self._fixed)
+            detail, point = best.detail, own.parts.point_of(best.plan, detail)
+        duals, noise = detail.get("limit_duals", 0.0 * steps).copy(), COST_NOISE * abs(priced.cost)
+        # One LP's dual is a subgradient, so where that is 0 no more room saves anything.
+        doubtful = np.arange(len(steps)) if own else np.flatnonzero(duals)
+        for row in doubtful[:CHECKED_LIMITS].tolist():
+            room = steps * (np.arange(len(steps)) == row)
+            other = self._variant(Network(network.case, room), self._fixed)
             other._start = other._start._replace(point=point)
             loose = other.price(added, lambda _: True, wanted_below=-INF)
-            noise = COST_NOISE * abs(priced.cost)
             least, most = priced.bound - loose.cost - noise, priced.cost - loose.bound + noise
-            if not least <= -duals[cap] * steps[stage] <= most:
+            if not least <= -duals[row] * steps[row] <= most:
                 saved = priced.cost - loose.cost
-                duals[cap] = -saved / steps[stage] if saved > noise else 0.0
-        return priced._replace(detail=detail | {"cap_duals": duals})
+                duals[row] = -saved / steps[row] if saved > noise else 0.0
+        return priced._replace(detail=detail | {"limit_duals": duals})
 
 
 class _ByParts:
@@ -193,14 +193,14 @@ class _ByParts:
         pool: CutPool,
         share: Share,
         rank: int,
-        cap_prices: Array | None,
+        quota_prices: Array | None,
     ) -> None:
         self.parts, self.pool, self.rank, self.ranks = parts, pool, rank, 1
         self._solver, self._share = solver, share
-        self.pricing, self.prices = PartPricing(solver, parts), cap_prices
+        self.prices = quota_prices
         self._best, self._wanted_below = UNPRICED, INF
         self._improved: Callable[[Priced], None] = lambda _: None
-        self._relaxation = PartRelaxation(solver, parts, self.pricing, self, -rank)
+        self._relaxation = PartRelaxation(solver, parts, PartPricing(solver, parts), self, -rank)
 
     @property
     def objective(self) -> float:

@@ -1,26 +1,29 @@
 """Operates one plan at its best, on whatever ranks there are."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from bbha_mpi.errors import SolverError
 from bbha_mpi.output.progress import percent
 from bbha_mpi.problem.decomposition import Incumbent
-from bbha_mpi.problem.linear import INF, Array, relative_gap
+from bbha_mpi.problem.linear import INF, Array, Arrays, relative_gap
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.workshop import Bench, work_through
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.operation.parts import Sizes
-from bbha_mpi.tesp.planning.splitting import part_periods
+from bbha_mpi.tesp.model.limits import ALL_STAGES, limit_name
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.results.evaluation import UNPRICED, Evaluator, Priced, Start
+from bbha_mpi.tesp.strategy import part_periods
 
 
 class _GivenPlan:
     """Sets up each rank's evaluator for `work_through`. Rank 0's copy keeps the best so far."""
 
-    def __init__(self, case: Case, start: Start, fixed: Sizes | None) -> None:
+    def __init__(self, case: Case, start: Start, fixed: Arrays | None) -> None:
         self._case, self._start, self._fixed = case, start, fixed
         self.best = UNPRICED
 
@@ -39,11 +42,34 @@ class _GivenPlan:
         self.best = priced
 
 
+def with_room_for(
+    network: Network, added: Array, fixed: Arrays | None, warn: Callable[[str], None]
+) -> Network:
+    """A plan that spends more than a budget is told so, and is priced with that much allowed."""
+    case, model = network.case, network.model
+    decided = model.decisions.point(network.candidates.plan(added), fixed or {})
+    spending, _ = model.limits.budgets()
+    budgets = [limit for limit in model.limits.rows if limit.key == "capital_budget"]
+    for limit, spent in zip(budgets, (spending @ decided).tolist(), strict=True):
+        if spent <= limit.stated:
+            continue
+        if spent > limit.stated * (1 + NUMERICAL_GAP):
+            warn(f"this plan spends {spent:,.6g}, which breaks {limit_name(case, limit)}")
+        if limit.stage == ALL_STAGES:
+            case = replace(case, capital_budget=spent)
+        else:
+            each = np.where(
+                np.arange(len(case.stages)) == limit.stage, spent, case.stages.capital_budget
+            )
+            case = replace(case, stages=replace(case.stages, capital_budget=each))
+    return network if case is network.case else Network(case)
+
+
 def evaluate(
     network: Network,
     added: Array,
     warn: Callable[[str], None] = lambda _: None,
-    fixed: Sizes | None = None,
+    fixed: Arrays | None = None,
     crew: Crew | None = None,
 ) -> Incumbent | None:
     """None if the plan cannot be operated. If it is interrupted, it gives the best sizes so far."""

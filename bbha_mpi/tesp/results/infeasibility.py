@@ -13,36 +13,40 @@ from bbha_mpi.errors import SolverError
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.operation.blocks import Blocks, Group, Outage
+from bbha_mpi.tesp.model.blocks import Blocks, Group, Outage
+from bbha_mpi.tesp.model.timeline import INTACT
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
-from bbha_mpi.tesp.operation.network import INTACT, Network
 from bbha_mpi.tesp.operation.solution import Operation
+from bbha_mpi.tesp.results.limits_at_fault import limits_at_fault
 
 PATIENCE_SECONDS = 10.0
 CORRIDOR_STATES = 5000  # in one LP
 
 
-def cause(network: Network, added: Array) -> str:
-    """Why these lines are infeasible, with any storage and generation."""
+def cause(network: Network, added: Array, is_given: bool = True) -> str:
+    """Why these lines are infeasible, with any storage and generation.
+
+    Unless they are a plan that `is_given`, they are all that could be built.
+    """
     if clash := _ramp_clash(network.case):
         return clash
     solver, deadline = OpenSolver(), time.monotonic() + PATIENCE_SECONDS
-    circuits, links = network.candidates.split(added)
+    circuits, plan = network.candidates.split(added)[0], network.candidates.plan(added)
     for blocks in _closer_looks(network, circuits[-1]):
         try:
             lp = CompactLp(solver, network, blocks)
-            lp.fix(lp.dispatch.new_links.ravel(), links[:, network.case.links.extendable].ravel())
-            operation = lp.solve(circuits[lp.dispatch.states.stage[0]])
+            links = np.flatnonzero(lp.dispatch.places[: len(plan)] >= 0)
+            lp.fix(lp.dispatch.places[links], plan[links])
+            operation = lp.solve(circuits[lp.dispatch.timeline.stage[0]])
         except SolverError:
             continue
         if not operation.feasible:
             return _describe(network, operation)
         if time.monotonic() > deadline:
             break
-    if len(network.case.stages.capped):
-        return (
-            "the cap on emissions is the likely cause, since no bus, period or outage is to blame"
-        )
+    if network.model.limits.rows and (fault := limits_at_fault(network, added, is_given)):
+        return fault
     return "no single bus, period or outage was found to blame"
 
 
@@ -50,9 +54,7 @@ def _ramp_clash(case: Case) -> str | None:
     generators, most = case.generators, case.most_mw
     reach = np.minimum(np.roll(most, 1, axis=1), np.roll(most, -1, axis=1))
     reach += generators.ramp_mw_per_hour * case.interval_hours
-    for scenario, period, unit in np.argwhere(
-        np.minimum(generators.min_mw, case.available_mw) > reach + 1e-7
-    ):
+    for scenario, period, unit in np.argwhere(case.must_run_mw > reach + 1e-7):
         return (
             f"generator {generators.name[unit]} at bus {case.buses[generators.bus[unit]]} cannot "
             f"ramp between its least output{case.when(scenario, period)} and what is "
@@ -72,10 +74,11 @@ def _closer_looks(network: Network, added: Array) -> Iterator[Blocks]:
     ]
     stretches.sort(key=lambda stretch: -net[stretch].max())
     listed = np.flatnonzero(case.corridors.outage & (network.existing + added > 0)).tolist()
+    first = [0] * (not case.storage.is_cyclic.all())  # where such a store starts afresh
     few = 1 < len(listed) <= length / case.periods
     for lost in [[], *([corridor] for corridor in listed), *[listed] * few]:
         for scenario, periods in stretches:
-            starts = tuple(sorted({*periods, periods.stop % case.periods}))
+            starts = tuple(sorted({*periods, periods.stop % case.periods, *first}))
             outages = tuple(Outage(scenario, t, corridor) for t in periods for corridor in lost)
             yield Blocks((Group((scenario,), starts),), outages)
 
@@ -83,12 +86,13 @@ def _closer_looks(network: Network, added: Array) -> Iterator[Blocks]:
 def _describe(network: Network, operation: Operation) -> str:
     """The phase-one prices weigh what each bus needs from the network, or must give to it."""
     case, dispatch, price = network.case, operation.dispatch, operation.price
-    states, generators = dispatch.states, case.generators
+    states, generators = dispatch.timeline, case.generators
     at_bus = sp.eye_array(len(case.buses), format="csr")[generators.bus]
-    shed = states.sheddable_mw[states.block] + np.outer(states.lost != INTACT, case.outage_shed_mw)
-    least = states.must_run_mw[states.block]
+    shed = states.mean(np.maximum(states.own(case.demand_mw), 0.0))[states.period]
+    shed += np.outer(states.lost != INTACT, case.outage_shed_mw)
+    least, most = (states.of(mw)[states.period] for mw in (case.must_run_mw, case.most_mw))
     least = np.where((states.lost == INTACT)[:, None], least, np.minimum(least, 0))
-    need = dispatch.load - shed * case.allow_curtailment - (states.most_mw @ at_bus)[states.block]
+    need = dispatch.load - shed * case.allow_curtailment - most @ at_bus
     blame = price * np.where(price > 0, need, dispatch.load - least @ at_bus)
     if blame.max(initial=0.0) <= 0 and operation.congestion.any():
         state, corridor = divmod(int(np.abs(operation.congestion).argmax()), network.corridors)
@@ -100,7 +104,7 @@ def _describe(network: Network, operation: Operation) -> str:
         what = f"bus {case.buses[bus]} {fault}" + " with nowhere to go" * bool(
             price[state, bus] <= 0
         )
-    scenarios, periods = np.nonzero(states.block_of == states.block[state])
+    scenarios, periods = np.nonzero(states.block_of == states.period[state])
     what += case.when(scenarios[0], periods[0] if len(periods) == 1 else None)
     if (lost := states.lost[state]) != INTACT:
         what += f" after losing a circuit of {_name(network, lost)}"

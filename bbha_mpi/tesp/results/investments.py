@@ -7,16 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbha_mpi.output.result import finite
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.operation.parts import Sizes
+from bbha_mpi.tesp.model.decisions import Decisions
 
 NOISE = 1e-6  # MW or MWh
+ON_CORRIDORS, ON_DC_LINES = ("circuits", "rating_mw"), ("dc_lines", "link_mw")  # kinds
 LINE_MARKS = ("reactance_pu", "capacity_mw", "min_mw", "max_mw", "unit_cost")
 
 
 class Investment(NamedTuple):
-    """`kind` is its key among the costs, and `row` its corridor, DC line, bus or generator."""
+    """`kind` is circuits, dc_lines, storage, new_generation, or the name of any other size.
+
+    `row` is its corridor, DC line, store or generator.
+    """
 
     kind: str
     row: int
@@ -31,7 +35,7 @@ class Investment(NamedTuple):
         return self.kind in ("circuits", "dc_lines")
 
     def line(self, case: Case) -> int:
-        return self.row + len(case.corridors.start) * (self.kind == "dc_lines")
+        return self.row + len(case.corridors.start) * (self.kind in ON_DC_LINES)
 
     def yearly(self, case: Case) -> float:
         """Its annuity, or its capital cost where the case has no discount rate."""
@@ -44,7 +48,7 @@ class Investment(NamedTuple):
         )
 
     def ends(self, case: Case) -> tuple[str, str]:
-        lines = case.corridors if self.kind == "circuits" else case.links
+        lines = case.corridors if self.kind in ON_CORRIDORS else case.links
         return str(case.buses[lines.start[self.row]]), str(case.buses[lines.end[self.row]])
 
 
@@ -61,20 +65,24 @@ def line_investments(case: Case, added: Array) -> list[Investment]:
     return [line_investment(case, k, s, int(new[s, k])) for s, k in np.argwhere(new).tolist()]
 
 
-def sized_investments(case: Case, sizes: Sizes) -> Iterator[Investment]:
-    storage, units = case.storage, case.generators
-    energy, power, capacity = (np.diff(built, axis=0, prepend=0.0) for built in sizes)
-    for stage, store in np.argwhere((energy > NOISE) | (power > NOISE)).tolist():
-        bus, mwh, mw = int(storage.buses[store]), energy[stage, store], power[stage, store]
-        capital = float(storage.cost[bus] * mwh + np.nan_to_num(storage.power_cost) * mw)
-        mw = mw if storage.sizes_power else mwh / storage.duration_hours[bus]
+def sized_investments(case: Case, decisions: Decisions, sizes: Arrays) -> Iterator[Investment]:
+    """A store's energy and power are one investment."""
+    new = {name: np.diff(built, axis=0, prepend=0.0) for name, built in sizes.items()}
+    capital = {name: decisions.sizes[name].price * amount for name, amount in new.items()}
+    stores, mwh, mw = case.storage, new.pop("energy"), new.pop("power", 0.0)
+    spent = capital["energy"] + capital.get("power", 0.0)
+    rating = np.where(stores.sizes_power, mw, mwh / stores.duration_hours)
+    for stage, store in np.argwhere((mwh > NOISE) | (mw > NOISE)).tolist():
+        amount, power, cost = (float(values[stage, store]) for values in (mwh, rating, spent))
         yield Investment(
-            "storage", bus, stage, float(mwh), float(mw), capital, storage.lifetime_years
+            "storage", store, stage, amount, power, cost, float(stores.lifetime_years[store])
         )
-    for stage, k in np.argwhere(capacity > NOISE).tolist():
-        row, mw = int(units.extendable[k]), float(capacity[stage, k])
-        capital, years = float(mw * units.new_cost_per_mw[row]), float(units.lifetime_years[row])
-        yield Investment("new_generation", row, stage, mw, np.nan, capital, years)
+    for name, amounts in new.items():
+        size, kind = decisions.sizes[name], "new_generation" if name == "capacity" else name
+        for stage, k in np.argwhere(amounts > NOISE).tolist():
+            amount, cost = float(amounts[stage, k]), float(capital[name][stage, k])
+            years = float(size.lifetime_years[k])
+            yield Investment(kind, int(size.rows[k]), stage, amount, np.nan, cost, years)
 
 
 def line_marks(case: Case, line: int) -> dict[str, float]:
@@ -91,20 +99,23 @@ def entries(case: Case, investments: list[Investment]) -> list[dict[str, Any]]:
     """As `result.json` lists them. Rows are counted from 1."""
     ends = np.sort(np.c_[case.corridors.start, case.corridors.end], axis=1).tolist()
     parallel, units, listed = Counter(map(tuple, ends)), case.generators, []
+    stores = case.storage
     for item in investments:
         entry: dict[str, Any]
-        if item.is_line:
+        if item.kind in ON_CORRIDORS + ON_DC_LINES:
             entry = dict(zip(("from", "to"), item.ends(case), strict=True))
-            entry["circuits"] = item.amount
-            if item.kind == "dc_lines":
+            entry["circuits" if item.is_line else "new_mw"] = item.amount
+            if item.kind in ON_DC_LINES:
                 entry["dc_line"] = item.row + 1
             elif parallel[tuple(ends[item.row])] > 1:
                 entry["corridor"] = item.row + 1
             if entry.keys() & {"corridor", "dc_line"}:
                 entry |= {k: finite(v) for k, v in line_marks(case, item.line(case)).items()}
         elif item.kind == "storage":
-            entry = {"bus": str(case.buses[item.row]), "energy_mwh": item.amount}
+            entry = {"bus": str(case.buses[stores.bus[item.row]]), "energy_mwh": item.amount}
             entry["power_mw"] = None if np.isnan(item.power_mw) else item.power_mw
+            if name := str(stores.name[item.row]):
+                entry |= {"name": name, "technology": str(stores.technology[item.row])}
         else:
             entry = {"name": str(units.name[item.row]), "bus": str(case.buses[units.bus[item.row]])}
             entry |= {"technology": str(units.technology[item.row]), "new_mw": item.amount}

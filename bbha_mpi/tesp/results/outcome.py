@@ -9,8 +9,8 @@ import numpy as np
 from bbha_mpi.output.result import finite
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.operation.network import Network
-from bbha_mpi.tesp.operation.parts import Sizes
+from bbha_mpi.tesp.model.limits import ALL_STAGES
+from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.results.investments import (
     NOISE,
     Investment,
@@ -42,12 +42,13 @@ class Outcome:
         return np.asarray(self.case.stages.years @ self.yearly(hourly))
 
     @cached_property
-    def sizes(self) -> Sizes:
-        return Sizes.of(self.case, self.detail)
+    def sizes(self) -> Arrays:
+        return self.network.model.decisions.sizes_in(self.detail)
 
     @cached_property
     def investments(self) -> list[Investment]:
-        return [*line_investments(self.case, self.added), *sized_investments(self.case, self.sizes)]
+        sized = sized_investments(self.case, self.network.model.decisions, self.sizes)
+        return [*line_investments(self.case, self.added), *sized]
 
     def of_kind(self, *kinds: str) -> list[Investment]:
         return [item for item in self.investments if item.kind in kinds]
@@ -65,36 +66,42 @@ class Outcome:
         case, detail = self.case, self.detail
         scenario, cost = detail["outages"][:, 0].astype(int), detail["outages"][:, 4]
         outages = np.bincount(case.stage[scenario], cost, len(case.stages))
-        return {
-            "generation": (self.yearly(detail["generation"]) * case.fuel_cost).sum(axis=1),
-            "curtailment": self.yearly(detail["shed"] * case.curtailment_cost).sum(axis=1),
-            "outage_curtailment": outages / case.stages.running(case.discount_rate),
-        } | ({"co2": self.co2_t * case.stages.co2_price} if case.stages.co2_price.any() else {})
+        hourly: Arrays = {}
+        for component in self.network.model.components:
+            hourly |= component.running_costs(detail)
+        costs = {kind: self.yearly(values).sum(axis=1) for kind, values in hourly.items()}
+        return costs | {"outage_curtailment": outages / case.stages.running(case.discount_rate)}
 
     @cached_property
     def costs(self) -> dict[str, float]:
         """They add up to the objective. A kind that the case cannot have is left out."""
-        case, (energy, power, capacity) = self.case, (self.case.cost_share @ s for s in self.sizes)
-        candidates = self.network.candidates
+        case, candidates = self.case, self.network.candidates
+        decisions = self.network.model.decisions
         circuits, links = candidates.split((candidates.line_cost * self.added).sum(axis=0))
-        storage = case.energy_cost[case.storage.buses] @ energy + case.power_cost * power.sum()
-        costs = {"circuits": circuits.sum(), "storage": storage}
+        costs = {"circuits": circuits.sum(), "storage": 0.0}
         if len(case.links.extendable):
             costs["dc_lines"] = links.sum()
-        if len(capacity):
-            costs["new_generation"] = case.capacity_cost @ capacity
+        for name, size in decisions.sizes.items():
+            if len(size.rows):
+                cost = (decisions.cost[decisions.numbers[name]] * self.sizes[name]).sum()
+                costs[size.kind] = costs.get(size.kind, 0.0) + cost
         running = case.stages.running(case.discount_rate)
         costs |= {kind: running @ yearly for kind, yearly in self.operating_costs.items()}
         return {kind: float(cost) + 0.0 for kind, cost in costs.items()}
 
     @cached_property
     def available_mw(self) -> Array:
-        return self.case.available_with(self.sizes.capacity)
+        return self.case.available_with(self.sizes["capacity"])
 
     @cached_property
     def spilled_mw(self) -> Array:
         unused = np.maximum(self.available_mw - self.detail["generation"], 0)
         return np.asarray(unused * self.case.generators.variable)
+
+    @cached_property
+    def overflow_mw(self) -> Array:
+        """The inflow that is spilled, for each store that has any."""
+        return np.maximum(self.case.inflow_mw - self.detail["intake"], 0.0)
 
     @cached_property
     def in_service(self) -> list[Array]:
@@ -111,7 +118,9 @@ class Outcome:
     def loading(self) -> Array:
         """Each flow as a share of its limit in that direction."""
         flow, network = self.detail["flow"], self.network
-        limit = self.circuits * np.where(flow > 0, network.flow_max, network.flow_min)
+        bought = self.sizes.get("rating_mw", np.zeros((len(self.case.stages), 0)))
+        limits = np.array([network.limits_with(mw) for mw in bought])[self.case.stage]
+        limit = self.circuits * np.where(flow > 0, limits[:, 1:], limits[:, :1])
         return np.asarray(np.divide(flow, limit, out=np.zeros_like(flow), where=limit != 0))
 
     def ends(self, corridor: int) -> tuple[str, str]:
@@ -121,7 +130,11 @@ class Outcome:
     @cached_property
     def energy_mwh(self) -> dict[str, Array]:
         """In a year of each stage."""
-        series = (self.case.demand_mw, self.detail["shed"], self.spilled_mw)
+        series = (
+            self.case.demand_mw,
+            self.detail["shed"],
+            np.dstack([self.spilled_mw, self.overflow_mw]),
+        )
         totals = (self.yearly(mw).sum(axis=1) for mw in series)
         return dict(zip(("demand", "curtailed", "spilled"), totals, strict=True))
 
@@ -133,20 +146,45 @@ class Outcome:
             ],
             "storage": entries(case, self.of_kind("storage")),
             "generation": entries(case, self.of_kind("new_generation")),
+            "ratings": entries(case, self.of_kind("rating_mw", "link_mw")),
             "costs": self.costs,
             "energy_mwh": {k: _rounded(years @ mwh) for k, mwh in self.energy_mwh.items()},
             "emissions": self.emissions(),
+            "limits": self.limits,
             "stages": self.stages(),
             "warnings": self.warnings(),
         }
+
+    @cached_property
+    def _shadow_prices(self) -> Array:
+        """Of each limit. Unless it is on capital, that is for one year and in that year's money."""
+        case, rows = self.case, self.network.model.limits.rows
+        years = case.stages.running(case.discount_rate)
+        weight = [1.0 if limit.key == "capital_budget" else years[limit.stage] for limit in rows]
+        return np.maximum(-self.detail.get("limit_duals", np.array(np.nan)), 0.0) / np.array(weight)
+
+    @cached_property
+    def limits(self) -> list[dict[str, Any]]:
+        model = self.network.model
+        decided = model.decisions.point(self.network.candidates.plan(self.added), self.sizes)
+        totals = model.limits.totals(self.detail, decided)
+        return [
+            {"name": limit.key}
+            | ({"generator": limit.generator} if limit.generator else {})
+            | (dated(self.case, limit.stage) if limit.stage != ALL_STAGES else {})
+            | {"limit": limit.stated, "value": finite(limit.offset + limit.per_unit * total)}
+            | {"shadow_price": finite(price)}
+            for limit, total, price in zip(
+                model.limits.rows, totals, self._shadow_prices, strict=True
+            )
+        ]
 
     def emissions(self) -> list[dict[str, Any]]:
         case, stages = self.case, self.case.stages
         if not (case.generators.co2_t_per_mwh.any() or len(stages.capped)):
             return []
         shadow = np.full(len(stages), np.nan)
-        shadow[stages.capped] = np.maximum(-self.detail.get("cap_duals", np.array(np.nan)), 0.0)
-        shadow /= stages.running(case.discount_rate)
+        shadow[stages.capped] = self._shadow_prices[: len(stages.capped)]
         columns = {"co2_t": self.co2_t, "cap_t": stages.co2_cap_t, "shadow_price": shadow}
         return [
             dated(case, k) | {name: finite(values[k]) for name, values in columns.items()}
@@ -193,7 +231,7 @@ class Outcome:
         case, found = self.case, []
         both = np.minimum(self.detail["charge"], self.detail["discharge"]) > 1e-4
         if both.any():
-            buses = ", ".join(case.buses[both.any(axis=(0, 1))][:5])
+            buses = ", ".join(case.buses[np.unique(case.storage.bus[both.any(axis=(0, 1))])][:5])
             found.append(
                 f"storage charges and discharges at once in {both.any(axis=2).sum()} period(s), at "
                 f"bus {buses}: it is losing energy that costs nothing or has nowhere else to go"

@@ -95,21 +95,26 @@ def _written(given: Written) -> list[Entry]:
     if given.is_result and content.get("variables"):
         raise InputError(f"{given.place}: is the result of a MIP, and has no plan of circuits")
     try:
+        listed = enumerate(content["plan"] if given.is_result else content, 1)
         return [
-            Entry(
-                f"{given.place}, plan entry {number}",
-                str(entry["from"]),
-                str(entry["to"]),
-                float(entry["circuits"]),
-                **{name: float(entry.get(name) or 0) for name in OPTIONAL},
-                marks={name: _mark(entry[name]) for name in LINE_MARKS if name in entry},
-            )
-            for number, entry in enumerate(content["plan"] if given.is_result else content, 1)
+            line_entry(entry, f"{given.place}, plan entry {number}") for number, entry in listed
         ]
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(
             f"{given.place}: holds no plan of from, to and circuits ({error})"
         ) from None
+
+
+def line_entry(entry: Any, place: str) -> Entry:
+    """From one that a result lists."""
+    return Entry(
+        place,
+        str(entry["from"]),
+        str(entry["to"]),
+        float(entry["circuits"]),
+        **{name: float(entry.get(name) or 0) for name in OPTIONAL},
+        marks={name: _mark(entry[name]) for name in LINE_MARKS if name in entry},
+    )
 
 
 def _mark(value: Any) -> float:

@@ -21,7 +21,7 @@ def read_plan(case: Case, given: Sequence[Given], faults: Faults, case_id: str =
     Each item overrides what those before it say of the lines that it names: in the stages that it
     names, or in all if it gives no year. `case_id` is the case's own, as a result would have it.
     """
-    lines = _Lines(case, faults)
+    lines = Lines(case, faults)
     new = np.zeros((len(case.stages), len(lines.max_new)), int)
     places: dict[int, str] = {}  # of the last entry for each line
     typed: dict[tuple[int, int], str] = {}  # the words so far, by stage and line
@@ -55,15 +55,15 @@ def stage_in(case: Case, year: float, place: str, faults: Faults) -> int:
     return years.index(year) if year in years else 0
 
 
-class _Lines:
+class Lines:
     """The corridors, and then the DC lines."""
 
     def __init__(self, case: Case, faults: Faults) -> None:
         self._case, self._faults = case, faults
         self._buses, self._corridors = Names(case.buses.tolist(), "bus"), len(case.corridors.start)
-        self._start, self._end, self.max_new, self._existing = (
+        self._start, self._end, self.max_new, self._new_max_mw, self._existing = (
             np.r_[getattr(case.corridors, name), getattr(case.links, name)]
-            for name in ("start", "end", "max_new", "existing")
+            for name in ("start", "end", "max_new", "new_max_mw", "existing")
         )
 
     def refuse_count(self, line: int, count: float, place: str) -> None:
@@ -76,7 +76,7 @@ class _Lines:
         found = [
             (entry, stage_in(self._case, entry.year, entry.place, self._faults), line)
             for entry in entries_of(item, self._buses, self._faults)
-            if (line := self._line(entry)) is not None
+            if (line := self.find(entry)) is not None
         ]
         if isinstance(item, Written) and item.is_result and item.content.get("case_id") != case_id:
             self._check_rows(item, found)
@@ -90,7 +90,9 @@ class _Lines:
             joins &= (np.arange(len(joins)) >= self._corridors) == bool(entry.dc_line)
         return np.flatnonzero(joins)
 
-    def _line(self, entry: Entry) -> int | None:
+    def find(self, entry: Entry, by_the_mw: bool = False) -> int | None:
+        """Of those that join its buses, one that may be built in that way is preferred."""
+        may_grow = (self._new_max_mw if by_the_mw else self.max_new) > 0
         for name in (entry.start, entry.end):
             if self._buses.find(name) < 0:
                 self._faults.error(entry.place, self._buses.unknown(name))
@@ -98,18 +100,18 @@ class _Lines:
         lines = self._joining(entry)
         numbered = self._corridors + entry.dc_line if entry.dc_line else entry.corridor
         if entry.marks and len(lines):
-            lines = self._most_alike(entry, lines)
+            lines = self._most_alike(entry, lines, may_grow)
             if not len(lines):
                 cause = "the case has changed: no line between these buses is like the plan's"
                 self._faults.error(entry.place, f"{cause}. Name the one to build, {NAME_IT}")
                 return None
         if numbered - 1 in lines or (numbered and not entry.marks):
             lines = lines[lines == numbered - 1]
-        return self._only(entry, lines)
+        return self._only(entry, lines, may_grow)
 
-    def _most_alike(self, entry: Entry, lines: Array) -> Array:
+    def _most_alike(self, entry: Entry, lines: Array, may_grow: Array) -> Array:
         """One of a line's figures may have been changed, as in a study of sensitivity."""
-        if (extendable := lines[self.max_new[lines] > 0]).size:
+        if (extendable := lines[may_grow[lines]]).size:
             lines = extendable
         misses = np.array([self._misses(entry, line) for line in lines.tolist()])
         is_described = bool(entry.marks.keys() & set(LINE_MARKS))
@@ -125,8 +127,8 @@ class _Lines:
             for name, value in entry.marks.items()
         )
 
-    def _only(self, entry: Entry, lines: Array) -> int | None:
-        if (extendable := lines[self.max_new[lines] > 0]).size:
+    def _only(self, entry: Entry, lines: Array, may_grow: Array) -> int | None:
+        if (extendable := lines[may_grow[lines]]).size:
             lines = extendable
         # A result gives no row for a corridor whose only rivals are DC lines.
         is_sole_corridor = len(lines) > 1 and lines[0] < self._corridors <= lines[1]

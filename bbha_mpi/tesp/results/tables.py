@@ -1,5 +1,6 @@
 """A priced plan's tables. Those over time have a row per scenario, period and item."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,16 @@ from bbha_mpi.tesp.results.outcome import Outcome
 def tables(outcome: Outcome) -> Tables:
     case, stages = outcome.case, range(len(outcome.case.stages))
     found: dict[str, Listing | Series] = {"circuits": _circuits(outcome)}
-    found["storage"] = _sized(outcome, "storage", ["bus", "energy_mwh", "power_mw"])
+    named = ["name", "technology"] * bool((case.storage.name != "").any())
+    found["storage"] = _sized(outcome, ["storage"], ["bus", "energy_mwh", "power_mw", *named])
     if len(case.generators.extendable):
         header = ["name", "bus", "technology", "new_mw"]
-        found["new_generation"] = _sized(outcome, "new_generation", header)
+        found["new_generation"] = _sized(outcome, ["new_generation"], header)
+    if outcome.sizes.keys() & (kinds := {"rating_mw", "link_mw"}):
+        found["ratings"] = _sized(outcome, kinds, ["from", "to", "new_mw", "corridor", "dc_line"])
+    if any(limit["name"] != "co2_cap_t" for limit in outcome.limits):
+        header = ["name", "generator", "limit", "value", "shadow_price", *dated(case, 0)]
+        found["limits"] = _listing(header, outcome.limits)
     by_stage = [_blocks(outcome, stage) for stage in stages]
     found |= {name: Series([blocks[name] for blocks in by_stage]) for name in by_stage[0]}
     if case.corridors.outage.any():
@@ -49,8 +56,8 @@ def _circuits(outcome: Outcome) -> Listing:
     return Listing(header, [[row.get(name) for name in header] for row in rows])
 
 
-def _sized(outcome: Outcome, kind: str, header: list[str]) -> Listing:
-    case, items = outcome.case, outcome.of_kind(kind)
+def _sized(outcome: Outcome, kinds: Collection[str], header: list[str]) -> Listing:
+    case, items = outcome.case, outcome.of_kind(*kinds)
     rows = [e | {"cost": i.cost(case)} for e, i in zip(entries(case, items), items, strict=True)]
     return _listing([*header, "cost", *dated(case, 0)], rows)
 
@@ -82,6 +89,7 @@ def _blocks(outcome: Outcome, stage: int) -> dict[str, Block]:
         return Block(times, items, np.flatnonzero(keep), values)
 
     circuits = np.concatenate([counts[stage] for counts in outcome.in_service])
+    is_bought = np.r_[np.zeros(network.corridors, bool), links.new_max_mw > 0]
     numbers = [*map(str, range(1, network.corridors + 1)), *["dc"] * len(links.start)]
     lines = {
         "from": buses[np.r_[network.start, links.start]],
@@ -89,8 +97,16 @@ def _blocks(outcome: Outcome, stage: int) -> dict[str, Block]:
         "corridor": np.array(numbers, str),
         "circuits": circuits,
     }
-    stores = case.storage.existing_mwh > 0
+    storage = case.storage
+    stores = (storage.existing_mwh > 0) | storage.has_inflow
     stores[[item.row for item in outcome.of_kind("storage") if item.stage <= stage]] = True
+    store_names = {"bus": buses[storage.bus]} | (
+        {"name": storage.name} if (storage.name != "").any() else {}
+    )
+    inflow = np.zeros(
+        (2, *detail["level"].shape) if storage.has_inflow.any() else (0, 0, 0, len(storage))
+    )
+    inflow[..., storage.has_inflow] = [case.inflow_mw, outcome.overflow_mw] if len(inflow) else 0.0
     return {
         "dispatch": block(
             {"generator": generators.name, "bus": buses[generators.bus]},
@@ -101,16 +117,17 @@ def _blocks(outcome: Outcome, stage: int) -> dict[str, Block]:
         ),
         "flows": block(
             lines,
-            circuits,
+            (circuits > 0) | is_bought,
             flow_mw=np.dstack([detail["flow"], detail["link"]]),
             loading=np.dstack([outcome.loading, np.nan * detail["link"]]),
         ),
         "storage_levels": block(
-            {"bus": buses},
+            store_names,
             stores,
             level_mwh=detail["level"],
             charge_mw=detail["charge"],
             discharge_mw=detail["discharge"],
+            **dict(zip(("inflow_mw", "spilled_mw"), inflow, strict=False)),
         ),
         "curtailment": block(
             {"bus": buses},

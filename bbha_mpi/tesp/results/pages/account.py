@@ -24,6 +24,7 @@ def account(outcome: Outcome, result: Result) -> Account:
         Section("Other good plans", reasons.alternatives(outcome.case, result)),
         Section("The network", network_map(outcome)),
         Section("Costs", _costs(outcome, result)),
+        Section("Limits", _limits(outcome)),
         Section(
             "Operation",
             [*charts.dispatch(outcome), *charts.over_the_year(outcome), _energy(outcome)],
@@ -80,7 +81,7 @@ def _assumptions(case: Case) -> Iterator[str]:
 def _costs(outcome: Outcome, result: Result) -> list[Html]:
     case, size = outcome.case, sum(map(abs, outcome.costs.values())) or 1.0
     rows = [
-        [words.KINDS[kind], figure(cost), share(cost / size)]
+        [words.KINDS.get(kind, kind), figure(cost), share(cost / size)]
         for kind, cost in outcome.costs.items()
         if abs(cost) > 1e-12 * size
     ]
@@ -114,6 +115,24 @@ def _costs(outcome: Outcome, result: Result) -> list[Html]:
     return parts
 
 
+def _limits(outcome: Outcome) -> list[Html]:
+    """The cap on emissions is beside the emissions."""
+    case, rows = outcome.case, []
+    for limit in (limit for limit in outcome.limits if limit["name"] in words.LIMITS):
+        label, unit = words.LIMITS[limit["name"]]
+        shown = figure if limit["name"] in ("capital_budget", "max_mwh") else share
+        value = "–" if limit["value"] is None else shown(limit["value"])
+        cells = [label + f": {limit.get('generator')}" * ("generator" in limit)]
+        cells += [str(limit.get("year", "all"))] * case.stages.dated + [
+            shown(limit["limit"]),
+            value,
+        ]
+        rows.append([*cells, f"{words.money(case, limit['shadow_price'])} a {unit}"])
+    text = "A shadow price is what a unit more of room would save, with the circuits as they are."
+    header = ["Limit", *["Stage"] * case.stages.dated, "Set at", "This plan", "Shadow price"]
+    return [page.paragraph(text), page.table(header, rows, 1 + case.stages.dated)] * bool(rows)
+
+
 def _shedding(outcome: Outcome) -> list[Html]:
     rows = [[name, figure(mw)] for name, mw in outcome.outage_shedding()]
     return [
@@ -123,11 +142,12 @@ def _shedding(outcome: Outcome) -> list[Html]:
 
 
 def _energy(outcome: Outcome) -> Html:
-    case, detail = outcome.case, outcome.detail
+    case, detail, has_inflow = outcome.case, outcome.detail, outcome.case.storage.has_inflow.any()
     series = {
         "Demand (MWh)": case.demand_mw,
         "Generated": detail["generation"],
         "Spilled": outcome.spilled_mw,
+        **({"Inflow": case.inflow_mw, "Inflow spilled": outcome.overflow_mw} if has_inflow else {}),
         "From storage": detail["discharge"],
         "Not served": detail["shed"],
     }

@@ -16,6 +16,12 @@ from bbha_mpi.tesp.results.pages.words import counted, figure, money, share
 
 DWARFED = 0.5  # the share of the cost that is investment, below which the gap flatters the plan
 NAMED_BUSES = 4
+SIZES = {
+    "rating_mw": "MW of higher ratings",
+    "link_mw": "MW of DC lines",
+    "new_generation": "MW of generation",
+    "storage": "MWh of storage",
+}
 
 
 def answer(outcome: Outcome, result: Result) -> list[Html]:
@@ -52,7 +58,7 @@ def _builds(outcome: Outcome, result: Result) -> str:
     for kind, noun in (("circuits", "circuit"), ("dc_lines", "DC link")):
         if count := sum(item.amount for item in outcome.of_kind(kind)):
             phrases.append(counted(count, noun))
-    for kind, noun in (("new_generation", "MW of generation"), ("storage", "MWh of storage")):
+    for kind, noun in SIZES.items():
         if items := outcome.of_kind(kind):
             phrases.append(f"{figure(sum(item.amount for item in items))} {noun}")
     if not phrases:

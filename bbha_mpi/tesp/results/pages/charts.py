@@ -81,7 +81,12 @@ def _colours(names: list[str]) -> list[str]:
 def dispatch(outcome: Outcome) -> list[Html]:
     case, detail, hours = outcome.case, outcome.detail, outcome.case.interval_hours
     generated = by_technology(outcome)
-    discharge, shed, charge = (detail[k].sum(axis=2) for k in ("discharge", "shed", "charge"))
+    shed, charge = detail["shed"].sum(axis=2), detail["charge"].sum(axis=2)
+    technology = case.storage.technology
+    for name in np.unique(technology[technology != ""])[:TECHNOLOGIES].tolist():
+        generated[f"{name} (stored)"] = detail["discharge"][..., technology == name].sum(axis=2)
+    is_apart = np.isin(np.char.add(technology, " (stored)"), list(generated))
+    discharge = detail["discharge"][..., ~is_apart].sum(axis=2)
     layers = [*zip(generated, generated.values(), _colours(list(generated)), strict=True)]
     layers += [("from storage", discharge, GREEN), ("not served", shed, RED)]
     layers += [

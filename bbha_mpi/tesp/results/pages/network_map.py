@@ -119,8 +119,8 @@ class _Map:
     def _buses(self) -> Iterator[Spec]:
         outcome, case, scale, stage = self._outcome, self._case, self._scale, self._stage
         units, count = case.generators, len(case.buses)
-        stored = np.bincount(case.storage.buses, outcome.sizes.energy[stage], count)
-        built = np.bincount(units.bus[units.extendable], outcome.sizes.capacity[stage], count)
+        stored = np.bincount(case.storage.bus, outcome.sizes["energy"][stage], count)
+        built = np.bincount(units.bus[units.extendable], outcome.sizes["capacity"][stage], count)
         shed, price = (
             outcome.yearly(outcome.detail["shed"])[stage],
             self._mean(outcome.detail["price"]),
@@ -132,7 +132,9 @@ class _Map:
                 units.bus, outcome.available_mw[self._own].max(axis=(0, 1)), count
             ),
             "new generation {} MW": built,
-            "existing storage {} MWh": case.storage.existing_mwh,
+            "existing storage {} MWh": np.bincount(
+                case.storage.bus, outcome.network.model.storage.fleet.existing[0, stage], count
+            ),
             "new storage {} MWh": stored,
             "not served {} MWh": shed,
         }

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import shortest_path
 
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.network.network import Network
 
 PIVOTS, SMOOTHED = 60, 400
 

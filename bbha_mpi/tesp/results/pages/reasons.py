@@ -80,7 +80,7 @@ def alternatives(case: Case, result: Result) -> list[Html]:
         [f"Cost ({words.unit(case, words.basis(case))})", *(figure(p["objective"]) for p in plans)],
         ["More than the plan", "", *(share(m / (abs(result.objective) or 1.0)) for m in more)],
         ["Not served (MWh)", *(figure(plan["energy_mwh"]["curtailed"]) for plan in plans)],
-        *[["New storage (MWh)", *total("storage", "energy_mwh")]] * bool(len(case.storage.buses)),
+        *[["New storage (MWh)", *total("storage", "energy_mwh")]] * bool(len(case.storage)),
         *[["New generation (MW)", *total("generation", "new_mw")]]
         * ("new_generation" in result.costs),
     ]

@@ -3,17 +3,28 @@
 import math
 
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.results.investments import Investment
+from bbha_mpi.tesp.results.investments import ON_CORRIDORS, ON_DC_LINES, Investment
 
 KINDS = {
     "circuits": "New circuits",
     "dc_lines": "New DC links",
     "storage": "New storage",
     "new_generation": "New generation",
+    "ratings": "Higher ratings",
+    "storage_operation": "Running stores",
+    "dc_line_operation": "Running DC lines",
     "generation": "Running generators",
     "co2": "Price of emissions",
     "curtailment": "Load not served",
     "outage_curtailment": "Load not served after outages",
+}
+# Each limit in words, and the unit that its shadow price is for.
+LIMITS = {
+    "renewable_share_min": ("Renewable share, at least", "MWh"),
+    "max_unserved_share": ("Share not served, at most", "MWh"),
+    "reserve_margin": ("Reserve margin, at least", "firm MW"),
+    "capital_budget": ("Capital spent, at most", "unit of capital"),
+    "max_mwh": ("MWh generated, at most", "MWh"),
 }
 
 
@@ -64,9 +75,19 @@ def what(case: Case, item: Investment) -> tuple[str, str]:
     if item.is_line:
         noun = "circuit" if item.kind == "circuits" else "DC link"
         return " – ".join(item.ends(case)), counted(item.amount, noun)
+    if item.kind in ON_CORRIDORS + ON_DC_LINES:
+        noun = "higher rating" if item.kind in ON_CORRIDORS else "DC line"
+        return " – ".join(item.ends(case)), f"{figure(item.amount)} MW of {noun}"
     if item.kind == "storage":
-        power = "" if math.isnan(item.power_mw) else f", {figure(item.power_mw)} MW"
-        return str(case.buses[item.row]), f"{figure(item.amount)} MWh{power} of storage"
+        stores, power = (
+            case.storage,
+            "" if math.isnan(item.power_mw) else f", {figure(item.power_mw)} MW",
+        )
+        name, kind = stores.name[item.row], stores.technology[item.row] or "storage"
+        where = f"{case.buses[stores.bus[item.row]]}" + f" ({name})" * bool(name)
+        return where, f"{figure(item.amount)} MWh{power} of {kind}"
+    if item.kind != "new_generation":
+        return f"row {item.row + 1}", f"{figure(item.amount)} of {item.kind}"
     units = case.generators
     kind = units.technology[item.row] or "generation"
     return (
