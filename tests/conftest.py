@@ -1,9 +1,21 @@
 import os
+from collections import Counter
 from importlib.util import find_spec
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
+
+SAMPLED_ONE_IN = 5
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = Counter()
+    for item in (item for item in items if item.get_closest_marker("sampled")):
+        if seen[item.path, item.originalname] % SAMPLED_ONE_IN:
+            item.add_marker("slow")
+        seen[item.path, item.originalname] += 1
 
 
 @pytest.fixture(params=["scip", "cplex"])

@@ -20,7 +20,14 @@ def cost_of(case, entries):
 def nothing_built(case):
     buses = [bus | {"storage_max_mwh": 0} for bus in case["buses"]]
     units = [unit | {"new_max_mw": 0} for unit in case["generators"]]
-    return cost_of(case | {"buses": buses, "generators": units}, [])
+    changed = {"buses": buses, "generators": units}
+    for kind, most in (
+        ("corridors", "new_max_mw"),
+        ("dc_lines", "new_max_mw"),
+        ("storage", "new_max_mwh"),
+    ):
+        changed[kind] = [row | {most: 0} for row in case.get(kind, [])]
+    return cost_of(case | changed, [])
 
 
 def faults(case, result):
@@ -48,6 +55,41 @@ def faults(case, result):
         yield from differs(f"the benefit of {entry}", benefit, -rise)
     for stage in range(len(result.emissions)):
         yield from _emission_faults(case, result, stage, own, slack)
+    for limit in result.limits:
+        yield from _limit_faults(case, result, limit, own) if limit["name"] != "co2_cap_t" else ()
+
+
+def _limit_faults(case, result, limit, own):
+    """Its value must be within it, and its shadow price a slope of the cost just past it."""
+    name, stated, years = limit["name"], limit["limit"], [s["year"] for s in result.stages]
+    stage = years.index(limit["year"]) if "year" in limit else 0
+    sign = -1 if name in ("renewable_share_min", "reserve_margin") else 1
+    if limit["value"] is not None and sign * (limit["value"] - stated) > 1e-5 * max(abs(stated), 1):
+        yield f"{limit} is not met"
+    mwh = result.stages[stage]["demand_mwh"] if years else result.energy_mwh["demand"]
+    growth = case["stages"][stage].get("demand_growth", 1) if years else 1
+    peak = max(max(day["load"]) for day in case["scenarios"]) * growth
+    peak = sum(bus["demand_mw"] * peak + bus.get("fixed_mw", 0) for bus in case["buses"])
+    units = {"reserve_margin": peak, "max_mwh": 1, "capital_budget": 1}.get(name, mwh)
+    usual = stated if name in ("max_mwh", "capital_budget") else 1
+    if units <= 0 or not usual:
+        return
+
+    def saving(step):
+        looser = deepcopy(case)
+        owner = looser["stages"][stage] if "year" in limit else looser["keys"]
+        if name == "max_mwh" and years:
+            owner = owner.setdefault("generators", {}).setdefault(limit["generator"], {})
+        elif name == "max_mwh":
+            owner = next(u for u in looser["generators"] if u["name"] == limit["generator"])
+        owner[name] = stated + sign * step * usual
+        return (own - cost_of(looser, result.plan)) / (step * usual * units * weight)
+
+    weight = result.stages[stage]["weight"] if years and name != "capital_budget" else 1
+    most, least, price = saving(SMALL), saving(LARGE), limit["shadow_price"]
+    margin = 1e-3 * most + 1e-7 * abs(own) / (LARGE * usual * units * weight) + 1e-12
+    if price is None or not least - margin <= price <= most + margin:
+        yield f"the shadow price of {limit} is not from {least} to {most}"
 
 
 def _with_limits(case, stage, **limits):

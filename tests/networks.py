@@ -1,5 +1,6 @@
 """Seeded random small cases, as plain data that `reference.py` solves without the product."""
 
+import itertools
 import json
 from types import SimpleNamespace
 
@@ -7,6 +8,15 @@ import numpy as np
 
 FEATURES = ("scenarios", "generators", "batteries", "outages", "money", "prices", "physics")
 EXTENSIONS = ("siting", "links", "stores", "price", "cap", "stages")
+LIMITS = (
+    "capital_budget",
+    "renewable_share_min",
+    "reserve_margin",
+    "max_unserved_share",
+    "max_mwh",
+)
+NEWER = ("table", *LIMITS, "dates", "by_mw")
+TABLES = ("buses", "corridors", "generators", "dc_lines", "storage")
 
 
 def random_case(seed, features=(), most_new=2):
@@ -201,6 +211,100 @@ def extended(seed, extensions, features=()):
     return case
 
 
+def newer(case, seed, kinds):
+    """Gives a case from `extended` these of `NEWER`, which need format 3."""
+    rng, keys, days = np.random.default_rng([seed, 19]), case["keys"], case["scenarios"]
+    names, periods = [bus["bus"] for bus in case["buses"]], len(days[0]["load"])
+    circuit = float(np.mean([line["cost"] for line in case["corridors"]]))
+    fuel = max(abs(unit["marginal_cost"]) for unit in case["generators"])
+    life = {"lifetime_years": 15} if "discount_rate" in keys else {}
+    stages, keys["format_version"] = case.get("stages", []), 3
+
+    def number(low, high):
+        return float(f"{rng.uniform(low, high):.3g}")
+
+    def maybe(chance=0.5, **cells):
+        return cells if rng.random() < chance else {}
+
+    def put(name, low, high):
+        """On the case, or on some of its stages."""
+        for owner in [keys] if not stages or rng.random() < 0.5 else rng.permutation(stages)[:2]:
+            owner[name] = number(low, high)
+
+    case["storage"] = []
+    for k in range(rng.integers(1, 4) * ("table" in kinds)):
+        store = {"name": f"s{k}", "bus": str(rng.choice(names[:2])), "technology": f"kind {k}"}
+        store |= maybe(charge_efficiency=number(0.4, 1)) | maybe(
+            discharge_efficiency=number(0.5, 1)
+        )
+        store |= maybe(0.3, loss_per_hour=number(0.001, 0.2)) | maybe(
+            0.3, capacity_credit=number(0, 1)
+        )
+        store |= maybe(0.3, marginal_cost=fuel * number(0, 0.5))
+        exists = rng.random() < 0.65
+        store |= {"existing_mwh": number(5, 200) * exists, "existing_mw": number(5, 50) * exists}
+        if not exists or rng.random() < 0.4:
+            store |= life | {"new_max_mwh": float(rng.choice([np.inf, number(10, 200)]))}
+            store["new_cost_per_mwh"] = circuit * number(0.0005, 0.01)
+            per_mw, hours = (
+                {"new_cost_per_mw": circuit * number(0.001, 0.01)},
+                {"duration_hours": number(1, 30)},
+            )
+            store |= [per_mw, hours, per_mw | hours][rng.integers(3)]
+        if exists and rng.random() < 0.6:
+            store |= maybe(0.8, charge_mw=number(0, 20) * (rng.random() < 0.3)) | maybe(renewable=1)
+            for day in days:
+                day.setdefault("inflow", {})[store["name"]] = [
+                    number(0, 40) for _ in range(periods)
+                ]
+        store |= maybe(0.3, initial_mwh=store["existing_mwh"] * number(0, 1))
+        case["storage"].append(store)
+    for unit in case["generators"]:
+        unit["renewable"] = int(unit["name"] in days[0]["availability"] or unit["name"] == "g1")
+        unit.update(maybe(0.3, capacity_credit=number(0, 1)))
+    hours = 8760 if life else periods * keys["interval_hours"] * sum(day["weight"] for day in days)
+    for unit in case["generators"][:2] * ("max_mwh" in kinds):
+        unit["max_mwh"] = hours * unit["max_mw"] * number(0, 0.3)
+    for name, low, high in (
+        ("capital_budget", 0, 2 * circuit),
+        ("renewable_share_min", 0, 0.6),
+        ("reserve_margin", -0.2, 0.8),
+        ("max_unserved_share", 0, 0.7),
+    ):
+        if name in kinds:
+            put(name, low, high)
+    if "by_mw" in kinds:
+        for line in case["corridors"]:
+            if line["existing"] and line["capacity_mw"] < np.inf and rng.random() < 0.6:
+                line |= {
+                    "max_new": 0,
+                    "new_max_mw": number(5, 200),
+                    "new_cost_per_mw": circuit * number(0.001, 0.03),
+                }
+        ends = dict(zip(("from", "to"), rng.choice(names, 2, False).tolist(), strict=True))
+        link = ends | {"min_mw": -number(5, 30) * (rng.random() < 0.6), "max_mw": number(5, 30)}
+        link |= {
+            "loss_mw": 0,
+            "loss_share": 0.03 * (link["min_mw"] == 0),
+            "existing": int(rng.integers(2)),
+        }
+        most = float(rng.choice([np.inf, number(5, 80)]))
+        case["dc_lines"].append(
+            link | life | {"new_max_mw": most, "new_cost_per_mw": circuit * number(0.001, 0.03)}
+        )
+        for link in case["dc_lines"]:
+            link.update(maybe(marginal_cost=fuel * number(0, 0.4)))
+    for row in (case["generators"] + case["storage"]) * ("dates" in kinds and bool(stages)):
+        row.update(maybe(0.3, retire_year=stages[-1]["year"]) | maybe(0.3, earliest_year=2031))
+        for stage, price in itertools.product(stages, ("new_cost_per_mw", "new_cost_per_mwh")):
+            if price in row and rng.random() < 0.5:
+                changes = stage.setdefault("storage" if "existing_mwh" in row else "generators", {})
+                changes.setdefault(row["name"], {})[price] = row[price] * number(0.3, 2)
+    if "dates" in kinds and stages and "storage_cost" in keys:
+        stages[-1]["storage_cost"] = keys["storage_cost"] * number(0.2, 3)
+    return case
+
+
 def built(case, result):
     """Circuits and links, as `reference.cost` takes them."""
     plans = []
@@ -231,15 +335,16 @@ def awkward(case, seed):
     """The same network with costs, sizes and reactances of very different orders."""
     rng, keys = np.random.default_rng([seed, 77]), case["keys"]
     power, circuits = 10 ** rng.uniform(-2, 2.3), 10 ** rng.uniform(-4, 2)
-    for row in (
-        row for name in ("buses", "corridors", "generators", "dc_lines") for row in case[name]
-    ):
+    for row in (row for name in TABLES for row in case.get(name, [])):
         for name in row:
             if name.endswith(("_mw", "_mwh", "_mw_per_hour")) and "_per_mw" not in name:
                 row[name] *= power
     for owner in (keys, *case.get("stages", [])):
-        if "co2_cap_t" in owner:
-            owner["co2_cap_t"] *= power
+        for name in owner.keys() & {"co2_cap_t", "capital_budget"}:
+            owner[name] *= power
+    for day in case["scenarios"]:
+        for series in day.get("inflow", {}).values():
+            series[:] = [mw * power for mw in series]
     for corridor in case["corridors"]:
         corridor["cost"] *= power * circuits * 10 ** rng.uniform(-1, 1)
         corridor["reactance_pu"] *= 10 ** rng.uniform(-2, 0.5) / power
@@ -264,8 +369,8 @@ def write_case(case, folder):
 
     keys = dict(case["keys"])
     tables = case | {"buses": [b | {"demand_mw": abs(b["demand_mw"])} for b in case["buses"]]}
-    for name in ("buses", "corridors", "generators", "dc_lines"):
-        if case[name]:
+    for name in TABLES:
+        if case.get(name):
             keys[name] = table(name, tables[name])
     if case["curtailment_table"]:
         columns = zip(case["buses"], zip(*case["curtailment_table"], strict=True), strict=True)
@@ -280,9 +385,13 @@ def write_case(case, folder):
             text += f'profile = "{over_time(day["name"], {"load": day["load"]})}"\n'
         if day["availability"]:
             text += f'availability = "{over_time(day["name"] + "-wind", day["availability"])}"\n'
+        if day.get("inflow"):
+            text += f'inflow = "{over_time(day["name"] + "-inflow", day["inflow"])}"\n'
     for stage in case.get("stages", []):
-        own = [{"name": name} | row for name, row in stage.get("generators", {}).items()]
-        entry = stage | ({"generators": f'"{table(str(stage["year"]), own)}"'} if own else {})
+        entry = dict(stage)
+        for kind in stage.keys() & {"generators", "storage"}:
+            own = [{"name": name} | row for name, row in stage[kind].items()]
+            entry[kind] = json.dumps(table(f"{kind}-{stage['year']}", own))
         text += "[[stages]]\n" + "".join(f"{key} = {value}\n" for key, value in entry.items())
     (folder / "case.toml").write_text(text)
     return folder / "case.toml"

@@ -28,7 +28,7 @@ class Program:
         self.rows.append((low, high))
 
     def matrix(self):
-        values, rows, columns = zip(*self.entries, strict=True)
+        values, rows, columns = zip(*(entry for entry in self.entries if entry[0]), strict=True)
         return sp.csr_array((values, (rows, columns)), shape=(len(self.rows), len(self.columns)))
 
     def solve(self):
@@ -81,15 +81,21 @@ def program(case, plan, links=None):
         case = case | {"stages": [{"year": 0, "years": 1}]}
     keys, model, stages = case["keys"], Program(), case["stages"]
     end = stages[-1]["year"] + stages[-1]["years"]
-    held, built = {}, []
+    held, built, spent = {}, [], defaultdict(list)
 
     def stock(name, stage, price, years, low=0.0, high=INF, integer=False):
+        cost = price
         if "discount_rate" in keys and price:
-            price *= annuity(keys, years) * worth(case, stage["year"], end)
-        total, new = model.var(low, high, integer=integer), model.var(cost=price)
+            cost *= annuity(keys, years) * worth(case, stage["year"], end)
+        total, new = model.var(low, high, integer=integer), model.var(cost=cost)
         model.row([(1, total), (-1, new), *([(-1, held[name])] if name in held else [])], 0, 0)
         held[name] = total
+        spent[stage["year"]].append((price, new))
         return total
+
+    def offer(name, stage, row, price, most):
+        most = most if stage["year"] >= row.get("earliest_year", 0) or not stage["year"] else 0
+        return stock(name, stage, price, row.get("lifetime_years"), 0, most)
 
     def whole(kind, stage, counts):
         lines = []
@@ -111,41 +117,93 @@ def program(case, plan, links=None):
         built.append((circuits, whole("dc_lines", stage, links[number] if links else none)))
         sizes, years = {}, keys.get("storage_lifetime_years")
         for bus in case["buses"]:
-            name, price = bus["bus"], bus.get("storage_cost", keys.get("storage_cost"))
+            name, price = bus["bus"], bus.get("storage_cost", (keys | stage).get("storage_cost"))
             most = 0 if price is None else bus.get("storage_max_mwh", INF)
             if most or bus.get("storage_existing_mwh"):
                 per_mw = keys.get("storage_power_cost", 0)
                 power = stock((name, "MW"), stage, per_mw, years, 0, INF if most else 0)
                 sizes[name] = stock((name, "MWh"), stage, price or 0, years, 0, most), power
         new = {
-            u["name"]: stock(
-                u["name"], stage, u["new_cost_per_mw"], u.get("lifetime_years"), 0, u["new_max_mw"]
-            )
-            for u in case["generators"]
+            u["name"]: offer(u["name"], stage, u, u["new_cost_per_mw"], u["new_max_mw"])
+            for u in as_of(case, stage, "generators")
             if u.get("new_max_mw")
         }
+        for kind in ("corridors", "dc_lines"):
+            for k, line in enumerate(case[kind]):
+                if most := line.get("new_max_mw"):
+                    new[kind, k] = offer(
+                        (kind, k, "MW"), stage, line, line["new_cost_per_mw"], most
+                    )
+        for store in as_of(case, stage, "storage"):
+            name, most = store["name"], store.get("new_max_mwh", 0)
+            mwh = offer((name, "MWh"), stage, store, store.get("new_cost_per_mwh", 0), most)
+            mw = offer((name, "MW"), stage, store, store.get("new_cost_per_mw", 0), most and INF)
+            if "duration_hours" in store:
+                model.row([(1, mwh), (-store["duration_hours"], mw)], 0, 0)
+            new[name] = mwh, mw
         span = worth(case, stage["year"], stage["year"] + stage["years"])
-        emitted = [
-            term
-            for day in case["scenarios"]
-            for term in _operate(model, case, stage, span, day, built[-1], sizes, new)
-        ]
-        model.row(emitted, stage.get("least_co2_t", -INF), (keys | stage).get("co2_cap_t", INF))
+        totals = defaultdict(list)
+        for day in case["scenarios"]:
+            _operate(model, case, stage, span, day, built[-1], sizes, new, totals)
+        _limit(model, case, stage, totals, sizes, new)
+        model.row(spent[stage["year"]], high=stage.get("capital_budget", INF))
+    model.row(sum(spent.values(), []), high=keys.get("capital_budget", INF))
     return model, built
+
+
+def as_of(case, stage, kind):
+    """The rows of a table as they stand in a stage."""
+    rows = [row | stage.get(kind, {}).get(row["name"], {}) for row in case.get(kind, [])]
+    for row in rows:
+        if stage["year"] >= row.get("retire_year", INF):
+            gone = ("max_mw", "min_mw", "existing_mwh", "initial_mwh")
+            row.update({name: 0 for name in gone if name in row}, is_retired=True)
+    return rows
+
+
+def _limit(model, case, stage, totals, sizes, new):
+    limits, demanded = case["keys"] | stage, sum(totals["demanded"])
+    model.row(totals["co2"], stage.get("least_co2_t", -INF), limits.get("co2_cap_t", INF))
+    if "renewable_share_min" in limits:
+        model.row(totals["renewable"], low=limits["renewable_share_min"] * demanded)
+    if "max_unserved_share" in limits:
+        model.row(totals["unserved"], high=limits["max_unserved_share"] * demanded)
+    firm, more = sum(bus["gen_max_mw"] for bus in case["buses"]), []
+    for unit in as_of(case, stage, "generators"):
+        model.row(totals[unit["name"]], high=unit.get("max_mwh", INF))
+        least = min(min(day["availability"].get(unit["name"], [1])) for day in case["scenarios"])
+        credit = unit.get("capacity_credit", least)
+        firm += max(credit * unit["max_mw"], 0)
+        more += [(credit, new[unit["name"]])] if unit["name"] in new else []
+    for store in as_of(case, stage, "storage"):
+        if "existing_mw" in store:
+            firm += (
+                store.get("capacity_credit", 1) * store["existing_mw"] * ("is_retired" not in store)
+            )
+            more.append((store.get("capacity_credit", 1), new[store["name"]][1]))
+    for bus in (case["keys"] | bus for bus in case["buses"] if bus["bus"] in sizes):
+        mwh, mw = sizes[bus["bus"]]
+        if "storage_power_cost" in bus or "storage_duration_hours" in bus:
+            firm += bus.get("storage_existing_mw", 0)
+            more.append(
+                (1, mw) if "storage_power_cost" in bus else (1 / bus["storage_duration_hours"], mwh)
+            )
+    if "reserve_margin" in limits:
+        model.row(more, low=(1 + limits["reserve_margin"]) * max(*totals["load"], 0) - firm)
 
 
 def every_plan(case):
     return itertools.product(*(range(line["max_new"] + 1) for line in case["corridors"]))
 
 
-def _operate(model, case, stage, span, day, built, sizes, new):
-    """Gives the terms of its emissions in a year."""
+def _operate(model, case, stage, span, day, built, sizes, new, totals):
+    """Adds to the `totals` that a year's limits are on."""
     keys, periods = case["keys"], len(day["load"])
     hours, weight = keys["interval_hours"], day["weight"]
     if "discount_rate" in keys:
         weight *= 8760 / (periods * hours) / sum(s["weight"] for s in case["scenarios"])
     tonnes, weight = weight * hours, weight * span
-    units = [u | stage.get("generators", {}).get(u["name"], {}) for u in case["generators"]]
+    units = as_of(case, stage, "generators")
     units += [{"name": "", "bus": b["bus"], "max_mw": b["gen_max_mw"]} for b in case["buses"]]
     carbon = (keys | stage).get("co2_price", 0)
 
@@ -174,6 +232,13 @@ def _operate(model, case, stage, span, day, built, sizes, new):
         for t, row in enumerate(most)
     ]  # fmt: skip
     level = [{bus: model.var() for bus in sizes} for _ in range(periods)]
+    stored = [
+        (
+            store["bus"],
+            _table_store(model, store, day, new[store["name"]], hours, weight, tonnes, totals),
+        )
+        for store in as_of(case, stage, "storage")
+    ]
     for t in range(periods):
         held, demand, shed, price = defaultdict(list), {}, {}, {}
         for k, bus in enumerate(case["buses"]):
@@ -192,11 +257,20 @@ def _operate(model, case, stage, span, day, built, sizes, new):
                 0, max(demand[name], 0) * keys.get("allow_curtailment", True), price[name]
             )
             held[name].append((1, shed[name]))
+            held[name] += [term for at, terms in stored if at == name for term in terms[t]]
+            totals["unserved"].append((tonnes, shed[name]))
+            totals["demanded"].append(tonnes * max(demand[name], 0))
             if name in sizes:
                 held[name] += _store(
                     model, keys, bus, sizes[name], level[t][name], level[t - 1][name]
                 )
+        totals["load"].append(
+            sum(demand.values()) + sum(b.get("fixed_mw", 0) for b in case["buses"])
+        )
         for k, unit in enumerate(units):
+            totals["co2"].append((tonnes * unit.get("co2_t_per_mwh", 0), output[t][k]))
+            totals["renewable"].append((tonnes * unit.get("renewable", 0), output[t][k]))
+            totals[unit["name"]].append((tonnes, output[t][k]))
             ramp = unit.get("ramp_mw_per_hour", INF) * hours
             model.row([(1, output[t][k]), (-1, output[t - 1][k])], -ramp, ramp)
         outages = [
@@ -216,12 +290,41 @@ def _operate(model, case, stage, span, day, built, sizes, new):
                 load = max(demand[name], 0) + max(bus.get("fixed_mw", 0), 0)
                 model.row([(1, more), (1, shed[name])], high=load)
                 supply[name].append((1, more))
-            _network(model, case, *built, lost, supply, demand)
-    return [
-        (tonnes * unit.get("co2_t_per_mwh", 0), mw)
-        for row in output
-        for unit, mw in zip(units, row, strict=True)
-    ]
+            _network(
+                model, case, *built, new, lost, supply, demand, weight * hours * (lost is None)
+            )
+
+
+def _table_store(model, store, day, size, hours, weight, yearly_hours, totals):
+    """Gives its terms in its bus's balance, for each period."""
+    periods, is_gone = len(day["load"]), "is_retired" in store
+    level, terms = [model.var() for _ in range(periods)], []
+    kept, efficiency = (
+        (1 - store.get("loss_per_hour", 0)) ** hours,
+        store.get("discharge_efficiency", 1),
+    )
+    for t in range(periods):
+        inflow = day.get("inflow", {}).get(store["name"], [0] * periods)[t]
+        charge, spill = model.var(), model.var(0, inflow)
+        discharge = model.var(cost=weight * hours * store.get("marginal_cost", 0))
+        change = [(1, level[t]), (hours / efficiency, discharge), (hours, spill)]
+        change.append((-hours * store.get("charge_efficiency", 1), charge))
+        if t == 0 and "initial_mwh" in store:
+            gained = kept * store["initial_mwh"] + hours * inflow
+        else:
+            change, gained = [*change, (-kept, level[t - 1])], hours * inflow
+        model.row(change, gained, gained)
+        model.row([(1, level[t]), (-1, size[0])], high=store.get("existing_mwh", 0))
+        if "existing_mw" in store:
+            charging = store.get("charge_mw", store["existing_mw"])
+            is_reservoir = store.get("charge_mw") == 0
+            model.row([(1, discharge), (-1, size[1])], high=store["existing_mw"] * (not is_gone))
+            model.row([(1, charge), (is_reservoir - 1, size[1])], high=charging * (not is_gone))
+        if store.get("renewable"):
+            used = yearly_hours * efficiency
+            totals["renewable"] += [(used * inflow, model.var(1, 1)), (-used, spill)]
+        terms.append([(1, discharge), (-1, charge)])
+    return terms
 
 
 def _store(model, keys, bus, size, level, previous):
@@ -243,12 +346,15 @@ def _store(model, keys, bus, size, level, previous):
     return [(1, discharge), (-1, charge)]
 
 
-def _network(model, case, built, links, lost, supply, demand):
+def _network(model, case, built, links, bought, lost, supply, demand, weighted_hours):
     """Angles are in degrees, on a base of 100 MVA."""
     angle = {bus["bus"]: model.var(-INF) for bus in case["buses"]}
     per_degree = [100 * math.pi / 180 / line["reactance_pu"] for line in case["corridors"]]
     column = "capacity_mw" if lost is None else "emergency_mw"
-    ratings = [line.get(column, line["capacity_mw"]) for line in case["corridors"]]
+    own = [line.get(column, line["capacity_mw"]) for line in case["corridors"]]
+    ratings = [
+        mw + line.get("new_max_mw", 0) for mw, line in zip(own, case["corridors"], strict=True)
+    ]
     reach = [
         min(mw / abs(b) + 4, 40 if "angle_max_deg" in line else INF)
         for line, b, mw in zip(case["corridors"], per_degree, ratings, strict=True)
@@ -264,6 +370,10 @@ def _network(model, case, built, links, lost, supply, demand):
         rating, big = min(ratings[k], abs(b) * (reach[k] + 4)), sum(reach) + 50
         for switch in circuits:
             flow = model.var(-rating, rating)
+            for sign in (1, -1) * (("corridors", k) in bought):
+                model.row(
+                    [(sign, flow), (-1 / line["existing"], bought["corridors", k])], high=own[k]
+                )
             supply[line["from"]].append((-1, flow))
             supply[line["to"]].append((1, flow))
             for terms, least, most in (
@@ -277,14 +387,22 @@ def _network(model, case, built, links, lost, supply, demand):
                 model.row([(1, flow), (-rating, switch)], high=0)
                 model.row([(1, flow), (rating, switch)], low=0)
     load = {bus["bus"]: demand[bus["bus"]] + bus.get("fixed_mw", 0) for bus in case["buses"]}
-    for line, new in zip(case["dc_lines"], links, strict=True):
+    for k, (line, new) in enumerate(zip(case["dc_lines"], links, strict=True)):
         switches = new if isinstance(new, list) else [None] * new
-        for switch in [None] * line.get("existing", 1) + switches:
-            on = model.var(1, 1) if switch is None else switch
-            sent = model.var(-INF)
-            model.row([(1, sent), (-line["min_mw"], on)], low=0)
-            model.row([(1, sent), (-line["max_mw"], on)], high=0)
-            supply[line["from"]].append((-1, sent))
-            supply[line["to"]] += [(1 - line["loss_share"], sent), (-line["loss_mw"], on)]
+        ons = [
+            model.var(1, 1) if s is None else s for s in [None] * line.get("existing", 1) + switches
+        ]
+        least, most = ([(-line[limit], on) for on in ons] for limit in ("min_mw", "max_mw"))
+        if (mw := bought.get(("dc_lines", k))) is not None:
+            larger = max(-line["min_mw"], line["max_mw"])
+            least.append((-min(line["min_mw"], 0) / larger, mw))
+            most.append((-line["max_mw"] / larger, mw))
+        cost = weighted_hours * line.get("marginal_cost", 0)
+        forth, back = model.var(cost=cost), model.var(0, INF if line["min_mw"] < 0 else 0, cost)
+        model.row([(1, forth), (-1, back), *least], low=0)
+        model.row([(1, forth), (-1, back), *most], high=0)
+        supply[line["from"]] += [(-1, forth), (1, back)]
+        supply[line["to"]] += [(1 - line["loss_share"], forth), (line["loss_share"] - 1, back)]
+        supply[line["to"]] += [(-line["loss_mw"], on) for on in ons]
     for name, mw in load.items():
         model.row(supply[name], mw, mw)

@@ -27,7 +27,7 @@ def examples():
             name = f"{page.stem}: {section.splitlines()[0]}"
             blocks = re.findall(r"^```(sh|python)\n(.*?)^```", section, re.M | re.S)
             if script := "".join(code for language, code in blocks if language == "sh"):
-                yield pytest.param(["bash", "-ec"], script, id=name)
+                yield pytest.param(["bash", "-ec"], script, id=name, marks=pytest.mark.slow)
             for code in (code for language, code in blocks if language == "python"):
                 yield pytest.param([sys.executable, "-c"], code, id=name)
 
@@ -51,6 +51,7 @@ def test_the_reference_pages_are_complete():
         schema.CORRIDOR_NUMBERS,
         schema.GENERATOR_NUMBERS,
         schema.LINK_NUMBERS,
+        schema.STORE_NUMBERS,
     ]
     wanted = {
         "command-line": [*set(flags) - {"--version"}, *(f"bbha {name}" for name in COMMANDS)],

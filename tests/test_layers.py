@@ -13,8 +13,13 @@ LAYERS = [
     "run",
     "tesp.instance",
     "tesp.results",
+    "tesp.strategy",
     "tesp.planning",
+    "tesp.moves",
+    "tesp.shortcuts",
     "tesp.operation",
+    "tesp.network",
+    "tesp.model",
     "tesp.formats",
     "tesp.case",
     "tesp",
@@ -29,6 +34,7 @@ LAYERS = [
     "settings",
     "errors",
 ]
+BESIDE = {"tesp.moves": "tesp.planning", "tesp.shortcuts": "tesp.operation"}
 
 
 def imports(path):
@@ -39,7 +45,8 @@ def imports(path):
 
 
 def layer(module):
-    return next(k for k, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}."))
+    name = next(name for name in LAYERS if f"{module}.".startswith(f"{name}."))
+    return LAYERS.index(BESIDE.get(name, name))
 
 
 def test_folders_import_only_downward():

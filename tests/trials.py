@@ -10,7 +10,17 @@ import figures
 import numpy as np
 import reference
 from awkward import Draw, awkward_case, awkward_mip, disguised, rescaled
-from networks import EXTENSIONS, FEATURES, added, awkward, extended, write_case
+from networks import (
+    EXTENSIONS,
+    FEATURES,
+    LIMITS,
+    NEWER,
+    added,
+    awkward,
+    extended,
+    newer,
+    write_case,
+)
 from support import solve_tuned
 from threads import in_threads
 
@@ -52,32 +62,45 @@ def case_trial(seed, folder, audit=True, ranks=1):
     return _trial(write_case(given, folder), costs, plan_of, 1, way, tuning, draw, ranks)
 
 
-def study(seed):
+def study(seed, is_newer=False):
     """With stages, caps, siting or links, and every third with awkward numbers."""
     draw = Draw(seed, 17)
-    extensions = [name for name in EXTENSIONS if draw.chance(0.7 if name == "cap" else 0.5)]
+    extensions = [
+        name for name in EXTENSIONS if draw.chance(0.7 if name == "cap" and not is_newer else 0.5)
+    ]
     features = [name for name in FEATURES if name != "generators" and draw.chance(0.2)]
     case = extended(seed, extensions, features)
     del case["scenarios"][2:]
+    if is_newer:
+        kinds = [name for name in NEWER if draw.chance(0.25 if name in LIMITS else 0.6)]
+        newer(case, seed, kinds or ["table"])
     return awkward(case, seed) if seed % 3 == 2 else case
 
 
-def study_trial(seed, folder, audit=True, ranks=1):
+def asset_trial(seed, folder, audit=True, ranks=1):
+    """With a table of stores, limits, dates, and lines by the MW. One in four has every figure."""
+    return study_trial(seed, folder, audit, ranks, is_newer=True)
+
+
+def study_trial(seed, folder, audit=True, ranks=1, is_newer=False):
     """Every figure is judged. One run in four is stopped early, and must still be true."""
-    draw, case = Draw(seed, 18), study(seed)
+    draw, case = Draw(seed, 18), study(seed, is_newer)
     periods = draw.one_of(0, 1, 2, 99)
     flags = {"method": draw.one_of("bbha", "benders"), "time_limit": 30}
     flags |= {"max_iterations": draw.one_of(1, 2)} if draw.chance(0.25) else {}
     label = f"{'parts' if periods else 'whole'}, {periods}, {flags}"
     tuning = Tuning(part_periods=periods, audit=audit)
+    is_appraised = not is_newer or seed % 4 == 0 or "max_iterations" in flags
     try:
-        result = _solved(write_case(case, folder), tuning, ranks, appraisal=True, **flags)
+        result = _solved(write_case(case, folder), tuning, ranks, appraisal=is_appraised, **flags)
     except (InputError, SolverError) as error:
         return Trial("failed", label, str(error))
     best, faults = reference.cost(case), []
     if result.objective is not None:
-        faults += figures.faults(case, result)
-        best = min(best, figures.cost_of(case, result.plan))
+        own = figures.cost_of(case, result.plan)
+        is_off = abs(result.objective - own) > TOLERANCE * abs(own) + 1e-9
+        faults += figures.faults(case, result) if is_appraised else [f"it costs {own}"] * is_off
+        best = min(best, own)
     bound = INF if result.status == "infeasible" else result.lower_bound
     if bound is not None and bound > best + TOLERANCE * abs(best) + 1e-9:
         faults.append(f"its bound is {bound}, for an optimum of {best}")

@@ -112,6 +112,7 @@ def test_gather(bbha, tmp_path):
     assert [row["seed"] for row in rows_in(tmp_path / "all.csv")] == ["1", "2"]
 
 
+@pytest.mark.slow
 def test_the_tables_balance_and_add_up(tmp_path):
     result = solve("island-grid", out=tmp_path, gap=0.05)
     case, balance = load("island-grid").case, {}

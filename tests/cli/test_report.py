@@ -64,6 +64,7 @@ def test_names_stay_text(opened, tmp_path):
     page = opened(tmp_path)
     names = {row["bus"] for row in rows_in(tmp_path / "prices.csv")}
     assert names == set(NAMES.values()) - {NAMES["Town"]} | {"'" + NAMES["Town"]}
+    names = set(NAMES.values())
     assert page.title() == "</title><script>" and not page.locator("body a, body i, img").count()
     assert set(the_map(page).locator(".textpoint").all_text_contents()) == names
     assert names <= set(page.locator(".legendtext").all_text_contents())
@@ -77,6 +78,7 @@ def test_names_stay_text(opened, tmp_path):
     assert tips == names
 
 
+@pytest.mark.slow
 def test_shedding_comes_first_and_the_map_is_true(opened, tmp_path):
     solve(INPUTS / "results" / "report-shedding-and-map", out=tmp_path)
     page = opened(tmp_path)
@@ -94,6 +96,7 @@ def test_an_unproved_plan_of_nothing_is_not_advice(tmp_path):
     assert "found so far builds nothing" in (tmp_path / "early" / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_only_congestion_that_costs_something_is_marked(opened, tmp_path):
     free = solve(INPUTS / "results" / "false-congestion", out=tmp_path / "free")
     evaluate("garver6-static", "2-6=2", out=tmp_path / "dear")
@@ -102,6 +105,7 @@ def test_only_congestion_that_costs_something_is_marked(opened, tmp_path):
     assert marked == [False, True]
 
 
+@pytest.mark.slow
 def test_stages_are_labelled_and_every_view_draws(opened, tmp_path):
     evaluate("island-stages", "Cape-Harbour=1@2035", out=tmp_path)
     page = opened(tmp_path)
@@ -114,6 +118,7 @@ def test_stages_are_labelled_and_every_view_draws(opened, tmp_path):
     assert {"wind", "solar", "gas"} <= set(page.locator(".legendtext").all_text_contents())
 
 
+@pytest.mark.slow
 def test_a_long_cycle_has_curves_and_a_map_of_its_days(opened, tmp_path):
     path = generate(6, 24 * 30, 1, 0, weather=True).write(tmp_path / "case")
     evaluate(path, keep_sizes=True, out=tmp_path)

@@ -12,6 +12,8 @@ from bbha_mpi.problem.cuts import FEASIBILITY
 from bbha_mpi.problem.sharing import alone
 from bbha_mpi.settings import Tuning
 
+pytestmark = pytest.mark.sampled
+
 
 def check(seed, **options):
     mip, kept = random_mip(seed)

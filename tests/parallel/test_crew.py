@@ -123,9 +123,11 @@ def test_evaluate_shares_its_days_and_agrees_with_one_rank(study, tmp_path):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("has_result", [True, False], ids=["finished", "killed"])
+@pytest.mark.slow
 def test_a_stopped_report_keeps_what_it_has_finished(has_result, study, tmp_path):
     folder, options = tmp_path / "run", {"program": SPYING, "cwd": tmp_path}
-    assert solved(folder, study, "--gap", 0.05, **options)["baseline"] is None
+    unappraised = [sys.executable, "-m", "benchmarks.tuned", '{"appraisal": false}']
+    assert solved(folder, study, "--gap", 0.05, program=unappraised)["baseline"] is None
     kept = folder / ("result.json" if has_result else "appraisal.json")
     if not has_result:
         (folder / "result.json").unlink()

@@ -20,12 +20,14 @@ def probe(mode, folder):
 
 
 @pytest.mark.parametrize("ranks", [None, 1, 2, 3, 32])
+@pytest.mark.slow
 def test_the_default_case_is_proved(ranks, tmp_path):
     result = solved(tmp_path, ranks=ranks)
     assert (result["status"], result["settings"]["ranks"]) == ("optimal", ranks or 1)
     assert result["objective"] == pytest.approx(182.3722, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_cuts_travel_both_ways_and_a_busy_scout_stalls_no_bee(tmp_path):
     scout, *bees = probe("busy", tmp_path)
     assert {maker for _, maker in scout["tree"]} & {1, 2}, "no bee's cut reached the tree"
@@ -119,6 +121,7 @@ def test_a_launcher_from_another_mpi_is_refused(tmp_path):
 @pytest.mark.parametrize(
     "name", ["garver6/long-peak", "ieee24-static", "brazil46-short-peak", "colombia93-summer"]
 )
+@pytest.mark.slow
 def test_published_networks(name, tmp_path):
     result = solved(tmp_path, third_party(f"{name}.toml"), ranks=2)
     with (SHARED / "reference.csv").open() as file:

@@ -9,6 +9,8 @@ from bbha_mpi.search.colony import Colony
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.case.generate import generate
 
+pytestmark = pytest.mark.sampled
+
 SWITCHES = [name for name, value in vars(Tuning()).items() if value is True]
 
 

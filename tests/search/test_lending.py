@@ -23,6 +23,8 @@ from bbha_mpi.search.subtree import Call, Loan, Report
 from bbha_mpi.settings import Tuning
 from benchmarks.faults import holds
 
+pytestmark = pytest.mark.sampled
+
 EAGER = Tuning(eager_lending=True, audit=False)
 SEEDS = (3, 4, 7, 8, 10, 12, 13, 15, 16)  # of every feature, and with a tree to lend
 

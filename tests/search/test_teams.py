@@ -34,6 +34,8 @@ from bbha_mpi.tesp.case.generate import generate
 from bbha_mpi.tesp.planning.part_pricing import PartPricing
 from benchmarks.instances import facility_location
 
+pytestmark = pytest.mark.sampled
+
 FORCED = Tuning(forced_teams=True, eager_lending=True, subproblem_size=1)
 RANKS = [2, 3, 5, 8]
 

@@ -39,6 +39,7 @@ assert "kNotset" not in statuses and "kOptimal" in statuses, statuses
 
 
 @pytest.mark.parametrize("order", ["own_run, our_runs", "our_runs, own_run"])
+@pytest.mark.slow
 def test_a_caller_may_run_highs_on_other_threads(order):
     assert not succeed(program=[sys.executable, "-c", CALLER.format(order)]).stderr
 

@@ -11,6 +11,8 @@ from support import solve_tuned
 from bbha_mpi import evaluate, solve
 from bbha_mpi.settings import Tuning
 
+pytestmark = pytest.mark.sampled
+
 KINDS = {**{name: (name,) for name in EXTENSIONS}, "all": EXTENSIONS}
 LIFETIMES = ("circuit_lifetime_years", "storage_lifetime_years")
 WAYS = (0, 1, 2, 99, "paper")  # periods in a part, where 0 is one LP for everything

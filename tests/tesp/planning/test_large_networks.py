@@ -11,8 +11,10 @@ from bbha_mpi.run.loading import load
 from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.case.generate import generate
-from bbha_mpi.tesp.operation import network
-from bbha_mpi.tesp.planning.peak_plan import peak_plan
+from bbha_mpi.tesp.moves.peak_plan import peak_plan
+from bbha_mpi.tesp.network import network
+
+pytestmark = pytest.mark.sampled
 
 
 @pytest.fixture(autouse=True)

@@ -9,6 +9,8 @@ from networks import FEATURES, added, random_case, write_case
 
 from bbha_mpi import solve
 
+pytestmark = pytest.mark.sampled
+
 
 def close(value, case):
     return pytest.approx(value, rel=2e-6, abs=1e-7 * case["corridors"][0]["cost"])

@@ -12,11 +12,14 @@ from support import rows_in, solve_tuned
 from bbha_mpi import solve
 from bbha_mpi.run.loading import load
 from bbha_mpi.settings import Tuning
+from bbha_mpi.tesp import strategy
 from bbha_mpi.tesp.case.generate import generate
-from bbha_mpi.tesp.planning import splitting
+from bbha_mpi.tesp.model.model import Model
 from bbha_mpi.tesp.planning.part_bound import useful_mwh
 from bbha_mpi.tesp.results import evaluation
 from bbha_mpi.tesp.results.given_plan import evaluate
+
+pytestmark = pytest.mark.sampled
 
 LENGTHS = (1, 2, 99)  # of a part: one period, a stretch of the cycle, or all of it
 KINDS = {"plain": (), **{name: (name,) for name in FEATURES}, "all": FEATURES}
@@ -83,7 +86,7 @@ def test_no_store_needs_more_than_its_useful_size(seed, tmp_path):
     check(case, tmp_path, LENGTHS[seed % 3], method="benders")
     study = load(tmp_path / "case.toml").case
     by_blocks = solve_tuned(tmp_path / "case.toml", Tuning(part_periods=0))
-    useful = dict(zip(study.buses[study.storage.buses], useful_mwh(study), strict=True))
+    useful = dict(zip(study.buses[study.storage.bus], useful_mwh(Model(study)), strict=True))
     assert all(store["energy_mwh"] <= useful[store["bus"]] for store in by_blocks.storage)
 
 
@@ -121,7 +124,7 @@ def test_bees_alone_improve_on_doing_nothing_and_come_near_the_optimum(tmp_path)
 )
 def test_the_case_decides_how_it_is_split(buses, periods, scenarios, weather, length, tmp_path):
     path = generate(buses, periods, scenarios, 0, weather).write(tmp_path)
-    assert splitting.part_periods(load(path).network) == length
+    assert strategy.part_periods(load(path).network) == length
 
 
 @pytest.mark.parametrize(("buses", "length"), [(46, 0), (300, 1)])
@@ -130,13 +133,13 @@ def test_a_flat_merit_order_goes_by_parts_only_on_a_large_network(buses, length,
     units = draft.tables["generators.csv"]
     units["marginal_cost"][:], units["max_mw"][0] = 0.05, 1e6
     units["marginal_cost"][1] = 0.06
-    assert splitting.part_periods(load(draft.write(tmp_path)).network) == length
+    assert strategy.part_periods(load(draft.write(tmp_path)).network) == length
 
 
 @pytest.mark.parametrize("weather", [False, True])
 def test_the_first_answer_builds_nothing(weather, tmp_path):
     path = generate(30, 24, 1, seed=1, weather=weather).write(tmp_path / "case")
-    solve(path, out=tmp_path / "run", max_iterations=1)
+    solve_tuned(path, Tuning(), out=tmp_path / "run", max_iterations=1)
     first = next(row for row in rows_in(tmp_path / "run" / "trace.csv") if row["objective"])
     path.write_text(re.sub(r"storage_.*\n", "", path.read_text()))
     network = load(path).network

@@ -13,6 +13,8 @@ from trials import case_trial, mip_trial
 from bbha_mpi import solve
 from bbha_mpi.settings import Tuning
 
+pytestmark = pytest.mark.sampled
+
 RIGHT = {
     "free-circuits-false-infeasible": 9_179_328_682,
     "token-costs-false-optimal": 69_229.404,

@@ -19,6 +19,8 @@ from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.case.generate import generate
 from bbha_mpi.tesp.planning import part_relaxation, period_bound
 
+pytestmark = pytest.mark.sampled
+
 KINDS = [
     ("scenarios",),
     ("batteries",),
@@ -81,7 +83,7 @@ def test_with_fractions_allowed_it_is_the_relaxations_bound(seed, tmp_path):
     pricer, relaxation, plans = by_parts(path)
     *_, last = relaxation.converge(plans)
     relaxation.estimate(plans)
-    split, state = relaxation.split_bound(), relaxation._pricing.state
+    split, state = relaxation.split_bound(), relaxation._pricing.models
     models = [period_bound.period_model(state, piece) for piece in split.pieces]
     values = [pricer.solver.lp(model).solve().objective for model in models]
     assert split.total(values) == pytest.approx(last.value, rel=1e-5)

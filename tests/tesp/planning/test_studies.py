@@ -12,6 +12,7 @@ from support import solved, succeed, third_party
     ["rts73 2", "rts73 4 --chronological", "rts73 1 --storage-cost 0"],
     ids=["days", "stretches", "hours"],
 )
+@pytest.mark.slow
 def test_an_independent_check_agrees(study, tmp_path):
     tools = third_party("../tools")
     grid, days, *options = study.split()

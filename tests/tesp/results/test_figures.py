@@ -4,7 +4,7 @@ import figures
 import pytest
 from networks import random_case, write_case
 from support import INPUTS, rows_in, solve_tuned
-from trials import study_trial
+from trials import asset_trial, study_trial
 
 from bbha_mpi import evaluate, solve
 from bbha_mpi.output.instance import Effort
@@ -15,9 +15,10 @@ from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.tables.faults import Faults
-from bbha_mpi.tesp.operation.parts import Sizes
 from bbha_mpi.tesp.results import given_plan
 from bbha_mpi.tesp.results.plans import read_plan
+
+pytestmark = pytest.mark.sampled
 
 INF = float("inf")
 
@@ -25,6 +26,12 @@ INF = float("inf")
 @pytest.mark.parametrize("seed", range(12))
 def test_studies_against_the_reference_model(seed, tmp_path):
     trial = study_trial(seed, tmp_path, ranks=3 if seed % 6 == 5 else 1)
+    assert trial.verdict == "proved", trial
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_stores_limits_and_ratings_against_the_reference_model(seed, tmp_path):
+    trial = asset_trial(seed, tmp_path, ranks=3 if seed % 6 == 5 else 1)
     assert trial.verdict == "proved", trial
 
 
@@ -46,8 +53,8 @@ def test_a_cap_at_a_kink_is_priced_by_what_more_room_would_save(name, price):
 def closed(name, words, bound=-INF, bare=False, alternatives=0):
     """As if a search had ended on these lines, and if `bare` with no storage."""
     instance = load(name)
-    added, stores = read_plan(instance.case, words, Faults()), len(instance.case.storage.buses)
-    none = Sizes(*[[[0.0] * stores]] * 2, [[]]) if bare else None
+    added, decisions = read_plan(instance.case, words, Faults()), instance.network.model.decisions
+    none = decisions.sizes_at(0 * decisions.cost) if bare else None
     best: Incumbent = given_plan.evaluate(instance.network, added, fixed=none)
     state = SearchState("time_limit", 1.0, best, bound)
     ending = Closing(instance, Settings(alternatives=alternatives), state, 1)
