@@ -7,6 +7,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from benchmarks import (
+    crossover,
     exchange,
     faults,
     generic,
@@ -23,7 +24,7 @@ SUITES = {
     suite.__name__.replace("_", "-"): suite
     for suite in (
         *(planning.compare, planning.first_plan, planning.ablation, planning.sweep),
-        planning.release,
+        *(planning.release, crossover.crossover),
         *(scale.large, scale.memory, scale.exact_lp, scale.scenarios),
         *(studies.studies, studies.days, reports.reports, soundness.soundness),
         *(exchange.ranks, exchange.round_model),
@@ -56,6 +57,7 @@ def main() -> None:
         "BUSESxPERIODS[xDAYS][-SEED][w] to generate a case (w for weather), "
         "CASE+n-1 for a case's peak load with outages, "
         "CASE+stages for a study with siting, caps and three stages, "
+        "CASE+hydro for one with reservoirs, hydrogen and a renewable share, "
         "or facility-N or network-N for a model with N scenarios",
     )
     add(

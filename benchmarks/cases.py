@@ -16,6 +16,7 @@ from bbha_mpi.mip.model import checked
 from bbha_mpi.tesp.case.generate import generate
 from bbha_mpi.tesp.case.writer import Draft
 from benchmarks import instances
+from benchmarks.hydro import with_hydro
 from benchmarks.runner import Run, Runner
 from benchmarks.staged import staged
 
@@ -36,10 +37,11 @@ def named(runner: Runner, folder: Path, name: str) -> list[Path]:
         return [path]
     if re.fullmatch(r"(facility|network)-\d+", name):
         return [as_mps(runner, name, instances.generated(name))]
-    if name.endswith("+stages"):
-        (case,) = named(runner, folder, name.removesuffix("+stages"))
-        path = runner.folder / "cases" / name / "case.toml"
-        return [path if path.exists() else staged(case, path.parent)]
+    for suffix, derive in (("+stages", staged), ("+hydro", with_hydro)):
+        if name.endswith(suffix):
+            (case,) = named(runner, folder, name.removesuffix(suffix))
+            path = runner.folder / "cases" / name / "case.toml"
+            return [path if path.exists() else derive(case, path.parent)]
     if name.endswith("+n-1"):
         (case,) = named(runner, folder, name.removesuffix("+n-1"))
         if not (path := runner.folder / "cases" / name / "case.toml").exists():

@@ -19,10 +19,10 @@ from bbha_mpi.problem.linear import INF, Array, LinearModel
 from bbha_mpi.run.loading import load
 from bbha_mpi.solvers import OpenSolver, highs
 from bbha_mpi.tesp.instance import CaseInstance
-from bbha_mpi.tesp.operation.disjunctive import Disjunctive
+from bbha_mpi.tesp.network.disjunctive import Disjunctive
 from bbha_mpi.tesp.operation.whole_model import whole_model
-from bbha_mpi.tesp.planning.refine import first_blocks
 from bbha_mpi.tesp.results.given_plan import evaluate
+from bbha_mpi.tesp.shortcuts.refine import first_blocks
 from benchmarks import instances
 
 GAP = 1e-6
@@ -78,7 +78,7 @@ def model_of(source: str, hull: bool = True) -> tuple[LinearModel, Array]:
     instance = load(source)
     assert isinstance(instance, CaseInstance)
     network = instance.network
-    if network.case.is_extended:
+    if network.model.is_extended:
         return whole_model(network, hull).model, np.zeros(network.candidates.size)
     relaxed = Disjunctive(network, first_blocks(network.case), network.max_new, whole=True)
     share = OpenSolver().lp(relaxed.model).solve().x[relaxed.plan]

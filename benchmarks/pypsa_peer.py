@@ -8,7 +8,7 @@ import pypsa
 
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.operation.network import Network
+from bbha_mpi.tesp.network.network import Network
 
 ROUND_UP_FROM = 0.3
 
@@ -45,13 +45,13 @@ def as_pypsa(case: Case) -> pypsa.Network:
         s_nom_max=(lines.existing + lines.max_new) * lines.capacity_mw,
         capital_cost=case.circuit_cost / lines.capacity_mw,
     )  # fmt: skip
-    storage, one_way = case.storage, case.storage.one_way
-    if len(sites := storage.buses):
+    if len(stores := case.storage):
+        per_mwh = stores.new_cost_per_mwh * case.annuity(stores.lifetime_years)
         grid.add(
-            "StorageUnit", buses[sites], bus=buses[sites], p_nom_extendable=True,
-            max_hours=storage.duration_hours[sites],
-            efficiency_store=one_way, efficiency_dispatch=one_way,
-            capital_cost=storage.duration_hours[sites] * case.energy_cost[sites],
+            "StorageUnit", buses[stores.bus], bus=buses[stores.bus], p_nom_extendable=True,
+            max_hours=stores.duration_hours, capital_cost=stores.duration_hours * per_mwh,
+            efficiency_store=stores.charge_efficiency,
+            efficiency_dispatch=stores.discharge_efficiency,
             cyclic_state_of_charge=True,
         )  # fmt: skip
     return grid

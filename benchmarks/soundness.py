@@ -17,9 +17,10 @@ VERDICTS = ("proved", "unproved", "failed", "wrong")
 
 
 def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
-    """Each --only is KIND:COUNT[:FIRST], of the kinds case, study and mip.
+    """Each --only is KIND:COUNT[:FIRST], of the kinds case, study, asset and mip.
 
-    A study has stages, caps, siting and links, and every figure of its result is judged.
+    A study has stages, caps, siting and links, and every figure of its result is judged. An asset
+    has a table of stores, limits, dates and lines by the MW as well.
     --against audit goes without the audit.
     --against teams takes 2, 3, 5 and 8 ranks in turn, as threads. They share every subproblem, and
     lend from the first node.
@@ -27,7 +28,9 @@ def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
     rows, against = [], options.against or ()
     ranks = (2, 3, 5, 8) if "teams" in against else (1,)
     for entry in (
-        ["case:10000", "study:1000", "mip:2000"] if options.only == ["*"] else options.only
+        ["case:10000", "study:1000", "asset:5000", "mip:2000"]
+        if options.only == ["*"]
+        else options.only
     ):
         kind, count, first = [*entry.split(":"), "0"][:3]
         seeds = range(int(first), int(first) + int(count))
