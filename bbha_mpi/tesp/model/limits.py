@@ -106,7 +106,7 @@ class Limits(Component):
         ):
             for stage, share in _given(getattr(stages, key)):
                 mwh = self.demanded_mwh[stage]
-                bound, to_share = sign * share * mwh, sign / (mwh or 1.0)
+                bound, to_share = sign * share * mwh, sign / (mwh or np.nan)
                 yield Limit(key, stage, share, bound, mwh, per_unit=to_share), meter
         most_mwh = stages.or_own(stages.max_mwh, units.max_mwh)
         for unit in np.flatnonzero(np.isfinite(most_mwh).any(axis=0)).tolist():

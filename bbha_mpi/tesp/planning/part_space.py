@@ -57,14 +57,16 @@ class PartSpace(Space):
     def least(
         self, constant: float, slope: Array, duals: Array, plans: Array, point: Array, scale: float
     ) -> Proof:
-        return self.bound.least(constant, slope, self.water_values(duals), plans, point, scale)
+        water = self.water_values(duals, point)
+        return self.bound.least(constant, slope, water, plans, point, scale)
 
-    def water_values(self, duals: Array) -> dict[int, Array]:
-        """By store, where the duals of its balance rows give any."""
+    def water_values(self, duals: Array, point: Array) -> dict[int, Array]:
+        """The duals of the balance rows, of each store that the LP is known to have held."""
         if self._balance is None:
             return {}
         water = -duals[self._balance]
-        return {store: water[:, store] for store in np.flatnonzero(water.any(axis=0)).tolist()}
+        was_held = water.any(axis=0) | self._idle.in_use(point)
+        return {store: water[:, store] for store in np.flatnonzero(was_held).tolist()}
 
     def tidied(self, point: Array, near: Array, limits: Array, cuts: Cuts) -> Array:
         """An output that no cut cares about stays where it was, and no quota is left over."""

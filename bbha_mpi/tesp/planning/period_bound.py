@@ -63,7 +63,7 @@ class PeriodBound:
         power, water = np.zeros((2, count, 0))
         self._water: dict[int, Array] = {}
         if len(parts.case.storage):
-            power, water = self._store_prices(space.water_values(duals.rows))
+            power, water = self._store_prices(space.water_values(duals.rows, point))
         self.prices = [PeriodPrices(t, circuits[t], power[t], water[t]) for t in range(count)]
 
     def _store_prices(self, known: dict[int, Array]) -> tuple[Array, Array]:

@@ -29,7 +29,7 @@ def test_studies_against_the_reference_model(seed, tmp_path):
     assert trial.verdict == "proved", trial
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(24), 70, 98])
 def test_stores_limits_and_ratings_against_the_reference_model(seed, tmp_path):
     trial = asset_trial(seed, tmp_path, ranks=3 if seed % 6 == 5 else 1)
     assert trial.verdict == "proved", trial
