@@ -49,11 +49,9 @@ def _fill(core: int, new_session: bool) -> None:
 def _slow_the_clocks(zero: float, born: float, slowdown: int) -> None:
     """From `zero` on the monotonic clock, at which the process counts as just `born`."""
     monotonic, sleep, clock_gettime = time.monotonic, time.sleep, time.clock_gettime
-    wait, join, calendar = (
-        threading.Condition.wait,
-        threading.Thread.join,
-        time.time() - monotonic(),
-    )
+    wait = threading.Condition.wait
+    join = threading.Thread.join
+    calendar = time.time() - monotonic()
 
     def elapsed() -> float:
         return (monotonic() - zero) / slowdown

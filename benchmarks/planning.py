@@ -130,10 +130,8 @@ def sweep(runner: Runner, options: Namespace) -> Iterator[str]:
                 _seeded(runner, case, f"sweep {values}", options, options=flags, until=until)
             )
         runs = [run for group in groups for run in group]
-        best, area = (
-            best_known(case, runs),
-            dict(zip(map(id, runs), tables.integrals(runs), strict=True)),
-        )
+        best = best_known(case, runs)
+        area = dict(zip(map(id, runs), tables.integrals(runs), strict=True))
         columns.append(
             [
                 f"{tables.seconds([median(r.time_to(best) for r in group)], options.limit)} s, "

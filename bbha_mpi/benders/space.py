@@ -67,10 +67,8 @@ class Space(ABC):
         groups, starts = self.group[matrix.indices], matrix.indptr[filled]
         first, last = (f.reduceat(groups, starts) for f in (np.minimum, np.maximum))
         self.row_group, self.row_units = np.full(matrix.shape[0], NEVER), np.ones(matrix.shape[0])
-        self.row_group[filled], self.row_units[filled] = (
-            np.where(first == last, first, NO_GROUP),
-            largest,
-        )
+        self.row_group[filled] = np.where(first == last, first, NO_GROUP)
+        self.row_units[filled] = largest
         self.row_group[(rows.row_lower == -INF) & (rows.row_upper == INF)] = NEVER
         self.row_group[general] = NO_GROUP
         # One vast entry must not make a general row's tolerance as large as its bound.

@@ -52,10 +52,8 @@ class Tree:
         megabytes: int,
     ) -> None:
         self._relaxation, self._solver, self._watcher = relaxation, solver, watcher
-        self._all, self._most_open = (
-            np.array([plan.lower, plan.upper]),
-            megabytes * 2**20 // NODE_BYTES,
-        )
+        self._all = np.array([plan.lower, plan.upper])
+        self._most_open = megabytes * 2**20 // NODE_BYTES
         self._order, self._visits = itertools.count(), itertools.count()
         self._open: list[Node] = []
         self._stack: list[Node] = []  # depth first, once memory is full

@@ -117,11 +117,9 @@ class _Custom(Decomposition):
         place = f"{instance.name}.evaluate, subproblem {part}"
         if not isinstance(found, Evaluation):
             raise InputError(f"{place}: must return a bbha_mpi.Evaluation")
-        value, slope, floor = (
-            float(found.value),
-            np.asarray(found.slope, float),
-            instance.floors[part],
-        )
+        value = float(found.value)
+        slope = np.asarray(found.slope, float)
+        floor = instance.floors[part]
         if slope.shape != request.shape or not np.isfinite(np.r_[slope, value]).all():
             raise InputError(
                 f"{place}: needs a finite value, and a finite slope of {len(request)} numbers"

@@ -31,11 +31,9 @@ def from_docplex(model: Any) -> Mip:
             terms, constant = constraint.expr.iter_terms(), constraint.expr.get_constant()
             bounds.append((constraint.lb - constant, constraint.ub - constant))
         elif kind == "LinearConstraint":
-            terms, rhs, sense = (
-                constraint.iter_net_linear_coefs(),
-                constraint.cplex_num_rhs(),
-                constraint.sense.name,
-            )
+            terms = constraint.iter_net_linear_coefs()
+            rhs = constraint.cplex_num_rhs()
+            sense = constraint.sense.name
             bounds.append((-INF if sense == "LE" else rhs, INF if sense == "GE" else rhs))
         else:
             raise InputError(

@@ -29,13 +29,11 @@ class MipInstance(Instance):
     def __init__(
         self, name: str, model: LinearModel, names: Array, in_master: Array, sense: int
     ) -> None:
-        self.name, self.model, self.names, self.in_master, self.sense = (
-            name,
-            model,
-            names,
-            in_master,
-            sense,
-        )
+        self.name = name
+        self.model = model
+        self.names = names
+        self.in_master = in_master
+        self.sense = sense
 
     @staticmethod
     def of(

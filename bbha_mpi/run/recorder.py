@@ -212,11 +212,9 @@ class Recorder:
     def _snapshot(self, status: str) -> SearchState:
         colony, hive = self._colony, self._colony.hive
         # In this order, the incumbent is at least as good as any that pruned the tree.
-        frontier, bound, incumbent = (
-            hive.ledger.frontier(hive.objective),
-            hive.bound,
-            hive.incumbent,
-        )
+        frontier = hive.ledger.frontier(hive.objective)
+        bound = hive.bound
+        incumbent = hive.incumbent
         self._note_bounds(resolution=0.0)
         return SearchState(
             status,
@@ -275,10 +273,8 @@ class Recorder:
     def _explained(self) -> Result:
         """The benefits are kept as they come, so that a job that is killed meanwhile loses none."""
         state = replace(self._state, sites=[*self._state.sites, *self._found])
-        ending, folder = (
-            closing.Closing(self.instance, self.settings, state, self._ranks),
-            self._folder,
-        )
+        ending = closing.Closing(self.instance, self.settings, state, self._ranks)
+        folder = self._folder
         ending.on_change = lambda changed: self._save(replace(changed, sites=self._state.sites))
         effort = Effort(self._crew, self._crew.interrupted)
         if folder:

@@ -98,10 +98,8 @@ class Core:
         self, line: Line, bound: str, column_name: str, row_name: str
     ) -> tuple[Entry, float]:
         if bound:
-            column, kind = (
-                self._find(line, column_name, self._column),
-                {"LO": "lower", "UP": "upper"}[bound],
-            )
+            column = self._find(line, column_name, self._column)
+            kind = {"LO": "lower", "UP": "upper"}[bound]
             if not self.late_column[column]:
                 raise line.error(
                     f"{quoted(column_name)} is of the first stage, so its bounds cannot be random"

@@ -40,10 +40,8 @@ def generators(source: PypsaNetwork, growth: float) -> tuple[Columns, Columns]:
     source.warn(kind, (new > 0) & (least != 0), "p_min_pu is not modelled for new capacity")
     mw = np.where(sign > 0, sign, 1.0)  # in one of its own units
     most = existing * peak * mw * growth
-    carriers, efficiency = (
-        source.grid.components["carriers"].static,
-        source.mean(kind, "efficiency"),
-    )
+    carriers = source.grid.components["carriers"].static
+    efficiency = source.mean(kind, "efficiency")
     per_fuel = np.array(rows["carrier"].map(carriers["co2_emissions"]).fillna(0.0), float)
     columns = {
         "name": np.array(rows.index, str),

@@ -26,10 +26,8 @@ class Budgets:
         if not len(self._most):
             return moves
         through = np.cumsum(np.pad(self._each, ((0, 0), (1, 0), (0, 0))), axis=1)
-        more = moves.step * (
-            through[:, moves.last + 1, moves.line] - through[:, moves.first, moves.line]
-        )
-        is_within = (more <= self._left(added)[:, None]).all(axis=0)
+        each = through[:, moves.last + 1, moves.line] - through[:, moves.first, moves.line]
+        is_within = (moves.step * each <= self._left(added)[:, None]).all(axis=0)
         return Moves(*(values[is_within] for values in moves))
 
     def trimmed(self, added: Array, wanted: Array) -> Array:

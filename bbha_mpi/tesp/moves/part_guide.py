@@ -152,11 +152,9 @@ class PartGuide:
         saved, self._last_win = site.done.value - trial.done.value, (own, added)
         site.steps = max(site.steps, 2 * steps * (saved > PART_MOVES.good_flight * promised))
         site.done, site.sensitivity, site.tried = trial.done, trial.sensitivity, {own.tobytes()}
-        site.paths, site.radius, site.sized = (
-            other_paths(self._network, added),
-            trial.radius,
-            not self._has_stores,
-        )
+        site.paths = other_paths(self._network, added)
+        site.radius = trial.radius
+        site.sized = not self._has_stores
 
     def _try(self, plan: Array, near: Array, site: _Site) -> _Site | None:
         """None if it was given up, since it was sure to lose by more than its stores could mend."""
@@ -241,10 +239,8 @@ class PartGuide:
 
     def _size_stores(self, site: _Site, worth: float) -> bool:
         """Take a step in the stores, if it promises to save more than `worth`. Say if it did."""
-        plan, least = (
-            site.done.point[: self._parts.plan_size],
-            PART_MOVES.least_store * self._parts.unit_mw,
-        )
+        plan = site.done.point[: self._parts.plan_size]
+        least = PART_MOVES.least_store * self._parts.unit_mw
         step = self._relaxation.step(np.array([plan, plan]), site.done, site.radius, worth, least)
         if step is None:
             return False

@@ -36,10 +36,8 @@ class Disjunctive:
         self._stage = self.dispatch.timeline.stage[self.dispatch.timeline.period]
         self._angle = network.angle_columns(builder, len(lost))
         self.dispatch.add_balance()
-        columns_in_mw, rows_in_mw = (
-            slice(len(self.plan), builder.width),
-            slice(own_rows, builder.height),
-        )
+        columns_in_mw = slice(len(self.plan), builder.width)
+        rows_in_mw = slice(own_rows, builder.height)
         self._rating = network.rating
         self._low, self._high = network.limits(lost) / self._rating
         self._reach = network.reactance * self._rating  # the angle at full load

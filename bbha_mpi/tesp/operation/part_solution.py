@@ -105,14 +105,10 @@ class PartSolution:
         model, timeline = self.model, self.model.timeline
         span, after = model.parts.spans[model.number], slice(timeline.periods, None)
         shed = model.dispatch.columns["shed"][after]
-        more, cost = (
-            self.lp.x[shed].sum(axis=1),
-            (self.lp.x[shed] * self.problem.cost[shed]).sum(axis=1),
-        )
-        times, pressure = (
-            span.start + timeline.outage_period,
-            np.abs(self.state_price[after]).sum(axis=1),
-        )
+        more = self.lp.x[shed].sum(axis=1)
+        cost = (self.lp.x[shed] * self.problem.cost[shed]).sum(axis=1)
+        times = span.start + timeline.outage_period
+        pressure = np.abs(self.state_price[after]).sum(axis=1)
         outages = np.c_[
             0 * times + span.scenario, times, timeline.lost[after], more, cost, pressure
         ]

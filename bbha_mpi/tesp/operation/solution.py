@@ -57,10 +57,8 @@ class Operation:
         """A row of `OUTAGE_COLUMNS` for each period and outage that sheds load or has a price."""
         dispatch, timeline = self.dispatch, self.dispatch.timeline
         case, after = dispatch.case, slice(timeline.periods, None)
-        shed, pressure = (
-            self.x[dispatch.columns["shed"][after]],
-            np.abs(self.price[after]).sum(axis=1),
-        )
+        shed = self.x[dispatch.columns["shed"][after]]
+        pressure = np.abs(self.price[after]).sum(axis=1)
         rows = []
         for k in np.flatnonzero((pressure > 1e-9) | (shed.sum(axis=1) > 1e-9)):
             for position, period in np.argwhere(block == timeline.outage_period[k]):

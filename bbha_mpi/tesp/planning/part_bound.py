@@ -6,7 +6,7 @@ from bbha_mpi.benders.space import Proof
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.case.stages import from_each_stage
 from bbha_mpi.tesp.model.floors import copper_plate
-from bbha_mpi.tesp.model.model import MORE_ASSETS, Model
+from bbha_mpi.tesp.model.model import Model
 from bbha_mpi.tesp.model.split import NO_STORE, Link
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.shortcuts.idle_stores import IdleStores
@@ -37,9 +37,9 @@ def useful_mwh(model: Model) -> Array:
         for bus in (kind.start, kind.end):
             np.add.at(mw, bus, most)
     is_alone = np.bincount(stores.bus, minlength=len(mw))[stores.bus] == 1
-    is_known = (
-        is_alone & model.storage.fleet.is_plain & (stores.mw_per_mwh == 0) & (not MORE_ASSETS)
-    )
+    counted = {model.generators, model.links, model.shedding, model.ratings, model.storage}
+    is_all_counted = set(model.components) == counted | {model.limits}
+    is_known = is_alone & model.storage.fleet.is_plain & (stores.mw_per_mwh == 0) & is_all_counted
     return np.where(is_known, case.periods * case.interval_hours * mw[stores.bus], INF)
 
 

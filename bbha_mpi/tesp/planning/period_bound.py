@@ -67,12 +67,10 @@ class PeriodBound:
         self.prices = [PeriodPrices(t, circuits[t], power[t], water[t]) for t in range(count)]
 
     def _store_prices(self, known: dict[int, Array]) -> tuple[Array, Array]:
-        parts, slope, count, stores = (
-            self._parts,
-            self._slope,
-            len(self._parts),
-            self._parts.case.storage,
-        )
+        parts = self._parts
+        slope = self._slope
+        count = len(self._parts)
+        stores = self._parts.case.storage
         price, water = self._space.bound.store_values(slope, known, self._point)
         self._water = {store: water[..., store] for store in range(len(stores))}
         by_mwh = energy_earnings(water.swapaxes(0, 1), True).sum(axis=0)

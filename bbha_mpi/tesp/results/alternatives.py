@@ -116,10 +116,8 @@ def differs(candidates: Candidates, added: Array, others: Sequence[Array]) -> bo
     """From each of them, by more than adding to it or by a small share of what is built."""
     weight = candidates.line_cost + 1e-9 * (candidates.line_cost.max(initial=0.0) or 1.0)
     for other in others:
-        shared, whole = (
-            (weight * np.minimum(added, other)).sum(),
-            max((weight * plan).sum() for plan in (added, other)),
-        )
+        shared = (weight * np.minimum(added, other)).sum()
+        whole = max((weight * plan).sum() for plan in (added, other))
         if shared >= (1 - DIFFERENT) * whole or (other.any() and (added >= other).all()):
             return False
     return True

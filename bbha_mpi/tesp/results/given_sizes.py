@@ -26,10 +26,8 @@ TABLES = {
     "generation": ("new_generation.csv", ["name"], ["new_mw"]),
     "ratings": ("ratings.csv", ["from", "to"], ["new_mw"]),
 }
-OTHER_TEXTS, OTHER_NUMBERS = (
-    ("name", "bus", "technology"),
-    ("power_mw", "year", "corridor", "dc_line"),
-)
+OTHER_TEXTS = ("name", "bus", "technology")
+OTHER_NUMBERS = ("power_mw", "year", "corridor", "dc_line")
 
 
 def read_sizes(model: Model, given: Sequence[Given], faults: Faults) -> Arrays:
@@ -98,9 +96,8 @@ class _Reader:
         stage = stage_in(self._case, float(entry.get("year") or 0), place, self._faults)
         items = np.flatnonzero(size.rows == row) if size else np.zeros(0, int)
         most = size.most[stage, items].sum() if size else 0.0
-        left = (
-            most * (1 + ROUND_OFF) + ROUND_OFF - (self.sizes[name][-1, items].sum() if size else 0)
-        )
+        before = self.sizes[name][-1, items].sum() if size else 0.0
+        left = most * (1 + ROUND_OFF) + ROUND_OFF - before
         if not 0 <= amount <= left or amount == np.inf:
             self._faults.error(
                 place, f"its {key} is {amount:g}, but {what} takes 0 to {most:g} in all"

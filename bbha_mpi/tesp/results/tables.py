@@ -100,13 +100,13 @@ def _blocks(outcome: Outcome, stage: int) -> dict[str, Block]:
     storage = case.storage
     stores = (storage.existing_mwh > 0) | storage.has_inflow
     stores[[item.row for item in outcome.of_kind("storage") if item.stage <= stage]] = True
-    store_names = {"bus": buses[storage.bus]} | (
-        {"name": storage.name} if (storage.name != "").any() else {}
-    )
-    inflow = np.zeros(
-        (2, *detail["level"].shape) if storage.has_inflow.any() else (0, 0, 0, len(storage))
-    )
-    inflow[..., storage.has_inflow] = [case.inflow_mw, outcome.overflow_mw] if len(inflow) else 0.0
+    store_names, water = {"bus": buses[storage.bus]}, {}
+    if (storage.name != "").any():
+        store_names["name"] = storage.name
+    if storage.has_inflow.any():
+        for name, mw in (("inflow_mw", case.inflow_mw), ("spilled_mw", outcome.overflow_mw)):
+            water[name] = np.zeros(detail["level"].shape)
+            water[name][..., storage.has_inflow] = mw
     return {
         "dispatch": block(
             {"generator": generators.name, "bus": buses[generators.bus]},
@@ -127,7 +127,7 @@ def _blocks(outcome: Outcome, stage: int) -> dict[str, Block]:
             level_mwh=detail["level"],
             charge_mw=detail["charge"],
             discharge_mw=detail["discharge"],
-            **dict(zip(("inflow_mw", "spilled_mw"), inflow, strict=False)),
+            **water,
         ),
         "curtailment": block(
             {"bus": buses},

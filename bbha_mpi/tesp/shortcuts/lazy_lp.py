@@ -144,10 +144,8 @@ class LazyLp:
         excess, width = np.empty_like(readings), np.empty_like(readings)
         for lost, members in self._states_by_loss.items():
             grid = self._grid(lost)
-            excess[members], width[members] = (
-                grid.excess(readings[members]),
-                grid.upper - grid.lower,
-            )
+            excess[members] = grid.excess(readings[members])
+            width[members] = grid.upper - grid.lower
         excess[self._row_of >= 0] = -INF
         wanted = excess > TOLERANCE_MW
         # Mending a state's worst overloads mends many of its others, but moves the same

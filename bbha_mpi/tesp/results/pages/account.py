@@ -49,10 +49,8 @@ def _assumptions(case: Case) -> Iterator[str]:
     else:
         yield "There is no discount rate: capital costs are added to operating costs as they are."
     if stages.dated:
-        starts, end = (
-            words.listed([f"{y:g}" for y in stages.year]),
-            stages.year[-1] + stages.years[-1] - 1,
-        )
+        starts = words.listed([f"{y:g}" for y in stages.year])
+        end = stages.year[-1] + stages.years[-1] - 1
         value = f" Present values are for {stages.year[0]:g}." * case.annualised
         yield f"Things can be built in {starts}. Costs are counted to the end of {end:g}.{value}"
     loaded = case.demand_mw.max(axis=(0, 1)) > 0
@@ -123,10 +121,8 @@ def _limits(outcome: Outcome) -> list[Html]:
         shown = figure if limit["name"] in ("capital_budget", "max_mwh") else share
         value = "–" if limit["value"] is None else shown(limit["value"])
         cells = [label + f": {limit.get('generator')}" * ("generator" in limit)]
-        cells += [str(limit.get("year", "all"))] * case.stages.dated + [
-            shown(limit["limit"]),
-            value,
-        ]
+        cells += [str(limit.get("year", "all"))] * case.stages.dated
+        cells += [shown(limit["limit"]), value]
         rows.append([*cells, f"{words.money(case, limit['shadow_price'])} a {unit}"])
     text = "A shadow price is what a unit more of room would save, with the circuits as they are."
     header = ["Limit", *["Stage"] * case.stages.dated, "Set at", "This plan", "Shadow price"]

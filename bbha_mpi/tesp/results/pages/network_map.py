@@ -121,10 +121,8 @@ class _Map:
         units, count = case.generators, len(case.buses)
         stored = np.bincount(case.storage.bus, outcome.sizes["energy"][stage], count)
         built = np.bincount(units.bus[units.extendable], outcome.sizes["capacity"][stage], count)
-        shed, price = (
-            outcome.yearly(outcome.detail["shed"])[stage],
-            self._mean(outcome.detail["price"]),
-        )
+        shed = outcome.yearly(outcome.detail["shed"])[stage]
+        price = self._mean(outcome.detail["price"])
         price = np.where(np.abs(price) > 1e-10 * case.curtailment_cost.max(), price, 0.0)
         figures = {
             "peak demand {} MW": case.demand_mw[self._own].max(axis=(0, 1)),

@@ -79,10 +79,8 @@ def what(case: Case, item: Investment) -> tuple[str, str]:
         noun = "higher rating" if item.kind in ON_CORRIDORS else "DC line"
         return " – ".join(item.ends(case)), f"{figure(item.amount)} MW of {noun}"
     if item.kind == "storage":
-        stores, power = (
-            case.storage,
-            "" if math.isnan(item.power_mw) else f", {figure(item.power_mw)} MW",
-        )
+        stores = case.storage
+        power = "" if math.isnan(item.power_mw) else f", {figure(item.power_mw)} MW"
         name, kind = stores.name[item.row], stores.technology[item.row] or "storage"
         where = f"{case.buses[stores.bus[item.row]]}" + f" ({name})" * bool(name)
         return where, f"{figure(item.amount)} MWh{power} of {kind}"
