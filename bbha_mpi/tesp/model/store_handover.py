@@ -63,7 +63,7 @@ def add_reach(builder: Builder, split: Split, storage: "Storage", capacities: Ca
     hours = (split.stop_period - split.start_period) * case.interval_hours
     hours_to_empty = stores.existing_mwh / np.maximum(stores.existing_mw, 1e-9)
     is_long = np.fmax(stores.duration_hours, hours_to_empty) > hours.min()
-    is_slow = is_long | ~storage.fleet.is_plain
+    is_slow = is_long | stores.sizes_power | ~storage.fleet.is_plain
     starts_afresh = (split.start_period == 0)[:, None] & ~stores.is_cyclic
     kept = storage.kept(hours)
     initial = kept * starts_afresh * storage.fleet.initial_mwh[split.stage]

@@ -1,6 +1,7 @@
 """Cuts the master's LP relaxation down to the parts' true costs, for the scout or for one bee."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from bbha_mpi.problem.cuts import CutSource
 from bbha_mpi.problem.decomposition import Incumbent, Search
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate, SplitBound, Survey
-from bbha_mpi.problem.sharing import Ceiling
+from bbha_mpi.problem.sharing import Ceiling, GivenUp
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.solvers.highs_mip import root_bound
 from bbha_mpi.tesp.operation.part_model import Terms
@@ -26,6 +27,7 @@ from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
 PRECISION = 2e-8  # of the cost, within which a relaxation counts as solved
 LEAST_PROMISE = 1e-9  # of the cost, for a step to be tried
 LEAST_SCALE = 1e-3  # of the incumbent's cost
+ANY_COST = 1e300
 STALLED_ROUNDS = 5  # in a row that try nothing new, which only rounding errors cause
 
 
@@ -56,9 +58,10 @@ class PartRelaxation:
         search, parts = self._search, self._parts
         terms = Terms(self._strict, self.market.band(markup))
         pooled = markup == 1  # steeper cuts would drive the market's prices up
-        done = self._pricing.operate(
-            point, self._track, terms, search.share, pooled, self._ceiling(point, to_beat)
-        )
+        # With trade, a point's value depends on that too, which no one part's shows.
+        may_give_up = to_beat < INF and (markup == INF or not parts.allowances)
+        ceiling = self._ceiling(point, to_beat) if may_give_up else None
+        done = self._pricing.operate(point, self._track, terms, search.share, pooled, ceiling)
         if not self._space.obeys(point):  # as a bee's may not, under a budget
             done = replace(done, value=INF, cost=INF)
         if parts.is_plan(point):
@@ -66,13 +69,9 @@ class PartRelaxation:
             search.offer(point[: parts.plan_size], cost, lambda: self._pricing.detail(done))
         return self.market.settled(done)
 
-    def _ceiling(self, point: Array, to_beat: float) -> Ceiling | None:
-        """Under a quota, a point's value depends on its trade too, which no one part's shows."""
-        space = self._space
-        if to_beat == INF or self._parts.allowances:
-            return None
+    def _ceiling(self, point: Array, to_beat: float) -> Ceiling:
         least = self._least_values(point, self._search.pool)
-        return Ceiling(to_beat - float(space.cost @ point), least)
+        return Ceiling(to_beat - float(self._space.cost @ point), least)
 
     def _least_values(self, point: Array, cuts: CutSource) -> Array:
         shared, local = self._space.by_block(point)
@@ -88,7 +87,8 @@ class PartRelaxation:
         columns = self._parts.variables["allowance"]
         point, excess = done.point.copy(), np.maximum(done.used - done.point[columns], 0.0)
         if self._search.objective == INF:
-            self.operate(point, markup=INF)
+            with suppress(GivenUp):  # at the first part that no shedding can help
+                self.operate(point, ANY_COST, markup=INF)
         elif self._redispatches >= 1:
             point[columns] -= excess  # twice, since some parts will buy theirs back
             met = self.operate(point, markup=MARKET.markup).meets_quotas

@@ -15,7 +15,9 @@ from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp import strategy
 from bbha_mpi.tesp.case.generate import generate
 from bbha_mpi.tesp.model.model import Model
+from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.part_bound import useful_mwh
+from bbha_mpi.tesp.planning.part_space import PartSpace
 from bbha_mpi.tesp.results import evaluation
 from bbha_mpi.tesp.results.given_plan import evaluate
 
@@ -134,6 +136,16 @@ def test_a_flat_merit_order_goes_by_parts_only_on_a_large_network(buses, length,
     units["marginal_cost"][:], units["max_mw"][0] = 0.05, 1e6
     units["marginal_cost"][1] = 0.06
     assert strategy.part_periods(load(draft.write(tmp_path)).network) == length
+
+
+def test_the_master_asks_no_store_to_move_more_than_its_own_power_could(tmp_path):
+    path = generate(6, 96, 1, seed=1, weather=True).write(tmp_path)
+    parts = Parts(load(path, set=["storage_duration_hours=", "storage_power_cost=9"]).network, 24)
+    space, point, at = PartSpace(parts), parts.start(), parts.variables
+    point[at["energy"][0, 0]] = point[at["level"][1, 0]] = 100.0
+    assert not space.obeys(point)
+    point[at["power"][0, 0]] = 5.0
+    assert space.obeys(point)
 
 
 @pytest.mark.parametrize("weather", [False, True])
