@@ -35,13 +35,16 @@ class Program:
         low, high, cost, integer = np.array(self.columns, float).T
         matrix = self.matrix()
         unit = np.abs(cost[cost != 0]).min() if cost.any() else 1.0
-        found = milp(
-            cost / unit,
-            integrality=integer,
-            bounds=Bounds(low, high),
-            constraints=LinearConstraint(matrix, *np.array(self.rows).T),
-            options={"mip_rel_gap": 1e-9, "presolve": False},
-        )
+        for presolve in (False, True):  # the second only where the first fails on its numbers
+            found = milp(
+                cost / unit,
+                integrality=integer,
+                bounds=Bounds(low, high),
+                constraints=LinearConstraint(matrix, *np.array(self.rows).T),
+                options={"mip_rel_gap": 1e-9, "presolve": presolve},
+            )
+            if found.status in (0, 2):
+                break
         assert found.status in (0, 2), found.message
         return (found.fun * unit, found.x) if found.status == 0 else (INF, None)
 
