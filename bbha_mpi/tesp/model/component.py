@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bbha_mpi.problem.linear import Array, Arrays, Builder
+from bbha_mpi.tesp.case.assets import Corridors, Links
 from bbha_mpi.tesp.case.data import Case
 
 if TYPE_CHECKING:
@@ -25,6 +26,15 @@ class Size(NamedTuple):
     firm_mw: Array | float = 0.0  # that a unit counts for towards a reserve margin
     per_mw: Array | float = 1.0  # the units that go with a MW, which scales the master's steps
     is_of_stores: bool = False  # whether its items are the stores
+
+
+def bought_by_the_mw(
+    name: str, kind: str, lines: Corridors | Links, rows: Array, stages: int
+) -> list[Size]:
+    """The size for those rows, which is the same in every stage. With no rows there is none."""
+    most = np.tile(lines.new_max_mw[rows], (stages, 1))
+    price = np.tile(lines.new_cost_per_mw[rows], (stages, 1))
+    return [Size(name, kind, rows, most, price, lines.lifetime_years[rows])] if len(rows) else []
 
 
 class Range(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 
 from bbha_mpi.problem.affine import Affine
 from bbha_mpi.problem.linear import INF, Array, Arrays, Term
-from bbha_mpi.tesp.model.component import Component, Range, Size
+from bbha_mpi.tesp.model.component import Component, Range, Size, bought_by_the_mw
 from bbha_mpi.tesp.model.dispatch import Dispatch
 
 
@@ -47,11 +47,8 @@ class Links(Component):
         return not (len(links.extendable) or len(self.bought) or links.marginal_cost.any())
 
     def sizes(self) -> list[Size]:
-        links, rows, each_stage = self.case.links, self.bought, (len(self.case.stages), 1)
-        most = np.tile(links.new_max_mw[rows], each_stage)
-        price = np.tile(links.new_cost_per_mw[rows], each_stage)
-        size = Size("link_mw", "dc_lines", rows, most, price, links.lifetime_years[rows])
-        return [size] if len(rows) else []
+        case = self.case
+        return bought_by_the_mw("link_mw", "dc_lines", case.links, self.bought, len(case.stages))
 
     def operate(self, dispatch: Dispatch) -> None:
         links, timeline = self.case.links, dispatch.timeline

@@ -11,7 +11,7 @@ import numpy as np
 
 from bbha_mpi.problem.affine import Affine
 from bbha_mpi.problem.linear import Array, Arrays
-from bbha_mpi.tesp.model.component import Component, Range, Size
+from bbha_mpi.tesp.model.component import Component, Range, Size, bought_by_the_mw
 from bbha_mpi.tesp.model.dispatch import Dispatch
 from bbha_mpi.tesp.model.timeline import INTACT
 
@@ -28,11 +28,8 @@ class Ratings(Component):
         return not len(self.corridors)
 
     def sizes(self) -> list[Size]:
-        lines, rows, each_stage = self.case.corridors, self.corridors, (len(self.case.stages), 1)
-        most = np.tile(lines.new_max_mw[rows], each_stage)
-        price = np.tile(lines.new_cost_per_mw[rows], each_stage)
-        size = Size("rating_mw", "ratings", rows, most, price, lines.lifetime_years[rows])
-        return [size] if len(rows) else []
+        lines, stages = self.case.corridors, len(self.case.stages)
+        return bought_by_the_mw("rating_mw", "ratings", lines, self.corridors, stages)
 
     def limit(self, lost: Array | int, bought: Array) -> Affine:
         """On one circuit of each of its corridors, in these states. `bought` has R's places."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.tesp.case.stages import from_each_stage
 from bbha_mpi.tesp.moves.sensitivity import Moves
 from bbha_mpi.tesp.operation.parts import Parts
 
@@ -35,7 +36,7 @@ class Budgets:
         added = added.copy()
         while (is_over := self._left(added) < 0).any():
             new = np.diff(added, axis=0, prepend=0) > 0
-            spends = (np.cumsum(self._each[is_over][:, ::-1], axis=1)[:, ::-1] > 0).any(axis=0)
+            spends = (from_each_stage(self._each[is_over].swapaxes(0, 1)) > 0).any(axis=1)
             excess = np.where(new & spends, added - wanted, -np.inf)
             added[np.unravel_index(np.argmax(excess), added.shape)] -= 1
         return added
