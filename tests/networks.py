@@ -346,7 +346,8 @@ def awkward(case, seed):
         for series in day.get("inflow", {}).values():
             series[:] = [mw * power for mw in series]
     for corridor in case["corridors"]:
-        corridor["cost"] *= power * circuits * 10 ** rng.uniform(-1, 1)
+        cost = corridor["cost"] * power * circuits * 10 ** rng.uniform(-1, 1)
+        corridor["cost"] = min(cost, 1e13)  # which is the most that a table may hold
         corridor["reactance_pu"] *= 10 ** rng.uniform(-2, 0.5) / power
     keys["curtailment_cost"] *= 10 ** rng.uniform(0, 2)
     return case

@@ -308,14 +308,15 @@ def _table_store(model, store, day, size, hours, weight, yearly_hours, totals):
     )
     for t in range(periods):
         inflow = day.get("inflow", {}).get(store["name"], [0] * periods)[t]
-        charge, spill = model.var(), model.var(0, inflow)
+        # As a column, all the inflow can be spilled, where a rounded product would leave a trace.
+        charge, spill, arriving = model.var(), model.var(0, inflow), model.var(inflow, inflow)
         discharge = model.var(cost=weight * hours * store.get("marginal_cost", 0))
         change = [(1, level[t]), (hours / efficiency, discharge), (hours, spill)]
-        change.append((-hours * store.get("charge_efficiency", 1), charge))
+        change += [(-hours * store.get("charge_efficiency", 1), charge), (-hours, arriving)]
         if t == 0 and "initial_mwh" in store:
-            gained = kept * store["initial_mwh"] + hours * inflow
+            gained = kept * store["initial_mwh"]
         else:
-            change, gained = [*change, (-kept, level[t - 1])], hours * inflow
+            change, gained = [*change, (-kept, level[t - 1])], 0
         model.row(change, gained, gained)
         model.row([(1, level[t]), (-1, size[0])], high=store.get("existing_mwh", 0))
         if "existing_mw" in store:
@@ -325,7 +326,7 @@ def _table_store(model, store, day, size, hours, weight, yearly_hours, totals):
             model.row([(1, charge), (is_reservoir - 1, size[1])], high=charging * (not is_gone))
         if store.get("renewable"):
             used = yearly_hours * efficiency
-            totals["renewable"] += [(used * inflow, model.var(1, 1)), (-used, spill)]
+            totals["renewable"] += [(used, arriving), (-used, spill)]
         terms.append([(1, discharge), (-1, charge)])
     return terms
 

@@ -64,9 +64,11 @@ class CaseInstance(Instance):
         return self.case.to_arrays()
 
     def decompose(self, solver: Solver, tuning: Tuning) -> Decomposition:
-        if tuning.part_periods:
-            return PartPlanning(self.network, solver, tuning.part_periods)
-        if tuning.compact_lp and not strategy.is_one_lp(self.network):
+        periods = tuning.part_periods or 0
+        way = strategy.way(self.network, periods, as_printed=not tuning.compact_lp)
+        if way is strategy.Way.PARTS:
+            return PartPlanning(self.network, solver, periods)
+        if way is strategy.Way.BLOCKS:
             return Planning(self.network, solver, tuning)
         is_strong = tuning.strong_master and not strategy.has_few_plans(self.network)
         return WholePlanning(self.network, solver, is_strong and tuning.compact_lp)
@@ -90,9 +92,7 @@ class CaseInstance(Instance):
         return strategy.part_periods(self.network)
 
     def way(self, tuning: Tuning) -> str:
-        if not tuning.compact_lp and not tuning.part_periods:
-            return "as one LP"
-        return strategy.described(self.network, tuning.part_periods or 0)
+        return strategy.described(self.network, tuning.part_periods or 0, not tuning.compact_lp)
 
     def size(self) -> str:
         case, corridors = self.case, self.case.corridors

@@ -1,11 +1,13 @@
 """Chooses how a case is solved, by measuring it: by time blocks, by parts, or as one LP."""
 
 from dataclasses import dataclass
+from enum import Enum
 
 import numpy as np
 
 from bbha_mpi.problem.linear import typical
 from bbha_mpi.tesp.model.floors import MeritOrder
+from bbha_mpi.tesp.model.split import parts_of_a_cycle
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.shortcuts.parameters import BLOCKS
@@ -30,19 +32,27 @@ class StrategyParameters:
 STRATEGY = StrategyParameters()
 
 
-def described(network: Network, periods: int) -> str:
-    """The way that goes with these `part_periods`, in words."""
+class Way(Enum):
+    PARTS = "in parts"
+    BLOCKS = "by time blocks"
+    ONE_LP = "as one LP"
+
+
+def way(network: Network, periods: int, as_printed: bool = False) -> Way:
+    """The one that goes with these `part_periods`. The paper has no time blocks."""
+    if periods:
+        return Way.PARTS
+    is_whole = as_printed or network.model.is_extended or _is_quick_lp(network)
+    return Way.ONE_LP if is_whole else Way.BLOCKS
+
+
+def described(network: Network, periods: int, as_printed: bool = False) -> str:
+    if (chosen := way(network, periods, as_printed)) is not Way.PARTS:
+        return chosen.value
     case = network.case
-    if not periods:
-        return "as one LP" if is_one_lp(network) else "by time blocks"
-    count = len(case.scenarios) * -(-case.periods // periods)
+    count = len(case.scenarios) * parts_of_a_cycle(case, periods)
     length = min(periods, case.periods)
     return f"in {count:,} part{'s' * (count > 1)} of up to {length} period{'s' * (length > 1)}"
-
-
-def is_one_lp(network: Network) -> bool:
-    """For a case that does not go by parts."""
-    return network.model.is_extended or _is_quick_lp(network)
 
 
 def has_few_plans(network: Network) -> bool:

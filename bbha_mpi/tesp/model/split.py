@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbha_mpi.problem.linear import INF, Array, Arrays
+from bbha_mpi.tesp.case.data import Case
 
 if TYPE_CHECKING:
     from bbha_mpi.tesp.model.allowances import Allowances
@@ -37,6 +38,10 @@ class Span(NamedTuple):
     stop: int
 
 
+def parts_of_a_cycle(case: Case, most_periods: int) -> int:
+    return -(-case.periods // most_periods)
+
+
 class Split:
     """A point of the master is the model's decisions, and then what the components hand over.
 
@@ -58,7 +63,7 @@ class Split:
 
     def _cut_cycles(self) -> None:
         case = self.case
-        pieces = -(-case.periods // self.periods)
+        pieces = parts_of_a_cycle(case, self.periods)
         edges = (np.arange(pieces + 1) * case.periods // pieces).tolist()
         self.spans = [
             Span(scenario, start, stop)

@@ -23,7 +23,7 @@ from bbha_mpi.tesp.planning.limit_duals import limit_steps, with_limit_duals
 from bbha_mpi.tesp.planning.part_pricing import PartPricing
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
 from bbha_mpi.tesp.planning.whole_lp import WholePlanning
-from bbha_mpi.tesp.strategy import days, is_one_lp, part_periods
+from bbha_mpi.tesp.strategy import Way, days, part_periods, way
 
 # Past so much of the solver's work, sizing ends once so many rounds have saved so small a share.
 PATIENT_WORK, SLOW_ROUNDS, SLOW_SAVING = 30.0, 5, 1e-4
@@ -95,7 +95,7 @@ class Evaluator:
         self.by_parts: _ByParts | None = None
         self._whole: Planning | WholePlanning
         self._start, self._fixed = start, fixed
-        is_whole = not start.periods and is_one_lp(network)
+        is_whole = way(network, start.periods) is Way.ONE_LP
         if start.periods or (fixed is not None and not is_whole):
             parts = Parts(network, start.periods or days(network), fixed)
             pricing, pool = PartPricing(solver, parts), CutPool(Tuning().pool_cuts)
