@@ -37,6 +37,7 @@ class TrustRegion:
 
     def __init__(self, space: Space, master: SiftedMaster, new_large_groups: int) -> None:
         self._space, self._master, self._new_large_groups = space, master, new_large_groups
+        self.width = space.width
 
     def step(
         self,
@@ -68,7 +69,7 @@ class TrustRegion:
     ) -> MasterPoint | None:
         space, centre, found = self._space, best.point, None
         if best.value < INF:
-            reach = radius * space.width
+            reach = radius * self.width
             box = np.clip([centre - reach, centre + reach], space.lower, space.upper)
             found = self._master.solve(plans, box, scale, centre, self._new_large_groups)
         return found or self._master.solve(plans, None, scale, centre)

@@ -22,11 +22,13 @@ MATRICES = 8  # that are kept, for other parts to share
 class Terms(NamedTuple):
     """Unless `strict`, a part may miss its stores' and ramps' variables, at a penalty.
 
-    `band` has the prices at which it may buy and sell a unit of each quota.
+    `band` has the prices at which it may buy and sell a unit of each quota. `water` has those of a
+    MWh in each of `Parts.reservoirs`, by scenario, unless it is empty.
     """
 
     strict: bool
     band: Array = np.zeros((2, 0))
+    water: Array = np.zeros((2, 0, 0))
 
 
 class Contents(NamedTuple):
@@ -77,6 +79,8 @@ class PartModel:
         self.columns = np.hstack(dispatch.state_columns)
         self.slacks = np.concatenate([np.zeros(0, int), *(k.ravel() for k in dispatch.slacks)])
         self.trade = dispatch.columns.get("trade", np.zeros((2, 0), int))
+        slack = dispatch.columns.get("store_slack", np.zeros((2, 0), int))
+        self.water_trade = slack[:, np.searchsorted(self.stores, self.parts.reservoirs)]
         self.height, self.width = self.builder.height, self.builder.width
 
     @cached_property
@@ -90,6 +94,12 @@ class PartModel:
             model.upper[self.slacks] = 0.0 if terms.strict else INF
         if self.trade.size:
             self._open_trade(model, terms.band)
+        if terms.water.size:
+            buying, selling = terms.water[:, self.parts.scenario[self.number]]
+            model.cost[self.water_trade] = -selling, buying
+            model.upper[self.water_trade] = self.parts.case.storage.existing_mwh[
+                self.parts.reservoirs
+            ]
         return model
 
     def _open_trade(self, model: LinearModel, band: Array) -> None:

@@ -22,11 +22,22 @@ class PartSolution:
     lp: LpSolution
     feasible: bool
 
+    def paid_for(self, columns: Array) -> float:
+        return float(np.vdot(self.problem.cost[columns], self.lp.x[columns])) * self.feasible
+
     @property
-    def traded(self) -> float:
-        """What it paid for allowances."""
-        trade = self.model.trade
-        return float(np.vdot(self.problem.cost[trade], self.lp.x[trade])) * self.feasible
+    def rise(self) -> Array:
+        """Of each reservoir's level, by what the part released and not by what it was asked to."""
+        parts, number = self.model.parts, self.model.number
+        if not len(stores := parts.reservoirs):
+            return np.zeros(0)
+        start, end = self.point[
+            parts.variables["level"][[parts.previous[number], number]][:, stores]
+        ]
+        starts_afresh = ~parts.case.storage.is_cyclic[stores] & (parts.start_period[number] == 0)
+        initial = parts.model.storage.fleet.initial_mwh[parts.stage[number], stores]
+        sold, bought = self.lp.x[self.model.water_trade]
+        return np.asarray(end + sold - bought - np.where(starts_afresh, initial, start))
 
     @property
     def used(self) -> Array:

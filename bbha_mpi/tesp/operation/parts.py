@@ -6,7 +6,7 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array, Arrays, typical
 from bbha_mpi.tesp.model.floors import MeritOrder, cheapest_output, least_cost
-from bbha_mpi.tesp.model.split import NO_STORE, Split
+from bbha_mpi.tesp.model.split import NO_STORE, Link, Split
 from bbha_mpi.tesp.network.network import Network
 
 
@@ -18,6 +18,13 @@ class Parts(Split):
         for name, sizes in (fixed or {}).items():
             self.lower[self.variables[name]] = self.upper[self.variables[name]] = sizes
         self.is_size = np.isin(np.arange(self.size), self.decisions.by_stage)
+
+    @cached_property
+    def reservoirs(self) -> Array:
+        """The stores with inflow that hold more than one part of a cycle could release."""
+        stores, hours = self.case.storage, self.periods * self.case.interval_hours
+        is_long = stores.has_inflow & (stores.existing_mwh > hours * stores.existing_mw)
+        return np.flatnonzero(is_long & (self.link is Link.LEVELS))
 
     @cached_property
     def floors(self) -> Array:

@@ -25,7 +25,7 @@ class MarketParameters:
     """Trade in allowances under a cap. Judged on `rts73-12+stages` and `island-stages`."""
 
     spread: float = 1.4  # the factor between the master's price and those to buy and to sell
-    least_spread: float = 0.02  # of the first price
+    least_spread: float = 0.05  # of the first price, to which the spread applies as well
     dearest: float = 1e3  # times the first price
     nearly: float = 0.99
     rises_to_leap: int = 2
@@ -39,3 +39,21 @@ class MarketParameters:
 
 
 MARKET = MarketParameters()
+
+
+@dataclass(frozen=True)
+class WaterParameters:
+    """Trade in reservoirs' water. Judged on `rts73-year+hydro`."""
+
+    spread: float = 1.03  # the factor between a price and those to buy and to sell
+    longest_step: float = 0.25  # in the log of a price
+    longest_quota_step: float = 0.7
+    cheapest_quota: float = 0.005  # of its first price, from which a few steps can raise it
+    least_step: float = 0.01
+    shortening: float = 0.5
+    lengthening: float = 1.1
+    most_rounds: int = 40
+    closing: float = 0.002  # of the cost; the market shuts once a step promises less
+
+
+WATER = WaterParameters()

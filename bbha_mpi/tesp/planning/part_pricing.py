@@ -30,6 +30,7 @@ class Round:
     cost: float = INF
     used: Array = field(default_factory=lambda: np.zeros(0))  # as allowances are
     meets_quotas: bool = True
+    rise: Array = field(default_factory=lambda: np.zeros(0))  # by part and reservoir
     operations: Callable[[], list[Arrays]] = list  # as `Answers` has them
 
     @property
@@ -62,7 +63,10 @@ class PartPricing:
     ) -> Round:
         """Unless `pooled`, no cuts are made. A track above 0 is a bee's, which gets margins."""
         parts, places = self._parts, np.flatnonzero(point)
-        request = np.r_[track, terms.strict, pooled, terms.band.ravel(), places, point[places]]
+        prices = np.r_[terms.band.ravel(), terms.water.ravel()]
+        request = np.r_[
+            track, terms.strict, pooled, terms.water.size, prices, places, point[places]
+        ]
         answers = share(request, len(parts), ceiling)
         figures = [answer.figures for answer in answers.each]
         values = np.array([answer.value - answer.figures["traded"] for answer in answers.each])
@@ -71,27 +75,36 @@ class PartPricing:
         used = np.array([part["used"] for part in figures])
         met = parts.allowances is None or parts.allowances.are_met(used)
         complies = all(part["complies"] for part in figures)
+        rise, cuts = np.array([part["rise"] for part in figures]), answers.cuts()
         return Round(
-            point, value, complies, answers.cuts(), figures, value, used, met, answers.operations
+            point, value, complies, cuts, figures, value, used, met, rise, answers.operations
         )
 
     def solve_subproblem(self, request: Array, number: int) -> Answer:
         parts = self._parts
-        track, strict, pooled = request[:3].astype(int).tolist()
-        band, rest = np.split(request[3:], [2 * len(parts.model.limits.quotas)])
+        track, strict, pooled, waters = request[:4].astype(int).tolist()
+        band, water, rest = np.split(
+            request[4:], 2 * len(parts.model.limits.quotas) + np.array([0, waters])
+        )
+        water = water.reshape(2, len(parts.case.scenarios), -1)
         places, values = rest.reshape(2, -1)
         point = np.zeros(parts.size)
         point[places.astype(int)] = values
-        solution = self.lps.solve(track, number, point, Terms(bool(strict), band.reshape(2, -1)))
+        solution = self.lps.solve(
+            track, number, point, Terms(bool(strict), band.reshape(2, -1), water)
+        )
         objective, cuts = solution.lp.objective, Cuts.none()
         if pooled:
             block = number if solution.feasible else len(parts) + number
             coordinates = point[np.r_[parts.shared, parts.local[number]]]
             cuts = Cuts.one(block, objective, solution.slope(), coordinates)
+        traded = solution.paid_for(solution.model.trade)
+        traded += solution.paid_for(solution.model.water_trade) if waters else 0.0
         figures = {
             "complies": np.array(solution.complies),
             "overstretched": solution.overstretched,
-            "traded": np.array(solution.traded),
+            "traded": np.array(traded),
+            "rise": solution.rise,
             "used": solution.used,
         }
         if not solution.feasible:

@@ -21,8 +21,9 @@ from bbha_mpi.tesp.operation.part_model import Terms
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning import period_bound
 from bbha_mpi.tesp.planning.allowance_market import Market
-from bbha_mpi.tesp.planning.parameters import MARKET, RELAXATION
+from bbha_mpi.tesp.planning.parameters import MARKET, RELAXATION, WATER
 from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
+from bbha_mpi.tesp.planning.water_market import WaterMarket
 
 PRECISION = 2e-8  # of the cost, within which a relaxation counts as solved
 LEAST_PROMISE = 1e-9  # of the cost, for a step to be tried
@@ -44,6 +45,7 @@ class PartRelaxation:
         self._boxed = SiftedMaster(solver, space, search.pool)
         self._region = TrustRegion(space, self._boxed, RELAXATION.new_stores)
         self._strict, self.market = not parts.case.allow_curtailment, Market(parts)
+        self._water = WaterMarket(parts, self.market)
         self.centre = parts.start()  # the best point over all plans
         self._last = self.centre, np.zeros((2, parts.plan_size))
         self._value, self._redispatches = INF, MARKET.redispatches
@@ -56,7 +58,7 @@ class PartRelaxation:
         It may raise `GivenUp` once the point is known to cost `to_beat` or more.
         """
         search, parts = self._search, self._parts
-        terms = Terms(self._strict, self.market.band(markup))
+        terms = Terms(self._strict, self.market.band(markup), self._water.band())
         pooled = markup == 1  # steeper cuts would drive the market's prices up
         # With trade, a point's value depends on that too, which no one part's shows.
         may_give_up = to_beat < INF and (markup == INF or not parts.allowances)
@@ -67,7 +69,8 @@ class PartRelaxation:
         if parts.is_plan(point):
             cost = done.cost if done.complies and done.meets_quotas else INF
             search.offer(point[: parts.plan_size], cost, lambda: self._pricing.detail(done))
-        return self.market.settled(done)
+        self._water.follow(done)
+        return self._water.settled(done)
 
     def _ceiling(self, point: Array, to_beat: float) -> Ceiling:
         least = self._least_values(point, self._search.pool)
@@ -178,12 +181,13 @@ class PartRelaxation:
             self._master_is_slow |= master_work > max(operating_work, RELAXATION.slow_master)
             return done
 
-        self._boxed.margin = self.market.margin
+        self._boxed.margin, self._region.width = self.market.margin, self._water.width()
         step = self._region.step(plans, best, radius, operate, self._scale(best.value), worth)
-        if step is None or not (parts.allowances and self.market.is_open):
+        if step is None or not (self.market.is_open or self._water.is_open):
             return step
-        self.market.follow(step.limit_duals)
-        best = self.market.settled(step.best)
+        if not self._water.is_open:
+            self.market.follow(step.limit_duals)
+        best = self._water.settled(step.best)
         # A point that only seemed good at the market's prices is no reason to widen the box.
         misled = step.promised <= worth < best.value - step.best.value
         return step._replace(best=best, radius=radius if misled else step.radius)
@@ -212,6 +216,13 @@ class PartRelaxation:
         best = self.operate(self._within(self.centre if whole else self._last[0], plans))
         if whole and self._search.objective == INF and self._parts.is_plan(best.point):
             self.meet_quotas(best)
+        self._water.set_open(whole)
+        try:
+            yield from self._rounds(plans, best, whole)
+        finally:
+            self._water.set_open(False)
+
+    def _rounds(self, plans: Array, best: Round, whole: bool) -> Iterator[Estimate]:
         bound, began, bound_work = -INF, self._solver.work, 0.0
         radius, last, stalled = self._radius if whole else BOX.first_radius, best.point, 0
         while step := self.step(plans, best, radius, LEAST_PROMISE * self._scale(best.value)):
@@ -230,7 +241,12 @@ class PartRelaxation:
                 bound_work += self._solver.work - before
             yield self._estimate_at(best.point, best.value, bound)
             solved = best.value - bound <= PRECISION * scale
-            if solved or stalled >= STALLED_ROUNDS:
+            if self._water.is_open:
+                if not self._water.rounds_left or solved or step.promised <= WATER.closing * scale:
+                    self._water.rounds_left = 0
+                    self._water.set_open(False)
+                    best, radius = self.operate(best.point), BOX.first_radius
+            elif solved or stalled >= STALLED_ROUNDS:
                 if self.market.is_open and not (solved and best.is_exact):
                     self.market.is_open = False
                 elif best.complies or self._strict:
