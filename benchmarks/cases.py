@@ -15,10 +15,18 @@ from bbha_mpi.mip.formats.export import to_mps
 from bbha_mpi.mip.model import checked
 from bbha_mpi.tesp.case.generate import generate
 from bbha_mpi.tesp.case.writer import Draft
-from benchmarks import instances
+from benchmarks import instances, projects
 from benchmarks.hydro import with_hydro
 from benchmarks.runner import Run, Runner
 from benchmarks.staged import staged
+
+DERIVED = {
+    "+stages": staged,
+    "+hydro": with_hydro,
+    "+projects": projects.with_projects,
+    "+plan": projects.with_plan,
+    "+preventive": projects.preventive,
+}
 
 
 def chosen(runner: Runner, options: Namespace, default: Sequence[str] = ("*",)) -> list[Path]:
@@ -37,7 +45,7 @@ def named(runner: Runner, folder: Path, name: str) -> list[Path]:
         return [path]
     if re.fullmatch(r"(facility|network)-\d+", name):
         return [as_mps(runner, name, instances.generated(name))]
-    for suffix, derive in (("+stages", staged), ("+hydro", with_hydro)):
+    for suffix, derive in DERIVED.items():
         if name.endswith(suffix):
             (case,) = named(runner, folder, name.removesuffix(suffix))
             path = runner.folder / "cases" / name / "case.toml"

@@ -17,6 +17,10 @@ def cost_of(case, entries):
     return exact.plan_cost(case, *built(case, SimpleNamespace(plan=entries)))
 
 
+def together(entry, other):
+    return entry is other or entry.get("project", 0) == other.get("project")
+
+
 def nothing_built(case):
     buses = [bus | {"storage_max_mwh": 0} for bus in case["buses"]]
     units = [unit | {"new_max_mw": 0} for unit in case["generators"]]
@@ -46,11 +50,11 @@ def faults(case, result):
     baseline = INF if result.baseline_infeasible else result.baseline
     yield from differs("the baseline", baseline, nothing_built(case))
     for entry in result.plan:
-        rise = cost_of(case, [other for other in result.plan if other is not entry]) - own
+        rise = cost_of(case, [other for other in result.plan if not together(entry, other)]) - own
         benefit = INF if "essential" in entry else entry["benefit"]
         yield from differs(f"the benefit of {entry}", benefit, rise)
     for entry in result.left_out:
-        rise = cost_of(case, [*result.plan, entry]) - own
+        rise = cost_of(case, result.plan + [k for k in result.left_out if together(entry, k)]) - own
         benefit = -INF if "inoperable" in entry else entry["benefit"]
         yield from differs(f"the benefit of {entry}", benefit, -rise)
     for stage in range(len(result.emissions)):

@@ -16,6 +16,8 @@ LIMITS = (
     "max_mwh",
 )
 NEWER = ("table", *LIMITS, "dates", "by_mw")
+RULES = ("project", "exclusive", "requires", "years", "committed")
+PLANNING = (*RULES, "replaces", "shifters", "preventive", "link_outages", "hours")
 TABLES = ("buses", "corridors", "generators", "dc_lines", "storage")
 
 
@@ -211,6 +213,15 @@ def extended(seed, extensions, features=()):
     return case
 
 
+def shortened(case, periods, corridors):
+    """With at most so many of each, for the reference model's sake."""
+    del case["corridors"][corridors:]
+    for day in case["scenarios"]:
+        for series in (day["load"], *day["availability"].values(), case["curtailment_table"] or []):
+            del series[periods:]
+    return case
+
+
 def newer(case, seed, kinds):
     """Gives a case from `extended` these of `NEWER`, which need format 3."""
     rng, keys, days = np.random.default_rng([seed, 19]), case["keys"], case["scenarios"]
@@ -303,6 +314,110 @@ def newer(case, seed, kinds):
     if "dates" in kinds and stages and "storage_cost" in keys:
         stages[-1]["storage_cost"] = keys["storage_cost"] * number(0.2, 3)
     return case
+
+
+def with_projects(case, seed, kinds):
+    """Gives a case from `extended` these of `PLANNING`, which need format 3."""
+    rng, keys, corridors = np.random.default_rng([seed, 20]), case["keys"], case["corridors"]
+    years, keys["format_version"] = [stage["year"] for stage in case.get("stages", [])], 3
+    names = [bus["bus"] for bus in case["buses"]]
+
+    def number(low, high):
+        return float(f"{rng.uniform(low, high):.3g}")
+
+    def some(rows, chance):
+        return [row for row in rows if rng.random() < chance]
+
+    def one_of(rows):
+        return rows[rng.integers(len(rows))]
+
+    def steer(line):
+        for name in line.keys() & {"shift_deg", "angle_min_deg", "angle_max_deg"}:
+            del line[name]
+        line |= {"shift_min_deg": number(-6, 1), "shift_max_deg": number(1, 6)}
+
+    for k, line in enumerate(corridors + case["dc_lines"]):
+        line["name"] = f"L{k}"
+    for line in some(corridors, 0.3 * ("shifters" in kinds)):
+        steer(line)
+    for k in range(rng.integers(1, 4) * ("replaces" in kinds)):
+        whole = [line for line in corridors + case["dc_lines"] if not line.get("new_max_mw")]
+        if not whole:
+            break
+        old, like = one_of(whole[:2] if rng.random() < 0.5 else whole), one_of(corridors)
+        ends = [old["from"], old["to"]] if rng.random() < 0.8 else rng.choice(names, 2, False)
+        new = {key: like[key] for key in like.keys() & {"lifetime_years", "shift_deg", "outage"}}
+        new |= dict(zip(("from", "to"), rng.permutation(ends).tolist(), strict=True))
+        new |= {"name": f"R{k}", "replaces": old["name"], "max_new": int(rng.choice([1, 1, 2]))}
+        new |= {"existing": int(rng.random() < 0.1), "cost": like["cost"] * number(0.02, 0.6)}
+        new |= {"reactance_pu": number(0.02, 0.6), "capacity_mw": number(30, 220)}
+        if "shifters" in kinds and rng.random() < 0.4:
+            steer(new)
+        corridors.append(new)
+    for link in some(case["dc_lines"], 0.3 * ("replaces" in kinds)):
+        old = [line for line in corridors if not (line.get("new_max_mw") or "replaces" in line)]
+        link.update({"replaces": one_of(old)["name"]} if link.get("max_new") and old else {})
+    lines = corridors + case["dc_lines"]
+    _add_rules([line for line in lines if line.get("max_new")], lines, years, kinds, rng)
+    for line in some(lines, 0.3 * ("years" in kinds and bool(years))):
+        line.update({"retire_year": one_of(years)} if line.get("existing", 1) else {})
+    for line in some(lines, 0.4 * ("years" in kinds and bool(years))):
+        line.update({"earliest_year": 2031} if line.get("new_max_mw") else {})
+    if {"preventive", "link_outages", "hours"} & set(kinds):
+        keys["security"] = "n-1-preventive" if "preventive" in kinds else "n-1"
+        listed = rng.permutation(len(corridors))[:3]
+        for k, line in enumerate(corridors):
+            line["outage"] = int(k in listed)
+    for link in some(case["dc_lines"], 0.7 * ("link_outages" in kinds)):
+        link["outage"] = 1
+    if "hours" in kinds:
+        keys |= {"outage_hours_per_year": number(1, 500)} if rng.random() < 0.7 else {}
+        for line in some(lines, 0.3):
+            line["outage_hours_per_year"] = number(0, 3000) * (rng.random() < 0.9)
+    return case
+
+
+def _add_rules(candidates, lines, years, kinds, rng):
+    """No two contradict: a rule points only to earlier choices, and what it ties has no rival."""
+    order = [candidates[k] for k in rng.permutation(len(candidates))]
+    replaced, choices = [line["replaces"] for line in lines if "replaces" in line], []
+    for line in order:
+        last = choices[-1] if choices else []
+        is_apart = not any(
+            line["name"] == k.get("replaces") or line.get("replaces") == k["name"] for k in last
+        )
+        if last and is_apart and "project" in kinds and rng.random() < 0.4:
+            last.append(line)
+            for member in last:
+                member["project"] = f"P{len(choices)}"
+        else:
+            choices.append([line])
+    free = []
+    for choice in choices:
+        has_rival = any(replaced.count(line.get("replaces")) > 1 for line in choice)
+        if "exclusive" in kinds and rng.random() < 0.5:
+            choice[-1]["exclusive_group"], has_rival = (
+                f"G{rng.integers(2) * (len(choices) > 4)}",
+                True,
+            )
+        needs = (
+            free[rng.integers(len(free))]
+            if free and "requires" in kinds and rng.random() < 0.5
+            else None
+        )
+        if needs:
+            choice[0]["requires"] = needs[-1].get(
+                "project" if rng.random() < 0.5 else "", needs[-1]["name"]
+            )
+        if "years" in kinds and years and rng.random() < 0.3:
+            choice[-1]["earliest_year"] = 2031
+        if "committed" in kinds and not has_rival and rng.random() < 0.3:
+            choice[0]["min_new"] = int(rng.integers(1, choice[0]["max_new"] + 1))
+            is_held = any("earliest_year" in line for line in candidates)
+            choice[0] |= (
+                {"latest_year": 2035 if is_held else 2031} if years and rng.random() < 0.6 else {}
+            )
+        free += [choice] * (not has_rival)
 
 
 def built(case, result):

@@ -71,6 +71,23 @@ def cost(case, plan=None, links=None):
     return value
 
 
+def obeys(case, plan, links):
+    """Whether those circuits and links, as `cost` takes them, keep the lines' rules."""
+    model, stages = Program(), case.get("stages", [{"year": 0}])
+    plan, links = (plan, links) if "stages" in case else ([plan], [links])
+    model.row([(1, model.var())])
+    for number, counts in enumerate(zip(plan, links, strict=True)):
+        built = [
+            [
+                [model.var(k < n, k < n) for k in range(line.get("max_new", 0))]
+                for line, n in zip(case[kind], own, strict=True)
+            ]
+            for kind, own in zip(("corridors", "dc_lines"), counts, strict=True)
+        ]
+        _obey_rules(model, case | {"stages": stages}, number, built)
+    return model.solve()[0] < INF
+
+
 def worth(case, first, last):
     """Of 1 in each of these years."""
     start, rate = case["stages"][0]["year"], case["keys"].get("discount_rate", 0)
@@ -101,6 +118,7 @@ def program(case, plan, links=None):
         return stock(name, stage, price, row.get("lifetime_years"), 0, most)
 
     def whole(kind, stage, counts):
+        """For each line, a count that is given, or else a binary for each candidate."""
         lines = []
         for k, line in enumerate(case[kind]):
             terms = stage, line.get("cost", 0), line.get("lifetime_years")
@@ -118,6 +136,9 @@ def program(case, plan, links=None):
         circuits = whole("corridors", stage, None if plan is None else plan[number] if plan else [])
         none = None if plan is None else [0] * len(case["dc_lines"])
         built.append((circuits, whole("dc_lines", stage, links[number] if links else none)))
+        if plan is None:
+            _obey_rules(model, case, number, built[-1])
+        serving = _in_service(model, case, stage, built[-1])
         sizes, years = {}, keys.get("storage_lifetime_years")
         for bus in case["buses"]:
             name, price = bus["bus"], bus.get("storage_cost", (keys | stage).get("storage_cost"))
@@ -147,11 +168,63 @@ def program(case, plan, links=None):
         span = worth(case, stage["year"], stage["year"] + stage["years"])
         totals = defaultdict(list)
         for day in case["scenarios"]:
-            _operate(model, case, stage, span, day, built[-1], sizes, new, totals)
+            _operate(model, case, stage, span, day, serving, sizes, new, totals)
         _limit(model, case, stage, totals, sizes, new)
         model.row(spent[stage["year"]], high=stage.get("capital_budget", INF))
     model.row(sum(spent.values(), []), high=keys.get("capital_budget", INF))
     return model, built
+
+
+def _obey_rules(model, case, number, built):
+    """In one stage. A given plan need not."""
+    stages, lines = case["stages"], case["corridors"] + case["dc_lines"]
+    year, own = stages[number]["year"], [*built[0], *built[1]]
+    following = stages[number + 1]["year"] if number + 1 < len(stages) else None
+    begun, rivals = {}, defaultdict(set)
+    for line, binaries in zip(lines, own, strict=True):
+        if not binaries:
+            continue
+        begun[line.get("name")] = first = binaries[0]
+        if "project" in line:
+            first = begun.setdefault(line["project"], first)
+            for binary in binaries:
+                model.row([(1, binary), (-1, first)], 0, 0)
+        if 0 < year < line.get("earliest_year", 0):
+            model.row([(1, first)], 0, 0)
+        if following is None or following > line.get("latest_year", INF):
+            model.row([(1, binary) for binary in binaries], line.get("min_new", 0))
+        for column in line.keys() & {"exclusive_group", "replaces"}:
+            rivals[column, line[column]].add(first)
+    for line in lines:
+        if "requires" in line:
+            model.row([(1, begun[line["name"]]), (-1, begun[line["requires"]])], high=0)
+    for firsts in rivals.values():
+        model.row([(1, first) for first in firsts], high=1)
+
+
+def _in_service(model, case, stage, built):
+    """By table and line, what exists and what is new. Each has None if it is surely in service, or
+    else a binary for that.
+    """
+    lines, serving = case["corridors"] + case["dc_lines"], []
+    new = [k if isinstance(k, list) else [None] * k for k in (*built[0], *built[1])]
+    for line, own in zip(lines, new, strict=True):
+        existing = line.get("existing", 1) * (stage["year"] < line.get("retire_year", INF))
+        ousters = [
+            k[0]
+            for other, k in zip(lines, new, strict=True)
+            if k and other.get("replaces", 0) == line.get("name")
+        ]
+        switches = [] if None in ousters else [None] * existing + own
+        for k, switch in enumerate(switches * bool(ousters)):
+            switches[k] = on = model.var(0, 1, integer=True)
+            there = model.var(1, 1) if switch is None else switch
+            model.row([(1, on), (-1, there), *((1, ouster) for ouster in ousters)], low=0)
+            model.row([(1, on), (-1, there)], high=0)
+            for ouster in ousters:
+                model.row([(1, on), (1, ouster)], high=1)
+        serving.append(switches)
+    return serving[: len(case["corridors"])], serving[len(case["corridors"]) :]
 
 
 def as_of(case, stage, kind):
@@ -276,26 +349,36 @@ def _operate(model, case, stage, span, day, built, sizes, new, totals):
             totals[unit["name"]].append((tonnes, output[t][k]))
             ramp = unit.get("ramp_mw_per_hour", INF) * hours
             model.row([(1, output[t][k]), (-1, output[t - 1][k])], -ramp, ramp)
+        lines, is_held = (
+            case["corridors"] + case["dc_lines"],
+            keys.get("security") == "n-1-preventive",
+        )
         outages = [
             k
-            for k, line in enumerate(case["corridors"])
-            if "security" in keys and line.get("outage", 1)
+            for k, line in enumerate(lines)
+            if "security" in keys and line.get("outage", k < len(case["corridors"]))
         ]
+        settings = {} if is_held else None
         for lost in [None, *outages]:
             supply = defaultdict(list, {name: list(terms) for name, terms in held.items()})
             for k, unit in enumerate(units):
                 limits = 0, most[t][k], min(unit.get("min_mw", 0), most[t][k])
                 mw = output[t][k] if lost is None else produce(unit, t, min(limits), max(limits))
+                if is_held and lost is not None:
+                    model.row([(1, mw), (-1, output[t][k])], high=0)
                 supply[unit["bus"]].append((1, mw))
             for bus in case["buses"] * (lost is not None and keys.get("allow_curtailment", True)):
                 name = bus["bus"]
-                more = model.var(cost=price[name])
+                chance = (keys | lines[lost]).get("outage_hours_per_year", 8760) / 8760
+                more = model.var(cost=price[name] * chance)
                 load = max(demand[name], 0) + max(bus.get("fixed_mw", 0), 0)
                 model.row([(1, more), (1, shed[name])], high=load)
                 supply[name].append((1, more))
-            _network(
-                model, case, *built, new, lost, supply, demand, weight * hours * (lost is None)
-            )
+            _corridors(model, case, built[0], new, lost, supply, settings)
+            _links(model, case, built[1], new, lost, supply, settings, weight * hours)
+            for bus in case["buses"]:
+                mw = demand[bus["bus"]] + bus.get("fixed_mw", 0)
+                model.row(supply[bus["bus"]], mw, mw)
 
 
 def _table_store(model, store, day, size, hours, weight, yearly_hours, totals):
@@ -350,8 +433,8 @@ def _store(model, keys, bus, size, level, previous):
     return [(1, discharge), (-1, charge)]
 
 
-def _network(model, case, built, links, bought, lost, supply, demand, weighted_hours):
-    """Angles are in degrees, on a base of 100 MVA."""
+def _corridors(model, case, serving, bought, lost, supply, settings):
+    """Angles are in degrees, on a base of 100 MVA. `settings` keeps what holds through outages."""
     angle = {bus["bus"]: model.var(-INF) for bus in case["buses"]}
     per_degree = [100 * math.pi / 180 / line["reactance_pu"] for line in case["corridors"]]
     column = "capacity_mw" if lost is None else "emergency_mw"
@@ -360,18 +443,17 @@ def _network(model, case, built, links, bought, lost, supply, demand, weighted_h
         mw + line.get("new_max_mw", 0) for mw, line in zip(own, case["corridors"], strict=True)
     ]
     reach = [
-        min(mw / abs(b) + 4, 40 if "angle_max_deg" in line else INF)
+        min(mw / abs(b) + 6, 40 if "angle_max_deg" in line else INF)
         for line, b, mw in zip(case["corridors"], per_degree, ratings, strict=True)
     ]
     for k, (line, b) in enumerate(zip(case["corridors"], per_degree, strict=True)):
-        new = built[k] if isinstance(built[k], list) else [None] * built[k]
-        circuits = ([None] * line["existing"] + new)[k == lost :]
-        across, shift = (
-            [(1, angle[line["from"]]), (-1, angle[line["to"]])],
-            line.get("shift_deg", 0),
-        )
+        circuits, shift = serving[k][k == lost :], line.get("shift_deg", 0)
+        across = [(1, angle[line["from"]]), (-1, angle[line["to"]])]
+        if "shift_min_deg" in line:
+            tap = model.var(line["shift_min_deg"], line["shift_max_deg"])
+            across.append((-1, tap if settings is None else settings.setdefault(k, tap)))
         low, high = line.get("angle_min_deg", -INF), line.get("angle_max_deg", INF)
-        rating, big = min(ratings[k], abs(b) * (reach[k] + 4)), sum(reach) + 50
+        rating, big = min(ratings[k], abs(b) * (reach[k] + 6)), sum(reach) + 50
         for switch in circuits:
             flow = model.var(-rating, rating)
             for sign in (1, -1) * (("corridors", k) in bought):
@@ -390,23 +472,50 @@ def _network(model, case, built, links, bought, lost, supply, demand, weighted_h
             if switch is not None:
                 model.row([(1, flow), (-rating, switch)], high=0)
                 model.row([(1, flow), (rating, switch)], low=0)
-    load = {bus["bus"]: demand[bus["bus"]] + bus.get("fixed_mw", 0) for bus in case["buses"]}
-    for k, (line, new) in enumerate(zip(case["dc_lines"], links, strict=True)):
-        switches = new if isinstance(new, list) else [None] * new
-        ons = [
-            model.var(1, 1) if s is None else s for s in [None] * line.get("existing", 1) + switches
-        ]
+
+
+def _links(model, case, serving, bought, lost, supply, settings, weighted_hours):
+    for k, (line, switches) in enumerate(zip(case["dc_lines"], serving, strict=True)):
+        number, mw = len(case["corridors"]) + k, bought.get(("dc_lines", k))
+        every = [model.var(1, 1) if s is None else s for s in switches]
+        ons, sharing = every[number == lost :], max(len(every), 1)
         least, most = ([(-line[limit], on) for on in ons] for limit in ("min_mw", "max_mw"))
-        if (mw := bought.get(("dc_lines", k))) is not None:
-            larger = max(-line["min_mw"], line["max_mw"])
+        kept = 1 - (number == lost) / sharing
+        if mw is not None:
+            larger = max(-line["min_mw"], line["max_mw"]) / kept if kept else INF
             least.append((-min(line["min_mw"], 0) / larger, mw))
             most.append((-line["max_mw"] / larger, mw))
-        cost = weighted_hours * line.get("marginal_cost", 0)
+        cost = weighted_hours * line.get("marginal_cost", 0) * (lost is None)
         forth, back = model.var(cost=cost), model.var(0, INF if line["min_mw"] < 0 else 0, cost)
-        model.row([(1, forth), (-1, back), *least], low=0)
-        model.row([(1, forth), (-1, back), *most], high=0)
+        sent = [(1, forth), (-1, back)]
+        if settings is None or lost is None:
+            model.row(sent + least, low=0)
+            model.row(sent + most, high=0)
+        if settings is not None:
+            before = [(-sign, column) for sign, column in settings.setdefault(number, sent)]
+            if number != lost:
+                model.row(sent + before, 0, 0)
+            elif set(switches) <= {None}:
+                model.row(
+                    [(sharing * s, c) for s, c in sent]
+                    + [((sharing - 1) * s, c) for s, c in before],
+                    0,
+                    0,
+                )
+            else:
+                _hold_what_is_left(model, line, every, sent, before)
         supply[line["from"]] += [(-1, forth), (1, back)]
         supply[line["to"]] += [(1 - line["loss_share"], forth), (line["loss_share"] - 1, back)]
         supply[line["to"]] += [(-line["loss_mw"], on) for on in ons]
-    for name, mw in load.items():
-        model.row(supply[name], mw, mw)
+
+
+def _hold_what_is_left(model, line, ons, sent, before):
+    """Each link in service sends the same, and the first is lost."""
+    big, each = 2 * max(-line["min_mw"], line["max_mw"]), []
+    for on in ons:
+        each.append(model.var(-INF))
+        for sign in (1, -1):
+            model.row([(sign, each[-1]), (-big, on)], high=0)
+            model.row([(sign, each[-1]), (-sign, each[0]), (big, on)], high=big)
+    model.row(before + [(1, flow) for flow in each], 0, 0)
+    model.row(sent + [(-1, flow) for flow in each[1:]], 0, 0)

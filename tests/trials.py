@@ -15,10 +15,14 @@ from networks import (
     FEATURES,
     LIMITS,
     NEWER,
+    PLANNING,
     added,
     awkward,
+    built,
     extended,
     newer,
+    shortened,
+    with_projects,
     write_case,
 )
 from support import solve_tuned
@@ -62,18 +66,28 @@ def case_trial(seed, folder, audit=True, ranks=1):
     return _trial(write_case(given, folder), costs, plan_of, 1, way, tuning, draw, ranks)
 
 
-def study(seed, is_newer=False):
+def study(seed, is_newer=False, has_projects=False):
     """With stages, caps, siting or links, and every third with awkward numbers."""
     draw = Draw(seed, 17)
-    extensions = [
-        name for name in EXTENSIONS if draw.chance(0.7 if name == "cap" and not is_newer else 0.5)
-    ]
+    chances = {"cap": 0.2, "siting": 0.3} if has_projects else {} if is_newer else {"cap": 0.7}
+    extensions = [name for name in EXTENSIONS if draw.chance(chances.get(name, 0.5))]
     features = [name for name in FEATURES if name != "generators" and draw.chance(0.2)]
     case = extended(seed, extensions, features)
     del case["scenarios"][2:]
+    if has_projects:
+        del case["scenarios"][1 + draw.chance(0.3) :]
+        shortened(case, draw.one_of(1, 2, 2, 3), draw.one_of(3, 4, 5))
     if is_newer:
-        kinds = [name for name in NEWER if draw.chance(0.25 if name in LIMITS else 0.6)]
+        kinds = [
+            name
+            for name in NEWER
+            if draw.chance((0.15 if has_projects else 0.25) if name in LIMITS else 0.6)
+        ]
         newer(case, seed, kinds or ["table"])
+    if has_projects:
+        chances = {"replaces": 0.7, "preventive": 0.25, "link_outages": 0.15, "hours": 0.15}
+        kinds = [name for name in PLANNING if draw.chance(chances.get(name, 0.5))]
+        with_projects(case, seed, kinds or ["replaces"])
     return awkward(case, seed) if seed % 3 == 2 else case
 
 
@@ -82,15 +96,26 @@ def asset_trial(seed, folder, audit=True, ranks=1):
     return study_trial(seed, folder, audit, ranks, is_newer=True)
 
 
-def study_trial(seed, folder, audit=True, ranks=1, is_newer=False):
+def project_trial(seed, folder, audit=True, ranks=1):
+    """As `asset_trial`, with projects, their rules, phase shifters and every kind of security."""
+    return study_trial(seed, folder, audit, ranks, is_newer=True, has_projects=True)
+
+
+def study_trial(seed, folder, audit=True, ranks=1, is_newer=False, has_projects=False):
     """Every figure is judged. One run in four is stopped early, and must still be true."""
-    draw, case = Draw(seed, 18), study(seed, is_newer)
+    draw, case = Draw(seed, 18), study(seed, is_newer, has_projects)
     periods = draw.one_of(0, 1, 2, 99)
     flags = {"method": draw.one_of("bbha", "benders"), "time_limit": 30}
-    flags |= {"max_iterations": draw.one_of(1, 2)} if draw.chance(0.25) else {}
-    label = f"{'parts' if periods else 'whole'}, {periods}, {flags}"
+    flags |= (
+        {"max_iterations": draw.one_of(1, 2)} if draw.chance(0.1 if has_projects else 0.25) else {}
+    )
+    flags |= {"paper": True} if has_projects and not periods and draw.chance(0.2) else {}
+    way = "parts" if periods else "paper" if "paper" in flags else "whole"
+    label = f"{way}, {periods}, {flags}"
     tuning = Tuning(part_periods=periods, audit=audit)
-    is_appraised = not is_newer or seed % 4 == 0 or "max_iterations" in flags
+    is_appraised = (
+        not is_newer or seed % (8 if has_projects else 4) == 0 or "max_iterations" in flags
+    )
     try:
         result = _solved(write_case(case, folder), tuning, ranks, appraisal=is_appraised, **flags)
     except (InputError, SolverError) as error:
@@ -100,6 +125,8 @@ def study_trial(seed, folder, audit=True, ranks=1, is_newer=False):
         own = figures.cost_of(case, result.plan)
         is_off = abs(result.objective - own) > TOLERANCE * abs(own) + 1e-9
         faults += figures.faults(case, result) if is_appraised else [f"it costs {own}"] * is_off
+        if has_projects and not reference.obeys(case, *built(case, result)):
+            faults.append("it breaks a rule")
         best = min(best, own)
     bound = INF if result.status == "infeasible" else result.lower_bound
     if bound is not None and bound > best + TOLERANCE * abs(best) + 1e-9:

@@ -38,16 +38,18 @@ def evaluate(
     if not isinstance(instance, CaseInstance):
         raise InputError(f"{case}: is a MIP, and only a planning case has plans to evaluate")
     folder = None if out is None else Path(out)
-    result, state = price(instance, _given(plan), keep_sizes, folder, Log(False), Crew())
+    result, state, instance = price(
+        instance, given_plan(plan), keep_sizes, folder, Log(False), Crew()
+    )
     return with_tables(result, instance, state)
 
 
-def _given(plan: Any) -> list[Given]:
+def given_plan(plan: Any) -> list[Given]:
     if isinstance(plan, pd.DataFrame):
         return [held(plan, "plan")] if len(plan) else []
     if isinstance(plan, str | os.PathLike):
         return [os.fspath(plan)]
     is_list = isinstance(plan, list | tuple)
     if is_list and all(isinstance(k, str | os.PathLike | Result | pd.DataFrame) for k in plan):
-        return [given for item in plan for given in _given(item)]
+        return [given for item in plan for given in given_plan(item)]
     return [Written("plan", asdict(plan) if isinstance(plan, Result) else plan)]

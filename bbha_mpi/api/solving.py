@@ -47,6 +47,7 @@ def solve(
     storage_cost: float | None = None,
     curtailment_cost: float | None = None,
     alternatives: int | None = None,
+    start: Any = None,
 ) -> Result:
     """Solve a bundled case, a file, a `Case`, a `Mip`, a docplex `Model` or a `Problem`.
 
@@ -107,6 +108,7 @@ def solve(
                 interrupted=interrupted,
                 log=Log(verbose and transport.rank == 0),
                 tables=True,
+                start=_plan(start),
                 local=local,
             )
             result = job.run(request, transport)
@@ -118,6 +120,14 @@ def solve(
     finally:
         if comm is not None:
             transport.close()
+
+
+def _plan(start: Any) -> Sequence[Any]:
+    if start is None:
+        return ()
+    from bbha_mpi.api.evaluating import given_plan  # which imports pandas
+
+    return given_plan(start)
 
 
 def _local(source: Any) -> Instance | None:

@@ -53,6 +53,8 @@ def solve_parser() -> Parser:
     add("--version", action="version", version=f"bbha_mpi {bbha_mpi.__version__}")
     add("--out", metavar="DIR", type=Path, help="the run's folder (default: a new one in runs/)")
     add("--resume", action="store_true", help="continue from DIR/checkpoint.h5, if there is one")
+    text = "begin from a run's folder, or from any plan that evaluate takes, of a changed case too"
+    add("--start", metavar="PLAN", action="append", default=[], help=text)
     _set_option(parser)
     _quiet_option(parser)
 
@@ -176,6 +178,7 @@ def _generate(parser: Parser) -> None:
     text = "a yearly study with fuel costs, wind, solar and batteries"
     parser.add_argument("--weather", action="store_true", help=text)
     _number(parser, "--scenarios", 1, "N", "weighted days")
+    _number(parser, "--projects", 0, "N", "a list of so many in three stages; implies --weather")
     _number(parser, "--seed", 0, "N", "the same seed gives the same case")
 
 
@@ -188,8 +191,9 @@ def _evaluate(parser: Parser) -> None:
     add = parser.add_argument
     add(
         "plan", metavar="PLAN", nargs="*",
-        help="new circuits as FROM-TO=COUNT or FROM-TO=COUNT@YEAR, such as 2-6=4; or a table with "
-        "the columns from, to, circuits; or a result.json. None builds no circuit",
+        help="new circuits as FROM-TO=COUNT or NAME=COUNT, with any @YEAR, such as 2-6=4; "
+        "or a table of from, to and circuits; or a run's folder or result.json. None builds no "
+        "circuit",
     )  # fmt: skip
     text = "take storage and generation from the result.json, in place of sizing them afresh"
     add("--keep-sizes", action="store_true", help=text)

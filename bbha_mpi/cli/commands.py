@@ -92,8 +92,11 @@ def run_import(options: Namespace, log: Log) -> None:
 def run_generate(options: Namespace, log: Log) -> None:
     from bbha_mpi.tesp.case.generate import generate
 
-    periods = (24 if options.weather else 48) if options.periods is None else options.periods
-    draft = generate(options.buses, periods, options.scenarios, options.seed, options.weather)
+    weather = options.weather or options.projects > 0
+    periods = (24 if weather else 48) if options.periods is None else options.periods
+    draft = generate(
+        options.buses, periods, options.scenarios, options.seed, weather, options.projects
+    )
     _write(draft, options.folder, Faults(), log)
 
 

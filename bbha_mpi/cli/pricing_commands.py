@@ -16,6 +16,7 @@ from bbha_mpi.run.folder import REPORT, read_latest
 from bbha_mpi.run.pricing import price
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.transport import Transport
+from bbha_mpi.tesp.results.outage_loading import worst_loadings
 
 
 def run(
@@ -30,7 +31,9 @@ def run(
 
 def _evaluate(options: Namespace, log: Log, crew: Crew) -> None:
     instance = load_case(options, log, crew.spread)
-    result, state = price(instance, options.plan, options.keep_sizes, options.out, log, crew)
+    result, state, instance = price(
+        instance, options.plan, options.keep_sizes, options.out, log, crew
+    )
     if state.incumbent is None:
         *warnings, verdict = result.warnings
         log.say(f"{instance.name}: {verdict}.")
@@ -41,7 +44,10 @@ def _evaluate(options: Namespace, log: Log, crew: Crew) -> None:
         log.say(f"{instance.name}: this plan costs {cost.rstrip()}")
         progress.verdict(log, result)
         progress.describe(log, result, is_case=True)
-        progress.listing(log, "Load shed", instance.outcome(state.incumbent).shedding())
+        outcome = instance.outcome(state.incumbent)
+        progress.listing(log, "Load shed", outcome.shedding())
+        if instance.case.is_secure:
+            progress.listing(log, "Worst loadings with the dispatch held", worst_loadings(outcome))
     for warning in result.warnings if log.quiet else warnings:
         log.warn(warning)
 

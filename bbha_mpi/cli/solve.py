@@ -63,5 +63,6 @@ def _request(
         log=Log(speaks, options.quiet),
         choose_out=True,
         tells_every_rank=False,
+        start=options.start,
         tuning=tuning,
     )

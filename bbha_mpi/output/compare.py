@@ -76,7 +76,7 @@ def _text(value: float | None, plus: str = "") -> str:
 
 def _which(entry: dict[str, Any], run: str | None) -> str:
     """What tells a line from those beside it. A row means the same only within one case."""
-    if (row := entry.get("corridor", entry.get("dc_line"))) is None:
+    if "name" in entry or (row := entry.get("corridor", entry.get("dc_line"))) is None:
         return ""
     if run is None:
         return f" #{row}"

@@ -3,13 +3,14 @@
 import hashlib
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bbha_mpi.errors import InputError
 from bbha_mpi.output.page import Account
 from bbha_mpi.output.result import Result
 from bbha_mpi.output.tables import Tables
@@ -123,6 +124,10 @@ class Instance(ABC):
     def concluded(self, state: SearchState) -> SearchState:
         """With whatever the cuts can add to the incumbent's detail."""
         return state
+
+    def first_guess(self, plan: Sequence[Any]) -> tuple[Array, list[str]]:
+        """A given plan's binaries and then its sizes, and warnings of what no longer fits."""
+        raise InputError("--start is for planning cases, and this is a MIP")
 
     def why_infeasible(self) -> list[str]:
         """Warnings for the result, once no plan has been found to work."""

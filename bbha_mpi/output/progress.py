@@ -29,6 +29,19 @@ OUTCOMES = {
     "evaluated": "priced as given",
     "running": "unfinished, as of its last checkpoint",
 }
+SECURITY = {
+    "n-1": "Security is corrective N-1: after an outage, generators, DC lines and phase shifters "
+    "move at once and for nothing.",
+    "n-1-preventive": "Security is preventive N-1: the dispatch is held through each outage, and "
+    "output falls only as load is shed.",
+}
+OUTAGE_COSTS = {
+    "penalty": "Load shed after an outage is charged as if every outage happened in every period. "
+    "That is a penalty, and so is any saving that comes from avoiding it.",
+    "expected": "Load shed after an outage is an expected cost, from each outage's hours a year.",
+    "mixed": "Load shed after an outage is an expected cost where its hours a year are given. "
+    "Elsewhere it is a penalty, as is any saving that comes from avoiding it.",
+}
 
 
 class Log:
@@ -166,6 +179,12 @@ def verdict(log: Log, result: Result) -> None:
         log.say(f"Building nothing at all would cost {amount(result.baseline)}.")
     elif result.baseline_infeasible:
         log.say("Building nothing at all is infeasible.")
+    if result.security:
+        log.say(" ".join(security_sentences(result)))
+
+
+def security_sentences(result: Result) -> list[str]:
+    return [SECURITY[result.security["kind"]], OUTAGE_COSTS[result.security["outage_costs"]]]
 
 
 def _alternative(other: dict[str, Any]) -> str:
@@ -254,11 +273,15 @@ def entry_name(entry: dict[str, Any]) -> str:
         return (
             f"{entry['name']} at bus {entry['bus']}" if "name" in entry else f"bus {entry['bus']}"
         )
-    return f"{entry['from']} - {entry['to']}" + " (DC)" * ("dc_line" in entry)
+    ends = f"{entry['from']} - {entry['to']}" + " (DC)" * ("dc_line" in entry)
+    return f"{entry['name']}, {ends}" if "name" in entry else ends
 
 
 def _entry(entry: dict[str, Any], size: str) -> str:
-    return f"{entry_name(entry)}: {size}" + (f" in {entry['year']}" if "year" in entry else "")
+    more = {"year": " in {}", "project": ", of {}", "replaces": ", in place of {}"}
+    return f"{entry_name(entry)}: {size}" + "".join(
+        more[k].format(entry[k]) for k in more if k in entry
+    )
 
 
 def limit_label(entry: dict[str, Any]) -> str:

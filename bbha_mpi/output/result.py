@@ -43,6 +43,7 @@ class Result:
     energy_mwh: dict[str, float] = field(default_factory=dict)
     emissions: list[dict[str, Any]] = field(default_factory=list)
     limits: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    security: dict[str, Any] = field(default_factory=dict, repr=False)
     stages: list[dict[str, Any]] = field(default_factory=list)
     baseline: float | None = None
     baseline_infeasible: bool = field(default=False, repr=False)

@@ -25,6 +25,23 @@ class Affine(NamedTuple):
     constant: ArrayLike = 0.0
     terms: Sequence[Term] = ()
 
+    @staticmethod
+    def of_rows(matrix: sp.csr_array) -> "Affine":
+        """An entry for each row. The last column has the constants; the rest are decisions."""
+        constant, matrix = matrix[:, [-1]].toarray().ravel(), matrix[:, :-1]
+        count, terms = np.diff(matrix.indptr), list[Term]()
+        for k in range(count.max(initial=0)):
+            entry = np.minimum(matrix.indptr[:-1] + k, matrix.nnz - 1)
+            terms.append((matrix.data[entry] * (k < count), matrix.indices[entry]))
+        return Affine(constant, terms)
+
+    def times(self, factor: Array) -> "Affine":
+        return Affine(factor * self.constant, [(factor * share, at) for share, at in self.terms])
+
+    def placed(self, places: Array) -> "Affine":
+        """With each decision at its place."""
+        return Affine(self.constant, [(share, places[at]) for share, at in self.terms])
+
     def at(self, point: Array) -> Array:
         value = np.asarray(self.constant, float)
         for coefficients, decisions in self.terms:

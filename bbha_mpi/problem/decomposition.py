@@ -56,6 +56,7 @@ class Master:
     units: Array | float = 1.0
     first_cuts: Cuts = field(default_factory=Cuts.none)  # without which it could be unbounded
     unbounded_if_feasible: bool = False  # its costs are then all zero, and its bounds mean nothing
+    mended: Callable[[Array], Array] | None = None  # gives a plan near any, that obeys the rows
 
     @property
     def binary(self) -> bool:

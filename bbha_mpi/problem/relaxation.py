@@ -52,6 +52,9 @@ class Relaxation(Protocol):
     def implied(self, plans: Array) -> Array:
         """The same plans, with every bound that follows from the master's rows."""
 
+    def begin_at(self, guess: Array) -> float:
+        """Price a plan and the sizes that follow it, and start from there. Gives its value."""
+
     def estimate(self, plans: Array) -> Estimate:
         """From the cuts so far."""
 

@@ -29,6 +29,7 @@ TABLES = (
     "curtailment",
     "prices",
     "outages",
+    "outage_loading",
     "new_generation",
     "emission_totals",
     "stage_totals",

@@ -18,6 +18,7 @@ from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.writer import make_room
 from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.results import infeasibility, plans
+from bbha_mpi.tesp.results.broken_rules import able_to_hold, broken_rules
 from bbha_mpi.tesp.results.given_plan import evaluate, with_room_for
 from bbha_mpi.tesp.results.given_sizes import read_sizes
 from bbha_mpi.tesp.results.plan_entries import Given, opened
@@ -32,7 +33,8 @@ def price(
     out: Path | None,
     log: Log,
     crew: Crew,
-) -> tuple[Result, SearchState]:
+) -> tuple[Result, SearchState, CaseInstance]:
+    """The instance that comes back is the one that the state belongs to."""
     started, faults, network = time.monotonic(), Faults(), instance.network
     given = [opened(item, faults) if isinstance(item, str) else item for item in plan]
     added = plans.read_plan(instance.case, given, faults, instance.case_id())
@@ -40,6 +42,11 @@ def price(
     if out:
         make_room(out, list(OUTPUTS))
     warnings = list(faults.warnings)
+    warnings += [f"this plan breaks a rule: it {how}" for how in broken_rules(instance.case, added)]
+    case_id = instance.case_id()
+    if (case := able_to_hold(instance.case, added)) is not instance.case:
+        instance, own_warnings = CaseInstance(case), instance.warnings
+        instance.warnings, network = own_warnings, instance.network
     network = with_room_for(network, added, sizes, warnings.append)
     if (priced := evaluate(network, added, warnings.append, sizes, crew)) is None:
         cause = infeasibility.cause(network, added)
@@ -47,10 +54,11 @@ def price(
     state = SearchState("evaluated", time.monotonic() - started, priced)
     result = make_result(instance, {"keep_sizes": keep_sizes}, state)
     result = replace(result, warnings=[*result.warnings, *warnings], out=str(out) if out else None)
+    result = replace(result, case_id=case_id)
     result = result if priced else replace(result, status="infeasible")
     seconds = max(LEAST_APPRAISAL, APPRAISAL_SHARE * state.elapsed)
     if out is None:
-        return instance.appraised(result, state, Effort.of(seconds, crew)), state
+        return instance.appraised(result, state, Effort.of(seconds, crew)), state, instance
     folder = RunFolder.claim(out, "")
     try:
         if priced:
@@ -62,4 +70,4 @@ def price(
         folder.write_extras(instance, result, state, log)
     finally:
         folder.release()
-    return result, state
+    return result, state, instance

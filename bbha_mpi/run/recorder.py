@@ -71,6 +71,10 @@ class Recorder:
                 f"{request.out}: holds a Python problem; resume it through bbha_mpi.solve"
             )
         self.settings = self._choose_parts(replace(settings, solver=self._choose_solver(settings)))
+        if request.start and self.start.incumbent is None and not self.finished:
+            guess, misfits = instance.first_guess(request.start)
+            self.start = self._state = replace(self.start, first_guess=guess)
+            self._notes += misfits
         if self._folder is None and (request.out or request.choose_out):
             self._folder = RunFolder.claim(request.out, instance.name)
         if self._folder and not saved:
@@ -84,11 +88,13 @@ class Recorder:
 
     def _introduce(self, resumed: bool) -> None:
         log, out = self._log, self._folder.path if self._folder else None
-        for warning in self.instance.warnings:
+        for warning in (*self.instance.warnings, *self._notes):
             log.warn(warning)
         progress.banner(log, self.instance, self.settings, self._ranks, out)
         if resumed:
             log.say(progress.resumed(self.start, self.instance.sense))
+            if self._request.start and self.start.first_guess is None:
+                log.say("It goes on from its own plan, and not from --start.")
         elif self._request.resume:
             log.say("There is no checkpoint to resume from: starting afresh.")
 

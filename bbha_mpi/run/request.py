@@ -1,6 +1,6 @@
 """What a job is asked to do, whichever way in it came by."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,5 +25,6 @@ class Request:
     choose_out: bool = False
     tables: bool = False  # whether the result is to hold them
     tells_every_rank: bool = True  # the result, which may be large
+    start: Sequence[Any] = ()  # a plan, as `evaluate` takes it
     local: Instance | None = None
     tuning: Tuning = field(default=Tuning())

@@ -178,7 +178,7 @@ class Colony:
             problem.learner.recall(self._start.memory)
             crowd = self._transport.crowd
             self._pricer = Pricer(problem, self.hive, self._solver, self._settings.tuning, crowd)
-            roles.search(self._pricer, self._settings, self._rng, crowd)
+            roles.search(self._pricer, self._settings, self._rng, crowd, self._start.first_guess)
         except Stopped:
             pass
         except BaseException as error:

@@ -37,6 +37,8 @@ class HammingFlights:
                 return completed
             if violation.min() == 0:
                 return best
+            if self._master.mended:
+                best = self._master.mended(best)
             plans = np.vstack([self._neighbourhood.around(best, 3, BEES.candidates, rng), best])
         return None
 
@@ -46,6 +48,9 @@ class HammingFlights:
         return self._most_promising(plans, fitness)
 
     def _most_promising(self, plans: Array, limit: float) -> Array | None:
+        if mended := self._master.mended:
+            for k in np.flatnonzero(self._neighbourhood.violation(plans))[: BEES.mended].tolist():
+                plans[k] = mended(plans[k])
         estimate = self._estimate(plans)
         blocked = self._neighbourhood.violation(plans) > 0
         order = np.lexsort((estimate, blocked))

@@ -15,6 +15,7 @@ class BeeParameters:
     stale_per_unit: int = 6  # more for each variable that its plan sets
     candidates: int = 64  # plans that a Hamming flight draws
     repair_steps: int = 30  # to bring them back within the master's rows
+    mended: int = 8  # of them that break a rule, which are mended where the problem can
     completions: int = 3  # of them whose continuous variables an LP sets
     shortlist: int = 50  # plans that may wait to be priced exactly
     exact_share: float = 1.0  # of the rest of the work, that exact pricing may take

@@ -45,16 +45,16 @@ class Names:
         self._exact = {name: k for k, name in reversed(list(enumerate(names)))}
         self._loose: dict[str, int] = {}
         for name, k in self._exact.items():
-            self._loose[_loosely(name)] = -1 if _loosely(name) in self._loose else k
+            self._loose[loosely(name)] = -1 if loosely(name) in self._loose else k
 
     def find(self, name: str) -> int:
         """-1 if unknown. Case, and 7 against 7.0, do not matter where only one name fits."""
-        return self._exact[name] if name in self._exact else self._loose.get(_loosely(name), -1)
+        return self._exact[name] if name in self._exact else self._loose.get(loosely(name), -1)
 
     def unknown(self, name: str) -> str:
         hint = suggestion(name, self.names, 0.8) if len(self.names) < 2000 else ""
         return f"{self.kind} {quoted(name)} is unknown{hint}"
 
 
-def _loosely(name: str) -> str:
+def loosely(name: str) -> str:
     return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", " ".join(name.casefold().split()))

@@ -1,6 +1,7 @@
 """A planning case as something that a job can solve, store and report on."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from bbha_mpi.output.page import Account
 from bbha_mpi.output.result import Result
 from bbha_mpi.output.tables import Tables
 from bbha_mpi.problem.decomposition import Decomposition, Incumbent
-from bbha_mpi.problem.linear import Arrays
+from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.brief import search_briefly
 from bbha_mpi.search.state import SearchState
@@ -25,10 +26,12 @@ from bbha_mpi.tesp.planning.decomposition import Planning
 from bbha_mpi.tesp.planning.limit_duals import with_limit_duals
 from bbha_mpi.tesp.planning.part_planning import PartPlanning
 from bbha_mpi.tesp.planning.whole_lp import WholePlanning
-from bbha_mpi.tesp.results import infeasibility
+from bbha_mpi.tesp.results import infeasibility, security
 from bbha_mpi.tesp.results.alternatives import SEARCHES, Found, with_alternatives, worst_alternative
 from bbha_mpi.tesp.results.appraisal import AT_ITS_BEST, appraised
 from bbha_mpi.tesp.results.findings import unreachable_load
+from bbha_mpi.tesp.results.given_plan import GIVEN
+from bbha_mpi.tesp.results.given_start import read_start
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.tables import tables
 
@@ -101,6 +104,7 @@ class CaseInstance(Instance):
             (len(corridors.start), "corridor", "corridors"),
             (corridors.max_new.sum(), "candidate circuit", "candidate circuits"),
             (case.links.max_new.sum(), "candidate DC link", "candidate DC links"),
+            (len(set(case.lines.project) - {""}), "project", "projects"),
             (len(case.generators.extendable), "site for generation", "sites for generation"),
             (len(case.stages) * case.stages.dated, "stage", "stages"),
             (case.periods, "period", "periods"),
@@ -110,23 +114,35 @@ class CaseInstance(Instance):
                 "scenarios" + " in all" * (len(case.stages) > 1),
             ),
             (len(case.storage), "storage site", "storage sites"),
-            (corridors.outage.sum(), "outage", "outages"),
+            (len(case.lines.outages), "outage", "outages"),
         ]
         return ", ".join(
             f"{count:,} {one if count == 1 else many}" for count, one, many in counts if count
         )
 
     def describe(self, incumbent: Incumbent) -> dict[str, Any]:
-        return self.outcome(incumbent).fields()
+        outcome = self.outcome(incumbent)
+        fields, summary = outcome.fields(), security.security(outcome)
+        fields["warnings"] += security.warnings(outcome, summary)
+        return fields | {"security": summary}
+
+    def first_guess(self, plan: Sequence[Any]) -> tuple[Array, list[str]]:
+        return read_start(self.network.model, plan, self.case_id())
 
     def why_infeasible(self) -> list[str]:
-        candidates = self.network.candidates
-        everything = candidates.added(np.ones(candidates.size))
-        cause = infeasibility.cause(self.network, everything, is_given=False)
-        return [f"no plan is feasible; with every candidate built, {cause}"]
+        candidates, rules = self.network.candidates, self.network.model.decisions.rules
+        most, what = (
+            candidates.plan_of(np.tile(candidates.steps, (len(self.case.stages), 1))),
+            "every candidate built",
+        )
+        if rules.broken_by(most).any():
+            no_budgets = np.zeros((0, len(most))), np.zeros(0)
+            most, what = rules.mended(most, most, *no_budgets), "as much built as its rules allow"
+        cause = infeasibility.cause(self.network, candidates.added(most), is_given=False)
+        return [f"no plan is feasible; with {what}, {cause}"]
 
     def tables(self, incumbent: Incumbent) -> Tables:
-        return tables(self.outcome(incumbent))
+        return tables(self.outcome(incumbent), incumbent.source == GIVEN)
 
     def account(self, result: Result, incumbent: Incumbent) -> Account:
         from bbha_mpi.tesp.results.pages.account import account

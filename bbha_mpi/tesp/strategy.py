@@ -67,7 +67,7 @@ def part_periods(network: Network) -> int:
         return 0
     if network.model.is_extended:
         return 0 if _is_small(network) else _stretch(network)
-    if periods > 1 and len(case.storage) and case.corridors.outage.any():
+    if periods > 1 and len(case.storage) and case.is_secure:
         return days(network)  # since the master by blocks leaves outages out
     if periods == 1 or periods * network.corridors <= BLOCKS.master.corridor_states:
         return 0  # since that master can hold it all
@@ -81,7 +81,7 @@ def lp_columns(network: Network) -> int:
     case = network.case
     in_a_state = len(case.generators.bus) + 2 * network.buses + network.corridors
     in_a_state += network.max_new.sum() + len(case.links.start)
-    in_a_period = in_a_state * (1 + case.corridors.outage.sum()) + 3 * len(case.storage)
+    in_a_period = in_a_state * (1 + len(case.lines.outages)) + 3 * len(case.storage)
     return int(case.demand_mw[..., 0].size * in_a_period)
 
 

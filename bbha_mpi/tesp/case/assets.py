@@ -8,6 +8,7 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array, Arrays
 
+NO_LINE = -1
 GAINING = "with a negative minimum, a reverse flow would gain this share; use a row each way"
 
 
@@ -18,14 +19,30 @@ def each(default: Any) -> Any:
 
 class _Rows:
     def __post_init__(self: Any) -> None:
-        first, *others = fields(self)
-        for name in (other.name for other in others if other.metadata):
+        first = next(own for own in fields(self) if not own.metadata)
+        for name in (own.name for own in fields(self) if own.metadata):
             values = np.broadcast_to(getattr(self, name), len(getattr(self, first.name)))
             object.__setattr__(self, name, values.copy())
 
 
+@dataclass(frozen=True, kw_only=True)
+class LineRows(_Rows):
+    """What corridors and DC lines both have. `requires` and `replaces` are numbers in `Lines`."""
+
+    name: Array = each("")
+    project: Array = each("")
+    exclusive_group: Array = each("")
+    requires: Array = each(NO_LINE)
+    replaces: Array = each(NO_LINE)
+    min_new: Array = each(0)
+    earliest_year: Array = each(np.nan)
+    latest_year: Array = each(np.nan)
+    retire_year: Array = each(np.nan)
+    outage_hours_per_year: Array = each(np.nan)
+
+
 @dataclass(frozen=True)
-class Corridors(_Rows):
+class Corridors(LineRows):
     """Rights of way. Every electrical figure and the cost are per circuit."""
 
     start: Array
@@ -43,6 +60,14 @@ class Corridors(_Rows):
     emergency_mw: Array  # the rating after any outage; never below `capacity_mw`
     new_max_mw: Array = each(0.0)  # of rating, for the whole corridor, in place of circuits
     new_cost_per_mw: Array = each(0.0)
+    shift_min_deg: Array = each(np.nan)  # of a phase shifter, in place of `shift_deg`
+    shift_max_deg: Array = each(np.nan)
+
+    @cached_property
+    def shift_range_deg(self) -> Array:
+        """The least and the most, which are the same unless it is a phase shifter."""
+        own = np.array([self.shift_min_deg, self.shift_max_deg])
+        return np.where(np.isnan(own), self.shift_deg, own)
 
     def flow_limits(self, base_mva: float, rating: Array) -> tuple[Array, Array]:
         """Of one circuit in service, from this rating and its limits on angle."""
@@ -81,7 +106,7 @@ class Generators(_Rows):
 
 
 @dataclass(frozen=True)
-class Links(_Rows):
+class Links(LineRows):
     """DC lines. Of the power sent from `start`, `loss_mw + loss_share * sent` does not arrive.
 
     The limits, `loss_mw` and the cost are per link.
@@ -100,6 +125,7 @@ class Links(_Rows):
     marginal_cost: Array = each(0.0)  # of a MWh that is sent either way
     new_max_mw: Array = each(0.0)  # in any amount, in place of links
     new_cost_per_mw: Array = each(0.0)
+    outage: Array = each(False)  # whether the loss of one link must be survived
 
     def gaining(self) -> list[int]:
         return np.flatnonzero((self.min_mw < 0) & (self.loss_share > 0)).tolist()
@@ -109,9 +135,8 @@ class Links(_Rows):
         return np.flatnonzero(self.max_new > 0)
 
     @cached_property
-    def extremes(self) -> Array:
-        """The fewest and the most links of each line."""
-        return np.array([self.existing, self.existing + self.max_new])
+    def most_links(self) -> Array:
+        return np.asarray(self.existing + self.max_new)
 
     @staticmethod
     def none() -> "Links":

@@ -8,6 +8,7 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.assets import Corridors, Generators, Links, Storage
+from bbha_mpi.tesp.case.lines import Lines
 from bbha_mpi.tesp.case.stages import Stages, from_each_stage
 
 HOURS_PER_YEAR = 8760.0
@@ -47,6 +48,7 @@ class Case:
     # Scenario, period and store that has any.
     inflow_mw: Array = field(default_factory=lambda: np.zeros(0))
     capital_budget: float = np.inf  # over all stages
+    is_preventive: bool = False  # whether the dispatch is held through an outage
     geographic: bool = False  # whether the coordinates are known to be in degrees
     overrides: str = "{}"  # JSON, of the keys that were not taken from the file
 
@@ -60,6 +62,20 @@ class Case:
     def stage(self) -> Array:
         """Of each scenario."""
         return np.searchsorted(self.stages.scenarios, np.arange(len(self.scenarios)), "right")
+
+    @cached_property
+    def lines(self) -> Lines:
+        return Lines(self.corridors, self.links, self.stages, self.buses)
+
+    @property
+    def is_secure(self) -> bool:
+        """Whether it lists any outage."""
+        return bool(len(self.lines.outages))
+
+    @cached_property
+    def outage_weight(self) -> Array:
+        """By line, on the cost of shedding after its loss: a probability, or else 1."""
+        return np.nan_to_num(self.lines.column("outage_hours_per_year") / HOURS_PER_YEAR, nan=1.0)
 
     @property
     def periods(self) -> int:
@@ -77,6 +93,11 @@ class Case:
         name = self.scenario_name(scenario)
         return when * (self.periods > 1) + f" in {name}" * bool(name)
 
+    def loss_of(self, line: int) -> str:
+        """What an outage loses, in words."""
+        unit = "circuit" if line < self.lines.corridors else "link"
+        return f"a {unit} of {self.lines.label(line)}"
+
     @cached_property
     def net_load_mw(self) -> Array:
         """By scenario and period, all demand less all that existing generators could give."""
@@ -85,7 +106,7 @@ class Case:
     @cached_property
     def outage_shed_mw(self) -> Array:
         """Per bus, the fixed load that may be shed after an outage."""
-        return np.asarray(np.maximum(self.fixed_mw, 0.0) * self.corridors.outage.any())
+        return np.asarray(np.maximum(self.fixed_mw, 0.0) * self.is_secure)
 
     @property
     def annualised(self) -> bool:
@@ -190,7 +211,7 @@ class Case:
         links, pumps = self.links, np.minimum(self.generators.min_mw, self.available_mw)
         taken = np.maximum(self.demand_mw, 0).sum(axis=2) - np.minimum(pumps, 0).sum(axis=2)
         taken += np.maximum(self.fixed_mw, 0).sum()
-        taken += (np.maximum(-links.min_mw, links.max_mw) + links.loss_mw) @ links.extremes[1]
+        taken += (np.maximum(-links.min_mw, links.max_mw) + links.loss_mw) @ links.most_links
         taken += np.nan_to_num(links.new_max_mw, posinf=0.0) @ links.loss_share
         if not len(storage := self.storage):
             return float(taken.max())

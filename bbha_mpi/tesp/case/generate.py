@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay
 from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case import schema
+from bbha_mpi.tesp.case.project_list import STAGES, add_projects
 from bbha_mpi.tesp.case.weather import add_weather
 from bbha_mpi.tesp.case.writer import Draft
 
@@ -17,33 +18,42 @@ EXISTING_PER_BUS, CORRIDORS_PER_BUS = 1.3, 1.75
 # Rating in MW, reactance in per unit per km, cost in kUSD per km.
 LINE_TYPES = np.array([[270, 9e-4, 55.0], [600, 3.5e-4, 95.0], [1400, 1.2e-4, 160.0]])
 REGION_BUSES = 60
+NEW_SHARE = 0.1  # of a circuit, with which a right of way is tried
+BUDGET_SHARE = 0.4  # of what all the projects cost
 
 
-def generate(buses: int, periods: int, scenarios: int, seed: int, weather: bool = False) -> Draft:
+def generate(
+    buses: int, periods: int, scenarios: int, seed: int, weather: bool = False, projects: int = 0
+) -> Draft:
     for flag, value, least, most in (
         ("--buses", buses, 4, schema.MAX_BUSES),
         ("--periods", periods, 1, schema.MAX_PERIODS),
         ("--scenarios", scenarios, 1, schema.MAX_SCENARIOS),
         ("--seed", seed, 0, 2**63),
+        ("--projects", projects, 0, schema.MAX_CANDIDATES),
     ):
         if not least <= value <= most:
             raise InputError(f"{flag} must be from {least} to {most:,}, not {value}")
-    if 3 * buses * periods * scenarios > schema.MAX_CELLS:
+    if 3 * buses * periods * scenarios * (len(STAGES) if projects else 1) > schema.MAX_CELLS:
         raise InputError(f"that case would be past the limit of {schema.MAX_CELLS:,} cells")
     rng = np.random.default_rng(seed)
     draft = Draft(
         f"Made up by: bbha generate --buses {buses} --periods {periods} --scenarios {scenarios} "
-        f"--seed {seed}{' --weather' * weather}",
+        f"--seed {seed}{' --weather' * weather}" + f" --projects {projects}" * bool(projects),
         {
             "name": f"Generated {buses}-bus network, seed {seed}",
             "cost_unit": "kUSD",
             "curtailment_cost": 1000,
         },
     )
-    _add_network(draft, buses, rng)
-    if weather:
-        add_weather(draft, periods, scenarios, rng)
-        return draft
+    need = _add_network(draft, buses, rng)
+    (add_weather if weather else _add_days)(draft, periods, scenarios, rng)
+    if projects:
+        add_projects(draft, projects, need, BUDGET_SHARE)
+    return draft
+
+
+def _add_days(draft: Draft, periods: int, scenarios: int, rng: np.random.Generator) -> None:
     if periods > 1:
         draft.keys |= {"interval_hours": 0.5, "storage_cost": 2}
     if scenarios > 1:
@@ -57,10 +67,10 @@ def generate(buses: int, periods: int, scenarios: int, seed: int, weather: bool 
             )
     elif periods > 1:
         draft.add("profile", _profile(periods, 1.0, rng))
-    return draft
 
 
-def _add_network(draft: Draft, buses: int, rng: np.random.Generator) -> None:
+def _add_network(draft: Draft, buses: int, rng: np.random.Generator) -> Array:
+    """Gives how much each corridor is needed: its loading now, or what a new circuit's would be."""
     side = int(np.ceil(np.sqrt(buses * 1.15)))
     cells = np.sort(rng.choice(side * side, buses, replace=False))
     xy = (np.c_[cells % side, cells // side] + rng.uniform(-0.4, 0.4, (buses, 2))) * SPACING_KM
@@ -102,6 +112,10 @@ def _add_network(draft: Draft, buses: int, rng: np.random.Generator) -> None:
             "cost": (cost * (km + 20)).round(),
         },
     )
+    circuits = draft.tables["corridors.csv"]["existing"]
+    susceptance = np.maximum(circuits, NEW_SHARE) / (reactance * km)
+    flow = _flows(start, end, susceptance, capacity * demand.sum() / capacity.sum() - demand)
+    return np.asarray(np.abs(flow) / rating / np.where(existing, circuits, 2 * NEW_SHARE))
 
 
 def _rights_of_way(xy: Array, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:

@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.numbers import Number
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import GAINING, Corridors, Links
+from bbha_mpi.tesp.case.project_reader import line_texts
 from bbha_mpi.tesp.case.source import Source, filled, read_numbers, require, required_of
+
+TEXTS = ("name", "outage", *schema.LINE_TEXTS)
 
 
 def _ends(table: Table, buses: Names) -> tuple[Array, Array]:
@@ -34,23 +37,57 @@ def _bought_by_the_mw(table: Table, columns: dict[str, Array], units: str) -> Ar
     return is_bought
 
 
+def security_of(source: Source) -> str:
+    return str(source.keys.get("security", "none")).lower()
+
+
+def _outages(source: Source, table: Table, columns: Arrays, by_default: bool) -> Arrays:
+    """Whether each row's loss must be survived, and for how many hours a year."""
+    if "outage" in table and "security" not in source.keys:
+        source.error(
+            "security", f"is missing, though {table.place} lists outages; set it to 'n-1' or 'none'"
+        )
+    is_listed = table.flags("outage", by_default) & (security_of(source) != "none")
+    hours = filled(columns["outage_hours_per_year"], source.keys["outage_hours_per_year"])
+    return {"outage": is_listed, "outage_hours_per_year": np.where(is_listed, hours, np.nan)}
+
+
+def _check_shifters(table: Table, columns: Arrays) -> None:
+    least, most = columns["shift_min_deg"], columns["shift_max_deg"]
+    lacks_least, lacks_most = table.blanks("shift_min_deg"), table.blanks("shift_max_deg")
+    require(table, "shift_min_deg", lacks_least & ~lacks_most, "'shift_max_deg' is given")
+    require(table, "shift_max_deg", lacks_most & ~lacks_least, "'shift_min_deg' is given")
+    for row in np.flatnonzero(least > most).tolist():
+        table.error(row, "shift_max_deg", "is below 'shift_min_deg'")
+    for name, is_given in (
+        ("shift_deg", columns["shift_deg"] != 0),
+        ("angle_min_deg", np.isfinite(columns["angle_min_deg"])),
+        ("angle_max_deg", np.isfinite(columns["angle_max_deg"])),
+    ):
+        for row in np.flatnonzero(is_given & ~np.isnan(least)).tolist():
+            table.error(row, name, "must be blank where a phase shifter sets the angle")
+
+
+def _whole_numbers(columns: Arrays) -> Arrays:
+    return {
+        name: filled(columns[name], 0).astype(int) for name in ("existing", "max_new", "min_new")
+    }
+
+
 def read_corridors(source: Source, buses: Names) -> Corridors | None:
+    """What ties them to other rows is left to `with_projects`."""
     rules, keys = schema.CORRIDOR_NUMBERS, source.keys
-    layout = source.layout("corridors", ["from", "to", *required_of(rules)], ["outage", *rules])
+    layout = source.layout("corridors", ["from", "to", *required_of(rules)], [*TEXTS, *rules])
     table = source.table("corridors", layout, schema.MAX_CORRIDORS)
     if table is None:
         return None
     start, end = _ends(table, buses)
-    secure = keys.get("security", "none").lower() == "n-1"
-    if "outage" in table and "security" not in keys:
-        source.error(
-            "security", f"is missing, though {table.place} lists outages; set it to 'n-1' or 'none'"
-        )
-    outage = table.flags("outage", default="outage" not in table) & secure
+    secure, texts = security_of(source) != "none", line_texts(source, table)
     used = {name: rule for name, rule in rules.items() if secure or name != "emergency_mw"}
     columns = read_numbers(table, used | {"cost": Number(-1.0)})
-    for name in ("existing", "max_new"):
-        columns[name] = filled(columns[name], 0).astype(int)
+    columns |= _whole_numbers(columns) | _outages(source, table, columns, "outage" not in table)
+    source.check_years(table, columns)
+    _check_shifters(table, columns)
     for row in np.flatnonzero((columns["cost"] < 0) & (columns["max_new"] > 0)).tolist():
         if "cost" in table:
             table.error(row, "cost", "is empty")
@@ -72,7 +109,7 @@ def read_corridors(source: Source, buses: Names) -> Corridors | None:
     for row in np.flatnonzero(emergency < columns["capacity_mw"]).tolist():
         table.error(row, "emergency_mw", "is below 'capacity_mw'; leave it blank for the same")
     columns["emergency_mw"] = np.fmax(emergency, columns["capacity_mw"])
-    corridors = Corridors(start=start, end=end, outage=outage, **columns)
+    corridors = Corridors(start=start, end=end, **columns, **texts)
     for row in corridors.inoperable(keys["base_mva"]):
         table.error(row, "angle_min_deg", "no flow within the rating meets these angle limits")
     return corridors
@@ -80,23 +117,23 @@ def read_corridors(source: Source, buses: Names) -> Corridors | None:
 
 def read_links(source: Source, buses: Names) -> Links:
     rules = schema.LINK_NUMBERS
-    layout = source.layout("dc_lines", ["from", "to", *required_of(rules)], rules)
+    layout = source.layout("dc_lines", ["from", "to", *required_of(rules)], [*TEXTS, *rules])
     table = source.table("dc_lines", layout, schema.MAX_CORRIDORS)
     if table is None:
         return Links.none()
     start, end = _ends(table, buses)
-    unused = ["cost"] * ("max_new" not in table)
+    texts, unused = line_texts(source, table), ["cost"] * ("max_new" not in table)
     unused += ["lifetime_years"] * (bool(unused) and "new_max_mw" not in table)
     columns = read_numbers(table, {k: rule for k, rule in rules.items() if k not in unused})
-    for name in ("existing", "max_new"):
-        columns[name] = filled(columns[name], 0).astype(int)
+    columns |= _whole_numbers(columns) | _outages(source, table, columns, by_default=False)
+    source.check_years(table, columns)
     extendable, is_bought = columns["max_new"] > 0, _bought_by_the_mw(table, columns, "links")
     if (extendable | is_bought).any():
         require(table, "cost", extendable & table.blanks("cost"), "'max_new' is above 0")
         years = filled(columns["lifetime_years"], source.keys["circuit_lifetime_years"])
         source.check_lifetime("circuit_lifetime_years", years, extendable | is_bought)
         columns |= {"cost": filled(columns.get("cost", 0 * years), 0.0), "lifetime_years": years}
-    links = Links(start, end, **columns)
+    links = Links(start, end, **columns, **texts)
     for row in np.flatnonzero(links.min_mw > links.max_mw).tolist():
         table.error(row, "max_mw", "is below 'min_mw'")
     is_reversible = (links.min_mw < 0) | (is_bought & (links.min_mw == 0) & (links.max_mw == 0))

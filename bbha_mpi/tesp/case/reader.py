@@ -16,8 +16,10 @@ from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import Corridors
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.limit_checks import check_limits
-from bbha_mpi.tesp.case.line_reader import read_corridors, read_links
+from bbha_mpi.tesp.case.line_reader import read_corridors, read_links, security_of
 from bbha_mpi.tesp.case.plant_reader import Columns, read_generators
+from bbha_mpi.tesp.case.project_checks import check_projects
+from bbha_mpi.tesp.case.project_reader import with_projects
 from bbha_mpi.tesp.case.series import Series, SeriesReader
 from bbha_mpi.tesp.case.source import Source, filled, read_numbers, required_of
 from bbha_mpi.tesp.case.stage_reader import by_stage, read_stages, scenarios_of, store_prices
@@ -31,6 +33,8 @@ def read_case(source: Source, spread: Spread = here) -> Case:
     corridors = read_corridors(source, buses)
     generators, named = read_generators(source, buses, columns["gen_max_mw"])
     links = read_links(source, buses)
+    if corridors:
+        corridors, links = with_projects(source, corridors, links)
     units = by_stage(source, "generators", named, vars(generators))
     stages = read_stages(source, units, vars(generators))
     stores, store_names = read_stores(source, buses)
@@ -52,7 +56,8 @@ def read_case(source: Source, spread: Spread = here) -> Case:
     source.faults.raise_any()
     assert corridors is not None
 
-    if corridors.outage.any():  # after which a fixed load may be shed, though never for nothing
+    # After an outage a fixed load may be shed, though never for nothing.
+    if corridors.outage.any() or links.outage.any():
         dearest = np.nanmax(cost, initial=0.0)
         cost = filled(cost, np.where(columns["fixed_mw"] > 0, dearest, np.nan))
     share = np.full((*series.demand_mw.shape[:2], len(generators.bus)), np.nan)
@@ -82,6 +87,7 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         new_share=filled(share[..., generators.extendable], 1.0),
         inflow_mw=filled(series.inflow_mw[..., has_inflow], 0.0),
         capital_budget=keys["capital_budget"],
+        is_preventive=security_of(source) == "n-1-preventive",
         overrides=json.dumps(source.overrides),
         geographic=axes != "xy",
     )
@@ -89,6 +95,10 @@ def read_case(source: Source, spread: Spread = here) -> Case:
     _check_emitters(source, case)
     _check_dear_generators(source, case)
     check_limits(source, case)
+    check_projects(source, case)
+    if "outage_hours_per_year" in keys["given"] and not case.is_secure:
+        cause = "has no effect, since no outage is listed; set 'security' too"
+        source.faults.warn(f"{source.place}, key 'outage_hours_per_year'", cause)
     return case
 
 

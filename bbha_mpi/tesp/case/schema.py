@@ -29,6 +29,7 @@ WEIGHT = Number(most=1e9)
 YEAR = Number(nan, whole=True, most=9999)
 FRACTION = Number(nan, most=1)
 EFFICIENCY = Number(1.0, least=0.01, most=1)
+OUTAGE_HOURS = Number(nan, most=8760)
 LIMIT_KEYS = {
     "capital_budget": LIMIT,
     "renewable_share_min": FRACTION,
@@ -48,6 +49,7 @@ NUMBER_KEYS = {
     "discount_rate": Number(nan, most=1),
     "circuit_lifetime_years": YEARS,
     "storage_lifetime_years": YEARS,
+    "outage_hours_per_year": OUTAGE_HOURS,
     "co2_price": Number(0.0),
     "co2_cap_t": Number(inf, least=-LARGEST, unlimited=True),
 } | LIMIT_KEYS
@@ -66,7 +68,7 @@ TABLE_KEYS = (
     "curtailment_table",
     *SERIES_KEYS,
 )
-CHOICE_KEYS = {"security": ("none", "n-1"), "decimal": (".", ",")}
+CHOICE_KEYS = {"security": ("none", "n-1", "n-1-preventive"), "decimal": (".", ",")}
 TEXT_KEYS = ("name", "cost_unit", "encoding", *TABLE_KEYS, *CHOICE_KEYS)
 LIST_KEYS = ("scenarios", "stages")
 KEYS = (*NUMBER_KEYS, *TEXT_KEYS, *LIST_KEYS, "format_version", "allow_curtailment", "columns")
@@ -98,6 +100,15 @@ BUS_NUMBERS = {
     "longitude": Number(nan, least=-360, most=360),
     "latitude": Number(nan, least=-90, most=90),
 }
+# What corridors and DC lines both have, beside a `name`.
+LINE_TEXTS = ("project", "exclusive_group", "requires", "replaces")
+LINE_NUMBERS = {
+    "min_new": Number(0, whole=True, most=100),
+    "earliest_year": YEAR,
+    "latest_year": YEAR,
+    "retire_year": YEAR,
+    "outage_hours_per_year": OUTAGE_HOURS,
+}
 CORRIDOR_NUMBERS = {
     "existing": Number(whole=True, most=1000),
     "max_new": Number(whole=True, most=100),
@@ -111,7 +122,9 @@ CORRIDOR_NUMBERS = {
     "lifetime_years": YEARS,
     "new_max_mw": Number(0.0, unlimited=True),
     "new_cost_per_mw": OPTIONAL,
-}
+    "shift_min_deg": Number(nan, least=-360, most=360),
+    "shift_max_deg": Number(nan, least=-360, most=360),
+} | LINE_NUMBERS
 SMALLEST_REACTANCE = 1e-8
 GENERATOR_NUMBERS = {
     "max_mw": Number(least=-LARGEST),
@@ -157,7 +170,7 @@ LINK_NUMBERS = {
     "marginal_cost": SIGNED,
     "new_max_mw": Number(0.0, unlimited=True),
     "new_cost_per_mw": OPTIONAL,
-}
+} | LINE_NUMBERS
 # What version 2 adds, by table, and under "" the keys. Every version may use it.
 SINCE_2 = {
     "": ("co2_price", "co2_cap_t", "stages"),
@@ -172,13 +185,14 @@ SINCE_2 = {
     ),
     "dc_lines": ("existing", "max_new", "cost", "lifetime_years"),
 }
+_SINCE_3_ON_LINES = ("new_max_mw", "new_cost_per_mw", *LINE_TEXTS, *LINE_NUMBERS)
 # What version 3 adds. An earlier version leaves it unused, since it may have meant something else.
 SINCE_3 = {
-    "": ("storage", "inflow", *LIMIT_KEYS),
+    "": ("storage", "inflow", "outage_hours_per_year", *LIMIT_KEYS),
     "stages": ("storage", "inflow", "storage_cost", *LIMIT_KEYS),
-    "corridors": ("new_max_mw", "new_cost_per_mw"),
+    "corridors": (*_SINCE_3_ON_LINES, "shift_min_deg", "shift_max_deg"),
     "generators": ("renewable", "capacity_credit", "max_mwh", "earliest_year", "retire_year"),
-    "dc_lines": ("marginal_cost", "new_max_mw", "new_cost_per_mw"),
+    "dc_lines": (*_SINCE_3_ON_LINES, "marginal_cost", "outage"),
 }
 NEEDS_3 = "is not used: to use it, set format_version = 3"
 
@@ -194,6 +208,7 @@ UNITS = {
     "loss_per_hour": "shares",
     "new_cost_per_mwh": "money/MWh",
     "duration_hours": "hours",
+    "outage_hours_per_year": "hours",
     **dict.fromkeys(("marginal_cost", "curtailment_cost", "storage_cost"), "money/MWh"),
     "cost": "money",
     "new_cost_per_mw": "money/MW",

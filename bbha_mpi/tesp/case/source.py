@@ -73,6 +73,8 @@ class Source:
             else:
                 cause = "is not a column of that table" + suggestion(column, allowed)
                 self.error(f"columns.{key}.{column}", cause)
+        recent = [*schema.SINCE_2.get(key, ()) * (self.version < 2)]
+        recent += ["name"] * (self.version < 3 and key in ("corridors", "dc_lines"))
         return Layout(
             required,
             [name for name in known if name not in required],
@@ -82,7 +84,7 @@ class Source:
             timed,
             names,
             f'. To use your own, add [columns.{key}] to the case file, with COLUMN = "heading"',
-            () if self.version > 1 else schema.SINCE_2.get(key, ()),
+            recent,
             dict.fromkeys(later, schema.NEEDS_3),
         )
 
@@ -116,8 +118,8 @@ class Source:
     def check_years(self, table: Table, columns: Mapping[str, Array]) -> None:
         """Things are built and retired only as a stage starts."""
         starts = [stage.get("year") for stage in self.keys["stages"]]
-        for name in ("earliest_year", "retire_year"):
-            years = columns[name]
+        for name in ("earliest_year", "latest_year", "retire_year"):
+            years = columns.get(name, np.zeros(0))
             if not starts and np.isfinite(years).any():
                 table.warn(None, f"its '{name}' has no effect, since the case has no stages")
             elif starts and None not in starts and name == "retire_year":

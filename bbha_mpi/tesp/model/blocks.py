@@ -30,11 +30,11 @@ class Group(NamedTuple):
 
 
 class Outage(NamedTuple):
-    """The loss of one circuit, during whichever block holds this scenario and period."""
+    """The loss of one circuit or link, during whichever block holds this scenario and period."""
 
     scenario: int
     period: int
-    corridor: int
+    line: int
 
 
 @dataclass(frozen=True)
@@ -64,13 +64,14 @@ class Blocks:
         return Blocks(tuple(groups))
 
     def with_every_outage(self, case: Case) -> "Blocks":
-        corridors = case.corridors
-        listed = np.flatnonzero(corridors.outage & (corridors.existing + corridors.max_new > 0))
+        lines = case.lines
+        may_be_there = lines.existing[0] + lines.max_new + lines.column("new_max_mw") > 0
+        listed = lines.outages[may_be_there[lines.outages]]
         outages = tuple(
-            Outage(group.scenarios[0], start, corridor)
+            Outage(group.scenarios[0], start, line)
             for group in self.groups
             for start in group.starts
-            for corridor in listed.tolist()
+            for line in listed.tolist()
         )
         return replace(self, outages=outages)
 

@@ -8,6 +8,7 @@ import numpy as np
 from bbha_mpi.problem.linear import Array, Arrays, Builder
 from bbha_mpi.tesp.case.assets import Corridors, Links
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.case.stages import Stages
 
 if TYPE_CHECKING:
     from bbha_mpi.tesp.model.dispatch import Dispatch
@@ -29,11 +30,11 @@ class Size(NamedTuple):
 
 
 def bought_by_the_mw(
-    name: str, kind: str, lines: Corridors | Links, rows: Array, stages: int
+    name: str, kind: str, lines: Corridors | Links, rows: Array, stages: Stages
 ) -> list[Size]:
-    """The size for those rows, which is the same in every stage. With no rows there is none."""
-    most = np.tile(lines.new_max_mw[rows], (stages, 1))
-    price = np.tile(lines.new_cost_per_mw[rows], (stages, 1))
+    """The size for those rows. With no rows there is none."""
+    most = np.where(stages.may_build(lines.earliest_year[rows]), lines.new_max_mw[rows], 0.0)
+    price = np.tile(lines.new_cost_per_mw[rows], (len(stages), 1))
     return [Size(name, kind, rows, most, price, lines.lifetime_years[rows])] if len(rows) else []
 
 

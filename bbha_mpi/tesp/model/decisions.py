@@ -7,8 +7,10 @@ import scipy.sparse as sp
 
 from bbha_mpi.problem.linear import Array, Arrays, Builder
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.model.candidates import Candidates, add_growth
+from bbha_mpi.tesp.model.candidates import Candidates, add_growth, add_needs
 from bbha_mpi.tesp.model.component import Size
+from bbha_mpi.tesp.model.rules import Rules
+from bbha_mpi.tesp.model.service import Service
 
 
 class Decisions:
@@ -27,6 +29,14 @@ class Decisions:
         self.cost = np.concatenate([self.candidates.cost, *(cost.ravel() for cost in costs)])
         self.upper = np.concatenate([np.ones(self.plan_size), *(s.most.ravel() for s in sizes)])
         self.cost[self.plan_size :][self._is_never_built()] = 0.0
+
+    @cached_property
+    def rules(self) -> Rules:
+        return Rules(self._case.lines, self.candidates)
+
+    @cached_property
+    def service(self) -> Service:
+        return Service(self._case.lines, self.candidates)
 
     def _is_never_built(self) -> Array:
         never = (np.broadcast_to(s.most[-1] == 0, s.most.shape) for s in self.sizes.values())
@@ -51,6 +61,15 @@ class Decisions:
             point[self.numbers[name]] = values
         return point
 
+    def add_plan(self, builder: Builder, own: bool = True) -> Array:
+        """Columns for the binaries, with their `own` cost and rows or without."""
+        cost = self.candidates.cost * own
+        plan = builder.columns("build", self.plan_size, 0.0, 1.0, cost, integer=True)
+        if own:
+            add_needs(builder, plan[self.candidates.needs])
+            self.rules.add_rows(builder, plan)
+        return plan
+
     def add_columns(self, builder: Builder, plan: Array) -> Array:
         """Columns for the sizes. Gives each decision's, where `plan` has those of the binaries."""
         columns = [plan]
@@ -64,7 +83,7 @@ class Decisions:
     def spending(self) -> sp.csr_array:
         """Stages by decisions: the capital that is spent in each, undiscounted."""
         case, lines, stages = self._case, self.candidates, len(self._case.stages)
-        line_price = np.r_[case.corridors.cost, case.links.cost][lines.line[lines.by_stage]]
+        line_price = lines.by_step(case.lines.column("cost"))[lines.line[lines.by_stage]]
         price = np.hstack([line_price, *(size.price for size in self.sizes.values())])
         numbers, builder = np.c_[lines.by_stage, self.by_stage], Builder()
         builder.columns("decisions", self.count)

@@ -56,7 +56,7 @@ class Dispatch:
         self.state_columns: list[Array] = []  # states by items
         self.axes: dict[str, tuple[Axis | None, Axis | None]] = {}  # of blocks, for a warm start
         self.slacks: list[Array] = []  # by which a part may miss what the master asks of it
-        self.scheduled: list[tuple[Array, Sequence[Term]]] = []  # buses, and terms by period
+        self.ties: list[tuple[Array, Array]] = []  # columns and their rows, outages by items
         self._injections: list[tuple[Array, Sequence[Term]]] = []
         self._decided: list[tuple[Array, Sequence[Term]]] = []
         stage = timeline.stage
@@ -93,15 +93,29 @@ class Dispatch:
 
     def inject_as_scheduled(self, buses: Array, terms: Sequence[Term]) -> None:
         """The terms are periods by items, and hold through the period's outages."""
-        self.scheduled.append((buses, terms))
         self.inject(buses, [self._in_states(term) for term in terms])
 
     def inject_after_outages(self, buses: Array, terms: Sequence[Term]) -> None:
         self._injections.append((self.cells[self.timeline.periods :, buses], terms))
 
-    def inject_decided(self, buses: Array, terms: Sequence[Term]) -> None:
+    def inject_decided(
+        self, buses: Array, terms: Sequence[Term], states: Array | slice = slice(None)
+    ) -> None:
         """As `inject`, for power that follows from decisions alone."""
-        self._decided.append((self.cells[:, buses], terms))
+        self._decided.append((self.cells[states][:, buses], terms))
+
+    def tie(self, name: str, after: Array, lower: ArrayLike, upper: ArrayLike) -> Array:
+        """A row for each of these columns after an outage. The caller adds the intact terms."""
+        rows = self.builder.rows(name, after.shape, [(1.0, after)], lower, upper)
+        self.ties.append((after, rows))
+        self.axes[name] = "outages", None
+        return rows
+
+    def hold(self, name: str, columns: Array) -> Array:
+        """Ties that keep these columns, states by items, as they were before the outage."""
+        rows = self.tie(name, columns[self.timeline.periods :], 0.0, 0.0)
+        self.builder.entries.add(rows, [(-1.0, columns[self.timeline.outage_period])])
+        return rows
 
     def _in_states(self, term: Term) -> Term:
         (share, columns), period = term, self.timeline.period

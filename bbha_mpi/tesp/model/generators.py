@@ -4,7 +4,10 @@
     |p[t] - p[t-1]| <= h * ramp_mw_per_hour
 
 Output costs `marginal_cost`, and the price of what it emits. After an outage a unit may stop, or
-run as it could before, at once and at no cost.
+run as it could before, at once and at no cost. Under preventive security it may only fall, and then
+one column stands for all the units at a bus:
+
+    the sum of min(min_mw, 0) <= p_after <= the sum of p
 """
 
 from functools import cached_property
@@ -25,7 +28,7 @@ class Generators(Component):
 
     @property
     def averages(self) -> bool:
-        return not len(self.case.generators.extendable)
+        return not (len(self.case.generators.extendable) or self.case.is_preventive)
 
     def sizes(self) -> list[Size]:
         units, stages = self.case.generators, self.case.stages
@@ -60,15 +63,37 @@ class Generators(Component):
             most = np.vstack([most, np.maximum(most[after], 0.0)])
             cost = np.vstack([cost, np.zeros_like(cost[after])])
         upper = np.where(case.generators.new_max_mw > 0, INF, most) if len(new) else most
+        is_held = case.is_preventive and len(after) > 0
+        if is_held:
+            least, upper = (self._by_bus_after(mw, timeline.periods) for mw in (least, upper))
         output = dispatch.by_state("generation", least, upper, cost)
         dispatch.inject(case.generators.bus, [(1.0, output)])
         dispatch.series["generation"] = output[: timeline.periods]
         if len(new):
-            share = timeline.of(case.new_share)[timeline.period]
-            with_new = Affine(most[:, new], [(share, dispatch.built("capacity", in_states=True))])
-            dispatch.builder.at_most("generation_limit", output[:, new], with_new)
+            own = slice(timeline.periods if is_held else None)
+            share = timeline.of(case.new_share)[timeline.period[own]]
+            built = dispatch.built("capacity", in_states=not is_held)
+            with_new = Affine(most[own, new], [(share, built)])
+            dispatch.builder.at_most("generation_limit", output[own, new], with_new)
+        if is_held:
+            firsts, place = self._at_buses
+            rows = dispatch.tie("no_rise", output[timeline.periods :, firsts], -INF, 0.0)
+            dispatch.builder.entries.add(rows[:, place], [(-1.0, output[after])])
         if len(self._ramped):
             self._limit_ramps(dispatch, output[: timeline.periods, self._ramped])
+
+    @cached_property
+    def _at_buses(self) -> tuple[Array, Array]:
+        """The first unit at each bus that has any, and the place of each unit's bus among those."""
+        _, firsts, place = np.unique(self.case.generators.bus, True, True)
+        return firsts, place
+
+    def _by_bus_after(self, mw: Array, periods: int) -> Array:
+        """From states by units, with each bus's sum at its first unit after an outage."""
+        (firsts, place), gathered = self._at_buses, mw.copy()
+        gathered[periods:] = 0.0
+        np.add.at(gathered[periods:].T, firsts[place], mw[periods:].T)
+        return gathered
 
     def _limit_ramps(self, dispatch: Dispatch, output: Array) -> None:
         """The means of two blocks differ by at most the ramp between their midpoints.

@@ -4,20 +4,44 @@
     what arrives = (1 - loss_share) * u - m * loss_mw
 
 `forward` and `backward` are one link's limits over the larger of them, so a new MW goes the ways
-that a link does. Sending costs `marginal_cost * |u|`. After an outage, u is set afresh at no cost.
+that a link does. Sending costs `marginal_cost * |u|`.
+
+After an outage, u is set afresh at no cost. Under preventive security it holds instead. The loss of
+a link takes 1/m of its line's limits, K among them, and of a flow that is held.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bbha_mpi.problem.affine import Affine
-from bbha_mpi.problem.linear import INF, Array, Arrays, Term
+from bbha_mpi.problem.linear import INF, Array, Arrays
+from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model.component import Component, Range, Size, bought_by_the_mw
+from bbha_mpi.tesp.model.decisions import Decisions
 from bbha_mpi.tesp.model.dispatch import Dispatch
+from bbha_mpi.tesp.model.timeline import INTACT
+
+
+class _Limits(NamedTuple):
+    """Of the lines that vary, in one stage and after one loss."""
+
+    least: Affine
+    most: Affine
+    fixed_loss: Affine
 
 
 class Links(Component):
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        links, self._first = case.links, case.lines.corridors
+        self._may_leave = case.lines.may_leave[self._first :]
+        is_built = (links.max_new > 0) | (links.new_max_mw > 0)
+        self.varied = np.flatnonzero(is_built | self._may_leave | links.outage)
+        self._counts = np.array([links.existing * ~self._may_leave, links.most_links])
+        self._known: dict[tuple[int, int], _Limits] = {}
+
     @cached_property
     def bought(self) -> Array:
         """The lines that are bought by the MW."""
@@ -34,21 +58,20 @@ class Links(Component):
 
     @cached_property
     def reach(self) -> Array:
-        """The least and the most that each line could send, whatever is built."""
+        """The least and the most that each line could send while intact, whatever is built."""
         links = self.case.links
-        ends = np.array([links.min_mw, links.max_mw])[:, None] * links.extremes
+        ends = np.array([links.min_mw, links.max_mw])[:, None] * self._counts
         reach = np.array([ends[0].min(axis=0), ends[1].max(axis=0)])
         reach[:, self.bought] += self._ways * np.where(self._ways, links.new_max_mw[self.bought], 0)
         return reach
 
     @property
     def averages(self) -> bool:
-        links = self.case.links
-        return not (len(links.extendable) or len(self.bought) or links.marginal_cost.any())
+        return not (len(self.varied) or self.case.links.marginal_cost.any())
 
     def sizes(self) -> list[Size]:
         case = self.case
-        return bought_by_the_mw("link_mw", "dc_lines", case.links, self.bought, len(case.stages))
+        return bought_by_the_mw("link_mw", "dc_lines", case.links, self.bought, case.stages)
 
     def operate(self, dispatch: Dispatch) -> None:
         links, timeline = self.case.links, dispatch.timeline
@@ -56,41 +79,80 @@ class Links(Component):
             dispatch.series["link"] = np.zeros((timeline.periods, 0), int)
             return
         hours = np.r_[timeline.weighted_hours, np.zeros(len(timeline.outage_period))][:, None]
-        sent = dispatch.by_state("link", self.reach[0], self.reach[1], hours * links.marginal_cost)
+        least, most = self.reach
+        least, most = np.where(
+            links.outage, [np.minimum(least, 0), np.maximum(most, 0)], self.reach
+        )
+        sent = dispatch.by_state("link", least, most, hours * links.marginal_cost)
         dispatch.inject(links.start, [(-1.0, sent)])
         dispatch.inject(links.end, [(1 - links.loss_share, sent)])
         fixed_loss = links.loss_mw * links.existing
+        fixed_loss[self.varied] = 0.0
         dispatch.load += np.bincount(links.end, fixed_loss, len(self.case.buses))
         dispatch.series["link"] = sent[: timeline.periods]
-        self._limit_by_links(dispatch, sent)
-        self._limit_by_mw(dispatch, sent)
+        if len(self.varied):
+            self._limit_by_service(dispatch, sent[:, self.varied])
+        if self.case.is_preventive:
+            self._hold(dispatch, sent)
         self._pay_for_sending_back(dispatch)
 
-    def _limit_by_links(self, dispatch: Dispatch, sent: Array) -> None:
-        links, new = self.case.links, self.case.links.extendable
-        lines = len(self.case.corridors.start) + new
-        counted = dispatch.model.decisions.candidates.count_terms(lines)
+    def _limit_by_service(self, dispatch: Dispatch, sent: Array) -> None:
+        lost, ends = dispatch.timeline.lost, self.case.links.end[self.varied]
+        for stage, line, states in dispatch.timeline.kinds(
+            np.where(lost < self._first, INTACT, lost)
+        ):
+            if (stage, line) not in self._known:
+                self._known[stage, line] = self._limits(dispatch.model.decisions, stage, line)
+            least, most, loss = (own.placed(dispatch.places) for own in self._known[stage, line])
+            dispatch.builder.at_least("least_sent", sent[states], least)
+            dispatch.builder.at_most("most_sent", sent[states], most)
+            dispatch.load[states] += np.bincount(
+                ends, np.asarray(loss.constant), len(self.case.buses)
+            )
+            dispatch.inject_decided(ends, loss.times(np.array(-1.0)).terms, states)
 
-        def for_each_new_link(values: Array) -> list[Term]:
-            return [
-                (values[new] * is_there, dispatch.places[dispatch.in_force(binaries, True)])
-                for is_there, binaries in counted
+    def _limits(self, decisions: Decisions, stage: int, lost: int) -> _Limits:
+        links, rows = self.case.links, self.varied
+        count = Affine.of_rows(decisions.service.in_service(stage, lost)[self._first + rows])
+        limits = [count.times(mw[rows]) for mw in (links.min_mw, links.max_mw)]
+        if len(self.bought):
+            which = np.minimum(np.searchsorted(self.bought, rows), len(self.bought) - 1)
+            sharing = np.maximum(self.case.lines.existing[stage, self._first + rows], 1)
+            kept = (self.bought[which] == rows) * (1 - (self._first + rows == lost) / sharing)
+            mw = decisions.numbers["link_mw"][stage, which]
+            limits = [
+                Affine(limit.constant, [*limit.terms, (kept * way[which], mw)])
+                for limit, way in zip(limits, self._ways, strict=True)
             ]
+        return _Limits(limits[0], limits[1], count.times(links.loss_mw[rows]))
 
-        def limit(each: Array) -> Affine:
-            return Affine((each * links.existing)[new], for_each_new_link(each))
-
-        dispatch.builder.at_least("least_sent", sent[:, new], limit(links.min_mw))
-        dispatch.builder.at_most("most_sent", sent[:, new], limit(links.max_mw))
-        dispatch.inject_decided(links.end[new], for_each_new_link(-links.loss_mw))
-
-    def _limit_by_mw(self, dispatch: Dispatch, sent: Array) -> None:
-        if len(rows := self.bought):
-            links, mw = self.case.links, dispatch.built("link_mw", in_states=True)
-            existing = (np.array([links.min_mw, links.max_mw]) * links.existing)[:, rows]
-            least, most = (Affine(existing[k], [(self._ways[k], mw)]) for k in (0, 1))
-            dispatch.builder.at_least("least_sent", sent[:, rows], least)
-            dispatch.builder.at_most("most_sent", sent[:, rows], most)
+    def _hold(self, dispatch: Dispatch, sent: Array) -> None:
+        """A line that may lose a link has a column for what one sends, in each of its states."""
+        links, timeline, builder = self.case.links, dispatch.timeline, dispatch.builder
+        held, service = dispatch.hold("link_held", sent), dispatch.model.decisions.service
+        if not links.outage.any():
+            return
+        states = np.flatnonzero(np.isin(service.line, self._first + np.flatnonzero(links.outage)))
+        row, periods = service.line[states] - self._first, timeline.periods
+        is_bought = links.new_max_mw[row] > 0
+        counts = np.array([service.count(k, INTACT)[states] for k in self.case.lines.existing])
+        count = np.maximum(counts, is_bought)[timeline.stage]
+        each = builder.columns("sent_by_each", count.shape, -INF, INF)
+        for stage in np.unique(timeline.stage).tolist():
+            share = Affine.of_rows(service.shares(stage)[states[~is_bought]]).placed(
+                dispatch.places
+            )
+            columns = each[timeline.stage == stage][:, ~is_bought]
+            builder.at_least("least_each", columns, share.times(links.min_mw[row[~is_bought]]))
+            builder.at_most("most_each", columns, share.times(links.max_mw[row[~is_bought]]))
+        listed, place = np.unique(row, return_inverse=True)
+        rows = builder.rows(
+            "sent_by_all", (periods, len(listed)), [(-1.0, sent[:periods, listed])], 0.0, 0.0
+        )
+        builder.entries.add(rows[:, place], [(count, each)])
+        after = timeline.outage_period
+        is_lost = (timeline.lost[periods:, None] == service.line[states]) & (count[after] > 0)
+        builder.entries.add(held[:, row], [(1.0 * is_lost, each[after])])
 
     def _pay_for_sending_back(self, dispatch: Dispatch) -> None:
         """|u| = u + 2 * back, where back >= max(-u, 0)."""
@@ -113,7 +175,7 @@ class Links(Component):
         earning = np.minimum(links.marginal_cost, 0.0)  # which only a line of one way may have
         return [
             Range("link", least, most, earning, -links.loss_share),
-            Range("links in service", links.extremes[0], links.extremes[1], 0.0, -links.loss_mw),
+            Range("links in service", self._counts[0], self._counts[1], 0.0, -links.loss_mw),
         ]
 
     def running_costs(self, operation: Arrays) -> Arrays:

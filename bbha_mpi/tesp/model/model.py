@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model.component import Component, Range
@@ -40,7 +42,23 @@ class Model:
     @property
     def is_extended(self) -> bool:
         """Whether it has anything that time blocks do not model."""
-        return len(self.case.stages) > 1 or not all(part.averages for part in self.components)
+        case = self.case
+        has_projects = case.lines.has_rules or self.has_options
+        averages = all(part.averages for part in self.components)
+        return len(case.stages) > 1 or has_projects or not averages
+
+    @property
+    def has_options(self) -> bool:
+        """Whether any corridor is more than a count of circuits that only grows."""
+        corridors, may_leave = self.case.corridors, self.case.lines.may_leave
+        is_shifter = ~np.isnan(corridors.shift_min_deg)
+        return bool((may_leave[: len(is_shifter)] | is_shifter).any())
+
+    def mended(self, plan: Array, wanted: Array | None = None) -> Array:
+        """As `Rules.mended`, within the budgets as far as the lines alone go."""
+        spending, budgets = self.limits.budgets()
+        wanted = plan if wanted is None else wanted
+        return self.decisions.rules.mended(plan, wanted, spending[:, : len(plan)], budgets)
 
     def ranges(self, built: Arrays | None = None) -> list[Range]:
         return [found for component in self.components for found in component.ranges(built)]

@@ -28,7 +28,7 @@ class Ratings(Component):
         return not len(self.corridors)
 
     def sizes(self) -> list[Size]:
-        lines, stages = self.case.corridors, len(self.case.stages)
+        lines, stages = self.case.corridors, self.case.stages
         return bought_by_the_mw("rating_mw", "ratings", lines, self.corridors, stages)
 
     def limit(self, lost: Array | int, bought: Array) -> Affine:

@@ -2,17 +2,18 @@
 
     0 <= r <= max(D, 0)
 
-What is shed stays shed after an outage. More may be shed then, of the fixed load F too, and that is
-paid for in full:
+What is shed stays shed after an outage. More may be shed then, of the fixed load F too:
 
     0 <= r + r_after <= max(D, 0) + max(F, 0)
+
+That is paid for in full, as a penalty, or else for the outage's share of the year.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from bbha_mpi.problem.linear import Array, Arrays
+from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.tesp.model.component import Component, Range
 from bbha_mpi.tesp.model.dispatch import Dispatch
 
@@ -20,7 +21,13 @@ from bbha_mpi.tesp.model.dispatch import Dispatch
 class Shedding(Component):
     """Its columns have r in the intact states and r_after in the others, for each of `buses`."""
 
-    averages = True
+    @property
+    def averages(self) -> bool:
+        return bool((self.case.outage_weight == 1).all())
+
+    def weight(self, lost: Array) -> Array:
+        """By state, on the cost of what is shed there."""
+        return np.r_[self.case.outage_weight, 1.0][np.maximum(lost, -1)]
 
     @cached_property
     def buses(self) -> Array:
@@ -35,14 +42,14 @@ class Shedding(Component):
         cost = timeline.least(case.curtailment_cost)[:, buses] * timeline.weighted_hours[:, None]
         if len(after := timeline.outage_period):
             most = np.vstack([most, most[after] + case.outage_shed_mw[buses]])
-        shed = dispatch.by_state("shed", 0.0, most, cost[timeline.period])
+        cost = cost[timeline.period] * self.weight(timeline.lost)[:, None]
+        shed = dispatch.by_state("shed", 0.0, most, cost)
         before, more = shed[: timeline.periods], shed[timeline.periods :]
         dispatch.inject_as_scheduled(buses, [(1.0, before)])
         dispatch.series["shed"] = before
         dispatch.inject_after_outages(buses, [(1.0, more)])
-        terms = [(1.0, before[after]), (1.0, more)]
-        dispatch.builder.rows("shed_limit", more.shape, terms, upper=most[timeline.periods :])
-        dispatch.axes["shed_limit"] = "outages", None
+        rows = dispatch.tie("shed_limit", more, -INF, most[timeline.periods :])
+        dispatch.builder.entries.add(rows, [(1.0, before[after])])
 
     def ranges(self, built: Arrays | None = None) -> list[Range]:
         case = self.case

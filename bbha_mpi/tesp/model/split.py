@@ -89,7 +89,7 @@ class Split:
 
     def _number_cuts(self) -> None:
         decisions, has_one_stage = self.model.decisions, len(self.case.stages) == 1
-        built = [self.candidates.by_stage]
+        built = [self.candidates.by_stage, self.candidates.derived]
         for name, size in decisions.sizes.items():
             if not (size.is_of_stores and self.link is Link.INJECTION):
                 built.append(decisions.numbers[name])

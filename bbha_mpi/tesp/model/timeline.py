@@ -7,7 +7,7 @@ import numpy as np
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case.data import Case
 
-INTACT = -1  # in place of the corridor that has lost a circuit
+INTACT = -1  # in place of the line that has lost a circuit or link
 ELSEWHERE = -2  # the same, after an outage that changes nothing but the ratings
 
 
@@ -25,7 +25,7 @@ class Timeline(ABC):
     previous: Array  # the period before each, round the cycle or the stretch
     starts_cycle: Array  # whether each holds its scenario's first period
     period: Array  # of each state
-    lost: Array  # in each state, the corridor that has lost a circuit
+    lost: Array  # in each state, the line that has lost a circuit or link
 
     @property
     def periods(self) -> int:
@@ -43,6 +43,12 @@ class Timeline(ABC):
     def stage(self) -> Array:
         """Of each period."""
         return np.asarray(self.case.stage[self.scenario])
+
+    def kinds(self, lost: Array) -> list[tuple[int, int, Array]]:
+        """Each stage and loss that there is among these, which are by state, with its states."""
+        stage = self.stage[self.period]
+        pairs = dict.fromkeys(zip(stage.tolist(), lost.tolist(), strict=True))
+        return [(k, line, np.flatnonzero((stage == k) & (lost == line))) for k, line in pairs]
 
     @abstractmethod
     def own(self, series: Array) -> Array:
@@ -68,7 +74,7 @@ class Timeline(ABC):
 
 
 class Stretch(Timeline):
-    """Periods of one scenario, one after another. `outages` has rows of a period and a corridor."""
+    """Periods of one scenario, one after another. `outages` has rows of a period and a line."""
 
     def __init__(self, case: Case, scenario: int, start: int, stop: int, outages: Array) -> None:
         self.case, self._rows, own = case, (scenario, slice(start, stop)), np.arange(stop - start)

@@ -46,6 +46,7 @@ class PartMoveParameters:
     least_share: float = 0.2  # of the work, for either kind of flight
     others_sizing: float = 0.25  # of the first bee's chance of a step in the stores
     sites: int = 4  # that a bee remembers the operation of
+    steered: float = 0.5  # of its rating, at most, that a phase shifter is taken to move
     overload_price: float = 0.3  # of the mean price, for a MW that a removal forces elsewhere
 
 

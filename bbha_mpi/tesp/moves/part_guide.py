@@ -4,6 +4,8 @@ Operating a plan is dear, so each flight tries one, and it may differ in many co
 best that a bundle of sensitivities can find near the site. A flight that fails adds what it learnt
 to the bundle.
 
+A move builds or drops a project whole, and keeps the rules between projects.
+
 Bees that fly at one time each have lines of their own, and walk only there while that gains. So
 they try different moves. A bee whose winning move another's has overtaken tries both together.
 """
@@ -18,10 +20,11 @@ from bbha_mpi.problem.decomposition import Fitness
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.sharing import GivenUp
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.tesp.moves.budgets import Budgets
+from bbha_mpi.tesp.moves.bounds import Bounds
+from bbha_mpi.tesp.moves.impedance import other_paths
 from bbha_mpi.tesp.moves.parameters import PART_MOVES
 from bbha_mpi.tesp.moves.returns import Returns
-from bbha_mpi.tesp.moves.sensitivity import Bundle, Choices, Moves, Sensitivity, other_paths
+from bbha_mpi.tesp.moves.sensitivity import Bundle, Moves, Options, Sensitivity
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.part_pricing import Round
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
@@ -46,8 +49,8 @@ class PartGuide:
         self._relaxation = relaxation
         self.best: Round | None = None  # the incumbent, once it builds anything
         self._has_stores = parts.size > parts.plan_size
-        self._choices, self._budgets = Choices(parts), Budgets(parts)
-        size = 4 * max(len(self._choices.added), 1) * parts.case.demand_mw[..., 0].size
+        self._options, self._bounds = Options(parts), Bounds(parts)
+        size = 4 * max(len(self._options.counts), 1) * parts.case.demand_mw[..., 0].size
         self._history: deque[Sensitivity] = deque(
             maxlen=np.clip(PART_MOVES.history_bytes // size, 4, PART_MOVES.history).item()
         )
@@ -60,9 +63,9 @@ class PartGuide:
 
     def _others_lines(self, site: _Site) -> Array:
         """The bees pass their lines on after each try, so that no line waits for a slow bee."""
-        lines, turn = np.flatnonzero(self._candidates.max_new), len(site.tried)
+        lines, turn = np.flatnonzero(self._candidates.steps), len(site.tried)
         mine = lines[(self._place + turn) % self._bees :: self._bees]
-        others = np.full(len(self._candidates.max_new), len(mine) > 0)
+        others = np.full(len(self._candidates.steps), len(mine) > 0)
         others[mine] = False
         return others
 
@@ -72,13 +75,11 @@ class PartGuide:
             relaxation.centre = hint[:size]
             if not self._history:
                 relaxation.market.price = hint[size:]
-        share = self._candidates.amounts(
-            self._own_hint() if hint is None else hint[: self._parts.plan_size]
-        )
-        added = np.floor(
-            share + 1 - rng.uniform(*PART_MOVES.rounds_up_from, share.shape[1])
-        ).astype(int)
-        plan = self._candidates.plan(self._budgets.trimmed(np.maximum.accumulate(added), share))
+        wanted = self._own_hint() if hint is None else hint[: self._parts.plan_size]
+        share = self._candidates.amounts(wanted)
+        rounded = np.floor(share + 1 - rng.uniform(*PART_MOVES.rounds_up_from, share.shape[1]))
+        counts = self._bounds.mended(np.maximum.accumulate(rounded.astype(int)), wanted)
+        plan = self._candidates.plan_of(counts)
         self._relaxation.meet_quotas(self._site(plan).done)
         return plan
 
@@ -122,11 +123,11 @@ class PartGuide:
         win, self._last_win = self._last_win, None
         if win is None:
             return None
-        (before, after), theirs = win, self._candidates.added(plan)
+        (before, after), theirs = win, self._candidates.counts(plan)
         untouched = (theirs == before).all(axis=0)
-        both = np.where(untouched, after, theirs)
+        both = self._bounds.mended(np.where(untouched, after, theirs))
         is_new = not (np.array_equal(both, theirs) or np.array_equal(both, after))
-        return self._candidates.plan(both) if is_new else None
+        return self._candidates.plan_of(both) if is_new else None
 
     def _take_up_best_sizes(self, site: _Site) -> None:
         """Another bee may have found better stores for the same circuits."""
@@ -137,22 +138,22 @@ class PartGuide:
             site.done, site.sized = best, not self._has_stores
 
     def _change_circuits(self, site: _Site, mate: Array, rng: np.random.Generator) -> None:
-        near, own, theirs = site.done.point, self._added(site.done), self._candidates.added(mate)
+        near, own, theirs = site.done.point, self._counts(site.done), self._candidates.counts(mate)
         fitter = self._sites.get(mate.tobytes(), site).done
         if len(site.tried) > PART_MOVES.patience and fitter.value < site.done.value:
-            crossed = np.where(rng.random(own.shape[1]) < 0.5, own, theirs)
-            added, steps, promised, near = crossed, PART_MOVES.fewest_steps, INF, fitter.point
+            crossed = self._bounds.mended(np.where(rng.random(own.shape[1]) < 0.5, own, theirs))
+            counts, steps, promised, near = crossed, PART_MOVES.fewest_steps, INF, fitter.point
         else:
-            added, steps, promised = self._propose(site, theirs, rng)
-        site.tried.add(added.tobytes())
-        trial = self._try(self._candidates.plan(added), near, site)
+            counts, steps, promised = self._propose(site, theirs, rng)
+        site.tried.add(counts.tobytes())
+        trial = self._try(self._candidates.plan_of(counts), near, site)
         if trial is None or trial.done.value >= site.done.value:
             site.steps = max(PART_MOVES.fewest_steps, int(0.7 * min(site.steps, steps)))
             return
-        saved, self._last_win = site.done.value - trial.done.value, (own, added)
+        saved, self._last_win = site.done.value - trial.done.value, (own, counts)
         site.steps = max(site.steps, 2 * steps * (saved > PART_MOVES.good_flight * promised))
         site.done, site.sensitivity, site.tried = trial.done, trial.sensitivity, {own.tobytes()}
-        site.paths = other_paths(self._network, added)
+        site.paths = other_paths(self._network, counts)
         site.radius = trial.radius
         site.sized = not self._has_stores
 
@@ -162,14 +163,14 @@ class PartGuide:
         changed = self._parts.cost[:size] @ np.abs(plan - site.done.point[:size])
         near_miss = PART_MOVES.near_miss * changed * site.returns.sizing_is_cheap()
         try:
-            point = self._budgets.with_sizes_in_reach(np.r_[plan, near[size:]])
+            point = self._bounds.with_sizes_in_reach(np.r_[plan, near[size:]])
             done = self._relaxation.operate(point, site.done.value + near_miss)
         except GivenUp as given_up:
             figures = {k: a.figures for k, a in given_up.answers.items() if a.value < INF}
             if figures and site.sensitivity is not None:
-                added = self._candidates.added(plan)
+                counts = self._candidates.counts(plan)
                 self._history.append(
-                    self._choices.updated(site.sensitivity, added, site.paths, figures)
+                    self._options.updated(site.sensitivity, counts, site.paths, figures)
                 )
             return None
         trial = self._learn(done, site.paths)
@@ -185,24 +186,25 @@ class PartGuide:
         self, site: _Site, mate: Array, rng: np.random.Generator
     ) -> tuple[Array, int, float]:
         """The untried plan that the bundle rates best on a walk, its steps and its saving."""
-        centre, most = site.sensitivity, self._candidates.max_new
+        centre, most = site.sensitivity, self._candidates.steps
         if centre is None:  # more circuits are the likeliest cure
-            added = rng.integers(self._added(site.done), most + 1)
-            return np.maximum.accumulate(added), site.steps, 0.0
+            counts = rng.integers(self._counts(site.done), most + 1)
+            wanted = rng.random(self._parts.plan_size)
+            return self._bounds.mended(np.maximum.accumulate(counts), wanted), site.steps, 0.0
         others = [other for other in reversed(self._history) if other is not centre]
-        nearest = np.argsort([np.abs(other.added - centre.added).sum() for other in others])
+        nearest = np.argsort([np.abs(other.counts - centre.counts).sum() for other in others])
         chosen = {
             *nearest[: PART_MOVES.bundle // 2].tolist(),
             *range(min(PART_MOVES.bundle // 2, len(others))),
         }
-        bundle = Bundle(self._choices, centre, [others[k] for k in sorted(chosen)])
+        bundle = Bundle(self._options, centre, [others[k] for k in sorted(chosen)])
         others_lines = self._others_lines(site)
-        barred, best = np.zeros(len(most), bool), (INF, centre.added, 0)
+        barred, best = np.zeros(len(most), bool), (INF, centre.counts, 0)
         for count in range(1, site.steps + PART_MOVES.lookahead + 1):
             # After a step that loses, any line may make up for it.
             is_gaining = count == 1 or best[0] < 0
             moves = bundle.moves(barred | others_lines & is_gaining)
-            moves = self._budgets.affordable(moves, bundle.added)
+            moves = self._bounds.allowed(moves, bundle.counts)
             if not len(costs := moves.cost):
                 break
             k = int(np.argmin(costs))
@@ -210,32 +212,32 @@ class PartGuide:
                 if rng.random() < 0.5 and (pruned := self._pruned(site, moves)):
                     return pruned
                 # Draw a first step that loses little.
-                towards = np.sign(mate - centre.added)[moves.first, moves.line] == moves.step
+                towards = np.sign(mate - centre.counts)[moves.first, moves.line] == moves.step
                 odds = rng.exponential(size=len(costs)) * np.where(
                     towards, PART_MOVES.mate_discount, 1.0
                 )
                 k = int(np.argmin(costs * odds))
-            bundle.move_to(moves.applied(k, bundle.added))
+            bundle.move_to(moves.applied(k, bundle.counts))
             barred[moves.line[k]] = True
-            if costs[k] < best[0] and bundle.added.tobytes() not in site.tried:
-                best = (costs[k], bundle.added, count)
+            if costs[k] < best[0] and bundle.counts.tobytes() not in site.tried:
+                best = (costs[k], bundle.counts, count)
             if best[0] < 0 and (count >= site.steps or count > best[2] + PART_MOVES.lookahead):
                 break
         return best[1], best[2], -best[0]
 
     def _pruned(self, site: _Site, moves: Moves) -> tuple[Array, int, float] | None:
         """The likeliest untried plan with one circuit fewer. Its loss is often overrated."""
-        spent = np.cumsum(self._candidates.line_cost, axis=0)
+        spent = np.cumsum(self._candidates.step_cost, axis=0)
         before = np.where(moves.first > 0, spent[moves.first - 1, moves.line], 0.0)
         saving = np.maximum(spent[moves.last, moves.line] - before, self._parts.least_cost)
         for k in np.argsort(moves.cost / saving).tolist():
-            added = moves.applied(k, self._added(site.done))
-            if moves.step[k] < 0 and added.tobytes() not in site.tried:
-                return added, 1, INF
+            counts = moves.applied(k, self._counts(site.done))
+            if moves.step[k] < 0 and counts.tobytes() not in site.tried:
+                return counts, 1, INF
         return None
 
-    def _added(self, done: Round) -> Array:
-        return self._candidates.added(done.point[: self._parts.plan_size])
+    def _counts(self, done: Round) -> Array:
+        return self._candidates.counts(done.point[: self._parts.plan_size])
 
     def _size_stores(self, site: _Site, worth: float) -> bool:
         """Take a step in the stores, if it promises to save more than `worth`. Say if it did."""
@@ -267,8 +269,8 @@ class PartGuide:
     def _site(self, plan: Array) -> _Site:
         if plan.tobytes() not in self._sites:
             point = self._relaxation.centre if self.best is None else self.best.point
-            paths = other_paths(self._network, self._candidates.added(plan))
-            point = self._budgets.with_sizes_in_reach(np.r_[plan, point[len(plan) :]])
+            paths = other_paths(self._network, self._candidates.counts(plan))
+            point = self._bounds.with_sizes_in_reach(np.r_[plan, point[len(plan) :]])
             done = self._relaxation.operate(point)
             self._keep(self._learn(done, paths))
         self._sites.move_to_end(plan.tobytes())
@@ -284,6 +286,6 @@ class PartGuide:
     def _learn(self, done: Round, paths: Array) -> _Site:
         sensitivity = None
         if done.value < INF:
-            sensitivity = self._choices.sensitivity(self._added(done), paths, done.answers)
+            sensitivity = self._options.sensitivity(self._counts(done), paths, done.answers)
             self._history.append(sensitivity)
         return _Site(done.summary(), sensitivity, paths, sized=not self._has_stores)

@@ -1,10 +1,4 @@
-"""What whole circuits would do to each period's cost, from their true impedance.
-
-A cut treats a new circuit as if its flow could be steered, so it promises too much. Here a corridor
-with `n` circuits that carry `u` each, beside other paths worth `b` circuits, goes to `m` circuits
-that carry `u * (n + b) / (m + b)`. The change in flow is priced at the operation's duals. That
-bounds nothing, and serves only to choose moves.
-"""
+"""What each choice would do to each period's cost, and a model of the cost made of several such."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,32 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
-from bbha_mpi.problem.linear import INF, Array, Arrays, typical
-from bbha_mpi.tesp.moves.parameters import PART_MOVES
-from bbha_mpi.tesp.network.network import Network
+from bbha_mpi.problem.linear import INF, Array, Arrays
+from bbha_mpi.tesp.model.candidates import spread_out
+from bbha_mpi.tesp.moves import impedance
 from bbha_mpi.tesp.operation.parts import Parts
 
-ISOLATED = 1e-3  # circuits' worth of other paths, below which there are none
-CORRIDORS_AT_ONCE = 512
-
-
-def other_paths(network: Network, added: Array) -> Array:
-    """By stage and corridor, how many of its circuits the rest of the network is worth."""
-    return np.array([_other_paths(network, row) for row in network.candidates.split(added)[0]])
-
-
-def _other_paths(network: Network, added: Array) -> Array:
-    each, circuits = 1 / np.abs(network.reactance), network.existing + added
-    incidence = network.incidence
-    admittance = incidence.T @ sp.diags_array(circuits * each) @ incidence
-    leak = 1e-9 * typical(each) * sp.eye_array(network.buses)  # which grounds every island
-    factor, across = splu(sp.csc_array(admittance + leak)), np.empty(network.corridors)
-    for first in range(0, network.corridors, CORRIDORS_AT_ONCE):
-        ends = incidence[first : first + CORRIDORS_AT_ONCE]
-        across[first : first + CORRIDORS_AT_ONCE] = (ends * factor.solve(ends.T.toarray()).T).sum(1)
-    return np.maximum(1 / (across * each) - circuits, ISOLATED / 10)
+OWN, REPLACED, RIVAL = range(3)  # how an option touches a line
 
 
 @dataclass(frozen=True)
@@ -46,74 +21,115 @@ class Sensitivity:
     """One operated plan. A period's cost elsewhere is about `cost`, plus each line's `change`,
     less `price` times the stores' injections."""
 
-    added: Array
+    counts: Array
     cost: Array  # per period, with no injections
-    change: Array  # choice by period
+    change: Array  # option by period
     price: Array  # period by store
     injection: Array
 
 
-class Choices:
-    """Numbers each line's counts of new circuits or links, from `first`."""
+class Options:
+    """Numbers each choice's counts of steps, from `first`.
+
+    An option *touches* its choice's lines, those that it replaces, and their other replacements.
+    """
 
     def __init__(self, parts: Parts) -> None:
         self._network, self._stage, self.candidates = parts.network, parts.stage, parts.candidates
-        max_new, case = self.candidates.max_new, parts.case
-        counts = np.where(max_new > 0, max_new + 1, 0)
-        self.line = np.repeat(np.arange(len(counts)), counts)
-        self.first = np.cumsum(counts) - counts
-        self.added = np.arange(len(self.line)) - self.first[self.line]
-        self._is_link = self.line >= self._network.corridors
+        steps, case = self.candidates.steps, parts.case
+        self.line, self.counts = spread_out(np.where(steps > 0, steps + 1, 0))
+        self.first = np.searchsorted(self.line, np.arange(len(steps)))
+        self._traits = impedance.traits(self._network)
+        self._find_touched()
         edges = np.r_[0, case.stages.scenarios, len(case.scenarios)] * case.periods
         self.periods = [slice(*ends) for ends in pairwise(edges.tolist())]  # of each stage
         firsts = [span.scenario * case.periods + span.start for span in parts.spans]
         self._spans = [slice(*ends) for ends in pairwise([*firsts, edges[-1]])]
 
-    def sensitivity(self, added: Array, paths: Array, parts: Sequence[Arrays]) -> Sensitivity:
+    def _find_touched(self) -> None:
+        network, lines = self._network, self._network.case.lines
+        own = np.flatnonzero(lines.max_new)
+        touched = {(int(lines.choice[line]), line): OWN for line in own.tolist()}
+        for choice, old in lines.replacements.tolist():
+            touched[choice, old] = REPLACED
+            for rival in np.flatnonzero(lines.replaces == old).tolist():
+                touched.setdefault((choice, rival), RIVAL)
+        choice, line = np.array(list(touched), int).reshape(-1, 2).T
+        pair, count = spread_out(self.candidates.steps[choice] + 1)
+        self._option, self._touched = self.first[choice[pair]] + count, line[pair]
+        self._how = np.array(list(touched.values()), int)[pair]
+        # An option's lines on one route change together.
+        self._is_link = self._touched >= network.corridors
+        on_routes = np.c_[
+            self._option[~self._is_link], network.routes.of[self._touched[~self._is_link]]
+        ]
+        pairs, self._pair = np.unique(on_routes, axis=0, return_inverse=True)
+        self._route = pairs[:, 1]
+        owners = np.r_[pairs[:, 0], self._option[self._is_link]]
+        self._to_options = sp.eye_array(len(self.line), format="csr")[owners]
+
+    def _more_in_service(self, counts: Array, stage: int) -> tuple[Array, Array]:
+        """By line, what is in service; and for each touch, how many more its option would have."""
+        candidates, line, steps = self.candidates, self._touched, self.counts[self._option]
+        added, existing = (
+            candidates.added_by(counts),
+            self._network.case.lines.existing[stage, line],
+        )
+        now, stays = (
+            candidates.in_service(added)[stage],
+            ~candidates.is_replaced(counts)[stage, line],
+        )
+        if_own = (existing + steps * candidates.per_step[line]) * stays
+        if_replaced = (existing + added[stage, line]) * (steps == 0)
+        return now, np.choose(self._how, [if_own, if_replaced, 0]) - now[line]
+
+    def sensitivity(self, counts: Array, paths: Array, parts: Sequence[Arrays]) -> Sensitivity:
         """From each part's `PartSolution.margins`, and `other_paths` near this plan."""
-        pieces = [self._of_part(part, k, added, paths) for k, part in enumerate(parts)]
+        pieces = [self._of_part(part, k, counts, paths) for k, part in enumerate(parts)]
         cost, change, price, injection = map(np.concatenate, zip(*pieces, strict=True))
-        return Sensitivity(added, cost, change.T.copy(), price, injection)
+        return Sensitivity(counts, cost, change.T.copy(), price, injection)
 
     def updated(
-        self, old: Sensitivity, added: Array, paths: Array, parts: dict[int, Arrays]
+        self, old: Sensitivity, counts: Array, paths: Array, parts: dict[int, Arrays]
     ) -> Sensitivity:
         """For a plan that was given up: as `old`, but for the parts that were operated."""
         arrays = [array.copy() for array in (old.cost, old.change, old.price, old.injection)]
         cost, change, price, injection = arrays
         for number, part in parts.items():
             periods = self._spans[number]
-            new = self._of_part(part, number, added, paths)
+            new = self._of_part(part, number, counts, paths)
             cost[periods], change.T[periods], price[periods], injection[periods] = new
-        return Sensitivity(added, *arrays)
+        return Sensitivity(counts, *arrays)
 
     def _of_part(
-        self, part: Arrays, number: int, added: Array, paths: Array
+        self, part: Arrays, number: int, counts: Array, paths: Array
     ) -> tuple[Array, Array, Array, Array]:
         """The fields of a `Sensitivity`, each with a row for each of the part's periods."""
-        stage, links = self._stage[number], self.line[self._is_link]
-        more = self.added[self._is_link] - added[stage, links]
-        by_link = part["link_value"][:, links - self._network.corridors] * more
-        change = np.c_[self._by_circuit(part, added[stage], paths[stage]), by_link]
+        change = self._change(part, self._stage[number], counts, paths)
         stores = self._network.case.storage.bus
         price = _by_period(part["period"], part["state_price"][:, stores])
         cost = part["cost"] + (price * part["injection"]).sum(axis=1)
         return cost, _by_period(part["period"], change).astype(np.float32), price, part["injection"]
 
-    def _by_circuit(self, part: Arrays, added: Array, paths: Array) -> Array:
-        network, k, price = self._network, self.line[~self._is_link], part["state_price"]
-        now, then = network.existing[k] + added[k], network.existing[k] + self.added[: len(k)]
-        beside, rating = paths[k], network.rating[k]
-        spread = (price[:, network.start] - price[:, network.end])[:, k]
-        flow, limit = part["circuit_flow"][:, k], -part["reduced_cost"][:, k] / np.maximum(now, 1)
-        after = flow * (now + beside) / (then + beside)
-        change = (then - now) * ((spread + limit) * after - limit * flow)
-        excess = np.maximum(np.abs(after) - rating * (then > 0), 0) * (then + beside)
-        forced = (limit == 0) & ((then > 0) | (beside < ISOLATED)) & (then != now)
-        change += PART_MOVES.overload_price * np.abs(price).mean(axis=1)[:, None] * excess * forced
-        joins = (now == 0) & (beside < ISOLATED)
-        change[:, joins] = -np.abs(spread[:, joins]) * (then * rating)[joins]
-        return np.asarray(change)
+    def _change(self, part: Arrays, stage: int, counts: Array, paths: Array) -> Array:
+        """States by options."""
+        network, is_link, route = self._network, self._is_link, self._route
+        now, more = self._more_in_service(counts, stage)
+        before = ((self._traits * now[: network.corridors]) @ network.routes.members)[:, route]
+        rises = self._traits[:, self._touched[~is_link]] * more[~is_link]
+        after = before + [np.bincount(self._pair.ravel(), rise, len(route)) for rise in rises]
+        by_route = impedance.cost_changes(
+            network,
+            part,
+            route,
+            before,
+            np.where(np.abs(after) < 1e-9, 0.0, after),
+            paths[stage, route],
+        )
+        by_link = part["link_value"][:, self._touched[is_link] - network.corridors] * more[is_link]
+        change = np.c_[by_route, by_link] @ self._to_options
+        # A choice's own count changes nothing, although it would put back what a rival replaced.
+        return np.asarray(change - change[:, (self.first + counts[stage])[self.line]])
 
 
 def _by_period(period: Array, by_state: Array) -> Array:
@@ -135,65 +151,67 @@ class Moves(NamedTuple):
     last: Array
     cost: Array
 
-    def applied(self, k: int, added: Array) -> Array:
-        added = added.copy()
-        added[self.first[k] : self.last[k] + 1, self.line[k]] += self.step[k]
-        return added
+    def applied(self, k: int, counts: Array) -> Array:
+        counts = counts.copy()
+        counts[self.first[k] : self.last[k] + 1, self.line[k]] += self.step[k]
+        return counts
 
 
 class Bundle:
     """A model of the cost near one plan: in each period, the highest of several sensitivities."""
 
     def __init__(
-        self, choices: Choices, centre: Sensitivity, others: Sequence[Sensitivity]
+        self, options: Options, centre: Sensitivity, others: Sequence[Sensitivity]
     ) -> None:
-        self._choices, self._candidates = choices, choices.candidates
+        self._options, self._candidates = options, options.candidates
         members = [centre, *others]
         self._change = np.stack([member.change for member in members], axis=1)
-        self.added, lines = centre.added, np.flatnonzero(self._candidates.max_new)
+        self.counts, lines = centre.counts, np.flatnonzero(self._candidates.steps)
         heights = np.array([m.cost - (m.price * centre.injection).sum(axis=1) for m in members])
-        for added, periods in zip(self.added, choices.periods, strict=True):
-            heights[:, periods] += self._change[(choices.first + added)[lines], :, periods].sum(0)
+        for counts, periods in zip(self.counts, options.periods, strict=True):
+            heights[:, periods] += self._change[(options.first + counts)[lines], :, periods].sum(0)
         # None may claim that the centre costs more than it does.
         self._heights = np.minimum(heights - heights[0], 0).astype(np.float32)
         self._line_cost = 0.0
 
     def moves(self, barred: Array) -> Moves:
         """Those that build one more or one fewer, or build one earlier or later."""
-        most, added = self._candidates.max_new, self.added
-        stages = range(len(added))
+        most, counts = self._candidates.steps, self.counts
+        stages = range(len(counts))
         # What is built stays, so a count lies between those of the stages before and after it.
-        limits = {1: np.r_[added[1:], [most]], -1: np.r_[[0 * most], added[:-1]]}
+        limits = {1: np.r_[counts[1:], [most]], -1: np.r_[[0 * most], counts[:-1]]}
         now = self._heights.max(axis=0).sum(dtype=float) + self._line_cost
         found = []
         for step, limit in limits.items():
             rise = np.array([self._rise(stage, step, barred) for stage in stages])
             for first, last in combinations_with_replacement(stages, 2):
                 cost, end = rise[first : last + 1].sum(axis=0), last if step > 0 else first
-                lines = np.flatnonzero((cost < INF) & (added[end] != limit[end]))
+                lines = np.flatnonzero((cost < INF) & (counts[end] != limit[end]))
                 found.append(
                     [lines, *(0 * lines + k for k in (step, first, last)), now + cost[lines]]
                 )
         return Moves(*map(np.concatenate, zip(*found, strict=True)))
 
     def _rise(self, stage: int, step: int, barred: Array) -> Array:
-        """By line, of the cost of one stage. Infinite if there is no such choice."""
-        choices, added = self._choices, self.added[stage]
-        lines = np.flatnonzero(~barred & (added != (self._candidates.max_new if step > 0 else 0)))
-        choice, periods = (choices.first + added)[lines], choices.periods[stage]
-        heights = self._change[choice + step, :, periods]
-        heights -= self._change[choice, :, periods]
+        """By line, of the cost of one stage. Infinite if there is no such option."""
+        options, counts = self._options, self.counts[stage]
+        lines = np.flatnonzero(~barred & (counts != (self._candidates.steps if step > 0 else 0)))
+        option, periods = (options.first + counts)[lines], options.periods[stage]
+        heights = self._change[option + step, :, periods]
+        heights -= self._change[option, :, periods]
         heights += self._heights[:, periods]
-        rise = np.full(len(added), INF)
+        rise = np.full(len(counts), INF)
         rise[lines] = heights.max(axis=1, initial=-INF).sum(axis=1, dtype=float)
         rise -= self._heights[:, periods].max(axis=0).sum(dtype=float)
-        return np.asarray(rise + step * self._candidates.line_cost[stage])
+        return np.asarray(rise + step * self._candidates.step_cost[stage])
 
-    def move_to(self, added: Array) -> None:
-        choices = self._choices
-        for stage, line in np.argwhere(added != self.added).tolist():
-            old, new = (choices.first[line] + counts[stage, line] for counts in (self.added, added))
-            change = self._change[..., choices.periods[stage]]
-            self._heights[:, choices.periods[stage]] += change[new] - change[old]
-            self._line_cost += (new - old) * self._candidates.line_cost[stage, line]
-        self.added = added
+    def move_to(self, counts: Array) -> None:
+        options = self._options
+        for stage, line in np.argwhere(counts != self.counts).tolist():
+            old, new = (
+                options.first[line] + counts[stage, line] for counts in (self.counts, counts)
+            )
+            change = self._change[..., options.periods[stage]]
+            self._heights[:, options.periods[stage]] += change[new] - change[old]
+            self._line_cost += (new - old) * self._candidates.step_cost[stage, line]
+        self.counts = counts

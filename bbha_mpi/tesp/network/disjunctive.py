@@ -2,14 +2,24 @@
 
 import numpy as np
 
-from bbha_mpi.problem.affine import WholeBuilder
-from bbha_mpi.problem.linear import INF, Array, Term
-from bbha_mpi.tesp.model.blocks import BlockDispatch, Blocks
+from bbha_mpi.problem.linear import INF, Array, Arrays, Term
+from bbha_mpi.tesp.model.blocks import Blocks
+from bbha_mpi.tesp.model.candidates import spread_out
 from bbha_mpi.tesp.network.network import Network
+from bbha_mpi.tesp.network.whole import WholeForm, WholeHull
 
 
-class Disjunctive:
-    """Leading columns are the plan. Flows are per circuit, as shares of its rating.
+def whole_form(
+    network: Network, blocks: Blocks, depth: Array | None, unit_mw: float = 1.0, whole: bool = False
+) -> WholeForm:
+    """As `Disjunctive`, which it is unless some corridor has other options than its circuits."""
+    if network.model.has_options:
+        return WholeHull(network, blocks, unit_mw, whole)
+    return Disjunctive(network, blocks, depth, unit_mw, whole)
+
+
+class Disjunctive(WholeForm):
+    """Flows are per circuit, as shares of its rating.
 
     With `depth`, each corridor has a flow for every number of new circuits up to that depth, and
     all but one are zero. This is the convex hull of the corridor's choices. Circuits past the
@@ -25,19 +35,13 @@ class Disjunctive:
         unit_mw: float = 1.0,
         whole: bool = False,
     ) -> None:
-        """`whole` adds the plan's own cost and rows. Power is counted in multiples of `unit_mw`."""
-        self._network = network
-        self.builder = builder = WholeBuilder()
-        self.plan = network.candidates.columns(builder, whole)
-        own_rows = builder.height
-        self.dispatch = BlockDispatch(network.model, builder, blocks, self.plan)
-        self.limits = network.model.limits.add_rows(self.dispatch)
+        """Power is counted in multiples of `unit_mw`."""
+        super().__init__(network, blocks, whole)
         self._lost = lost = self.dispatch.timeline.lost
         self._stage = self.dispatch.timeline.stage[self.dispatch.timeline.period]
-        self._angle = network.angle_columns(builder, len(lost))
+        self._angle = network.angle_columns(self.builder, len(lost))
         self.dispatch.add_balance()
-        columns_in_mw = slice(len(self.plan), builder.width)
-        rows_in_mw = slice(own_rows, builder.height)
+        columns_in_mw, rows_in_mw = self._so_far()
         self._rating = network.rating
         self._low, self._high = network.limits(lost) / self._rating
         self._reach = network.reactance * self._rating  # the angle at full load
@@ -54,11 +58,7 @@ class Disjunctive:
         else:
             self._hull(np.minimum(depth, self._new))
         bought = self._limit_bought_ratings()
-        self.model = builder.model()
-        if unit_mw != 1:
-            columns, rows = np.ones(builder.width), np.ones(builder.height)
-            columns[columns_in_mw] = rows[rows_in_mw] = rows[bought] = unit_mw
-            self.model = self.model.in_units(columns).with_rows_in_units(rows)
+        self.model = self._in_units(unit_mw, columns_in_mw, np.r_[rows_in_mw, bought])
 
     def _limit_bought_ratings(self) -> Array:
         network, ratings, builder = self._network, self._network.model.ratings, self.builder
@@ -164,17 +164,15 @@ class Disjunctive:
         self.builder.entries.add(balance[state, network.end[corridor]], [(power, flow)])
         self._flows.append((state, corridor, power, flow))
 
-    def flows(self, x: Array) -> Array:
-        """States by corridors."""
+    def series(self, x: Array) -> Arrays:
         total = np.zeros(self._existing.shape)
         for state, corridor, power, flow in self._flows:
             np.add.at(total, (state, corridor), power * x[flow])
-        return total
+        return {"flow": total}
 
 
 def _expand(counts: Array) -> tuple[Array, Array, Array]:
     """Row, column and 0, 1, ... for as many times as each entry of a table says."""
-    flat = counts.ravel()
-    cell = np.repeat(np.arange(len(flat)), flat)
+    cell, number = spread_out(counts.ravel())
     row, column = np.unravel_index(cell, counts.shape) if len(cell) else (cell, cell)
-    return row, column, np.arange(len(cell)) - (np.cumsum(flat) - flat)[cell]
+    return row, column, number

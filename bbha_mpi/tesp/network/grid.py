@@ -1,10 +1,12 @@
 """DC power flow on one fixed set of circuits."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.tesp.model.timeline import ELSEWHERE, INTACT
 from bbha_mpi.tesp.network.big_m import components
 from bbha_mpi.tesp.network.network import Network
@@ -47,13 +49,26 @@ class Grid:
         if pivots.min(initial=np.inf) < 1e-10 * np.abs(susceptance).max(initial=0):
             raise SingularGrid
         self._corridors = network.corridors
+        self.each = np.divide(1.0, circuits, np.zeros(len(live)), where=live)  # circuit's share
         self.lower, self.upper = np.c_[circuits * network.limits(lost), np.zeros((2, len(buses)))]
-        # A phase shift acts like a pair of injections at the corridor's ends.
-        self.at_rest = np.zeros(len(self.lower))
+        self._susceptance, self.at_rest = susceptance, np.zeros(len(self.lower))
         if network.shift.any():
-            forced = -susceptance * network.shift
-            self.at_rest = self.readings(-(network.incidence.T @ forced)[None, :])[0]
-            self.at_rest[: network.corridors] += forced
+            self.at_rest = self._shifted(network.shift[None, :])[0]
+
+    def _shifted(self, shift: Array) -> Array:
+        """A phase shift acts like a pair of injections at the corridor's ends."""
+        forced = -self._susceptance * shift
+        readings = self.readings(-forced @ self._network.incidence) - self.at_rest
+        readings[:, : self._corridors] += forced
+        return readings
+
+    def flows(self, series: Arrays) -> Array:
+        """By state and corridor, for the injections and the phase shifters of these `series`."""
+        network = self._network
+        readings = self.readings(series["flow"] @ network.incidence)
+        if "shift_deg" in series:
+            readings += self._shifted(np.radians(series["shift_deg"]) * network.case.base_mva)
+        return readings[:, : self._corridors]
 
     def readings(self, injection: Array) -> Array:
         """For injections given as states by buses."""
@@ -72,30 +87,41 @@ class Grid:
         rows[np.ix_(flow, self._free)] = np.where(np.abs(shares) > NOISE, shares, 0.0)
         return sp.csr_array(rows)
 
-    def insecure(self, injection: Array, outages: Array, limits: Array | None = None) -> Array:
-        """States by outages: whether losing one circuit there may overload any that are left.
+    def outage_factors(self, outages: Array) -> Iterator[tuple[slice, Array, Array]]:
+        """For some of those corridors at a time: their places, their factors, and any bridges.
 
-        `limits` are one circuit's after an outage, if they are not the network's highest.
-        Line outage distribution factors give each outage from this grid's one factorisation.
+        The factors are corridors by outages: what one circuit gains, of a lost circuit's flow.
         """
-        network, live = self._network, np.flatnonzero(self._circuits > 0)
-        each = np.zeros(self._corridors)
-        each[live] = 1 / self._circuits[live]
-        flows = self.readings(injection)[:, : self._corridors] * each  # in one circuit
-        limits = network.limits(ELSEWHERE) if limits is None else limits
-        low, high = np.where(each > 0, limits, [[-INF], [INF]])[..., None]
-        found = np.zeros((len(flows), len(outages)), bool)
-        for first in range(0, len(outages), width := FACTORS_AT_ONCE // self._corridors + 1):
+        for first in range(
+            0, len(outages), width := FACTORS_AT_ONCE // max(self._corridors, 1) + 1
+        ):
             lost = outages[first : first + width]
-            own, gone = (lost, np.arange(len(lost))), np.minimum(self._circuits[lost], 1)
-            ends = network.incidence[lost][:, self._free].T.toarray()
-            factors = each[:, None] * (self._flow_of_angle @ self._factor.solve(ends))
-            elsewhere = 1 - gone * factors[own]
-            bridge = np.abs(elsewhere) < BRIDGE
-            factors *= gone / np.where(bridge, 1.0, elsewhere)
-            for state, flow in enumerate(flows):
+            gone, ends = np.minimum(self._circuits[lost], 1), self._network.incidence[lost]
+            angles = self._factor.solve(ends[:, self._free].T.toarray())
+            factors = self.each[:, None] * (self._flow_of_angle @ angles)
+            elsewhere = 1 - gone * factors[lost, np.arange(len(lost))]
+            is_bridge = np.abs(elsewhere) < BRIDGE
+            yield (
+                slice(first, first + width),
+                factors * gone / np.where(is_bridge, 1.0, elsewhere),
+                is_bridge,
+            )
+
+    def overloads(self, flows: Array, outages: Array, limits: Array | None = None) -> Array:
+        """States by outages: the most MW by which losing one circuit there overloads another.
+
+        It is 0 if there is no overload, and infinite if the loss may split the network.
+        `limits` are one circuit's after an outage, if they are not the network's highest.
+        """
+        limits = self._network.limits(ELSEWHERE) if limits is None else limits
+        low, high = np.where(self.each > 0, limits, [[-INF], [INF]])[..., None]
+        found = np.zeros((len(flows), len(outages)))
+        for places, factors, is_bridge in self.outage_factors(outages):
+            lost = outages[places]
+            is_last = self._circuits[lost] <= 1
+            for state, flow in enumerate(flows * self.each):
                 after = flow[:, None] + factors * flow[lost]
-                over = (after > high + TOLERANCE_MW) | (after < low - TOLERANCE_MW)
-                over[own] &= self._circuits[lost] > 1
-                found[state, first : first + width] = over.any(axis=0) | bridge
-        return found
+                over = np.maximum(after - high, low - after)
+                over[lost[is_last], np.flatnonzero(is_last)] = 0.0
+                found[state, places] = np.where(is_bridge, INF, over.max(axis=0))
+        return np.where(found > TOLERANCE_MW, found, 0.0)

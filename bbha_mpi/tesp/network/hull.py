@@ -1,9 +1,14 @@
-"""The network as the convex hull of each corridor's choices, with the plan only in bounds.
+"""The network as the convex hull of each route's options, with the plan only in bounds.
 
-A corridor has a flow per circuit `g[m]` for each number `m` of circuits that it could have in
-service, within `share[m]` times one circuit's limits. The shares add up to 1. The voltage law holds
-for the sum of the `g[m]`, and the corridor carries the sum of `m * g[m]`. With no circuit, `g[0]`
-is what one would carry, which the big-M bounds. That is exact at a plan, and convex in between.
+An option is one of the route's corridors, with m circuits in service. It has a flow per circuit
+`g`, within its share of the plan times one circuit's limits, and carries `m * g`. The shares add up
+to 1, and the angle across the route is
+
+    the sum over its options of (reactance * g), plus its phase shift.
+
+The option of no circuits is *idle*: its `g` is what one would carry, which the big-M bounds. A
+phase shifter's angle is a further `g` that carries nothing, within its range times its share. That
+is exact at a plan, and convex in between.
 """
 
 from functools import cache
@@ -13,8 +18,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.problem.affine import Affine
-from bbha_mpi.problem.linear import INF, Array, Term
+from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.tesp.model.dispatch import Dispatch
+from bbha_mpi.tesp.model.timeline import INTACT
 from bbha_mpi.tesp.network.cycles import cycle_basis
 from bbha_mpi.tesp.network.network import Network
 
@@ -44,32 +50,57 @@ class FlowLimits(NamedTuple):
 
 
 class Hull:
-    """An option is a corridor and a number of circuits in service; a choice, a number of new ones.
+    """`corridor` and `circuits` are by option. The `shifts` come last.
 
     `matrix` has a row for each bus's balance and then for each cycle, and a column per option.
     """
 
     def __init__(self, network: Network) -> None:
-        self._network = network
-        existing, max_new = network.existing, network.max_new
-        possible = existing + max_new > 0
-        fewest = np.maximum(existing - network.case.corridors.outage, 0)
-        counts = np.where(possible, existing + max_new - fewest + 1, 0)
-        self.corridor = np.repeat(np.arange(network.corridors), counts)
-        self._zero = np.cumsum(counts) - counts - fewest  # where an option of no circuits would be
-        self.circuits = np.arange(len(self.corridor)) - self._zero[self.corridor]
-
-        choices = np.where(possible, max_new + 1, 0)
-        self._chooser = np.repeat(np.arange(network.corridors), choices)
-        first = np.cumsum(choices) - choices
-        self._added = np.arange(len(self._chooser)) - first[self._chooser]
-        self._below = first[network.corridor_of] + network.position  # the choice short of a binary
-
+        self._network, self._routes = network, network.routes
+        self._service = network.model.decisions.service
+        self._states = np.flatnonzero(self._service.line < network.corridors)
+        self._is_possible = network.existing + network.max_new > 0
+        self._keys = self._find_options()
+        # The route's fixed shift is in the voltage law, and a corridor's column has the rest.
+        self._more_shift = network.shift_range - self._routes.sign * network.shift[self._routes.of]
+        self._shifted = np.flatnonzero(self._more_shift.any(axis=0) & self._is_possible)
+        self.shifts = len(self._keys) + np.arange(len(self._shifted))
+        circuits, corridor = np.divmod(self._keys, max(network.corridors, 1))
+        self.corridor, self.circuits = (
+            np.r_[corridor, self._shifted],
+            np.r_[circuits, 0 * self._shifted],
+        )
         self.to_corridors = sp.eye_array(network.corridors, format="csr")[self.corridor]
+        self.to_routes = self.to_corridors @ self._routes.directed
+        self._write_laws()
+        self.limits = cache(self._limits)
+
+    def _key(self, states: Array, circuits: Array) -> Array:
+        """Names the option that each of those states is, with so many circuits in service."""
+        corridor = self._service.line[states]
+        owner = np.where(circuits > 0, corridor, self._routes.of[corridor])
+        return np.asarray(circuits * self._network.corridors + owner)
+
+    def _find_options(self) -> Array:
+        network, service = self._network, self._service
+        states, lines = (
+            self._states[self._is_possible[service.line[self._states]]],
+            network.case.lines,
+        )
+        keys = []
+        for existing in (lines.column("existing"), lines.existing[-1]):
+            circuits = service.count(existing, INTACT)[states]
+            after = np.maximum(circuits - network.case.corridors.outage[service.line[states]], 0)
+            keys += [self._key(states, circuits), self._key(states, after)]
+        return np.unique(keys)
+
+    def _write_laws(self) -> None:
+        network, routes = self._network, self._routes
         carried = sp.diags_array(self.circuits.astype(float)) @ self.to_corridors
-        kept = sp.eye_array(network.corridors, format="csr")[np.flatnonzero(possible)]
-        cycles = cycle_basis(network.buses, network.start[possible], network.end[possible]) @ kept
-        law = cycles @ sp.diags_array(network.reactance)
+        kept = np.flatnonzero(routes.highest(self._is_possible))
+        cycles = cycle_basis(network.buses, network.start[kept], network.end[kept])
+        cycles = cycles @ sp.eye_array(network.corridors, format="csr")[kept]
+        law = cycles @ routes.directed.T @ sp.diags_array(network.reactance)
         scale = 1 / np.sqrt((law**2).sum(axis=1))
         self.matrix = sp.vstack(
             [-(carried @ network.incidence).T, sp.diags_array(scale) @ law @ self.to_corridors.T],
@@ -78,40 +109,62 @@ class Hull:
         self.matrix.eliminate_zeros()
         self.cycle_rhs = -scale * (cycles @ network.shift)
         self._entries = self.matrix.tocoo()
-        self.limits = cache(self._limits)
+
+    def _shares(self, lost: int, stage: int) -> sp.csr_array:
+        """Of each option, as `Service` has them."""
+        service, size = self._service, len(self.corridor)
+        existing, every = self._network.case.lines.existing[stage], self._states
+        circuits = service.count(existing, lost)[every]
+        live = every[circuits > 0]
+        options = np.searchsorted(self._keys, self._key(live, circuits[circuits > 0]))
+        shares = service.total(stage, live, options, size)
+        # The idle option has what the others leave. A route that has none leaves nothing.
+        idle = np.flatnonzero(self.circuits[: len(self._keys)] == 0)
+        routes = self._routes.of[service.line[live]]
+        has_idle = np.isin(routes, self._keys[idle])
+        shares -= service.total(
+            stage, live[has_idle], np.searchsorted(self._keys, routes[has_idle]), size
+        )
+        shares += sp.csr_array(
+            (np.ones(len(idle)), (idle, 0 * idle + shares.shape[1] - 1)), shares.shape
+        )
+        # A shifter keeps its angle through its own loss, and the idle option then takes that up.
+        is_shifted = np.isin(service.line[every], self._shifted)
+        live = every[is_shifted & (service.count(existing, INTACT)[every] > 0)]
+        shares += service.total(
+            stage, live, self.shifts[np.searchsorted(self._shifted, service.line[live])], size
+        )
+        shares.eliminate_zeros()
+        return shares
+
+    def _idle_range(self, share: Affine, varies: Array, lost: int) -> Array:
+        """By route, the least and the most of its idle option."""
+        network, idle = self._network, np.flatnonzero(self.circuits[: len(self._keys)] == 0)
+        is_there, may_be_there = (
+            self._routes.highest(self._is_possible),
+            np.zeros(network.corridors, bool),
+        )
+        is_there[self.corridor[idle]] = ~varies[idle] & (np.asarray(share.constant)[idle] == 0)
+        may_be_there[self.corridor[idle]] = varies[idle]
+        spread = network.spread_given(is_there, may_be_there, lost == INTACT)
+        spread = np.where(may_be_there, spread, INF)
+        if 0 <= lost < network.corridors:
+            spread[self._routes.of[lost]] += np.abs(self._more_shift[:, lost]).max()
+        return np.sort((np.array([-spread, spread]) - network.shift) / network.reactance, axis=0)
 
     def _limits(self, lost: int, stage: int) -> FlowLimits:
         """The decisions are at their own numbers, as they are in the master's point."""
-        network, corridor, size = self._network, self._chooser, len(self.corridor)
-        circuits = np.maximum(network.existing[corridor] + self._added - (corridor == lost), 0)
-        option = self._zero[corridor] + circuits  # that each choice puts in service
-        spread = np.where(network.max_new > 0, network.spread(lost), INF)
-        idle = np.sort((np.array([-spread, spread]) - network.shift) / network.reactance, axis=0)
-        ends = np.where(circuits > 0, network.limits(lost)[:, corridor], idle[:, corridor])
-        # With nothing built, the first choice has all of the share.
-        first = self._added == 0
-        fixed = np.array([np.bincount(option[first], end[first], size) for end in ends], float)
-        chosen = np.unique(option[network.max_new[corridor] > 0])
-        binaries = network.candidates.circuits[stage]
-        least, most = (
-            Affine(constant[chosen], self._terms(option, end, chosen, binaries))
-            for constant, end in zip(fixed, ends, strict=True)
-        )
-        moved = [(chosen, least, most), *self._bought(lost, stage)]
-        fixed[:, chosen] = [[-INF], [INF]]
+        network, shares = self._network, self._shares(lost, stage)
+        share, varies = Affine.of_rows(shares), np.diff(shares[:, :-1].indptr) > 0
+        idle = self._idle_range(share, varies, lost)[:, self.corridor]
+        ends = np.where(self.circuits > 0, network.limits(lost)[:, self.corridor], idle)
+        ends[:, self.shifts] = np.sort(self._more_shift / network.reactance, axis=0)[
+            :, self._shifted
+        ]
+        fixed = np.where(varies, [[-INF], [INF]], np.where(share.constant, ends, 0.0))
+        least, most = (Affine.of_rows(shares[varies]).times(end[varies]) for end in ends)
+        moved = [(np.flatnonzero(varies), least, most), *self._bought(lost, stage)]
         return FlowLimits(fixed[0], fixed[1], moved)
-
-    def _terms(self, option: Array, limit: Array, chosen: Array, binaries: Array) -> list[Term]:
-        """Each binary takes a share from the choice short of it, and gives that to the next."""
-        choices = np.r_[self._below + 1, self._below]
-        values = np.r_[limit[self._below + 1], -limit[self._below]]
-        cells = np.searchsorted(chosen, option[choices]), np.tile(np.arange(len(binaries)), 2)
-        matrix = sp.csr_array((values, cells), shape=(len(chosen), len(binaries)))
-        count, terms = np.diff(matrix.indptr), list[Term]()
-        for k in range(count.max(initial=0)):
-            entry = matrix.indptr[:-1] + np.minimum(k, count - 1)
-            terms.append((matrix.data[entry] * (k < count), binaries[matrix.indices[entry]]))
-        return terms
 
     def _bought(self, lost: int, stage: int) -> list[tuple[Array, Affine, Affine]]:
         network, model = self._network, self._network.model
@@ -121,18 +174,39 @@ class Hull:
         circuits = network.existing[corridors] - (corridors == lost)
         rating = np.where(circuits > 0, most.constant, INF)
         least = Affine(-rating, [(-np.asarray(share), bought) for share, bought in most.terms])
-        return [(self._zero[corridors] + circuits, least, Affine(rating, most.terms))]
+        options = np.searchsorted(self._keys, circuits * network.corridors + corridors)
+        return [(options, least, Affine(rating, most.terms))]
+
+    def series(self, flows: Array) -> Arrays:
+        """As `WholeForm.series`, from the values of the options' columns."""
+        carried = {"flow": (flows * self.circuits) @ self.to_corridors}
+        has_shifters = self._network.is_shifter.any()
+        return carried | ({"shift_deg": self._shift_deg(flows)} if has_shifters else {})
+
+    def _shift_deg(self, flows: Array) -> Array:
+        """It is 0 for a corridor that is no phase shifter."""
+        network, own = self._network, self._shifted
+        shift = np.zeros((len(flows), network.corridors))
+        fixed = (network.shift_range - self._more_shift)[0]
+        shift[:, own] = flows[:, self.shifts] * network.reactance[own]
+        shift = np.clip(shift + fixed, *network.shift_range) * network.is_shifter
+        return np.asarray(np.degrees(shift / network.case.base_mva))
 
     def add_to(self, dispatch: Dispatch) -> tuple[Array, Array]:
-        """For one stage. Gives the flows, and the rows of `matrix`, each with a row per state."""
-        builder, lost, stage = dispatch.builder, dispatch.timeline.lost, int(dispatch.stage)
-        kinds, kind = np.unique(lost, return_inverse=True)
-        limits = [self.limits(corridor, stage) for corridor in kinds.tolist()]
-        lower, upper = (np.array([own[k] for own in limits])[kind] for k in (0, 1))
+        """Gives the flows, and the rows of `matrix`, each with a row per state."""
+        builder, lost = dispatch.builder, dispatch.timeline.lost
+        kinds = [
+            (self.limits(line, k), states) for k, line, states in dispatch.timeline.kinds(lost)
+        ]
+        lower, upper = np.empty((2, len(lost), len(self.corridor)))
+        for own, states in kinds:
+            lower[states], upper[states] = own.lower, own.upper
         flows = dispatch.by_state("flow", lower, upper)
-        for number, own in enumerate(limits):
+        if dispatch.case.is_preventive:
+            dispatch.hold("shift_held", flows[:, self.shifts])
+        for own, states in kinds:
             for options, least, most in own.moved:
-                columns = flows[kind == number][:, options]
+                columns = flows[states][:, options]
                 builder.at_least("least_flow", columns, least)
                 builder.at_most("most_flow", columns, most)
         shape = (len(lost), len(self.cycle_rhs))

@@ -14,6 +14,7 @@ from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model.model import Model
 from bbha_mpi.tesp.model.timeline import ELSEWHERE, INTACT
 from bbha_mpi.tesp.network.big_m import angle_spread, components
+from bbha_mpi.tesp.network.routes import Routes
 
 LOOP_FLOW_MARGIN = 10.0
 LEAST_RATING = 1e-9  # MW, so that it can be divided by where angle limits allow no flow
@@ -33,6 +34,8 @@ class Network:
         self.existing, self.max_new = corridors.existing, corridors.max_new
         self.reactance = corridors.reactance_pu
         self.shift = np.radians(corridors.shift_deg) * case.base_mva
+        self.shift_range = np.radians(corridors.shift_range_deg) * case.base_mva
+        self.is_shifter, self.routes = ~np.isnan(corridors.shift_min_deg), Routes(case)
         self.stand_in_mw = self._most_flow()
         ratings = self.model.ratings.highest()
         ratings = np.maximum.accumulate(np.where(np.isinf(ratings), self.stand_in_mw, ratings))
@@ -46,7 +49,7 @@ class Network:
         self.corridor_of = np.repeat(np.arange(self.corridors), self.max_new)
         self.first = np.cumsum(self.max_new) - self.max_new
         self.position = np.arange(len(self.corridor_of)) - self.first[self.corridor_of]
-        self._spreads: dict[int, Array] = {}
+        self._spreads: dict[tuple[bool, bytes], Array] = {}
 
     def _most_flow(self) -> float:
         """What stands in for an unlimited rating: more than all sources could send together."""
@@ -59,7 +62,7 @@ class Network:
         sent = np.abs(self.model.links.reach).max(axis=0, initial=0.0)
         sources += np.where(sent < INF, sent, sources).sum()
         circuits = self.existing + self.max_new
-        sources += np.abs(circuits * self.shift / self.reactance).sum() * 2
+        sources += np.abs(circuits * self.shift_range / self.reactance).max(axis=0).sum() * 2
         return float(max(sources, 1.0) * (LOOP_FLOW_MARGIN if (self.reactance < 0).any() else 1))
 
     def added(self, plan: Array) -> Array:
@@ -99,22 +102,26 @@ class Network:
         return identity[self.start] - identity[self.end]
 
     def spread(self, lost: int = INTACT) -> Array:
-        """Big-M: per corridor, a bound on the angle across it while it has no circuit."""
-        if lost >= 0 and self.existing[lost] != 1:
-            lost = ELSEWHERE  # the existing circuits join the same buses as before
-        if lost not in self._spreads:
-            ends = self.reactance * self.limits(lost) + self.shift
-            existing = self.in_service(np.zeros(self.corridors, int), np.array([lost]))[0] > 0
-            self._spreads[lost] = angle_spread(
-                self.buses,
-                self.start,
-                self.end,
-                np.abs(ends).max(axis=0),
-                existing,
-                ~existing & (self.max_new > 0),
+        """Big-M: per corridor, a bound on the angle across it while it has no circuit.
+
+        It counts on the existing circuits, so it is for a model with no `has_options`.
+        """
+        is_there = self.in_service(np.zeros(self.corridors, int), np.array([lost]))[0] > 0
+        return self.spread_given(is_there, ~is_there & (self.max_new > 0), lost == INTACT)
+
+    def spread_given(self, is_there: Array, may_be_there: Array, is_intact: bool) -> Array:
+        """The same by route, given those that have a circuit in every plan, and those in some."""
+        if (
+            key := (is_intact, np.packbits([is_there, may_be_there]).tobytes())
+        ) not in self._spreads:
+            by_flow = self.reactance * self.limits(INTACT if is_intact else ELSEWHERE)
+            reach = np.abs(by_flow[:, None] + self.shift_range).max(axis=(0, 1))
+            self._spreads[key] = angle_spread(
+                self.buses, self.start, self.end, self.routes.highest(reach), is_there, may_be_there
             )
-        return self._spreads[lost]
+        return self._spreads[key]
 
     def spreads(self, lost: Array) -> Array:
         """States by corridors."""
-        return np.array([self.spread(corridor) for corridor in lost.tolist()])
+        kinds, kind = np.unique(lost, return_inverse=True)
+        return np.array([self.spread(line) for line in kinds.tolist()])[kind]

@@ -33,9 +33,9 @@ class CompactLp:
     ) -> None:
         self._solver, self._network = solver, network
         self._warm = warm
-        builder, candidates = WholeBuilder(), network.candidates
-        plan, links = np.full(candidates.size, -1), candidates.line >= network.corridors
-        plan[links] = builder.columns("links", int(links.sum()), 0.0, 1.0)
+        builder, size = WholeBuilder(), network.candidates.size
+        # Only the DC lines take their limits from columns. The corridors' are edited.
+        plan = builder.columns("plan", size, 0.0, 1.0) if len(network.model.links.varied) else None
         self.dispatch = BlockDispatch(network.model, builder, blocks, plan)
         self._lost = self.dispatch.timeline.lost
         shape = (len(self._lost), network.corridors)
@@ -131,8 +131,8 @@ class CompactLp:
             rows, flows, live = self._voltage_law[changed], self._flow[changed], count > 0
             low, high = network.limits(self._lost)
             lp.set_bounds(flows, count * low[changed], count * high[changed])
-            shift = -network.shift[corridor] / network.reactance[corridor]
-            lp.set_row_bounds(rows, np.where(live, shift, -INF), np.where(live, shift, INF))
+            least, most = np.sort(-network.shift_range / network.reactance, axis=0)[:, corridor]
+            lp.set_row_bounds(rows, np.where(live, least, -INF), np.where(live, most, INF))
             lp.set_entries(rows[live], flows[live], 1 / count[live])
         return lp
 

@@ -35,7 +35,7 @@ class Contents(NamedTuple):
     """What a part's LP holds. Other stores are idle, and other outages ignored."""
 
     stores: tuple[int, ...] = ()
-    outages: tuple[tuple[int, int], ...] = ()  # period of the part, and corridor
+    outages: tuple[tuple[int, int], ...] = ()  # period of the part, and line
 
 
 class PartModels:
@@ -90,7 +90,7 @@ class PartModel:
     def at(self, point: Array, terms: Terms) -> LinearModel:
         model = self.builder.at(point, self.matrix)
         if len(self.slacks):
-            model.cost[self.slacks] = self._penalty()
+            model.cost[self.slacks] = self.penalty
             model.upper[self.slacks] = 0.0 if terms.strict else INF
         if self.trade.size:
             self._open_trade(model, terms.band)
@@ -119,7 +119,8 @@ class PartModel:
     def _metered(self) -> sp.coo_array:
         return self.matrix[self.dispatch.rows["allowance"]].tocoo()
 
-    def _penalty(self) -> float:
+    @cached_property
+    def penalty(self) -> float:
         case, span = self.parts.case, self.parts.spans[self.number]
         dearest = max(
             case.curtailment_cost[span.start : span.stop].max() * case.allow_curtailment,

@@ -80,6 +80,13 @@ class PartSolution:
         return self.model.stores[self.lp.x[slack].sum(axis=0) > TOLERANCE_MW]
 
     @property
+    def is_overstretched(self) -> bool:
+        """Whether it misses what the master asked for, other than by trading water."""
+        model = self.model
+        slacks = model.slacks[self.problem.cost[model.slacks] >= model.penalty]
+        return bool(self.lp.x[slacks].max(initial=0.0) > TOLERANCE_MW)
+
+    @property
     def complies(self) -> bool:
         """Whether this is an operation at the point, and not just near it."""
         return self.feasible and self.lp.x[self.model.slacks].max(initial=0.0) <= TOLERANCE_MW
@@ -89,23 +96,25 @@ class PartSolution:
         """By period and item."""
         model, hull = self.model, self.model.models.hull
         flows = self.lp.x[model.flows[: model.timeline.periods]]
-        return model.dispatch.report(self.lp.x, self.point) | {
-            "flow": (flows * hull.circuits) @ hull.to_corridors,
-            "price": self.price / model.timeline.weighted_hours[:, None],
-        }
+        price = {"price": self.price / model.timeline.weighted_hours[:, None]}
+        return model.dispatch.report(self.lp.x, self.point) | hull.series(flows) | price
 
     def margins(self) -> Arrays:
-        """At a plan, by state: prices, and one circuit's flow and reduced cost. Then by period."""
+        """At a plan, by state: prices, and each route's flow and limit's price. Then by period."""
         model, hull, network = self.model, self.model.models.hull, self.model.parts.network
-        added = network.added(model.parts.circuits(self.point, model.number))
-        circuits = network.in_service(added, model.timeline.lost)
-        in_service = (hull.circuits == circuits[:, hull.corridor]) & (hull.circuits > 0)
+        added = network.candidates.added(self.point[: model.parts.plan_size])
+        there = network.candidates.in_service(added)[model.parts.stage[model.number]]
+        circuits = there[hull.corridor] - (model.timeline.lost[:, None] == hull.corridor)
+        in_service = (hull.circuits == circuits) & (hull.circuits > 0)
+        by_mw = -self.lp.column_duals[model.flows] * in_service / np.maximum(hull.circuits, 1)
+        across = self.lp.x[model.flows] * network.reactance[hull.corridor]
+        across[:, hull.shifts] = 0.0
         state_cost = (self.problem.cost * self.lp.x)[model.columns].sum(axis=1)
         return {
             "period": model.timeline.period,
             "state_price": self.state_price,
-            "circuit_flow": self.lp.x[model.flows] @ hull.to_corridors,
-            "reduced_cost": (self.lp.column_duals[model.flows] * in_service) @ hull.to_corridors,
+            "circuit_flow": across @ hull.to_routes / network.reactance,
+            "limit_price": by_mw @ hull.to_routes,
             "link_value": network.model.links.worth(self.state_price),
             "cost": np.bincount(model.timeline.period, state_cost),
             "injection": self.series["discharge"] - self.series["charge"],

@@ -11,9 +11,15 @@ from bbha_mpi.tesp.network.network import Network
 
 
 class Parts(Split):
-    def __init__(self, network: Network, periods: int, fixed: Arrays | None = None) -> None:
-        """Each part has at most so many periods. Sizes that are `fixed` are not chosen."""
+    def __init__(
+        self, network: Network, periods: int, fixed: Arrays | None = None, is_ruled: bool = True
+    ) -> None:
+        """Each part has at most so many periods. Sizes that are `fixed` are not chosen.
+
+        Unless it `is_ruled`, it is for pricing given plans, which need not obey the lines' rules.
+        """
         super().__init__(network.model, periods, network.unit_mw)
+        self.is_ruled = is_ruled
         self.network, self.decisions = network, network.model.decisions
         for name, sizes in (fixed or {}).items():
             self.lower[self.variables[name]] = self.upper[self.variables[name]] = sizes
@@ -39,14 +45,18 @@ class Parts(Split):
         investments = np.r_[self.candidates.cost, self.cost[self.is_size] * self.unit_mw]
         return max(typical(investments), float(np.abs(self.floors).sum()))
 
-    def start(self) -> Array:
-        """The point that builds least, with hand-overs that suit the merit order."""
-        sizes = self.decisions.sizes_at(self.lower)
+    def start(self, decided: Array | None = None) -> Array:
+        """Those decisions, or else the least, with hand-overs that suit the merit order."""
+        if decided is None:
+            nothing = np.zeros(self.plan_size)
+            least = self.model.mended(nothing) if self.case.lines.has_rules else nothing
+            decided = np.r_[least, self.lower[self.plan_size :]]
+        sizes = self.decisions.sizes_at(decided)
         operation: Arrays = {}
         if self.variables.keys() & {"output", "allowance"}:
             merit_order = MeritOrder.of(self.model, sizes)
             operation = merit_order.operation(["generation", "shed", "intake"])
-        return self.point(np.zeros(self.plan_size), sizes, operation)
+        return self.point(decided[: self.plan_size], sizes, operation)
 
     def point_of(self, plan: Array, detail: Arrays) -> Array:
         return self.point(plan, self.decisions.sizes_in(detail), detail)
@@ -56,10 +66,6 @@ class Parts(Split):
 
     def builds(self, point: Array) -> bool:
         return bool(point[: self.decisions.count].any())
-
-    def circuits(self, point: Array, part: int) -> Array:
-        """The binaries of the part's stage, as `Network` has them."""
-        return point[self.candidates.circuits[self.stage[part]]]
 
     def capacities(self, point: Array) -> tuple[Array, Array]:
         """Each store's MWh, and MW of discharge, in each stage: old and new together."""

@@ -89,6 +89,7 @@ class ScenarioLp:
             return set()
         dispatch = operation.dispatch
         injection = (dispatch.injection @ operation.x).reshape(dispatch.load.shape) - dispatch.load
-        outages = np.array(topology.outages)
-        found = topology.grid(INTACT).insecure(injection[: dispatch.timeline.periods], outages)
+        grid = topology.grid(INTACT)
+        flows = grid.readings(injection[: dispatch.timeline.periods])[:, : self._network.corridors]
+        found = grid.overloads(flows, np.array(topology.outages))
         return {(block, topology.outages[k]) for block, k in np.argwhere(found).tolist()}

@@ -7,7 +7,7 @@ import numpy as np
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.model.blocks import BlockDispatch
 
-OUTAGE_COLUMNS = ("scenario", "period", "corridor", "shed_mw", "shed_cost", "pressure")
+OUTAGE_COLUMNS = ("scenario", "period", "line", "shed_mw", "shed_cost", "pressure")
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,17 @@ class Operation:
     congestion: Array  # of each corridor's limit
     size_duals: Array  # reduced costs, as `Dispatch.sizes` has them
 
-    def detail(self) -> Arrays:
+    def detail(self, more: Arrays | None = None) -> Arrays:
         """Each series by scenario, period and item, in MW, MWh and cost per MWh.
 
-        Beside those are each size, flat and stage after stage, and the `outages`.
+        Beside those are each size, flat and stage after stage, and the `outages`. A form of the
+        network may give `more` series, by state.
         """
         dispatch, timeline = self.dispatch, self.dispatch.timeline
         block = timeline.block_of[timeline.scenarios]
         price = np.zeros_like(self.price[: timeline.periods])
         np.add.at(price, timeline.period, self.price)
-        series = dispatch.report(self.x, self.x) | {"flow": self.flow}
+        series = dispatch.report(self.x, self.x) | {"flow": self.flow} | (more or {})
         series["price"] = price / timeline.weighted_hours[:, None]
         detail = {name: values[block] for name, values in series.items()}
         detail["level"] = self._levels(series["level"], block)
@@ -65,6 +66,7 @@ class Operation:
                 scenario = timeline.scenarios[position]
                 cost = shed[k] @ case.curtailment_cost[period, dispatch.model.shedding.buses]
                 cost *= case.repeats[scenario] * case.interval_hours
-                corridor = timeline.lost[after][k]
-                rows.append((scenario, period, corridor, shed[k].sum(), cost, pressure[k]))
+                line = timeline.lost[after][k]
+                cost *= case.outage_weight[line]
+                rows.append((scenario, period, line, shed[k].sum(), cost, pressure[k]))
         return np.array(rows, float).reshape(-1, len(OUTAGE_COLUMNS))

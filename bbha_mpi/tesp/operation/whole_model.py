@@ -6,13 +6,14 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array, LinearModel
 from bbha_mpi.tesp.model.blocks import Blocks
-from bbha_mpi.tesp.network.disjunctive import Disjunctive
+from bbha_mpi.tesp.network.disjunctive import whole_form
 from bbha_mpi.tesp.network.network import Network
+from bbha_mpi.tesp.network.whole import WholeForm
 
 
-def whole_model(network: Network, hull: bool = True) -> Disjunctive:
+def whole_model(network: Network, hull: bool = True) -> WholeForm:
     blocks = Blocks.exact(network.case).with_every_outage(network.case)
-    return Disjunctive(network, blocks, network.max_new if hull else None, whole=True)
+    return whole_form(network, blocks, network.max_new if hull else None, whole=True)
 
 
 def named_model(network: Network) -> tuple[LinearModel, list[str], list[str]]:

@@ -28,13 +28,16 @@ from bbha_mpi.tesp.shortcuts.outage_cuts import OutageCuts
 
 def plan_master(network: Network) -> Master:
     builder, candidates = Builder(), network.candidates
-    plan, limits = candidates.columns(builder), network.model.limits
+    plan, limits = network.model.decisions.add_plan(builder), network.model.limits
     # Sizes only add to what is spent, so a budget holds for the lines alone too.
     for row, most in zip(*limits.budgets(), strict=True):
         unit = most or np.abs(row).max(initial=0.0) or 1.0
         builder.rows("budget", 1, [(row[plan] / unit, plan)], upper=most / unit)
     floor = cheapest_output(network.model).sum()
-    return Master(builder.model(), np.array([floor]), candidates.group)
+    groups = np.r_[candidates.group, candidates.line_cost.size + np.arange(candidates.derived.size)]
+    has_rules = len(network.model.decisions.rules.most) > 0
+    mended = network.model.mended if has_rules else None
+    return Master(builder.model(), np.array([floor]), groups, mended=mended)
 
 
 class Planning(Decomposition):
@@ -44,11 +47,11 @@ class Planning(Decomposition):
         self.master = plan_master(network)
         self._exact = ExactPricing(solver, network, tuning)
         self.subproblems = len(case.scenarios)
-        self._single = case.demand_mw[..., 0].size == 1 and not case.corridors.outage.any()
+        self._single = case.demand_mw[..., 0].size == 1 and not case.is_secure
         self.levels = 1 if self._single or not tuning.time_blocks else 2
         self.learner = self._blocks = LearntBlocks(solver, network, refines=self.levels > 1)
         self._noise = 1e-9 * least_cost(network.model)
-        secure, may_grow = case.corridors.outage.any(), not solver.size_limit
+        secure, may_grow = case.is_secure, not solver.size_limit
         if tuning.strong_master:
             self.strong_master = BlockMaster(network, self._blocks, tuning.hull_master, may_grow)
             if secure and may_grow and not len(case.storage):

@@ -38,7 +38,7 @@ def with_limit_duals(
     """
     if not (len(cuts) and network.model.limits.rows):
         return best
-    parts = Parts(Network(network.case, limit_steps(network)), periods, fixed)
+    parts = Parts(Network(network.case, limit_steps(network)), periods, fixed, is_ruled=False)
     space, pool = PartSpace(parts), CutPool(len(cuts))
     pool.add(cuts)
     region = TrustRegion(space, SiftedMaster(OpenSolver(), space, pool), RELAXATION.new_stores)

@@ -33,7 +33,7 @@ def useful_mwh(model: Model) -> Array:
     circuits = lines.existing + lines.max_new
     carried = np.where(circuits > 0, model.ratings.highest()[0], 0.0) * circuits
     sent = np.abs(model.links.reach).max(axis=0, initial=0.0) * (1 + links.loss_share)
-    for kind, most in ((lines, carried), (links, sent + links.loss_mw * links.extremes[1])):
+    for kind, most in ((lines, carried), (links, sent + links.loss_mw * links.most_links)):
         for bus in (kind.start, kind.end):
             np.add.at(mw, bus, most)
     is_alone = np.bincount(stores.bus, minlength=len(mw))[stores.bus] == 1
@@ -75,6 +75,8 @@ class PartBound:
         if parts.allowances:
             constant += parts.allowances.least(slope[parts.variables["allowance"]])
         least, line_gain = self._lines(slope[: parts.plan_size], *plans)
+        derived = self._candidates.derived.ravel()
+        constant += (slope[derived] * plans[:, derived]).min(axis=0).sum()
         earned, earnings, burning = self._stores(slope, water, point)
         net = slope[self._sizes] - earnings[self._sizes]
         bound = float(constant + least.sum() - earned + (net * parts.lower[self._sizes]).sum())
@@ -86,13 +88,13 @@ class PartBound:
         return Proof(bound, np.r_[line_gain, store_gain * parts.unit_mw])
 
     def _lines(self, slope: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """Each line's least cost over the stages, and that choice's gain over building least."""
+        """Each choice's least cost over the stages, and that choice's gain over building least."""
         candidates = self._candidates
-        counts = np.arange(candidates.max_new.max(initial=0) + 1)
+        counts = np.arange(candidates.steps.max(initial=0) + 1)
         table: Array = np.zeros((candidates.line_cost.size, len(counts)))
-        table[candidates.group, candidates.position + 1] = slope
+        table[candidates.group, candidates.position + 1] = slope[candidates.chosen]
         table = np.cumsum(table, axis=1).reshape(*candidates.shape, len(counts))
-        fewest, most = candidates.added(lower)[..., None], candidates.added(upper)[..., None]
+        fewest, most = candidates.counts(lower)[..., None], candidates.counts(upper)[..., None]
         best = np.zeros(table.shape[1:])  # so far, for each count at most
         for costs in np.where((counts >= fewest) & (counts <= most), table, INF):
             best = np.minimum.accumulate(best + costs, axis=1)

@@ -17,6 +17,7 @@ from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate, SplitBound, Survey
 from bbha_mpi.problem.sharing import Ceiling, GivenUp
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.solvers.highs_mip import root_bound
+from bbha_mpi.tesp.moves.bounds import Bounds
 from bbha_mpi.tesp.operation.part_model import Terms
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning import period_bound
@@ -109,6 +110,11 @@ class PartRelaxation:
     def start_from(self, point: Array) -> None:
         self.centre, self._last = point, (point, self._last[1])
 
+    def begin_at(self, guess: Array) -> float:
+        self.start_from(Bounds(self._parts).with_sizes_in_reach(self._parts.start(guess)))
+        self.meet_quotas(done := self.operate(self.centre))
+        return done.value
+
     def afresh(self, search: Search, near: Incumbent | None) -> "PartRelaxation":
         other = PartRelaxation(self._solver, self._parts, self._pricing, search, self._track)
         other.market.price, other._strict = self.market.price, self._strict
@@ -143,7 +149,7 @@ class PartRelaxation:
         self._master.start_from(saved)
 
     def implied(self, plans: Array) -> Array:
-        return self._parts.candidates.implied(plans)
+        return self._parts.decisions.rules.implied(plans)
 
     def estimate(self, plans: Array) -> Estimate:
         found = self._master.solve(plans, None, self._scale(self._value), self.centre)
@@ -233,7 +239,7 @@ class PartRelaxation:
             idle = step.promised <= LEAST_PROMISE * scale or np.array_equal(last, step.trial)
             bound, last, stalled = max(bound, step.bound), step.trial, (stalled + 1) * idle
             # Until steps promise little, the bound without the box is slow to find, and weak.
-            near = step.promised <= NEAR_GAP * scale
+            near = step.promised <= (WATER.near if self._water.is_open else NEAR_GAP) * scale
             affordable = bound_work <= RELAXATION.bound_work * (self._solver.work - began)
             if idle or (near and affordable):
                 before = self._solver.work

@@ -13,7 +13,7 @@ from bbha_mpi.tesp.shortcuts.idle_stores import IdleStores
 
 
 class PartSpace(Space):
-    """Each line is a group. Each store is a large one, after those.
+    """Each line is a group, unless rules tie it to others. Each store is a large one, after those.
 
     `all_limits` has a row for each of the model's limits: the quotas, and then those on building.
     """
@@ -27,7 +27,8 @@ class PartSpace(Space):
         self._lines = len(parts.candidates.max_new)
         self.is_large = np.arange(self._lines + len(parts.case.storage)) >= self._lines
         self.group = np.where(parts.store == NO_STORE, NO_GROUP, self._lines + parts.store)
-        self.group[: parts.plan_size] = parts.candidates.line
+        self.group[parts.candidates.chosen] = parts.candidates.line
+        self.group[np.flatnonzero(parts.decisions.rules.is_ruled)] = NO_GROUP
         self._add_rows()
 
     def _add_rows(self) -> None:
@@ -43,6 +44,8 @@ class PartSpace(Space):
         builder.add_matrix(building, columns, limits.building)
         self.all_limits = np.r_[self.limit_rows, building]
         add_needs(builder, parts.candidates.needs)
+        if parts.is_ruled:
+            parts.decisions.rules.add_rows(builder, columns[: parts.plan_size])
         add_growth(builder, parts.decisions.by_stage)
         for component in parts.model.components:
             component.add_master_rows(parts, builder)

@@ -36,9 +36,7 @@ DOUBT = 1e-6  # of the periods' bounds, by which rounding errors may have raised
 def applies_to(parts: Parts) -> bool:
     """Only where a part is one period are the master's duals those of periods."""
     case = parts.case
-    is_plain = not (
-        parts.model.is_extended or case.corridors.outage.any() or "output" in parts.variables
-    )
+    is_plain = not (parts.model.is_extended or case.is_secure or "output" in parts.variables)
     is_by_period = parts.link is Link.INJECTION or (case.periods == 1 and not len(case.storage))
     return bool(is_plain and is_by_period and parts.plan_size)
 

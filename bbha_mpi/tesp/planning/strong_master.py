@@ -6,13 +6,13 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array, LinearModel
 from bbha_mpi.tesp.model.blocks import Blocks
-from bbha_mpi.tesp.network.disjunctive import Disjunctive
+from bbha_mpi.tesp.network.disjunctive import whole_form
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.shortcuts.learning import LearntBlocks
 
 
 def _model(network: Network, blocks: Blocks, depth: Array | None) -> LinearModel:
-    return Disjunctive(network, blocks, depth, network.unit_mw).model
+    return whole_form(network, blocks, depth, network.unit_mw).model
 
 
 class WholeMaster:

@@ -59,10 +59,15 @@ class WaterMarket:
         return band if self.is_open else band[..., :0]
 
     def width(self) -> Array:
-        """Of the master's box, in which what is traded stays where it is."""
+        """Of the master's box, in which what is traded stays where it is.
+
+        So do the levels of stores that a part can fill, which would slow the master for little.
+        """
         width = self._parts.width.copy()
         if self.is_open:
-            width[self._levels] = 0.0
+            parts = self._parts
+            is_quick = parts.case.storage.duration_hours < parts.periods * parts.case.interval_hours
+            width[self._levels] = width[parts.variables["level"][:, is_quick]] = 0.0
             if self._parts.allowances and self._quotas.is_open:
                 width[self._parts.variables["allowance"]] = 0.0
         return width

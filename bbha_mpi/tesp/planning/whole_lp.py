@@ -8,7 +8,7 @@ from bbha_mpi.problem.recourse import Recourse
 from bbha_mpi.problem.sharing import Share
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.model.blocks import Blocks
-from bbha_mpi.tesp.network.disjunctive import Disjunctive
+from bbha_mpi.tesp.network.disjunctive import whole_form
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.solution import Operation
 from bbha_mpi.tesp.planning.decomposition import plan_master
@@ -27,7 +27,7 @@ class WholePlanning(Decomposition):
         self.master = plan_master(network)
         blocks = Blocks.exact(network.case, merge=strong).with_every_outage(network.case)
         self.strong_master = WholeMaster(network, blocks) if strong else None
-        self._whole = Disjunctive(network, blocks, depth=None)
+        self._whole = whole_form(network, blocks, depth=None)
         model, size = self._whole.model, self.master.model.size
         for name, sizes in (fixed or {}).items():
             columns = self._whole.dispatch.places[network.model.decisions.numbers[name]]
@@ -48,10 +48,9 @@ class WholePlanning(Decomposition):
             return Pricing(pricing.value, pricing.cuts)
         x, dispatch, none = np.r_[plan, solution["x"]], self._whole.dispatch, np.zeros(0)
         price = solution["duals"][dispatch.balance]
-        operation = Operation(
-            dispatch, True, pricing.value, x, self._whole.flows(x), price, none, none
-        )
-        detail = operation.detail() | {"limit_duals": solution["duals"][self._whole.limits]}
+        series = self._whole.series(x)
+        operation = Operation(dispatch, True, pricing.value, x, series["flow"], price, none, none)
+        detail = operation.detail(series) | {"limit_duals": solution["duals"][self._whole.limits]}
         return Pricing(pricing.value, pricing.cuts, lambda: detail)
 
     def largest_model(self) -> int:

@@ -54,6 +54,8 @@ def with_alternatives(
         dc_lines = replace(outcome.case.links, max_new=links)
         found += search(replace(outcome.case, corridors=corridors, links=dc_lines))
         found.append((INF, np.minimum(outcome.added, most)))  # which needs no search
+    rules = network.model.decisions.rules
+    found = [pair for pair in found if not rules.broken_by(candidates.plan(pair[1])).any()]
     best, *others = _chosen(network, _priced(network, state, found, count, effort), count)
     if best is not state.incumbent and effort.adopt:
         baseline = {name: getattr(result, name) for name in ("baseline", "baseline_infeasible")}
@@ -136,7 +138,9 @@ def _restrictions(outcome: Outcome, result: Result) -> Iterator[Array]:
             most, dropped = candidates.max_new.copy(), 0.0
             for k in np.roll(order, -first).tolist():
                 line, share = items[k].line(case), 1 if whole else 1 / items[k].amount
-                most[line] = 0 if whole else outcome.added[-1, line] - 1
+                is_whole = whole or bool(case.lines.project[line])
+                own = case.lines.choice == case.lines.choice[line]
+                most[own] = 0 if is_whole else outcome.added[-1, line] - 1
                 if (dropped := dropped + costs[k] * share) > needed:
                     break
             if most.tobytes() not in seen:

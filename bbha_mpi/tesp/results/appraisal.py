@@ -1,4 +1,4 @@
-"""The case for a plan: what building nothing costs, and what each line in or out is worth.
+"""The case for a plan: what building nothing costs, and what each line or project is worth.
 
 Where the answer is still open, the plan itself is first operated at its best. And a line in or out
 that turns out to pay makes a new plan, whose case is then made in turn.
@@ -23,13 +23,12 @@ from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.search.workshop import Bench, work_through
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.case.stages import from_each_stage
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.results.evaluation import UNPRICED, Evaluator, Priced, Start
-from bbha_mpi.tesp.results.investments import Investment, entries, line_investment
+from bbha_mpi.tesp.results.investments import Investment, cost_of, entries, packages
+from bbha_mpi.tesp.results.left_out import promising, with_package
 from bbha_mpi.tesp.results.outcome import Outcome
 
-LEFT_OUT = 5  # candidates that are priced
 PRECISION = 0.03  # of a benefit or of its line's cost, where sizing to the last digit is slow
 OWN_SAVING = 1e-9  # of the cost, for another operation of the same plan to be taken
 SOURCE = "appraisal"  # of a plan, in the trace
@@ -111,18 +110,18 @@ class _Appraisal:
         self._changes: dict[int, Change] = {}  # by the number of the question, as is the next
         self._answers: dict[int, Priced] = {}
         lines, case = outcome.of_kind("circuits", "dc_lines"), outcome.case
-        lacking = [
-            k for k, e in enumerate(result.plan) if e["benefit"] is None and "essential" not in e
-        ]
-        self._candidates = promising(outcome)[len(result.left_out) :]
+        is_known = [e["benefit"] is not None or "essential" in e for e in result.plan]
+        built = {tuple(places): [lines[k] for k in places] for places in packages(case, lines)}
+        lacking = [places for places in built if not is_known[places[0]]]
+        self._candidates = _after(promising(outcome), len(result.left_out))
         self._own = self._ask_for_own_cost(lines, bool(lacking or self._candidates))
         self._baseline = self._ask_for_baseline()
-        lacking.sort(key=lambda k: -lines[k].cost(case))
-        changes = [(lines[k], -1) for k in lacking] + [(item, 1) for item in self._candidates]
+        lacking.sort(key=lambda places: -cost_of(case, built[places]))
+        changes = [(built[k], -1) for k in lacking] + [(items, 1) for items in self._candidates]
         # After a change of plan, what was asked longest ago is the likeliest to pay too.
         order = sorted(range(len(changes)), key=lambda k: asked.get(_change(*changes[k]), 0))
         numbers = {k: self._ask_with(*changes[k]) for k in order}
-        self._without = {entry: numbers[k] for k, entry in enumerate(lacking)}
+        self._without = {entry: numbers[k] for k, own in enumerate(lacking) for entry in own}
         self._with = [numbers[k] for k in range(len(lacking), len(changes))]
 
     def _ask(self, question: _Question) -> int:
@@ -151,11 +150,10 @@ class _Appraisal:
         self._effort.keep(self.result)
         return None
 
-    def _ask_with(self, item: Investment, sign: int) -> int:
-        case, added = self._outcome.case, self._outcome.added.copy()
-        added[item.stage :, item.line(case)] += sign * int(item.amount)
-        number = self._ask(_Question(added, item.cost(case), self._best.objective))
-        self._changes[number] = _change(item, sign)
+    def _ask_with(self, package: list[Investment], sign: int) -> int:
+        case, added = self._outcome.case, with_package(self._outcome, package, sign)
+        number = self._ask(_Question(added, cost_of(case, package), self._best.objective))
+        self._changes[number] = _change(package, sign)
         return number
 
     def work(self, start: Start) -> None:
@@ -206,12 +204,13 @@ class _Appraisal:
         """Other lines must beat the plan at its best, if there is time to find out what that is."""
         if not (is_last_look or self._own is None or self._own in self._answers):
             return
-        cost = self._best.objective
+        cost, network = self._best.objective, self._outcome.network
         for question in self._changes.keys() & self._answers.keys():
             priced = self._answers[question]
             if priced.detail and _is_cheaper(priced.cost, cost, NUMERICAL_GAP):
-                plan = self._outcome.network.candidates.plan(self._questions[question].added)
-                self.cheaper = Incumbent(plan, cost := priced.cost, SOURCE, priced.detail)
+                plan = network.candidates.plan(self._questions[question].added)
+                if not network.model.decisions.rules.broken_by(plan).any():
+                    self.cheaper = Incumbent(plan, cost := priced.cost, SOURCE, priced.detail)
 
     def _show_progress(self) -> None:
         steps = set(range(len(self._questions))) - {self._own}
@@ -240,34 +239,23 @@ class _Appraisal:
                 plan[entry] |= {"benefit": rise} if rise < INF else {"essential": True}
         # A later appraisal goes on from the length of this list, so it may have no gaps.
         answered = takewhile(self._answers.__contains__, self._with)
-        for item, question in zip(self._candidates, answered, strict=False):
-            (listed,), priced = entries(self._outcome.case, [item]), self._answers[question]
+        for package, question in zip(self._candidates, answered, strict=False):
+            priced = self._answers[question]
             figures: dict[str, Any] = {"benefit": finite(own - priced.cost)}
-            left_out.append(
-                listed | figures | ({"inoperable": True} if priced.is_inoperable else {})
-            )
+            figures |= {"inoperable": True} if priced.is_inoperable else {}
+            left_out += [entry | figures for entry in entries(self._outcome.case, package)]
         return replace(result, plan=plan, left_out=left_out)
 
 
-def _change(item: Investment, sign: int) -> Change:
-    return item.kind, item.row, item.stage, sign
+def _change(package: list[Investment], sign: int) -> Change:
+    return package[0].kind, package[0].row, package[0].stage, sign
+
+
+def _after(candidates: list[list[Investment]], listed: int) -> list[list[Investment]]:
+    """Those that follow so many entries of `left_out`, which has one for each line."""
+    ends = np.cumsum([len(package) for package in candidates])
+    return candidates[int(np.searchsorted(ends, listed, "right")) :]
 
 
 def _is_cheaper(cost: float, than: float, share: float) -> bool:
     return cost < than - share * abs(than)
-
-
-def promising(outcome: Outcome) -> list[Investment]:
-    """One more of each line that the prices across it favour most, for its cost."""
-    case, network, price = outcome.case, outcome.network, outcome.detail["price"]
-    links, candidates = case.links, network.candidates
-    lines = np.flatnonzero(outcome.added[-1] < candidates.max_new)
-    start, end = (np.r_[getattr(network, k), getattr(links, k)][lines] for k in ("start", "end"))
-    rating = np.r_[network.rating, np.maximum(-links.min_mw, links.max_mw)][lines]
-    rent = outcome.yearly(np.abs(price[..., start] - price[..., end])) * rating
-    rent *= case.stages.running(case.discount_rate)[:, None]
-    gain, cost = (from_each_stage(values) for values in (rent, candidates.line_cost[:, lines]))
-    stage, every = (gain - cost).argmax(axis=0), np.arange(len(lines))
-    gain, cost = gain[stage, every], cost[stage, every]
-    best = np.lexsort((cost, -gain / np.maximum(cost, 1e-300 + 1e-9 * gain)))[:LEFT_OUT]
-    return [line_investment(case, int(lines[k]), int(stage[k]), 1) for k in best]

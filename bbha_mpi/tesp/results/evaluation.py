@@ -97,7 +97,7 @@ class Evaluator:
         self._start, self._fixed = start, fixed
         is_whole = way(network, start.periods) is Way.ONE_LP
         if start.periods or (fixed is not None and not is_whole):
-            parts = Parts(network, start.periods or days(network), fixed)
+            parts = Parts(network, start.periods or days(network), fixed, is_ruled=False)
             pricing, pool = PartPricing(solver, parts), CutPool(Tuning().pool_cuts)
             pricing.lps.share_memory(bench.ranks if bench else 1)
             self._share = join(pricing.solve_subproblem, len(parts), pool.add)
@@ -136,7 +136,7 @@ class Evaluator:
         """For other sizes or limits. By parts those are the master's, so the LPs are kept."""
         if not (own := self.by_parts):
             return Evaluator(network, self._solver, Start(0), fixed)
-        other, parts = copy(self), Parts(network, own.parts.periods, fixed)
+        other, parts = copy(self), Parts(network, own.parts.periods, fixed, is_ruled=False)
         other.by_parts = _ByParts(self._solver, parts, own.pool, self._share, own.rank, own.prices)
         return other
 

@@ -27,6 +27,7 @@ def findings(network: Network) -> Iterator[str]:
         f"Limit: {limit_name(case, limit)}" for limit in network.model.limits.rows[:MOST_LIMITS]
     )
     yield from _stores(case)
+    yield from _projects(case)
     yield f"Islands: {built.max() + 1} now, {possible.max() + 1} with every candidate built"
     for island in np.argsort(-np.bincount(built), kind="stable")[1 : LISTED + 1]:
         yield f"  apart now: {_names(network, built == island)}"
@@ -103,6 +104,18 @@ def _stores(case: Case) -> Iterator[str]:
         if (inflow := case.inflow_mw[..., own[stores.has_inflow]]).size:
             text += f" and a mean inflow of {inflow.sum(axis=2).mean():,.6g} MW"
         yield text + "; more may be built" * bool(stores.new_max_mwh[own].any())
+
+
+def _projects(case: Case) -> Iterator[str]:
+    lines = case.lines
+    for project in list(dict.fromkeys(lines.project[lines.project != ""].tolist()))[:MOST_LIMITS]:
+        own = np.flatnonzero(lines.project == project).tolist()
+        yield f"Project {project}: {', '.join(map(lines.label, own))}"
+    for why, choices in lines.rivals[:MOST_LIMITS]:
+        yield f"At most one of {', '.join(map(lines.choice_label, choices))}, which {why}"
+    if case.is_secure:
+        kind = "preventive" if case.is_preventive else "corrective"
+        yield f"Security: {kind} N-1, for {len(lines.outages):,} outage(s)"
 
 
 def _names(network: Network, buses: Array) -> str:

@@ -19,6 +19,8 @@ from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.results.evaluation import UNPRICED, Evaluator, Priced, Start
 from bbha_mpi.tesp.strategy import part_periods
 
+GIVEN = "planner"  # the source of such a plan
+
 
 class _GivenPlan:
     """Sets up each rank's evaluator for `work_through`. Rank 0's copy keeps the best so far."""
@@ -84,4 +86,4 @@ def evaluate(
         what = "other operation" if fixed else "other sizes of storage or generation"
         amount = f"up to {percent(gap)}" if gap < 1 else "more, since pricing was interrupted"
         warn(f"the plan is not priced exactly: {what} could save {amount}")
-    return Incumbent(network.candidates.plan(added), priced.cost, "planner", priced.detail)
+    return Incumbent(network.candidates.plan(added), priced.cost, GIVEN, priced.detail)

@@ -32,10 +32,22 @@ OTHER_NUMBERS = ("power_mw", "year", "corridor", "dc_line")
 
 def read_sizes(model: Model, given: Sequence[Given], faults: Faults) -> Arrays:
     """They are those of the last result, or of the tables beside a run's `circuits.csv`."""
-    reader = _Reader(model, faults)
-    if result := _with_sizes(model, given, faults):
-        reader.read(result)
+    result = with_sizes(given, faults)
+    if result is None and model.decisions.upper[model.decisions.plan_size :].any():
+        if tables := [item for item in given if not (is_word(item) or isinstance(item, Written))]:
+            place = tables[-1] if isinstance(tables[-1], str) else tables[-1].place
+            advice = "give the result too, keep its storage.csv beside this table, or size afresh"
+            raise InputError(f"{place}: is a table of circuits, with no sizes to keep; {advice}")
+        faults.warn("the plan", "has no sizes to keep, so no storage or generation is built")
+    sizes = sizes_that_fit(model, result, faults)
     faults.raise_any()
+    return sizes
+
+
+def sizes_that_fit(model: Model, result: Written | None, misfits: Faults) -> Arrays:
+    reader = _Reader(model, misfits)
+    if result:
+        reader.read(result)
     return reader.sizes
 
 
@@ -102,11 +114,11 @@ class _Reader:
             self._faults.error(
                 place, f"its {key} is {amount:g}, but {what} takes 0 to {most:g} in all"
             )
-        elif size:
-            self.sizes[name][stage:, items] += amount
+        if size and 0 <= amount < np.inf:
+            self.sizes[name][stage:, items] += min(amount, max(left, 0.0))
 
 
-def _with_sizes(model: Model, given: Sequence[Given], faults: Faults) -> Written | None:
+def with_sizes(given: Sequence[Given], faults: Faults) -> Written | None:
     plans = [item for item in given if not is_word(item)]
     for item in reversed(plans):
         if isinstance(item, Written) and item.is_result:
@@ -114,12 +126,6 @@ def _with_sizes(model: Model, given: Sequence[Given], faults: Faults) -> Written
         if isinstance(item, str) and Path(item).with_name(TABLES["storage"][0]).exists():
             folder = Path(item).parent
             return Written(str(folder), {field: _rows(folder, field, faults) for field in TABLES})
-    if model.decisions.upper[model.decisions.plan_size :].any():
-        if tables := [item for item in plans if not isinstance(item, Written)]:
-            place = tables[-1] if isinstance(tables[-1], str) else tables[-1].place
-            advice = "give the result too, keep its storage.csv beside this table, or size afresh"
-            raise InputError(f"{place}: is a table of circuits, with no sizes to keep; {advice}")
-        faults.warn("the plan", "has no sizes to keep, so no storage or generation is built")
     return None
 
 

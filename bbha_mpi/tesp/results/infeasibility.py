@@ -32,13 +32,14 @@ def cause(network: Network, added: Array, is_given: bool = True) -> str:
     if clash := _ramp_clash(network.case):
         return clash
     solver, deadline = OpenSolver(), time.monotonic() + PATIENCE_SECONDS
-    circuits, plan = network.candidates.split(added)[0], network.candidates.plan(added)
-    for blocks in _closer_looks(network, circuits[-1]):
+    candidates = network.candidates
+    circuits, plan = candidates.split(candidates.in_service(added))[0], candidates.plan(added)
+    for blocks in _closer_looks(network, candidates.in_service(added).max(axis=0)):
         try:
             lp = CompactLp(solver, network, blocks)
             links = np.flatnonzero(lp.dispatch.places[: len(plan)] >= 0)
             lp.fix(lp.dispatch.places[links], plan[links])
-            operation = lp.solve(circuits[lp.dispatch.timeline.stage[0]])
+            operation = lp.solve(circuits[lp.dispatch.timeline.stage[0]] - network.existing)
         except SolverError:
             continue
         if not operation.feasible:
@@ -63,7 +64,7 @@ def _ramp_clash(case: Case) -> str | None:
     return None
 
 
-def _closer_looks(network: Network, added: Array) -> Iterator[Blocks]:
+def _closer_looks(network: Network, in_service: Array) -> Iterator[Blocks]:
     """Stretches of each scenario, hardest first; then those with each outage; then with all."""
     case, length = network.case, max(CORRIDOR_STATES // max(network.corridors, 1), 1)
     net = case.demand_mw.sum(axis=2) - case.most_mw.sum(axis=2)
@@ -73,13 +74,13 @@ def _closer_looks(network: Network, added: Array) -> Iterator[Blocks]:
         for first in range(0, case.periods, length)
     ]
     stretches.sort(key=lambda stretch: -net[stretch].max())
-    listed = np.flatnonzero(case.corridors.outage & (network.existing + added > 0)).tolist()
+    listed = case.lines.outages[in_service[case.lines.outages] > 0].tolist()
     first = [0] * (not case.storage.is_cyclic.all())  # where such a store starts afresh
     few = 1 < len(listed) <= length / case.periods
-    for lost in [[], *([corridor] for corridor in listed), *[listed] * few]:
+    for lost in [[], *([line] for line in listed), *[listed] * few]:
         for scenario, periods in stretches:
             starts = tuple(sorted({*periods, periods.stop % case.periods, *first}))
-            outages = tuple(Outage(scenario, t, corridor) for t in periods for corridor in lost)
+            outages = tuple(Outage(scenario, t, line) for t in periods for line in lost)
             yield Blocks((Group((scenario,), starts),), outages)
 
 
@@ -96,7 +97,7 @@ def _describe(network: Network, operation: Operation) -> str:
     blame = price * np.where(price > 0, need, dispatch.load - least @ at_bus)
     if blame.max(initial=0.0) <= 0 and operation.congestion.any():
         state, corridor = divmod(int(np.abs(operation.congestion).argmax()), network.corridors)
-        what = f"no flow on {_name(network, corridor)} meets both its limits and the voltage law"
+        what = f"no flow on {case.lines.label(corridor)} meets both its limits and the voltage law"
     else:
         blame = blame if blame.max() > 0 else np.abs(price)
         state, bus = divmod(int(blame.argmax()), len(case.buses))
@@ -107,9 +108,5 @@ def _describe(network: Network, operation: Operation) -> str:
     scenarios, periods = np.nonzero(states.block_of == states.period[state])
     what += case.when(scenarios[0], periods[0] if len(periods) == 1 else None)
     if (lost := states.lost[state]) != INTACT:
-        what += f" after losing a circuit of {_name(network, lost)}"
+        what += f" after losing {case.loss_of(lost)}"
     return what
-
-
-def _name(network: Network, corridor: int) -> str:
-    return " - ".join(network.case.buses[[network.start[corridor], network.end[corridor]]])

@@ -8,6 +8,7 @@ import numpy as np
 
 from bbha_mpi.output.result import finite
 from bbha_mpi.problem.linear import Array, Arrays
+from bbha_mpi.tesp.case.assets import NO_LINE
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model.decisions import Decisions
 
@@ -48,8 +49,7 @@ class Investment(NamedTuple):
         )
 
     def ends(self, case: Case) -> tuple[str, str]:
-        lines = case.corridors if self.kind in ON_CORRIDORS else case.links
-        return str(case.buses[lines.start[self.row]]), str(case.buses[lines.end[self.row]])
+        return case.lines.ends(self.line(case))
 
 
 def line_investment(case: Case, line: int, stage: int, count: int) -> Investment:
@@ -95,6 +95,26 @@ def line_marks(case: Case, line: int) -> dict[str, float]:
     return {name: float(v[line]) for name, v in (marks | {"unit_cost": corridors.cost}).items()}
 
 
+def line_names(case: Case, line: int) -> dict[str, str]:
+    """Those that it has, of its own, of its project, and of the line that it replaces."""
+    lines, old = case.lines, case.lines.replaces[line]
+    names = {"name": lines.name[line], "project": lines.project[line]}
+    names["replaces"] = "" if old == NO_LINE else lines.name[old]
+    return {key: str(name) for key, name in names.items() if name}
+
+
+def packages(case: Case, lines: list[Investment]) -> list[list[int]]:
+    """The places of those that are judged together: each project's, and each other one alone."""
+    together: dict[tuple[int, int], list[int]] = {}
+    for place, item in enumerate(lines):
+        together.setdefault((case.lines.choice[item.line(case)], item.stage), []).append(place)
+    return list(together.values())
+
+
+def cost_of(case: Case, package: list[Investment]) -> float:
+    return sum(item.cost(case) for item in package)
+
+
 def entries(case: Case, investments: list[Investment]) -> list[dict[str, Any]]:
     """As `result.json` lists them. Rows are counted from 1."""
     ends = np.sort(np.c_[case.corridors.start, case.corridors.end], axis=1).tolist()
@@ -105,6 +125,7 @@ def entries(case: Case, investments: list[Investment]) -> list[dict[str, Any]]:
         if item.kind in ON_CORRIDORS + ON_DC_LINES:
             entry = dict(zip(("from", "to"), item.ends(case), strict=True))
             entry["circuits" if item.is_line else "new_mw"] = item.amount
+            entry |= line_names(case, item.line(case))
             if item.kind in ON_DC_LINES:
                 entry["dc_line"] = item.row + 1
             elif parallel[tuple(ends[item.row])] > 1:

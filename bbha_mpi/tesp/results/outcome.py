@@ -106,8 +106,7 @@ class Outcome:
     @cached_property
     def in_service(self) -> list[Array]:
         """Circuits by stage and corridor, and links by stage and DC line."""
-        existing = np.r_[self.network.existing, self.case.links.existing]
-        return self.network.candidates.split(existing + self.added)
+        return self.network.candidates.split(self.network.candidates.in_service(self.added))
 
     @cached_property
     def circuits(self) -> Array:
@@ -122,10 +121,6 @@ class Outcome:
         limits = np.array([network.limits_with(mw) for mw in bought])[self.case.stage]
         limit = self.circuits * np.where(flow > 0, limits[:, 1:], limits[:, :1])
         return np.asarray(np.divide(flow, limit, out=np.zeros_like(flow), where=limit != 0))
-
-    def ends(self, corridor: int) -> tuple[str, str]:
-        buses = self.case.buses
-        return str(buses[self.network.start[corridor]]), str(buses[self.network.end[corridor]])
 
     @cached_property
     def energy_mwh(self) -> dict[str, Array]:
@@ -217,15 +212,14 @@ class Outcome:
                 f"bus {case.buses[bus]}: {energy:,.2f} MWh, up to {worst[bus]:,.2f} MW{when}"
             )
         return lines + [
-            f"after losing a circuit of {name}: up to {mw:,.2f} MW more"
-            for name, mw in self.outage_shedding()
+            f"after losing {name}: up to {mw:,.2f} MW more" for name, mw in self.outage_shedding()
         ]
 
     def outage_shedding(self) -> list[tuple[str, float]]:
         worst: dict[int, float] = {}
-        for corridor, shed in self.detail["outages"][:, 2:4].tolist():
-            worst[int(corridor)] = max(worst.get(int(corridor), 0.0), shed)
-        return [(" - ".join(self.ends(k)), mw) for k, mw in sorted(worst.items()) if mw > NOISE]
+        for line, shed in self.detail["outages"][:, 2:4].tolist():
+            worst[int(line)] = max(worst.get(int(line), 0.0), shed)
+        return [(self.case.loss_of(k), mw) for k, mw in sorted(worst.items()) if mw > NOISE]
 
     def warnings(self) -> list[str]:
         case, found = self.case, []

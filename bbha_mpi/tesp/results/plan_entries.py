@@ -2,8 +2,9 @@
 
 import json
 import math
+import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.results.investments import LINE_MARKS
 
 OPTIONAL = ("corridor", "dc_line", "year")
+TEXTS = ("from", "to", "name", "project", "replaces")
 MARKS = (*LINE_MARKS, "existing", "cost")
 WORD = re.compile(r"(.+?)(?:#(dc)?(\d+))?[=:](\d{1,9})(?:@(\d{1,4}))?,?")
 
@@ -38,6 +40,8 @@ class Entry(NamedTuple):
     dc_line: float
     year: float
     marks: Mapping[str, float] = {}
+    name: str = ""  # of its line or its project
+    line: int | None = None  # once a project's entry has become its lines'
 
 
 class Written(NamedTuple):
@@ -55,6 +59,9 @@ Given = str | Written | Held
 
 
 def opened(word: str, faults: Faults) -> Given:
+    """A run's folder stands for its result."""
+    if not is_word(word) and os.path.isfile(inside := os.path.join(word, "result.json")):
+        word = inside
     if Path(word).suffix.lower() != ".json":
         return word
     try:
@@ -67,24 +74,37 @@ def is_word(given: Given) -> bool:
     return isinstance(given, str) and bool(WORD.fullmatch(given))
 
 
-def entries_of(given: Given, buses: Names, faults: Faults) -> Iterator[Entry]:
+def entries_of(
+    given: Given, buses: Names, is_name: Callable[[str], bool], faults: Faults
+) -> Iterator[Entry]:
+    """`is_name` says whether a line or a project is called that."""
     if isinstance(given, Written):
         yield from _written(given)
     elif isinstance(given, str) and (match := WORD.fullmatch(given)):
-        # A name may hold a hyphen itself.
-        text, dc, row, count, year = match.groups()
-        splits = [(text[:k].strip(), text[k + 1 :].strip()) for k, c in enumerate(text) if c == "-"]
-        known = [pair for pair in splits if min(map(buses.find, pair)) >= 0]
-        if len(known) > 1 or not splits:
-            cause = "does not name two buses unmistakably; write FROM-TO=COUNT, or use a table"
-            faults.error(quoted(given), cause)
-        else:
-            rows = (0.0, float(row)) if dc else (float(row or 0), 0.0)
-            yield Entry(quoted(given), *(known or splits)[0], float(count), *rows, float(year or 0))
+        yield from _typed(match, buses, is_name, faults)
     elif isinstance(given, Held) or Path(given).exists():
         yield from _tabled(given, faults)
     else:
-        faults.error(quoted(given), "is neither a file nor of the form FROM-TO=COUNT")
+        faults.error(quoted(given), "is neither a file nor of the form FROM-TO=COUNT or NAME=COUNT")
+
+
+def _typed(
+    match: re.Match[str], buses: Names, is_name: Callable[[str], bool], faults: Faults
+) -> Iterator[Entry]:
+    place, (text, dc, row, count, year) = quoted(match.string), match.groups()
+    whole = match.string[: match.start(4) - 1].strip()
+    # A bus's name may hold a hyphen itself.
+    splits = [(text[:k].strip(), text[k + 1 :].strip()) for k, c in enumerate(text) if c == "-"]
+    known = [pair for pair in splits if min(map(buses.find, pair)) >= 0]
+    if is_name(whole) or not splits:
+        yield Entry(place, "", "", float(count), 0, 0, float(year or 0), name=whole)
+    elif len(known) > 1:
+        faults.error(
+            place, "does not name two buses unmistakably; write FROM-TO=COUNT, or use a table"
+        )
+    else:
+        rows = (0.0, float(row)) if dc else (float(row or 0), 0.0)
+        yield Entry(place, *(known or splits)[0], float(count), *rows, float(year or 0))
 
 
 def _written(given: Written) -> list[Entry]:
@@ -107,13 +127,19 @@ def _written(given: Written) -> list[Entry]:
 
 def line_entry(entry: Any, place: str) -> Entry:
     """From one that a result lists."""
+    name = str(entry["name"] or "") if "name" in entry else ""
+    start, end = (str(entry.get(key, "") if name else entry[key]) for key in ("from", "to"))
+    corridor, dc_line, year = (float(entry.get(key) or 0) for key in OPTIONAL)
     return Entry(
         place,
-        str(entry["from"]),
-        str(entry["to"]),
+        start,
+        end,
         float(entry["circuits"]),
-        **{name: float(entry.get(name) or 0) for name in OPTIONAL},
+        corridor,
+        dc_line,
+        year,
         marks={name: _mark(entry[name]) for name in LINE_MARKS if name in entry},
+        name=name,
     )
 
 
@@ -123,9 +149,15 @@ def _mark(value: Any) -> float:
 
 
 def _tabled(source: str | Held, faults: Faults) -> Iterator[Entry]:
-    layout = Layout(["from", "to", "circuits"], [*OPTIONAL, *MARKS, "benefit"], schema.ENDS)
+    layout = Layout(["circuits"], [*TEXTS, *OPTIONAL, *MARKS, "benefit"], schema.ENDS)
     table = Table(Path(), source, "plan", layout, schema.MAX_CORRIDORS, Dialect(), faults)
-    columns: list[Any] = [table.texts("from"), table.texts("to")]
+    start, end, names, projects, _ = (table.texts(name, blanks=True) for name in TEXTS)
+    names = [
+        own or project * (not a) for own, project, a in zip(names, projects, start, strict=True)
+    ]
+    for row in (row for row, name in enumerate(names) if not (name or (start[row] and end[row]))):
+        table.error(row, "to" if start[row] else "from", "is needed, unless the row has a 'name'")
+    columns: list[Any] = [start, end]
     columns += [table.numbers("circuits", Number(whole=True))]
     columns += [table.numbers(name, Number(0, whole=True)) for name in OPTIONAL]
     with faults.excused(True):
@@ -134,4 +166,6 @@ def _tabled(source: str | Held, faults: Faults) -> Iterator[Entry]:
     faults.raise_any()
     for row, cells in enumerate(zip(*columns, strict=True)):
         own = {name: values[row] for name, values in marks.items() if not math.isnan(values[row])}
-        yield Entry(f"{table.place}, row {table.row_number(row)}", *cells)._replace(marks=own)
+        yield Entry(f"{table.place}, row {table.row_number(row)}", *cells)._replace(
+            marks=own, name=names[row]
+        )

@@ -15,18 +15,26 @@ from bbha_mpi.tesp.results.plan_entries import Entry, Given, Written, entries_of
 NAME_IT = "as FROM-TO#CORRIDOR=COUNT or in a column 'corridor' or 'dc_line'"
 
 
-def read_plan(case: Case, given: Sequence[Given], faults: Faults, case_id: str = "") -> Array:
+def read_plan(
+    case: Case,
+    given: Sequence[Given],
+    faults: Faults,
+    case_id: str = "",
+    misfits: Faults | None = None,
+) -> Array:
     """Stages by lines: how many have been built by then.
 
     Each item overrides what those before it say of the lines that it names: in the stages that it
     names, or in all if it gives no year. `case_id` is the case's own, as a result would have it.
+    With `misfits`, what the case does not have or allow is reported there, and left out.
     """
+    lines = Lines(case, misfits or faults)
     lines = Lines(case, faults)
     new = np.zeros((len(case.stages), len(lines.max_new)), int)
     places: dict[int, str] = {}  # of the last entry for each line
     typed: dict[tuple[int, int], str] = {}  # the words so far, by stage and line
     for item in given:
-        found = lines.named_by(item, case_id)
+        found = lines.named_by(item, case_id, faults)
         for entry, stage, line in found:
             new[stage if entry.year else slice(None), line] = 0
             if is_word(item):
@@ -37,22 +45,22 @@ def read_plan(case: Case, given: Sequence[Given], faults: Faults, case_id: str =
             places[line] = entry.place
             if entry.circuits % 1 or not 0 <= entry.circuits <= lines.max_new[line]:
                 lines.refuse_count(line, entry.circuits, entry.place)
-            else:
-                new[stage, line] += int(entry.circuits)
+            if not entry.circuits % 1:
+                new[stage, line] += int(np.clip(entry.circuits, 0, lines.max_new[line]))
     for line in np.flatnonzero(new.sum(axis=0) > lines.max_new).tolist():
         lines.refuse_count(line, new[:, line].sum(), places[line])
     faults.raise_any()
-    return np.cumsum(new, axis=0)
+    return np.minimum(np.cumsum(new, axis=0), lines.max_new)
 
 
 def stage_in(case: Case, year: float, place: str, faults: Faults) -> int:
-    """With no year, the first."""
+    """With no year, the first. A year in which no stage starts is a fault, and gets its stage."""
     years = case.stages.year.tolist()
     if year and year not in years:
         listed = ", ".join(f"{start:g}" for start in years)
         cause = f"its stages start in {listed}" if case.stages.dated else "it has no stages"
         faults.error(place, f"the case builds nothing in {year:g}: {cause}")
-    return years.index(year) if year in years else 0
+    return max(int(np.count_nonzero(case.stages.year <= year)) - 1, 0)
 
 
 class Lines:
@@ -61,21 +69,38 @@ class Lines:
     def __init__(self, case: Case, faults: Faults) -> None:
         self._case, self._faults = case, faults
         self._buses, self._corridors = Names(case.buses.tolist(), "bus"), len(case.corridors.start)
-        self._start, self._end, self.max_new, self._new_max_mw, self._existing = (
-            np.r_[getattr(case.corridors, name), getattr(case.links, name)]
-            for name in ("start", "end", "max_new", "new_max_mw", "existing")
+        self._start, self._end, self.max_new, self._new_max_mw, self._existing = map(
+            case.lines.column, ("start", "end", "max_new", "new_max_mw", "existing")
         )
+        self._names = Names(case.lines.name.tolist(), "line")
+        self._projects = Names(case.lines.project.tolist(), "project")
+
+    def _is_name(self, name: str) -> bool:
+        return bool(name) and max(self._names.find(name), self._projects.find(name)) >= 0
+
+    def _by_line(self, entry: Entry) -> list[Entry]:
+        """An entry that is a project's becomes one for each of its lines."""
+        lines, first = self._case.lines, self._projects.find(entry.name)
+        if not entry.name or entry.start or first < 0:
+            return [entry]
+        own = np.flatnonzero(lines.choice == first).tolist()
+        if entry.circuits not in (0, 1):
+            self._faults.error(entry.place, "a project is built whole, so its count is 0 or 1")
+        return [
+            entry._replace(circuits=min(entry.circuits, 1) * self.max_new[k], line=k) for k in own
+        ]
 
     def refuse_count(self, line: int, count: float, place: str) -> None:
         what = "corridor" if line < self._corridors else "DC line"
         cause = f"this {what} takes 0 to {self.max_new[line]} new circuits in all, not {count:g}"
         self._faults.error(place, cause)
 
-    def named_by(self, item: Given, case_id: str) -> list[tuple[Entry, int, int]]:
-        """Each entry that fits the case, with its stage and its line."""
+    def named_by(self, item: Given, case_id: str, faults: Faults) -> list[tuple[Entry, int, int]]:
+        """Each entry that fits, with its stage and its line. `faults` are for the item's own."""
         found = [
             (entry, stage_in(self._case, entry.year, entry.place, self._faults), line)
-            for entry in entries_of(item, self._buses, self._faults)
+            for given in entries_of(item, self._buses, self._is_name, faults)
+            for entry in self._by_line(given)
             if (line := self.find(entry)) is not None
         ]
         if isinstance(item, Written) and item.is_result and item.content.get("case_id") != case_id:
@@ -92,6 +117,16 @@ class Lines:
 
     def find(self, entry: Entry, by_the_mw: bool = False) -> int | None:
         """Of those that join its buses, one that may be built in that way is preferred."""
+        if entry.line is not None:
+            return entry.line
+        if entry.name and (line := self._names.find(entry.name)) >= 0:
+            return self._named(entry, line)
+        # A line that has lost its name is still known by its ends, but not as one of another name.
+        is_renamed = bool(entry.name) and all(self._case.lines.name[self._joining(entry)])
+        if is_renamed or not (entry.start or entry.end):
+            known = [name for name in (*self._names.names, *self._projects.names) if name]
+            self._faults.error(entry.place, Names(known, "line or project").unknown(entry.name))
+            return None
         may_grow = (self._new_max_mw if by_the_mw else self.max_new) > 0
         for name in (entry.start, entry.end):
             if self._buses.find(name) < 0:
@@ -108,6 +143,12 @@ class Lines:
         if numbered - 1 in lines or (numbered and not entry.marks):
             lines = lines[lines == numbered - 1]
         return self._only(entry, lines, may_grow)
+
+    def _named(self, entry: Entry, line: int) -> int:
+        if entry.start and line not in self._joining(entry._replace(corridor=0, dc_line=0)):
+            start, end = map(quoted, self._case.lines.ends(line))
+            self._faults.warn(entry.place, f"{quoted(entry.name)} now runs from {start} to {end}")
+        return line
 
     def _most_alike(self, entry: Entry, lines: Array, may_grow: Array) -> Array:
         """One of a line's figures may have been changed, as in a study of sensitivity."""
@@ -154,7 +195,8 @@ class Lines:
         doubtful = [
             entry
             for entry, _, _ in found
-            if not entry.marks and np.count_nonzero(self.max_new[self._joining(entry)]) > 1
+            if not (entry.marks or entry.name)
+            and np.count_nonzero(self.max_new[self._joining(entry)]) > 1
         ]
         if not (doubtful and isinstance(costs, dict)):
             return

@@ -7,11 +7,14 @@ import numpy as np
 
 from bbha_mpi.output.tables import Block, Listing, Series, Tables, tidy
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.tesp.results.investments import NOISE, dated, entries
+from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.results.investments import NOISE, dated, entries, line_names
+from bbha_mpi.tesp.results.outage_loading import NO_CORRIDOR, outage_loadings
 from bbha_mpi.tesp.results.outcome import Outcome
 
 
-def tables(outcome: Outcome) -> Tables:
+def tables(outcome: Outcome, is_given: bool) -> Tables:
+    """A plan that `is_given` has its loadings after outages even where none is listed."""
     case, stages = outcome.case, range(len(outcome.case.stages))
     found: dict[str, Listing | Series] = {"circuits": _circuits(outcome)}
     named = ["name", "technology"] * bool((case.storage.name != "").any())
@@ -20,14 +23,20 @@ def tables(outcome: Outcome) -> Tables:
         header = ["name", "bus", "technology", "new_mw"]
         found["new_generation"] = _sized(outcome, ["new_generation"], header)
     if outcome.sizes.keys() & (kinds := {"rating_mw", "link_mw"}):
-        found["ratings"] = _sized(outcome, kinds, ["from", "to", "new_mw", "corridor", "dc_line"])
+        found["ratings"] = _sized(
+            outcome,
+            kinds,
+            ["from", "to", "new_mw", "corridor", "dc_line", *["name"] * ("name" in _names(case))],
+        )
     if any(limit["name"] != "co2_cap_t" for limit in outcome.limits):
         header = ["name", "generator", "limit", "value", "shadow_price", *dated(case, 0)]
         found["limits"] = _listing(header, outcome.limits)
     by_stage = [_blocks(outcome, stage) for stage in stages]
     found |= {name: Series([blocks[name] for blocks in by_stage]) for name in by_stage[0]}
-    if case.corridors.outage.any():
+    if case.is_secure:
         found["outages"] = _outages(outcome)
+    if case.is_secure or is_given:
+        found["outage_loading"] = _outage_loading(outcome)
     for name, rows in (
         ("emission_totals", outcome.emissions()),
         ("stage_totals", outcome.stages()),
@@ -44,15 +53,39 @@ def _listing(header: list[str], rows: list[dict[str, Any]]) -> Listing:
     return Listing(header, [[cell(row.get(name)) for name in header] for row in rows])
 
 
+def _names(case: Case) -> list[str]:
+    """The columns of `line_names` that the case has any use for."""
+    lines = case.lines
+    columns = {
+        "name": lines.name != "",
+        "project": lines.project != "",
+        "replaces": lines.is_replaceable,
+    }
+    return [name for name, is_used in columns.items() if is_used.any()]
+
+
+def _line(case: Case, line: int, prefix: str = "") -> dict[str, Any]:
+    """Its cells, as a table of outages has them."""
+    lines = case.lines
+    cells: dict[str, Any] = dict(zip(("from", "to"), lines.ends(line), strict=True))
+    cells |= (
+        {"corridor": line + 1}
+        if line < lines.corridors
+        else {"dc_line": line + 1 - lines.corridors}
+    )
+    return {prefix + key: cell for key, cell in (cells | line_names(case, line)).items()}
+
+
 def _circuits(outcome: Outcome) -> Listing:
     case, rows = outcome.case, []
     for item in outcome.of_kind("circuits", "dc_lines"):
         lines = ("corridor", case.corridors) if item.kind == "circuits" else ("dc_line", case.links)
         row = dict(zip(("from", "to"), item.ends(case), strict=True)) | dated(case, item.stage)
         row |= {"circuits": item.amount, "existing": int(lines[1].existing[item.row])}
+        row |= line_names(case, item.line(case))
         rows.append(row | {"cost": item.cost(case), lines[0]: item.row + 1})
     header = ["from", "to", "circuits", "existing", "cost", "corridor"]
-    header += ["dc_line"] * bool(len(case.links.extendable)) + list(dated(case, 0))
+    header += ["dc_line"] * bool(len(case.links.extendable)) + list(dated(case, 0)) + _names(case)
     return Listing(header, [[row.get(name) for name in header] for row in rows])
 
 
@@ -65,15 +98,33 @@ def _sized(outcome: Outcome, kinds: Collection[str], header: list[str]) -> Listi
 def _outages(outcome: Outcome) -> Listing:
     case, rows = outcome.case, []
     for *numbers, shed, cost, _ in outcome.detail["outages"].tolist():
-        scenario, period, corridor = map(int, numbers)
-        when = [
-            *dated(case, case.stage[scenario]).values(),
-            case.scenarios[scenario],
-            case.times[period],
-        ]
-        rows += [[*when, *outcome.ends(corridor), corridor + 1, shed, cost]] * (shed > NOISE)
+        scenario, period, line = map(int, numbers)
+        row = (
+            _when(case, scenario, period) | _line(case, line) | {"curtailed_mw": shed, "cost": cost}
+        )
+        rows += [row] * (shed > NOISE)
     header = ["scenario", "time", "from", "to", "corridor", "curtailed_mw", "cost"]
-    return Listing([*dated(case, 0), *header], rows)
+    header += ["dc_line"] * bool(case.links.outage.any()) + ["name"] * ("name" in _names(case))
+    return _listing([*dated(case, 0), *header], rows)
+
+
+def _when(case: Case, scenario: int, period: int) -> dict[str, Any]:
+    when = {"scenario": str(case.scenarios[scenario]), "time": str(case.times[period])}
+    return dated(case, case.stage[scenario]) | when
+
+
+def _outage_loading(outcome: Outcome) -> Listing:
+    case, rows = outcome.case, []
+    for found in outage_loadings(outcome):
+        row = dated(case, found.stage) | _line(case, found.lost)
+        row["splits_network"] = "yes" if found.splits else "no"
+        if found.corridor != NO_CORRIDOR:
+            row |= _line(case, found.corridor, "worst_") | {"loading": found.share}
+            row |= _when(case, found.scenario, found.period)
+        rows.append(row)
+    line = ["from", "to", "corridor", *["name"] * ("name" in _names(case))]
+    header = [*dated(case, 0), *line, *["dc_line"] * bool(len(case.links.start)), "splits_network"]
+    return _listing([*header, "loading", *(f"worst_{k}" for k in line), "scenario", "time"], rows)
 
 
 def _blocks(outcome: Outcome, stage: int) -> dict[str, Block]:
@@ -97,6 +148,12 @@ def _blocks(outcome: Outcome, stage: int) -> dict[str, Block]:
         "corridor": np.array(numbers, str),
         "circuits": circuits,
     }
+    if "name" in _names(case):
+        lines["name"] = case.lines.name
+    shifts = {}
+    if "shift_deg" in detail:
+        own_shift = np.where(network.is_shifter, detail["shift_deg"], np.nan)
+        shifts["shift_deg"] = np.dstack([own_shift, np.nan * detail["link"]])
     storage = case.storage
     stores = (storage.existing_mwh > 0) | storage.has_inflow
     stores[[item.row for item in outcome.of_kind("storage") if item.stage <= stage]] = True
@@ -120,6 +177,7 @@ def _blocks(outcome: Outcome, stage: int) -> dict[str, Block]:
             (circuits > 0) | is_bought,
             flow_mw=np.dstack([detail["flow"], detail["link"]]),
             loading=np.dstack([outcome.loading, np.nan * detail["link"]]),
+            **shifts,
         ),
         "storage_levels": block(
             store_names,

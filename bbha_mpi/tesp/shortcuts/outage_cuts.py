@@ -28,7 +28,7 @@ class OutageCuts:
         self._floor, self._outages = float(parts.floors.sum()), self._screen.outages
         peaks = case.net_load_mw.argmax(axis=1)
         self._peaks = [
-            self._single.after(scenario, parts.start(), (), range(peak, peak + 1))[0]
+            self._single.after(scenario, parts.start(), peak)
             for scenario, peak in enumerate(peaks.tolist())
         ]
         self._promise = np.ones((len(peaks), len(self._outages)))
@@ -39,7 +39,10 @@ class OutageCuts:
         point, found = point[np.lexsort((-point, self._network.corridor_of))], []
         order = np.argsort(-self._promise, axis=None, kind="stable")
         if thorough:
-            order = order[self._screen.suspects(point, 0, self._peaks).flat[order]]
+            network = self._network
+            circuits = network.existing + np.bincount(network.corridor_of, point, network.corridors)
+            every = np.tile(circuits[self._outages] > 0, (len(self._peaks), 1))
+            order = order[self._screen.calmed(point, 0, self._peaks, every).flat[order] > 0]
         self._promise += OUTAGE_CUTS.patience
         for k in order[: None if thorough else OUTAGE_CUTS.trials].tolist():
             peak, outage = divmod(k, len(self._outages))

@@ -55,7 +55,7 @@ def _refinements(case: Case, blocks: Blocks, detail: Arrays) -> Iterator[Blocks]
     held = {(block_of[s, t], corridor) for s, t, corridor in blocks.outages}
     for row in detail["outages"][np.argsort(-detail["outages"][:, -1], kind="stable")]:
         outage = Outage(*row[:3].astype(int).tolist())
-        if (block_of[outage[:2]], outage.corridor) not in held:
+        if (block_of[outage[:2]], outage.line) not in held:
             yield replace(blocks, outages=(*blocks.outages, outage))
             break
     price, weight = detail["price"], case.repeats

@@ -23,7 +23,10 @@ NO_MATRIX = sp.csr_array((0, 0))
 
 
 class After(NamedTuple):
-    """A period after some outage: its columns' cost and bounds, the flows' apart, and its loads."""
+    """A period after some outage: its columns' cost and bounds, and its loads.
+
+    A flow's bounds are only those that hold it where it was.
+    """
 
     table: Array
     rhs: Array
@@ -68,32 +71,37 @@ class StateLp:
                 bases[period] = self._intact.basis()
         return bases
 
-    def after(
-        self, number: int, point: Array, stores: tuple[int, ...], periods: range
-    ) -> list[After]:
-        """Some periods of a part, with nothing shed beforehand and no store at work."""
-        outages = tuple((period, ELSEWHERE) for period in periods)
-        model = PartModel(self._models, number, Contents(stores, outages))
-        problem, after = model.builder.at(point, NO_MATRIX), slice(model.timeline.periods, None)
-        table = np.array([problem.cost, problem.lower, problem.upper])
-        states = zip(model.columns[after], model.rows[after], strict=True)
-        return [After(table[:, columns], problem.row_lower[rows]) for columns, rows in states]
+    def after(self, number: int, point: Array, period: int) -> After:
+        """One period of a part, with nothing shed beforehand and no store at work."""
+        model = PartModel(self._models, number, Contents((), ((period, ELSEWHERE),)))
+        return _after_outages(model, model.builder.at(point, NO_MATRIX), np.zeros(model.height))[0]
 
-    def after_each(self, solution: PartSolution) -> list[After]:
-        """Each period of a solution, with what that has scheduled."""
-        model, x, shed = solution.model, solution.lp.x, self.layout.shed
-        periods = range(model.timeline.periods)
-        states = self.after(model.number, solution.point, model.contents.stores, periods)
-        scheduled = np.zeros((len(periods), model.dispatch.load.shape[1]))
-        for buses, terms in model.dispatch.scheduled:
-            for share, columns in terms:
-                np.add.at(scheduled.T, buses, np.multiply(share, x[columns]).T)
-        for after, mw, already in zip(
-            states, scheduled, x[model.dispatch.series["shed"]], strict=True
-        ):
-            after.table[2, shed] = np.maximum(after.table[2, shed] - already, 0.0)
-            after.rhs[: len(mw)] -= mw
-        return states
+    def after_each(self, solution: PartSolution, lost: int = ELSEWHERE) -> list[After]:
+        """Each period of a solution, with all of that which holds through this outage."""
+        old, periods = solution.model, solution.model.timeline.periods
+        outages = tuple((period, lost) for period in range(periods))
+        model = PartModel(self._models, old.number, Contents(old.contents.stores, outages))
+        x, old_blocks = np.zeros(model.width), dict(old.builder.column_blocks)
+        for name, columns in model.builder.column_blocks:
+            intact = slice(periods if model.dispatch.axes.get(name) == ("states", None) else None)
+            x[columns[intact]] = solution.lp.x[old_blocks[name][intact]]
+        return _after_outages(model, model.builder.at(solution.point, NO_MATRIX), model.matrix @ x)
+
+    def intact(self, model: PartModel, point: Array, stored: Array, periods: Array) -> Array:
+        """What is shed in those periods, by period, if no outage counts and stores give so much.
+
+        `stored` is periods by buses. It is NaN where that cannot be operated.
+        """
+        problem, (matrix, _, shed) = model.builder.at(point, NO_MATRIX), self.layout
+        table = np.array([problem.cost, problem.lower, problem.upper])
+        found = np.full((len(periods), len(shed)), np.nan)
+        for place, period in enumerate(periods.tolist()):
+            rhs = problem.row_lower[model.rows[period]]
+            rhs[: stored.shape[1]] -= stored[period]
+            solution = self._intact.solve(_model(table[:, model.columns[period]], matrix, rhs))
+            if solution.optimal:
+                found[place] = solution.x[shed]
+        return found
 
     def shedding(self, after: After, flow_limits: Array) -> LpSolution:
         """Its objective is the cost of shedding more."""
@@ -106,11 +114,11 @@ class StateLp:
 
     def _within(self, after: After, flow_limits: Array) -> LinearModel:
         table = after.table.copy()
-        table[1:, self.layout.flow] = flow_limits
+        table[1:, self.layout.flow] = np.clip(table[1:, self.layout.flow], *flow_limits)
         return _model(table, self.layout.matrix, after.rhs)
 
     def calmest(self, after: After, intact_limits: Array) -> Array | None:
-        """Each corridor's flow in a dispatch that sheds no more, and loads the circuits least."""
+        """Each option's flow in a dispatch that sheds no more, and loads the circuits least."""
         (matrix, flows, shed), hull, table = self.layout, self._models.hull, after.table.copy()
         low, high = np.clip(intact_limits, [[-INF], [0.0]], [[0.0], [INF]])
         table[:, shed], table[1:, flows] = 0.0, (CALM * low, CALM * high)
@@ -121,8 +129,20 @@ class StateLp:
         found = self._calm.solve(_model(table, self._in_steps, after.rhs))
         if not found.optimal:
             return None
-        flow = found.x[flows] + found.x[matrix.shape[1] :].reshape(-1, len(low)).sum(axis=0)
-        return np.asarray((flow * hull.circuits) @ hull.to_corridors)
+        return found.x[flows] + found.x[matrix.shape[1] :].reshape(-1, len(low)).sum(axis=0)
+
+
+def _after_outages(model: PartModel, problem: LinearModel, used: Array) -> list[After]:
+    """`used` is what the intact states' columns add to each row."""
+    lower, upper, after = problem.lower, problem.upper, slice(model.timeline.periods, None)
+    lower[model.flows], upper[model.flows] = -INF, INF
+    least, most = problem.row_lower - used, problem.row_upper - used
+    for columns, rows in model.dispatch.ties:
+        own = lower[columns], upper[columns]
+        lower[columns], upper[columns] = np.clip(least[rows], *own), np.clip(most[rows], *own)
+    table = np.array([problem.cost, lower, upper])
+    states = zip(model.columns[after], model.rows[after], strict=True)
+    return [After(table[:, columns], least[rows]) for columns, rows in states]
 
 
 def _model(table: Array, matrix: sp.csr_array, rhs: Array) -> LinearModel:

@@ -26,7 +26,8 @@ def test_distribution_factors_match_a_power_flow_after_each_outage(tmp_path, mon
         circuits = network.existing + added
         flow = rng.normal(0, 40, (9, network.corridors)) * (circuits > 0)
         injection, outages = flow @ network.incidence, np.flatnonzero(circuits)
-        found = grid.Grid(network, circuits).insecure(injection, outages)
+        intact = grid.Grid(network, circuits)
+        found = intact.overloads(intact.flows({"flow": flow}), outages) > 0
         for lost, screened in zip(outages, found.T, strict=True):
             after = grid.Grid(network, network.in_service(added, np.array([lost]))[0], lost)
             overloaded = after.excess(after.readings(injection)).max(axis=1) > 1e-6

@@ -10,21 +10,25 @@ from bbha_mpi.output.page import Account, Html, Section
 from bbha_mpi.output.result import Result
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.results.outage_loading import LISTED, NO_CORRIDOR, outage_loadings
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.pages import charts, reasons, words
 from bbha_mpi.tesp.results.pages.answer import answer
 from bbha_mpi.tesp.results.pages.network_map import network_map
 from bbha_mpi.tesp.results.pages.words import counted, figure, share
 
+OVERLOADED = 1.0001  # of a rating
+
 
 def account(outcome: Outcome, result: Result) -> Account:
     sections = [
-        Section("Load not served", _shedding(outcome)),
+        Section("Load not served", _shedding(outcome, result)),
         Section("Why these lines", reasons.why(outcome, result)),
         Section("Other good plans", reasons.alternatives(outcome.case, result)),
         Section("The network", network_map(outcome)),
         Section("Costs", _costs(outcome, result)),
         Section("Limits", _limits(outcome)),
+        Section("After each outage", _outages(outcome) if outcome.case.is_secure else []),
         Section(
             "Operation",
             [*charts.dispatch(outcome), *charts.over_the_year(outcome), _energy(outcome)],
@@ -64,12 +68,11 @@ def _assumptions(case: Case) -> Iterator[str]:
     if len(stages.capped):
         caps = _range(stages.co2_cap_t[stages.capped])
         yield f"Emissions are capped at {caps} t {words.time_basis(case)}."
-    outages = int(case.corridors.outage.sum())
-    secure = (
-        f"One circuit may be lost in any of {counted(outages, 'corridor')}."
-        if outages
-        else "No outage is allowed for."
-    )
+    kind = "preventive" if case.is_preventive else "corrective"
+    secure = "No outage is allowed for."
+    if case.is_secure:
+        lines = counted(len(case.lines.outages), "line")
+        secure = f"One circuit or link may be lost in any of {lines}, under {kind} N-1."
     yield f"{secure} Power flow is DC, with perfect foresight and no unit commitment."
     if changed := json.loads(case.overrides):
         pairs = (f"{key} {'removed' if v is None else f'= {v}'}" for key, v in changed.items())
@@ -129,12 +132,40 @@ def _limits(outcome: Outcome) -> list[Html]:
     return [page.paragraph(text), page.table(header, rows, 1 + case.stages.dated)] * bool(rows)
 
 
-def _shedding(outcome: Outcome) -> list[Html]:
+def _shedding(outcome: Outcome, result: Result) -> list[Html]:
     rows = [[name, figure(mw)] for name, mw in outcome.outage_shedding()]
+    advance = [
+        [entry["bus"], ", ".join(entry["outages"]), figure(entry["mwh"]), figure(entry["peak_mw"])]
+        for entry in result.security.get("shed_in_advance", ())
+    ]
+    header = ["Shed in advance at bus", "Because of the outage of", "MWh", "Most MW"]
     return [
         *charts.shedding(outcome),
-        *[page.table(["Outage", "Most load shed (MW)"], rows)] * bool(rows),
+        *[page.table(header, advance, 2)] * bool(advance),
+        *[page.table(["After losing", "Most load shed (MW)"], rows)] * bool(rows),
     ]
+
+
+def _outages(outcome: Outcome) -> list[Html]:
+    case, found = outcome.case, outage_loadings(outcome)
+    known = [loading for loading in found if loading.corridor != NO_CORRIDOR]
+    overloads = sum(loading.share > OVERLOADED for loading in known)
+    splits = sum(loading.splits for loading in found)
+    text = (
+        f"With the dispatch held and nothing shed, {overloads:,} of "
+        f"{counted(len(found), 'outage')} would overload a line, and {splits:,} would split the "
+        "network. The file outage_loading.csv has them all."
+    )
+    rows = [
+        [
+            *words.year(case, k.stage),
+            *(words.where(case, n) for n in (k.lost, k.corridor)),
+            share(k.share),
+        ]
+        for k in known[:LISTED]
+    ]
+    header = [*["Stage"] * case.stages.dated, "Line lost", "Most loaded line", "Of its rating"]
+    return [page.paragraph(text), *[page.table(header, rows, len(header) - 1)] * bool(rows)]
 
 
 def _energy(outcome: Outcome) -> Html:

@@ -4,7 +4,7 @@ import numpy as np
 
 from bbha_mpi.output import page
 from bbha_mpi.output.page import Html
-from bbha_mpi.output.progress import unserved_share
+from bbha_mpi.output.progress import security_sentences, unserved_share
 from bbha_mpi.output.report import sureness
 from bbha_mpi.output.result import Result
 from bbha_mpi.search.ledger import NUMERICAL_GAP
@@ -27,7 +27,17 @@ SIZES = {
 def answer(outcome: Outcome, result: Result) -> list[Html]:
     lead = page.paragraph(f"{_builds(outcome, result)} {_saves(outcome.case, result)}", "lead")
     sure = page.paragraph(f"{sureness(result)} {_gap_in_saving(outcome, result)}".rstrip())
-    return [*_shedding(outcome, result), lead, _facts(outcome, result), sure, *_plan(outcome)]
+    secure = (
+        [page.paragraph(" ".join(security_sentences(result)), "note")] if result.security else []
+    )
+    return [
+        *_shedding(outcome, result),
+        lead,
+        *secure,
+        _facts(outcome, result),
+        sure,
+        *_plan(outcome),
+    ]
 
 
 def _shedding(outcome: Outcome, result: Result) -> list[Html]:
@@ -43,7 +53,11 @@ def _shedding(outcome: Outcome, result: Result) -> list[Html]:
         texts.append(
             f"This plan leaves {share(unserved)} of demand unserved, {where} {words.listed(named)}."
         )
-        if result.status == "optimal":
+        if advance := sum(entry["mwh"] for entry in result.security.get("shed_in_advance", ())):
+            texts.append(
+                f"Of that, {share(advance / mwh.sum())} is shed in advance, because of an outage."
+            )
+        elif result.status == "optimal":
             texts.append(
                 "Serving it would cost more than the case says it is worth, or cannot be done."
             )

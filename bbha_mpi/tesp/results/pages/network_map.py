@@ -76,7 +76,8 @@ class _Map:
         network, links = outcome.network, case.links
         ends = np.array([np.r_[network.start, links.start], np.r_[network.end, links.end]])
         count = np.concatenate([counts[self._stage] for counts in outcome.in_service])
-        new, direct = outcome.added[self._stage], np.arange(len(count)) >= network.corridors
+        new = np.minimum(outcome.added[self._stage], count)
+        direct = np.arange(len(count)) >= network.corridors
         peak, costly = (
             np.r_[values, np.zeros(len(links.start))]
             for values in (
@@ -107,7 +108,7 @@ class _Map:
         shown, texts = np.flatnonzero(count), []
         for k in shown.tolist():
             noun = words.counted(count[k], "DC link" if direct[k] else "circuit")
-            text = f"{' – '.join(case.buses[ends[:, k]])}\n{noun}, {new[k]} new"
+            text = f"{words.where(case, k)}\n{noun}, {new[k]} new"
             text += f"\npeak loading {share(peak[k])}" * (not direct[k])
             texts.append(text + f"\ncongested {share(costly[k])} of the time" * bool(costly[k]))
         x, y = self._xy[ends[:, shown]].mean(axis=0).T

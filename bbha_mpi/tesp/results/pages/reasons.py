@@ -2,46 +2,51 @@
 
 from typing import Any
 
+import numpy as np
+
 from bbha_mpi.output import page
 from bbha_mpi.output.page import Html
 from bbha_mpi.output.progress import entry_name
 from bbha_mpi.output.result import Result
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.results.appraisal import promising
-from bbha_mpi.tesp.results.investments import Investment
+from bbha_mpi.tesp.results.investments import Investment, cost_of, packages
+from bbha_mpi.tesp.results.left_out import promising
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.pages import words
 from bbha_mpi.tesp.results.pages.words import figure, share
 
 NAMED = 12  # lines, in a sentence
 UNKNOWN = "not worked out"
+PENALTY = " They include the penalty on load shed after outages, which is not an expected cost."
 
 
 def why(outcome: Outcome, result: Result) -> list[Html]:
     case, parts = outcome.case, []
     header = [*["Year"] * case.stages.dated, "Where", "What"]
     counts = words.unit(case, words.basis(case))
+    lines = outcome.of_kind("circuits", "dc_lines")
     built = [
-        _row(case, item, entry["benefit"], 1, "infeasible" if "essential" in entry else UNKNOWN)
-        for item, entry in zip(outcome.of_kind("circuits", "dc_lines"), result.plan, strict=True)
+        _row(case, [lines[k] for k in places], result.plan[places[0]], 1)
+        for places in packages(case, lines)
     ]
     if built:
         text = (
-            "Each row leaves one entry out, keeps the other lines, and sizes all else afresh. "
-            "The ratio is what the entry saves elsewhere over what it costs. Lines help or "
+            "Each row leaves one entry or project out, keeps the other lines, and sizes all else "
+            "afresh. The ratio is what it saves elsewhere over what it costs. Lines help or "
             f"replace each other, so the rows do not add up. Figures are {counts}."
         )
+        text += PENALTY * (result.security.get("outage_costs", "expected") != "expected")
         columns = ["Its cost", "Total cost rises without it by", "Benefit to cost"]
         parts += [page.paragraph(text), page.table(header + columns, built, len(header))]
     candidates = promising(outcome)
-    others = sorted(
-        zip(candidates, result.left_out, strict=False),
-        key=lambda pair: _loss(pair[1]) / (pair[0].cost(case) or 1.0),
-    )
-    rows = [
-        _row(case, item, entry["benefit"], -1, "infeasible" if "inoperable" in entry else UNKNOWN)
-        for item, entry in others
+    firsts = np.cumsum([0, *map(len, candidates)])[:-1].tolist()
+    others = [
+        (package, result.left_out[k])
+        for package, k in zip(candidates, firsts, strict=True)
+        if k < len(result.left_out)
     ]
+    others.sort(key=lambda pair: _loss(pair[1]) / (cost_of(case, pair[0]) or 1.0))
+    rows = [_row(case, package, entry, -1) for package, entry in others]
     if rows:
         text = f"The prices favour these most. Each is added alone. Figures are {counts}."
         columns = ["Its cost", "Total cost rises with it by", "Benefit to cost"]
@@ -57,12 +62,20 @@ def _loss(entry: dict[str, Any]) -> float:
     return float("inf") if entry["benefit"] is None else -entry["benefit"]
 
 
-def _row(case: Case, item: Investment, benefit: float | None, sign: int, instead: str) -> list[str]:
-    cost, cells = item.cost(case), [*words.year(case, item.stage), *words.what(case, item)]
+def _row(case: Case, package: list[Investment], entry: dict[str, Any], sign: int) -> list[str]:
+    """`entry` is that of any of its lines."""
+    cost, benefit, cells = cost_of(case, package), entry["benefit"], words.what(case, package[0])
+    if len(package) > 1:
+        cells = entry["project"], ", ".join(words.where(case, item.line(case)) for item in package)
+    first = [*words.year(case, package[0].stage), *cells, figure(cost)]
     if benefit is None:
-        return [*cells, figure(cost), instead, "–"]
+        return [
+            *first,
+            "infeasible" if entry.keys() & {"essential", "inoperable"} else UNKNOWN,
+            "–",
+        ]
     ratio = round((benefit + cost) / cost, 2) + 0.0 if cost else None
-    return [*cells, figure(cost), figure(sign * benefit), "–" if ratio is None else f"{ratio:,.2f}"]
+    return [*first, figure(sign * benefit), "–" if ratio is None else f"{ratio:,.2f}"]
 
 
 def alternatives(case: Case, result: Result) -> list[Html]:
@@ -96,7 +109,7 @@ def alternatives(case: Case, result: Result) -> list[Html]:
 
 
 def _label(entry: dict[str, Any], before_year: str = ",") -> str:
-    row = f", row {entry['corridor']}" if "corridor" in entry else ""
+    row = f", row {entry['corridor']}" if "corridor" in entry and "name" not in entry else ""
     return (
         entry_name(entry).replace(" - ", " – ")
         + row

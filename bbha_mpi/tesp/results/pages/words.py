@@ -3,7 +3,7 @@
 import math
 
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.results.investments import ON_CORRIDORS, ON_DC_LINES, Investment
+from bbha_mpi.tesp.results.investments import ON_CORRIDORS, ON_DC_LINES, Investment, line_names
 
 KINDS = {
     "circuits": "New circuits",
@@ -70,20 +70,28 @@ def time_basis(case: Case) -> str:
     return "a year" if case.annualised or case.stages.dated else "in the time modelled"
 
 
+def where(case: Case, line: int) -> str:
+    ends, name = " – ".join(case.lines.ends(line)), case.lines.name[line]
+    return f"{name} ({ends})" if name else ends
+
+
 def what(case: Case, item: Investment) -> tuple[str, str]:
     """Where it is, and how much."""
     if item.is_line:
         noun = "circuit" if item.kind == "circuits" else "DC link"
-        return " – ".join(item.ends(case)), counted(item.amount, noun)
+        names = line_names(case, item.line(case))
+        more = {"project": " of {}", "replaces": ", in place of {}"}
+        text = "".join(more[key].format(names[key]) for key in more if key in names)
+        return where(case, item.line(case)), counted(item.amount, noun) + text
     if item.kind in ON_CORRIDORS + ON_DC_LINES:
         noun = "higher rating" if item.kind in ON_CORRIDORS else "DC line"
-        return " – ".join(item.ends(case)), f"{figure(item.amount)} MW of {noun}"
+        return where(case, item.line(case)), f"{figure(item.amount)} MW of {noun}"
     if item.kind == "storage":
         stores = case.storage
         power = "" if math.isnan(item.power_mw) else f", {figure(item.power_mw)} MW"
         name, kind = stores.name[item.row], stores.technology[item.row] or "storage"
-        where = f"{case.buses[stores.bus[item.row]]}" + f" ({name})" * bool(name)
-        return where, f"{figure(item.amount)} MWh{power} of {kind}"
+        place = f"{case.buses[stores.bus[item.row]]}" + f" ({name})" * bool(name)
+        return place, f"{figure(item.amount)} MWh{power} of {kind}"
     if item.kind != "new_generation":
         return f"row {item.row + 1}", f"{figure(item.amount)} of {item.kind}"
     units = case.generators

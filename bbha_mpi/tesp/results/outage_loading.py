@@ -1,0 +1,111 @@
+"""The worst loading after each outage, if every injection and phase shifter stays as it was."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from bbha_mpi.problem.linear import Array
+from bbha_mpi.tesp.model.timeline import ELSEWHERE
+from bbha_mpi.tesp.network.grid import Grid, SingularGrid
+from bbha_mpi.tesp.results.outcome import Outcome
+
+NO_CORRIDOR, LISTED = -1, 10
+LEAST_LIMIT = 1e-9  # MW
+
+
+class Loading(NamedTuple):
+    """Where a loss `splits` the network, no dispatch can be held, and the rest is not known."""
+
+    stage: int
+    lost: int
+    splits: bool
+    share: float = np.nan  # of the corridor's rating after an outage
+    corridor: int = NO_CORRIDOR
+    scenario: int = 0
+    period: int = 0
+
+
+def outage_loadings(outcome: Outcome) -> list[Loading]:
+    """For the listed outages, or for every line if there are none. The worst come first."""
+    found: list[Loading] = []
+    for stage in range(len(outcome.case.stages)):
+        try:
+            found += _Stage(outcome, stage).loadings()
+        except SingularGrid:  # negative reactances leave the flows undetermined
+            continue
+    return sorted(found, key=lambda loading: -np.nan_to_num(loading.share, nan=-1.0))
+
+
+def worst_loadings(outcome: Outcome) -> list[str]:
+    """The first few, in words."""
+    case, known = outcome.case, (k for k in outage_loadings(outcome) if k.corridor != NO_CORRIDOR)
+    return [
+        f"after losing {case.loss_of(found.lost)}: {found.share:.1%} on "
+        f"{case.lines.label(found.corridor)}{case.when(found.scenario, found.period)}"
+        for found in islice(known, LISTED)
+    ]
+
+
+class _Stage:
+    def __init__(self, outcome: Outcome, stage: int) -> None:
+        self._case, self._stage, network = outcome.case, stage, outcome.network
+        self._scenarios = np.flatnonzero(outcome.case.stage == stage)
+        self._circuits, self._links = (counts[stage] for counts in outcome.in_service)
+        self._grid = Grid(network, self._circuits)
+        self._flow, self._sent = (
+            np.concatenate(outcome.detail[name][self._scenarios]) for name in ("flow", "link")
+        )
+        self._flow = self._flow * self._grid.each  # in one circuit
+        self._largest = np.abs(self._flow).max(axis=0)
+        bought = outcome.sizes.get("rating_mw", np.zeros((stage + 1, 0)))[stage]
+        limits = np.maximum(np.abs(network.limits_with(bought, ELSEWHERE)), LEAST_LIMIT)
+        self._limits = np.where(np.isinf(network.case.corridors.emergency_mw), np.inf, limits)
+
+    def loadings(self) -> Iterator[Loading]:
+        case, first_link = self._case, len(self._circuits)
+        is_there = np.r_[self._circuits, self._links + (case.links.new_max_mw > 0)] > 0
+        lines = case.lines.outages if case.is_secure else np.arange(len(is_there))
+        lines = lines[is_there[lines]]
+        corridors = lines[lines < first_link]
+        for places, factors, is_bridge in self._grid.outage_factors(corridors):
+            for lost, own, splits in zip(
+                corridors[places].tolist(), factors.T, is_bridge, strict=True
+            ):
+                yield (
+                    Loading(self._stage, lost, True)
+                    if splits
+                    else self._worst(lost, own, self._flow[:, lost])
+                )
+        for lost in lines[lines >= first_link].tolist():
+            yield self._after_link(lost, lost - first_link)
+
+    def _after_link(self, lost: int, row: int) -> Loading:
+        """What the link delivered goes by the corridors instead."""
+        links, grid, corridors = self._case.links, self._grid, len(self._circuits)
+        injection = np.zeros((1, len(self._case.buses)))
+        injection[0, [links.start[row], links.end[row]]] = 1.0, -1.0
+        readings = (grid.readings(injection) - grid.at_rest)[0]
+        if readings[corridors:].any():
+            return Loading(self._stage, lost, True)
+        sent = self._sent[:, row] / max(self._links[row], 1)
+        arrived = (1 - links.loss_share[row]) * sent - links.loss_mw[row]
+        return self._worst(lost, readings[:corridors] * grid.each, arrived)
+
+    def _worst(self, lost: int, factors: Array, moved: Array) -> Loading:
+        """Only the corridors that could be the worst are followed through every period."""
+        left = np.flatnonzero(self._circuits > (np.arange(len(factors)) == lost))
+        if not len(left):
+            return Loading(self._stage, lost, False)
+        swing, limits = np.abs(factors[left]) * np.abs(moved).max(), self._limits[:, left]
+        surely = ((self._largest[left] - swing) / limits.max(axis=0)).max()
+        left = left[(self._largest[left] + swing) / limits.min(axis=0) >= surely]
+        after = self._flow[:, left] + np.outer(moved, factors[left])
+        shares = np.abs(after) / np.where(after > 0, self._limits[1, left], self._limits[0, left])
+        state, place = divmod(int(shares.argmax()), len(left))
+        scenario, period = divmod(state, self._case.periods)
+        share, corridor = float(shares[state, place]), int(left[place])
+        return Loading(
+            self._stage, lost, False, share, corridor, int(self._scenarios[scenario]), period
+        )
