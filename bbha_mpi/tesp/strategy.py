@@ -110,11 +110,10 @@ def _stretch(network: Network) -> int:
     may_schedule = (
         stores * periods <= STRATEGY.schedules and network.model.storage.fleet.is_plain.all()
     )
-    if (
-        periods <= STRATEGY.few_periods
-        and not has_ramps
-        and (not stores or (is_large and may_schedule))
-    ):
+    # Outages that hold the dispatch bind in numbers, which makes a day's LP slow on any network.
+    is_slow_by_days = is_large or (case.is_preventive and case.is_secure)
+    is_few = periods <= STRATEGY.few_periods
+    if is_few and not has_ramps and (not stores or (is_slow_by_days and may_schedule)):
         return 1
     return days(network)
 

@@ -53,7 +53,7 @@ class WaterParameters:
     shortening: float = 0.5
     lengthening: float = 1.1
     most_rounds: int = 40
-    near: float = 0.03  # of the cost; the bound is worked out once a step promises less
+    near: float = 0.045  # of the cost; the bound is worked out once a step promises less
     closing: float = 0.002  # of the cost; the market shuts once a step promises less
 
 

@@ -187,6 +187,12 @@ class PartRelaxation:
             self._master_is_slow |= master_work > max(operating_work, RELAXATION.slow_master)
             return done
 
+        if self._water.is_open:  # whose prices can make an imbalance seem to pay
+            by_cuts = (
+                self._space.cost @ best.point
+                + self._least_values(best.point, self._search.pool).sum()
+            )
+            best = replace(best, value=max(best.value, float(by_cuts)))
         self._boxed.margin, self._region.width = self.market.margin, self._water.width()
         step = self._region.step(plans, best, radius, operate, self._scale(best.value), worth)
         if step is None or not (self.market.is_open or self._water.is_open):

@@ -20,7 +20,10 @@ from bbha_mpi.tesp.planning.part_pricing import Round
 
 
 class _Steps:
-    """Move prices against their imbalances, by less each time that one changes its sign."""
+    """Move prices against their imbalances, by less each time that one changes its sign.
+
+    A shortfall in the first rounds is mostly for want of lines, so no price rises by a long step.
+    """
 
     def __init__(self, shape: tuple[int, ...], longest: float) -> None:
         self._longest, self._length = longest, np.full(shape, longest)
@@ -30,7 +33,7 @@ class _Steps:
         sign = np.sign(shortfall)
         self._length *= np.where(sign * self._last_sign < 0, WATER.shortening, WATER.lengthening)
         self._length, self._last_sign = np.clip(self._length, WATER.least_step, self._longest), sign
-        return np.asarray(price * np.exp(sign * self._length))
+        return np.asarray(price * np.exp(np.minimum(sign * self._length, WATER.longest_step)))
 
 
 class WaterMarket:
@@ -59,15 +62,10 @@ class WaterMarket:
         return band if self.is_open else band[..., :0]
 
     def width(self) -> Array:
-        """Of the master's box, in which what is traded stays where it is.
-
-        So do the levels of stores that a part can fill, which would slow the master for little.
-        """
+        """Of the master's box, in which what is traded stays where it is."""
         width = self._parts.width.copy()
         if self.is_open:
-            parts = self._parts
-            is_quick = parts.case.storage.duration_hours < parts.periods * parts.case.interval_hours
-            width[self._levels] = width[parts.variables["level"][:, is_quick]] = 0.0
+            width[self._levels] = 0.0
             if self._parts.allowances and self._quotas.is_open:
                 width[self._parts.variables["allowance"]] = 0.0
         return width
