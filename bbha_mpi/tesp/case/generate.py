@@ -19,7 +19,8 @@ EXISTING_PER_BUS, CORRIDORS_PER_BUS = 1.3, 1.75
 LINE_TYPES = np.array([[270, 9e-4, 55.0], [600, 3.5e-4, 95.0], [1400, 1.2e-4, 160.0]])
 REGION_BUSES = 60
 NEW_SHARE = 0.1  # of a circuit, with which a right of way is tried
-BUDGET_SHARE = 0.4  # of what all the projects cost
+BUDGET_SHARE = 0.3  # of what all the projects cost
+DEMAND = 0.65  # with projects, whose network has yet to be outgrown
 
 
 def generate(
@@ -49,7 +50,7 @@ def generate(
     need = _add_network(draft, buses, rng)
     (add_weather if weather else _add_days)(draft, periods, scenarios, rng)
     if projects:
-        add_projects(draft, projects, need, BUDGET_SHARE)
+        add_projects(draft, projects, need, BUDGET_SHARE, DEMAND)
     return draft
 
 

@@ -35,10 +35,12 @@ KINDS = (
 COPIED = ("from", "to", "reactance_pu", "capacity_mw", "cost", "lifetime_years")
 
 
-def add_projects(draft: Draft, count: int, need: Array, budget_share: float) -> None:
+def add_projects(
+    draft: Draft, count: int, need: Array, budget_share: float, demand: float = 1.0
+) -> None:
     """So many choices, on the corridors in order of their `need`.
 
-    The budget is that share of what all of them would cost.
+    The budget is that share of what all of them would cost. `demand` multiplies every stage's.
     """
     columns = {
         name: np.asarray(values).tolist() for name, values in draft.tables["corridors.csv"].items()
@@ -65,7 +67,10 @@ def add_projects(draft: Draft, count: int, need: Array, budget_share: float) -> 
     )
     total = sum(row["cost"] for choice in choices for row in choice)
     draft.keys["capital_budget"] = float(f"{budget_share * total:.3g}")
-    draft.stages = [{"year": year, "years": STAGE_YEARS, "demand_growth": k} for year, k in STAGES]
+    draft.stages = [
+        {"year": year, "years": STAGE_YEARS, "demand_growth": round(k * demand, 3)}
+        for year, k in STAGES
+    ]
     draft.version = 3
 
 

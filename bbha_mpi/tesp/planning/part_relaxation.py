@@ -248,6 +248,8 @@ class PartRelaxation:
             near = step.promised <= (WATER.near if self._water.is_open else NEAR_GAP) * scale
             affordable = bound_work <= RELAXATION.bound_work * (self._solver.work - began)
             if idle or (near and affordable):
+                if whole and not bound_work:  # the first can take long, and the bees need not wait
+                    yield self._estimate_at(best.point, best.value, bound)
                 before = self._solver.work
                 bound = max(bound, self.estimate(plans).bound)
                 bound_work += self._solver.work - before

@@ -29,7 +29,6 @@ def read_plan(
     With `misfits`, what the case does not have or allow is reported there, and left out.
     """
     lines = Lines(case, misfits or faults)
-    lines = Lines(case, faults)
     new = np.zeros((len(case.stages), len(lines.max_new)), int)
     places: dict[int, str] = {}  # of the last entry for each line
     typed: dict[tuple[int, int], str] = {}  # the words so far, by stage and line

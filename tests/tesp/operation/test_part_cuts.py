@@ -5,7 +5,18 @@ import itertools
 import numpy as np
 import pytest
 import reference
-from networks import EXTENSIONS, FEATURES, LIMITS, awkward, extended, newer, random_case, write_case
+from networks import (
+    EXTENSIONS,
+    FEATURES,
+    LIMITS,
+    PLANNING,
+    awkward,
+    extended,
+    newer,
+    random_case,
+    with_projects,
+    write_case,
+)
 from scipy.optimize import linprog
 
 from bbha_mpi.problem.sharing import alone
@@ -40,12 +51,23 @@ def made(request, tmp_path):
     return case, load(write_case(case, tmp_path)), (1, 2, 99)[seed]
 
 
+def _growing(parts, plan):
+    return parts.candidates.plan_of(np.maximum.accumulate(parts.candidates.counts(plan)))
+
+
 def random_point(parts, rng):
     """Half are plans. About half of the stores have no size, so that the LPs leave them out."""
     network, point = parts.network, parts.start()
-    drawn = rng.random(parts.plan_size)
-    plan = drawn[np.lexsort((-drawn, network.candidates.group))]
-    point[: parts.plan_size] = plan.round() if rng.random() < 0.5 else plan
+    candidates, drawn = network.candidates, rng.random(len(network.candidates.group))
+    plan = drawn[np.lexsort((-drawn, candidates.group))]
+    plan = plan.round() if rng.random() < 0.5 else plan
+    if len(parts.decisions.rules.most):  # a plan that keeps them, or a point between two
+        plans = [candidates.plan_of(candidates.counts(k)) for k in (plan, rng.permutation(plan))]
+        share = rng.choice([1, rng.random()])
+        plan = np.array([share, 1 - share]) @ [
+            parts.model.mended(_growing(parts, k)) for k in plans
+        ]
+    point[: parts.plan_size] = plan
     is_built = rng.random(len(parts.case.storage)) < 0.5
     is_open = (parts.store < 0) | parts.of_stores(is_built)
     drawn = np.minimum(parts.upper, parts.unit_mw) * rng.random(parts.size) * is_open
@@ -68,12 +90,14 @@ def test_every_cut_is_valid_at_every_other_point(made, strict):
     check_cuts(*made, strict)
 
 
-@pytest.mark.parametrize("seed", range(1, 22))
+@pytest.mark.parametrize("seed", range(1, 41))
 def test_cuts_and_the_relaxation_of_an_extended_case(seed, tmp_path):
     case = extended(seed, EXTENSIONS, (FEATURES[seed % 7],))
     del case["scenarios"][2:]
     if seed > 7:
         newer(case, seed, ("table", "dates", "by_mw", LIMITS[seed % 5]))
+    if seed > 21:
+        with_projects(case, seed, PLANNING if seed % 3 == 0 else PLANNING[: 7 + seed % 2])
     instance, periods = load(write_case(case, tmp_path)), (1, 2, 99)[seed % 3]
     check_cuts(case, instance, periods, bool(seed % 2))
     if "security" not in case["keys"]:
@@ -91,7 +115,11 @@ def check_cuts(case, instance, periods, strict):
 
     def operate(point, strict):
         band = Market(parts).band(np.inf if strict else 1.0)
-        return pricing.operate(point, 0, Terms(strict, band), alone(pricing.solve_subproblem))
+        water = rng.uniform(
+            0, 0.1, (len(parts.case.scenarios), len(parts.reservoirs) * (not strict))
+        )
+        terms = Terms(strict, band, np.array([1.1 * water, water]) * case["corridors"][0]["cost"])
+        return pricing.operate(point, 0, terms, alone(pricing.solve_subproblem))
 
     def heights(cuts, point):
         coordinates = np.c_[np.tile(point[parts.shared], (len(parts), 1)), point[parts.local]]
