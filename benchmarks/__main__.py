@@ -26,7 +26,8 @@ SUITES = {
         *(planning.compare, planning.first_plan, planning.ablation, planning.sweep),
         *(planning.release, crossover.crossover),
         *(scale.large, scale.memory, scale.exact_lp, scale.scenarios),
-        *(studies.studies, studies.days, reports.reports, soundness.soundness),
+        *(studies.studies, studies.restart, studies.days),
+        *(reports.reports, soundness.soundness),
         *(exchange.ranks, exchange.round_model),
         *(scaling.scaling, scaling.control, scaling.latency),
         *(generic.stochastic, generic.published, faults.kills, faults.chain),
@@ -58,6 +59,8 @@ def main() -> None:
         "CASE+n-1 for a case's peak load with outages, "
         "CASE+stages for a study with siting, caps and three stages, "
         "CASE+hydro for one with reservoirs, hydrogen and a renewable share, "
+        "CASE+projects for one with 40 projects, CASE+plan for those in stages with a budget, "
+        "CASE+preventive for preventive N-1, "
         "or facility-N or network-N for a model with N scenarios",
     )
     add(

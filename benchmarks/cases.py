@@ -25,6 +25,7 @@ DERIVED = {
     "+hydro": with_hydro,
     "+projects": projects.with_projects,
     "+plan": projects.with_plan,
+    "+grown": projects.grown,
     "+preventive": projects.preventive,
 }
 

@@ -9,7 +9,7 @@ from bbha_mpi.run.loading import load_draft
 from bbha_mpi.tables.faults import Faults
 
 RESERVOIR_HOURS = 1000  # at full output
-SHARE = 0.67
+SHARE, YEAR_SHARE = 0.67, 0.71  # which bind; one cycle of a year can move water between seasons
 LONG_STORE = {  # in kUSD
     "technology": "hydrogen",
     "charge_efficiency": 0.7,
@@ -48,5 +48,5 @@ def with_hydro(case: Path, folder: Path) -> Path:
         draft.tables[keys["availability"]] = weather
         keys["inflow"] = f"inflow-{number + 1}.csv"
         draft.tables[keys["inflow"]] = inflow
-    draft.keys["renewable_share_min"], draft.version = SHARE, 3
+    draft.keys["renewable_share_min"], draft.version = YEAR_SHARE if read.periods > 24 else SHARE, 3
     return draft.write(folder)

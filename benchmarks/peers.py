@@ -69,8 +69,8 @@ def model_of(source: str, hull: bool = True) -> tuple[LinearModel, Array]:
     """The whole model, and a start plan for its leading integers.
 
     A case gets our tightest formulation, with our big-M and identical periods merged, and starts
-    from the two-block LP relaxation rounded up, or if it is extended from no circuits. A two-stage
-    model starts with everything open.
+    from the two-block LP relaxation rounded up, or if it is extended from what is committed. A
+    two-stage model starts with everything open.
     """
     if not Path(source).exists():
         model = checked(instances.generated(source).whole(), source)[0]
@@ -79,7 +79,9 @@ def model_of(source: str, hull: bool = True) -> tuple[LinearModel, Array]:
     assert isinstance(instance, CaseInstance)
     network = instance.network
     if network.model.is_extended:
-        return whole_model(network, hull).model, np.zeros(network.candidates.size)
+        return whole_model(network, hull).model, network.model.mended(
+            np.zeros(network.candidates.size)
+        )
     relaxed = Disjunctive(network, first_blocks(network.case), network.max_new, whole=True)
     share = OpenSolver().lp(relaxed.model).solve().x[relaxed.plan]
     added = np.ceil(np.bincount(network.corridor_of, share, network.corridors) - 1e-6)

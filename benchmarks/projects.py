@@ -1,4 +1,4 @@
-"""Derives studies with a list of projects, and with preventive security, from a plain one."""
+"""Derives studies with a list of projects, more demand or preventive security from a plain one."""
 
 from pathlib import Path
 
@@ -46,6 +46,15 @@ def with_plan(case: Path, folder: Path) -> Path:
     """In three stages, with a budget."""
     draft, read = load_draft(case, Faults())
     add_projects(draft, PROJECTS, _need(read), BUDGET_SHARE)
+    return draft.write(folder)
+
+
+def grown(case: Path, folder: Path) -> Path:
+    """With 5% more demand."""
+    draft, _ = load_draft(case, Faults())
+    for name in {keys["demand"] for keys in draft.scenarios}:
+        columns = draft.tables[name].items()
+        draft.tables[name] = {k: mw if k == "time" else 1.05 * mw for k, mw in columns}
     return draft.write(folder)
 
 

@@ -63,6 +63,26 @@ def _figures(runs: list[Run], gap: float) -> list[str]:
     return [worst_to_best(sorted(values), form) for values, form in columns]
 
 
+def restart(runner: Runner, options: Namespace) -> Iterator[str]:
+    """Seconds for --start to match a cold run's plan at the --limit, after 5% more demand."""
+    rows, limit, tuning = [], options.limit, {"appraisal": False}
+    for name in options.only:
+        (before,), (after,) = (named(runner, options.cases, k) for k in (name, f"{name}+grown"))
+        runner.ours(before, "yesterday", 2 * limit)
+        start = ["--start", runner.place(before, f"yesterday-0-{2 * limit:g}")]
+        for seed in range(options.seeds):
+            cold = runner.ours(after, "cold", limit, (), seed, tuning=tuning)
+            warm = runner.ours(after, "warm", limit, start, seed, tuning=tuning)
+            plans = (
+                f"{cost:,.0f}" for cost in (cold.objective, warm.first_objective, warm.objective)
+            )
+            rows.append(
+                [name, str(seed), *plans, tables.seconds([warm.time_to(cold.objective)], limit)]
+            )
+    header = ["Study", "Seed", "Cold plan", "The start", "Plan from it", "Cold plan matched (s)"]
+    yield tables.markdown(header, rows)
+
+
 def days(runner: Runner, options: Namespace) -> Iterator[str]:
     """The time for a round of the relaxation on one rank, and memory, over the first case's."""
     measured = []

@@ -27,7 +27,7 @@ BOX = BoxParameters()
 class BranchingParameters:
     root_gap: float = 0.03  # left in the relaxation when branching starts, as a share of the gap
     notable_rise: float = 0.01  # of the gap, for which a node is cut again before branching
-    cut_work: float = 10.0  # on new cuts, for each unit of work on the nodes' own LPs
+    vain_work: float = 10.0  # on cuts that did not, for each unit of work on the nodes' own LPs
     hint_every: int = 50  # nodes, of which one goes to the bees
     reliable: int = 4  # trials, after which a pseudocost is trusted
     most_trials: int = 20  # at one node

@@ -61,7 +61,7 @@ class Tree:
         self._floor = INF  # of the nodes that rounding errors kept from being pruned
         self._lowest_pruned = INF
         self._settled: dict[bytes, float] = {}  # each plan's bound
-        self._node_work = self._cut_work = 0.0
+        self._node_work = self._vain_work = 0.0  # the second is on cuts that raised no bound
         self._pseudocosts = Pseudocosts(plan.size)
 
     def load(self, frontier: Frontier) -> None:
@@ -147,15 +147,18 @@ class Tree:
 
     def _cut(self, plans: Array, bound: float) -> float:
         """The node's bound after a round of cuts, if one is affordable and raises it notably."""
-        if self._cut_work > BRANCHING.cut_work * self._node_work:
+        if self._vain_work > BRANCHING.vain_work * self._node_work:
             return bound
         before = self._solver.work
         self._relaxation.cut()
-        self._cut_work += self._solver.work - before
+        work = self._solver.work - before
         self._watcher.after_pricing()
         raised = self._estimate(plans).bound
         gap = min(self._watcher.objective - bound, NEAR_GAP * abs(bound))
-        return raised if raised > bound + BRANCHING.notable_rise * gap else bound
+        if raised > bound + BRANCHING.notable_rise * gap:
+            return raised
+        self._vain_work += work
+        return bound
 
     def _branch(self, bound: float, branch: Branch | None, found: Estimate, columns: Array) -> None:
         def children(column: int) -> list[Branch]:
