@@ -45,7 +45,7 @@ class PayoffParameters:
     grace: float = 2.0  # times the seconds that the last success took, for which bees only fly
     least_flying: float = 0.05  # of the time of a bee that has a subtree
     most_flying: float = 0.6  # at or below which a bee takes one
-    notable: float = 0.002  # of the gap, for an improvement to count as a success
+    notable: float = 0.005  # of the gap, for an improvement to count as a success
 
 
 PAYOFF = PayoffParameters()

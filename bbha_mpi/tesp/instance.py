@@ -58,6 +58,10 @@ class CaseInstance(Instance):
     def network(self) -> Network:
         return Network(self.case)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Other ranks are sent the case alone, and derive the network from it."""
+        return {name: value for name, value in vars(self).items() if name != "network"}
+
     def outcome(self, incumbent: Incumbent) -> Outcome:
         return Outcome(
             self.network, self.network.candidates.added(incumbent.plan), incumbent.detail

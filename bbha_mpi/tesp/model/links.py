@@ -79,10 +79,8 @@ class Links(Component):
             dispatch.series["link"] = np.zeros((timeline.periods, 0), int)
             return
         hours = np.r_[timeline.weighted_hours, np.zeros(len(timeline.outage_period))][:, None]
-        least, most = self.reach
-        least, most = np.where(
-            links.outage, [np.minimum(least, 0), np.maximum(most, 0)], self.reach
-        )
+        with_none = np.clip(self.reach, [[-INF], [0.0]], [[0.0], [INF]])
+        least, most = np.where(links.outage, with_none, self.reach)
         sent = dispatch.by_state("link", least, most, hours * links.marginal_cost)
         dispatch.inject(links.start, [(-1.0, sent)])
         dispatch.inject(links.end, [(1 - links.loss_share, sent)])
@@ -97,18 +95,16 @@ class Links(Component):
         self._pay_for_sending_back(dispatch)
 
     def _limit_by_service(self, dispatch: Dispatch, sent: Array) -> None:
-        lost, ends = dispatch.timeline.lost, self.case.links.end[self.varied]
-        for stage, line, states in dispatch.timeline.kinds(
-            np.where(lost < self._first, INTACT, lost)
-        ):
+        timeline, ends = dispatch.timeline, self.case.links.end[self.varied]
+        lost_link = np.where(timeline.lost < self._first, INTACT, timeline.lost)
+        for stage, line, states in timeline.kinds(lost_link):
             if (stage, line) not in self._known:
                 self._known[stage, line] = self._limits(dispatch.model.decisions, stage, line)
             least, most, loss = (own.placed(dispatch.places) for own in self._known[stage, line])
             dispatch.builder.at_least("least_sent", sent[states], least)
             dispatch.builder.at_most("most_sent", sent[states], most)
-            dispatch.load[states] += np.bincount(
-                ends, np.asarray(loss.constant), len(self.case.buses)
-            )
+            at_buses = np.bincount(ends, np.asarray(loss.constant), len(self.case.buses))
+            dispatch.load[states] += at_buses
             dispatch.inject_decided(ends, loss.times(np.array(-1.0)).terms, states)
 
     def _limits(self, decisions: Decisions, stage: int, lost: int) -> _Limits:
@@ -127,32 +123,37 @@ class Links(Component):
         return _Limits(limits[0], limits[1], count.times(links.loss_mw[rows]))
 
     def _hold(self, dispatch: Dispatch, sent: Array) -> None:
-        """A line that may lose a link has a column for what one sends, in each of its states."""
-        links, timeline, builder = self.case.links, dispatch.timeline, dispatch.builder
-        held, service = dispatch.hold("link_held", sent), dispatch.model.decisions.service
-        if not links.outage.any():
+        """After an outage each line sends what it did, less what a lost link did."""
+        timeline, held = dispatch.timeline, dispatch.hold("link_held", sent)
+        if not self.case.links.outage.any():
             return
-        states = np.flatnonzero(np.isin(service.line, self._first + np.flatnonzero(links.outage)))
-        row, periods = service.line[states] - self._first, timeline.periods
-        is_bought = links.new_max_mw[row] > 0
+        line, count, each = self._sent_by_each(dispatch, sent[: timeline.periods])
+        after, lost = timeline.outage_period, timeline.lost[timeline.periods :, None]
+        is_lost = (lost == line) & (count[after] > 0)
+        dispatch.builder.entries.add(held[:, line - self._first], [(1.0 * is_lost, each[after])])
+
+    def _sent_by_each(self, dispatch: Dispatch, sent: Array) -> tuple[Array, Array, Array]:
+        """For each state of a line that may lose a link: its line, its links, and what one sends.
+
+        The last two are by period. A column is 0 unless its state has a share of the plan.
+        """
+        links, builder, stages = self.case.links, dispatch.builder, dispatch.timeline.stage
+        service, listed = dispatch.model.decisions.service, np.flatnonzero(links.outage)
+        states = np.flatnonzero(np.isin(service.line, self._first + listed))
+        row = service.line[states] - self._first
+        is_whole = links.new_max_mw[row] == 0
         counts = np.array([service.count(k, INTACT)[states] for k in self.case.lines.existing])
-        count = np.maximum(counts, is_bought)[timeline.stage]
+        count = np.maximum(counts, ~is_whole)[stages]
         each = builder.columns("sent_by_each", count.shape, -INF, INF)
-        for stage in np.unique(timeline.stage).tolist():
-            share = Affine.of_rows(service.shares(stage)[states[~is_bought]]).placed(
-                dispatch.places
-            )
-            columns = each[timeline.stage == stage][:, ~is_bought]
-            builder.at_least("least_each", columns, share.times(links.min_mw[row[~is_bought]]))
-            builder.at_most("most_each", columns, share.times(links.max_mw[row[~is_bought]]))
-        listed, place = np.unique(row, return_inverse=True)
-        rows = builder.rows(
-            "sent_by_all", (periods, len(listed)), [(-1.0, sent[:periods, listed])], 0.0, 0.0
-        )
-        builder.entries.add(rows[:, place], [(count, each)])
-        after = timeline.outage_period
-        is_lost = (timeline.lost[periods:, None] == service.line[states]) & (count[after] > 0)
-        builder.entries.add(held[:, row], [(1.0 * is_lost, each[after])])
+        for stage in np.unique(stages).tolist():
+            share = Affine.of_rows(service.shares(stage)[states[is_whole]]).placed(dispatch.places)
+            columns = each[stages == stage][:, is_whole]
+            builder.at_least("least_each", columns, share.times(links.min_mw[row[is_whole]]))
+            builder.at_most("most_each", columns, share.times(links.max_mw[row[is_whole]]))
+        in_all = sent[:, listed]
+        rows = builder.rows("sent_by_all", in_all.shape, [(-1.0, in_all)], 0.0, 0.0)
+        builder.entries.add(rows[:, np.searchsorted(listed, row)], [(count, each)])
+        return service.line[states], count, each
 
     def _pay_for_sending_back(self, dispatch: Dispatch) -> None:
         """|u| = u + 2 * back, where back >= max(-u, 0)."""

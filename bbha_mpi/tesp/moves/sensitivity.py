@@ -18,7 +18,7 @@ OWN, REPLACED, RIVAL = range(3)  # how an option touches a line
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """One operated plan. A period's cost elsewhere is about `cost`, plus each line's `change`,
+    """One operated plan. A period's cost elsewhere is about `cost`, plus each choice's `change`,
     less `price` times the stores' injections."""
 
     counts: Array
@@ -29,7 +29,7 @@ class Sensitivity:
 
 
 class Options:
-    """Numbers each choice's counts of steps, from `first`.
+    """An option here is a choice with 0, 1, ... steps built. Each choice's start at its `first`.
 
     An option *touches* its choice's lines, those that it replaces, and their other replacements.
     """
@@ -60,9 +60,8 @@ class Options:
         self._how = np.array(list(touched.values()), int)[pair]
         # An option's lines on one route change together.
         self._is_link = self._touched >= network.corridors
-        on_routes = np.c_[
-            self._option[~self._is_link], network.routes.of[self._touched[~self._is_link]]
-        ]
+        corridors = self._touched[~self._is_link]
+        on_routes = np.c_[self._option[~self._is_link], network.routes.of[corridors]]
         pairs, self._pair = np.unique(on_routes, axis=0, return_inverse=True)
         self._route = pairs[:, 1]
         owners = np.r_[pairs[:, 0], self._option[self._is_link]]
@@ -71,16 +70,11 @@ class Options:
     def _more_in_service(self, counts: Array, stage: int) -> tuple[Array, Array]:
         """By line, what is in service; and for each touch, how many more its option would have."""
         candidates, line, steps = self.candidates, self._touched, self.counts[self._option]
-        added, existing = (
-            candidates.added_by(counts),
-            self._network.case.lines.existing[stage, line],
-        )
-        now, stays = (
-            candidates.in_service(added)[stage],
-            ~candidates.is_replaced(counts)[stage, line],
-        )
-        if_own = (existing + steps * candidates.per_step[line]) * stays
-        if_replaced = (existing + added[stage, line]) * (steps == 0)
+        added, existing = candidates.added_by(counts), self._network.case.lines.existing[stage]
+        now = candidates.in_service(added)[stage]
+        stays = ~candidates.is_replaced(counts)[stage, line]
+        if_own = (existing[line] + steps * candidates.per_step[line]) * stays
+        if_replaced = (existing + added[stage])[line] * (steps == 0)
         return now, np.choose(self._how, [if_own, if_replaced, 0]) - now[line]
 
     def sensitivity(self, counts: Array, paths: Array, parts: Sequence[Arrays]) -> Sensitivity:
@@ -118,14 +112,8 @@ class Options:
         before = ((self._traits * now[: network.corridors]) @ network.routes.members)[:, route]
         rises = self._traits[:, self._touched[~is_link]] * more[~is_link]
         after = before + [np.bincount(self._pair.ravel(), rise, len(route)) for rise in rises]
-        by_route = impedance.cost_changes(
-            network,
-            part,
-            route,
-            before,
-            np.where(np.abs(after) < 1e-9, 0.0, after),
-            paths[stage, route],
-        )
+        after[np.abs(after) < 1e-9] = 0.0  # what rounding has left of a route that goes
+        by_route = impedance.cost_changes(network, part, route, before, after, paths[stage, route])
         by_link = part["link_value"][:, self._touched[is_link] - network.corridors] * more[is_link]
         change = np.c_[by_route, by_link] @ self._to_options
         # A choice's own count changes nothing, although it would put back what a rival replaced.

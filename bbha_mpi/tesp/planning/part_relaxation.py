@@ -81,6 +81,9 @@ class PartRelaxation:
         shared, local = self._space.by_block(point)
         return cuts.heights(shared, np.tile(self._space.floors, 2), local)[: len(self._parts)]
 
+    def _by_cuts(self, point: Array, cuts: CutSource) -> float:
+        return float(self._space.cost @ point + self._least_values(point, cuts).sum())
+
     def meet_quotas(self, done: Round) -> None:
         """Offer a plan that missed a quota, by asking its parts for less at a higher price.
 
@@ -123,9 +126,9 @@ class PartRelaxation:
         return other
 
     def try_plan(self, plan: Array, cuts: CutSource) -> tuple[float, float]:
-        done, space = self.operate(np.r_[plan, self.centre[len(plan) :]]), self._space
-        least = space.cost @ done.point + self._least_values(done.point, cuts).sum()
-        return done.cost if done.complies and done.meets_quotas else INF, float(least)
+        done = self.operate(np.r_[plan, self.centre[len(plan) :]])
+        cost = done.cost if done.complies and done.meets_quotas else INF
+        return cost, self._by_cuts(done.point, cuts)
 
     def memory(self) -> Arrays:
         """Where it stands, apart from its cuts."""
@@ -188,11 +191,9 @@ class PartRelaxation:
             return done
 
         if self._water.is_open:  # whose prices can make an imbalance seem to pay
-            by_cuts = (
-                self._space.cost @ best.point
-                + self._least_values(best.point, self._search.pool).sum()
+            best = replace(
+                best, value=max(best.value, self._by_cuts(best.point, self._search.pool))
             )
-            best = replace(best, value=max(best.value, float(by_cuts)))
         self._boxed.margin, self._region.width = self.market.margin, self._water.width()
         step = self._region.step(plans, best, radius, operate, self._scale(best.value), worth)
         if step is None or not (self.market.is_open or self._water.is_open):
@@ -256,9 +257,7 @@ class PartRelaxation:
             yield self._estimate_at(best.point, best.value, bound)
             solved = best.value - bound <= PRECISION * scale
             if self._water.is_open:
-                if not self._water.rounds_left or solved or step.promised <= WATER.closing * scale:
-                    self._water.rounds_left = 0
-                    self._water.set_open(False)
+                if self._water.closes(solved or step.promised <= WATER.closing * scale):
                     best, radius = self.operate(best.point), BOX.first_radius
             elif solved or stalled >= STALLED_ROUNDS:
                 if self.market.is_open and not (solved and best.is_exact):

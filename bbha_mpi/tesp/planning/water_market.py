@@ -48,13 +48,20 @@ class WaterMarket:
         self._price = np.outer(case.repeats, per_mwh)
         self._steps = _Steps(self._price.shape, WATER.longest_step)
         self._quota_steps = _Steps(quotas.price.shape, WATER.longest_quota_step)
-        self.rounds_left = WATER.most_rounds if len(self._stores) else 0
+        self._rounds_left = WATER.most_rounds if len(self._stores) else 0
         self.is_open = False
 
     def set_open(self, is_wanted: bool) -> None:
         """It stays shut once it has had its rounds."""
-        self.is_open = is_wanted and self.rounds_left > 0
+        self.is_open = is_wanted and self._rounds_left > 0
         self._quotas.spread = WATER.spread if self.is_open else MARKET.spread
+
+    def closes(self, is_near_the_end: bool) -> bool:
+        """Shut it for good, if the relaxation has come that far or its rounds are spent."""
+        if is_near_the_end or self._rounds_left <= 0:
+            self._rounds_left = 0
+            self.set_open(False)
+        return not self.is_open
 
     def band(self) -> Array:
         """What a part pays for a MWh, and what it is paid. It is empty while the market is shut."""
@@ -79,7 +86,7 @@ class WaterMarket:
     def follow(self, done: Round) -> None:
         if not (self.is_open and done.cost < INF):
             return
-        self.rounds_left -= 1
+        self._rounds_left -= 1
         self._price = self._steps.taken(self._price, self._shortfall(done))
         if allowances := self._parts.allowances:
             price = self._quota_steps.taken(self._quotas.price, allowances.excess(done.used))
