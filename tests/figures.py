@@ -67,29 +67,34 @@ def _limit_faults(case, result, limit, own):
     """Its value must be within it, and its shadow price a slope of the cost just past it."""
     name, stated, years = limit["name"], limit["limit"], [s["year"] for s in result.stages]
     stage = years.index(limit["year"]) if "year" in limit else 0
-    sign = -1 if name in ("renewable_share_min", "reserve_margin") else 1
+    sign = -1 if name in ("renewable_share_min", "reserve_margin", "at_least") else 1
     if limit["value"] is not None and sign * (limit["value"] - stated) > 1e-5 * max(abs(stated), 1):
         yield f"{limit} is not met"
     mwh = result.stages[stage]["demand_mwh"] if years else result.energy_mwh["demand"]
     growth = case["stages"][stage].get("demand_growth", 1) if years else 1
     peak = max(max(day["load"]) for day in case["scenarios"]) * growth
     peak = sum(bus["demand_mw"] * peak + bus.get("fixed_mw", 0) for bus in case["buses"])
-    units = {"reserve_margin": peak, "max_mwh": 1, "capital_budget": 1}.get(name, mwh)
-    usual = stated if name in ("max_mwh", "capital_budget") else 1
+    own_limit = next((k for k in case.get("limits", []) if k["limit"] == limit.get("label")), None)
+    is_amount = name in ("max_mwh", "capital_budget") or own_limit
+    units, usual = (1, stated) if is_amount else (peak if name == "reserve_margin" else mwh, 1)
+    is_once = name == "capital_budget" or (own_limit and own_limit["terms"][0]["quantity"] != "mwh")
     if units <= 0 or not usual:
         return
 
     def saving(step):
         looser = deepcopy(case)
         owner = looser["stages"][stage] if "year" in limit else looser["keys"]
-        if name == "max_mwh" and years:
+        if own_limit:
+            owner = looser["limits"][case["limits"].index(own_limit)].setdefault("loosened", {})
+            owner = owner.setdefault(limit.get("year", 0), {})
+        elif name == "max_mwh" and years:
             owner = owner.setdefault("generators", {}).setdefault(limit["generator"], {})
         elif name == "max_mwh":
             owner = next(u for u in looser["generators"] if u["name"] == limit["generator"])
         owner[name] = stated + sign * step * usual
         return (own - cost_of(looser, result.plan)) / (step * usual * units * weight)
 
-    weight = result.stages[stage]["weight"] if years and name != "capital_budget" else 1
+    weight = result.stages[stage]["weight"] if years and not is_once else 1
     most, least, price = saving(SMALL), saving(LARGE), limit["shadow_price"]
     margin = 1e-3 * most + 1e-7 * abs(own) / (LARGE * usual * units * weight) + 1e-12
     if price is None or not least - margin <= price <= most + margin:

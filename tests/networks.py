@@ -18,6 +18,8 @@ LIMITS = (
 NEWER = ("table", *LIMITS, "dates", "by_mw")
 RULES = ("project", "exclusive", "requires", "years", "committed")
 PLANNING = (*RULES, "replaces", "shifters", "preventive", "link_outages", "hours")
+CONVERTED = ("must_run", "timed_costs", "levels", "ramps", "ports", "own_limits", "lifetimes")
+SERIES = ("inflow", "must_run", "marginal_cost_table", "level_min", "level_max")
 TABLES = ("buses", "corridors", "generators", "dc_lines", "storage")
 
 
@@ -458,8 +460,11 @@ def awkward(case, seed):
         for name in owner.keys() & {"co2_cap_t", "capital_budget"}:
             owner[name] *= power
     for day in case["scenarios"]:
-        for series in day.get("inflow", {}).values():
-            series[:] = [mw * power for mw in series]
+        for key in ("inflow", "level_min", "level_max"):
+            for series in day.get(key, {}).values():
+                series[:] = [amount and amount * power for amount in series]
+    for limit in case.get("limits", []):
+        limit |= {name: limit[name] * power for name in limit.keys() & {"at_least", "at_most"}}
     for corridor in case["corridors"]:
         cost = corridor["cost"] * power * circuits * 10 ** rng.uniform(-1, 1)
         corridor["cost"] = min(cost, 1e13)  # which is the most that a table may hold
@@ -488,6 +493,10 @@ def write_case(case, folder):
     for name in TABLES:
         if case.get(name):
             keys[name] = table(name, tables[name])
+    if limits := case.get("limits"):
+        own = [{name: v for name, v in limit.items() if name != "terms"} for limit in limits]
+        rows = [cells | term for cells, k in zip(own, limits, strict=True) for term in k["terms"]]
+        keys["limits"] = table("limits", rows)
     if case["curtailment_table"]:
         columns = zip(case["buses"], zip(*case["curtailment_table"], strict=True), strict=True)
         keys["curtailment_table"] = over_time("costs", {bus["bus"]: cost for bus, cost in columns})
@@ -501,8 +510,8 @@ def write_case(case, folder):
             text += f'profile = "{over_time(day["name"], {"load": day["load"]})}"\n'
         if day["availability"]:
             text += f'availability = "{over_time(day["name"] + "-wind", day["availability"])}"\n'
-        if day.get("inflow"):
-            text += f'inflow = "{over_time(day["name"] + "-inflow", day["inflow"])}"\n'
+        for key in (key for key in SERIES if day.get(key)):
+            text += f'{key} = "{over_time(day["name"] + "-" + key, day[key])}"\n'
     for stage in case.get("stages", []):
         entry = dict(stage)
         for kind in stage.keys() & {"generators", "storage"}:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 INF = math.inf
+LEVELS = ("level_min", "level_max")
 
 
 class Program:
@@ -165,14 +166,52 @@ def program(case, plan, links=None):
             if "duration_hours" in store:
                 model.row([(1, mwh), (-store["duration_hours"], mw)], 0, 0)
             new[name] = mwh, mw
-        span = worth(case, stage["year"], stage["year"] + stage["years"])
-        totals = defaultdict(list)
+        span = stage.get("weight", worth(case, stage["year"], stage["year"] + stage["years"]))
+        totals, bought = defaultdict(list), dict(new)
+        for key, row in _offers(case):
+            if key in new and stage["year"] >= row.get("new_retire_year", INF):
+                none = model.var(0, 0)
+                new[key] = (none, none) if isinstance(new[key], tuple) else none
         for day in case["scenarios"]:
             _operate(model, case, stage, span, day, serving, sizes, new, totals)
         _limit(model, case, stage, totals, sizes, new)
+        for limit in case.get("limits", []):
+            if limit.get("year", stage["year"]) == stage["year"]:
+                _own_limit(model, case, stage, limit, totals, bought, built[-1])
         model.row(spent[stage["year"]], high=stage.get("capital_budget", INF))
     model.row(sum(spent.values(), []), high=keys.get("capital_budget", INF))
     return model, built
+
+
+def _offers(case):
+    """Each row that may be built in any amount, by its key among the sizes."""
+    yield from ((row["name"], row) for row in case["generators"] + case.get("storage", []))
+    yield from ((("dc_lines", k), row) for k, row in enumerate(case["dc_lines"]))
+
+
+def _own_limit(model, case, stage, limit, totals, bought, built):
+    terms, lines = [], [(k, n) for k in ("corridors", "dc_lines") for n in range(len(case[k]))]
+    for term in limit["terms"]:
+        weight, name = term["weight"], term.get("generator", term.get("store"))
+        if term["quantity"] == "mwh":
+            terms += [(weight * hours, output) for hours, output in totals[name]]
+        elif "store" in term:
+            terms.append((weight, bought[name][term["quantity"] == "new_mw"]))
+        elif "generator" in term:
+            terms += [(weight, bought[name])] if name in bought else []
+        else:
+            kind, k = next((k, n) for k, n in lines if case[k][n].get("name") == term["line"])
+            line, own = case[kind][k], built[kind == "dc_lines"][k]
+            each = line.get("capacity_mw", max(-line.get("min_mw", 0), line.get("max_mw", 0)))
+            own = own if isinstance(own, list) else [model.var(own, own)] * bool(own)
+            terms += [(weight * each, count) for count in own]
+            terms += [(weight, bought[kind, k])] if (kind, k) in bought else []
+    bounds = limit | limit.get("loosened", {}).get(stage["year"], {})
+    model.row(terms, bounds.get("at_least", -INF), bounds.get("at_most", INF))
+
+
+def _is_there(row, stage):
+    return row.get("commission_year", 0) <= stage["year"] < row.get("retire_year", INF)
 
 
 def _obey_rules(model, case, number, built):
@@ -209,7 +248,7 @@ def _in_service(model, case, stage, built):
     lines, serving = case["corridors"] + case["dc_lines"], []
     new = [k if isinstance(k, list) else [None] * k for k in (*built[0], *built[1])]
     for line, own in zip(lines, new, strict=True):
-        existing = line.get("existing", 1) * (stage["year"] < line.get("retire_year", INF))
+        existing = line.get("existing", 1) * _is_there(line, stage)
         ousters = [
             k[0]
             for other, k in zip(lines, new, strict=True)
@@ -231,7 +270,7 @@ def as_of(case, stage, kind):
     """The rows of a table as they stand in a stage."""
     rows = [row | stage.get(kind, {}).get(row["name"], {}) for row in case.get(kind, [])]
     for row in rows:
-        if stage["year"] >= row.get("retire_year", INF):
+        if not _is_there(row, stage):
             gone = ("max_mw", "min_mw", "existing_mwh", "initial_mwh")
             row.update({name: 0 for name in gone if name in row}, is_retired=True)
     return rows
@@ -297,16 +336,27 @@ def _operate(model, case, stage, span, day, built, sizes, new, totals):
         [u["max_mw"] * day["availability"].get(u["name"], [1] * periods)[t] for u in units]
         for t in range(periods)
     ]
+
+    def least(unit, t):
+        """Of what exists, and the share of what is new."""
+        if (shares := day.get("must_run", {}).get(unit["name"])) is None:
+            return unit.get("min_mw", 0), 0
+        available = day["availability"].get(unit["name"], [1] * periods)[t]
+        return shares[t] * unit["max_mw"], min(shares[t], available)
+
+    def run(unit, t, mw):
+        costs = day.get("marginal_cost_table", {}).get(unit["name"])
+        cost = costs[t] if costs else unit.get("marginal_cost", 0)
+        cost += carbon * unit.get("co2_t_per_mwh", 0)
+        fixed, share = least(unit, t)
+        column = produce(unit, t, min(fixed, mw), mw, weight * hours * cost)
+        if share and unit["name"] in new:
+            model.row([(1, column), (-share, new[unit["name"]])], low=min(fixed, mw))
+        return column
+
     output = [
-        [
-            produce(
-                u, t, min(u.get("min_mw", 0), mw), mw,
-                weight * hours * (u.get("marginal_cost", 0) + carbon * u.get("co2_t_per_mwh", 0)),
-            )
-            for u, mw in zip(units, row, strict=True)
-        ]
-        for t, row in enumerate(most)
-    ]  # fmt: skip
+        [run(u, t, mw) for u, mw in zip(units, row, strict=True)] for t, row in enumerate(most)
+    ]
     level = [{bus: model.var() for bus in sizes} for _ in range(periods)]
     stored = [
         (
@@ -347,8 +397,10 @@ def _operate(model, case, stage, span, day, built, sizes, new, totals):
             totals["co2"].append((tonnes * unit.get("co2_t_per_mwh", 0), output[t][k]))
             totals["renewable"].append((tonnes * unit.get("renewable", 0), output[t][k]))
             totals[unit["name"]].append((tonnes, output[t][k]))
-            ramp = unit.get("ramp_mw_per_hour", INF) * hours
-            model.row([(1, output[t][k]), (-1, output[t - 1][k])], -ramp, ramp)
+            up = unit.get("ramp_mw_per_hour", INF)
+            down = unit.get("ramp_down_mw_per_hour", up)
+            if t or keys.get("cyclic_ramps", True):
+                model.row([(1, output[t][k]), (-1, output[t - 1][k])], -down * hours, up * hours)
         lines, is_held = (
             case["corridors"] + case["dc_lines"],
             keys.get("security") == "n-1-preventive",
@@ -362,7 +414,7 @@ def _operate(model, case, stage, span, day, built, sizes, new, totals):
         for lost in [None, *outages]:
             supply = defaultdict(list, {name: list(terms) for name, terms in held.items()})
             for k, unit in enumerate(units):
-                limits = 0, most[t][k], min(unit.get("min_mw", 0), most[t][k])
+                limits = 0, most[t][k], min(least(unit, t)[0], most[t][k])
                 mw = output[t][k] if lost is None else produce(unit, t, min(limits), max(limits))
                 if is_held and lost is not None:
                     model.row([(1, mw), (-1, output[t][k])], high=0)
@@ -402,6 +454,8 @@ def _table_store(model, store, day, size, hours, weight, yearly_hours, totals):
             change, gained = [*change, (-kept, level[t - 1])], 0
         model.row(change, gained, gained)
         model.row([(1, level[t]), (-1, size[0])], high=store.get("existing_mwh", 0))
+        low, high = (day.get(k, {}).get(store["name"], [""] * periods)[t] for k in LEVELS)
+        model.row([(1, level[t])], -INF if low == "" else low, INF if high == "" else high)
         if "existing_mw" in store:
             charging = store.get("charge_mw", store["existing_mw"])
             is_reservoir = store.get("charge_mw") == 0
@@ -485,8 +539,11 @@ def _links(model, case, serving, bought, lost, supply, settings, weighted_hours)
             larger = max(-line["min_mw"], line["max_mw"]) / kept if kept else INF
             least.append((-min(line["min_mw"], 0) / larger, mw))
             most.append((-line["max_mw"] / larger, mw))
-        cost = weighted_hours * line.get("marginal_cost", 0) * (lost is None)
-        forth, back = model.var(cost=cost), model.var(0, INF if line["min_mw"] < 0 else 0, cost)
+        hours, cost = weighted_hours * (lost is None), line.get("marginal_cost", 0)
+        forth = model.var(cost=hours * cost)
+        back = model.var(
+            0, INF if line["min_mw"] < 0 else 0, hours * line.get("reverse_cost", cost)
+        )
         sent = [(1, forth), (-1, back)]
         if settings is None or lost is None:
             model.row(sent + least, low=0)
@@ -507,6 +564,8 @@ def _links(model, case, serving, bought, lost, supply, settings, weighted_hours)
         supply[line["from"]] += [(-1, forth), (1, back)]
         supply[line["to"]] += [(1 - line["loss_share"], forth), (line["loss_share"] - 1, back)]
         supply[line["to"]] += [(-line["loss_mw"], on) for on in ons]
+        for port in (port for port in "234" if f"bus{port}" in line):
+            supply[line[f"bus{port}"]] += [(line[f"share{port}"] * s, flow) for s, flow in sent]
 
 
 def _hold_what_is_left(model, line, ons, sent, before):

@@ -10,7 +10,9 @@ import figures
 import numpy as np
 import reference
 from awkward import Draw, awkward_case, awkward_mip, disguised, rescaled
+from converted import with_converted
 from networks import (
+    CONVERTED,
     EXTENSIONS,
     FEATURES,
     LIMITS,
@@ -66,7 +68,7 @@ def case_trial(seed, folder, audit=True, ranks=1):
     return _trial(write_case(given, folder), costs, plan_of, 1, way, tuning, draw, ranks)
 
 
-def study(seed, is_newer=False, has_projects=False):
+def study(seed, is_newer=False, has_projects=False, is_converted=False):
     """With stages, caps, siting or links, and every third with awkward numbers."""
     draw = Draw(seed, 17)
     chances = {"cap": 0.2, "siting": 0.3} if has_projects else {} if is_newer else {"cap": 0.7}
@@ -88,6 +90,8 @@ def study(seed, is_newer=False, has_projects=False):
         chances = {"replaces": 0.7, "preventive": 0.25, "link_outages": 0.15, "hours": 0.15}
         kinds = [name for name in PLANNING if draw.chance(chances.get(name, 0.5))]
         with_projects(case, seed, kinds or ["replaces"])
+    if is_converted:
+        with_converted(case, seed, [name for name in CONVERTED if draw.chance(0.35)] or ["ports"])
     return awkward(case, seed) if seed % 3 == 2 else case
 
 
@@ -101,9 +105,16 @@ def project_trial(seed, folder, audit=True, ranks=1):
     return study_trial(seed, folder, audit, ranks, is_newer=True, has_projects=True)
 
 
-def study_trial(seed, folder, audit=True, ranks=1, is_newer=False, has_projects=False):
+def converted_trial(seed, folder, audit=True, ranks=1):
+    """As `project_trial`, with set levels, must-run series, further buses and limits of its own."""
+    return study_trial(seed, folder, audit, ranks, True, True, is_converted=True)
+
+
+def study_trial(
+    seed, folder, audit=True, ranks=1, is_newer=False, has_projects=False, is_converted=False
+):
     """Every figure is judged. One run in four is stopped early, and must still be true."""
-    draw, case = Draw(seed, 18), study(seed, is_newer, has_projects)
+    draw, case = Draw(seed, 18), study(seed, is_newer, has_projects, is_converted)
     periods = draw.one_of(0, 1, 2, 99)
     flags = {"method": draw.one_of("bbha", "benders"), "time_limit": 30}
     flags |= (

@@ -20,6 +20,9 @@ from bbha_mpi.tesp.case.keys import Keys
 from bbha_mpi.tesp.case.reader import read_case
 from bbha_mpi.tesp.case.redraft import TIMED, redraft
 from bbha_mpi.tesp.case.source import Source
+from bbha_mpi.tesp.case.writer import Draft
+from bbha_mpi.tesp.formats.importer import ImportRule
+from bbha_mpi.tesp.formats.pypsa.case import import_file, import_grid
 from bbha_mpi.tesp.instance import CaseInstance
 
 INDEX_NAMES = {
@@ -42,7 +45,32 @@ class Case(MutableMapping[str, Any]):
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> "Case":
         """From a file or a bundled case. Its tables get the manual's headings and units."""
-        draft, _ = loading.load_draft(os.fspath(source), Faults())
+        return cls._of(loading.load_draft(os.fspath(source), Faults())[0])
+
+    @classmethod
+    def from_pypsa(
+        cls,
+        network: Any,
+        *,
+        continuous: bool = False,
+        max_new: int | None = None,
+        growth: float = ImportRule.growth,
+        generation_growth: float | None = None,
+        cost_fixed: float = ImportRule.cost_fixed,
+        cost_per_mw: float = ImportRule.cost_per_mw,
+        cost_per_pu: float = ImportRule.cost_per_pu,
+        storage_cost: float | None = None,
+        curtailment_cost: float | None = None,
+    ) -> "Case":
+        """From a `pypsa.Network`, which is left as it is, or its path. As `bbha import` does it."""
+        costs = cost_fixed, cost_per_mw, cost_per_pu, storage_cost, curtailment_cost
+        rule = ImportRule(growth, generation_growth, max_new, *costs, continuous)
+        if isinstance(network, str | os.PathLike):
+            return cls._of(import_file(Path(network), rule, Faults()))
+        return cls._of(import_grid(network, rule))
+
+    @classmethod
+    def _of(cls, draft: Draft) -> "Case":
         lists = {"scenarios": draft.scenarios, "stages": draft.stages}
         keys = {"format_version": draft.version} | draft.keys
         keys |= {key: entries for key, entries in lists.items() if entries}
@@ -108,8 +136,8 @@ def _source(case: Case) -> Source:
 def _has_later_keys(keys: Keys, owner: str = "") -> bool:
     if any(keys.get(key) is not None for key in schema.SINCE_3[owner]):
         return True
-    lists = (keys[kind] for kind in schema.LIST_KEYS if isinstance(keys.get(kind), list))
-    return any(_has_later_keys(e, "stages") for es in lists for e in es if isinstance(e, dict))
+    kinds = (kind for kind in schema.LIST_KEYS if isinstance(keys.get(kind), list))
+    return any(_has_later_keys(e, k) for k in kinds for e in keys[k] if isinstance(e, dict))
 
 
 def _with_lists(keys: Keys) -> Keys:

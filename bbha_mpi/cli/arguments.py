@@ -12,6 +12,7 @@ COMMANDS = {
     "init": "write a commented starter case, or a copy of a bundled one",
     "check": "validate a case, and print its size, islands, adequacy and coefficient ranges",
     "import": "turn a MATPOWER file or a PyPSA network into an editable case",
+    "apply": "write a run's plan into a copy of the MATPOWER file or PyPSA network it came from",
     "generate": "make a seeded, plausible meshed network of any size",
     "reduce": "turn a year into a few weighted days",
     "evaluate": "price a plan of your own, and show where it sheds load",
@@ -155,19 +156,41 @@ def _import(parser: Parser) -> None:
     for option in (
         ("--growth", 1.0, "FACTOR", "multiplies demand"),
         ("--generation-growth", None, "FACTOR", "multiplies generation (default: as --growth)"),
-        ("--max-new", 2, "N", "new circuits allowed beside each branch"),
+        (
+            "--max-new",
+            None,
+            "N",
+            "new circuits beside each branch (default: the network's limit, or 2)",
+        ),
         ("--cost-fixed", 2000.0, "COST", "of every new circuit that has no cost of its own"),
         ("--cost-per-mw", 5.0, "COST", "added per MW of its rating"),
         ("--cost-per-pu", 50000.0, "COST", "added per unit of reactance, which stands for length"),
         ("--storage-cost", None, "COST", "per MWh of capacity (default: no new storage)"),
-        ("--curtailment-cost", 10000.0, "COST", "per MWh not served"),
+        (
+            "--curtailment-cost",
+            None,
+            "COST",
+            "per MWh not served (default: the network's, or 10000)",
+        ),
     ):
         _number(parser, *option)
+    text = "keep PyPSA's own model, with lines and links of any size and no further shedding"
+    parser.add_argument_group("PyPSA networks").add_argument(
+        "--continuous", action="store_true", help=text
+    )
     add = parser.add_argument_group("MATPOWER files").add_argument
     add("--gencost", action="store_true", help="keep mpc.gencost, as a cost per MWh")
     add("--bus-names", action="store_true", help="name buses by mpc.bus_name, not by number")
     text = "short-peak, long-peak, summer, winter, or a table of time and load"
     add("--profile", metavar="NAME", help=f"{text} (default: peak load only)")
+
+
+def _apply(parser: Parser) -> None:
+    add = parser.add_argument
+    add("run", metavar="RUN", type=Path, help="the run's --out folder")
+    add("original", metavar="ORIGINAL", type=Path, help="the file that its case was imported from")
+    add("copy", metavar="OUT", type=Path, help="the copy to write: a .m or .nc file, or a folder")
+    add("--year", metavar="YEAR", type=int, help="take what is built by then (default: all)")
 
 
 def _generate(parser: Parser) -> None:

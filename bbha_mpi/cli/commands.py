@@ -1,6 +1,7 @@
 """The subcommands that do not start MPI."""
 
 import gzip
+import os
 import shutil
 from argparse import Namespace
 from dataclasses import fields
@@ -17,6 +18,7 @@ from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.progress import Log
 from bbha_mpi.run import loading
 from bbha_mpi.run.folder import RESULT
+from bbha_mpi.run.reading import hand_back_of
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tables.spread import Spread, here
 from bbha_mpi.tesp.case.writer import CASE_FILE, Draft, make_room
@@ -43,10 +45,14 @@ def load_case(options: Namespace, log: Log, spread: Spread = here) -> CaseInstan
 
 
 def _write(draft: Draft, folder: Path, faults: Faults, log: Log) -> None:
-    path = draft.write(folder)
+    with draft.written(folder) as path:
+        try:
+            size = loading.load(path).size()
+        except InputError as error:
+            raise InputError(f"no case was written, since it would be refused: {error}") from None
     for warning in faults.warnings:
         log.warn(warning)
-    log.say(f"Wrote {path}: {loading.load(path).size()}")
+    log.say(f"Wrote {path}: {size}")
 
 
 def run_init(options: Namespace, log: Log) -> None:
@@ -75,18 +81,30 @@ def run_import(options: Namespace, log: Log) -> None:
     rule = ImportRule(**{field.name: getattr(options, field.name) for field in fields(ImportRule)})
     profile, faults, path = None, Faults(), options.file
     if path.is_dir() or path.suffix.lower() in PYPSA_SUFFIXES:
-        from bbha_mpi.tesp.formats.pypsa_import import import_network
+        from bbha_mpi.tesp.formats.pypsa.case import import_file
 
         for name in ("gencost", "bus_names", "profile"):
             if getattr(options, name):
                 raise InputError(f"{path}: --{name.replace('_', '-')} applies only to .m files")
-        _write(import_network(path, rule, faults), options.folder, faults, log)
+        _write(import_file(path, rule, faults), options.folder, faults, log)
         return
+    if options.continuous:
+        raise InputError(f"{path}: --continuous applies only to PyPSA networks")
     if options.profile:
         bundled = {path.stem: path for path in (loading.data_folder() / "profiles").iterdir()}
         profile = bundled.get(options.profile, Path(options.profile))
     kept = ["gencost"] * options.gencost + ["bus_name"] * options.bus_names
     _write(import_case(path, rule, profile, kept, faults), options.folder, faults, log)
+
+
+def run_apply(options: Namespace, log: Log) -> None:
+    out = options.copy
+    if os.path.lexists(out):
+        raise InputError(f"{out}: already exists; choose another name")
+    if not out.parent.is_dir():
+        raise InputError(f"{out}: is not in an existing folder")
+    hand_back_of(options.run, log).to_file(options.original, out, options.year, log.warn)
+    log.say(f"Wrote {out}")
 
 
 def run_generate(options: Namespace, log: Log) -> None:

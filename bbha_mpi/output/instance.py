@@ -30,6 +30,7 @@ LABELS = (
     "times",
     "generators.technology",
     "storage.technology",
+    "origin",
     "overrides",
 )
 
@@ -103,6 +104,10 @@ class Instance(ABC):
     def tables(self, incumbent: Incumbent) -> Tables:
         """By the name of their files."""
         return {}
+
+    def hand_back(self, incumbent: Incumbent) -> Any:
+        """What writes its plan into the file that it was made from, or None if it has no such."""
+        return None
 
     def write_tables(self, folder: Path, incumbent: Incumbent) -> None:
         for name, table in self.tables(incumbent).items():

@@ -286,7 +286,7 @@ def _entry(entry: dict[str, Any], size: str) -> str:
 
 def limit_label(entry: dict[str, Any]) -> str:
     """Of one that a result lists."""
-    owner = f" of {entry['generator']}" if "generator" in entry else ""
+    owner = "".join(f" of {entry[key]}" for key in ("generator", "label") if key in entry)
     return f"{entry['name']}{owner}" + (f" in {entry['year']}" if "year" in entry else "")
 
 

@@ -3,10 +3,13 @@
 import datetime
 import json
 import math
+import os
 import platform
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
-from importlib import metadata
+from functools import partial
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -64,11 +67,25 @@ class Result:
         """DataFrames, named as the CSV files are."""
         return vars(self).get("_frames", {})
 
+    @staticmethod
+    def load(folder: str | os.PathLike[str]) -> "Result":
+        """That of a run's folder, with its tables. The run may have been killed, or be running."""
+        reading = import_module("bbha_mpi.run.reading")  # which is built on this module
+        return reading.load_result(Path(folder))
+
+    def apply(self, network: Any, year: int | None = None) -> Any:
+        """A copy of the `pypsa.Network` that the case came from, with all that is built by then."""
+        if (plan := vars(self).get("_hand_back")) is None:
+            cause = "it has no plan" if self.objective is None else "its case was not imported"
+            raise InputError(f"this result cannot be applied to a network, since {cause}")
+        return plan.to_network(network, year, partial(warnings.warn, stacklevel=2))
+
 
 def with_tables(result: Result, instance: "Instance", state: SearchState) -> Result:
     """They are no field, so that they are neither compared nor written."""
     if state.incumbent and result.objective is not None:
         vars(result)["_frames"] = Frames(instance.tables(state.incumbent))
+        vars(result)["_hand_back"] = instance.hand_back(state.incumbent)
     return result
 
 

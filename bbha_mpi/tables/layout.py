@@ -28,6 +28,12 @@ TIME_COLUMNS = {
 _TIME_ROLE = {name: role for role, usual in TIME_COLUMNS.items() for name in (role, *usual)}
 
 
+def time_heading(names: Collection[str]) -> str:
+    """One that none of a table's other columns could be taken for."""
+    taken = {heading(name) for name in names}
+    return next(name for name in ("time", *TIME_COLUMNS["time"]) if name not in taken)
+
+
 @dataclass(frozen=True)
 class Layout:
     """Of a column: `usual` has other names for it, and `mapped` the heading that the user gave.
@@ -80,7 +86,7 @@ class Layout:
         for column, label in self.mapped.items():
             same = [k for k, text in enumerate(labels) if text == label]
             claim(column, same or [k for k, h in enumerate(whole) if h == heading(label)], False)
-        for column in [*self.known, *["time"] * self.timed]:
+        for column in [*self.known, *["time"] * self._has_time_heading(labels, whole)]:
             claim(column, [k for k, h in enumerate(whole) if h == column], False)
         for usual, any_unit in product((False, True), repeat=2):
             for column in (column for column in self.known if column not in found):
@@ -93,6 +99,13 @@ class Layout:
             if role and not found[k] and self.find(label) < 0:
                 found[k] = role if role not in found else "index"
         return found
+
+    def _has_time_heading(self, labels: Sequence[str], whole: list[str]) -> bool:
+        """Beside another column of times, "time" may be the name of a generator or the like."""
+        if not self.timed or "time" not in whole or self.find(labels[whole.index("time")]) < 0:
+            return self.timed
+        others = (label for label, own in zip(labels, whole, strict=True) if own in _TIME_ROLE)
+        return not any(self.find(label) < 0 for label in others)
 
     def find(self, label: str) -> int:
         """Among `names`; -1 if it is not one, with or without a unit."""

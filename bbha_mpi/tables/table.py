@@ -147,11 +147,12 @@ class Table:
                 self.error(row, column, cause)
         return names
 
-    def look_up(self, column: str, names: Names) -> Array:
-        texts = self.texts(column)
-        found = np.array([names.find(text) for text in texts], int)
+    def look_up(self, column: str, names: Names, blanks: bool = False) -> Array:
+        """-1 for a cell that is blank, or whose name is unknown."""
+        texts = self.texts(column, blanks)
+        found = np.array([names.find(text) if text else -1 for text in texts], int)
         for count, row in enumerate(np.flatnonzero(found < 0).tolist()):
-            if texts[row] and any(names.names):
+            if texts[row] and (blanks or any(names.names)):
                 brief = f"{names.kind} {quoted(texts[row])} is unknown"
                 self.error(row, column, names.unknown(texts[row]) if count < 40 else brief)
         return found

@@ -32,6 +32,7 @@ from bbha_mpi.tesp.results.appraisal import AT_ITS_BEST, appraised
 from bbha_mpi.tesp.results.findings import unreachable_load
 from bbha_mpi.tesp.results.given_plan import GIVEN
 from bbha_mpi.tesp.results.given_start import read_start
+from bbha_mpi.tesp.results.handing_back import HandBack
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.tables import tables
 
@@ -147,6 +148,9 @@ class CaseInstance(Instance):
 
     def tables(self, incumbent: Incumbent) -> Tables:
         return tables(self.outcome(incumbent), incumbent.source == GIVEN)
+
+    def hand_back(self, incumbent: Incumbent) -> HandBack | None:
+        return HandBack.of(self.outcome(incumbent)) if self.case.origin else None
 
     def account(self, result: Result, incumbent: Incumbent) -> Account:
         from bbha_mpi.tesp.results.pages.account import account

@@ -105,7 +105,7 @@ def _is_small(network: Network) -> bool:
 def _stretch(network: Network) -> int:
     case = network.case
     periods, stores = case.demand_mw[..., 0].size, len(case.storage)
-    has_ramps = np.isfinite(case.generators.ramp_mw_per_hour).any()
+    has_ramps = len(case.generators.ramped) > 0
     is_large = network.corridors >= STRATEGY.many_corridors
     may_schedule = (
         stores * periods <= STRATEGY.schedules and network.model.storage.fleet.is_plain.all()

@@ -8,7 +8,7 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array, Arrays
 
-NO_LINE = -1
+NO_LINE = NO_BUS = -1
 GAINING = "with a negative minimum, a reverse flow would gain this share; use a row each way"
 
 
@@ -26,7 +26,17 @@ class _Rows:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LineRows(_Rows):
+class Dated(_Rows):
+    """When a thing may be built, when what exists of it comes and goes, and when the new goes."""
+
+    earliest_year: Array = each(np.nan)
+    commission_year: Array = each(np.nan)
+    retire_year: Array = each(np.nan)
+    new_retire_year: Array = each(np.nan)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LineRows(Dated):
     """What corridors and DC lines both have. `requires` and `replaces` are numbers in `Lines`."""
 
     name: Array = each("")
@@ -35,9 +45,7 @@ class LineRows(_Rows):
     requires: Array = each(NO_LINE)
     replaces: Array = each(NO_LINE)
     min_new: Array = each(0)
-    earliest_year: Array = each(np.nan)
     latest_year: Array = each(np.nan)
-    retire_year: Array = each(np.nan)
     outage_hours_per_year: Array = each(np.nan)
 
 
@@ -81,7 +89,7 @@ class Corridors(LineRows):
 
 
 @dataclass(frozen=True)
-class Generators(_Rows):
+class Generators(Dated):
     name: Array
     bus: Array
     min_mw: Array
@@ -97,8 +105,17 @@ class Generators(_Rows):
     renewable: Array = each(False)
     capacity_credit: Array = each(np.nan)
     max_mwh: Array = each(np.inf)
-    earliest_year: Array = each(np.nan)
-    retire_year: Array = each(np.nan)
+    ramp_down_mw_per_hour: Array = each(np.nan)  # where it differs from the ramp up
+
+    @cached_property
+    def ramps(self) -> Array:
+        """Up and down, in MW an hour."""
+        up, down = self.ramp_mw_per_hour, self.ramp_down_mw_per_hour
+        return np.array([up, np.where(np.isnan(down), up, down)])
+
+    @cached_property
+    def ramped(self) -> Array:
+        return np.flatnonzero(np.isfinite(self.ramps).any(axis=0))
 
     @cached_property
     def extendable(self) -> Array:
@@ -122,10 +139,42 @@ class Links(LineRows):
     max_new: Array = each(0)
     cost: Array = each(0.0)
     lifetime_years: Array = each(np.nan)
-    marginal_cost: Array = each(0.0)  # of a MWh that is sent either way
+    marginal_cost: Array = each(0.0)  # of a MWh that is sent
+    reverse_cost: Array = each(np.nan)  # of one that is sent backward, where that differs
     new_max_mw: Array = each(0.0)  # in any amount, in place of links
     new_cost_per_mw: Array = each(0.0)
     outage: Array = each(False)  # whether the loss of one link must be survived
+
+    # Further buses, and the share of what is sent that each gets.
+    bus2: Array = each(NO_BUS)
+    bus3: Array = each(NO_BUS)
+    bus4: Array = each(NO_BUS)
+    share2: Array = each(0.0)
+    share3: Array = each(0.0)
+    share4: Array = each(0.0)
+
+    @cached_property
+    def ports(self) -> tuple[Array, Array, Array]:
+        """For each further bus of any line: the line, the bus and its share."""
+        buses = np.array([self.bus2, self.bus3, self.bus4])
+        shares = np.array([self.share2, self.share3, self.share4])
+        port, line = np.nonzero(buses != NO_BUS)
+        return line, buses[port, line], shares[port, line]
+
+    @cached_property
+    def net_share(self) -> Array:
+        """What a MW that is sent adds to all the buses together."""
+        line, _, share = self.ports
+        return np.asarray(np.bincount(line, share, len(self.start)) - self.loss_share)
+
+    @cached_property
+    def are_plain(self) -> bool:
+        """Whether they only carry power from one bus to another, and gain none by that."""
+        return not (len(self.ports[0]) or (self.loss_share < 0).any())
+
+    @cached_property
+    def backward_cost(self) -> Array:
+        return np.where(np.isnan(self.reverse_cost), self.marginal_cost, self.reverse_cost)
 
     def gaining(self) -> list[int]:
         return np.flatnonzero((self.min_mw < 0) & (self.loss_share > 0)).tolist()
@@ -144,7 +193,7 @@ class Links(LineRows):
 
 
 @dataclass(frozen=True)
-class Storage(_Rows):
+class Storage(Dated):
     """A row for each store. Those that a case gives by bus come first, and have no name.
 
     A new store's power is bought apart where `new_cost_per_mw` is given. Otherwise it follows from
@@ -168,8 +217,6 @@ class Storage(_Rows):
     new_cost_per_mw: Array = each(np.nan)
     duration_hours: Array = each(np.nan)
     lifetime_years: Array = each(np.nan)
-    earliest_year: Array = each(np.nan)
-    retire_year: Array = each(np.nan)
     renewable: Array = each(False)
     capacity_credit: Array = each(np.nan)
 
@@ -188,7 +235,11 @@ class Storage(_Rows):
 
     def followed_by(self, other: "Storage") -> "Storage":
         names = [field.name for field in fields(self)]
-        return Storage(*(np.concatenate([getattr(self, k), getattr(other, k)]) for k in names))
+        return Storage(**{k: np.concatenate([getattr(self, k), getattr(other, k)]) for k in names})
+
+    @cached_property
+    def most_mwh(self) -> Array:
+        return np.asarray(self.existing_mwh + self.new_max_mwh)
 
     @cached_property
     def sizes_power(self) -> Array:

@@ -9,6 +9,8 @@ import numpy as np
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.assets import Corridors, Generators, Links, Storage
 from bbha_mpi.tesp.case.lines import Lines
+from bbha_mpi.tesp.case.overlay import Overlay
+from bbha_mpi.tesp.case.own_limits import OwnLimits
 from bbha_mpi.tesp.case.stages import Stages, from_each_stage
 
 HOURS_PER_YEAR = 8760.0
@@ -47,9 +49,17 @@ class Case:
     new_share: Array = field(default_factory=lambda: np.zeros(0))
     # Scenario, period and store that has any.
     inflow_mw: Array = field(default_factory=lambda: np.zeros(0))
+    least_mw: Overlay = field(default_factory=Overlay)  # of what exists, in place of `min_mw`
+    least_share: Overlay = field(default_factory=Overlay)  # of each new MW, like `new_share`
+    timed_cost: Overlay = field(default_factory=Overlay)  # in place of generators' `marginal_cost`
+    least_level: Overlay = field(default_factory=Overlay)  # of stores, at the end of each period
+    most_level: Overlay = field(default_factory=Overlay)
+    own_limits: OwnLimits = field(default_factory=OwnLimits)
+    cyclic_ramps: bool = True  # whether they hold from the last period to the first
     capital_budget: float = np.inf  # over all stages
     is_preventive: bool = False  # whether the dispatch is held through an outage
     geographic: bool = False  # whether the coordinates are known to be in degrees
+    origin: str = ""  # the fingerprint of the network file that it was made from
     overrides: str = "{}"  # JSON, of the keys that were not taken from the file
 
     def __post_init__(self) -> None:
@@ -149,27 +159,28 @@ class Case:
 
     @cached_property
     def fuel_cost(self) -> Array:
-        """Stage by generator, per MWh."""
-        return self.stages.or_own(self.stages.marginal_cost, self.generators.marginal_cost)
+        """Scenarios by periods by generators, per MWh. One period may stand for all."""
+        by_stage = self.stages.or_own(self.stages.marginal_cost, self.generators.marginal_cost)
+        return self.timed_cost.over(by_stage[self.stage, None])
 
     @cached_property
     def min_mw(self) -> Array:
         """Scenario by generator. A unit must run at this, as far as it is available."""
-        is_retired = self.stages.has_begun(self.generators.retire_year)
-        return np.where(is_retired, 0.0, self.generators.min_mw)[self.stage]
+        is_there = self.stages.has_existing(self.generators)
+        return np.where(is_there, self.generators.min_mw, 0.0)[self.stage]
 
     @cached_property
     def must_run_mw(self) -> Array:
-        """As `available_mw`."""
-        if not (self.min_mw.any() or self.available_mw.min(initial=0.0) < 0):
+        """As `available_mw`, for what exists."""
+        if not (self.least_mw or self.min_mw.any() or self.available_mw.min(initial=0.0) < 0):
             return np.broadcast_to(0.0, self.available_mw.shape)  # which takes no memory
-        return np.minimum(self.min_mw[:, None], self.available_mw)
+        return np.minimum(self.least_mw.over(self.min_mw[:, None]), self.available_mw)
 
     @cached_property
     def running_cost(self) -> Array:
-        """Scenario by generator, per MWh, with the price of its emissions."""
+        """As `fuel_cost`, with the price of its emissions."""
         carbon = np.outer(self.stages.co2_price, self.generators.co2_t_per_mwh)
-        return np.asarray((self.fuel_cost + carbon)[self.stage])
+        return np.asarray(self.fuel_cost + carbon[self.stage, None])
 
     @cached_property
     def yearly(self) -> Array:
@@ -206,13 +217,21 @@ class Case:
             available[..., units.extendable[unlimited]] += of_use
         return available
 
+    @cached_property
+    def may_use_any_amount(self) -> bool:
+        """Whether a best plan could generate even more than `most_mw`."""
+        links = self.links
+        loses_any_amount = (np.isinf(links.new_max_mw) & (links.loss_share > 0)).any()
+        is_forced = self.least_share or self.least_level or len(self.own_limits.name)
+        return bool(loses_any_amount or is_forced or not links.are_plain)
+
     def _most_demand(self) -> float:
         """What loads, pumps, DC lines and the stores that serve them could take in one period."""
-        links, pumps = self.links, np.minimum(self.generators.min_mw, self.available_mw)
-        taken = np.maximum(self.demand_mw, 0).sum(axis=2) - np.minimum(pumps, 0).sum(axis=2)
+        links, pumps = self.links, np.minimum(self.must_run_mw, 0).sum(axis=2)
+        taken = np.maximum(self.demand_mw, 0).sum(axis=2) - pumps
         taken += np.maximum(self.fixed_mw, 0).sum()
         taken += (np.maximum(-links.min_mw, links.max_mw) + links.loss_mw) @ links.most_links
-        taken += np.nan_to_num(links.new_max_mw, posinf=0.0) @ links.loss_share
+        taken += np.nan_to_num(links.new_max_mw, posinf=0.0) @ np.abs(links.net_share)
         if not len(storage := self.storage):
             return float(taken.max())
         kept = (1 - storage.loss_per_hour.max()) ** (self.periods * self.interval_hours)

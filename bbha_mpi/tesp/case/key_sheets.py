@@ -79,7 +79,7 @@ class _Workbook:
         value: Any = text
         if key in schema.TABLE_KEYS:
             value = self._sheet(text)
-        elif key == "allow_curtailment" and text.lower() in YES + NO:
+        elif key in schema.FLAG_KEYS and text.lower() in YES + NO:
             value = text.lower() in YES
         elif key in RULES or key == "format_version":
             if type(held := table.cell(*cell)) in (int, float):

@@ -25,8 +25,7 @@ def without_later_keys(given: Keys, place: str, faults: Faults, meant: Collectio
         own = {key: value for key, value in keys.items() if key not in unused}
         for kind in own.keys() & set(schema.LIST_KEYS):
             if not key_fault(kind, own[kind]):
-                newer = schema.SINCE_3["stages"] if kind == "stages" else ("inflow",)
-                entries = enumerate(own[kind], 1)
+                newer, entries = schema.SINCE_3[kind], enumerate(own[kind], 1)
                 own[kind] = [kept(e, newer, f"{where}, {kind[:-1]} {k}") for k, e in entries]
         return own
 
@@ -97,6 +96,11 @@ def _checked(
     return keys
 
 
+def listed(value: Any) -> list[Any]:
+    """One thing may stand for a list of it."""
+    return value if isinstance(value, list) else [value]
+
+
 def key_fault(name: str, value: Any) -> str | None:
     cause = None
     if (rule := RULES.get(name)) is not None:
@@ -106,8 +110,12 @@ def key_fault(name: str, value: Any) -> str | None:
         cause = "must be one line of text, in quotes"
     elif name in schema.CHOICE_KEYS and value.lower() not in schema.CHOICE_KEYS[name]:
         cause = "must be " + " or ".join(map(repr, schema.CHOICE_KEYS[name]))
-    elif name == "allow_curtailment" and not isinstance(value, bool):
+    elif name in schema.FLAG_KEYS and not isinstance(value, bool):
         cause = "must be true or false"
+    elif name == "warnings" and not all(
+        isinstance(text, str) and is_one_line(text) for text in listed(value)
+    ):
+        cause = "must be a list of lines of text, each in quotes"
     elif name in schema.LIST_KEYS and not (
         isinstance(value, list) and all(isinstance(v, dict) for v in value)
     ):

@@ -1,5 +1,7 @@
 """Reads the tables of corridors and of DC lines."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bbha_mpi.problem.linear import Array, Arrays
@@ -8,7 +10,7 @@ from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.numbers import Number
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
-from bbha_mpi.tesp.case.assets import GAINING, Corridors, Links
+from bbha_mpi.tesp.case.assets import GAINING, NO_BUS, Corridors, Links
 from bbha_mpi.tesp.case.project_reader import line_texts
 from bbha_mpi.tesp.case.source import Source, filled, read_numbers, require, required_of
 
@@ -84,6 +86,8 @@ def read_corridors(source: Source, buses: Names) -> Corridors | None:
     start, end = _ends(table, buses)
     secure, texts = security_of(source) != "none", line_texts(source, table)
     used = {name: rule for name, rule in rules.items() if secure or name != "emergency_mw"}
+    if "new_max_mw" in table:  # so that a corridor's whole rating may be one that is bought
+        used["capacity_mw"] = replace(rules["capacity_mw"], nonzero=False)
     columns = read_numbers(table, used | {"cost": Number(-1.0)})
     columns |= _whole_numbers(columns) | _outages(source, table, columns, "outage" not in table)
     source.check_years(table, columns)
@@ -103,6 +107,8 @@ def read_corridors(source: Source, buses: Names) -> Corridors | None:
         table.error(row, "new_max_mw", "needs an 'existing' circuit, whose rating it raises")
     for row in np.flatnonzero(is_bought & np.isinf(columns["capacity_mw"])).tolist():
         table.error(row, "new_max_mw", "adds to a 'capacity_mw' that is unlimited already")
+    for row in np.flatnonzero(~is_bought & (columns["capacity_mw"] == 0)).tolist():
+        table.error(row, "capacity_mw", "must not be zero; for no limit write 'unlimited'")
     may_grow = (columns["max_new"] > 0) | is_bought
     source.check_lifetime("circuit_lifetime_years", columns["lifetime_years"], may_grow)
     emergency = columns.get("emergency_mw", columns["capacity_mw"])
@@ -116,13 +122,16 @@ def read_corridors(source: Source, buses: Names) -> Corridors | None:
 
 
 def read_links(source: Source, buses: Names) -> Links:
-    rules = schema.LINK_NUMBERS
-    layout = source.layout("dc_lines", ["from", "to", *required_of(rules)], [*TEXTS, *rules])
+    rules, known = schema.LINK_NUMBERS, [*TEXTS, *schema.PORTS, *schema.LINK_NUMBERS]
+    if source.version < 3:
+        rules = rules | {"loss_share": replace(rules["loss_share"], least=0.0)}
+    layout = source.layout("dc_lines", ["from", "to", *required_of(rules)], known)
     table = source.table("dc_lines", layout, schema.MAX_CORRIDORS)
     if table is None:
         return Links.none()
     start, end = _ends(table, buses)
     texts, unused = line_texts(source, table), ["cost"] * ("max_new" not in table)
+    ports = {name: table.look_up(name, buses, blanks=True) for name in schema.PORTS}
     unused += ["lifetime_years"] * (bool(unused) and "new_max_mw" not in table)
     columns = read_numbers(table, {k: rule for k, rule in rules.items() if k not in unused})
     columns |= _whole_numbers(columns) | _outages(source, table, columns, by_default=False)
@@ -133,15 +142,35 @@ def read_links(source: Source, buses: Names) -> Links:
         years = filled(columns["lifetime_years"], source.keys["circuit_lifetime_years"])
         source.check_lifetime("circuit_lifetime_years", years, extendable | is_bought)
         columns |= {"cost": filled(columns.get("cost", 0 * years), 0.0), "lifetime_years": years}
-    links = Links(start, end, **columns, **texts)
-    for row in np.flatnonzero(links.min_mw > links.max_mw).tolist():
-        table.error(row, "max_mw", "is below 'min_mw'")
-    is_reversible = (links.min_mw < 0) | (is_bought & (links.min_mw == 0) & (links.max_mw == 0))
-    for row in np.flatnonzero((links.marginal_cost < 0) & is_reversible).tolist():
-        table.error(row, "marginal_cost", "must not be negative where power may flow both ways")
-    is_paid = (links.marginal_cost < 0) | (is_reversible & (links.loss_share > 0))
-    for row in np.flatnonzero(is_paid & np.isinf(links.new_max_mw)).tolist():
-        table.error(row, "new_max_mw", "must be a number where a flow earns money or gains power")
+    links = Links(start, end, **columns, **texts, **ports)
+    _check_links(table, links)
+    _check_ports(table, links)
     for row in links.gaining():
         source.faults.warn(table.cell_place(row, "loss_share"), GAINING)
     return links
+
+
+def _check_links(table: Table, links: Links) -> None:
+    is_bought = links.new_max_mw > 0
+    for row in np.flatnonzero(links.min_mw > links.max_mw).tolist():
+        table.error(row, "max_mw", "is below 'min_mw'")
+    is_reversible = (links.min_mw < 0) | (is_bought & (links.min_mw == 0) & (links.max_mw == 0))
+    pays_to_circle = is_reversible & (links.marginal_cost + links.backward_cost < 0)
+    for row in np.flatnonzero(pays_to_circle).tolist():
+        cause = "must not be negative where power may flow both ways"
+        table.error(row, "marginal_cost", f"{cause}, unless 'reverse_cost' makes up for that")
+    gains_backward = is_reversible & ((links.loss_share > 0) | (links.backward_cost < 0))
+    is_paid = (links.marginal_cost < 0) | gains_backward
+    for row in np.flatnonzero(is_paid & np.isinf(links.new_max_mw)).tolist():
+        table.error(row, "new_max_mw", "must be a number where a flow earns money or gains power")
+    for row in np.flatnonzero(np.isfinite(links.new_retire_year) & ~is_bought).tolist():
+        table.error(row, "new_retire_year", "is only for what is bought by the MW")
+
+
+def _check_ports(table: Table, links: Links) -> None:
+    for bus, share in schema.PORTS.items():
+        require(table, bus, table.blanks(bus) & (getattr(links, share) != 0), f"'{share}' is given")
+        is_named = getattr(links, bus) != NO_BUS
+        require(table, share, is_named & table.blanks(share), f"'{bus}' is given")
+        for row in np.flatnonzero(is_named & links.outage).tolist():
+            table.error(row, "outage", f"cannot be listed for a line that has a '{bus}'")

@@ -33,8 +33,14 @@ class Lines:
 
     @cached_property
     def existing(self) -> Array:
-        """Stages by lines: the circuits or links that have not retired."""
-        return self.column("existing") * ~self._stages.has_begun(self.column("retire_year"))
+        """Stages by lines: the circuits or links that are commissioned and have not retired."""
+        return np.hstack([k.existing * self._stages.has_existing(k) for k in self._tables])
+
+    @cached_property
+    def unit_mw(self) -> Array:
+        """The rating of one circuit or link."""
+        corridors, links = self._tables
+        return np.r_[corridors.capacity_mw, np.maximum(-links.min_mw, links.max_mw)]
 
     def _pairs(self, column: str) -> Array:
         other = self.column(column)
@@ -59,8 +65,9 @@ class Lines:
 
     @cached_property
     def may_leave(self) -> Array:
-        """Whether any circuit or link of each line may go out of service for good."""
-        return np.asarray(self.is_replaceable | (self.existing[-1] < self.column("existing")))
+        """Whether any circuit or link of each line may be out of service for a whole stage."""
+        is_dated = self.existing.min(axis=0) < self.column("existing")
+        return np.asarray(self.is_replaceable | is_dated)
 
     @cached_property
     def rivals(self) -> list[tuple[str, Array]]:

@@ -23,7 +23,6 @@ from bbha_mpi.tables.times import Times, read_times
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.source import Source
 
-RULES = {"demand": schema.NET_DEMAND, "availability": schema.SHARE, "inflow": schema.AMOUNT}
 FEWEST_TABLES = 8  # that repay the sending
 
 
@@ -46,7 +45,7 @@ def read_ahead(
     """Of the tables `wanted`, by key and name, those that are plain files with nothing amiss."""
     files: dict[tuple[str, str], tuple[str, Fetched]] = {}
     for key, name in wanted if len(wanted) >= FEWEST_TABLES else ():
-        if key in RULES and (path := source.text_file(name)):
+        if key in schema.BY_NAME and (path := source.text_file(name)):
             with suppress(InputError):
                 files[key, name] = key, Fetched(path, read_bytes(path))
     read = partial(_read, layouts, most_rows, source.dialect, source.keys["interval_hours"])
@@ -68,6 +67,7 @@ def _read(
     except InputError:
         return None
     times, named = read_times(table, interval_hours), table.header.named
-    values = {position: table.numbers(column, RULES[key]) for position, column in named.items()}
+    rule = schema.BY_NAME[key].rule
+    values = {position: table.numbers(column, rule) for position, column in named.items()}
     table.forget_cells()
     return None if faults.errors or faults.warnings else Ahead(table, times, values, dialect)

@@ -15,9 +15,13 @@ from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import Corridors
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.case.keys import listed
 from bbha_mpi.tesp.case.limit_checks import check_limits
+from bbha_mpi.tesp.case.limit_reader import read_limits
 from bbha_mpi.tesp.case.line_reader import read_corridors, read_links, security_of
+from bbha_mpi.tesp.case.overlay import Overlay, rows_with_any
 from bbha_mpi.tesp.case.plant_reader import Columns, read_generators
+from bbha_mpi.tesp.case.plant_series import with_plant_series
 from bbha_mpi.tesp.case.project_checks import check_projects
 from bbha_mpi.tesp.case.project_reader import with_projects
 from bbha_mpi.tesp.case.series import Series, SeriesReader
@@ -25,10 +29,14 @@ from bbha_mpi.tesp.case.source import Source, filled, read_numbers, required_of
 from bbha_mpi.tesp.case.stage_reader import by_stage, read_stages, scenarios_of, store_prices
 from bbha_mpi.tesp.case.store_reader import read_bus_storage, read_stores, with_inflow
 
+ALIKE = 1.001  # a factor within which a generator costs the same as shedding
+
 
 def read_case(source: Source, spread: Spread = here) -> Case:
     """Raises InputError. Warnings are left in the source's faults."""
     keys, scenarios = source.keys, scenarios_of(source.keys)
+    for text in listed(keys.get("warnings", [])):
+        source.faults.warn("", text)
     bus_table, buses, columns = _read_buses(source)
     corridors = read_corridors(source, buses)
     generators, named = read_generators(source, buses, columns["gen_max_mw"])
@@ -45,7 +53,7 @@ def read_case(source: Source, spread: Spread = here) -> Case:
     )
     cost = _curtailment_cost(source, series)
     if bus_table is not None:
-        has_inflow = np.asarray(np.isfinite(series.inflow_mw).any(axis=(0, 1)))
+        has_inflow = np.isin(np.arange(len(stores)), rows_with_any(series.by_name["inflow"]))
         storage = read_bus_storage(source, bus_table, columns)
         storage = storage.followed_by(with_inflow(source, stores, has_inflow))
         has_own_cost = np.isfinite(columns["storage_cost"])
@@ -61,8 +69,10 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         dearest = np.nanmax(cost, initial=0.0)
         cost = filled(cost, np.where(columns["fixed_mw"] > 0, dearest, np.nan))
     share = np.full((*series.demand_mw.shape[:2], len(generators.bus)), np.nan)
-    share[..., : len(named.names)] = series.availability
+    share[..., : len(named.names)] = series.by_name["availability"]
     axes = ("longitude", "latitude") if np.isfinite(columns["latitude"]).any() else "xy"
+    stage = [scenario.stage for scenario in scenarios]
+    max_mw, new = units["max_mw"][stage, None], generators.extendable
     case = Case(
         name=keys.get("name", Path(source.place).stem),
         cost_unit=keys.get("cost_unit", ""),
@@ -78,20 +88,24 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         scenarios=np.array([scenario.get("name") for scenario in scenarios], str),
         weights=np.array([scenario.get("weight") for scenario in scenarios], float),
         demand_mw=series.demand_mw,
-        available_mw=filled(share, 1.0) * units["max_mw"][[s.stage for s in scenarios], None],
+        available_mw=filled(share, 1.0) * max_mw,
         curtailment_cost=filled(cost, 0.0),
         allow_curtailment=keys.get("allow_curtailment", True),
         base_mva=keys["base_mva"],
         discount_rate=keys["discount_rate"],
         stages=stages,
-        new_share=filled(share[..., generators.extendable], 1.0),
-        inflow_mw=filled(series.inflow_mw[..., has_inflow], 0.0),
+        new_share=filled(share[..., new], 1.0)
+        * stages.keeps_new(generators)[stage, None][..., new],
+        inflow_mw=filled(series.by_name["inflow"][..., has_inflow], 0.0),
+        cyclic_ramps=keys.get("cyclic_ramps", True),
         capital_budget=keys["capital_budget"],
         is_preventive=security_of(source) == "n-1-preventive",
         overrides=json.dumps(source.overrides),
         geographic=axes != "xy",
+        origin=keys.get("origin", ""),
     )
-    case = _without_idle_scenarios(case)
+    case = _without_idle_scenarios(with_plant_series(source, case, series.by_name, max_mw))
+    case = replace(case, own_limits=read_limits(source, case))
     _check_emitters(source, case)
     _check_dear_generators(source, case)
     check_limits(source, case)
@@ -109,6 +123,7 @@ def _without_idle_scenarios(case: Case) -> Case:
     starts = np.searchsorted(case.stage[kept], np.arange(1, len(case.stages)))
     by_scenario = ("scenarios", "weights", "demand_mw", "available_mw", "new_share", "inflow_mw")
     arrays = {name: getattr(case, name)[kept] for name in by_scenario}
+    arrays |= {k: v.in_scenarios(kept) for k, v in vars(case).items() if isinstance(v, Overlay)}
     return replace(case, stages=replace(case.stages, scenarios=starts), **arrays)
 
 
@@ -140,10 +155,14 @@ def _check_emitters(source: Source, case: Case) -> None:
     if (stages.co2_price.any() or len(stages.capped)) and not units.co2_t_per_mwh.any():
         cause = "emissions have a price or a cap, but no generator has a 'co2_t_per_mwh'"
         source.faults.warn(source.place, cause)
-    paid = (case.running_cost < 0).any(axis=0) | (units.co2_t_per_mwh < 0)
+    paid = (case.running_cost < 0).any(axis=(0, 1)) | (units.co2_t_per_mwh < 0)
     for row in np.flatnonzero(paid & np.isinf(units.new_max_mw)).tolist():
         cause = "must be a number where running costs or emissions are negative"
         source.opened["generators", source.keys["generators"]].error(row, "new_max_mw", cause)
+    for row in units.ramped[np.isinf(units.new_max_mw[units.ramped])].tolist():
+        if case.may_use_any_amount:
+            cause = "must be a number beside a ramp limit, since this case could use any amount"
+            source.opened["generators", source.keys["generators"]].error(row, "new_max_mw", cause)
     source.faults.raise_any()
 
 
@@ -152,9 +171,9 @@ def _check_dear_generators(source: Source, case: Case) -> None:
     loaded = (case.demand_mw > 0).any(axis=0)
     if not (case.allow_curtailment and loaded.any()):
         return
-    shedding, running = case.curtailment_cost[loaded].max(), case.running_cost.max(axis=0)
+    shedding, running = case.curtailment_cost[loaded].max(), case.running_cost.max(axis=(0, 1))
     can_run = (case.available_mw > 0).any(axis=(0, 1)) | (case.generators.new_max_mw > 0)
-    if len(dear := np.flatnonzero((running > shedding) & can_run)):
+    if len(dear := np.flatnonzero((running > ALIKE * shedding) & can_run)):
         others = f", and {len(dear) - 1:,} more generator(s) cost more too" * (len(dear) > 1)
         cause = (
             f"generator {quoted(case.generators.name[dear[0]])} costs {running[dear[0]]:g} a MWh "

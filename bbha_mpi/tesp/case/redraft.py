@@ -8,7 +8,7 @@ import numpy as np
 
 from bbha_mpi.tables.faults import suggestion
 from bbha_mpi.tables.header import MISSPELT
-from bbha_mpi.tables.layout import TIME_COLUMNS, Layout
+from bbha_mpi.tables.layout import TIME_COLUMNS, Layout, time_heading
 from bbha_mpi.tables.names import heading
 from bbha_mpi.tables.time_columns import time_labels
 from bbha_mpi.tesp.case import schema
@@ -45,7 +45,7 @@ def redraft(source: Source, case: Case, comment: str = "") -> Draft:
         files[key, name] = file = next(name for name in spare if name not in draft.tables)
         columns = table.as_read(TIME_COLUMNS)
         if key in TIMED and (times := time_labels(table, case.interval_hours))[0]:
-            columns = {"time": np.array(times[1], str)} | columns
+            columns = {time_heading(columns): np.array(times[1], str)} | columns
         draft.tables[file] = columns
 
     def renamed(keys: Keys) -> Keys:

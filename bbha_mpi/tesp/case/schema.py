@@ -1,6 +1,7 @@
 """The case format: its keys, its tables' columns, and its limits on size."""
 
 from math import inf, nan
+from typing import NamedTuple
 
 from bbha_mpi.tables.numbers import LARGEST, Number
 
@@ -14,6 +15,7 @@ MAX_CANDIDATES = 1_000_000
 MAX_PERIODS = 200_000
 MAX_SCENARIOS = 10_000  # over all stages
 MAX_STAGES = 30
+MAX_LIMIT_ROWS = 1_000_000
 MAX_CELLS = 100_000_000  # scenarios x periods x (buses + corridors + generators)
 
 AMOUNT = Number()
@@ -58,20 +60,43 @@ STAGE_NUMBERS = {
     "years": Number(whole=True, nonzero=True, most=1000),
     "demand_growth": MULTIPLIER,
 }
-SERIES_KEYS = ("profile", "demand", "availability", "inflow")
+
+
+class ByName(NamedTuple):
+    """A table over time, with a column for any `of` the buses, the generators or the stores."""
+
+    of: str
+    rule: Number
+    unit: str
+
+
+BY_NAME = {
+    "demand": ByName("bus", NET_DEMAND, "MW"),
+    "availability": ByName("generator", SHARE, "shares"),
+    "must_run": ByName("generator", Number(least=-1, most=1), "shares"),
+    "marginal_cost_table": ByName("generator", Number(least=-LARGEST), "money/MWh"),
+    "inflow": ByName("store", AMOUNT, "MW"),
+    "level_min": ByName("store", OPTIONAL, "MWh"),
+    "level_max": ByName("store", OPTIONAL, "MWh"),
+    "curtailment_table": ByName("bus", AMOUNT, "money/MWh"),
+}
+SERIES_SINCE_3 = ("must_run", "marginal_cost_table", "inflow", "level_min", "level_max")
+SERIES_KEYS = ("profile", "demand", "availability", *SERIES_SINCE_3)  # that a scenario may have
 TABLE_KEYS = (
     "buses",
     "corridors",
     "generators",
     "dc_lines",
     "storage",
+    "limits",
     "curtailment_table",
     *SERIES_KEYS,
 )
 CHOICE_KEYS = {"security": ("none", "n-1", "n-1-preventive"), "decimal": (".", ",")}
-TEXT_KEYS = ("name", "cost_unit", "encoding", *TABLE_KEYS, *CHOICE_KEYS)
+TEXT_KEYS = ("name", "cost_unit", "encoding", "origin", *TABLE_KEYS, *CHOICE_KEYS)
+FLAG_KEYS = ("allow_curtailment", "cyclic_ramps")
 LIST_KEYS = ("scenarios", "stages")
-KEYS = (*NUMBER_KEYS, *TEXT_KEYS, *LIST_KEYS, "format_version", "allow_curtailment", "columns")
+KEYS = (*NUMBER_KEYS, *TEXT_KEYS, *LIST_KEYS, *FLAG_KEYS, "format_version", "columns", "warnings")
 SCENARIO_KEYS = ("name", "weight", *SERIES_KEYS)
 # What a stage's own copy of these tables may change.
 STAGE_COLUMNS = {
@@ -80,7 +105,7 @@ STAGE_COLUMNS = {
     "storage": ("new_cost_per_mwh", "new_cost_per_mw"),
 }
 STAGE_KEYS = (
-    *(*STAGE_NUMBERS, "co2_price", "co2_cap_t", "storage_cost", *LIMIT_KEYS),
+    *(*STAGE_NUMBERS, "weight", "co2_price", "co2_cap_t", "storage_cost", *LIMIT_KEYS),
     *(*SERIES_KEYS, *STAGE_COLUMNS, "scenarios"),
 )
 
@@ -100,15 +125,15 @@ BUS_NUMBERS = {
     "longitude": Number(nan, least=-360, most=360),
     "latitude": Number(nan, least=-90, most=90),
 }
+# When a thing may be built, and when what exists of it comes and goes.
+DATES = dict.fromkeys(("earliest_year", "commission_year", "retire_year"), YEAR)
 # What corridors and DC lines both have, beside a `name`.
 LINE_TEXTS = ("project", "exclusive_group", "requires", "replaces")
 LINE_NUMBERS = {
     "min_new": Number(0, whole=True, most=100),
-    "earliest_year": YEAR,
     "latest_year": YEAR,
-    "retire_year": YEAR,
     "outage_hours_per_year": OUTAGE_HOURS,
-}
+} | DATES
 CORRIDOR_NUMBERS = {
     "existing": Number(whole=True, most=1000),
     "max_new": Number(whole=True, most=100),
@@ -131,15 +156,15 @@ GENERATOR_NUMBERS = {
     "min_mw": SIGNED,
     "marginal_cost": SIGNED,
     "ramp_mw_per_hour": LIMIT,
+    "ramp_down_mw_per_hour": Number(nan, unlimited=True),
     "co2_t_per_mwh": SIGNED,
     "new_max_mw": Number(0.0, unlimited=True),
     "new_cost_per_mw": OPTIONAL,
     "lifetime_years": YEARS,
     "capacity_credit": FRACTION,
     "max_mwh": LIMIT,
-    "earliest_year": YEAR,
-    "retire_year": YEAR,
-}
+    "new_retire_year": YEAR,
+} | DATES
 STORE_NUMBERS = {
     "existing_mwh": OPTIONAL,
     "existing_mw": Number(nan, unlimited=True),
@@ -155,22 +180,32 @@ STORE_NUMBERS = {
     "duration_hours": NUMBER_KEYS["storage_duration_hours"],
     "lifetime_years": YEARS,
     "capacity_credit": FRACTION,
-    "earliest_year": YEAR,
-    "retire_year": YEAR,
-}
+    "new_retire_year": YEAR,
+} | DATES
+# The further buses that a DC line may feed or draw on, each with its share of what is sent.
+PORTS = {"bus2": "share2", "bus3": "share3", "bus4": "share4"}
 LINK_NUMBERS = {
     "min_mw": Number(least=-LARGEST),
     "max_mw": Number(least=-LARGEST),
     "loss_mw": Number(0.0),
-    "loss_share": Number(0.0, most=1),
+    "loss_share": Number(0.0, least=-100, most=1),
     "existing": Number(1, whole=True, most=1000),
     "max_new": Number(0, whole=True, most=100),
     "cost": OPTIONAL,
     "lifetime_years": YEARS,
     "marginal_cost": SIGNED,
+    "reverse_cost": Number(nan, least=-LARGEST),
     "new_max_mw": Number(0.0, unlimited=True),
     "new_cost_per_mw": OPTIONAL,
+    "new_retire_year": YEAR,
+    **dict.fromkeys(PORTS.values(), Number(0.0, least=-1e6, most=1e6)),
 } | LINE_NUMBERS
+LIMIT_NUMBERS = {
+    "weight": Number(1.0, least=-LARGEST),
+    "at_least": Number(nan, least=-1e18, most=1e18),
+    "at_most": Number(nan, least=-1e18, most=1e18),
+    "year": YEAR,
+}
 # What version 2 adds, by table, and under "" the keys. Every version may use it.
 SINCE_2 = {
     "": ("co2_price", "co2_cap_t", "stages"),
@@ -188,11 +223,21 @@ SINCE_2 = {
 _SINCE_3_ON_LINES = ("new_max_mw", "new_cost_per_mw", *LINE_TEXTS, *LINE_NUMBERS)
 # What version 3 adds. An earlier version leaves it unused, since it may have meant something else.
 SINCE_3 = {
-    "": ("storage", "inflow", "outage_hours_per_year", *LIMIT_KEYS),
-    "stages": ("storage", "inflow", "storage_cost", *LIMIT_KEYS),
+    "": (
+        *("storage", "limits", "outage_hours_per_year", "cyclic_ramps", "origin", "warnings"),
+        *(*SERIES_SINCE_3, *LIMIT_KEYS),
+    ),
+    "stages": ("storage", "storage_cost", "weight", *SERIES_SINCE_3, *LIMIT_KEYS),
+    "scenarios": SERIES_SINCE_3,
     "corridors": (*_SINCE_3_ON_LINES, "shift_min_deg", "shift_max_deg"),
-    "generators": ("renewable", "capacity_credit", "max_mwh", "earliest_year", "retire_year"),
-    "dc_lines": (*_SINCE_3_ON_LINES, "marginal_cost", "outage"),
+    "generators": (
+        *("renewable", "capacity_credit", "max_mwh", "ramp_down_mw_per_hour"),
+        *(*DATES, "new_retire_year"),
+    ),
+    "dc_lines": (
+        *(*_SINCE_3_ON_LINES, "marginal_cost", "reverse_cost", "outage", "new_retire_year"),
+        *(*PORTS, *PORTS.values()),
+    ),
 }
 NEEDS_3 = "is not used: to use it, set format_version = 3"
 
@@ -209,13 +254,16 @@ UNITS = {
     "new_cost_per_mwh": "money/MWh",
     "duration_hours": "hours",
     "outage_hours_per_year": "hours",
-    **dict.fromkeys(("marginal_cost", "curtailment_cost", "storage_cost"), "money/MWh"),
+    **dict.fromkeys(
+        ("marginal_cost", "reverse_cost", "curtailment_cost", "storage_cost"), "money/MWh"
+    ),
     "cost": "money",
     "new_cost_per_mw": "money/MW",
     "co2_t_per_mwh": "t/MWh",
     "storage_duration_hours": "hours",
     "reactance_pu": "per unit",
     "ramp_mw_per_hour": "MW/h",
+    "ramp_down_mw_per_hour": "MW/h",
 }
 _BUS = ("bus_id", "bus_i", "bus_name", "bus_number", "node", "node_id")
 ENDS = {

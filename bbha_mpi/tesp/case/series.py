@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tables.names import Names
-from bbha_mpi.tables.numbers import Number
 from bbha_mpi.tables.spread import Spread, here
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tables.times import Times, read_times
 from bbha_mpi.tesp.case import schema
-from bbha_mpi.tesp.case.read_ahead import RULES, Ahead, read_ahead
+from bbha_mpi.tesp.case.read_ahead import Ahead, read_ahead
 from bbha_mpi.tesp.case.source import Source
 from bbha_mpi.tesp.case.stage_reader import Scenario, scenarios_of
 
@@ -27,12 +26,16 @@ class Timed(NamedTuple):
     values: dict[int, Array] | None = None  # by the position of their names, if read already
 
 
+Tables = dict[str, Timed | None]  # of one scenario, by key
+
+
 @dataclass(frozen=True)
 class Series:
     times: list[str]
     demand_mw: Array
-    availability: Array  # as a share of each generator's maximum; NaN where none is given
-    inflow_mw: Array  # by the table's stores; NaN where none is given
+    # By key, the other tables that a scenario may have: scenarios by periods by the generators or
+    # stores of their table. NaN where none is given.
+    by_name: Arrays
     curtailment_cost: Array  # period by bus; NaN where none is given
 
 
@@ -42,16 +45,11 @@ class SeriesReader:
     def __init__(
         self, source: Source, buses: Names, generators: Names, stores: Names, width: int
     ) -> None:
-        self._stores = stores
-        self._source, self._buses, self._generators = source, buses, generators
-        self._scenarios = scenarios_of(source.keys)
-        self._layouts = {
-            "profile": source.layout("profile", ["load"], ["curtailment_cost"]),
-            "demand": source.layout("demand", [], [], buses),
-            "availability": source.layout("availability", [], [], generators),
-            "inflow": source.layout("inflow", [], [], stores),
-            "curtailment_table": source.layout("curtailment_table", [], [], buses),
-        }
+        self._source, self._scenarios = source, scenarios_of(source.keys)
+        self._names = {names.kind: names for names in (buses, generators, stores)}
+        self._layouts = {"profile": source.layout("profile", ["load"], ["curtailment_cost"])}
+        for key, table in schema.BY_NAME.items():
+            self._layouts[key] = source.layout(key, [], [], self._names[table.of])
         self._room = schema.MAX_CELLS // max(len(self._scenarios) * width, 1)  # periods
         self._limit = (
             f"with {len(self._scenarios):,} scenario(s) and {width:,} buses, corridors and "
@@ -78,21 +76,27 @@ class SeriesReader:
         times = self._first.times.labels if self._first else ["0"]
         shape = (len(opened), len(times))
         demand = np.repeat(peak_mw[[entry.stage for entry in self._scenarios], None], len(times), 1)
-        availability = np.full((*shape, len(self._generators.names)), np.nan)
-        inflow = np.full((*shape, len(self._stores.names)), np.nan)
         period_costs = np.full(shape, np.nan)
         for number, (entry, tables) in enumerate(zip(self._scenarios, opened, strict=True)):
             self._compare(entry, {key: timed for key, timed in tables.items() if timed})
             if profile := tables["profile"]:
                 demand[number] *= read_load(profile.table)[:, None]
                 period_costs[number] = profile.table.numbers("curtailment_cost", schema.OPTIONAL)
-            _fill(demand[number], tables["demand"], RULES["demand"])
+            _fill(demand[number], tables, "demand")
             demand[number] *= entry.levels[1].get("demand_growth", 1.0)
-            _fill(availability[number], tables["availability"], RULES["availability"])
-            _fill(inflow[number], tables["inflow"], RULES["inflow"])
         cost = self._combine_costs(period_costs, bus_cost)
-        _fill(cost, opened[0]["curtailment_table"], schema.AMOUNT)
-        return Series(times, demand, availability, inflow, cost)
+        _fill(cost, opened[0], "curtailment_table")
+        others = (key for key, table in schema.BY_NAME.items() if table.of != "bus")
+        return Series(times, demand, {k: self._by_name(k, opened, shape) for k in others}, cost)
+
+    def _by_name(self, key: str, opened: list[Tables], shape: tuple[int, int]) -> Array:
+        full_shape = (*shape, len(self._names[schema.BY_NAME[key].of].names))
+        if not any(tables[key] for tables in opened):
+            return np.broadcast_to(np.nan, full_shape)  # which takes no memory
+        values = np.full(full_shape, np.nan)
+        for own, tables in zip(values, opened, strict=True):
+            _fill(own, tables, key)
+        return values
 
     def _read_ahead(self, spread: Spread) -> None:
         named = ((key, entry.get(key)) for entry in self._scenarios for key in self._layouts)
@@ -168,8 +172,9 @@ def read_load(profile: Table) -> Array:
     return load
 
 
-def _fill(values: Array, timed: Timed | None, rule: Number) -> None:
-    if timed is not None:
+def _fill(values: Array, tables: Tables, key: str) -> None:
+    rule = schema.BY_NAME[key].rule
+    if (timed := tables[key]) is not None:
         for position, column in timed.table.header.named.items():
             read = timed.values
             values[:, position] = read[position] if read else timed.table.numbers(column, rule)

@@ -19,13 +19,6 @@ from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.key_files import given_keys, override
 from bbha_mpi.tesp.case.keys import Keys, checked_keys, without_later_keys
 
-SERIES_UNITS = {
-    "demand": "MW",
-    "availability": "shares",
-    "inflow": "MW",
-    "curtailment_table": "money/MWh",
-}
-
 
 class Source:
     """Tables that are `held` stand in for the files of those names, in `folder`."""
@@ -79,7 +72,7 @@ class Source:
             required,
             [name for name in known if name not in required],
             schema.USUAL_NAMES.get(key, {}),
-            schema.UNITS if names is None else {"": SERIES_UNITS[key]},
+            schema.UNITS if names is None else {"": schema.BY_NAME[key].unit},
             mapped,
             timed,
             names,
@@ -118,15 +111,20 @@ class Source:
     def check_years(self, table: Table, columns: Mapping[str, Array]) -> None:
         """Things are built and retired only as a stage starts."""
         starts = [stage.get("year") for stage in self.keys["stages"]]
-        for name in ("earliest_year", "latest_year", "retire_year"):
+        for name in (*schema.DATES, "latest_year", "new_retire_year"):
             years = columns.get(name, np.zeros(0))
             if not starts and np.isfinite(years).any():
                 table.warn(None, f"its '{name}' has no effect, since the case has no stages")
-            elif starts and None not in starts and name == "retire_year":
+            elif starts and None not in starts and name.endswith("retire_year"):
                 is_inside = (years > starts[0]) & ~np.isin(years, starts)
                 for row in np.flatnonzero(is_inside & (years < self._horizon())).tolist():
                     cause = f"retires in {years[row]:g}, but serves to the end of that year's stage"
                     table.warn(row, cause)
+        if starts and "commission_year" in columns:
+            for row in np.flatnonzero(
+                columns["commission_year"] >= columns["retire_year"]
+            ).tolist():
+                table.error(row, "commission_year", "must be before 'retire_year'")
 
     def _horizon(self) -> float:
         last = self.keys["stages"][-1]

@@ -14,8 +14,8 @@ from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import Storage
 from bbha_mpi.tesp.case.keys import Keys
 from bbha_mpi.tesp.case.plant_reader import GENERATOR_COLUMNS
-from bbha_mpi.tesp.case.source import Source
-from bbha_mpi.tesp.case.stages import Stages
+from bbha_mpi.tesp.case.source import Source, filled
+from bbha_mpi.tesp.case.stages import Stages, in_service
 from bbha_mpi.tesp.case.store_reader import STORE_COLUMNS
 
 TABLES = {
@@ -71,10 +71,22 @@ def read_stages(source: Source, units: Arrays, own: Arrays) -> Stages:
         np.searchsorted([s.stage for s in scenarios], np.arange(1, len(entries))),
         np.array([entry.get("co2_price", keys["co2_price"]) for entry in entries]),
         np.array([entry.get("co2_cap_t", keys["co2_cap_t"]) for entry in entries]),
+        weight=_weights(source, years),
         marginal_cost=units["marginal_cost"] if has_own_units else np.zeros((0, 0)),
         **limits,
         **{name: units[name] for name in changed},
     )
+
+
+def _weights(source: Source, years: Array) -> Array:
+    weights = np.array([stage.get("weight", np.nan) for stage in source.keys["stages"]])
+    for number, weight in enumerate(weights.tolist(), 1):
+        place = f"{source.place}, stage {number}, key 'weight'"
+        if weight == 0:
+            source.faults.error(place, "must not be zero")
+        elif weight > 0 and "discount_rate" in source.keys["given"]:
+            source.faults.error(place, "cannot be given with 'discount_rate', which sets it")
+    return filled(weights, years) if np.isfinite(weights).any() else np.zeros(0)
 
 
 def _limits(keys: Keys) -> Arrays:
@@ -121,7 +133,8 @@ def _check_dates(source: Source, year: Array, years: Array) -> None:
                 f"no stage covers {end:g} to {following - 1:g}, so their operation is not costed"
             )
             source.faults.warn(place, cause)
-    if len(year) > 1 and "discount_rate" not in source.keys["given"]:
+    is_weighted = any("weight" in stage for stage in source.keys["stages"])
+    if len(year) > 1 and not (is_weighted or "discount_rate" in source.keys["given"]):
         cause = "with no 'discount_rate', building later saves nothing, so the years mean little"
         source.faults.warn(f"{source.place}, key 'stages'", cause)
 
@@ -148,10 +161,11 @@ def by_stage(source: Source, key: str, names: Names, own: Arrays) -> Arrays:
                 _check_same(source, table, key, name, rows, given)
     for name, values in columns.items():
         is_changed = stated[name] & (values != own[name])
-        if name == "max_mw":  # what has retired does not come back
+        if name == "max_mw":  # a stage's table cannot bring back what is not in service
             years = np.array([entry.get("year", np.nan) for entry in entries])
-            stated[name] |= (is_retired := years[:, None] >= own["retire_year"])
-            values[is_retired] = 0.0
+            is_absent = ~in_service(years, own["commission_year"], own["retire_year"])
+            stated[name] |= is_absent
+            values[is_absent] = 0.0
         _check_lapses(source, names, name, is_changed[:-1] & ~stated[name][1:], own[name])
     return columns
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.tesp.case.assets import Dated
 
 
 def _unused(dimensions: int) -> Any:
@@ -21,6 +22,8 @@ class Stages:
     scenarios: Array = field(default_factory=lambda: np.zeros(0, int))  # where later stages' start
     co2_price: Array = field(default_factory=lambda: np.zeros(1))
     co2_cap_t: Array = field(default_factory=lambda: np.array([np.inf]))
+    # What a year's operation counts for, where that is not the stage's `years`. It may be empty.
+    weight: Array = _unused(1)
     # The limits on each stage, with NaN for none. These have no entries if no stage has any.
     capital_budget: Array = _unused(1)
     renewable_share_min: Array = _unused(1)
@@ -49,16 +52,20 @@ class Stages:
         """One of the arrays above, or where that is empty the case's `own` in every stage."""
         return by_stage if len(by_stage) else np.repeat(np.asarray(own)[None], len(self), axis=0)
 
-    def has_begun(self, year: Array) -> Array:
-        """Stages by items: whether the stage starts in or after that year, if one is given."""
-        return np.asarray(self.year[:, None] >= year)
+    def has_existing(self, rows: Dated) -> Array:
+        """Stages by rows: whether what exists of each is in service."""
+        return in_service(self.year, rows.commission_year, rows.retire_year)
+
+    def keeps_new(self, rows: Dated) -> Array:
+        """Stages by rows: whether what is built of each in any amount is still in service."""
+        return np.asarray(~(self.year[:, None] >= rows.new_retire_year))
 
     def may_build(self, earliest_year: Array) -> Array:
         return np.asarray(~(self.year[:, None] < earliest_year))
 
     def running(self, rate: float) -> Array:
         """The present value of 1 a year while each stage is operated. NaN is no discounting."""
-        return self._present_value(self.years, rate)
+        return self.weight if len(self.weight) else self._present_value(self.years, rate)
 
     def holding(self, rate: float) -> Array:
         """What it costs to have something in each stage, for each 1 of its annuity.
@@ -75,6 +82,11 @@ class Stages:
             return years
         log, wait = np.log1p(rate), np.nan_to_num(self.year - self.year[0])
         return np.asarray(np.exp(-log * wait) * np.expm1(-log * years) / np.expm1(-log))
+
+
+def in_service(year: Array, commission_year: Array, retire_year: Array) -> Array:
+    """Years by rows. A date that is not given is no bar."""
+    return np.asarray(~((year[:, None] < commission_year) | (year[:, None] >= retire_year)))
 
 
 def from_each_stage(by_stage: Array) -> Array:

@@ -11,6 +11,7 @@ from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import Storage
 from bbha_mpi.tesp.case.source import Source, filled, read_numbers, require
 
+ROUNDING = 1e-13
 STORE_COLUMNS = ("name", "bus", "technology", "renewable", *schema.STORE_NUMBERS)
 
 
@@ -74,7 +75,9 @@ def read_stores(source: Source, buses: Names) -> tuple[Storage, Names]:
     columns |= _offer(source, table, columns)
     columns |= _ratings(table, columns)
     source.check_years(table, columns)
-    for row in np.flatnonzero(columns["initial_mwh"] > columns["existing_mwh"]).tolist():
+    kept = (1 - columns["loss_per_hour"]) ** source.keys["interval_hours"]
+    is_overfull = kept * columns["initial_mwh"] > (1 + ROUNDING) * columns["existing_mwh"]
+    for row in np.flatnonzero(is_overfull).tolist():
         table.error(
             row, "initial_mwh", f"is above 'existing_mwh' ({columns['existing_mwh'][row]:g})"
         )

@@ -1,7 +1,9 @@
 """Writes a new, editable case: a TOML file and its tables."""
 
 import json
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -31,7 +33,25 @@ class Draft:
         self.tables[f"{key}.csv"] = columns
 
     def write(self, folder: Path) -> Path:
-        make_room(folder, [CASE_FILE, *self.tables])
+        with self.written(folder) as path:
+            return path
+
+    @contextmanager
+    def written(self, folder: Path) -> Iterator[Path]:
+        """Gives the case's file. If that or what follows fails, nothing is left behind."""
+        new_folders = [own for own in (folder, *folder.parents) if not os.path.lexists(own)]
+        make_room(folder, names := [CASE_FILE, *self.tables])
+        try:
+            yield self._write(folder)
+        except BaseException:
+            with suppress(OSError):
+                for name in names:
+                    (folder / name).unlink(missing_ok=True)
+                for own in new_folders:
+                    own.rmdir()
+            raise
+
+    def _write(self, folder: Path) -> Path:
         for name, columns in self.tables.items():
             cells = (
                 [_cell(value) for value in np.asarray(column).tolist()]
@@ -61,9 +81,15 @@ def _cell(value: Any) -> Any:
     return None if np.isnan(value) else "unlimited" if np.isinf(value) else float(f"{value:.15g}")
 
 
+def _value(value: Any) -> str:
+    if isinstance(value, list):
+        return "[\n" + "".join(f"  {_value(entry)},\n" for entry in value) + "]"
+    return "inf" if value == np.inf else json.dumps(value, ensure_ascii=False)
+
+
 def _toml(keys: Mapping[str, Any], prefix: str = "") -> str:
     text = "".join(
-        f"{key} = {'inf' if value == np.inf else json.dumps(value, ensure_ascii=False)}\n"
+        f"{key} = {_value(value)}\n"
         for key, value in keys.items()
         if value is not None and key not in schema.LIST_KEYS
     )

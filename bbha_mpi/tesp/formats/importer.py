@@ -18,17 +18,22 @@ from bbha_mpi.tesp.case.series import read_load
 from bbha_mpi.tesp.case.writer import Draft
 from bbha_mpi.tesp.formats.matpower import read_matpower
 
+USUAL_MAX_NEW, USUAL_CURTAILMENT_COST = 2, 10_000.0
+
 
 @dataclass(frozen=True)
 class ImportRule:
-    growth: float
-    generation_growth: float | None
-    max_new: int
-    cost_fixed: float
-    cost_per_mw: float
-    cost_per_pu: float
-    storage_cost: float | None
-    curtailment_cost: float
+    """The options of `bbha import`. Where one is None, the file's own figures come first."""
+
+    growth: float = 1.0
+    generation_growth: float | None = None
+    max_new: int | None = None
+    cost_fixed: float = 2000.0
+    cost_per_mw: float = 5.0
+    cost_per_pu: float = 50_000.0
+    storage_cost: float | None = None
+    curtailment_cost: float | None = None
+    continuous: bool = False
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):
@@ -61,11 +66,13 @@ def import_case(
         f"per MW + {rule.cost_per_pu:g} per unit of reactance.\n"
         "That is a rule of thumb: put real costs in corridors.csv."
     )
-    name = "".join(filter(str.isprintable, path.stem))
+    name, shedding = "".join(filter(str.isprintable, path.stem)), rule.curtailment_cost
+    max_new = USUAL_MAX_NEW if rule.max_new is None else rule.max_new
     keys = {
         "name": name,
+        "origin": case.origin,
         "base_mva": case.base_mva,
-        "curtailment_cost": rule.curtailment_cost,
+        "curtailment_cost": USUAL_CURTAILMENT_COST if shedding is None else shedding,
         "storage_cost": rule.storage_cost,
     }
     draft = Draft(comment, keys)
@@ -82,7 +89,7 @@ def import_case(
         "from": buses[corridors.start],
         "to": buses[corridors.end],
         "existing": corridors.existing,
-        "max_new": np.where(existing, rule.max_new, corridors.max_new),
+        "max_new": np.where(existing, max_new, corridors.max_new),
         "reactance_pu": corridors.reactance_pu,
         "capacity_mw": corridors.capacity_mw,
         "cost": np.where(existing, cost, corridors.cost),

@@ -106,6 +106,7 @@ def read_matpower(
         allow_curtailment=curtailment_cost is not None,
         base_mva=base_mva,
         discount_rate=nan,
+        origin=file.fingerprint(),
     )
 
 

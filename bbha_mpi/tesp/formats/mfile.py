@@ -1,5 +1,6 @@
 """Reads the assignments of a MATPOWER case file. It is parsed, never run."""
 
+import hashlib
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -46,6 +47,8 @@ class Field:
     names: list[str]  # from a `%column_names%` comment, as PowerModels writes them
     rows: list[tuple[int, list[str]]] = field(default_factory=list)
     texts: list[str] = field(default_factory=list)  # what it holds in quotes
+    last_line: int = 0  # which closes its bracket
+    is_calculated: bool = False  # whether a later statement has changed its cells
 
 
 @dataclass(frozen=True)
@@ -133,7 +136,7 @@ class MFile:
         matrix.texts += texts
         rows = (row.replace(",", " ").split() for row in body.split(";"))
         matrix.rows += [(number, cells) for cells in rows if cells]
-        self._open = None if rest else matrix
+        self._open, matrix.last_line = None if rest else matrix, number
         return rest[0].lstrip("; \t") if rest else ""
 
     def _calculate(self, statement: str) -> None:
@@ -148,7 +151,9 @@ class MFile:
         elif target.isidentifier() and target != "mpc":
             self._variables[target] = self._arithmetic.scalar(expression)
         else:
-            rows, columns = self._places(*self._arithmetic.cells(arithmetic.parse(target)))
+            name, *places = self._arithmetic.cells(arithmetic.parse(target))
+            rows, columns = self._places(name, *places)
+            self.fields[name].is_calculated = True
             values = self._arithmetic.value(arithmetic.parse(expression))
             shape = (len(rows), len(columns))
             if values.size != 1 and np.atleast_2d(values).shape != shape:
@@ -181,6 +186,13 @@ class MFile:
                 return Arithmetic({}, _nothing).scalar(text)
             except NotArithmetic:
                 return np.nan
+
+    def fingerprint(self) -> str:
+        """Of its network's numbers, however they are laid out."""
+        names = ("baseMVA", "bus", "gen", "branch", "ne_branch", "dcline")
+        fields = (self.fields.get(name, Field(0, [])) for name in names)
+        values = [[[self.value(k) + 0.0 for k in cells] for _, cells in f.rows] for f in fields]
+        return f"matpower:{hashlib.sha256(repr(values).encode()).hexdigest()[:32]}"
 
     def scalar(self, name: str) -> str | None:
         rows = self.fields[name].rows if name in self.fields else []

@@ -41,9 +41,10 @@ class Meter(NamedTuple):
         for found in ranges:
             if (rate := self.rates.get(found.series, np.zeros(0))).any():
                 ends = rate * found.least, rate * found.most
-                is_boundless = (rate < 0) & found.is_unlimited & (found.most > 0)
-                least += np.where(is_boundless, -INF, np.minimum(*ends)).sum(axis=-1)
-                most += np.maximum(*ends).sum(axis=-1)
+                is_boundless = found.is_unlimited & (found.most > 0)
+                least += np.where(is_boundless & (rate < 0), -INF, np.minimum(*ends)).sum(axis=-1)
+                is_boundless &= found.may_exceed & (rate > 0)
+                most += np.where(is_boundless, INF, np.maximum(*ends)).sum(axis=-1)
         return least, most
 
 
@@ -85,7 +86,8 @@ class Allowances:
         amount, self.quota[members] = self.amount[members], number
         self._reach[number] = reach = amount @ most
         # No part need do more than meet the quota alone, with all others at their worst.
-        lower = np.where(least > -INF, least, np.minimum(most + (quota - reach) / amount, most))
+        alone = np.minimum(most + (quota - reach) / amount, most) if reach < INF else least
+        lower = np.where(least > -INF, least, alone)
         # If the quota cannot be met, the parts' own cuts will say so.
         self.lower[members] = lower + min(quota - amount @ lower, 0.0) / amount.sum()
         self.spare[number] = max(min(quota, reach) - amount @ self.lower[members], 0.0)

@@ -53,11 +53,13 @@ class Blocks:
     @staticmethod
     def exact(case: Case, scenarios: range | None = None, merge: bool = True) -> "Blocks":
         """Every period. Runs of identical ones merge without loss, unless their order matters."""
-        storage, has_ramps = case.storage, np.isfinite(case.generators.ramp_mw_per_hour).any()
-        merge = merge and not has_ramps and (storage.is_cyclic & (storage.loss_per_hour == 0)).all()
+        storage, has_ramps = case.storage, len(case.generators.ramped)
+        are_timeless = (storage.is_cyclic & (storage.loss_per_hour == 0)).all()
+        merge = merge and are_timeless and not (has_ramps or case.least_level or case.most_level)
+        series = [case.demand_mw, case.available_mw, case.new_share, case.inflow_mw]
+        series += [k.values for k in (case.least_mw, case.least_share, case.timed_cost) if k]
         groups = []
         for scenario in scenarios or range(len(case.scenarios)):
-            series = (case.demand_mw, case.available_mw, case.new_share, case.inflow_mw)
             data = np.hstack([*(values[scenario] for values in series), case.curtailment_cost])
             changes = (data != np.roll(data, 1, axis=0)).any(axis=1) | (not merge)
             groups.append(Group((scenario,), tuple(np.flatnonzero(changes).tolist()) or (0,)))
@@ -65,7 +67,7 @@ class Blocks:
 
     def with_every_outage(self, case: Case) -> "Blocks":
         lines = case.lines
-        may_be_there = lines.existing[0] + lines.max_new + lines.column("new_max_mw") > 0
+        may_be_there = lines.column("existing") + lines.max_new + lines.column("new_max_mw") > 0
         listed = lines.outages[may_be_there[lines.outages]]
         outages = tuple(
             Outage(group.scenarios[0], start, line)

@@ -39,7 +39,7 @@ class MeritOrder(NamedTuple):
         load, other_cost = case.demand_mw.sum(axis=2) + case.fixed_mw.sum(), np.zeros(shape)
         offers = []
         for found in model.ranges(built):
-            if np.any(np.asarray(found.net_mw) <= 0):
+            if not found.supplies:
                 load = load + _least_of(-np.asarray(found.net_mw), found)
                 other_cost = other_cost + _least_of(found.cost, found)
                 continue

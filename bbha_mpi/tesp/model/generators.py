@@ -1,7 +1,9 @@
 """Generators. With availability a, new capacity K, and periods of h hours round the cycle:
 
     min(min_mw, a * max_mw) <= p <= a * (max_mw + K)
-    |p[t] - p[t-1]| <= h * ramp_mw_per_hour
+    -h * ramp_down_mw_per_hour <= p[t] - p[t-1] <= h * ramp_mw_per_hour
+
+With a `must_run` share m, the least output is min(m, a) * (max_mw + K) instead.
 
 Output costs `marginal_cost`, and the price of what it emits. After an outage a unit may stop, or
 run as it could before, at once and at no cost. Under preventive security it may only fall, and then
@@ -17,18 +19,16 @@ import numpy as np
 from bbha_mpi.problem.affine import Affine
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.tesp.model.component import Component, Range, Size
-from bbha_mpi.tesp.model.dispatch import Dispatch
+from bbha_mpi.tesp.model.dispatch import Dispatch, Part
 from bbha_mpi.tesp.model.split import Link, Seen, Split
 
 
 class Generators(Component):
-    @cached_property
-    def _ramped(self) -> Array:
-        return np.flatnonzero(np.isfinite(self.case.generators.ramp_mw_per_hour))
-
     @property
     def averages(self) -> bool:
-        return not (len(self.case.generators.extendable) or self.case.is_preventive)
+        case = self.case
+        is_timed = case.least_mw or case.timed_cost or not case.cyclic_ramps
+        return not (len(case.generators.extendable) or case.is_preventive or is_timed)
 
     def sizes(self) -> list[Size]:
         units, stages = self.case.generators, self.case.stages
@@ -37,6 +37,7 @@ class Generators(Component):
         price = stages.or_own(stages.new_cost_per_mw, units.new_cost_per_mw)[:, new]
         credit = units.capacity_credit[new]
         firm = np.where(np.isnan(credit), self._least_by_stage(self.case.new_share), credit)
+        firm = firm * stages.keeps_new(units)[:, new]
         return [
             Size("capacity", "new_generation", new, most, price, units.lifetime_years[new], firm)
         ]
@@ -55,9 +56,11 @@ class Generators(Component):
     def operate(self, dispatch: Dispatch) -> None:
         case, timeline, new = self.case, dispatch.timeline, self.case.generators.extendable
         available = timeline.own(case.available_mw)
-        least = timeline.mean(np.minimum(timeline.each(case.min_mw), available))
-        most = timeline.mean(available)
-        cost = timeline.weighted_hours[:, None] * case.running_cost[timeline.scenario]
+        least = timeline.own(case.must_run_mw) if case.least_mw else timeline.each(case.min_mw)
+        least, most = timeline.mean(np.minimum(least, available)), timeline.mean(available)
+        running = case.running_cost
+        running = timeline.of(running) if case.timed_cost else running[timeline.scenario, 0]
+        cost = timeline.weighted_hours[:, None] * running
         if len(after := timeline.outage_period):
             least = np.vstack([least, np.minimum(least[after], 0.0)])
             most = np.vstack([most, np.maximum(most[after], 0.0)])
@@ -75,12 +78,18 @@ class Generators(Component):
             built = dispatch.built("capacity", in_states=not is_held)
             with_new = Affine(most[own, new], [(share, built)])
             dispatch.builder.at_most("generation_limit", output[own, new], with_new)
+        if forced := case.least_share:
+            rows, built = new[forced.rows], dispatch.built("capacity")[..., forced.rows]
+            with_new = Affine(
+                least[: timeline.periods, rows], [(timeline.of(forced.values), built)]
+            )
+            dispatch.builder.at_least("must_run", output[: timeline.periods, rows], with_new)
         if is_held:
             firsts, place = self._at_buses
             rows = dispatch.tie("no_rise", output[timeline.periods :, firsts], -INF, 0.0)
             dispatch.builder.entries.add(rows[:, place], [(-1.0, output[after])])
-        if len(self._ramped):
-            self._limit_ramps(dispatch, output[: timeline.periods, self._ramped])
+        if len(ramped := case.generators.ramped):
+            self._limit_ramps(dispatch, output[: timeline.periods, ramped])
 
     @cached_property
     def _at_buses(self) -> tuple[Array, Array]:
@@ -101,38 +110,49 @@ class Generators(Component):
         Between two parts the master chooses an output, and both stay within half a ramp of it.
         """
         timeline, part, builder = dispatch.timeline, dispatch.part, dispatch.builder
+        units = self.case.generators
         apart = (timeline.hours + timeline.hours[timeline.previous]) / 2
-        ramp = np.outer(apart, self.case.generators.ramp_mw_per_hour[self._ramped])
+        ramps = apart[:, None] * units.ramps[:, None, units.ramped]
+        is_free = timeline.starts_cycle & (not self.case.cyclic_ramps)
+        up, down = np.where(is_free[:, None], INF, ramps)
         is_split = part is not None and part.split.link is not Link.SIZE
         inner = slice(int(is_split), None)
         terms = [(1.0, output[inner]), (-1.0, output[timeline.previous][inner])]
-        builder.rows("ramp", ramp[inner].shape, terms, -ramp[inner], ramp[inner])
+        builder.rows("ramp", up[inner].shape, terms, -down[inner], up[inner])
         if part is not None and is_split:
-            between, half = part.split.variables["output"], ramp[0] / 2
-            for name, period, number in (
-                ("first_ramp", 0, part.split.previous[part.number]),
-                ("last_ramp", -1, part.number),
-            ):
-                rows = builder.rows(name, len(half), [(1.0, output[period])], -half, half)
-                builder.shift(rows, [(1.0, between[number])])
-                dispatch.allow_to_miss(f"{name}_slack", rows)
+            self._ramp_between_parts(dispatch, part, output, ramps[:, 0] / 2)
+
+    def _ramp_between_parts(
+        self, dispatch: Dispatch, part: Part, output: Array, halves: Array
+    ) -> None:
+        split, builder = part.split, dispatch.builder
+        for name, sign, period, number in (
+            ("first_ramp", 1.0, 0, split.previous[part.number]),
+            ("last_ramp", -1.0, -1, part.number),
+        ):
+            ends_cycle = split.stop_period[number] == self.case.periods
+            up, down = np.where(ends_cycle and not self.case.cyclic_ramps, INF, halves)
+            rows = builder.rows(name, len(up), [(sign, output[period])], -down, up)
+            builder.shift(rows, [(sign, split.variables["output"][number])])
+            dispatch.allow_to_miss(f"{name}_slack", rows)
 
     def ranges(self, built: Arrays | None = None) -> list[Range]:
         case = self.case
         most = case.most_mw if built is None else case.available_with(built["capacity"])
-        cost, is_unlimited = case.running_cost[:, None], np.isinf(case.generators.new_max_mw)
-        return [Range("generation", case.must_run_mw, most, cost, is_unlimited=is_unlimited)]
+        is_unlimited = np.isinf(case.generators.new_max_mw)
+        found = Range("generation", case.must_run_mw, most, case.running_cost)
+        return [found._replace(is_unlimited=is_unlimited, may_exceed=case.may_use_any_amount)]
 
     def running_costs(self, operation: Arrays) -> Arrays:
         case, output = self.case, operation["generation"]
-        costs = {"generation": output * case.fuel_cost[case.stage, None]}
+        costs = {"generation": output * case.fuel_cost}
         if case.stages.co2_price.any():
             price = case.stages.co2_price[case.stage, None, None]
             costs["co2"] = price * (output @ case.generators.co2_t_per_mwh)[..., None]
         return costs
 
     def hand_over(self, split: Split) -> None:
-        if split.link is not Link.SIZE and len(ramped := self._ramped):
+        if split.link is not Link.SIZE and len(ramped := self.case.generators.ramped):
             least = self.case.must_run_mw[..., ramped].min(axis=(0, 1))
             most = self.case.most_mw[..., ramped].max(axis=(0, 1))
             split.add("output", Seen.BY_THE_NEXT_TOO, least, most, width=most - least)
@@ -140,5 +160,5 @@ class Generators(Component):
     def handed_over(self, split: Split, operation: Arrays) -> Arrays:
         if "output" not in split.variables:
             return {}
-        output = operation["generation"][..., self._ramped]
+        output = operation["generation"][..., self.case.generators.ramped]
         return {"output": (split.at_ends(output) + split.at_ends(output, 0)) / 2}

@@ -12,6 +12,8 @@ These are on what is built:
     capital_budget         capital spent, in a stage or in all, <= capital_budget
     reserve_margin         firm MW >= (1 + reserve_margin) * peak demand
 
+The `limits` table adds any number of either kind, which `own_limits.py` adds up.
+
 Where operation is in parts, the master shares each of the first kind out as allowances.
 """
 
@@ -26,6 +28,8 @@ import scipy.sparse as sp
 from bbha_mpi.problem.linear import INF, Array, Arrays, Term
 from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.case.own_limits import Total
+from bbha_mpi.tesp.model import own_limits
 from bbha_mpi.tesp.model.allowances import Allowances, Meter, Quota
 from bbha_mpi.tesp.model.component import Component, Range
 from bbha_mpi.tesp.model.decisions import Decisions
@@ -46,10 +50,14 @@ class Limit(NamedTuple):
     offset: float = 0.0
     per_unit: float = 1.0
     generator: str = ""
+    label: str = ""  # its name in the `limits` table
+    is_yearly: bool = True  # whether a unit of room counts in each year of its stage
+    is_budget: bool = False  # whether it is on building, and building less can never break it
 
 
 def limit_name(case: Case, limit: Limit) -> str:
     owner = f" for generator {quoted(limit.generator)}" if limit.generator else ""
+    owner += f" for limit {quoted(limit.label)}" if limit.label else ""
     is_dated = case.stages.dated and limit.stage != ALL_STAGES
     year = f" in {case.stages.year[limit.stage]:g}" if is_dated else ""
     return f"the '{limit.key}' of {limit.stated:,.6g}{owner}{year}"
@@ -114,6 +122,20 @@ class Limits(Component):
             for stage, mwh in _given(most_mwh[:, unit]):
                 usual = mwh or self.demanded_mwh[stage]
                 yield Limit("max_mwh", stage, mwh, mwh, usual, generator=str(units.name[unit])), own
+        for total, key, sign in self._own(on_output=True):
+            rates = own_limits.output_rates(self.case, total)
+            own = Meter({"generation": sign * rates})
+            for stage in own_limits.stages_of(self.case, total):
+                usual = own.largest * self.demanded_mwh[stage]
+                yield _own_limit(total, key, sign, stage, usual), own
+
+    def _own(self, on_output: bool) -> Iterator[tuple[Total, str, int]]:
+        """Each bound of each limit in the table, with the sign that makes it an upper one."""
+        table = self.case.own_limits
+        for total in table.totals():
+            for key, sign in (("at_least", -1), ("at_most", 1)):
+                if table.is_on_output(total) == on_output and not np.isnan(getattr(total, key)):
+                    yield total, key, sign
 
     def _on_building(self) -> Iterator[tuple[Limit, sp.csr_array]]:
         case, decisions = self.case, self._decisions
@@ -122,7 +144,8 @@ class Limits(Component):
             spending = decisions.spending if stage == ALL_STAGES else decisions.spending[[stage]]
             usual = budget or float(np.abs(spending.data).max(initial=0.0))
             row = sp.csr_array(spending.sum(axis=0)[None])
-            yield Limit("capital_budget", stage, budget, budget, usual), row
+            limit = Limit("capital_budget", stage, budget, budget, usual)
+            yield limit._replace(is_yearly=False, is_budget=True), row
         for stage, margin in _given(case.stages.reserve_margin):
             load = case.demand_mw[case.stage == stage].sum(axis=2) + case.fixed_mw.sum()
             peak, firm = max(load.max(), 0.0), sum(other.firm_mw()[stage] for other in self._others)
@@ -130,6 +153,12 @@ class Limits(Component):
             spare_mw = firm - (1 + margin) * peak
             limit = Limit("reserve_margin", stage, margin, spare_mw, peak, *to_margin)
             yield limit, -decisions.firm_mw[[stage]]
+        for total, key, sign in self._own(on_output=False):
+            for stage in own_limits.stages_of(case, total):
+                row = sign * own_limits.building_row(case, decisions, total, stage)
+                limit = _own_limit(total, key, sign, stage, np.abs(row.data).max(initial=0.0))
+                is_budget = limit.bound >= 0 and bool((row.data >= 0).all())
+                yield limit._replace(is_yearly=False, is_budget=is_budget), row
 
     def operate(self, dispatch: Dispatch) -> None:
         """Over whole cycles it adds nothing: only an LP that has all of them can `add_rows`."""
@@ -175,9 +204,8 @@ class Limits(Component):
         return np.r_[used, self.building @ decided]
 
     def budgets(self) -> tuple[Array, Array]:
-        """For each budget, the capital that each decision spends, and the most in all."""
-        is_budget = [limit.key == "capital_budget" for limit in self.rows[len(self.quotas) :]]
-        rows = np.flatnonzero(is_budget)
+        """For each budget, how much of it each decision spends, and the most in all."""
+        rows = np.flatnonzero([limit.is_budget for limit in self.rows[len(self.quotas) :]])
         return self.building[rows].toarray(), self.building_bounds[rows]
 
     def hand_over(self, split: Split) -> None:
@@ -191,6 +219,11 @@ class Limits(Component):
         if (allowances := split.allowances) is None:
             return {}
         return {"allowance": allowances.fitted(allowances.used_by(operation))}
+
+
+def _own_limit(total: Total, key: str, sign: int, stage: int, usual: float) -> Limit:
+    stated = getattr(total, key)
+    return Limit(key, stage, stated, sign * stated, abs(stated) or usual, 0.0, sign, "", total.name)
 
 
 def _given(by_stage: Array) -> Iterator[tuple[int, float]]:

@@ -2,9 +2,10 @@
 
     m * min_mw + K * backward <= u <= m * max_mw + K * forward
     what arrives = (1 - loss_share) * u - m * loss_mw
+    what `bus2` gets = share2 * u, and so on for any further bus
 
 `forward` and `backward` are one link's limits over the larger of them, so a new MW goes the ways
-that a link does. Sending costs `marginal_cost * |u|`.
+that a link does. Sending costs `marginal_cost * u`, or backward `reverse_cost * |u|`.
 
 After an outage, u is set afresh at no cost. Under preventive security it holds instead. The loss of
 a link takes 1/m of its line's limits, K among them, and of a flow that is held.
@@ -67,7 +68,9 @@ class Links(Component):
 
     @property
     def averages(self) -> bool:
-        return not (len(self.varied) or self.case.links.marginal_cost.any())
+        links = self.case.links
+        is_free = not (links.marginal_cost.any() or links.backward_cost.any())
+        return is_free and links.are_plain and not len(self.varied)
 
     def sizes(self) -> list[Size]:
         case = self.case
@@ -84,6 +87,8 @@ class Links(Component):
         sent = dispatch.by_state("link", least, most, hours * links.marginal_cost)
         dispatch.inject(links.start, [(-1.0, sent)])
         dispatch.inject(links.end, [(1 - links.loss_share, sent)])
+        line, bus, share = links.ports
+        dispatch.inject(bus, [(share, sent[:, line])])
         fixed_loss = links.loss_mw * links.existing
         fixed_loss[self.varied] = 0.0
         dispatch.load += np.bincount(links.end, fixed_loss, len(self.case.buses))
@@ -115,6 +120,7 @@ class Links(Component):
             which = np.minimum(np.searchsorted(self.bought, rows), len(self.bought) - 1)
             sharing = np.maximum(self.case.lines.existing[stage, self._first + rows], 1)
             kept = (self.bought[which] == rows) * (1 - (self._first + rows == lost) / sharing)
+            kept *= self.case.stages.keeps_new(links)[stage, rows]
             mw = decisions.numbers["link_mw"][stage, which]
             limits = [
                 Affine(limit.constant, [*limit.terms, (kept * way[which], mw)])
@@ -156,12 +162,13 @@ class Links(Component):
         return service.line[states], count, each
 
     def _pay_for_sending_back(self, dispatch: Dispatch) -> None:
-        """|u| = u + 2 * back, where back >= max(-u, 0)."""
-        cost, builder = self.case.links.marginal_cost, dispatch.builder
+        """The cost is marginal_cost * u + (marginal_cost + reverse_cost) * max(-u, 0)."""
+        links, builder = self.case.links, dispatch.builder
+        cost = links.marginal_cost + links.backward_cost
         if len(rows := np.flatnonzero((cost > 0) & (self.reach[0] < 0))):
             sent = dispatch.series["link"][:, rows]
             hours = dispatch.timeline.weighted_hours[:, None]
-            back = builder.columns("sent_back", sent.shape, 0.0, INF, 2 * hours * cost[rows])
+            back = builder.columns("sent_back", sent.shape, 0.0, INF, hours * cost[rows])
             builder.rows("sent_back", sent.shape, [(1.0, back), (1.0, sent)], lower=0.0)
 
     def worth(self, price: Array) -> Array:
@@ -169,16 +176,24 @@ class Links(Component):
         links = self.case.links
         sending, receiving = price[:, links.start], price[:, links.end]
         gap = sending - receiving * (1 - links.loss_share)
+        line, bus, share = links.ports
+        np.subtract.at(gap.T, line, (price[:, bus] * share).T)
         return np.minimum(gap * links.min_mw, gap * links.max_mw) + receiving * links.loss_mw
 
     def ranges(self, built: Arrays | None = None) -> list[Range]:
         links, (least, most) = self.case.links, self.reach
-        earning = np.minimum(links.marginal_cost, 0.0)  # which only a line of one way may have
+        # The cost is convex in u, so it is at least any slope between its two times u.
+        slope = np.minimum(links.marginal_cost, np.maximum(-links.backward_cost, 0.0))
         return [
-            Range("link", least, most, earning, -links.loss_share),
+            Range("link", least, most, slope, links.net_share, is_offer=False),
             Range("links in service", self._counts[0], self._counts[1], 0.0, -links.loss_mw),
         ]
 
     def running_costs(self, operation: Arrays) -> Arrays:
-        cost = self.case.links.marginal_cost
-        return {"dc_line_operation": np.abs(operation["link"]) * cost} if cost.any() else {}
+        links, sent = self.case.links, operation["link"]
+        if not (links.marginal_cost.any() or links.backward_cost.any()):
+            return {}
+        return {
+            "dc_line_operation": sent
+            * np.where(sent > 0, links.marginal_cost, -links.backward_cost)
+        }

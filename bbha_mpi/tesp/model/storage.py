@@ -6,6 +6,7 @@
 
 The rest of the inflow is spilled. The last period leads into the first, unless the store starts at
 `initial_mwh`. `fleet.py` has E, P and P_charge. A store keeps to its schedule through an outage.
+In any period, l may also be held between `level_min` and `level_max`.
 
 Where a part is one period, the master holds these equations instead, and tells it the injections.
 """
@@ -21,6 +22,7 @@ from bbha_mpi.tesp.model.dispatch import Dispatch, Part
 from bbha_mpi.tesp.model.fleet import ALL, Capacities, Fleet
 from bbha_mpi.tesp.model.split import Link, Split
 from bbha_mpi.tesp.model.store_handover import SERIES, add_limit
+from bbha_mpi.tesp.model.timeline import Timeline
 
 
 class Storage(Component):
@@ -78,9 +80,10 @@ class Storage(Component):
         # In a stretch of a cycle, the master's levels stand in for those at its ends.
         part = dispatch.part
         is_stretch = part is not None and part.split.link is Link.LEVELS
-        upper = np.full(shape, INF)
-        upper[-1] = 0.0 if is_stretch else INF
-        level = builder.columns("level", shape, 0.0, upper)
+        lower, upper = self._set_levels(timeline)[..., held]
+        if is_stretch:
+            lower[-1] = upper[-1] = 0.0
+        level = builder.columns("level", shape, lower, upper)
         builder.at_most("level_limit", level[: -1 if is_stretch else None], capacities.mwh)
 
         kept = self.kept(timeline.hours)[:, held]
@@ -101,6 +104,15 @@ class Storage(Component):
         dispatch.columns |= {"charge": charge, "discharge": discharge, "level": level}
         dispatch.rows["store_balance"] = balance
         dispatch.axes |= dict.fromkeys((*SERIES, "store_balance", "store_slack"), (None, "stores"))
+
+    def _set_levels(self, timeline: Timeline) -> Array:
+        """The least and the most, by period and store. The mean of several periods has neither."""
+        case, is_one_period = self.case, timeline.hours == self.case.interval_hours
+        levels = np.tile([[[0.0]], [[INF]]], (1, timeline.periods, len(case.storage)))
+        for bounds, given in zip(levels, (case.least_level, case.most_level), strict=True):
+            if given:
+                bounds[np.ix_(is_one_period, given.rows)] = timeline.of(given.values)[is_one_period]
+        return levels
 
     def _take_inflow(self, dispatch: Dispatch, balance: Array, held: Array) -> None:
         """An LP holds every store that has any."""
@@ -181,6 +193,7 @@ class Storage(Component):
             self._add_schedule(split, builder, capacities)
         else:
             store_handover.add_reach(builder, split, self, capacities)
+            store_handover.add_set_levels(builder, split)
 
     def _add_schedule(self, split: Split, builder: Builder, capacities: Capacities) -> None:
         """The store's own equations, in which discharge = injection + charge."""

@@ -80,6 +80,14 @@ def add_reach(builder: Builder, split: Split, storage: "Storage", capacities: Ca
         add_limit(builder, name, [(sign, level), (-sign * carried, level[split.previous])], limit)
 
 
+def add_set_levels(builder: Builder, split: Split) -> None:
+    case, level = split.case, split.variables["level"]
+    for name, sign, given in (("least", -1.0, case.least_level), ("most", 1.0, case.most_level)):
+        if given:
+            most = Affine(sign * split.at_ends(given.values))
+            add_limit(builder, f"{name}_level", [(sign, level[:, given.rows])], most)
+
+
 def add_limit(builder: Builder, name: str, terms: list[Term], limit: Affine) -> None:
     """Rows by part and store. One with no limit is free, and the master leaves it out."""
     terms = [*terms, *((-np.asarray(share), size) for share, size in limit.terms)]

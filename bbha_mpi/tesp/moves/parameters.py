@@ -28,7 +28,6 @@ class PartMoveParameters:
     """The bees' moves by parts. Judged by the plans that the `studies` suite ends with."""
 
     rounds_up_from: tuple[float, float] = (0.25, 0.5)  # a fraction drawn from this range
-    held_up_from: tuple[float, float] = (0.05, 0.25)  # the same, under preventive security
     first_steps: int = 4  # of a circuit each, in a site's first flight
     fewest_steps: int = 2  # in any flight
     lookahead: int = 4  # steps that lose, in the hope of a pair that gains

@@ -77,11 +77,7 @@ class PartGuide:
                 relaxation.market.price = hint[size:]
         wanted = self._own_hint() if hint is None else hint[: self._parts.plan_size]
         share = self._candidates.amounts(wanted)
-        is_held = self._parts.case.is_preventive
-        least = rng.uniform(
-            *(PART_MOVES.held_up_from if is_held else PART_MOVES.rounds_up_from), share.shape[1]
-        )
-        rounded = np.floor(share + 1 - least)
+        rounded = np.floor(share + 1 - rng.uniform(*PART_MOVES.rounds_up_from, share.shape[1]))
         counts = self._bounds.mended(np.maximum.accumulate(rounded.astype(int)), wanted)
         plan = self._candidates.plan_of(counts)
         self._relaxation.meet_quotas(self._site(plan).done)

@@ -12,8 +12,8 @@ from bbha_mpi.tesp.network.whole import WholeForm, WholeHull
 def whole_form(
     network: Network, blocks: Blocks, depth: Array | None, unit_mw: float = 1.0, whole: bool = False
 ) -> WholeForm:
-    """As `Disjunctive`, which it is unless some corridor has other options than its circuits."""
-    if network.model.has_options:
+    """As `Disjunctive`, which it is unless some corridor is more than a count of circuits."""
+    if network.model.has_options or len(network.model.ratings.corridors):
         return WholeHull(network, blocks, unit_mw, whole)
     return Disjunctive(network, blocks, depth, unit_mw, whole)
 
@@ -57,22 +57,7 @@ class Disjunctive(WholeForm):
             self._circuit_by_circuit()
         else:
             self._hull(np.minimum(depth, self._new))
-        bought = self._limit_bought_ratings()
-        self.model = self._in_units(unit_mw, columns_in_mw, np.r_[rows_in_mw, bought])
-
-    def _limit_bought_ratings(self) -> Array:
-        network, ratings, builder = self._network, self._network.model.ratings, self.builder
-        if not len(corridors := ratings.corridors):
-            return np.zeros(0, int)
-        most = ratings.limit(self._lost, self.dispatch.built("rating_mw", in_states=True))
-        circuits = self._existing[:, corridors]
-        rows = builder.rows("rating", (2, *circuits.shape), upper=circuits * most.constant)
-        builder.shift(rows, [(circuits * np.asarray(share), mw) for share, mw in most.terms])
-        for state, corridor, power, flow in self._flows:
-            own = network.case.corridors.new_max_mw[corridor] > 0
-            cells = rows[:, state[own], np.searchsorted(corridors, corridor[own])]
-            builder.entries.add(cells, [(np.outer([1.0, -1.0], power[own]), flow[own])])
-        return rows.ravel()
+        self.model = self._in_units(unit_mw, columns_in_mw, rows_in_mw)
 
     def _hull(self, depth: Array) -> None:
         """Each flow is counted up from its lower limit, which saves a row for that limit."""

@@ -56,11 +56,13 @@ class Network:
         case = self.case
         supply = np.maximum(-case.demand_mw, 0).sum(axis=2) + np.maximum(-case.fixed_mw, 0).sum()
         for found in self.model.ranges():
-            if found.series != "shed" and np.all(np.asarray(found.net_mw) > 0):
+            if found.series != "shed" and found.supplies:
                 supply = supply + np.maximum(found.most, 0).sum(axis=-1)
         sources = supply.sum(axis=1).max() if len(case.storage) else supply.max()
         sent = np.abs(self.model.links.reach).max(axis=0, initial=0.0)
-        sources += np.where(sent < INF, sent, sources).sum()
+        delivered = np.maximum(1 - case.links.loss_share, 1.0)
+        np.add.at(delivered, case.links.ports[0], np.abs(case.links.ports[2]))
+        sources += np.where(sent < INF, sent, sources) @ delivered
         circuits = self.existing + self.max_new
         sources += np.abs(circuits * self.shift_range / self.reactance).max(axis=0).sum() * 2
         return float(max(sources, 1.0) * (LOOP_FLOW_MARGIN if (self.reactance < 0).any() else 1))

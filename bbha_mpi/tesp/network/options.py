@@ -74,7 +74,7 @@ class RouteOptions:
     def _find_keys(self) -> Array:
         """Of all that any plan could put in service, in any stage and after any outage."""
         case, corridor, keys = self._network.case, self._service.line[self._states], []
-        for existing in (case.lines.column("existing"), case.lines.existing[-1]):
+        for existing in (case.lines.column("existing"), *case.lines.existing):
             circuits = self._service.count(existing, INTACT)[self._states]
             after = np.maximum(circuits - case.corridors.outage[corridor], 0)
             keys += [self._key(corridor, circuits), self._key(corridor, after)]

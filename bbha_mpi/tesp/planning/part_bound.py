@@ -38,7 +38,8 @@ def useful_mwh(model: Model) -> Array:
             np.add.at(mw, bus, most)
     is_alone = np.bincount(stores.bus, minlength=len(mw))[stores.bus] == 1
     counted = {model.generators, model.links, model.shedding, model.ratings, model.storage}
-    is_all_counted = set(model.components) == counted | {model.limits}
+    is_all_counted = links.are_plain and set(model.components) == counted | {model.limits}
+    is_all_counted &= not len(case.own_limits.name)  # which may ask for more than is of use
     is_known = is_alone & model.storage.fleet.is_plain & (stores.mw_per_mwh == 0) & is_all_counted
     return np.where(is_known, case.periods * case.interval_hours * mw[stores.bus], INF)
 
@@ -114,10 +115,11 @@ class PartBound:
         elif "level" in parts.variables:
             np.add.at(energy, parts.stage, np.maximum(-slope[parts.variables["level"]], 0))
         earnings = np.zeros(parts.decisions.count)
-        earnings[self._energy] = energy + stores.mw_per_mwh * power
+        fleet = parts.model.storage.fleet
+        earnings[self._energy] = (energy + stores.mw_per_mwh * power) * fleet.keeps_new
         if self._power is not None:
-            earnings[self._power] = power
-        mwh, _, mw = parts.model.storage.fleet.existing
+            earnings[self._power] = power * fleet.keeps_new
+        mwh, _, mw = fleet.existing
         burning = (power * np.isinf(mw)).sum(axis=0)
         earned = (energy * mwh + power * np.where(mw < INF, mw, 0.0)).sum()
         return (INF if burning.any() else float(earned)), earnings, burning

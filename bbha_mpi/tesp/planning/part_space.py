@@ -51,8 +51,10 @@ class PartSpace(Space):
             component.add_master_rows(parts, builder)
         priced = (rows.ravel() for name, rows in builder.row_blocks if name not in OWN_ROWS)
         self.priced_rows = np.concatenate([none, *priced])
-        self._balance = dict(builder.row_blocks).get("store_balance")
-        self.set_rows(builder.model(), self.all_limits)
+        blocks = dict(builder.row_blocks)
+        self._balance = blocks.get("store_balance")
+        may_fail = (blocks.get(name, none).ravel() for name in ("least_level", "most_level"))
+        self.set_rows(builder.model(), np.concatenate([self.all_limits, *may_fail]))
 
     def in_use(self, point: Array) -> Array:
         return np.r_[np.zeros(self._lines, bool), self._idle.in_use(point)]

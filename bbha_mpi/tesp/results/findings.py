@@ -83,6 +83,8 @@ def _islands(network: Network, all_built: bool) -> Array:
         np.c_[k.start, k.end][k.existing + (k.max_new + (k.new_max_mw > 0)) * all_built > 0]
         for k in kinds
     ]
+    line, bus, _ = network.case.links.ports
+    ends.append(np.c_[network.case.links.start[line], bus])
     return components(network.buses, *np.vstack(ends).T)
 
 
@@ -131,7 +133,7 @@ def _shortfall(network: Network, buses: Array) -> Iterator[str]:
     case = network.case
     supply = case.most_mw[..., buses[case.generators.bus]].sum(axis=2)
     deficit = case.demand_mw[..., buses].sum(axis=2) + case.fixed_mw[buses].sum() - supply
-    if deficit.max() > 1e-6:
+    if deficit.max() > 1e-6 and (case.links.net_share <= 0).all():
         stores, is_here = case.storage, buses[case.storage.bus]
         is_filled = (is_here & (stores.has_inflow | (stores.initial_mwh > 0))).any()
         storable = is_filled or (is_here.any() and deficit.sum(axis=1).max() <= 1e-6)

@@ -51,9 +51,9 @@ def with_room_for(
     case, model = network.case, network.model
     decided = model.decisions.point(network.candidates.plan(added), fixed or {})
     spending, _ = model.limits.budgets()
-    budgets = [limit for limit in model.limits.rows if limit.key == "capital_budget"]
+    budgets = [limit for limit in model.limits.rows if limit.is_budget]
     for limit, spent in zip(budgets, (spending @ decided).tolist(), strict=True):
-        if spent <= limit.stated:
+        if spent <= limit.stated or limit.key != "capital_budget":
             continue
         if spent > limit.stated * (1 + NUMERICAL_GAP):
             warn(f"this plan spends {spent:,.6g}, which breaks {limit_name(case, limit)}")

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.problem.linear import Array
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model.blocks import Blocks, Group, Outage
@@ -53,8 +53,11 @@ def cause(network: Network, added: Array, is_given: bool = True) -> str:
 
 def _ramp_clash(case: Case) -> str | None:
     generators, most = case.generators, case.most_mw
-    reach = np.minimum(np.roll(most, 1, axis=1), np.roll(most, -1, axis=1))
-    reach += generators.ramp_mw_per_hour * case.interval_hours
+    up, down = generators.ramps * case.interval_hours
+    from_before, from_after = np.roll(most, 1, axis=1) + up, np.roll(most, -1, axis=1) + down
+    if not case.cyclic_ramps:
+        from_before[:, 0] = from_after[:, -1] = INF
+    reach = np.minimum(from_before, from_after)
     for scenario, period, unit in np.argwhere(case.must_run_mw > reach + 1e-7):
         return (
             f"generator {generators.name[unit]} at bus {case.buses[generators.bus[unit]]} cannot "
@@ -75,7 +78,7 @@ def _closer_looks(network: Network, in_service: Array) -> Iterator[Blocks]:
     ]
     stretches.sort(key=lambda stretch: -net[stretch].max())
     listed = case.lines.outages[in_service[case.lines.outages] > 0].tolist()
-    first = [0] * (not case.storage.is_cyclic.all())  # where such a store starts afresh
+    first = [0] * (not (case.cyclic_ramps and case.storage.is_cyclic.all()))  # which starts afresh
     few = 1 < len(listed) <= length / case.periods
     for lost in [[], *([line] for line in listed), *[listed] * few]:
         for scenario, periods in stretches:

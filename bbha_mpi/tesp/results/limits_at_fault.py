@@ -21,7 +21,7 @@ def limits_at_fault(network: Network, added: Array, is_given: bool) -> str | Non
     blame if that meets the other limits.
     """
     case, rows = network.case, network.model.limits.rows
-    is_budget = np.array([limit.key == "capital_budget" for limit in rows], bool)
+    is_budget = np.array([limit.is_budget for limit in rows], bool)
     kept, end, is_settled = ~is_budget | is_given, time.monotonic() + PATIENCE_SECONDS, False
     with until(lambda: time.monotonic() > end) as solver:
 

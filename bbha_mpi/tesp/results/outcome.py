@@ -152,10 +152,10 @@ class Outcome:
 
     @cached_property
     def _shadow_prices(self) -> Array:
-        """Of each limit. Unless it is on capital, that is for one year and in that year's money."""
+        """Of each limit. Where it is yearly, that is for one year and in that year's money."""
         case, rows = self.case, self.network.model.limits.rows
         years = case.stages.running(case.discount_rate)
-        weight = [1.0 if limit.key == "capital_budget" else years[limit.stage] for limit in rows]
+        weight = [years[limit.stage] if limit.is_yearly else 1.0 for limit in rows]
         return np.maximum(-self.detail.get("limit_duals", np.array(np.nan)), 0.0) / np.array(weight)
 
     @cached_property
@@ -166,6 +166,7 @@ class Outcome:
         return [
             {"name": limit.key}
             | ({"generator": limit.generator} if limit.generator else {})
+            | ({"label": limit.label} if limit.label else {})
             | (dated(self.case, limit.stage) if limit.stage != ALL_STAGES else {})
             | {"limit": limit.stated, "value": finite(limit.offset + limit.per_unit * total)}
             | {"shadow_price": finite(price)}

@@ -30,6 +30,7 @@ def tables(outcome: Outcome, is_given: bool) -> Tables:
         )
     if any(limit["name"] != "co2_cap_t" for limit in outcome.limits):
         header = ["name", "generator", "limit", "value", "shadow_price", *dated(case, 0)]
+        header += ["label"] * bool(len(case.own_limits.name))
         found["limits"] = _listing(header, outcome.limits)
     by_stage = [_blocks(outcome, stage) for stage in stages]
     found |= {name: Series([blocks[name] for blocks in by_stage]) for name in by_stage[0]}

@@ -121,9 +121,9 @@ def _limits(outcome: Outcome) -> list[Html]:
     case, rows = outcome.case, []
     for limit in (limit for limit in outcome.limits if limit["name"] in words.LIMITS):
         label, unit = words.LIMITS[limit["name"]]
-        shown = figure if limit["name"] in ("capital_budget", "max_mwh") else share
+        shown = share if limit["name"] in words.SHARES else figure
         value = "–" if limit["value"] is None else shown(limit["value"])
-        cells = [label + f": {limit.get('generator')}" * ("generator" in limit)]
+        cells = [label + "".join(f": {limit[k]}" for k in ("generator", "label") if k in limit)]
         cells += [str(limit.get("year", "all"))] * case.stages.dated
         cells += [shown(limit["limit"]), value]
         rows.append([*cells, f"{words.money(case, limit['shadow_price'])} a {unit}"])

@@ -18,6 +18,7 @@ KINDS = {
     "curtailment": "Load not served",
     "outage_curtailment": "Load not served after outages",
 }
+SHARES = ("renewable_share_min", "max_unserved_share", "reserve_margin")  # among the limits
 # Each limit in words, and the unit that its shadow price is for.
 LIMITS = {
     "renewable_share_min": ("Renewable share, at least", "MWh"),
@@ -25,6 +26,8 @@ LIMITS = {
     "reserve_margin": ("Reserve margin, at least", "firm MW"),
     "capital_budget": ("Capital spent, at most", "unit of capital"),
     "max_mwh": ("MWh generated, at most", "MWh"),
+    "at_least": ("At least", "unit"),
+    "at_most": ("At most", "unit"),
 }
 
 

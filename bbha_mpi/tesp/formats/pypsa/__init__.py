@@ -1,0 +1,1 @@
+"""PyPSA networks: opening them, making cases of them, and writing plans back into them."""

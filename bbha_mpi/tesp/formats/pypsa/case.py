@@ -1,0 +1,76 @@
+"""Makes a planning case out of a PyPSA network."""
+
+from pathlib import Path
+
+from bbha_mpi.tables.faults import Faults
+from bbha_mpi.tesp.case.writer import Draft
+from bbha_mpi.tesp.formats.importer import ImportRule
+from bbha_mpi.tesp.formats.pypsa import generators, loads, storage
+from bbha_mpi.tesp.formats.pypsa.branches import add_branches
+from bbha_mpi.tesp.formats.pypsa.fingerprint import fingerprint
+from bbha_mpi.tesp.formats.pypsa.limits import Limits
+from bbha_mpi.tesp.formats.pypsa.links import Links
+from bbha_mpi.tesp.formats.pypsa.names import tidied
+from bbha_mpi.tesp.formats.pypsa.network import PypsaNetwork
+from bbha_mpi.tesp.formats.pypsa.notes import Notes
+from bbha_mpi.tesp.formats.pypsa.opening import Grid, open_network
+from bbha_mpi.tesp.formats.pypsa.sheets import Sheets
+from bbha_mpi.tesp.formats.pypsa.stocks import Stocks
+from bbha_mpi.tesp.formats.pypsa.timing import Timing
+
+COMMENT = """Imported from PyPSA. As there, costs of building are for the time that the snapshots
+stand for. Each of the warnings goes into every result, until it is deleted here."""
+UNNAMED = ("", "Unnamed Network")
+
+
+def import_file(path: Path, rule: ImportRule, faults: Faults) -> Draft:
+    title = tidied(path.resolve().name)
+    notes = Notes(title)
+    network = PypsaNetwork(open_network(path, notes), str(path), notes)
+    draft = _draft(network, rule, Path(title).stem)
+    notes.warn(faults)
+    return draft
+
+
+def import_grid(grid: Grid, rule: ImportRule) -> Draft:
+    return _draft(PypsaNetwork(grid, "network", Notes("network")), rule, "network")
+
+
+def _draft(network: PypsaNetwork, rule: ImportRule, title: str) -> Draft:
+    assets = network.assets
+    has_stores = assets["storage_units"] or assets["stores"] or rule.storage_cost is not None
+    is_ordered = bool(has_stores) or any(map(generators.has_ramps, assets["generators"]))
+    sheets = Sheets(network, rule, Timing(network, is_ordered))
+    _convert(sheets)
+    for kind, own in assets.items():
+        for asset in (asset for asset in own if asset.label != asset.name):
+            network.notes.about(kind, asset.name, "is renamed, to be unique and fit in a table")
+    network.note_the_unread()
+    network.faults.raise_any()
+    name = title if network.grid.name in UNNAMED else tidied(network.grid.name)
+    sheets.keys = {"name": name, "origin": fingerprint(network)} | sheets.keys
+    sheets.keys |= {"storage_cost": rule.storage_cost, "warnings": network.notes.lines() or None}
+    return sheets.draft(COMMENT)
+
+
+def _convert(sheets: Sheets) -> None:
+    """Later steps ask what the earlier ones have put at each bus."""
+    assets, faults = sheets.network.assets, sheets.network.faults
+    loads.add_buses_and_loads(sheets)
+    add_branches(sheets)
+    for generator in assets["generators"]:
+        generators.add_generator(sheets, generator)
+    for unit in assets["storage_units"]:
+        storage.add_storage_unit(sheets, unit)
+    links = Links(sheets)
+    for link in assets["links"]:
+        links.add(link)
+    stocks = Stocks(sheets)
+    for store in assets["stores"]:
+        if not stocks.take(store):
+            storage.add_store(sheets, store)
+    for process in assets["processes"]:
+        process.leave_out("processes are not modelled")
+    faults.raise_any()
+    Limits(sheets).add_all(links.tied)
+    loads.add_shedding(sheets)
