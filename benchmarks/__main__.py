@@ -7,6 +7,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from benchmarks import (
+    beside_pypsa,
     crossover,
     exchange,
     faults,
@@ -26,7 +27,7 @@ SUITES = {
         *(planning.compare, planning.first_plan, planning.ablation, planning.sweep),
         *(planning.release, crossover.crossover),
         *(scale.large, scale.memory, scale.exact_lp, scale.scenarios),
-        *(studies.studies, studies.restart, studies.days),
+        *(studies.studies, studies.restart, studies.days, beside_pypsa.pypsa),
         *(reports.reports, soundness.soundness),
         *(exchange.ranks, exchange.round_model),
         *(scaling.scaling, scaling.control, scaling.latency),

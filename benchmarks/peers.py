@@ -9,6 +9,7 @@ import math
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -135,10 +136,10 @@ def _optimise_scip(scip: Any, trace: Trace) -> bool:
 def run_scip(source: str, trace: Trace) -> bool:
     model, start = model_of(source)
     scip, columns = scip_model(model)
-    partial = scip.createPartialSol()
+    first = scip.createPartialSol()
     for column, value in zip(columns, start, strict=False):
-        scip.setSolVal(partial, column, value)
-    scip.addSol(partial)
+        scip.setSolVal(first, column, value)
+    scip.addSol(first)
     scip.setParam("heuristics/completesol/maxunknownrate", 1.0)
     return _optimise_scip(scip, trace)
 
@@ -181,6 +182,20 @@ def run_pypsa(source: str, trace: Trace) -> bool:
     return False
 
 
+def run_optimize(method: str, source: str, trace: Trace) -> bool:
+    """All of `n.optimize()` is timed, on a network that has been read."""
+    import pypsa
+
+    from benchmarks import beside_pypsa, pypsa_peer
+
+    grid = pypsa.Network(source)
+    trace.start()
+    cost = pypsa_peer.optimum(grid, method, trace.limit, beside_pypsa.GAP)
+    trace.stop()
+    trace.note(INF if cost is None else cost)
+    return cost is not None
+
+
 def _package(name: str) -> Callable[[str, Trace], bool]:
     def run(source: str, trace: Trace) -> bool:
         from benchmarks import packages
@@ -190,10 +205,12 @@ def _package(name: str) -> Callable[[str, Trace], bool]:
     return run
 
 
-PEERS = {
+PEERS: dict[str, Callable[[str, Trace], bool]] = {
     "highs": run_highs,
     "scip": run_scip,
     "pypsa": run_pypsa,
+    "pypsa-simplex": partial(run_optimize, "simplex"),
+    "pypsa-barrier": partial(run_optimize, "ipm"),
     "scip-benders": run_scip_benders,
     "mpi-sppy": _package("run_mpisppy"),
     "benderslib": _package("run_benderslib"),

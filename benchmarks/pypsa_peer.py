@@ -1,6 +1,7 @@
-"""A study in PyPSA: lines of continuous capacity and fixed impedance, which are then rounded."""
+"""PyPSA as a peer. A study has lines of continuous capacity and fixed impedance there."""
 
 import logging
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,12 @@ import pypsa
 
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.formats.importer import USUAL_CURTAILMENT_COST
+from bbha_mpi.tesp.formats.pypsa.network import NOMINAL
 from bbha_mpi.tesp.network.network import Network
 
 ROUND_UP_FROM = 0.3
+pypsa.options.general.allow_network_requests = False
 
 
 def as_pypsa(case: Case) -> pypsa.Network:
@@ -55,6 +59,37 @@ def as_pypsa(case: Case) -> pypsa.Network:
             cyclic_state_of_charge=True,
         )  # fmt: skip
     return grid
+
+
+def copy_network(original: Path, copy: Path, with_shedding: bool) -> None:
+    grid = pypsa.Network(original)
+    if with_shedding:
+        demand = grid.get_switchable_as_dense("Load", "p_set").T.groupby(grid.loads.bus).sum().T
+        shed = demand.clip(lower=0).add_prefix("shed ")
+        grid.add(
+            "Generator", shed.columns, bus=demand.columns, p_nom=1, p_max_pu=shed,
+            marginal_cost=USUAL_CURTAILMENT_COST,
+        )  # fmt: skip
+    grid.export_to_netcdf(copy)
+
+
+def optimum(grid: pypsa.Network, method: str, seconds: float, gap: float) -> float | None:
+    """Less the cost of what exists. The barrier stops at the gap, and has no crossover."""
+    logging.disable(logging.WARNING)
+    options = {"solver": method, "threads": 2, "time_limit": seconds, "run_crossover": "off"}
+    _, condition = grid.optimize(
+        io_api="direct",
+        include_objective_constant=False,
+        solver_options=options | {"ipm_optimality_tolerance": gap},
+    )
+    if condition != "optimal":
+        return None
+    cost = float(grid.objective)
+    for kind, nominal in NOMINAL.items():
+        rows = grid.components[kind].static.query(f"{nominal}_extendable")
+        exists = nominal if kind in ("lines", "transformers", "links") else f"{nominal}_min"
+        cost -= rows["capital_cost"] @ rows[exists]
+    return cost
 
 
 def rounded_plan(grid: pypsa.Network, network: Network, seconds: float) -> Array | None:

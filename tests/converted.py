@@ -44,6 +44,8 @@ def _must_run(case, draw):
 
 def _timed_costs(case, draw):
     fuel = _fuel(case)
+    if draw.chance(0.4):
+        case["keys"]["fixed_cost"] = draw.one_of(1, -1) * fuel * draw.size(1, 1e3)
     for unit in (unit for unit in case["generators"] if draw.chance(0.5)):
         signs = (1,) if unit.get("new_max_mw") == INF else (1, 1, 1, -0.2)
         _over_time(

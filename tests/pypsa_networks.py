@@ -15,7 +15,7 @@ YEARS = [2030, 2040, 2050]
 
 
 def optimum(grid):
-    """Its cost less that of each extendable part's least size. It is infinite if there is none."""
+    """Its cost less that of what exists of each extendable part. Infinite if there is none."""
     logging.disable(logging.ERROR)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -40,9 +40,21 @@ def optimum(grid):
         if grid.has_investment_periods:
             by_period = grid.investment_period_weightings["objective"].items()
             weights = sum(weight * component.get_active_assets(year) for year, weight in by_period)
-        least = rows[f"{nominal}_min"] * component.periodized_cost.to_pandas() * weights
+        exists = nominal if kind in ("lines", "transformers", "links") else f"{nominal}_min"
+        least = rows[exists] * component.periodized_cost.to_pandas() * weights
         cost -= least[rows[f"{nominal}_extendable"] & rows["active"]].sum()
     return float(cost)
+
+
+def two_buses():
+    """A line of 60 MW leads from cheap power to a town, which has dear power of its own."""
+    grid = pypsa.Network()
+    grid.set_snapshots(pd.date_range("2030-01-01", periods=4, freq="h"))
+    grid.add("Bus", ["A", "B"], v_nom=380)
+    grid.add("Line", "l", bus0="A", bus1="B", x=10, r=1, s_nom=60)
+    grid.add("Generator", ["cheap", "dear"], bus=["A", "B"], p_nom=500, marginal_cost=[10, 50])
+    grid.add("Load", "town", bus="B", p_set=pd.Series([30.0, 100, 80, 50], grid.snapshots))
+    return grid
 
 
 def random_network(seed, has_periods=False):

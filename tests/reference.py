@@ -103,6 +103,7 @@ def program(case, plan, links=None):
     keys, model, stages = case["keys"], Program(), case["stages"]
     end = stages[-1]["year"] + stages[-1]["years"]
     held, built, spent = {}, [], defaultdict(list)
+    model.var(1, 1, keys.get("fixed_cost", 0))
 
     def stock(name, stage, price, years, low=0.0, high=INF, integer=False):
         cost = price

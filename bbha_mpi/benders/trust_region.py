@@ -47,22 +47,27 @@ class TrustRegion:
         evaluate: Callable[[Array], E],
         scale: float,
         worth: float,
+        stride: float = 1.0,
     ) -> Step[E] | None:
         """From a point between the `plans`. None if the cuts show that none there is feasible.
 
-        A step that promises no more than `worth` is not tried.
+        A step that promises no more than `worth` is not tried. Any other goes the share `stride`
+        of the way.
         """
         if (found := self.best_in_box(plans, best, radius, scale)) is None:
             return None
         promised = best.value - found.value
-        trial = evaluate(found.point) if promised > worth else best
+        point = found.point
+        if stride < 1 and best.value < INF:
+            point = best.point + stride * (point - best.point)
+        trial = evaluate(point) if promised > worth else best
         saved = best.value - trial.value if trial.value < INF else -INF
         if promised <= worth or BOX.good_step * promised <= saved < INF:
             radius = min(radius * BOX.growth, BOX.widest_radius)
         elif saved < 0:
             radius = max(radius * BOX.shrinkage, BOX.least_radius)
         best, limits = trial if saved > 0 else best, found.duals.rows[self._space.limit_rows]
-        return Step(best, radius, promised, found.point, found.bound, limits)
+        return Step(best, radius, promised, point, found.bound, limits)
 
     def best_in_box(
         self, plans: Array, best: Evaluated, radius: float, scale: float

@@ -151,6 +151,7 @@ class Decomposition(ABC):
     master: Master
     levels = 1  # of pricing. The last is exact, and each one before it is a cheaper relaxation
     subproblems = 1  # the most that a pricing hands to `share`
+    has_moves = True  # whether a bee could find anything that the scout does not find as soon
     convex = False  # whether fractional plans can be priced too
 
     guide: Guide | None = None

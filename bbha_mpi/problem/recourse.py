@@ -41,8 +41,10 @@ class Recourse:
         column_block: Array,
         first_block: int = 0,
         warm: bool = True,
+        is_lone: bool = False,
     ) -> None:
-        self._solver, self._model, self._warm = solver, model, warm
+        """It `is_lone` if there is just one plan, and no other work to do."""
+        self._solver, self._model, self._warm, self._is_lone = solver, model, warm, is_lone
         self._row_block, self._column_block = row_block, column_block
         self._first_block = first_block
         self._blocks = int(max(row_block.max(initial=0), column_block.max(initial=0))) + 1
@@ -53,8 +55,13 @@ class Recourse:
         self._lp: Lp | None = None
         self._phase_one: Lp | None = None
 
+    def _load(self) -> Lp:
+        if self._is_lone:
+            return self._solver.lone_lp(self._model)
+        return self._solver.lp(self._model, self._warm)
+
     def solve(self, plan: Array) -> Answer:
-        self._lp = self._lp or self._solver.lp(self._model, self._warm)
+        self._lp = self._lp or self._load()
         solution = self._solve(self._lp, plan)
         if solution.status is LpStatus.UNBOUNDED:
             return Answer(-INF, Cuts.none(len(plan)))

@@ -143,6 +143,10 @@ class Solver(ABC):
     def lp(self, model: LinearModel, warm: bool = True) -> Lp:
         """With `warm` off, each solve presolves and starts afresh."""
 
+    def lone_lp(self, model: LinearModel) -> Lp:
+        """One that is the run's whole work, so that it may take a second core."""
+        return self.lp(model)
+
     @abstractmethod
     def search(self, task: TreeTask, listener: Listener) -> float:
         """Exhaust the tree. No plan left unjudged costs less than the cutoff or the result."""

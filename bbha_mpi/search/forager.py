@@ -20,9 +20,14 @@ from bbha_mpi.settings import Settings
 
 
 def awaits_hint(pricer: Pricer, settings: Settings) -> bool:
-    """Where flights are dear, bees start from the scout's relaxation."""
-    hive = pricer.hive
-    expected = pricer.problem.own_relaxation is not None and settings.method == "bbha"
+    """Where flights are dear, bees start from the scout's relaxation.
+
+    With nothing to choose they wait for good, unless the run is to end after so many iterations.
+    """
+    hive, is_hybrid = pricer.hive, settings.method == "bbha"
+    if is_hybrid and not pricer.problem.has_moves and settings.max_iterations is None:
+        return True
+    expected = pricer.problem.own_relaxation is not None and is_hybrid
     return expected and not (hive.hints or hive.sites.ranked())
 
 

@@ -5,6 +5,7 @@ from bbha_mpi.problem.linear import LinearModel
 from bbha_mpi.problem.solver import Listener, Lp, Solver, TreeTask
 from bbha_mpi.solvers import cplex_engine
 from bbha_mpi.solvers.highs import HighsLp
+from bbha_mpi.solvers.highs_race import RACED_ROWS, RacedLp
 
 
 class OpenSolver(Solver):
@@ -14,6 +15,9 @@ class OpenSolver(Solver):
 
     def lp(self, model: LinearModel, warm: bool = True) -> Lp:
         return HighsLp(self, model, warm)
+
+    def lone_lp(self, model: LinearModel) -> Lp:
+        return RacedLp(self, model) if model.matrix.shape[0] >= RACED_ROWS else self.lp(model)
 
     def search(self, task: TreeTask, listener: Listener) -> float:
         from bbha_mpi.solvers.scip import ScipTree

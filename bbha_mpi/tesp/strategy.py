@@ -27,6 +27,7 @@ class StrategyParameters:
     few_binaries: int = 3  # whose plans are priced sooner than a tree could hold the LP
     narrow: int = 25  # columns a period, at which a part costs more to call than to solve
     quick_lp: int = 50_000  # columns that the simplex solves in a second, with one store at most
+    largest_lp: int = 1_500_000  # columns that are solved whole, where parts converge slowly
 
 
 STRATEGY = StrategyParameters()
@@ -90,7 +91,21 @@ def _is_quick_lp(network: Network) -> bool:
     case, columns = network.case, lp_columns(network)
     is_narrow = columns <= STRATEGY.narrow * case.demand_mw[..., 0].size
     is_quick = columns <= STRATEGY.quick_lp and len(case.storage) <= 1
-    return not network.candidates.size and (is_narrow or is_quick)
+    # Parts that may not shed load say little until enough is built, which takes them many rounds.
+    starts_short = not case.allow_curtailment and case.net_load_mw.max() > 0
+    is_slow_by_parts = starts_short or _has_seasonal_stores(network)
+    is_better_whole = is_slow_by_parts and columns <= STRATEGY.largest_lp and not case.is_secure
+    return not network.candidates.size and (is_narrow or is_quick or is_better_whole)
+
+
+def _has_seasonal_stores(network: Network) -> bool:
+    """Whether parts would be tied by stores that outlast them, whose levels settle slowly."""
+    case, stores = network.case, network.case.storage
+    hours = np.fmax(
+        stores.duration_hours, stores.existing_mwh / np.maximum(stores.existing_mw, 1e-9)
+    )
+    is_long = (hours > days(network) * case.interval_hours) | np.isinf(stores.existing_mw)
+    return days(network) < case.periods and bool((is_long & (stores.name != "")).any())
 
 
 def _is_small(network: Network) -> bool:

@@ -56,6 +56,7 @@ class Case:
     most_level: Overlay = field(default_factory=Overlay)
     own_limits: OwnLimits = field(default_factory=OwnLimits)
     cyclic_ramps: bool = True  # whether they hold from the last period to the first
+    fixed_cost: float = 0.0  # as the objective counts it
     capital_budget: float = np.inf  # over all stages
     is_preventive: bool = False  # whether the dispatch is held through an outage
     geographic: bool = False  # whether the coordinates are known to be in degrees

@@ -98,6 +98,7 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         * stages.keeps_new(generators)[stage, None][..., new],
         inflow_mw=filled(series.by_name["inflow"][..., has_inflow], 0.0),
         cyclic_ramps=keys.get("cyclic_ramps", True),
+        fixed_cost=keys["fixed_cost"],
         capital_budget=keys["capital_budget"],
         is_preventive=security_of(source) == "n-1-preventive",
         overrides=json.dumps(source.overrides),

@@ -52,6 +52,7 @@ NUMBER_KEYS = {
     "circuit_lifetime_years": YEARS,
     "storage_lifetime_years": YEARS,
     "outage_hours_per_year": OUTAGE_HOURS,
+    "fixed_cost": Number(0.0, least=-1e18, most=1e18),
     "co2_price": Number(0.0),
     "co2_cap_t": Number(inf, least=-LARGEST, unlimited=True),
 } | LIMIT_KEYS
@@ -225,7 +226,7 @@ _SINCE_3_ON_LINES = ("new_max_mw", "new_cost_per_mw", *LINE_TEXTS, *LINE_NUMBERS
 SINCE_3 = {
     "": (
         *("storage", "limits", "outage_hours_per_year", "cyclic_ramps", "origin", "warnings"),
-        *(*SERIES_SINCE_3, *LIMIT_KEYS),
+        *("fixed_cost", *SERIES_SINCE_3, *LIMIT_KEYS),
     ),
     "stages": ("storage", "storage_cost", "weight", *SERIES_SINCE_3, *LIMIT_KEYS),
     "scenarios": SERIES_SINCE_3,

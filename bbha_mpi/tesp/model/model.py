@@ -8,6 +8,7 @@ from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model.component import Component, Range
 from bbha_mpi.tesp.model.decisions import Decisions
+from bbha_mpi.tesp.model.fixed_cost import FixedCost
 from bbha_mpi.tesp.model.generators import Generators
 from bbha_mpi.tesp.model.limits import Limits
 from bbha_mpi.tesp.model.links import Links
@@ -32,6 +33,7 @@ class Model:
             self.shedding,
             self.ratings,
         ]
+        assets += [FixedCost(case)] * bool(case.fixed_cost)
         assets += [make(case) for make in MORE_ASSETS]
         # The order of the sizes, and then of what is handed over, is that of a checkpoint's cuts.
         sized = [self.generators, self.storage, *assets[2:]]

@@ -12,8 +12,9 @@ from bbha_mpi.tesp.network.whole import WholeForm, WholeHull
 def whole_form(
     network: Network, blocks: Blocks, depth: Array | None, unit_mw: float = 1.0, whole: bool = False
 ) -> WholeForm:
-    """As `Disjunctive`, which it is unless some corridor is more than a count of circuits."""
-    if network.model.has_options or len(network.model.ratings.corridors):
+    """As `Disjunctive`, which it is where corridors are counts of circuits, and any may grow."""
+    model = network.model
+    if model.has_options or len(model.ratings.corridors) or not network.max_new.any():
         return WholeHull(network, blocks, unit_mw, whole)
     return Disjunctive(network, blocks, depth, unit_mw, whole)
 

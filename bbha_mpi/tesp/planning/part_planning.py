@@ -28,6 +28,7 @@ class PartPlanning(Decomposition, Learner):
         self._pricing = PartPricing(solver, self.parts)
         self.master = replace(plan_master(network), floors=np.array([copper_plate(network.model)]))
         self.learner, self.subproblems = self, len(self.parts)
+        self.has_moves = bool(self.parts.plan_size or self.parts.allowances)
         self._recalled: Arrays = {}
 
     def attach(self, search: Search) -> None:

@@ -40,7 +40,9 @@ class WholePlanning(Decomposition):
             np.zeros(len(rows), int),
             np.zeros(model.size - size, int),
             warm=len(rows) < WARM_ROWS or not size,  # which, with one plan, means by simplex
+            is_lone=not size,
         )
+        self.has_moves = size > 0
 
     def price(self, plan: Array, level: int, share: Share) -> Pricing:
         pricing = self._recourse.solve(plan)

@@ -28,6 +28,11 @@ def case(unit=UNIT, line=LINE, link=LINK, store=STORE, **keys):
     )
 
 
+def limits(*rows):
+    first = {"limit": "x", "generator": "gas", "quantity": "mwh", "at_most": 5}
+    return {"limits": pd.DataFrame([first | row for row in rows])}
+
+
 def inflow(**columns):
     return {"inflow": pd.DataFrame(columns)}
 
@@ -47,6 +52,26 @@ def inflow(**columns):
             "row 2, column 'lifetime_years': is needed",
         ),
         (inflow(pond=[1]), "'pond'"),
+        (limits({"generator": "oil"}), "limits, row 2, column 'generator': generator 'oil' is unk"),
+        (limits({"store": "lake"}), "must name one 'generator', 'store' or 'line'"),
+        (limits({"quantity": "new_mwh"}), "must be 'mwh' or 'new_mw' for a generator"),
+        (limits({"at_most": "", "weight": 2}), "limit 'x' needs this or 'at_least'"),
+        (limits({"at_least": 6}), "has this below its 'at_least'"),
+        (limits({}, {"at_most": 7}), "row 3, column 'at_most': differs from that in row 2"),
+        (limits({}, {"quantity": "new_mw"}), "cannot add output to what is built"),
+        (limits({"year": 2035}), "no stage starts in 2035"),
+        ({"level_min": pd.DataFrame({"lake": [51]})}, "all that it could hold, for store 'lake'"),
+        ({"must_run": pd.DataFrame({"gas": [1.5]})}, "must_run, row 2, column 'gas': '1.5'"),
+        ({"must_run": pd.DataFrame({"gas": [-1]}), "unit": UNIT | BY_MW}, "below 0 for generator"),
+        ({"link": LINK | {"bus2": "A"}, "format_version": 3}, "column 'share2': is needed"),
+        ({"link": LINK | {"new_retire_year": 2040}}, "is only for what is bought by the MW"),
+        ({"line": LINE | {"capacity_mw": 0, "new_max_mw": 0}}, "'capacity_mw': must not be zero"),
+        (
+            {"unit": UNIT | {"commission_year": 2040, "retire_year": 2040}, "stages": STAGES},
+            "'commission_year': must be before 'retire_year'",
+        ),
+        ({"stages": [{"year": 2030, "weight": 0}]}, "stage 1, key 'weight': must not be zero"),
+        ({"warnings": [1]}, "must be a list of lines of text"),
         (inflow(lake=[-1]), "inflow, row 2, column 'lake': '-1"),
         ({"unit": UNIT | {"renewable": "maybe"}}, "row 2, column 'renewable': 'maybe'"),
         ({"unit": UNIT | {"capacity_credit": 2}}, "row 2, column 'capacity_credit': '2"),

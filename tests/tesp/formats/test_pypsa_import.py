@@ -1,206 +1,229 @@
-"""Imported networks cost what PyPSA says, once it too leaves out what the import warns of."""
-
-import re
+"""An imported network costs what PyPSA says, or the import says why not."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import third_party
+from support import INPUTS, result_in, run, succeed, third_party
 
-from bbha_mpi import InputError, evaluate, solve
-from bbha_mpi.cli.arguments import command_parser
-from bbha_mpi.run.loading import load
-from bbha_mpi.tables.faults import Faults
-from bbha_mpi.tesp.formats.importer import ImportRule
-from bbha_mpi.tesp.formats.pypsa_import import import_network
+from bbha_mpi import Case, InputError, solve
 
 pypsa = pytest.importorskip("pypsa", reason="the pypsa extra is not installed")
 pytestmark = pytest.mark.filterwarnings("ignore")
-pypsa.options.general.allow_network_requests = False
+
+from pypsa_networks import optimum, random_network, two_buses  # noqa: E402
+
+NO_NEW = {"max_new": 0}
+RIGHT = {
+    "series-misspelt": (NO_NEW, 550),
+    "heading-case": (NO_NEW, 550),
+    "generator-named-time": (NO_NEW, 5 * (110 - 2.5 - 5)),
+    "shedding-price-overridden": (NO_NEW, 1_809_200),
+    "unlimited-negative-cost": (NO_NEW, 4044.4444),
+    "must-run-series": (NO_NEW, 8800),
+    "carrier-not-ac": (NO_NEW, 2000),
+    "hydro-dropped": (NO_NEW, 2500),
+    "fuel-link-dropped": (NO_NEW, 6200),
+    "store-battery-dropped": ({}, 1705),
+    "link-cost-made-up": ({}, 1000),
+    "reversed-link-pair": ({}, 3_050_000),
+    "module-round-off.nc": ({}, 42_916),
+    "line-room-under-one.nc": ({}, 2040),
+    "greenfield-link.nc": ({}, 2100),
+}
 
 
-def imported(path, folder, *options):
-    """The case's file, and the warnings as one text."""
-    given, faults = command_parser("import").parse_args([str(path), "x", *options]), Faults()
-    rule = ImportRule(**{name: getattr(given, name) for name in ImportRule.__annotations__})
-    return import_network(path, rule, faults).write(folder), "\n".join(faults.warnings)
+def warned(case):
+    return "\n".join(case.warnings)
 
 
-def total_cost(grid):
-    """With our shedding, and with no cost for what an extendable part must have."""
-    demand = grid.get_switchable_as_dense("Load", "p_set").T.groupby(grid.loads.bus).sum().T
-    shed = demand.clip(lower=0).add_prefix("shed ")
-    grid.add(
-        "Generator", shed.columns, bus=demand.columns, p_nom=1, p_max_pu=shed, marginal_cost=1e4
-    )
-    grid.optimize(solver_name="highs", log_to_console=False)
-    cost = grid.objective + grid.objective_constant
-    for rows in (grid.generators, grid.storage_units):
-        cost -= (rows.capital_cost * rows.p_nom_min)[rows.p_nom_extendable].sum()
-    return cost
+@pytest.mark.parametrize("name", RIGHT)
+def test_inputs_that_were_once_misread(name):
+    options, cost = RIGHT[name]
+    for own in (options, {"continuous": True}):
+        case = Case.from_pypsa(INPUTS / "pypsa" / name, **own)
+        assert solve(case).objective == pytest.approx(cost)
 
 
-def random_network(seed):
-    rng, grid = np.random.default_rng(seed), pypsa.Network()
-    grid.set_snapshots(pd.date_range("2030-01-01", periods=8, freq="h"))
-    grid.snapshot_weightings.loc[:, :] = (
-        np.ones((8, 3)) * [1, 3, [[1], [2], [4], [1]] * 2][seed % 3]
-    )
-    grid.snapshot_weightings[["objective", "generators"]] *= 50
-
-    def series(low, high):
-        return pd.Series(rng.uniform(low, high, 8), grid.snapshots)
-
-    grid.add("Carrier", ["gas", "coal"], co2_emissions=[0.2, 0.34])
-    grid.add("Bus", ["a", "b", "c", "d", "e"], v_nom=[380, 380, 380, 220, 220])
-    typed = {"type": "Al/St 240/40 4-bundle 380.0", "length": 80, "num_parallel": 2}
-    grid.add("Line", "ab", bus0="a", bus1="b", s_nom=160, s_max_pu=0.7, **typed)
-    grid.add(
-        "Line", ["bc", "ca", "de"], bus0=[*"bcd"], bus1=[*"cae"], x=rng.uniform(5, 30, 3), s_nom=90
-    )
-    grid.add("Transformer", "cd", bus0="c", bus1="d", x=0.1, s_nom=150, tap_ratio=1.05)
-    grid.add(
-        "Transformer", "be", bus0="b", bus1="e", x=0.1, s_nom=120, phase_shift=2.0 * (seed % 2)
-    )
-    grid.add("Link", "ae", bus0="a", bus1="e", p_nom=40, efficiency=0.95)
-    for bus in "bcde":
-        grid.add("Load", bus, bus=bus, p_set=series(20, 90))
-    grid.add("Load", "more", bus="b", p_set=15)
-    grid.add(
-        "Generator",
-        "coal",
-        bus="a",
-        carrier="coal",
-        p_nom=300,
-        efficiency=0.4,
-        marginal_cost=20,
-        p_min_pu=0.02,
-    )
-    new = {"p_nom_extendable": True}
-    grid.add(
-        "Generator",
-        "gas",
-        bus="d",
-        carrier="gas",
-        efficiency=0.55,
-        marginal_cost=60,
-        capital_cost=3e3,
-        p_max_pu=0.9,
-        **new,
-    )
-    grid.add(
-        "Generator",
-        "wind",
-        bus="a",
-        p_max_pu=series(0, 1),
-        capital_cost=2e4,
-        p_nom=20,
-        p_nom_min=20,
-        **new,
-    )
-    grid.add(
-        "Generator", "sun", bus="e", p_max_pu=series(0, 1), capital_cost=1e4, p_nom_max=150, **new
-    )
-    cyclic = {"cyclic_state_of_charge": True}
-    grid.add("StorageUnit", "lake", bus="e", p_nom=10, max_hours=6, efficiency_store=0.7, **cyclic)
-    grid.add(
-        "StorageUnit", ["near", "far"], bus=["e", "a"], max_hours=[2, 4], capital_cost=[900, 1500],
-        efficiency_store=0.98, efficiency_dispatch=[0.9, 0.8], **new, **cyclic,
-    )  # fmt: skip
-    tonnes = 30 * grid.snapshot_weightings["generators"].sum()
-    grid.add(
-        "GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=tonnes
-    )
-    return grid
+@pytest.mark.sampled
+@pytest.mark.parametrize("seed", range(10))
+def test_random_networks_cost_what_pypsa_says(seed):
+    grid = random_network(seed, has_periods=seed % 4 == 1)
+    result = solve(Case.from_pypsa(grid, continuous=True))
+    assert result.objective == pytest.approx(optimum(grid), rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_new_generation_and_storage_under_a_cap(seed, tmp_path):
-    grid, saved = random_network(seed), tmp_path / ("grid" if seed % 2 else "grid.nc")
-    (grid.export_to_csv_folder if seed % 2 else grid.export_to_netcdf)(saved)
-    path, warnings = imported(saved, tmp_path / "case", "--max-new", "0")
-    result = solve(path)
-    assert (warnings, result.objective) == ("", pytest.approx(total_cost(grid), rel=1e-6))
-    new = (grid.generators.p_nom_opt - grid.generators.p_nom_min)[grid.generators.p_nom_extendable]
-    built = {entry["name"]: entry["new_mw"] for entry in result.generation}
-    assert built == pytest.approx(new[new > 1e-6].to_dict(), rel=1e-3) and result.storage
-    price = -grid.global_constraints.mu["co2"]
-    assert result.emissions[0]["shadow_price"] == pytest.approx(price, rel=1e-3) and price > 1
+@pytest.mark.parametrize(
+    ("name", "cost"),
+    [
+        ("ac-dc-meshed", 17_701_105),
+        ("ac-dc-meshed.nc", 17_701_105),
+        ("storage-hvdc.nc", 14_670_509),
+        pytest.param("scigrid-de.nc", 6_684_817, marks=pytest.mark.slow),
+        pytest.param("model-energy.nc", 8_078_135_675, marks=pytest.mark.slow),
+    ],
+)
+def test_pypsas_examples(name, cost):
+    result = solve(Case.from_pypsa(third_party(f"pypsa/{name}"), continuous=True))
+    assert result.objective == pytest.approx(cost, rel=1e-5)
 
 
-def test_scigrid_as_it_is(tmp_path):
-    grid = pypsa.Network(third_party("pypsa/scigrid-de.nc"))
-    grid.set_snapshots(grid.snapshots[9:12])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["earth4", "france50"])
+def test_the_first_snapshots_of_large_public_networks(name):
+    grid = pypsa.Network(third_party(f"pypsa/{name}.nc"))
+    weightings = grid.snapshot_weightings.iloc[:6] * [len(grid.snapshots) / 6, 1, 1]
+    grid.set_snapshots(weightings.index)
+    grid.snapshot_weightings = weightings
+    result = solve(Case.from_pypsa(grid, continuous=True))
+    assert result.objective == pytest.approx(optimum(grid), rel=1e-5)
+
+
+@pytest.mark.parametrize("is_weighted_alike", [True, False])
+def test_snapshots_of_different_lengths(is_weighted_alike):
+    """Longer ones are repeated for a store's sake. Without a store each is a scenario."""
+    grid = two_buses()
+    grid.snapshot_weightings.loc[:, :] = np.array([[1], [3], [2], [1]]) * [50, 1, 50]
+    if is_weighted_alike:
+        grid.add("StorageUnit", "s", bus="B", p_nom=9, max_hours=2, cyclic_state_of_charge=True)
+    case = Case.from_pypsa(grid, continuous=True)
+    assert (len(case["scenarios"]), case.warnings) == (1 if is_weighted_alike else 4, [])
+    assert solve(case).objective == pytest.approx(optimum(grid))
+
+
+def test_a_stock_of_fuel_and_the_air_that_takes_its_co2():
+    grid = two_buses()
+    grid.add("Carrier", "co2", co2_emissions=-1)
+    grid.add("Bus", ["gas", "air"], carrier=["gas", "co2"])
+    free = {"e_nom_extendable": True, "e_min_pu": -1}
+    grid.add("Store", ["gas", "air"], bus=["gas", "air"], marginal_cost=[8, 0], **free)
+    ports = {"bus0": "gas", "bus1": "B", "bus2": "air", "efficiency": 0.5, "efficiency2": 0.2}
+    grid.add("Link", "plant", p_nom=200, **ports)
+    grid.add("GlobalConstraint", "cap", sense="<=", constant=15)
+    result = solve(Case.from_pypsa(grid, continuous=True))
+    assert result.objective == pytest.approx(optimum(grid))
+    assert result.emissions[0]["co2_t"] == pytest.approx(15)
+
+
+def test_modules_keep_the_impedance_only_in_pypsas_own_model():
+    grid = two_buses()
+    modular = {"s_nom_extendable": True, "s_nom_mod": 15, "s_nom_max": 60, "capital_cost": 2}
+    grid.add("Line", "new", bus0="A", bus1="B", x=30, s_nom=15, s_nom_min=15, **modular)
+    assert solve(Case.from_pypsa(grid, continuous=True)).objective == pytest.approx(optimum(grid))
+    assert Case.from_pypsa(grid)["corridors"].set_index("name").loc["new", "max_new"] == 3
+
+
+def test_the_networks_own_circuits_and_limits_come_first():
+    grid = two_buses()
+    typed = {"type": "Al/St 240/40 4-bundle 380.0", "length": 50, "num_parallel": 2.5}
+    sizes = {"s_nom": 250, "s_nom_min": 250, "s_nom_max": 780, "s_nom_extendable": True}
+    grid.add("Line", "own", bus0="A", bus1="B", capital_cost=7, s_max_pu=0.7, **typed, **sizes)
+    lines = Case.from_pypsa(grid)["corridors"].set_index("name")
+    assert lines[["existing", "max_new"]].T.to_dict("list") == {
+        "l": [1, 0],
+        "own": [1, 0],
+        "own +1": [0, 5],
+    }
+    assert lines.loc["own +1", ["capacity_mw", "cost"]].tolist() == pytest.approx([70, 700])
+    assert lines["reactance_pu"]["own +1"] == pytest.approx(2.5 * lines["reactance_pu"]["own"])
+    assert Case.from_pypsa(grid, max_new=1)["corridors"]["max_new"].sum() == 1
+
+
+def test_what_is_assumed_is_said():
+    text = warned(Case.from_pypsa(two_buses()))
+    for words in ("no line is extendable", "--cost options", "2 more circuits", "shed at 10,000"):
+        assert words in text
+
+
+def test_its_own_shedding_is_reported_as_shedding():
+    grid = two_buses()
+    grid.generators.loc["dear", "p_nom"] = 0
+    grid.add("Generator", "B load", bus="B", carrier="load", p_nom=1e9, sign=1e-3, marginal_cost=3)
+    result = solve(Case.from_pypsa(grid, continuous=True))
+    assert result.energy_mwh["curtailed"] == pytest.approx(40 + 20)
+    assert result.costs["curtailment"] == pytest.approx(3000 * 60)
+
+
+def test_a_network_that_cannot_serve_its_load_sheds_it_and_says_so():
+    grid = two_buses()
+    grid.generators.loc["dear", "p_nom"] = 15
+    case = Case.from_pypsa(grid, continuous=True)
+    assert "PyPSA has no optimum, since bus 'B' is short of up to 25 MW" in warned(case)
+    assert solve(case).energy_mwh["curtailed"] == pytest.approx(25 + 5)
+
+
+def test_what_is_left_out_reaches_the_result_and_the_report(tmp_path):
+    grid = two_buses()
+    grid.generators.loc["dear", ["committable", "start_up_cost"]] = True, 9
     grid.export_to_netcdf(tmp_path / "grid.nc")
-    path, warnings = imported(tmp_path / "grid.nc", tmp_path / "case", "--max-new", "0")
-    assert re.findall(r"more: (\w+)", warnings) == ["cyclic_state_of_charge", "marginal_cost"]
-    grid.storage_units[["cyclic_state_of_charge", "marginal_cost"]] = True, 0.0
-    assert evaluate(path).objective == pytest.approx(total_cost(grid), rel=1e-6)
-
-
-@pytest.mark.parametrize("name", ["ac-dc-meshed", "ac-dc-meshed.nc", "storage-hvdc.nc"])
-def test_pypsas_examples_are_solved(name, tmp_path):
-    result = solve(imported(third_party(f"pypsa/{name}"), tmp_path)[0], gap=1e-3, time_limit=100)
-    assert result.status == "optimal" and result.generation
-    assert result.emissions[0]["co2_t"] == pytest.approx(1000, rel=1e-2)
-
-
-def test_extendable_lines_and_links_come_whole(tmp_path):
-    grid = random_network(0)
-    grid.lines.loc["ab", ["s_nom_extendable", "s_nom_min", "s_nom_max", "capital_cost"]] = (
-        True,
-        160,
-        250,
-        7,
+    said = succeed("import", tmp_path / "grid.nc", tmp_path / "case").stderr
+    succeed(tmp_path / "case", "--out", tmp_path / "run")
+    words = "(500 MW): its start_up_cost is not modelled"
+    assert words in said and words in (tmp_path / "run" / "report.html").read_text()
+    assert (
+        f"grid.nc, generators 'dear' {words}, and is left out"
+        in result_in(tmp_path / "run")["warnings"]
     )
-    grid.lines.loc["de", ["s_nom_extendable", "s_nom", "s_nom_mod"]] = True, 0, 60
-    grid.links.loc["ae", ["p_nom_extendable", "p_nom_min", "capital_cost"]] = True, 40, 3
-    grid.export_to_netcdf(tmp_path / "grid.nc")
-    path, warnings = imported(tmp_path / "grid.nc", tmp_path / "case")
-    lines, links = (case := load(path).case).corridors, case.links
-    assert lines.max_new[:5].tolist() == [1, 0, 0, 2, 0] and lines.existing[[0, 3]].tolist() == [
-        2,
-        0,
-    ]
-    assert (lines.cost[0], lines.capacity_mw[[0, 3]].tolist()) == (7 * 80, [56, 60])
-    assert (links.existing[0], links.max_new[0], links.cost[0]) == (1, 2, 120)
-    assert "lines 'de': has no capital_cost" in warnings
 
 
-def test_nothing_is_dropped_in_silence(tmp_path):
-    grid = random_network(0)
-    grid.add("Store", "tank", bus="a", e_nom=5)
-    grid.add(
-        "Link", "plant", bus0="a", bus1="b", bus2="c", efficiency2=0.3, p_nom=5, marginal_cost=2
-    )
-    grid.add("GlobalConstraint", "km", type="transmission_volume_expansion_limit", sense="<=")
-    grid.generators.loc["coal", ["committable", "ramp_limit_up", "e_sum_max"]] = True, 0.1, 500
-    grid.generators_t.marginal_cost["gas"] = np.arange(8.0)
-    grid.storage_units_t.inflow["lake"] = 1.0
-    grid.loads.loc["more", "active"] = False
-    grid.export_to_netcdf(tmp_path / "grid.nc")
-    _, warnings = imported(tmp_path / "grid.nc", tmp_path / "case", "--max-new", "0")
-    for words in (
-        *("stores 'tank': not", "'plant': bus2", "'plant': marginal_cost", "'km': not"),
-        *("'coal': committable", "'coal': ramp_limit_up", "'coal': e_sum_max", "'lake': inflow"),
-        *("'gas': marginal_cost varies", "'more': left out"),
-    ):
-        assert words in warnings
+def test_awkward_names_are_kept_or_the_change_is_said(tmp_path):
+    grid = two_buses()
+    names = ["time", "Snapshot", "=1+1", "7", "7.0", 'a, "b"', "#x", "Cheap", " padded", "x\ny"]
+    for number, name in enumerate(names, 1):
+        share = pd.Series(np.arange(4) / 4, grid.snapshots)
+        grid.add("Generator", name, bus="B", p_nom=number / 10, p_max_pu=share)
+    grid.add("Bus", "Total")
+    grid.add("Link", "l", bus0="A", bus1="B", p_nom=1)
+    case = Case.from_pypsa(grid, continuous=True)
+    result = solve(Case.load(case.save(tmp_path)))
+    assert result.objective == pytest.approx(optimum(grid))
+    assert set(result.tables["dispatch"]["generator"]) == {
+        *names[:-2],
+        "padded",
+        "x y",
+        "cheap",
+        "dear",
+    }
+    assert set(result.tables["flows"]["name"]) == {"l", "l (link)"}
+    assert "links 'l': is renamed" in warned(case)
 
 
 def test_bad_networks(tmp_path):
     (tmp_path / "text.nc").write_text("not netCDF")
-    (grid := random_network(0)).generators.loc["gas", "bus"] = "nowhere"
-    grid.export_to_netcdf(tmp_path / "lost.nc")
-    (grid := random_network(0)).set_investment_periods([2030, 2040])
-    grid.export_to_netcdf(tmp_path / "long.nc")
     for name, cause in (
-        ("text.nc", "PyPSA cannot read it"),
-        ("none.nc", "no such file"),
-        ("", "has no buses.csv"),
-        ("lost.nc", "generators 'gas': its bus 'nowhere' is not a bus"),
-        ("long.nc", "has investment periods"),
+        ("text.nc", "PyPSA cannot read"),
+        ("no.nc", "no such"),
+        ("", "no buses.csv"),
     ):
         with pytest.raises(InputError, match=cause):
-            imported(tmp_path / name, tmp_path / "case")
-    assert not (tmp_path / "case").exists()
+            Case.from_pypsa(tmp_path / name)
+    for kind, name, attribute, value, cause in (
+        (
+            "generators",
+            "dear",
+            "bus",
+            "nowhere",
+            "generators 'dear': its bus 'nowhere' is not a bus",
+        ),
+        ("generators", "dear", "p_nom", np.nan, "generators 'dear': its p_nom is missing"),
+        ("lines", "l", "s_nom", -1, "lines 'l': its s_nom is negative"),
+        ("lines", "l", "type", "wire", "PyPSA cannot read it .* wire"),
+    ):
+        (grid := two_buses()).components[kind].static.loc[name, attribute] = value
+        with pytest.raises(InputError, match=cause):
+            Case.from_pypsa(grid)
+    (grid := two_buses()).loads_t.p_set.iloc[1] = np.nan
+    with pytest.raises(InputError, match="loads 'town': its p_set is missing"):
+        Case.from_pypsa(grid)
+    (grid := two_buses()).set_scenarios(["wet", "dry"])
+    with pytest.raises(InputError, match="has scenarios"):
+        Case.from_pypsa(grid)
+    with pytest.raises(InputError, match="must be a pypsa.Network"):
+        Case.from_pypsa({})
+
+
+def test_a_case_that_would_be_refused_is_not_left_behind(tmp_path):
+    (grid := two_buses()).lines.loc["l", "x"] = 1e15
+    grid.export_to_netcdf(tmp_path / "grid.nc")
+    done = run("import", tmp_path / "grid.nc", tmp_path / "new" / "case")
+    assert done.returncode == 2 and "no case was written" in done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["grid.nc"]

@@ -5,7 +5,9 @@ import itertools
 import numpy as np
 import pytest
 import reference
+from converted import with_converted
 from networks import (
+    CONVERTED,
     EXTENSIONS,
     FEATURES,
     LIMITS,
@@ -90,7 +92,7 @@ def test_every_cut_is_valid_at_every_other_point(made, strict):
     check_cuts(*made, strict)
 
 
-@pytest.mark.parametrize("seed", range(1, 41))
+@pytest.mark.parametrize("seed", range(1, 55))
 def test_cuts_and_the_relaxation_of_an_extended_case(seed, tmp_path):
     case = extended(seed, EXTENSIONS, (FEATURES[seed % 7],))
     del case["scenarios"][2:]
@@ -98,6 +100,8 @@ def test_cuts_and_the_relaxation_of_an_extended_case(seed, tmp_path):
         newer(case, seed, ("table", "dates", "by_mw", LIMITS[seed % 5]))
     if seed > 21:
         with_projects(case, seed, PLANNING if seed % 3 == 0 else PLANNING[: 7 + seed % 2])
+    if seed > 40:
+        with_converted(case, seed, CONVERTED[seed % 7 :: 3])
     instance, periods = load(write_case(case, tmp_path)), (1, 2, 99)[seed % 3]
     check_cuts(case, instance, periods, bool(seed % 2))
     if "security" not in case["keys"]:

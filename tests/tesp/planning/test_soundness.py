@@ -8,7 +8,7 @@ import highspy
 import pytest
 from awkward import awkward_case, awkward_mip
 from support import INPUTS, solve_tuned
-from trials import case_trial, mip_trial
+from trials import case_trial, converted_trial, mip_trial
 
 from bbha_mpi import solve
 from bbha_mpi.settings import Tuning
@@ -47,6 +47,11 @@ def check(trial, first, folder):
 @pytest.mark.parametrize("first", range(0, 100, 20))
 def test_awkward_cases_against_enumeration(first, tmp_path):
     check(case_trial, first, tmp_path)
+
+
+@pytest.mark.parametrize("first", range(0, 40, 20))
+def test_studies_with_what_imported_networks_bring(first, tmp_path):
+    check(converted_trial, first, tmp_path)
 
 
 @pytest.mark.parametrize("seed", [3760, 6499, 7012])

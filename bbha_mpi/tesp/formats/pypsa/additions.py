@@ -8,7 +8,7 @@ import pandas as pd
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tesp.case.assets import NO_LINE
-from bbha_mpi.tesp.formats.built import NOISE, Built, Warn
+from bbha_mpi.tesp.formats.built import NOISE, Built
 from bbha_mpi.tesp.formats.pypsa.network import PypsaNetwork
 from bbha_mpi.tesp.formats.pypsa.notes import Notes
 from bbha_mpi.tesp.formats.pypsa.opening import Grid
@@ -17,9 +17,9 @@ from bbha_mpi.tesp.formats.pypsa.opening import Grid
 class Additions:
     """Such rows were put into the case by hand, or by `--storage-cost`."""
 
-    def __init__(self, built: Built, network: PypsaNetwork, grid: Grid, warn: Warn) -> None:
+    def __init__(self, built: Built, network: PypsaNetwork, grid: Grid, notes: Notes) -> None:
         self._built, self._case, self._network, self._grid = built, built.case, network, grid
-        self._warn, self._notes = warn, Notes("the copy")
+        self._notes = notes
         self._buses = {bus.label: bus for bus in network.assets["buses"]}
 
     def add_all(self, known: dict[str, set[int]]) -> None:
@@ -34,8 +34,6 @@ class Additions:
                     add(row)
         for bus in np.flatnonzero(built.sheds_load).tolist():
             self._add_shedding(bus)
-        for line in self._notes.lines():
-            self._warn(line)
 
     def _add(self, kind: str, name: str, buses: dict[str, int], **values: Any) -> None:
         labels = {end: str(self._case.buses[bus]) for end, bus in buses.items()}

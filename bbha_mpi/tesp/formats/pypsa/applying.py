@@ -43,10 +43,13 @@ def applied(built: Built, original: Grid, place: str, warn: Warn) -> Grid:
     network = PypsaNetwork(original, place, Notes(""))
     built.check_origin(fingerprint(network), place)
     copy = _Copy(built, network, copy_of(original, place))
+    notes = Notes("the copy")
     with in_pypsa(place, "change"):
         copy.resize_plant()
         copy.resize_lines()
-        Additions(built, network, copy.grid, warn).add_all(copy.known)
+        Additions(built, network, copy.grid, notes).add_all(copy.known)
+    for line in notes.lines():
+        warn(line)
     if not network.has_periods:
         loads = (-load["sign"] * load.series("p_set") for load in network.assets["loads"])
         built.warn_of_demand(float(np.max(sum(loads, np.zeros(1)))), warn)
@@ -121,7 +124,7 @@ class _Copy:
     def _rebuild(self, asset: Asset, mw: float, times_admittance: float) -> None:
         """As so many of it in parallel. A transformer's impedance is on its own rating."""
         size = max(mw / (asset.mean("s_max_pu") or 1.0), NO_RATING * (asset.kind != "lines"))
-        more = 1.0 if np.isclose(times_admittance, 1.0, 1e-12) else times_admittance
+        more = float(f"{times_admittance:.12g}")
         self._fix(asset, size)
         self._set(asset, num_parallel=asset["num_parallel"] * more)
         if asset.kind == "transformers":

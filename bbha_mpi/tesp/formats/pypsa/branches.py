@@ -62,6 +62,8 @@ class _Branch:
     def _angles(self) -> Row:
         asset = self._asset
         least, most = (np.nan_to_num(asset.get(f"phase_shift_{end}")) for end in ("min", "max"))
+        if least > most:
+            asset.error("its phase_shift_min is above its phase_shift_max")
         if least < most:
             asset.pass_over("phase_shift")
             return {"shift_min_deg": max(least, -360.0), "shift_max_deg": min(most, 360.0)}

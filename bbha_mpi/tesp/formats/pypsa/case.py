@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from bbha_mpi.problem.linear import INF
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.writer import Draft
 from bbha_mpi.tesp.formats.importer import ImportRule
@@ -53,6 +54,17 @@ def _draft(network: PypsaNetwork, rule: ImportRule, title: str) -> Draft:
     return sheets.draft(COMMENT)
 
 
+def _credit_what_exists(sheets: Sheets) -> None:
+    """A line that PyPSA may shrink starts from its least here, and is credited with the rest."""
+    credit = 0.0
+    for asset, growth in sheets.growth.items():
+        is_branch = asset.kind in ("lines", "transformers", "links")
+        if is_branch and asset.is_extendable and growth.exists != asset.nominal < INF:
+            asset.note("is sized afresh from its least, and fixed_cost credits the size it had")
+            credit += asset.sizes.price * (asset.nominal - growth.exists)
+    sheets.keys["fixed_cost"] = -credit or None
+
+
 def _convert(sheets: Sheets) -> None:
     """Later steps ask what the earlier ones have put at each bus."""
     assets, faults = sheets.network.assets, sheets.network.faults
@@ -72,5 +84,6 @@ def _convert(sheets: Sheets) -> None:
     for process in assets["processes"]:
         process.leave_out("processes are not modelled")
     faults.raise_any()
+    _credit_what_exists(sheets)
     Limits(sheets).add_all(links.tied)
     loads.add_shedding(sheets)

@@ -25,7 +25,7 @@ class CsvFile:
     def __init__(self, path: Path, faults: Faults) -> None:
         self.path, self._faults = path, faults
         text = files.read_text(path, faults, limit=MOST_BYTES)
-        first_line = text.lstrip().partition("\n")[0]
+        first_line = next((line for line in text[:100_000].splitlines() if line.strip()), "")
         delimiter = max(DELIMITERS, key=first_line.count)
         every = files.text_rows(path, text, delimiter)
         rows = [(number, cells) for number, cells in every if _has_data(cells)]

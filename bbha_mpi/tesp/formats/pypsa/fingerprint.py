@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bbha_mpi.tesp.formats.pypsa.network import KINDS, LABELS, PypsaNetwork
-from bbha_mpi.tesp.formats.pypsa.opening import inputs
+from bbha_mpi.tesp.formats.pypsa.opening import WEIGHTINGS, inputs
 
 FORMAT = "pypsa"
 
@@ -21,7 +21,7 @@ def fingerprint(network: PypsaNetwork) -> str:
         digest.update(repr(labels).encode())
         digest.update(_rounded(array) if is_number else repr(array.tolist()).encode())
 
-    add("weightings", values=grid.snapshot_weightings[["objective", "stores", "generators"]])
+    add("weightings", values=grid.snapshot_weightings[WEIGHTINGS])
     add("periods", values=[network.years, network.period_weights, network.period_years])
     for component in sorted(grid.components.values(), key=lambda own: own.list_name):
         kind, static = component.list_name, component.static.sort_index()

@@ -7,7 +7,6 @@ import numpy as np
 
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.tesp.case import schema
-from bbha_mpi.tesp.formats.pypsa.generators import kept_if_extendable
 from bbha_mpi.tesp.formats.pypsa.names import option_name
 from bbha_mpi.tesp.formats.pypsa.network import Asset, PypsaNetwork
 from bbha_mpi.tesp.formats.pypsa.sheets import Counted, Growth, Row, Sheets
@@ -80,7 +79,6 @@ class Links:
         elif link.is_extendable and exists < INF and (is_line or sizes.module):
             self._in_whole_links(link, cells, whole_units(sheets, link, exists, exists))
         else:
-            kept_if_extendable(link)
             self._by_the_mw(link, cells, sheets.finite(link, exists), sizes.new)
 
     def _cells(self, link: Asset, goes_backward: bool) -> Row:

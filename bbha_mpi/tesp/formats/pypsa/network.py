@@ -118,7 +118,7 @@ class Asset:
     def sizes(self) -> Sizes:
         nominal = NOMINAL[self.kind]
         least, most, module = (self.number(f"{nominal}_{end}") for end in ("min", "max", "mod"))
-        self.pass_over(nominal, *[f"{nominal}_set"] * (not self.is_extendable))
+        self.pass_over(nominal)
         weight = self._network.period_weights @ self.is_active_in
         price = float(self._network.prices(self.kind)[self.name] * weight)
         if not self.is_extendable:

@@ -18,6 +18,7 @@ from bbha_mpi.tesp.formats.pypsa.csv_folder import read_folder
 from bbha_mpi.tesp.formats.pypsa.notes import Notes, amount
 
 Grid = Any  # a pypsa.Network
+WEIGHTINGS = ["objective", "stores", "generators"]
 # What PyPSA logs that is harmless, or that the import reports in its own words.
 TOLD_OTHERWISE = (
     "Importing network from PyPSA version",
@@ -25,6 +26,7 @@ TOLD_OTHERWISE = (
     "transformer_types are already defined",
     "are not in main components dataframe",
     "have buses which are not defined",
+    "are overridden by the standard type",
 )
 
 
@@ -101,6 +103,11 @@ def checked(grid: Grid, place: str, notes: Notes) -> Grid:
         )
     if grid.components["buses"].static.empty:
         raise InputError(f"{place}: has no buses")
+    if lacking := sorted(set(WEIGHTINGS) - set(grid.snapshot_weightings)):
+        notes.say(f"has no snapshot_weightings of the {' or '.join(lacking)}, which are taken as 1")
+        grid.snapshot_weightings = grid.snapshot_weightings.reindex(
+            columns=WEIGHTINGS, fill_value=1.0
+        )
     for component in grid.components.values():
         _check_names(component, place, faults)
         faults.raise_any()

@@ -12,6 +12,7 @@ KINDS = {
     "new_generation": "New generation",
     "ratings": "Higher ratings",
     "storage_operation": "Running stores",
+    "fixed": "Fixed, whatever the plan",
     "dc_line_operation": "Running DC lines",
     "generation": "Running generators",
     "co2": "Price of emissions",
