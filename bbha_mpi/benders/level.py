@@ -10,12 +10,17 @@ import numpy as np
 from bbha_mpi.benders.parameters import BOX, LEVEL
 
 
-def next_radius(radius: float, promised: float, gap: float) -> float:
-    """After a step in a box of that radius, which had `promised` such a saving."""
-    change = LEVEL.share * gap / promised if promised > 0 else np.inf
-    return min(radius * float(np.clip(change, 1 / LEVEL.change, LEVEL.change)), BOX.widest_radius)
+class Level:
+    def __init__(self) -> None:
+        self.stride = 1.0  # the share of the way to the corner that the next step goes
+        self.surprise = 0.0  # by how much the cuts underrated the last point that was tried
 
-
-def next_stride(surprise: float, promised: float) -> float:
-    """The share of the way to go. `surprise` is by how much the cuts underrated the last trial."""
-    return 1.0 if surprise <= LEVEL.foreseen * promised else LEVEL.stride
+    def next_radius(self, radius: float, promised: float, gap: float) -> float:
+        """After a step in a box of that radius, which had `promised` such a saving."""
+        was_foreseen = self.surprise <= LEVEL.foreseen * promised
+        self.stride = 1.0 if was_foreseen else LEVEL.stride
+        if was_foreseen or promised <= 0:  # a smaller box would only creep up on the best point
+            change = LEVEL.change
+        else:
+            change = float(np.clip(LEVEL.share * gap / promised, 1 / LEVEL.change, LEVEL.change))
+        return min(radius * change, BOX.widest_radius)

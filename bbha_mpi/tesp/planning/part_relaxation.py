@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bbha_mpi.benders import level
 from bbha_mpi.benders.bound import Duals
+from bbha_mpi.benders.level import Level
 from bbha_mpi.benders.master import SiftedMaster
 from bbha_mpi.benders.parameters import BOX
 from bbha_mpi.benders.trust_region import Step, TrustRegion
@@ -52,7 +52,6 @@ class PartRelaxation:
         self._last = self.centre, np.zeros((2, parts.plan_size))
         self._value, self._redispatches = INF, MARKET.redispatches
         self._radius, self._master_is_slow = BOX.first_radius, False
-        self._is_levelled, self._surprise = False, 0.0
         self._duals: Duals | None = None  # of the last estimate
 
     def operate(self, point: Array, to_beat: float = INF, markup: float = 1.0) -> Round:
@@ -182,7 +181,7 @@ class PartRelaxation:
         radius: float,
         worth: float,
         least_mwh: float = 0.0,
-        stride: float = 1.0,
+        level: Level | None = None,
     ) -> Step[Round] | None:
         """It is tried if it promises more than `worth`, less any store under `least_mwh`."""
         parts, began = self._parts, self._solver.work
@@ -193,9 +192,10 @@ class PartRelaxation:
                 storage, mwh = parts.model.storage, parts.capacities(point)[0][-1]
                 is_new = (parts.case.storage.existing_mwh == 0) & storage.fleet.may_idle
                 point[parts.of_stores(is_new & (mwh > 0) & (mwh < least_mwh))] = 0.0
-            foreseen = self._by_cuts(point, self._search.pool) if self._is_levelled else 0.0
+            foreseen = self._by_cuts(point, self._search.pool) if level else 0.0
             done = self.operate(point)
-            self._surprise = done.value - foreseen
+            if level:
+                level.surprise = done.value - foreseen
             operating_work = self._solver.work - began - master_work
             self._master_is_slow |= master_work > max(operating_work, RELAXATION.slow_master)
             return done
@@ -205,7 +205,7 @@ class PartRelaxation:
                 best, value=max(best.value, self._by_cuts(best.point, self._search.pool))
             )
         self._boxed.margin, self._region.width = self.market.margin, self._water.width()
-        scale = self._scale(best.value)
+        scale, stride = self._scale(best.value), level.stride if level else 1.0
         step = self._region.step(plans, best, radius, operate, scale, worth, stride)
         if step is None or not (self.market.is_open or self._water.is_open):
             return step
@@ -249,15 +249,15 @@ class PartRelaxation:
     def _rounds(self, plans: Array, best: Round, whole: bool) -> Iterator[Estimate]:
         bound, began, bound_work = -INF, self._solver.work, 0.0
         radius, last, stalled = self._radius if whole else BOX.first_radius, best.point, 0
-        is_fixed, stride, self._is_levelled = np.array_equal(*plans), 1.0, False
+        is_fixed = np.array_equal(*plans)
+        level: Level | None = None
         while step := self.step(
-            plans, best, radius, LEAST_PROMISE * self._scale(best.value), stride=stride
+            plans, best, radius, LEAST_PROMISE * self._scale(best.value), level=level
         ):
             best, scale = step.best.summary(), self._scale(step.best.value)
-            if self._is_levelled:
+            if level:
                 gap = min(best.value - bound, NEAR_GAP * scale)
                 radius = level.next_radius(radius, step.promised, gap)
-                stride = level.next_stride(self._surprise, step.promised)
             else:
                 radius = step.radius
             if whole:
@@ -273,7 +273,8 @@ class PartRelaxation:
                 before = self._solver.work
                 bound = max(bound, self.estimate(plans).bound)
                 bound_work += self._solver.work - before
-                self._is_levelled = is_fixed and not self._water.is_open
+                if is_fixed and not self._water.is_open:
+                    level = level or Level()
             yield self._estimate_at(best.point, best.value, bound)
             solved = best.value - bound <= PRECISION * scale
             if self._water.is_open:
