@@ -45,6 +45,7 @@ def as_pypsa(case: Case) -> pypsa.Network:
     grid.add(
         "Line", np.arange(len(lines.start)).astype(str), bus0=buses[lines.start],
         bus1=buses[lines.end], x=lines.reactance_pu / np.maximum(lines.existing, 1),
+        s_nom=lines.existing * lines.capacity_mw,
         s_nom_extendable=True, s_nom_min=lines.existing * lines.capacity_mw,
         s_nom_max=(lines.existing + lines.max_new) * lines.capacity_mw,
         capital_cost=case.circuit_cost / lines.capacity_mw,

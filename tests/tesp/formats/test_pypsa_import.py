@@ -184,7 +184,7 @@ def test_awkward_names_are_kept_or_the_change_is_said(tmp_path):
         "dear",
     }
     assert set(result.tables["flows"]["name"]) == {"l", "l (link)"}
-    assert "links 'l': is renamed" in warned(case)
+    assert "links 'l': a name is changed" in warned(case)
 
 
 def test_bad_networks(tmp_path):

@@ -45,7 +45,9 @@ def _draft(network: PypsaNetwork, rule: ImportRule, title: str) -> Draft:
     _convert(sheets)
     for kind, own in assets.items():
         for asset in (asset for asset in own if asset.label != asset.name):
-            network.notes.about(kind, asset.name, "is renamed, to be unique and fit in a table")
+            network.notes.about(
+                kind, asset.name, "a name is changed, to be unique and fit in a table"
+            )
     network.note_the_unread()
     network.faults.raise_any()
     name = title if network.grid.name in UNNAMED else tidied(network.grid.name)
@@ -55,12 +57,15 @@ def _draft(network: PypsaNetwork, rule: ImportRule, title: str) -> Draft:
 
 
 def _credit_what_exists(sheets: Sheets) -> None:
-    """A line that PyPSA may shrink starts from its least here, and is credited with the rest."""
+    """A line that PyPSA may shrink starts from its least here, and is credited with the rest.
+
+    One whose least is above its size is charged for the difference.
+    """
     credit = 0.0
     for asset, growth in sheets.growth.items():
         is_branch = asset.kind in ("lines", "transformers", "links")
         if is_branch and asset.is_extendable and growth.exists != asset.nominal < INF:
-            asset.note("is sized afresh from its least, and fixed_cost credits the size it had")
+            asset.note("growth starts from the least size, and fixed_cost settles the difference")
             credit += asset.sizes.price * (asset.nominal - growth.exists)
     sheets.keys["fixed_cost"] = -credit or None
 
