@@ -49,6 +49,7 @@ def test_on_each_solver(seed, solver_name):
     check(seed, solver=solver_name)
 
 
+@pytest.mark.slow
 def test_the_random_models_end_in_every_way():
     counts = Counter(whole_model(random_mip(seed)[0])[0] for seed in range(200))
     assert counts["optimal"] > 120 and counts["infeasible"] > 5 and counts["unbounded"] > 5

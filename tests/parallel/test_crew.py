@@ -105,6 +105,7 @@ def benefits(result):
     return [result["baseline"], *(e["benefit"] for e in result["plan"] + result["left_out"])]
 
 
+@pytest.mark.slow
 @pytest.mark.mpi
 def test_evaluate_shares_its_days_and_agrees_with_one_rank(study, tmp_path):
     plan = "{from}-{to}=1".format(**solved(tmp_path / "run", study, "--gap", 0.05)["plan"][0])

@@ -91,6 +91,7 @@ def test_the_baselines(options, status, solver_name, tmp_path):
     assert (result["lower_bound"] is None) == ("bees" in options)
 
 
+@pytest.mark.slow
 def test_other_ranks_price_scenarios_for_the_scout(tmp_path):
     """The scout waits for no help, so on a busy machine it may finish a few scenarios alone."""
     for scenarios in (12, 48, 192):

@@ -163,6 +163,7 @@ def test_a_run_keeps_the_decomposition_that_its_cuts_belong_to(periods, tmp_path
         assert result.lower_bound <= best * (1 + 1e-6) and result.objective >= best * (1 - 1e-6)
 
 
+@pytest.mark.slow
 def test_a_run_with_nothing_to_write_uses_its_time(tmp_path, monkeypatch):
     monkeypatch.setattr(CaseInstance, "closing_seconds", lambda _: 100.0)
     case = generate(buses=400, periods=48, scenarios=1, seed=0).write(tmp_path)
@@ -308,6 +309,7 @@ def test_a_signal_checkpoints_and_writes_the_result(name, ranks, target, tmp_pat
     assert (state.objective, state.bound) == (result["objective"], result["lower_bound"])
 
 
+@pytest.mark.slow
 def test_a_signal_gets_out_of_a_long_lp(tmp_path):
     case = generate(buses=400, periods=48, scenarios=1, seed=0).write(tmp_path)
     job = start(case, "--out", tmp_path / "run", "--paper", "--method", "bees")

@@ -48,6 +48,7 @@ bbha_mpi.solve(Slow(), solver=sys.argv[1], method="benders", out=sys.argv[2], ti
 """
 
 
+@pytest.mark.slow
 @pytest.mark.mpi
 def test_a_signal_during_a_slow_checkpoint_loses_nothing(tmp_path):
     out, program = tmp_path / "run", [sys.executable, "-c", SLOW_DISK]

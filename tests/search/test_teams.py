@@ -124,6 +124,7 @@ def test_a_users_problem(ranks):
     assert result.statistics["parts_lent"]
 
 
+@pytest.mark.slow
 def test_owners_keep_to_their_days_and_only_the_scout_gets_operations(tmp_path, monkeypatch):
     solve, improve = PartPricing.solve_subproblem, Hive.improve
     solved, operations = defaultdict(set), defaultdict(list)

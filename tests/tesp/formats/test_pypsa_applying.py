@@ -19,7 +19,7 @@ def check_dispatch(result, grid):
     assert optimum(grid) == pytest.approx(operation, abs=1e-5 * abs(result.objective))
 
 
-@pytest.mark.sampled
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20, 28))
 def test_random_networks(seed):
     grid = random_network(seed, has_periods=seed == 23)
@@ -95,6 +95,7 @@ def test_only_the_original_is_taken_though_it_may_have_been_solved():
         solve("garver6-static").apply(grid)
 
 
+@pytest.mark.slow
 def test_the_commands_from_a_folder_to_a_file(tmp_path):
     grid = two_buses()
     grid.lines.loc["l", "capital_cost"] = 1.0

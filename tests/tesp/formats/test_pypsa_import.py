@@ -6,6 +6,7 @@ import pytest
 from support import INPUTS, result_in, run, succeed, third_party
 
 from bbha_mpi import Case, InputError, solve
+from bbha_mpi.tesp.formats.pypsa.opening import one_line
 
 pypsa = pytest.importorskip("pypsa", reason="the pypsa extra is not installed")
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -227,3 +228,10 @@ def test_a_case_that_would_be_refused_is_not_left_behind(tmp_path):
     done = run("import", tmp_path / "grid.nc", tmp_path / "new" / "case")
     assert done.returncode == 2 and "no case was written" in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["grid.nc"]
+
+
+def test_a_warning_of_pypsas_keeps_its_cause_after_many_names():
+    names = [f"line {k}" for k in range(200)]
+    assert one_line(f"Line(s) {names}\nhave no type.") == (
+        "Line(s) ['line 0', 'line 1', 'line 2', ...] have no type."
+    )

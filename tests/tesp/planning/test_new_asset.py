@@ -50,6 +50,7 @@ def test_it_costs_what_an_equal_generator_does(periods, add_contract, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_with_outages_on_several_ranks(add_contract, tmp_path):
     path = study(security="n-1").save(tmp_path)
     without = solve(path).objective

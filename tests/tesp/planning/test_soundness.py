@@ -49,6 +49,7 @@ def test_awkward_cases_against_enumeration(first, tmp_path):
     check(case_trial, first, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 40, 20))
 def test_studies_with_what_imported_networks_bring(first, tmp_path):
     check(converted_trial, first, tmp_path)
@@ -86,6 +87,7 @@ def test_awkward_mips_against_enumeration(first, tmp_path):
     check(mip_trial, first, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_awkward_problems_end_in_every_way_and_size():
     cases = [min(exact.plan_costs(awkward_case(seed)).values()) for seed in range(60)]
     sizes = [math.log10(abs(cost)) for cost in cases if 0 < abs(cost) < math.inf]

@@ -89,6 +89,7 @@ def test_with_fractions_allowed_it_is_the_relaxations_bound(seed, tmp_path):
     assert split.total(values) == pytest.approx(last.value, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_spare_ranks_send_the_scout_true_bounds(tmp_path, monkeypatch):
     """The master counts as slow, and the scout is held until the owners have had their time."""
     take, survey, bounds = Hive._take_split_bound, part_relaxation.PartRelaxation.survey, []
@@ -114,6 +115,7 @@ def test_spare_ranks_send_the_scout_true_bounds(tmp_path, monkeypatch):
     assert bounds and max(bounds) <= best * (1 + 1e-7)
 
 
+@pytest.mark.slow
 def test_a_spare_team_tries_other_steps_while_the_scout_is_at_the_root(tmp_path, monkeypatch):
     explore, survey = (vars(part_relaxation.PartRelaxation)[name] for name in ("explore", "survey"))
     stretches = []
@@ -170,6 +172,7 @@ def test_bees_try_different_moves_and_then_both_together(study):
     assert both.tolist() == (mine + theirs).tolist()
 
 
+@pytest.mark.slow
 def test_giving_up_changes_no_answer_and_is_used(study):
     tuning = Tuning(part_periods=24, forced_teams=True)
     results = [

@@ -128,6 +128,7 @@ def test_by_parts_it_resumes_from_format_3(run, tmp_path):
     assert result.objective == pytest.approx(result_in(run / "run")["objective"], rel=3e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.mpi
 def test_on_many_ranks_by_parts(run, tmp_path):
     tuning = json.dumps({"part_periods": 24, "forced_teams": True, "subproblem_size": 1})

@@ -110,6 +110,7 @@ def test_the_result_and_its_tables(run):
     assert "shifter (T – W)" in page and "in place of direct" in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["bbha", "benders", "bees"])
 @pytest.mark.parametrize("periods", [0, 1])
 def test_every_way_finds_it(run, periods, method):
@@ -117,6 +118,7 @@ def test_every_way_finds_it(run, periods, method):
     assert names(result.plan) == BEST
 
 
+@pytest.mark.slow
 @pytest.mark.mpi
 def test_on_many_ranks_and_resumed(run, tmp_path):
     tuning = json.dumps({"part_periods": 1, "forced_teams": True, "subproblem_size": 1})
@@ -186,7 +188,9 @@ def test_a_plan_that_breaks_a_rule_is_told_so_and_priced(words, broken):
     assert (result.objective, same.warnings) == (pytest.approx(same.objective), [])
 
 
-@pytest.mark.parametrize("source", ["garver6-winter", "island-stages"])
+@pytest.mark.parametrize(
+    "source", ["garver6-winter", pytest.param("island-stages", marks=pytest.mark.slow)]
+)
 def test_a_start_is_priced_first(source, tmp_path):
     earlier = solve(source, gap=0.2)
     solve(source, start=earlier, gap=0.2, out=tmp_path)

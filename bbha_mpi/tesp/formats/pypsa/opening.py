@@ -1,6 +1,7 @@
 """Opens a PyPSA network, and looks for the faults that PyPSA itself would only log."""
 
 import logging
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +29,8 @@ TOLD_OTHERWISE = (
     "have buses which are not defined",
     "are overridden by the standard type",
 )
+LONG_LIST = re.compile(r"\[((?:'[^']*', ){3})(?:'[^']*', )+'[^']*'\]")  # of names
+LONGEST_MESSAGE = 400
 
 
 def library(place: object) -> ModuleType:
@@ -50,7 +53,9 @@ class _Listener(logging.Handler):
 
 
 def one_line(text: object) -> str:
-    return "".join(filter(str.isprintable, " ".join(str(text).split())))[:300]
+    """Lists of names are cut short first, since the cause comes after them."""
+    line = "".join(filter(str.isprintable, " ".join(str(text).split())))
+    return LONG_LIST.sub(r"[\1...]", line)[:LONGEST_MESSAGE]
 
 
 @contextmanager
