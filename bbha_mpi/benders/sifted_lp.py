@@ -37,6 +37,7 @@ class SiftedLp:
         self._basic = np.zeros(0, bool)
         self.cuts, self._idle = Cuts.none(), np.zeros(0, int)
         self._divisors = np.zeros(0)  # of each cut's slope, to make its row
+        self._lower = np.zeros(0)  # of each cut's row
         self._general = np.flatnonzero(space.row_group == NO_GROUP)  # which come first
         self._add_rows(self._general)
         self._add_columns(np.flatnonzero(space.group == NO_GROUP))
@@ -98,8 +99,16 @@ class SiftedLp:
         return np.where(block < self._space.subproblems, self.unit, FEASIBILITY_UNIT)
 
     def set_phase_one(self, on: bool) -> None:
-        """In phase one, all that costs anything is to violate the feasibility cuts."""
+        """In phase one, all that costs anything is to violate the feasibility cuts.
+
+        The other cuts are set free. A steep one would hold the point back with a dual that is
+        too small for a solver to see, and so make a feasible master look infeasible.
+        """
         self.phase_one = on
+        if (is_on_value := self.cuts.block < self._space.subproblems).any():
+            rows = np.flatnonzero(self._kind == CUT)[is_on_value]
+            lower = np.where(on, -INF, self._lower[is_on_value])
+            self._lp.set_row_bounds(rows, lower, np.full(len(rows), INF))
         cost = np.r_[np.full(self._first - 1, float(not on)), on, self._costs(self._variables)]
         self._lp.set_costs(np.arange(len(cost)), cost)
         slack, most = np.array([self._first - 1]), np.array([INF if on else 0.0])
@@ -131,7 +140,7 @@ class SiftedLp:
         floors = np.r_[space.floors, 0 * space.floors][cuts.block]
         lower = (cuts.constant + floors * (1 / share - 1)) / divisors
         self._lp.add_rows(matrix, lower, np.full(len(cuts), INF))
-        self._divisors = np.r_[self._divisors, divisors]
+        self._divisors, self._lower = np.r_[self._divisors, divisors], np.r_[self._lower, lower]
         self.cuts = Cuts.join([self.cuts, cuts])
         self._kind = np.r_[self._kind, np.full(len(cuts), CUT)]
         self._idle = np.r_[self._idle, np.zeros(len(cuts), int)]
@@ -147,7 +156,7 @@ class SiftedLp:
             self._kind = np.delete(self._kind, rows)
             self._basic = np.delete(self._basic, self._first + len(self._variables) + rows)
             self.cuts, self._idle = self.cuts[~stale], self._idle[~stale]
-            self._divisors = self._divisors[~stale]
+            self._divisors, self._lower = self._divisors[~stale], self._lower[~stale]
 
     def _entries(self, cuts: Cuts, divisors: Array, variables: Array) -> sp.csr_array:
         matrix = self._space.slopes(cuts, variables)

@@ -144,7 +144,7 @@ class _Appraisal:
         outcome, result = self._outcome, self._given
         if result.baseline is not None or result.baseline_infeasible:
             return None
-        if outcome.investments or self._own is not None:
+        if outcome.investments or self._own is not None or outcome.case.storage.has_free_sink:
             return self._ask(_Question(0 * outcome.added, is_baseline=True))
         self._given = self.result = replace(result, baseline=self._best.objective)
         self._effort.keep(self.result)

@@ -144,9 +144,7 @@ class Evaluator:
         """What it costs to build no lines, storage or generation."""
         network, case, stores = self._network, self._network.case, self._network.case.storage
         fixed = network.model.decisions.sizes_at(np.zeros(network.model.decisions.count))
-        # With no limit on its power, a store of no size could still get rid of a surplus.
-        is_sink = np.isinf(stores.existing_mw) & (stores.round_trip < 1) & (stores.new_max_mwh > 0)
-        if is_sink.any():
+        if stores.has_free_sink:
             existing = replace(stores, new_max_mwh=np.zeros(len(stores)))
             network = Network(replace(case, storage=existing))
             return Evaluator(network, self._solver, Start(self._start.periods)).price_nothing()
