@@ -59,7 +59,10 @@ class Affine(NamedTuple):
 class AffineBuilder(Builder, ABC):
     @abstractmethod
     def at_most(self, name: str, columns: Array, bound: Affine) -> None:
-        """A further bound on columns. Where its constant is infinite, there is none."""
+        """A further bound on columns. Where its constant is infinite, there is none.
+
+        At no point may it cross their other bound. A limit that could do so must be a row.
+        """
 
     @abstractmethod
     def at_least(self, name: str, columns: Array, bound: Affine) -> None: ...

@@ -53,20 +53,18 @@ class MeritOrder(NamedTuple):
         return MeritOrder(load, least, most, cost, other_cost, series, net)
 
     def averaged(self, weights: Array | None = None) -> "MeritOrder":
-        """Over each scenario, or with their `weights` over all. Each offer is at its cheapest."""
+        """Over each scenario, or with their `weights` over all.
+
+        An offer's least, which may be negative, keeps its own cost. The rest is at its cheapest.
+        """
 
         def mean(values: Array) -> Array:
             values = values.mean(axis=1, keepdims=True)
             return values if weights is None else np.average(values, 0, weights, keepdims=True)
 
         cheapest = self.cost.min(axis=1 if weights is None else (0, 1), keepdims=True)
-        means = (
-            mean(self.load),
-            mean(self.least),
-            mean(self.most),
-            cheapest,
-            mean(self.other_cost),
-        )
+        other_cost = self.other_cost + ((self.cost - cheapest) * self.least).sum(axis=-1)
+        means = mean(self.load), mean(self.least), mean(self.most), cheapest, mean(other_cost)
         return MeritOrder(*means, self.series, self.net_mw)
 
     def taken(self) -> Array:

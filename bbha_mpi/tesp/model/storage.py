@@ -83,7 +83,10 @@ class Storage(Component):
         lower, upper = self._set_levels(timeline)[..., held]
         if is_stretch:
             lower[-1] = upper[-1] = 0.0
-        level = builder.columns("level", shape, lower, upper)
+        level = builder.columns("level", shape, 0.0, upper)
+        if self.case.least_level:  # as rows, since a store that is too small cannot meet them
+            builder.rows("least_level", shape, [(1.0, level)], lower=lower)
+            dispatch.axes["least_level"] = None, "stores"
         builder.at_most("level_limit", level[: -1 if is_stretch else None], capacities.mwh)
 
         kept = self.kept(timeline.hours)[:, held]

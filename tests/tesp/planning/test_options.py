@@ -7,7 +7,7 @@ import pytest
 import reference
 from networks import PLANNING, RULES, awkward, extended, shortened, with_projects, write_case
 from support import solve_tuned
-from trials import project_trial
+from trials import converted_trial, project_trial
 
 from bbha_mpi.run.loading import load
 from bbha_mpi.settings import Tuning
@@ -42,6 +42,19 @@ def test_awkward_studies_with_projects(first, tmp_path):
     for seed in range(first, first + 6):
         trial = project_trial(seed, tmp_path / str(seed), seed % 4 < 2, 3 if seed % 6 == 5 else 1)
         assert trial.verdict == "proved", (seed, trial)
+
+
+@pytest.mark.parametrize(
+    ("trial", "seed"),
+    [
+        pytest.param(project_trial, 752, id="the baseline has no store of no size"),
+        pytest.param(project_trial, 1466, id="a steep cut in phase one"),
+        pytest.param(converted_trial, 201, id="a load that is paid by the hour"),
+        pytest.param(converted_trial, 234, id="a least level of a store not yet built"),
+    ],
+)
+def test_rare_traps(trial, seed, tmp_path):
+    assert trial(seed, tmp_path).verdict == "proved"
 
 
 @pytest.mark.parametrize("seed", range(20))
