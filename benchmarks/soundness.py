@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import traceback
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
@@ -70,7 +71,9 @@ def _trial(task: tuple[str, int, bool, int]) -> tuple[Any, ...]:
     kind, seed, *settings = task
     if (tests := str(Path(__file__).parents[1] / "tests")) not in sys.path:
         sys.path.append(tests)
+    trial = getattr(import_module("trials"), f"{kind}_trial")
     with tempfile.TemporaryDirectory() as folder:
-        return tuple(
-            getattr(import_module("trials"), f"{kind}_trial")(seed, Path(folder), *settings)
-        )
+        try:
+            return tuple(trial(seed, Path(folder), *settings))
+        except Exception:  # the product's or the oracle's, which must not lose the other seeds
+            return "failed", "crashed", traceback.format_exc(limit=-2), 0, 0, 0

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from bbha_mpi.problem.cuts import CutSource
-from bbha_mpi.problem.linear import Array, Arrays
+from bbha_mpi.problem.linear import INF, Array, Arrays
 
 if TYPE_CHECKING:
     from bbha_mpi.problem.decomposition import Incumbent, Search
@@ -26,8 +26,9 @@ class Estimate(NamedTuple):
     hint: Array
 
     def is_worth_rounding(self, rounds: int) -> bool:
-        """After so many rounds of `converge`."""
-        return rounds >= ROUNDING_ROUNDS or self.value - self.bound < ROUNDING_GAP * abs(self.value)
+        """After so many rounds of `converge`. One that has no solution has no hint."""
+        is_near = self.value - self.bound < ROUNDING_GAP * abs(self.value)
+        return self.bound < INF and (rounds >= ROUNDING_ROUNDS or is_near)
 
 
 class Survey(NamedTuple):

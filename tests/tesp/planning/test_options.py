@@ -51,6 +51,7 @@ def test_awkward_studies_with_projects(first, tmp_path):
         pytest.param(project_trial, 1466, id="a steep cut in phase one"),
         pytest.param(converted_trial, 201, id="a load that is paid by the hour"),
         pytest.param(converted_trial, 234, id="a least level of a store not yet built"),
+        pytest.param(converted_trial, 1076, id="a relaxation that turns out infeasible late"),
     ],
 )
 def test_rare_traps(trial, seed, tmp_path):
