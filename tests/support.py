@@ -11,6 +11,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import highspy
 import psutil
 import pytest
 
@@ -79,6 +80,16 @@ def succeed(*arguments, **options):
 def solved(out, *arguments, **options):
     succeed(*arguments, "--out", out, **options)
     return result_in(out)
+
+
+def solved_by_highs(path):
+    """A HiGHS that has solved the model in that file, to a gap of 0."""
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(path))
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    highs.run()
+    return highs
 
 
 def result_in(folder):

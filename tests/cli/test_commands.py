@@ -1,11 +1,10 @@
 import re
 import sys
 
-import highspy
 import numpy as np
 import pytest
 from networks import EXTENSIONS, FEATURES, extended, random_case, write_case
-from support import result_in, rows_in, run, solved, succeed
+from support import result_in, rows_in, run, solved, solved_by_highs, succeed
 
 from bbha_mpi import solve
 from bbha_mpi.cli.arguments import COMMANDS
@@ -87,10 +86,7 @@ def test_export_covers_every_feature(staged, bbha, tmp_path):
     )
     bbha("export", case, "whole.mps")
     assert "--force" in bbha("export", case, "whole.mps", status=2)
-    highs = highspy.Highs()
-    highs.setOptionValue("mip_rel_gap", 0.0)
-    highs.readModel("whole.mps")
-    highs.run()
+    highs = solved_by_highs("whole.mps")
     assert highs.getObjectiveValue() == pytest.approx(solve(case).objective)
 
 

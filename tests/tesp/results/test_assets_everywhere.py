@@ -4,11 +4,10 @@ import json
 import shutil
 import sys
 
-import highspy
 import numpy as np
 import pandas as pd
 import pytest
-from support import INPUTS, ROOT, result_in, rows_in, solve_tuned, solved, succeed
+from support import INPUTS, ROOT, result_in, rows_in, solve_tuned, solved, solved_by_highs, succeed
 
 from bbha_mpi import Case, evaluate, solve
 from bbha_mpi.run import checkpoint
@@ -86,11 +85,7 @@ def test_the_result_and_its_tables(run):
 
 def test_the_export_has_the_same_optimum(run):
     succeed("export", run / "case", run / "whole.mps")
-    highs = highspy.Highs()
-    highs.silent()
-    highs.readModel(str(run / "whole.mps"))
-    highs.setOptionValue("mip_rel_gap", 0)
-    highs.run()
+    highs = solved_by_highs(run / "whole.mps")
     assert highs.getObjectiveValue() == pytest.approx(result_in(run / "run")["objective"])
     names = set(highs.getLp().col_names_)
     assert {"store_2", "store_power_2", "rating_mw_1", "link_mw_1"} < names

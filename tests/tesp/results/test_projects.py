@@ -4,10 +4,9 @@ import json
 import re
 import sys
 
-import highspy
 import pandas as pd
 import pytest
-from support import INPUTS, result_in, rows_in, solve_tuned, solved, succeed
+from support import INPUTS, result_in, rows_in, solve_tuned, solved, solved_by_highs, succeed
 
 from bbha_mpi import Case, InputError, evaluate, solve
 from bbha_mpi.output.compare import comparison
@@ -129,11 +128,7 @@ def test_on_many_ranks_and_resumed(run, tmp_path):
 
 def test_the_export_has_the_same_optimum(run):
     succeed("export", run / "case", run / "whole.mps")
-    highs = highspy.Highs()
-    highs.silent()
-    highs.readModel(str(run / "whole.mps"))
-    highs.setOptionValue("mip_rel_gap", 0)
-    highs.run()
+    highs = solved_by_highs(run / "whole.mps")
     assert highs.getObjectiveValue() == pytest.approx(result_in(run / "run")["objective"])
 
 
