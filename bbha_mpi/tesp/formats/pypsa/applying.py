@@ -94,7 +94,8 @@ class _Copy:
     def resize_lines(self) -> None:
         """A component's rows are the one with its name, and any for what may be added to it."""
         built, network, lines = self._built, self._network, self._built.case.lines
-        assets = {own.label: own for own in (*reactances(network), *network.assets["links"])}
+        own_reactance = reactances(network)
+        assets = {own.label: own for own in (*own_reactance, *network.assets["links"])}
         rows: dict[Asset, list[int]] = {asset: [] for asset in assets.values()}
         for row, name in enumerate(lines.name.tolist()):
             asset = assets.get(name) or assets.get(line_of(name))
@@ -105,7 +106,6 @@ class _Copy:
         # A network with investment periods has its own dates.
         in_service = (unchanged + built.added) * ~built.is_replaced
         in_service = in_service if network.has_periods else built.in_service
-        own_reactance = reactances(network)
         for asset, own in rows.items():
             is_changed = (in_service[own] != unchanged[own]).any() or built.line_mw[own].any()
             if not (asset.is_extendable or is_changed):
