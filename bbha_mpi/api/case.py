@@ -71,9 +71,8 @@ class Case(MutableMapping[str, Any]):
 
     @classmethod
     def _of(cls, draft: Draft) -> "Case":
-        lists = {"scenarios": draft.scenarios, "stages": draft.stages}
         keys = {"format_version": draft.version} | draft.keys
-        keys |= {key: entries for key, entries in lists.items() if entries}
+        keys |= {key: entries for key, entries in draft.lists.items() if entries}
         frames = {name: pd.DataFrame(dict(table)) for name, table in draft.tables.items()}
         return cls(**_with_tables(keys, lambda _, name, __: frames[name]))
 
@@ -141,7 +140,7 @@ def _has_later_keys(keys: Keys, owner: str = "") -> bool:
 
 
 def _with_lists(keys: Keys) -> Keys:
-    """A copy whose scenarios and stages are lists, and leave out the keys that are blank."""
+    """A copy whose scenarios, stages and futures are lists, without the keys that are blank."""
     changed = dict(keys)
     for key in keys.keys() & set(schema.LIST_KEYS):
         entries = keys[key]
@@ -194,6 +193,8 @@ def _with_tables(keys: Keys, change: Callable[[str, Any, str], Any], owner: str 
         if value is None:
             continue
         changed[key] = value.item() if isinstance(value, np.generic) else value
+        if key in schema.BY_STAGE_IN_A_FUTURE and isinstance(value, list | tuple | np.ndarray):
+            changed[key] = [own.item() if isinstance(own, np.generic) else own for own in value]
         if key in schema.TABLE_KEYS:
             changed[key] = change(key, value, owner)
         elif key in schema.LIST_KEYS and isinstance(value, list | tuple):

@@ -1,6 +1,6 @@
 """A planning case as arrays. NaN marks a number that the case does not give."""
 
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.assets import Corridors, Generators, Links, Storage
+from bbha_mpi.tesp.case.futures import Futures, Outlook
 from bbha_mpi.tesp.case.lines import Lines
 from bbha_mpi.tesp.case.overlay import Overlay
 from bbha_mpi.tesp.case.own_limits import OwnLimits
@@ -19,7 +20,7 @@ LEAST_KEPT = 0.01  # of what is stored, after its standing losses, for it to cou
 
 @dataclass(frozen=True)
 class Case:
-    """Its scenarios are those of every stage in turn.
+    """Its scenarios are those of every stage in turn, and within a stage those of every future.
 
     A line's cost is the present value for the first stage. Of that, each stage in which the line is
     there bears its `cost_share`.
@@ -45,6 +46,7 @@ class Case:
     base_mva: float
     discount_rate: float
     stages: Stages = field(default_factory=Stages)
+    futures: Futures = field(default_factory=Futures)
     # Scenario, period and extendable generator: what is available of each new MW.
     new_share: Array = field(default_factory=lambda: np.zeros(0))
     # Scenario, period and store that has any.
@@ -75,6 +77,37 @@ class Case:
         return np.searchsorted(self.stages.scenarios, np.arange(len(self.scenarios)), "right")
 
     @cached_property
+    def future(self) -> Array:
+        """Of each scenario."""
+        count = len(self.futures)
+        in_each = np.bincount(self.stage) // count
+        return np.concatenate([np.repeat(np.arange(count), size) for size in in_each])
+
+    @cached_property
+    def outlooks(self) -> list[Outlook]:
+        return [Outlook(*pair) for pair in np.ndindex(len(self.stages), len(self.futures))]
+
+    @cached_property
+    def outlook(self) -> Array:
+        """Of each scenario, as a place in `outlooks`."""
+        return np.asarray(self.stage * len(self.futures) + self.future)
+
+    def with_scenarios(self, kept: Array) -> "Case":
+        """With only those that are marked, which must leave each stage's futures alike."""
+        if kept.all():
+            return self
+        starts = np.searchsorted(self.stage[kept], np.arange(1, len(self.stages)))
+        names = ("scenarios", "weights", "demand_mw", "available_mw", "new_share", "inflow_mw")
+        own = {name: getattr(self, name)[kept] for name in names}
+        own |= {k: v.in_scenarios(kept) for k, v in vars(self).items() if isinstance(v, Overlay)}
+        return replace(self, stages=replace(self.stages, scenarios=starts), **own)
+
+    def in_future(self, future: int) -> "Case":
+        """The case as it would be, were that future certain."""
+        own = self.with_scenarios(self.future == future)
+        return replace(own, futures=self.futures.only(future))
+
+    @cached_property
     def lines(self) -> Lines:
         return Lines(self.corridors, self.links, self.stages, self.buses)
 
@@ -93,10 +126,12 @@ class Case:
         return len(self.times)
 
     def scenario_name(self, scenario: int) -> str:
-        """With its stage's year. It is empty if there is only one."""
-        stage = self.stage[scenario]
-        name = [str(self.scenarios[scenario])] * bool((self.stage == stage).sum() > 1)
-        return ", ".join(name + [f"{self.stages.year[stage]:g}"] * (len(self.stages) > 1))
+        """With its stage's year and its future. It is empty if there is only one."""
+        has_others = (self.outlook == self.outlook[scenario]).sum() > 1
+        names = [str(self.scenarios[scenario])] * bool(has_others)
+        names += [f"{self.stages.year[self.stage[scenario]]:g}"] * (len(self.stages) > 1)
+        names += [f"future {self.futures.name[self.future[scenario]]}"] * (len(self.futures) > 1)
+        return ", ".join(names)
 
     def when(self, scenario: int, period: int | None) -> str:
         """The end of a sentence. No period is the whole cycle."""
@@ -158,11 +193,25 @@ class Case:
         whole = np.nan_to_num(price * self.annuity(lifetime_years)) * years_left
         return np.asarray(whole - np.r_[whole[1:], 0 * whole[:1]])
 
+    def in_force(self, column: str) -> Array:
+        """By outlook and generator: one of the columns that stages and futures may change."""
+        own = self.stages.or_own(getattr(self.stages, column), getattr(self.generators, column))
+        return self.futures.or_own(getattr(self.futures, column), own)
+
+    @cached_property
+    def co2_price(self) -> Array:
+        """By outlook."""
+        return self.futures.or_own(self.futures.co2_price, self.stages.co2_price)
+
+    @cached_property
+    def co2_cap_t(self) -> Array:
+        """By outlook."""
+        return self.futures.or_own(self.futures.co2_cap_t, self.stages.co2_cap_t)
+
     @cached_property
     def fuel_cost(self) -> Array:
         """Scenarios by periods by generators, per MWh. One period may stand for all."""
-        by_stage = self.stages.or_own(self.stages.marginal_cost, self.generators.marginal_cost)
-        return self.timed_cost.over(by_stage[self.stage, None])
+        return self.timed_cost.over(self.in_force("marginal_cost")[self.outlook, None])
 
     @cached_property
     def min_mw(self) -> Array:
@@ -180,17 +229,27 @@ class Case:
     @cached_property
     def running_cost(self) -> Array:
         """As `fuel_cost`, with the price of its emissions."""
-        carbon = np.outer(self.stages.co2_price, self.generators.co2_t_per_mwh)
-        return np.asarray(self.fuel_cost + carbon[self.stage, None])
+        carbon = np.outer(self.co2_price, self.generators.co2_t_per_mwh)
+        return np.asarray(self.fuel_cost + carbon[self.outlook, None])
 
     @cached_property
-    def yearly(self) -> Array:
-        """How many times each scenario counts in a year of its stage."""
+    def yearly_in_future(self) -> Array:
+        """How many times each scenario counts in a year of its stage, if its future comes."""
         if not self.annualised:
             return self.weights
         cycles = HOURS_PER_YEAR / (self.periods * self.interval_hours)
-        totals = [self.weights[self.stage == k].sum() for k in range(len(self.stages))]
-        return np.asarray(self.weights / np.array(totals)[self.stage] * cycles)
+        totals = [self.weights[self.outlook == k].sum() for k in range(len(self.outlooks))]
+        return np.asarray(self.weights / np.array(totals)[self.outlook] * cycles)
+
+    @cached_property
+    def yearly(self) -> Array:
+        """The same, times the probability that it does."""
+        return np.asarray(self.yearly_in_future * self.futures.probability[self.future])
+
+    @cached_property
+    def outlook_weight(self) -> Array:
+        """What the cost of operating a year of each outlook is multiplied by."""
+        return np.outer(self.stages.running(self.discount_rate), self.futures.probability).ravel()
 
     @cached_property
     def repeats(self) -> Array:

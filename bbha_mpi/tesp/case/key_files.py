@@ -47,14 +47,14 @@ def override(given: Keys, settings: Sequence[str]) -> Keys:
 
 
 def _owner(given: Keys, key: str, place: str) -> tuple[Keys, str, Sequence[str]]:
-    """As in stages.2040.co2_cap_t or scenarios.windy.weight."""
-    if not (match := re.fullmatch(r"(stages|scenarios)\.(.+)\.(\w+)", key)):
+    """As in stages.2040.co2_cap_t or scenarios.windy.weight or futures.high.co2_price."""
+    if not (match := re.fullmatch(r"(stages|scenarios|futures)\.(.+)\.(\w+)", key)):
         return given, key, schema.KEYS
     kind, label, name = match.groups()
-    by, known = ("year", schema.STAGE_KEYS) if kind == "stages" else ("name", schema.SCENARIO_KEYS)
+    by, known = "year" if kind == "stages" else "name", schema.ENTRY_KEYS[kind]
     entries = given.get(kind, []) if not key_fault(kind, given.get(kind, [])) else []
     for entry in entries:
-        if str(entry.get(by)).removesuffix(".0") == label:
+        if label in (own := str(entry.get(by)), own.removesuffix(".0")):
             return entry, name, known
     raise InputError(f"{place}: none of the case's {kind} has the {by} {quoted(label)}")
 

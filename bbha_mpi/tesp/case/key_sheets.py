@@ -1,4 +1,4 @@
-"""A case's keys from a workbook: its sheet `case`, and any sheets of scenarios and stages."""
+"""A case's keys from a workbook: its sheet `case`, and any of scenarios, stages or futures."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from bbha_mpi.tesp.case.keys import RULES, Keys
 LISTS = {
     "scenarios": Layout(["name", "weight"], schema.SCENARIO_KEYS),
     "stages": Layout(["year"], [key for key in schema.STAGE_KEYS if key != "scenarios"]),
+    "futures": Layout(["name", "probability"], schema.FUTURE_KEYS),
 }
 
 

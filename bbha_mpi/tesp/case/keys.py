@@ -10,7 +10,11 @@ from bbha_mpi.tables.names import is_one_line
 from bbha_mpi.tesp.case import schema
 
 Keys = dict[str, Any]
-RULES = schema.NUMBER_KEYS | schema.STAGE_NUMBERS | {"weight": schema.WEIGHT}
+RULES = (
+    schema.NUMBER_KEYS
+    | schema.STAGE_NUMBERS
+    | {"weight": schema.WEIGHT, "probability": schema.SHARE}
+)
 
 
 def without_later_keys(given: Keys, place: str, faults: Faults, meant: Collection[str]) -> Keys:
@@ -52,7 +56,9 @@ def checked_keys(given: Keys, place: str, faults: Faults) -> Keys:
         stage = _checked(entry, schema.STAGE_KEYS, where, ("year",), faults)
         stage["scenarios"] = _scenarios(stage.get("scenarios", []), where, faults)
         keys["stages"].append(stage)
-    if sum(len(s["scenarios"] or keys["scenarios"]) for s in keys["stages"]) > schema.MAX_SCENARIOS:
+    keys["futures"] = _futures(keys.get("futures", []), place, faults)
+    counts = [len(s["scenarios"] or keys["scenarios"]) for s in keys["stages"] or [keys]]
+    if sum(counts) * max(len(keys["futures"]), 1) > schema.MAX_SCENARIOS:
         raise _too_many(place)
     return keys
 
@@ -78,6 +84,29 @@ def _scenarios(entries: list[Keys], owner: str, faults: Faults) -> list[Keys]:
     return scenarios
 
 
+def _futures(entries: list[Keys], owner: str, faults: Faults) -> list[Keys]:
+    if len(entries) > schema.MAX_FUTURES:
+        raise InputError(f"{owner}: has more futures than the limit of {schema.MAX_FUTURES}")
+    futures: list[Keys] = []
+    for number, entry in enumerate(entries, 1):
+        place = f"{owner}, future {number}"
+        lists = {k: entry[k] for k in schema.BY_STAGE_IN_A_FUTURE if isinstance(entry.get(k), list)}
+        single = {key: value for key, value in entry.items() if key not in lists}
+        future: Keys = {"name": str(number), "probability": 1 / len(entries)}
+        future |= _checked(single, schema.FUTURE_KEYS, place, ("name", "probability"), faults)
+        for key, values in lists.items():
+            if cause := next(filter(None, (key_fault(key, value) for value in values)), None):
+                faults.error(f"{place}, key '{key}'", cause)
+            else:
+                future[key] = values
+        if not future["name"].strip():
+            faults.error(f"{place}, key 'name'", "must not be blank")
+        elif any(future["name"] == other["name"] for other in futures):
+            faults.error(place, f"the name {quoted(future['name'])} is repeated")
+        futures.append(future)
+    return futures
+
+
 def _checked(
     given: Keys, known: tuple[str, ...], place: str, required: tuple[str, ...], faults: Faults
 ) -> Keys:
@@ -85,7 +114,8 @@ def _checked(
     for name, value in given.items():
         cause = key_fault(name, value) if name in known else "is unknown" + suggestion(name, known)
         if name not in known and name in schema.KEYS:
-            cause = "belongs to the whole case: move it above the first [[scenarios]] or [[stages]]"
+            sections = "[[scenarios]], [[stages]] or [[futures]]"
+            cause = f"belongs to the whole case: move it above the first {sections}"
         if cause:
             faults.error(f"{place}, key {quoted(name)}", cause)
         else:

@@ -105,11 +105,21 @@ class Lines:
     def ends(self, line: int) -> tuple[str, str]:
         return str(self._buses[self.start[line]]), str(self._buses[self.end[line]])
 
-    def label(self, line: int) -> str:
-        """Its name, or else its ends."""
-        return str(self.name[line]) or " - ".join(self.ends(line)) + " (DC)" * bool(
-            line >= self.corridors
-        )
+    @cached_property
+    def has_twin(self) -> Array:
+        """Whether another row of each line's own table joins the same buses."""
+        is_link = np.arange(len(self)) >= self.corridors
+        keys = np.c_[np.sort(np.c_[self.start, self.end], axis=1), is_link]
+        _, which, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+        return np.asarray(counts[which.ravel()] > 1)
+
+    def label(self, line: int, dash: str = "-") -> str:
+        """Its name, or else its ends and whatever else tells it from the lines beside it."""
+        is_link = bool(line >= self.corridors)
+        row = line - self.corridors * is_link
+        marks = ["DC"] * is_link + [f"row {row + 1}"] * bool(self.has_twin[line])
+        ends = f" {dash} ".join(self.ends(line)) + f" ({', '.join(marks)})" * bool(marks)
+        return str(self.name[line]) or ends
 
     def choice_label(self, line: int) -> str:
         return str(self.project[line]) or self.label(line)

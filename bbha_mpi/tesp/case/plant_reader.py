@@ -44,7 +44,8 @@ def read_generators(source: Source, buses: Names, bus_mw: Array) -> tuple[Genera
 
 def _generator_numbers(source: Source, table: Table) -> Columns:
     rules, keys = dict(schema.GENERATOR_NUMBERS), source.keys
-    limited = any({"co2_price", "co2_cap_t"} & set(k) for k in (keys["given"], *keys["stages"]))
+    owners = (keys["given"], *keys["stages"], *keys["futures"])
+    limited = any({"co2_price", "co2_cap_t"} & set(owner) for owner in owners)
     with source.faults.excused(not limited):
         co2 = filled(table.numbers("co2_t_per_mwh", rules.pop("co2_t_per_mwh")), 0.0)
     if "new_max_mw" not in table:

@@ -15,11 +15,12 @@ from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import Corridors
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.case.future_reader import FutureReader
 from bbha_mpi.tesp.case.keys import listed
 from bbha_mpi.tesp.case.limit_checks import check_limits
 from bbha_mpi.tesp.case.limit_reader import read_limits
 from bbha_mpi.tesp.case.line_reader import read_corridors, read_links, security_of
-from bbha_mpi.tesp.case.overlay import Overlay, rows_with_any
+from bbha_mpi.tesp.case.overlay import rows_with_any
 from bbha_mpi.tesp.case.plant_reader import Columns, read_generators
 from bbha_mpi.tesp.case.plant_series import with_plant_series
 from bbha_mpi.tesp.case.project_checks import check_projects
@@ -45,6 +46,8 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         corridors, links = with_projects(source, corridors, links)
     units = by_stage(source, "generators", named, vars(generators))
     stages = read_stages(source, units, vars(generators))
+    future_reader = FutureReader(source, stages)
+    futures, copies = future_reader.futures(generators, named, units), future_reader.copies
     stores, store_names = read_stores(source, buses)
     width = len(buses.names) + len(generators.bus) + (len(corridors.start) if corridors else 0)
     peak_mw = by_stage(source, "buses", buses, columns)["demand_mw"]
@@ -63,6 +66,9 @@ def read_case(source: Source, spread: Spread = here) -> Case:
     source.dialect.check_guesses(source.faults)
     source.faults.raise_any()
     assert corridors is not None
+    timed_costs = series.by_name["marginal_cost_table"]
+    future_reader.check_timed_costs(futures, units["marginal_cost"], timed_costs, named)
+    series, scenarios = future_reader.copied(series), [scenarios[k] for k in copies.original]
 
     # After an outage a fixed load may be shed, though never for nothing.
     if corridors.outage.any() or links.outage.any():
@@ -71,8 +77,9 @@ def read_case(source: Source, spread: Spread = here) -> Case:
     share = np.full((*series.demand_mw.shape[:2], len(generators.bus)), np.nan)
     share[..., : len(named.names)] = series.by_name["availability"]
     axes = ("longitude", "latitude") if np.isfinite(columns["latitude"]).any() else "xy"
-    stage = [scenario.stage for scenario in scenarios]
-    max_mw, new = units["max_mw"][stage, None], generators.extendable
+    stage, new = copies.stage, generators.extendable
+    max_mw = futures.or_own(futures.max_mw, units["max_mw"])
+    max_mw = max_mw[stage * len(futures) + copies.future, None]
     case = Case(
         name=keys.get("name", Path(source.place).stem),
         cost_unit=keys.get("cost_unit", ""),
@@ -93,7 +100,8 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         allow_curtailment=keys.get("allow_curtailment", True),
         base_mva=keys["base_mva"],
         discount_rate=keys["discount_rate"],
-        stages=stages,
+        stages=replace(stages, scenarios=stages.scenarios * len(futures)),
+        futures=futures,
         new_share=filled(share[..., new], 1.0)
         * stages.keeps_new(generators)[stage, None][..., new],
         inflow_mw=filled(series.by_name["inflow"][..., has_inflow], 0.0),
@@ -105,7 +113,8 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         geographic=axes != "xy",
         origin=keys.get("origin", ""),
     )
-    case = _without_idle_scenarios(with_plant_series(source, case, series.by_name, max_mw))
+    case = with_plant_series(source, case, series.by_name, max_mw)
+    case = case.with_scenarios(case.weights > 0)  # the others' tables have been checked too
     case = replace(case, own_limits=read_limits(source, case))
     _check_emitters(source, case)
     _check_dear_generators(source, case)
@@ -115,17 +124,6 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         cause = "has no effect, since no outage is listed; set 'security' too"
         source.faults.warn(f"{source.place}, key 'outage_hours_per_year'", cause)
     return case
-
-
-def _without_idle_scenarios(case: Case) -> Case:
-    """A weight of 0 switches a scenario off. Its tables have been checked like any other's."""
-    if (kept := case.weights > 0).all():
-        return case
-    starts = np.searchsorted(case.stage[kept], np.arange(1, len(case.stages)))
-    by_scenario = ("scenarios", "weights", "demand_mw", "available_mw", "new_share", "inflow_mw")
-    arrays = {name: getattr(case, name)[kept] for name in by_scenario}
-    arrays |= {k: v.in_scenarios(kept) for k, v in vars(case).items() if isinstance(v, Overlay)}
-    return replace(case, stages=replace(case.stages, scenarios=starts), **arrays)
 
 
 def _read_buses(source: Source) -> tuple[Table | None, Names, Columns]:
@@ -152,8 +150,8 @@ def _curtailment_cost(source: Source, series: Series) -> Array:
 
 
 def _check_emitters(source: Source, case: Case) -> None:
-    units, stages = case.generators, case.stages
-    if (stages.co2_price.any() or len(stages.capped)) and not units.co2_t_per_mwh.any():
+    units, is_capped = case.generators, np.isfinite(case.co2_cap_t).any()
+    if (case.co2_price.any() or is_capped) and not units.co2_t_per_mwh.any():
         cause = "emissions have a price or a cap, but no generator has a 'co2_t_per_mwh'"
         source.faults.warn(source.place, cause)
     paid = (case.running_cost < 0).any(axis=(0, 1)) | (units.co2_t_per_mwh < 0)

@@ -54,5 +54,6 @@ def redraft(source: Source, case: Case, comment: str = "") -> Draft:
         return own | {key: list(map(renamed, own[key])) for key in schema.LIST_KEYS if key in own}
 
     draft.keys = {"name": case.name} | renamed(source.given)
-    draft.scenarios, draft.stages = (draft.keys.pop(key, []) for key in schema.LIST_KEYS)
+    lists = (draft.keys.pop(key, []) for key in schema.LIST_KEYS)
+    draft.scenarios, draft.stages, draft.futures = lists
     return draft

@@ -40,11 +40,13 @@ def reduce(draft: Draft, case: Case, count: int, place: str) -> tuple[Draft, lis
     costs = case.curtailment_cost.reshape(-1, length, len(case.buses))
     if (costs != costs[0]).any():
         raise InputError(f"{place}: its curtailment costs differ by day, which scenarios' cannot")
-    keys = deepcopy(draft.keys | {"scenarios": draft.scenarios, "stages": draft.stages})
+    keys = deepcopy(draft.keys | draft.lists)
     scenarios = scenarios_of(keys | {"stages": [{"scenarios": []} | s for s in draft.stages]})
     scenarios = [scenario for scenario in scenarios if scenario.levels[0]["weight"]]
     reduced = Draft(f"{count} days that stand for {case.name}", dict(draft.keys))
     reduced.version, reduced.stages, fit = draft.version, deepcopy(draft.stages), []
+    reduced.futures = deepcopy(draft.futures)
+    case = case.in_future(int(case.futures.probability.argmax()))  # whose days stand for all
     apart = any({"scenarios", *schema.SERIES_KEYS} & stage.keys() for stage in draft.stages)
     for stage in range(len(case.stages)) if apart else [len(case.stages) - 1]:
         own = np.flatnonzero(case.stage == stage)
@@ -64,7 +66,7 @@ def reduce(draft: Draft, case: Case, count: int, place: str) -> tuple[Draft, lis
         else:
             reduced.scenarios = entries
         fit += [f"Stage {year}"] * apart + list(_fit(days, kept, weights, hardest))
-    for owner in (reduced.keys, *reduced.stages):
+    for owner in (reduced.keys, *reduced.stages, *reduced.futures):
         for key in schema.SERIES_KEYS:
             owner.pop(key, None)
         for key in owner.keys() & set(schema.TABLE_KEYS):

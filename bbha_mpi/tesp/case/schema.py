@@ -13,8 +13,9 @@ MAX_GENERATORS = 100_000
 MAX_STORES = 100_000
 MAX_CANDIDATES = 1_000_000
 MAX_PERIODS = 200_000
-MAX_SCENARIOS = 10_000  # over all stages
+MAX_SCENARIOS = 10_000  # over all stages and futures
 MAX_STAGES = 30
+MAX_FUTURES = 100
 MAX_LIMIT_ROWS = 1_000_000
 MAX_CELLS = 100_000_000  # scenarios x periods x (buses + corridors + generators)
 
@@ -96,7 +97,7 @@ TABLE_KEYS = (
 CHOICE_KEYS = {"security": ("none", "n-1", "n-1-preventive"), "decimal": (".", ",")}
 TEXT_KEYS = ("name", "cost_unit", "encoding", "origin", *TABLE_KEYS, *CHOICE_KEYS)
 FLAG_KEYS = ("allow_curtailment", "cyclic_ramps")
-LIST_KEYS = ("scenarios", "stages")
+LIST_KEYS = ("scenarios", "stages", "futures")
 KEYS = (*NUMBER_KEYS, *TEXT_KEYS, *LIST_KEYS, *FLAG_KEYS, "format_version", "columns", "warnings")
 SCENARIO_KEYS = ("name", "weight", *SERIES_KEYS)
 # What a stage's own copy of these tables may change.
@@ -109,6 +110,10 @@ STAGE_KEYS = (
     *(*STAGE_NUMBERS, "weight", "co2_price", "co2_cap_t", "storage_cost", *LIMIT_KEYS),
     *(*SERIES_KEYS, *STAGE_COLUMNS, "scenarios"),
 )
+BY_STAGE_IN_A_FUTURE = ("demand_growth", "co2_price", "co2_cap_t")  # one number, or a list
+FUTURE_KEYS = ("name", "probability", "generators", *BY_STAGE_IN_A_FUTURE)
+FUTURE_COLUMNS = ("max_mw", "marginal_cost", "max_mwh")  # of its own table of generators
+ENTRY_KEYS = {"scenarios": SCENARIO_KEYS, "stages": STAGE_KEYS, "futures": FUTURE_KEYS}
 
 BUS_NUMBERS = {
     "demand_mw": Number(advice="; a fixed injection goes in 'fixed_mw'"),
@@ -226,10 +231,11 @@ _SINCE_3_ON_LINES = ("new_max_mw", "new_cost_per_mw", *LINE_TEXTS, *LINE_NUMBERS
 SINCE_3 = {
     "": (
         *("storage", "limits", "outage_hours_per_year", "cyclic_ramps", "origin", "warnings"),
-        *("fixed_cost", *SERIES_SINCE_3, *LIMIT_KEYS),
+        *("fixed_cost", "futures", *SERIES_SINCE_3, *LIMIT_KEYS),
     ),
     "stages": ("storage", "storage_cost", "weight", *SERIES_SINCE_3, *LIMIT_KEYS),
     "scenarios": SERIES_SINCE_3,
+    "futures": (),
     "corridors": (*_SINCE_3_ON_LINES, "shift_min_deg", "shift_max_deg"),
     "generators": (
         *("renewable", "capacity_credit", "max_mwh", "ramp_down_mw_per_hour"),

@@ -50,9 +50,10 @@ class SeriesReader:
         self._layouts = {"profile": source.layout("profile", ["load"], ["curtailment_cost"])}
         for key, table in schema.BY_NAME.items():
             self._layouts[key] = source.layout(key, [], [], self._names[table.of])
-        self._room = schema.MAX_CELLS // max(len(self._scenarios) * width, 1)  # periods
+        count = len(self._scenarios) * max(len(source.keys["futures"]), 1)
+        self._room = schema.MAX_CELLS // max(count * width, 1)  # periods
         self._limit = (
-            f"with {len(self._scenarios):,} scenario(s) and {width:,} buses, corridors and "
+            f"with {count:,} scenario(s) and {width:,} buses, corridors and "
             f"generators, the limit of {schema.MAX_CELLS:,} cells leaves room for {self._room:,} "
             "period(s)"
         )

@@ -141,24 +141,12 @@ def _check_dates(source: Source, year: Array, years: Array) -> None:
 
 def by_stage(source: Source, key: str, names: Names, own: Arrays) -> Arrays:
     """The columns of a table that a stage may change, by stage and row. `own` is the case's."""
-    entries, (known, rules, most) = source.keys["stages"] or [{}], TABLES[key]
+    entries = source.keys["stages"] or [{}]
     columns = {name: np.tile(own[name], (len(entries), 1)) for name in schema.STAGE_COLUMNS[key]}
     stated = {name: np.zeros(values.shape, bool) for name, values in columns.items()}
     for number, entry in enumerate(entries):
-        layout = source.layout(key, known[:1], known)
-        table = source.table(key, layout, most, entry[key]) if key in entry else None
-        if table is None:
-            continue
-        table.define(known[0], names.kind)
-        rows = table.look_up(known[0], names)
-        for name in (name for name in known[1:] if name in table and (rows >= 0).any()):
-            given = ~table.blanks(name) & (rows >= 0)
-            if name in columns and (source.version >= 3 or name != "new_cost_per_mw"):
-                values = table.numbers(name, replace(rules[name], default=np.nan))
-                columns[name][number, rows[given]] = values[given]
-                stated[name][number, rows[given]] = True
-            else:
-                _check_same(source, table, key, name, rows, given)
+        for name, (rows, values) in changes_in(source, entry, key, names, "stage").items():
+            columns[name][number, rows], stated[name][number, rows] = values, True
     for name, values in columns.items():
         is_changed = stated[name] & (values != own[name])
         if name == "max_mw":  # a stage's table cannot bring back what is not in service
@@ -168,6 +156,33 @@ def by_stage(source: Source, key: str, names: Names, own: Arrays) -> Arrays:
             values[is_absent] = 0.0
         _check_lapses(source, names, name, is_changed[:-1] & ~stated[name][1:], own[name])
     return columns
+
+
+def changes_in(
+    source: Source, entry: Keys, key: str, names: Names, owner: str
+) -> dict[str, tuple[Array, Array]]:
+    """By column, the rows and values that the `entry` of a stage or a future gives in its table."""
+    known, rules, most = TABLES[key]
+    layout = source.layout(key, known[:1], known)
+    table = source.table(key, layout, most, entry[key]) if key in entry else None
+    if table is None:
+        return {}
+    table.define(known[0], names.kind)
+    rows, changes = table.look_up(known[0], names), {}
+    may_change = schema.FUTURE_COLUMNS if owner == "future" else schema.STAGE_COLUMNS[key]
+    may_change = may_change[: None if source.version >= 3 else 2]
+    for name in (name for name in known[1:] if name in table and (rows >= 0).any()):
+        given = ~table.blanks(name) & (rows >= 0)
+        if name in may_change:
+            values = table.numbers(name, replace(rules[name], default=np.nan))
+            changes[name] = rows[given], values[given]
+            continue
+        may = " and ".join(map(repr, may_change))
+        needs_3 = name == "new_cost_per_mw" and source.version < 3
+        may += "; for prices, set format_version = 3" * needs_3
+        for row in np.flatnonzero(given & _differs(source, table, key, name, rows)).tolist():
+            table.error(row, name, f"differs from the case's own; a {owner} may change only {may}")
+    return changes
 
 
 def _check_lapses(source: Source, names: Names, column: str, lapses: Array, own: Array) -> None:
@@ -183,19 +198,15 @@ def _check_lapses(source: Source, names: Names, column: str, lapses: Array, own:
         source.faults.warn(f"{source.place}, stage {stage + 2}", cause)
 
 
-def _check_same(
-    source: Source, table: Table, key: str, name: str, rows: Array, given: Array
-) -> None:
+def _differs(source: Source, table: Table, key: str, name: str, rows: Array) -> Array:
+    """Whether each row of a column differs from those `rows` of the case's own table."""
     if (base := source.opened.get((key, source.keys.get(key, "")))) is None:
-        return
+        return np.zeros(len(rows), bool)
     if name == "renewable":
-        same = table.flags(name, False) == base.flags(name, False)[rows]
+        own, usual = (either.flags(name, False) for either in (table, base))
     elif rule := TABLES[key][1].get(name):
         rule = replace(rule, default=np.nan if rule.default is None else rule.default)
-        same = table.numbers(name, rule) == base.numbers(name, rule)[rows]
+        own, usual = (either.numbers(name, rule) for either in (table, base))
     else:
-        same = np.array(table.texts(name, True)) == np.array(base.texts(name, True))[rows]
-    may = " and ".join(map(repr, schema.STAGE_COLUMNS[key][: None if source.version >= 3 else 2]))
-    may += "; for prices, set format_version = 3" * (name == "new_cost_per_mw")
-    for row in np.flatnonzero(given & ~same).tolist():
-        table.error(row, name, f"differs from the case's own; a stage may change only {may}")
+        own, usual = (np.array(either.texts(name, True)) for either in (table, base))
+    return np.asarray(own != usual[rows])

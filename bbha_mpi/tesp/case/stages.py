@@ -9,7 +9,7 @@ from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case.assets import Dated
 
 
-def _unused(dimensions: int) -> Any:
+def unused(dimensions: int) -> Any:
     return field(default_factory=lambda: np.zeros((0,) * dimensions))
 
 
@@ -23,19 +23,19 @@ class Stages:
     co2_price: Array = field(default_factory=lambda: np.zeros(1))
     co2_cap_t: Array = field(default_factory=lambda: np.array([np.inf]))
     # What a year's operation counts for, where that is not the stage's `years`. It may be empty.
-    weight: Array = _unused(1)
+    weight: Array = unused(1)
     # The limits on each stage, with NaN for none. These have no entries if no stage has any.
-    capital_budget: Array = _unused(1)
-    renewable_share_min: Array = _unused(1)
-    max_unserved_share: Array = _unused(1)
-    reserve_margin: Array = _unused(1)
+    capital_budget: Array = unused(1)
+    renewable_share_min: Array = unused(1)
+    max_unserved_share: Array = unused(1)
+    reserve_margin: Array = unused(1)
     # Stage by generator, and then by store. These have no rows if no stage changes them.
-    marginal_cost: Array = _unused(2)
-    max_mw: Array = _unused(2)  # kept only for a reserve margin
-    max_mwh: Array = _unused(2)
-    new_cost_per_mw: Array = _unused(2)
-    store_cost_per_mwh: Array = _unused(2)
-    store_cost_per_mw: Array = _unused(2)
+    marginal_cost: Array = unused(2)
+    max_mw: Array = unused(2)  # kept only for a reserve margin
+    max_mwh: Array = unused(2)
+    new_cost_per_mw: Array = unused(2)
+    store_cost_per_mwh: Array = unused(2)
+    store_cost_per_mw: Array = unused(2)
 
     def __len__(self) -> int:
         return len(self.year)
@@ -43,10 +43,6 @@ class Stages:
     @property
     def dated(self) -> bool:
         return not np.isnan(self.year[0])
-
-    @property
-    def capped(self) -> Array:
-        return np.flatnonzero(np.isfinite(self.co2_cap_t))
 
     def or_own(self, by_stage: Array, own: Array | float) -> Array:
         """One of the arrays above, or where that is empty the case's `own` in every stage."""

@@ -26,7 +26,12 @@ class Draft:
     tables: dict[str, Mapping[str, Any]] = field(default_factory=dict)
     scenarios: list[dict[str, Any]] = field(default_factory=list)
     stages: list[dict[str, Any]] = field(default_factory=list)
+    futures: list[dict[str, Any]] = field(default_factory=list)
     version: int = schema.FORMAT_VERSION
+
+    @property
+    def lists(self) -> dict[str, list[dict[str, Any]]]:
+        return {"scenarios": self.scenarios, "stages": self.stages, "futures": self.futures}
 
     def add(self, key: str, columns: Mapping[str, Any]) -> None:
         self.keys[key] = f"{key}.csv"
@@ -59,8 +64,7 @@ class Draft:
             )
             write_table(folder / name, list(columns), zip(*cells, strict=True))
         text = "".join(f"# {line}\n" for line in self.comment.splitlines())
-        keys = self.keys | {"scenarios": self.scenarios, "stages": self.stages}
-        text += _toml({"format_version": self.version} | keys)
+        text += _toml({"format_version": self.version} | self.keys | self.lists)
         write_whole(folder / CASE_FILE, text)
         return folder / CASE_FILE
 

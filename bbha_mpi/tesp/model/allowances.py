@@ -1,4 +1,4 @@
-"""Shares each limit on operation among its stage's parts, so that they can be operated apart."""
+"""Shares each limit on operation among its parts, so that they can be operated apart."""
 
 from typing import NamedTuple
 
@@ -49,17 +49,17 @@ class Meter(NamedTuple):
 
 
 class Quota(NamedTuple):
-    """The most that one of the meters may come to, in a year of one stage."""
+    """The most that one of the meters may come to, in a year of one stage and future."""
 
     meter: int
-    stage: int
+    outlook: int
     most: float
 
 
 class Allowances:
     """Arrays are parts by meters. An allowance is a mean over the part, in MW at the largest rate.
 
-    Where a part's stage has no quota on a meter, its allowance is 0 and means nothing.
+    Where no quota on a meter covers a part, its allowance is 0 and means nothing.
     """
 
     def __init__(
@@ -68,10 +68,11 @@ class Allowances:
         self._split, self._meters, case = split, meters, split.case
         self._periods = (split.stop_period - split.start_period)[:, None]
         self._largest = np.array([meter.largest for meter in meters])
-        hours = case.yearly[split.scenario, None] * case.interval_hours * self._periods
+        hours = case.yearly_in_future[split.scenario, None] * case.interval_hours * self._periods
         self.amount = hours * self._largest  # of a quota, that a unit of allowance uses
         self.quota = np.full(self.amount.shape, NO_QUOTA)  # its number
-        self._members = [(np.flatnonzero(split.stage == q.stage), q.meter) for q in quotas]
+        outlook = case.outlook[split.scenario]
+        self._members = [(np.flatnonzero(outlook == q.outlook), q.meter) for q in quotas]
         self.most = np.array([quota.most for quota in quotas])
         hourly = np.array([meter.extremes(ranges, case.demand_mw.shape[:2]) for meter in meters])
         least, most = (self._means(np.moveaxis(hourly[:, k], 0, -1)) for k in (0, 1))

@@ -81,7 +81,7 @@ class Component(ABC):
         return []
 
     def firm_mw(self) -> Array:
-        """By stage, what exists of it that counts towards a reserve margin."""
+        """What exists of it that counts towards a reserve margin, by stage and any future."""
         return np.zeros(len(self.case.stages))
 
     def report(self, dispatch: "Dispatch", x: Array, point: Array) -> Arrays:

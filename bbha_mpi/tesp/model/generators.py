@@ -23,6 +23,12 @@ from bbha_mpi.tesp.model.dispatch import Dispatch, Part
 from bbha_mpi.tesp.model.split import Link, Seen, Split
 
 
+def _least_in_each(group: Array, series: Array) -> Array:
+    """By item, in each group of scenarios. `group` is by scenario, and never falls."""
+    firsts = np.unique(group, return_index=True)[1]
+    return np.minimum.reduceat(series.min(axis=1), firsts, axis=0)
+
+
 class Generators(Component):
     @property
     def averages(self) -> bool:
@@ -36,22 +42,18 @@ class Generators(Component):
         most = np.where(stages.may_build(units.earliest_year[new]), units.new_max_mw[new], 0.0)
         price = stages.or_own(stages.new_cost_per_mw, units.new_cost_per_mw)[:, new]
         credit = units.capacity_credit[new]
-        firm = np.where(np.isnan(credit), self._least_by_stage(self.case.new_share), credit)
-        firm = firm * stages.keeps_new(units)[:, new]
+        least = _least_in_each(self.case.stage, self.case.new_share)
+        firm = np.where(np.isnan(credit), least, credit) * stages.keeps_new(units)[:, new]
         return [
             Size("capacity", "new_generation", new, most, price, units.lifetime_years[new], firm)
         ]
 
-    def _least_by_stage(self, series: Array) -> Array:
-        firsts = np.r_[0, self.case.stages.scenarios]
-        return np.minimum.reduceat(series.min(axis=1), firsts, axis=0)
-
     def firm_mw(self) -> Array:
-        """Without a `capacity_credit`, a unit counts for the least that is ever available."""
+        """By stage and future. Without a `capacity_credit`, a unit counts for the least it has."""
         case, credit = self.case, self.case.generators.capacity_credit
-        credited = credit * case.stages.max_mw
-        firm = np.where(np.isnan(credit), self._least_by_stage(case.available_mw), credited)
-        return np.asarray(np.maximum(firm, 0.0).sum(axis=1))
+        least = _least_in_each(case.outlook, case.available_mw)
+        firm = np.where(np.isnan(credit), least, credit * case.in_force("max_mw"))
+        return np.asarray(np.maximum(firm, 0.0).sum(axis=1).reshape(len(case.stages), -1))
 
     def operate(self, dispatch: Dispatch) -> None:
         case, timeline, new = self.case, dispatch.timeline, self.case.generators.extendable
@@ -146,8 +148,8 @@ class Generators(Component):
     def running_costs(self, operation: Arrays) -> Arrays:
         case, output = self.case, operation["generation"]
         costs = {"generation": output * case.fuel_cost}
-        if case.stages.co2_price.any():
-            price = case.stages.co2_price[case.stage, None, None]
+        if case.co2_price.any():
+            price = case.co2_price[case.outlook, None, None]
             costs["co2"] = price * (output @ case.generators.co2_t_per_mwh)[..., None]
         return costs
 

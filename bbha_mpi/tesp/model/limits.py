@@ -1,6 +1,6 @@
 """Limits on totals. Each is a row that says: total <= bound.
 
-These are on a year of each stage, with every period weighted as its costs are:
+These are on a year of each stage in each future, with every period weighted as its costs are:
 
     co2_cap_t              sum of co2_t_per_mwh * generation <= co2_cap_t
     renewable_share_min    renewable generation and intake >= share * energy demanded
@@ -10,7 +10,7 @@ These are on a year of each stage, with every period weighted as its costs are:
 These are on what is built:
 
     capital_budget         capital spent, in a stage or in all, <= capital_budget
-    reserve_margin         firm MW >= (1 + reserve_margin) * peak demand
+    reserve_margin         firm MW >= (1 + reserve_margin) * peak demand, in each future
 
 The `limits` table adds any number of either kind, which `own_limits.py` adds up.
 
@@ -36,7 +36,7 @@ from bbha_mpi.tesp.model.decisions import Decisions
 from bbha_mpi.tesp.model.dispatch import Dispatch, Part
 from bbha_mpi.tesp.model.split import Seen, Split
 
-ALL_STAGES = -1
+ALL_STAGES = ALL_FUTURES = -1
 
 
 class Limit(NamedTuple):
@@ -53,6 +53,7 @@ class Limit(NamedTuple):
     label: str = ""  # its name in the `limits` table
     is_yearly: bool = True  # whether a unit of room counts in each year of its stage
     is_budget: bool = False  # whether it is on building, and building less can never break it
+    future: int = ALL_FUTURES
 
 
 def limit_name(case: Case, limit: Limit) -> str:
@@ -60,7 +61,9 @@ def limit_name(case: Case, limit: Limit) -> str:
     owner += f" for limit {quoted(limit.label)}" if limit.label else ""
     is_dated = case.stages.dated and limit.stage != ALL_STAGES
     year = f" in {case.stages.year[limit.stage]:g}" if is_dated else ""
-    return f"the '{limit.key}' of {limit.stated:,.6g}{owner}{year}"
+    is_named = case.futures.are_given and limit.future != ALL_FUTURES
+    future = f" in future {quoted(case.futures.name[limit.future])}" if is_named else ""
+    return f"the '{limit.key}' of {limit.stated:,.6g}{owner}{year}{future}"
 
 
 class Limits(Component):
@@ -81,7 +84,7 @@ class Limits(Component):
         self.meters = list({id(meter): meter for meter in metered}.values())
         number = {id(meter): k for k, meter in enumerate(self.meters)}
         self.quotas = [
-            Quota(number[id(meter)], row.stage, row.bound)
+            Quota(number[id(meter)], row.stage * len(case.futures) + row.future, row.bound)
             for meter, row in zip(metered, self.rows, strict=False)
         ]
         none = sp.csr_array((0, decisions.count))
@@ -94,17 +97,25 @@ class Limits(Component):
 
     @cached_property
     def demanded_mwh(self) -> Array:
-        """In a year of each stage."""
+        """In a year of each outlook."""
         case = self.case
         by_scenario = np.maximum(case.demand_mw, 0.0).sum(axis=(1, 2)) * case.interval_hours
-        return np.bincount(case.stage, case.yearly * by_scenario)
+        return np.bincount(case.outlook, case.yearly_in_future * by_scenario)
+
+    def _in_each(self, by_outlook: Array) -> Iterator[tuple[int, int, float, float]]:
+        """Wherever a limit is given: the stage, the future, the limit and the MWh demanded."""
+        for outlook, stated in _given(by_outlook):
+            yield *self.case.outlooks[outlook], stated, self.demanded_mwh[outlook]
+
+    def _in_every_future(self, by_stage: Array) -> Array:
+        return np.repeat(by_stage, len(self.case.futures))
 
     def _on_operation(self) -> Iterator[tuple[Limit, Meter]]:
-        stages, units, stores = self.case.stages, self.case.generators, self.case.storage
+        case, units, stores = self.case, self.case.generators, self.case.storage
         co2 = Meter({"generation": units.co2_t_per_mwh})
         dirtiest = np.abs(units.co2_t_per_mwh).max(initial=0.0)
-        for stage, cap in _given(stages.co2_cap_t):
-            yield Limit("co2_cap_t", stage, cap, cap, dirtiest * self.demanded_mwh[stage]), co2
+        for stage, future, cap, mwh in self._in_each(case.co2_cap_t):
+            yield Limit("co2_cap_t", stage, cap, cap, dirtiest * mwh, future=future), co2
         inflow = (stores.renewable * stores.discharge_efficiency)[stores.has_inflow]
         renewable = Meter({"generation": -1.0 * units.renewable, "intake": -inflow})
         unserved = Meter({"shed": np.ones(1)})
@@ -112,22 +123,22 @@ class Limits(Component):
             ("renewable_share_min", renewable, -1),
             ("max_unserved_share", unserved, 1),
         ):
-            for stage, share in _given(getattr(stages, key)):
-                mwh = self.demanded_mwh[stage]
+            shares = self._in_every_future(getattr(case.stages, key))
+            for stage, future, share, mwh in self._in_each(shares):
                 bound, to_share = sign * share * mwh, sign / (mwh or np.nan)
-                yield Limit(key, stage, share, bound, mwh, per_unit=to_share), meter
-        most_mwh = stages.or_own(stages.max_mwh, units.max_mwh)
+                yield Limit(key, stage, share, bound, mwh, per_unit=to_share, future=future), meter
+        most_mwh = case.in_force("max_mwh")
         for unit in np.flatnonzero(np.isfinite(most_mwh).any(axis=0)).tolist():
             own = Meter({"generation": 1.0 * (np.arange(len(units.bus)) == unit)})
-            for stage, mwh in _given(most_mwh[:, unit]):
-                usual = mwh or self.demanded_mwh[stage]
-                yield Limit("max_mwh", stage, mwh, mwh, usual, generator=str(units.name[unit])), own
+            for stage, future, most, mwh in self._in_each(most_mwh[:, unit]):
+                limit = Limit("max_mwh", stage, most, most, most or mwh, future=future)
+                yield limit._replace(generator=str(units.name[unit])), own
         for total, key, sign in self._own(on_output=True):
-            rates = own_limits.output_rates(self.case, total)
-            own = Meter({"generation": sign * rates})
-            for stage in own_limits.stages_of(self.case, total):
-                usual = own.largest * self.demanded_mwh[stage]
-                yield _own_limit(total, key, sign, stage, usual), own
+            own = Meter({"generation": sign * own_limits.output_rates(case, total)})
+            for (stage, future), mwh in zip(case.outlooks, self.demanded_mwh, strict=True):
+                if stage in own_limits.stages_of(case, total):
+                    limit = _own_limit(total, key, sign, stage, own.largest * mwh)
+                    yield limit._replace(future=future), own
 
     def _own(self, on_output: bool) -> Iterator[tuple[Total, str, int]]:
         """Each bound of each limit in the table, with the sign that makes it an upper one."""
@@ -146,19 +157,29 @@ class Limits(Component):
             row = sp.csr_array(spending.sum(axis=0)[None])
             limit = Limit("capital_budget", stage, budget, budget, usual)
             yield limit._replace(is_yearly=False, is_budget=True), row
-        for stage, margin in _given(case.stages.reserve_margin):
-            load = case.demand_mw[case.stage == stage].sum(axis=2) + case.fixed_mw.sum()
-            peak, firm = max(load.max(), 0.0), sum(other.firm_mw()[stage] for other in self._others)
-            to_margin = (firm / peak - 1, -1 / peak) if peak else (INF, 0.0)
-            spare_mw = firm - (1 + margin) * peak
-            limit = Limit("reserve_margin", stage, margin, spare_mw, peak, *to_margin)
-            yield limit, -decisions.firm_mw[[stage]]
+        yield from self._reserve_margins()
         for total, key, sign in self._own(on_output=False):
             for stage in own_limits.stages_of(case, total):
                 row = sign * own_limits.building_row(case, decisions, total, stage)
                 limit = _own_limit(total, key, sign, stage, np.abs(row.data).max(initial=0.0))
                 is_budget = limit.bound >= 0 and bool((row.data >= 0).all())
                 yield limit._replace(is_yearly=False, is_budget=is_budget), row
+
+    def _reserve_margins(self) -> Iterator[tuple[Limit, sp.csr_array]]:
+        case = self.case
+        if not len(case.stages.reserve_margin):
+            return
+        firm_mw = np.zeros((len(case.stages), len(case.futures)))
+        for other in self._others:
+            firm_mw += other.firm_mw().reshape(len(case.stages), -1)
+        for outlook, margin in _given(self._in_every_future(case.stages.reserve_margin)):
+            stage, future = case.outlooks[outlook]
+            load = case.demand_mw[case.outlook == outlook].sum(axis=2) + case.fixed_mw.sum()
+            peak, firm = max(load.max(), 0.0), firm_mw[stage, future]
+            to_margin = (firm / peak - 1, -1 / peak) if peak else (INF, 0.0)
+            spare_mw = firm - (1 + margin) * peak
+            limit = Limit("reserve_margin", stage, margin, spare_mw, peak, *to_margin)
+            yield limit._replace(future=future), -self._decisions.firm_mw[[stage]]
 
     def operate(self, dispatch: Dispatch) -> None:
         """Over whole cycles it adds nothing: only an LP that has all of them can `add_rows`."""
@@ -169,9 +190,10 @@ class Limits(Component):
         """One for each limit, where the dispatch covers all and the decisions are columns."""
         case, timeline, builder = self.case, dispatch.timeline, dispatch.builder
         rows = builder.rows("limit", len(self.rows), upper=[limit.bound for limit in self.rows])
-        hours = timeline.weighted_hours / case.stages.running(case.discount_rate)[timeline.stage]
+        outlook = case.outlook[timeline.scenario]
+        hours = timeline.weighted_hours / case.outlook_weight[outlook]
         for row, quota in zip(rows, self.quotas, strict=False):
-            own = timeline.stage == quota.stage
+            own = outlook == quota.outlook
             terms = self.meters[quota.meter].terms(dispatch.series)
             builder.entries.add(row, [(hours[own, None] * rate, at[own]) for rate, at in terms])
         builder.add_matrix(rows[len(self.quotas) :], dispatch.places, self.building)
@@ -199,8 +221,8 @@ class Limits(Component):
         """Of each row, for an operation of the whole case and the decisions that go with it."""
         case = self.case
         hourly = [meter.read(operation).sum(axis=1) for meter in self.meters]
-        weights = case.yearly * case.interval_hours
-        used = [(weights * hourly[q.meter])[case.stage == q.stage].sum() for q in self.quotas]
+        weights = case.yearly_in_future * case.interval_hours
+        used = [(weights * hourly[q.meter])[case.outlook == q.outlook].sum() for q in self.quotas]
         return np.r_[used, self.building @ decided]
 
     def budgets(self) -> tuple[Array, Array]:
@@ -226,5 +248,5 @@ def _own_limit(total: Total, key: str, sign: int, stage: int, usual: float) -> L
     return Limit(key, stage, stated, sign * stated, abs(stated) or usual, 0.0, sign, "", total.name)
 
 
-def _given(by_stage: Array) -> Iterator[tuple[int, float]]:
-    return ((k, float(by_stage[k])) for k in np.flatnonzero(np.isfinite(by_stage)).tolist())
+def _given(values: Array) -> Iterator[tuple[int, float]]:
+    return ((k, float(values[k])) for k in np.flatnonzero(np.isfinite(values)).tolist())

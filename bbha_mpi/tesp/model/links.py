@@ -66,6 +66,12 @@ class Links(Component):
         reach[:, self.bought] += self._ways * np.where(self._ways, links.new_max_mw[self.bought], 0)
         return reach
 
+    def limits_with(self, counts: Array, bought_mw: Array) -> Array:
+        """The least and the most that each line can send, with so many links and bought MW."""
+        limits = np.array([self.case.links.min_mw, self.case.links.max_mw]) * counts
+        limits[:, self.bought] += self._ways * bought_mw
+        return np.asarray(limits)
+
     @property
     def averages(self) -> bool:
         links = self.case.links

@@ -47,7 +47,7 @@ class Model:
         case = self.case
         has_projects = case.lines.has_rules or self.has_options
         averages = all(part.averages for part in self.components)
-        return len(case.stages) > 1 or has_projects or not averages
+        return len(case.outlooks) > 1 or has_projects or not averages
 
     @property
     def has_options(self) -> bool:

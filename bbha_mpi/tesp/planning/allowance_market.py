@@ -24,9 +24,9 @@ def _first_prices(parts: Parts) -> Array:
     levelised = np.divide(capacity_cost, hours, 0 * hours, where=hours > 0)
     costs = np.r_[case.running_cost.ravel(), levelised]
     per_mwh = typical(costs if costs.any() else case.curtailment_cost.max(keepdims=True))
-    years = case.stages.running(case.discount_rate)
+    years = case.outlook_weight
     return np.array(
-        [per_mwh * years[q.stage] / limits.meters[q.meter].largest for q in limits.quotas]
+        [per_mwh * years[q.outlook] / limits.meters[q.meter].largest for q in limits.quotas]
     )
 
 
@@ -74,7 +74,7 @@ class Market:
             self.margin = np.minimum(margin, MARKET.widest_margin * allowances.scale)
 
     def settled(self, done: Round) -> Round:
-        """With the allowances that it used, valued as if each stage traded what is left over."""
+        """With the allowances that it used, valued as if what is left of each quota were traded."""
         allowances = self._parts.allowances
         if not (allowances and done.cost < INF):
             return done
