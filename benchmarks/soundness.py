@@ -18,12 +18,13 @@ VERDICTS = ("proved", "unproved", "failed", "wrong")
 
 
 def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
-    """Each --only is KIND:COUNT[:FIRST], of case, study, asset, project, converted and mip.
+    """Each --only is KIND:COUNT[:FIRST], of case, study, asset, project, converted, future and mip.
 
     A study has stages, caps, siting and links, and every figure of its result is judged. An asset
     has a table of stores, limits, dates and lines by the MW as well. A project has all of those,
     and projects with their rules, phase shifters and every kind of security. One that is
-    converted adds what imported networks bring, such as set levels and limits of its own.
+    converted adds what imported networks bring, such as set levels and limits of its own. A future
+    adds two or three futures to a project.
     --against audit goes without the audit.
     --against teams takes 2, 3, 5 and 8 ranks in turn, as threads. They share every subproblem, and
     lend from the first node.
@@ -31,7 +32,7 @@ def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
     rows, against = [], options.against or ()
     ranks = (2, 3, 5, 8) if "teams" in against else (1,)
     for entry in (
-        ["case:10000", "study:1000", "project:5000", "converted:1000", "mip:2000"]
+        ["case:10000", "study:1000", "project:5000", "converted:1000", "future:1000", "mip:2000"]
         if options.only == ["*"]
         else options.only
     ):

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import exact
 import numpy as np
 from networks import built
+from reference import in_future
 
 INF = math.inf
 TOLERANCE = 1e-5  # of the objective
@@ -57,75 +58,127 @@ def faults(case, result):
         rise = cost_of(case, result.plan + [k for k in result.left_out if together(entry, k)]) - own
         benefit = -INF if "inoperable" in entry else entry["benefit"]
         yield from differs(f"the benefit of {entry}", benefit, -rise)
-    for stage in range(len(result.emissions)):
-        yield from _emission_faults(case, result, stage, own, slack)
+    yield from _benefit_faults(case, result, slack)
+    if result.baseline is not None:
+        yield from differs("the baseline's sum", sum(result.baseline_costs.values()), baseline)
+    if result.futures:
+        expected = sum(future["probability"] * future["total_cost"] for future in result.futures)
+        yield from differs("the mean of the futures' costs", expected, own)
+    for entry in result.emissions:
+        yield from _emission_faults(case, result, entry, own, slack)
     for limit in result.limits:
         yield from _limit_faults(case, result, limit, own) if limit["name"] != "co2_cap_t" else ()
 
 
+class _Outlook:
+    """The stage and future that an entry of a result is for."""
+
+    def __init__(self, case, result, entry):
+        self.case, self.stages = case, case.get("stages", [{}])
+        self.futures = case.get("futures", [{"name": "", "probability": 1}])
+        self.stage = [s.get("year") for s in self.stages].index(entry.get("year"))
+        self.future = [f["name"] for f in self.futures].index(entry.get("future", ""))
+        self.years = result.stages[self.stage]["weight"] if result.stages else 1
+        self.weight = self.years * self.futures[self.future]["probability"]
+        stage = self.stages[self.stage]
+        growths = [in_future(stage, self.stage, f)["demand_growth"] for f in self.futures]
+        mean = np.dot(growths, [future["probability"] for future in self.futures])
+        mwh = (
+            result.stages[self.stage]["demand_mwh"]
+            if result.stages
+            else result.energy_mwh["demand"]
+        )
+        self.growth, self.mwh = growths[self.future], mwh * growths[self.future] / mean
+
+    def changed(self, **changes):
+        futures = deepcopy(self.futures)
+        futures[self.future]["changes"] = {self.stage: changes}
+        return self.case | {"futures": futures}
+
+
+def _benefit_faults(case, result, slack):
+    """Each project's rows must add up to its present value, and that to a benefit judged above."""
+    count = len(case.get("stages", [0])) * len(case.get("futures", [0]))
+    benefits = [entry["benefit"] for entry in result.plan + result.left_out]
+    for first in range(0, len(result.benefits), count):
+        rows = result.benefits[first : first + count]
+        if (value := rows[0].get("present_value")) is None:
+            continue
+        change = sum(_Outlook(case, result, k).weight * k["operating_cost_change"] for k in rows)
+        margin = slack + 1e-5 * abs(value)
+        is_listed = any(
+            abs(value - rows[0]["cost"] - k) <= margin for k in benefits if k is not None
+        )
+        if abs(value + change + rows[0]["other_investment_change"]) > margin or not is_listed:
+            yield f"the rows {rows} do not add up"
+    if any(benefit is not None for benefit in benefits) and not result.benefits:
+        yield "the benefits have no rows"
+
+
 def _limit_faults(case, result, limit, own):
     """Its value must be within it, and its shadow price a slope of the cost just past it."""
-    name, stated, years = limit["name"], limit["limit"], [s["year"] for s in result.stages]
-    stage = years.index(limit["year"]) if "year" in limit else 0
+    name, stated = limit["name"], limit["limit"]
     sign = -1 if name in ("renewable_share_min", "reserve_margin", "at_least") else 1
     if limit["value"] is not None and sign * (limit["value"] - stated) > 1e-5 * max(abs(stated), 1):
         yield f"{limit} is not met"
-    mwh = result.stages[stage]["demand_mwh"] if years else result.energy_mwh["demand"]
-    growth = case["stages"][stage].get("demand_growth", 1) if years else 1
-    peak = max(max(day["load"]) for day in case["scenarios"]) * growth
-    peak = sum(bus["demand_mw"] * peak + bus.get("fixed_mw", 0) for bus in case["buses"])
     own_limit = next((k for k in case.get("limits", []) if k["limit"] == limit.get("label")), None)
-    is_amount = name in ("max_mwh", "capital_budget") or own_limit
-    units, usual = (1, stated) if is_amount else (peak if name == "reserve_margin" else mwh, 1)
     is_once = name == "capital_budget" or (own_limit and own_limit["terms"][0]["quantity"] != "mwh")
+    units, usual, weight = 1, stated, 1
+    if not is_once:
+        outlook = _Outlook(case, result, limit)
+        weight = outlook.years if name == "reserve_margin" else outlook.weight
+    if name == "reserve_margin":
+        peak = max(max(day["load"]) for day in case["scenarios"]) * outlook.growth
+        units, usual = sum(b["demand_mw"] * peak + b.get("fixed_mw", 0) for b in case["buses"]), 1
+    elif name in ("renewable_share_min", "max_unserved_share"):
+        units, usual = outlook.mwh, 1
     if units <= 0 or not usual:
         return
 
     def saving(step):
-        looser = deepcopy(case)
-        owner = looser["stages"][stage] if "year" in limit else looser["keys"]
+        change = {name: stated + sign * step * usual}
         if own_limit:
-            owner = looser["limits"][case["limits"].index(own_limit)].setdefault("loosened", {})
-            owner = owner.setdefault(limit.get("year", 0), {})
-        elif name == "max_mwh" and years:
-            owner = owner.setdefault("generators", {}).setdefault(limit["generator"], {})
+            change = {"loosened": {own_limit["limit"]: change}}
         elif name == "max_mwh":
-            owner = next(u for u in looser["generators"] if u["name"] == limit["generator"])
-        owner[name] = stated + sign * step * usual
+            change = {"generators": {limit["generator"]: change}}
+        looser = _for_all_futures(case, limit, change) if is_once else outlook.changed(**change)
         return (own - cost_of(looser, result.plan)) / (step * usual * units * weight)
 
-    weight = result.stages[stage]["weight"] if years and not is_once else 1
     most, least, price = saving(SMALL), saving(LARGE), limit["shadow_price"]
     margin = 1e-3 * most + 1e-7 * abs(own) / (LARGE * usual * units * weight) + 1e-12
     if price is None or not least - margin <= price <= most + margin:
         yield f"the shadow price of {limit} is not from {least} to {most}"
 
 
-def _with_limits(case, stage, **limits):
-    case = deepcopy(case)
-    if "stages" in case:
-        case["stages"][stage] |= limits
+def _for_all_futures(case, limit, change):
+    """With a change to a limit on what is built."""
+    case, years = deepcopy(case), [stage["year"] for stage in case.get("stages", [])]
+    if "year" in limit:
+        case["stages"][years.index(limit["year"])] |= change
+    elif "loosened" in change:
+        for future in case.setdefault("futures", [{"probability": 1}]):
+            future["changes"] = {0: change}
     else:
-        case["stages"] = [{"year": 0, "years": 1} | limits]
+        case["keys"] |= change
     return case
 
 
-def _emission_faults(case, result, stage, own, slack):
-    year, weight = result.emissions[stage], result.stages[stage]["weight"] if result.stages else 1
-    mwh = result.stages[stage]["demand_mwh"] if result.stages else result.energy_mwh["demand"]
-    scale = abs(mwh) * max(abs(u.get("co2_t_per_mwh", 0)) for u in case["generators"]) or 1e4
+def _emission_faults(case, result, entry, own, slack):
+    outlook = _Outlook(case, result, entry)
+    dirtiest = max(abs(unit.get("co2_t_per_mwh", 0)) for unit in case["generators"])
+    scale, weight = abs(outlook.mwh) * dirtiest or 1e4, outlook.weight
 
     def cost_within(**limits):
-        return cost_of(_with_limits(case, stage, **limits), result.plan)
+        return cost_of(outlook.changed(**limits), result.plan)
 
-    low, high = year["co2_t"] - SMALL * scale, year["co2_t"] + SMALL * scale
-    cap = INF if year["cap_t"] is None else year["cap_t"]
+    low, high = entry["co2_t"] - SMALL * scale, entry["co2_t"] + SMALL * scale
+    cap = INF if entry["cap_t"] is None else entry["cap_t"]
     if low > cap or cost_within(least_co2_t=low, co2_cap_t=min(high, cap)) > own + slack:
-        yield f"no best operation emits {year}"
+        yield f"no best operation emits {entry}"
     if cap < INF:
         steps = np.array([SMALL, LARGE]) * scale
         most, least = [(own - cost_within(co2_cap_t=cap + t)) / t / weight for t in steps]
         margin = 1e-3 * most + 1e-7 * abs(own) / steps[1] / weight + 1e-12
-        price = year["shadow_price"]
+        price = entry["shadow_price"]
         if price is None or not least - margin <= price <= most + margin:
-            yield f"the shadow price of {year} is not from {least} to {most}"
+            yield f"the shadow price of {entry} is not from {least} to {most}"

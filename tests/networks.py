@@ -428,6 +428,36 @@ def _add_rules(candidates, lines, years, kinds, rng):
         free += [choice] * (not has_rival)
 
 
+def with_futures(case, seed):
+    """Gives a case from `extended` two or three, each of which changes some of what it may."""
+    rng, keys, stages = np.random.default_rng([seed, 22]), case["keys"], case.get("stages", [{}])
+    units, keys["format_version"] = case["generators"], 3
+    fuel = max(abs(unit["marginal_cost"]) for unit in units)
+    days, is_yearly = case["scenarios"], "discount_rate" in keys
+    hours = 8760 if is_yearly else len(days[0]["load"]) * keys["interval_hours"] * len(days)
+    tonnes = hours * sum(abs(bus["demand_mw"]) for bus in case["buses"]) * 0.2
+
+    def number(low, high):
+        return float(f"{rng.uniform(low, high):.3g}")
+
+    chances = [[0.5, 0.5], [0.999, 0.001], [0.25, 0.125, 0.625]][rng.integers(3)]
+    case["futures"] = [{"name": f"f{k}", "probability": p} for k, p in enumerate(chances)]
+    for future in case["futures"]:
+        ranges = {"demand_growth": (0.3, 1.5)}
+        if "co2_t_per_mwh" in units[0]:
+            ranges |= {"co2_price": (0, 3 * fuel), "co2_cap_t": (0, tonnes)}
+        for key in (key for key in ranges if rng.random() < 0.6):
+            values = [number(*ranges[key]) for _ in stages]
+            future[key] = values if rng.random() < 0.4 else values[0]
+        for unit in (unit for unit in units[:3] if rng.random() < 0.3):
+            most = max(unit["max_mw"] * number(0.5, 1.5), unit.get("min_mw", 0))
+            cells = {"marginal_cost": fuel * number(0, 2), "max_mw": most}
+            cells["max_mwh"] = hours * abs(most) * number(0.1, 0.6)
+            own = {name: value for name, value in cells.items() if rng.random() < 0.5}
+            future.setdefault("generators", {})[unit["name"]] = own
+    return case
+
+
 def built(case, result):
     """Circuits and links, as `reference.cost` takes them."""
     plans = []
@@ -465,6 +495,10 @@ def awkward(case, seed):
     for owner in (keys, *case.get("stages", [])):
         for name in owner.keys() & {"co2_cap_t", "capital_budget"}:
             owner[name] *= power
+    for future in case.get("futures", []):
+        for row in (future, *future.get("generators", {}).values()):
+            for name in row.keys() & {"co2_cap_t", "max_mw", "max_mwh"}:
+                row[name] = np.multiply(row[name], power).tolist()
     for day in case["scenarios"]:
         for key in ("inflow", "level_min", "level_max"):
             for series in day.get(key, {}).values():
@@ -518,11 +552,12 @@ def write_case(case, folder):
             text += f'availability = "{over_time(day["name"] + "-wind", day["availability"])}"\n'
         for key in (key for key in SERIES if day.get(key)):
             text += f'{key} = "{over_time(day["name"] + "-" + key, day[key])}"\n'
-    for stage in case.get("stages", []):
-        entry = dict(stage)
-        for kind in stage.keys() & {"generators", "storage"}:
-            own = [{"name": name} | row for name, row in stage[kind].items()]
-            entry[kind] = json.dumps(table(f"{kind}-{stage['year']}", own))
-        text += "[[stages]]\n" + "".join(f"{key} = {value}\n" for key, value in entry.items())
+    for section, label in (("stages", "year"), ("futures", "name")):
+        for given in case.get(section, []):
+            entry = dict(given)
+            for kind in given.keys() & {"generators", "storage"}:
+                own = [{"name": name} | row for name, row in given[kind].items()]
+                entry[kind] = table(f"{kind}-{given[label]}", own)
+            text += f"[[{section}]]\n" + "".join(f"{k} = {v!r}\n" for k, v in entry.items())
     (folder / "case.toml").write_text(text)
     return folder / "case.toml"

@@ -168,20 +168,39 @@ def program(case, plan, links=None):
                 model.row([(1, mwh), (-store["duration_hours"], mw)], 0, 0)
             new[name] = mwh, mw
         span = stage.get("weight", worth(case, stage["year"], stage["year"] + stage["years"]))
-        totals, bought = defaultdict(list), dict(new)
+        bought = dict(new)
         for key, row in _offers(case):
             if key in new and stage["year"] >= row.get("new_retire_year", INF):
                 none = model.var(0, 0)
                 new[key] = (none, none) if isinstance(new[key], tuple) else none
-        for day in case["scenarios"]:
-            _operate(model, case, stage, span, day, serving, sizes, new, totals)
-        _limit(model, case, stage, totals, sizes, new)
-        for limit in case.get("limits", []):
-            if limit.get("year", stage["year"]) == stage["year"]:
-                _own_limit(model, case, stage, limit, totals, bought, built[-1])
+        for future in case.get("futures", [{"probability": 1}]):
+            own, totals = in_future(stage, number, future), defaultdict(list)
+            for day in case["scenarios"]:
+                weight = span * future["probability"]
+                _operate(model, case, own, weight, day, serving, sizes, new, totals)
+            _limit(model, case, own, totals, sizes, new)
+            for limit in case.get("limits", []):
+                if limit.get("year", stage["year"]) == stage["year"]:
+                    _own_limit(model, case, own, limit, totals, bought, built[-1])
         model.row(spent[stage["year"]], high=stage.get("capital_budget", INF))
     model.row(sum(spent.values(), []), high=keys.get("capital_budget", INF))
     return model, built
+
+
+def in_future(stage, number, future):
+    """A stage, which has this number, as it turns out in that future.
+
+    `changes` is for a test to alter one stage of one future, and is no part of a case file.
+    """
+    own = {k: v[number] if isinstance(v, list) else v for k, v in future.items()}
+    changed = stage | {key: own[key] for key in own.keys() & {"co2_price", "co2_cap_t"}}
+    changed["demand_growth"] = stage.get("demand_growth", 1) * own.get("demand_growth", 1)
+    changes = future.get("changes", {}).get(number, {})
+    units = defaultdict(dict)
+    for owner in (stage, future, changes):
+        for name, row in owner.get("generators", {}).items():
+            units[name] |= row
+    return changed | changes | {"generators": units}
 
 
 def _offers(case):
@@ -207,7 +226,7 @@ def _own_limit(model, case, stage, limit, totals, bought, built):
             own = own if isinstance(own, list) else [model.var(own, own)] * bool(own)
             terms += [(weight * each, count) for count in own]
             terms += [(weight, bought[kind, k])] if (kind, k) in bought else []
-    bounds = limit | limit.get("loosened", {}).get(stage["year"], {})
+    bounds = limit | stage.get("loosened", {}).get(limit["limit"], {})
     model.row(terms, bounds.get("at_least", -INF), bounds.get("at_most", INF))
 
 

@@ -24,6 +24,7 @@ from networks import (
     extended,
     newer,
     shortened,
+    with_futures,
     with_projects,
     write_case,
 )
@@ -68,10 +69,11 @@ def case_trial(seed, folder, audit=True, ranks=1):
     return _trial(write_case(given, folder), costs, plan_of, 1, way, tuning, draw, ranks)
 
 
-def study(seed, is_newer=False, has_projects=False, is_converted=False):
+def study(seed, is_newer=False, has_projects=False, is_converted=False, has_futures=False):
     """With stages, caps, siting or links, and every third with awkward numbers."""
     draw = Draw(seed, 17)
     chances = {"cap": 0.2, "siting": 0.3} if has_projects else {} if is_newer else {"cap": 0.7}
+    chances |= {"stages": 0.35, "price": 0.7} if has_futures else {}
     extensions = [name for name in EXTENSIONS if draw.chance(chances.get(name, 0.5))]
     features = [name for name in FEATURES if name != "generators" and draw.chance(0.2)]
     case = extended(seed, extensions, features)
@@ -92,6 +94,8 @@ def study(seed, is_newer=False, has_projects=False, is_converted=False):
         with_projects(case, seed, kinds or ["replaces"])
     if is_converted:
         with_converted(case, seed, [name for name in CONVERTED if draw.chance(0.35)] or ["ports"])
+    if has_futures:
+        with_futures(case, seed)
     return awkward(case, seed) if seed % 3 == 2 else case
 
 
@@ -110,11 +114,15 @@ def converted_trial(seed, folder, audit=True, ranks=1):
     return study_trial(seed, folder, audit, ranks, True, True, is_converted=True)
 
 
-def study_trial(
-    seed, folder, audit=True, ranks=1, is_newer=False, has_projects=False, is_converted=False
-):
+def future_trial(seed, folder, audit=True, ranks=1):
+    """As `project_trial`, with two or three futures. One in five is converted as well."""
+    kinds = {"is_converted": seed % 5 == 0, "has_futures": True}
+    return study_trial(seed, folder, audit, ranks, True, True, **kinds)
+
+
+def study_trial(seed, folder, audit=True, ranks=1, is_newer=False, has_projects=False, **kinds):
     """Every figure is judged. One run in four is stopped early, and must still be true."""
-    draw, case = Draw(seed, 18), study(seed, is_newer, has_projects, is_converted)
+    draw, case = Draw(seed, 18), study(seed, is_newer, has_projects, **kinds)
     periods = draw.one_of(0, 1, 2, 99)
     flags = {"method": draw.one_of("bbha", "benders"), "time_limit": 30}
     flags |= (

@@ -8,7 +8,7 @@ import highspy
 import pytest
 from awkward import awkward_case, awkward_mip
 from support import INPUTS, solve_tuned
-from trials import case_trial, converted_trial, mip_trial
+from trials import case_trial, converted_trial, future_trial, mip_trial
 
 from bbha_mpi import solve
 from bbha_mpi.settings import Tuning
@@ -53,6 +53,12 @@ def test_awkward_cases_against_enumeration(first, tmp_path):
 @pytest.mark.parametrize("first", range(0, 40, 20))
 def test_studies_with_what_imported_networks_bring(first, tmp_path):
     check(converted_trial, first, tmp_path)
+
+
+@pytest.mark.parametrize(("first", "ranks"), [(0, 1), (6, 1), (12, 3)])
+def test_studies_with_futures(first, ranks, tmp_path):
+    trials = [future_trial(k, tmp_path / str(k), ranks=ranks) for k in range(first, first + 6)]
+    assert [trial for trial in trials if trial.verdict != "proved"] == []
 
 
 @pytest.mark.parametrize("seed", [3760, 6499, 7012])
