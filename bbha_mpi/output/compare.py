@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.output.progress import aligned, amount, entry_name, limit_label, percent
+from bbha_mpi.output.progress import aligned, amount, entry_name, future_label, limit_label, percent
 from bbha_mpi.output.result import Result, proved_bound, read_result
 
 Figures = dict[str, float | None]
@@ -37,7 +37,7 @@ def comparison(names: Sequence[str], paths: Sequence[Path]) -> Iterator[str]:
     for title, first in groups[0].items():
         second = groups[1][title]
         # What a plan does not list it does not build, but a run with no plan says nothing.
-        is_listing = title not in ("Cost", "Emissions", "Limits")
+        is_listing = title not in ("Cost", "Cost in each future", "Emissions", "Limits")
         missing = [0.0 if is_listing and r.objective is not None else None for r in results]
         rows += [["", "", "", ""], [title, "", "", ""]] * bool(first | second)
         for label in first | second:
@@ -74,7 +74,7 @@ def _text(value: float | None, plus: str = "") -> str:
     return plus * bool(value and value > 0) + text
 
 
-def _which(entry: dict[str, Any], run: str | None) -> str:
+def which_line(entry: dict[str, Any], run: str | None = None) -> str:
     """What tells a line from those beside it. A row means the same only within one case."""
     if "name" in entry or (row := entry.get("corridor", entry.get("dc_line"))) is None:
         return ""
@@ -91,9 +91,10 @@ def _figures(result: Result, run: str | None) -> dict[str, Figures]:
     groups: dict[str, Figures] = {
         "Cost": cost | ({} if result.baseline is None else {"building nothing": result.baseline}),
         "Costs by kind": {k.replace("_", " "): float(v) for k, v in result.costs.items() if v},
+        "Cost in each future": {own["name"]: own["total_cost"] for own in result.futures},
         "Energy, MWh": {kind: float(mwh) for kind, mwh in result.energy_mwh.items()},
         "Emissions": {
-            f"{label} {year.get('year', '')}".strip(): year[key]
+            f"{label} {year.get('year', '')}".strip() + future_label(year): year[key]
             for year in result.emissions
             for label, key in (("tonnes a year", "co2_t"), ("shadow price", "shadow_price"))
         },
@@ -108,6 +109,6 @@ def _figures(result: Result, run: str | None) -> dict[str, Figures]:
         built: dict[str, float] = defaultdict(float)
         for entry in getattr(result, field):
             year = f" in {entry['year']}" if "year" in entry else ""
-            built[entry_name(entry) + _which(entry, run) + year] += float(entry[size])
+            built[entry_name(entry) + which_line(entry, run) + year] += float(entry[size])
         groups[title] = dict(built)
     return groups | {"Variables": {k: float(v) for k, v in result.variables.items() if v}}

@@ -13,7 +13,7 @@ import numpy as np
 from bbha_mpi.errors import InputError
 from bbha_mpi.output.page import Account
 from bbha_mpi.output.result import Result
-from bbha_mpi.output.tables import Tables
+from bbha_mpi.output.tables import Tables, write_tables
 from bbha_mpi.problem.decomposition import Decomposition, Incumbent
 from bbha_mpi.problem.linear import INF, Array, Arrays, typical
 from bbha_mpi.problem.solver import Solver
@@ -105,13 +105,16 @@ class Instance(ABC):
         """By the name of their files."""
         return {}
 
+    def appraisal_tables(self, result: Result) -> Tables:
+        """Those that grow as the case for its plan is worked out."""
+        return {}
+
     def hand_back(self, incumbent: Incumbent) -> Any:
         """What writes its plan into the file that it was made from, or None if it has no such."""
         return None
 
     def write_tables(self, folder: Path, incumbent: Incumbent) -> None:
-        for name, table in self.tables(incumbent).items():
-            table.write(folder / f"{name}.csv")
+        write_tables(folder, self.tables(incumbent))
 
     @abstractmethod
     def account(self, result: Result, incumbent: Incumbent) -> Account:

@@ -259,6 +259,8 @@ def describe(log: Log, result: Result, is_case: bool) -> None:
         listing(log, "New ratings", [_entry(e, f"{e['new_mw']:,.2f} MW") for e in result.ratings])
     if limits := [limit for limit in result.limits if limit["name"] != "co2_cap_t"]:
         listing(log, "Limits", list(map(_limit, limits)))
+    if result.futures:
+        listing(log, "Futures", list(map(_future, result.futures)))
     if result.emissions:
         listing(log, "Emissions", list(map(_emissions, result.emissions)))
     if any(result.energy_mwh.get(kind) for kind in ("curtailed", "spilled")):
@@ -287,7 +289,19 @@ def _entry(entry: dict[str, Any], size: str) -> str:
 def limit_label(entry: dict[str, Any]) -> str:
     """Of one that a result lists."""
     owner = "".join(f" of {entry[key]}" for key in ("generator", "label") if key in entry)
-    return f"{entry['name']}{owner}" + (f" in {entry['year']}" if "year" in entry else "")
+    year = f" in {entry['year']}" if "year" in entry else ""
+    return f"{entry['name']}{owner}{year}{future_label(entry)}"
+
+
+def future_label(entry: dict[str, Any]) -> str:
+    """The end of an entry's label, where it is for one future."""
+    return f" in future {entry['future']}" if "future" in entry else ""
+
+
+def _future(entry: dict[str, Any]) -> str:
+    cost, tonnes, mwh = (amount(entry[key]) for key in ("total_cost", "co2_t", "curtailed_mwh"))
+    name = f"{entry['name']}, with a probability of {entry['probability']:.4g}"
+    return f"{name}: costs {cost}, emits {tonnes} t and leaves {mwh} MWh unserved"
 
 
 def _limit(entry: dict[str, Any]) -> str:
@@ -296,7 +310,8 @@ def _limit(entry: dict[str, Any]) -> str:
 
 
 def _emissions(entry: dict[str, Any]) -> str:
-    text = (f"from {entry['year']}: " if "year" in entry else "") + f"{amount(entry['co2_t'])} t"
+    when = ((f"from {entry['year']}" if "year" in entry else "") + future_label(entry)).strip()
+    text = f"{when}: " * bool(when) + f"{amount(entry['co2_t'])} t"
     if entry["cap_t"] is None:
         return text
     cap, price = amount(entry["cap_t"]), amount(entry["shadow_price"])

@@ -48,9 +48,12 @@ class Result:
     limits: list[dict[str, Any]] = field(default_factory=list, repr=False)
     security: dict[str, Any] = field(default_factory=dict, repr=False)
     stages: list[dict[str, Any]] = field(default_factory=list)
+    futures: list[dict[str, Any]] = field(default_factory=list, repr=False)
     baseline: float | None = None
+    baseline_costs: dict[str, float] = field(default_factory=dict, repr=False)
     baseline_infeasible: bool = field(default=False, repr=False)
     left_out: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    benefits: list[dict[str, Any]] = field(default_factory=list, repr=False)
     alternatives: list[dict[str, Any]] = field(default_factory=list, repr=False)
     common_plan: list[dict[str, Any]] = field(default_factory=list, repr=False)
     variables: dict[str, float] = field(default_factory=dict, repr=False)
@@ -84,7 +87,8 @@ class Result:
 def with_tables(result: Result, instance: "Instance", state: SearchState) -> Result:
     """They are no field, so that they are neither compared nor written."""
     if state.incumbent and result.objective is not None:
-        vars(result)["_frames"] = Frames(instance.tables(state.incumbent))
+        tables = {**instance.tables(state.incumbent), **instance.appraisal_tables(result)}
+        vars(result)["_frames"] = Frames(tables)
         vars(result)["_hand_back"] = instance.hand_back(state.incumbent)
     return result
 
@@ -108,7 +112,13 @@ def with_appraisal(result: Result, other: Result) -> Result:
     """Of the same plan. A result of the first release has none to give."""
     if not other.case_id:
         return result
-    names = ("plan", "baseline", "baseline_infeasible", "left_out", "alternatives", "common_plan")
+    names = ("plan", "left_out", "benefits", "alternatives", "common_plan")
+    return replace(with_baseline(result, other), **{name: getattr(other, name) for name in names})
+
+
+def with_baseline(result: Result, other: Result) -> Result:
+    """What building nothing costs is the same for every plan of a case."""
+    names = ("baseline", "baseline_costs", "baseline_infeasible")
     return replace(result, **{name: getattr(other, name) for name in names})
 
 

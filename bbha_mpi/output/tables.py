@@ -27,6 +27,15 @@ class Listing:
         return pd.DataFrame(self.rows, columns=self.header)
 
 
+def listing(header: Sequence[str], entries: Iterable[Mapping[str, Any]]) -> Listing:
+    """A row for each entry, which is blank in any column that the entry lacks."""
+
+    def cell(value: Any) -> Any:
+        return tidy(np.array(value))[0] if isinstance(value, float) else value
+
+    return Listing(header, [[cell(entry.get(name)) for name in header] for entry in entries])
+
+
 @dataclass(frozen=True)
 class Block:
     """A row for each time and each item that is `kept`. `values` are times by all the items."""
@@ -69,6 +78,11 @@ class Series:
 
 
 Tables = Mapping[str, Listing | Series]
+
+
+def write_tables(folder: Path, tables: Tables) -> None:
+    for name, table in tables.items():
+        table.write(folder / f"{name}.csv")
 
 
 class Frames(Mapping[str, Any]):

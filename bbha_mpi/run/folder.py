@@ -12,6 +12,7 @@ from bbha_mpi.output.files import write_whole
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.progress import Log
 from bbha_mpi.output.result import Result, finite, read_result, to_json, with_appraisal
+from bbha_mpi.output.tables import write_tables
 from bbha_mpi.run import checkpoint
 from bbha_mpi.run.checkpoint import Checkpoint, Damaged
 from bbha_mpi.run.lock import FolderLock
@@ -35,6 +36,8 @@ TABLES = (
     "stage_totals",
     "ratings",
     "limits",
+    "future_totals",
+    "benefits",
 )
 OUTPUTS = (
     CHECKPOINT,
@@ -167,7 +170,9 @@ class RunFolder:
         written, best = written_result(self.path, result), state.incumbent
         if written is None or with_appraisal(result, written) != result or not written.case_id:
             return False
-        tables = instance.tables(best) if best and result.objective is not None else {}
+        tables = []
+        if best and result.objective is not None:
+            tables = [*instance.tables(best), *instance.appraisal_tables(result)]
         files = [REPORT, TRACE, *(f"{name}.csv" for name in tables)]
         files += [SOLUTION] * bool(result.variables)
         try:
@@ -193,6 +198,7 @@ class RunFolder:
         with self._sparing("the tables", log, advice, Exception):
             if state.incumbent and result.objective is not None:
                 instance.write_tables(self.path, state.incumbent)
+                write_tables(self.path, instance.appraisal_tables(result))
         with self._sparing(REPORT, log, advice, Exception):
             from bbha_mpi.output.report import write_report
 

@@ -49,7 +49,7 @@ def price(
         instance.warnings, network = own_warnings, instance.network
     network = with_room_for(network, added, sizes, warnings.append)
     if (priced := evaluate(network, added, warnings.append, sizes, crew)) is None:
-        cause = infeasibility.cause(network, added)
+        cause = infeasibility.cause(network, added, sizes=sizes)
         warnings.append(f"this plan is infeasible: {cause}")
     state = SearchState("evaluated", time.monotonic() - started, priced)
     result = make_result(instance, {"keep_sizes": keep_sizes}, state)

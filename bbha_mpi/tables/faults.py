@@ -1,7 +1,7 @@
 """Collects what is wrong with the input, so that all of it is reported in one go."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -72,3 +72,8 @@ def quoted(value: object) -> str:
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.7) -> str:
     close = get_close_matches(word[:100], list(known), 1, cutoff)
     return f"; did you mean {quoted(close[0])}?" if close else ""
+
+
+def some_of(names: Sequence[str], most: int = 3) -> str:
+    """The first few, and how many more there are."""
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

@@ -11,7 +11,7 @@ import numpy as np
 from bbha_mpi.output.instance import Effort, Instance, scaling_doubt
 from bbha_mpi.output.page import Account
 from bbha_mpi.output.result import Result
-from bbha_mpi.output.tables import Tables
+from bbha_mpi.output.tables import Tables, listing
 from bbha_mpi.problem.decomposition import Decomposition, Incumbent
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.problem.solver import Solver
@@ -26,9 +26,10 @@ from bbha_mpi.tesp.planning.decomposition import Planning
 from bbha_mpi.tesp.planning.limit_duals import with_limit_duals
 from bbha_mpi.tesp.planning.part_planning import PartPlanning
 from bbha_mpi.tesp.planning.whole_lp import WholePlanning
-from bbha_mpi.tesp.results import infeasibility, security
+from bbha_mpi.tesp.results import benefits, infeasibility, security
 from bbha_mpi.tesp.results.alternatives import SEARCHES, Found, with_alternatives, worst_alternative
 from bbha_mpi.tesp.results.appraisal import AT_ITS_BEST, appraised
+from bbha_mpi.tesp.results.fields import fields
 from bbha_mpi.tesp.results.findings import unreachable_load
 from bbha_mpi.tesp.results.given_plan import GIVEN
 from bbha_mpi.tesp.results.given_start import read_start
@@ -112,11 +113,12 @@ class CaseInstance(Instance):
             (len(set(case.lines.project) - {""}), "project", "projects"),
             (len(case.generators.extendable), "site for generation", "sites for generation"),
             (len(case.stages) * case.stages.dated, "stage", "stages"),
+            (len(case.futures) * case.futures.are_given, "future", "futures"),
             (case.periods, "period", "periods"),
             (
                 len(case.scenarios) * (len(case.scenarios) > 1),
                 "",
-                "scenarios" + " in all" * (len(case.stages) > 1),
+                "scenarios" + " in all" * (len(case.outlooks) > 1),
             ),
             (len(case.storage), "storage site", "storage sites"),
             (len(case.lines.outages), "outage", "outages"),
@@ -127,9 +129,9 @@ class CaseInstance(Instance):
 
     def describe(self, incumbent: Incumbent) -> dict[str, Any]:
         outcome = self.outcome(incumbent)
-        fields, summary = outcome.fields(), security.security(outcome)
-        fields["warnings"] += security.warnings(outcome, summary)
-        return fields | {"security": summary}
+        described, summary = fields(outcome), security.security(outcome)
+        described["warnings"] += security.warnings(outcome, summary)
+        return described | {"security": summary}
 
     def first_guess(self, plan: Sequence[Any]) -> tuple[Array, list[str]]:
         return read_start(self.network.model, plan, self.case_id())
@@ -148,6 +150,9 @@ class CaseInstance(Instance):
 
     def tables(self, incumbent: Incumbent) -> Tables:
         return tables(self.outcome(incumbent), incumbent.source == GIVEN)
+
+    def appraisal_tables(self, result: Result) -> Tables:
+        return {"benefits": listing(benefits.header(self.case), result.benefits)}
 
     def hand_back(self, incumbent: Incumbent) -> HandBack | None:
         return HandBack.of(self.outcome(incumbent)) if self.case.origin else None

@@ -10,7 +10,7 @@ import numpy as np
 
 from bbha_mpi.errors import LpFailure
 from bbha_mpi.output.instance import Effort
-from bbha_mpi.output.result import Result
+from bbha_mpi.output.result import Result, with_baseline
 from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.linear import INF, Array, relative_gap
 from bbha_mpi.search.brief import until
@@ -20,6 +20,7 @@ from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model.candidates import Candidates
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.results.evaluation import Evaluator, Start
+from bbha_mpi.tesp.results.fields import fields
 from bbha_mpi.tesp.results.investments import entries, line_investments
 from bbha_mpi.tesp.results.outcome import Outcome
 
@@ -58,8 +59,7 @@ def with_alternatives(
     found = [pair for pair in found if not rules.broken_by(candidates.plan(pair[1])).any()]
     best, *others = _chosen(network, _priced(network, state, found, count, effort), count)
     if best is not state.incumbent and effort.adopt:
-        baseline = {name: getattr(result, name) for name in ("baseline", "baseline_infeasible")}
-        result = replace(effort.adopt(best), **baseline)
+        result = with_baseline(effort.adopt(best), result)
     plans = [candidates.added(chosen.plan) for chosen in (best, *others)]
     common = entries(outcome.case, line_investments(outcome.case, np.min(plans, axis=0)))
     return replace(
@@ -108,10 +108,10 @@ def _chosen(network: Network, priced: list[Incumbent], count: int) -> list[Incum
 
 def _entry(network: Network, plan: Incumbent) -> dict[str, Any]:
     added = network.candidates.added(plan.plan)
-    fields = Outcome(network, added, plan.detail).fields()
-    fields["plan"] = entries(network.case, line_investments(network.case, added))
+    own = fields(Outcome(network, added, plan.detail))
+    own["plan"] = entries(network.case, line_investments(network.case, added))
     kept = ("plan", "storage", "generation", "ratings", "costs", "energy_mwh")
-    return {"objective": plan.objective} | {name: fields[name] for name in kept}
+    return {"objective": plan.objective} | {name: own[name] for name in kept}
 
 
 def differs(candidates: Candidates, added: Array, others: Sequence[Array]) -> bool:

@@ -4,46 +4,35 @@ Where the answer is still open, the plan itself is first operated at its best. A
 that turns out to pay makes a new plan, whose case is then made in turn.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
-from functools import partial
-from itertools import takewhile
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bbha_mpi.errors import LpFailure, SolverError
+from bbha_mpi.errors import SolverError
 from bbha_mpi.output.instance import Effort
-from bbha_mpi.output.result import Result, finite, with_appraisal
+from bbha_mpi.output.result import Result, finite, with_appraisal, with_baseline
 from bbha_mpi.problem.decomposition import Incumbent
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.linear import INF
 from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.state import SearchState
-from bbha_mpi.search.workshop import Bench, work_through
-from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.search.workshop import work_through
 from bbha_mpi.tesp.network.network import Network
-from bbha_mpi.tesp.results.evaluation import UNPRICED, Evaluator, Priced, Start
+from bbha_mpi.tesp.results import benefits
+from bbha_mpi.tesp.results.benefits import Totals
+from bbha_mpi.tesp.results.desk import Desk, Question, Reply
+from bbha_mpi.tesp.results.evaluation import UNPRICED, Priced, Start
 from bbha_mpi.tesp.results.investments import Investment, cost_of, entries, packages
-from bbha_mpi.tesp.results.left_out import promising, with_package
+from bbha_mpi.tesp.results.left_out import still_to_price, with_package
 from bbha_mpi.tesp.results.outcome import Outcome
 
-PRECISION = 0.03  # of a benefit or of its line's cost, where sizing to the last digit is slow
 OWN_SAVING = 1e-9  # of the cost, for another operation of the same plan to be taken
 SOURCE = "appraisal"  # of a plan, in the trace
 AT_ITS_BEST = "at_its_best"  # in the detail of a plan that has had its turn to be improved
 Change = tuple[str, int, int, int]  # a line's kind and row, a stage, and 1 for in or -1 for out
-
-
-class _Question(NamedTuple):
-    """What a plan costs: to `PRECISION` of its rise over `above`, or of `scale` if that is more."""
-
-    added: Array
-    scale: float = 0.0
-    above: float = INF
-    is_own: bool = False
-    is_baseline: bool = False
 
 
 def appraised(network: Network, result: Result, state: SearchState, effort: Effort) -> Result:
@@ -55,40 +44,9 @@ def appraised(network: Network, result: Result, state: SearchState, effort: Effo
         result = appraisal.result
         if not (appraisal.cheaper and effort.adopt):
             break
-        baseline = {name: getattr(result, name) for name in ("baseline", "baseline_infeasible")}
-        result = replace(effort.adopt(appraisal.cheaper), **baseline)
+        result = with_baseline(effort.adopt(appraisal.cheaper), result)
         state = replace(state, incumbent=appraisal.cheaper)
     return result
-
-
-class _Desk:
-    """Sets up each rank's evaluator. Rank 0's copy keeps the best operation of the plan itself."""
-
-    def __init__(self, case: Case, start: Start, objective: float, is_open: bool) -> None:
-        self._case, self._start = case, start
-        self._wanted_below = objective if is_open else -INF
-        self.own = UNPRICED
-
-    def __call__(self, bench: Bench) -> Callable[[_Question], Priced]:
-        network = Network(self._case)
-        return partial(self._answer, Evaluator(network, bench.solver, self._start, None, bench))
-
-    def _answer(self, evaluator: Evaluator, question: _Question) -> Priced:
-        def is_close(priced: Priced) -> bool:
-            size = max(priced.bound - question.above, question.scale)
-            return priced.cost - priced.bound <= PRECISION * size
-
-        with suppress(LpFailure):  # which leaves this question open, and not the others
-            if question.is_baseline:
-                return evaluator.price_nothing()
-            if not question.is_own:
-                return evaluator.price(question.added, is_close, wanted_below=self._wanted_below)
-            self.own = evaluator.price(question.added, is_close, self._improve)
-            return evaluator.with_shadow_prices(question.added, self.own)
-        return self.own if question.is_own else UNPRICED
-
-    def _improve(self, priced: Priced) -> None:
-        self.own = priced
 
 
 class _Appraisal:
@@ -103,17 +61,24 @@ class _Appraisal:
         asked: dict[Change, int],
     ) -> None:
         self._outcome = outcome = Outcome(network, network.candidates.added(best.plan), best.detail)
-        self._given, self._best, self._effort, self._asked = result, best, effort, asked
         self._round, self.result = max(asked.values(), default=0) + 1, result
+        self._given = result = _with_benefits_in_full(result)
+        self._best, self._first_cost, self._effort, self._asked = (
+            best,
+            best.objective,
+            effort,
+            asked,
+        )
         self.cheaper: Incumbent | None = None  # with other lines
-        self._questions: list[_Question] = []
-        self._changes: dict[int, Change] = {}  # by the number of the question, as is the next
+        self._questions: list[Question] = []
+        self._changes: dict[int, Change] = {}  # by the number of the question, as are the next
         self._answers: dict[int, Priced] = {}
+        self._totals: dict[int, Totals | None] = {}
         lines, case = outcome.of_kind("circuits", "dc_lines"), outcome.case
         is_known = [e["benefit"] is not None or "essential" in e for e in result.plan]
-        built = {tuple(places): [lines[k] for k in places] for places in packages(case, lines)}
+        self._built = built = {tuple(own): [lines[k] for k in own] for own in packages(case, lines)}
         lacking = [places for places in built if not is_known[places[0]]]
-        self._candidates = _after(promising(outcome), len(result.left_out))
+        self._candidates = still_to_price(outcome, result.left_out)
         self._own = self._ask_for_own_cost(lines, bool(lacking or self._candidates))
         self._baseline = self._ask_for_baseline()
         lacking.sort(key=lambda places: -cost_of(case, built[places]))
@@ -121,10 +86,10 @@ class _Appraisal:
         # After a change of plan, what was asked longest ago is the likeliest to pay too.
         order = sorted(range(len(changes)), key=lambda k: asked.get(_change(*changes[k]), 0))
         numbers = {k: self._ask_with(*changes[k]) for k in order}
-        self._without = {entry: numbers[k] for k, own in enumerate(lacking) for entry in own}
+        self._without = {places: numbers[k] for k, places in enumerate(lacking)}
         self._with = [numbers[k] for k in range(len(lacking), len(changes))]
 
-    def _ask(self, question: _Question) -> int:
+    def _ask(self, question: Question) -> int:
         self._questions.append(question)
         return len(self._questions) - 1
 
@@ -138,27 +103,28 @@ class _Appraisal:
         if not (lacks_prices or (not is_proved and (is_open or has_rivals))):
             return None
         cheapest = min((item.cost(outcome.case) for item in lines), default=0.0)
-        return self._ask(_Question(outcome.added, cheapest, is_own=True))
+        return self._ask(Question(outcome.added, cheapest, is_own=True))
 
     def _ask_for_baseline(self) -> int | None:
         outcome, result = self._outcome, self._given
-        if result.baseline is not None or result.baseline_infeasible:
+        if result.baseline_costs or result.baseline_infeasible:
             return None
         if outcome.investments or self._own is not None or outcome.case.storage.has_free_sink:
-            return self._ask(_Question(0 * outcome.added, is_baseline=True))
-        self._given = self.result = replace(result, baseline=self._best.objective)
+            return self._ask(Question(0 * outcome.added, is_baseline=True))
+        result = replace(result, baseline=self._best.objective, baseline_costs=outcome.costs)
+        self._given = self.result = result
         self._effort.keep(self.result)
         return None
 
     def _ask_with(self, package: list[Investment], sign: int) -> int:
         case, added = self._outcome.case, with_package(self._outcome, package, sign)
-        number = self._ask(_Question(added, cost_of(case, package), self._best.objective))
+        number = self._ask(Question(added, cost_of(case, package), self._best.objective))
         self._changes[number] = _change(package, sign)
         return number
 
     def work(self, start: Start) -> None:
         effort = self._effort
-        desk = _Desk(self._outcome.case, start, self._best.objective, bool(effort.adopt))
+        desk = Desk(self._outcome.case, start, self._best.objective, bool(effort.adopt))
         if not self._questions or effort.is_over():
             return
         self._show_progress()
@@ -174,10 +140,10 @@ class _Appraisal:
             self._take_own(desk.own, is_finished=False)
         self._look_for_cheaper(is_last_look=True)
 
-    def _answer(self, question: int, priced: Priced) -> None:
-        self._answers[question] = priced
+    def _answer(self, question: int, reply: Reply) -> None:
+        self._answers[question], self._totals[question] = reply
         if question == self._own:
-            self._take_own(priced, is_finished=True)
+            self._take_own(reply.priced, is_finished=True)
         elif question in self._changes:
             self._asked[self._changes[question]] = self._round
         self._look_for_cheaper()
@@ -222,39 +188,56 @@ class _Appraisal:
         return priced if priced.cost < INF or priced.is_inoperable else None
 
     def _with_baseline(self, result: Result) -> Result:
-        if (priced := self._known(self._baseline)) is None:
+        if self._baseline is None or (priced := self._known(self._baseline)) is None:
             return result
-        return replace(result, baseline=finite(priced.cost), baseline_infeasible=priced.cost == INF)
+        if (totals := self._totals[self._baseline]) is None:
+            return replace(result, baseline_infeasible=True)
+        return replace(result, baseline=finite(priced.cost), baseline_costs=totals.costs)
+
+    def _own_figures(self) -> tuple[float, Totals]:
+        """The cost and the totals of the plan's best operation so far."""
+        if self._own is not None:
+            cost, totals = self._answers[self._own].cost, self._totals[self._own]
+            if totals and cost < self._first_cost:
+                return cost, totals
+        return self._first_cost, self._first_totals
+
+    @cached_property
+    def _first_totals(self) -> Totals:
+        return Totals.of(self._outcome)
 
     def _with_benefits(self, result: Result) -> Result:
-        own = self._best.objective
-        if self._own is not None:
-            if self._own not in self._answers:
-                return result
-            own = min(own, self._answers[self._own].cost)
-        plan, left_out = deepcopy(result.plan), list(result.left_out)
-        for entry, question in self._without.items():
+        if self._own is not None and self._own not in self._answers:
+            return result
+        case, (own, totals) = self._outcome.case, self._own_figures()
+        plan, left_out, rows = deepcopy(result.plan), list(result.left_out), list(result.benefits)
+        for places, question in self._without.items():
             if priced := self._known(question):
                 rise = priced.cost - own
-                plan[entry] |= {"benefit": rise} if rise < INF else {"essential": True}
-        # A later appraisal goes on from the length of this list, so it may have no gaps.
-        answered = takewhile(self._answers.__contains__, self._with)
-        for package, question in zip(self._candidates, answered, strict=False):
-            priced = self._answers[question]
-            figures: dict[str, Any] = {"benefit": finite(own - priced.cost)}
-            figures |= {"inoperable": True} if priced.is_inoperable else {}
-            left_out += [entry | figures for entry in entries(self._outcome.case, package)]
-        return replace(result, plan=plan, left_out=left_out)
+                for place in places:
+                    plan[place] |= {"benefit": rise} if rise < INF else {"essential": True}
+                rows += benefits.rows(
+                    case, self._built[places], True, totals, self._totals[question]
+                )
+        for package, question in zip(self._candidates, self._with, strict=True):
+            if priced := self._known(question):
+                figures: dict[str, Any] = {"benefit": finite(own - priced.cost)}
+                figures |= {"inoperable": True} if priced.is_inoperable else {}
+                left_out += [entry | figures for entry in entries(case, package)]
+                rows += benefits.rows(case, package, False, totals, self._totals[question])
+        return replace(result, plan=plan, left_out=left_out, benefits=rows)
+
+
+def _with_benefits_in_full(result: Result) -> Result:
+    """An earlier release gave each line one number and no rows, so those are worked out again."""
+    if result.benefits:
+        return result
+    plan = [{k: v for k, v in entry.items() if k != "essential"} for entry in result.plan]
+    return replace(result, plan=[entry | {"benefit": None} for entry in plan], left_out=[])
 
 
 def _change(package: list[Investment], sign: int) -> Change:
     return package[0].kind, package[0].row, package[0].stage, sign
-
-
-def _after(candidates: list[list[Investment]], listed: int) -> list[list[Investment]]:
-    """Those that follow so many entries of `left_out`, which has one for each line."""
-    ends = np.cumsum([len(package) for package in candidates])
-    return candidates[int(np.searchsorted(ends, listed, "right")) :]
 
 
 def _is_cheaper(cost: float, than: float, share: float) -> bool:

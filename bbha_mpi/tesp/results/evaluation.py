@@ -151,7 +151,7 @@ class Evaluator:
         has_sizes = any(sizes.size for sizes in fixed.values())
         other = self._variant(network, fixed) if has_sizes else copy(self)
         other._start = other._start._replace(point=None)
-        return other.price(np.zeros(network.candidates.shape, int), wanted_below=-INF)
+        return other.price(np.zeros(network.candidates.shape, int))
 
     def with_shadow_prices(self, added: Array, priced: Priced) -> Priced:
         """What more room under each limit saves, which at a kink need not be the dual in hand.

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.tables.faults import some_of
 from bbha_mpi.tesp import strategy
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model.limits import limit_name
@@ -12,7 +13,7 @@ from bbha_mpi.tesp.network.big_m import components
 from bbha_mpi.tesp.network.network import Network
 
 WORRYING_RANGE = 1e7
-LISTED, MOST_LIMITS = 10, 40
+LISTED, MOST_LIMITS, NAMED_BUSES = 10, 40, 8
 
 
 def findings(network: Network) -> Iterator[str]:
@@ -23,6 +24,7 @@ def findings(network: Network) -> Iterator[str]:
     yield f"Cycle: {periods}{named}"
     yield f"Operated {strategy.described(network, strategy.part_periods(network))}"
     yield from _stages(case)
+    yield from _futures(case)
     yield from (
         f"Limit: {limit_name(case, limit)}" for limit in network.model.limits.rows[:MOST_LIMITS]
     )
@@ -97,6 +99,13 @@ def _stages(case: Case) -> Iterator[str]:
         yield f"Stage {span}: {peak}; a year's operation counts {weights[k]:.4g} times"
 
 
+def _futures(case: Case) -> Iterator[str]:
+    futures, demand = case.futures, (case.demand_mw + case.fixed_mw).sum(axis=2)
+    for k in range(len(futures) * futures.are_given):
+        peak = f"peak demand {demand[case.future == k].max():,.1f} MW"
+        yield f"Future {futures.name[k]}: probability {futures.probability[k]:.4g}; {peak}"
+
+
 def _stores(case: Case) -> Iterator[str]:
     stores = case.storage
     for technology in dict.fromkeys(stores.technology[stores.name != ""].tolist()):
@@ -121,12 +130,8 @@ def _projects(case: Case) -> Iterator[str]:
 
 
 def _names(network: Network, buses: Array) -> str:
-    names = network.case.buses[buses]
-    return (
-        ("bus " if len(names) == 1 else "buses ")
-        + ", ".join(names[:8])
-        + f" and {len(names) - 8} more" * (len(names) > 8)
-    )
+    names = network.case.buses[buses].tolist()
+    return ("bus " if len(names) == 1 else "buses ") + some_of(names, NAMED_BUSES)
 
 
 def _shortfall(network: Network, buses: Array) -> Iterator[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import SolverError
-from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model.blocks import Blocks, Group, Outage
@@ -24,8 +24,10 @@ PATIENCE_SECONDS = 10.0
 CORRIDOR_STATES = 5000  # in one LP
 
 
-def cause(network: Network, added: Array, is_given: bool = True) -> str:
-    """Why these lines are infeasible, with any storage and generation.
+def cause(
+    network: Network, added: Array, is_given: bool = True, sizes: Arrays | None = None
+) -> str:
+    """Why these lines are infeasible, with any storage and generation or with those `sizes`.
 
     Unless they are a plan that `is_given`, they are all that could be built.
     """
@@ -46,8 +48,10 @@ def cause(network: Network, added: Array, is_given: bool = True) -> str:
             return _describe(network, operation)
         if time.monotonic() > deadline:
             break
-    if network.model.limits.rows and (fault := limits_at_fault(network, added, is_given)):
+    if network.model.limits.rows and (fault := limits_at_fault(network, added, is_given, sizes)):
         return fault
+    if sizes and any(own.size for own in sizes.values()):
+        return "its lines might do with more storage or generation than it builds"
     return "no single bus, period or outage was found to blame"
 
 

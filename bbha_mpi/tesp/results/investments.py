@@ -1,6 +1,5 @@
 """What a plan builds in each stage, and what that costs."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ from bbha_mpi.output.result import finite
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.assets import NO_LINE
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.case.futures import Outlook
 from bbha_mpi.tesp.model.decisions import Decisions
 
 NOISE = 1e-6  # MW or MWh
@@ -117,9 +117,7 @@ def cost_of(case: Case, package: list[Investment]) -> float:
 
 def entries(case: Case, investments: list[Investment]) -> list[dict[str, Any]]:
     """As `result.json` lists them. Rows are counted from 1."""
-    ends = np.sort(np.c_[case.corridors.start, case.corridors.end], axis=1).tolist()
-    parallel, units, listed = Counter(map(tuple, ends)), case.generators, []
-    stores = case.storage
+    units, stores, listed = case.generators, case.storage, []
     for item in investments:
         entry: dict[str, Any]
         if item.kind in ON_CORRIDORS + ON_DC_LINES:
@@ -128,7 +126,7 @@ def entries(case: Case, investments: list[Investment]) -> list[dict[str, Any]]:
             entry |= line_names(case, item.line(case))
             if item.kind in ON_DC_LINES:
                 entry["dc_line"] = item.row + 1
-            elif parallel[tuple(ends[item.row])] > 1:
+            elif case.lines.has_twin[item.row]:
                 entry["corridor"] = item.row + 1
             if entry.keys() & {"corridor", "dc_line"}:
                 entry |= {k: finite(v) for k, v in line_marks(case, item.line(case)).items()}
@@ -146,3 +144,11 @@ def entries(case: Case, investments: list[Investment]) -> list[dict[str, Any]]:
 
 def dated(case: Case, stage: int) -> dict[str, Any]:
     return {"year": int(case.stages.year[stage])} if case.stages.dated else {}
+
+
+def in_future(case: Case, future: int) -> dict[str, Any]:
+    return {"future": str(case.futures.name[future])} if case.futures.are_given else {}
+
+
+def in_outlook(case: Case, outlook: Outlook) -> dict[str, Any]:
+    return dated(case, outlook.stage) | in_future(case, outlook.future)

@@ -1,15 +1,21 @@
 """Picks the candidates outside a plan that are worth pricing."""
 
-from itertools import islice
+from itertools import groupby, islice
+from typing import Any
 
 import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.tables.faults import Faults
+from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.stages import from_each_stage
-from bbha_mpi.tesp.results.investments import Investment, line_investment
+from bbha_mpi.tesp.results.investments import Investment, line_investment, line_investments
 from bbha_mpi.tesp.results.outcome import Outcome
+from bbha_mpi.tesp.results.plan_entries import Written
+from bbha_mpi.tesp.results.plans import read_plan
 
 LEFT_OUT = 5  # candidates that are priced
+Entries = list[dict[str, Any]]
 
 
 def with_package(outcome: Outcome, package: list[Investment], sign: int) -> Array:
@@ -20,10 +26,18 @@ def with_package(outcome: Outcome, package: list[Investment], sign: int) -> Arra
     return added
 
 
-def promising(outcome: Outcome) -> list[list[Investment]]:
+def listed(case: Case, left_out: Entries) -> list[tuple[list[Investment], dict[str, Any]]]:
+    """The lines of each candidate that a result has priced, and the first of its entries."""
+    groups = [list(own) for _, own in groupby(left_out, lambda k: k.get("project", id(k)))]
+    plans = (read_plan(case, [Written("left_out", own)], Faults()) for own in groups)
+    return [(line_investments(case, k), own[0]) for k, own in zip(plans, groups, strict=True)]
+
+
+def still_to_price(outcome: Outcome, left_out: Entries) -> list[list[Investment]]:
     """One more step of each choice that the prices across it favour most, for its cost.
 
-    None breaks a rule that the plan keeps.
+    None breaks a rule that the plan keeps. A better operation of the plan has other prices, so
+    those in `left_out` need not be the first of them.
     """
     case, candidates = outcome.case, outcome.network.candidates
     rules = outcome.network.model.decisions.rules
@@ -37,8 +51,9 @@ def promising(outcome: Outcome) -> list[list[Investment]]:
         plan = candidates.plan(with_package(outcome, items, 1))
         return not (rules.broken_by(plan) & ~was_broken).any()
 
-    ranked = (package(choice, stage) for choice, stage in _by_promise(outcome))
-    return list(islice(filter(is_allowed, ranked), LEFT_OUT))
+    priced = {case.lines.choice[items[0].line(case)] for items, _ in listed(case, left_out)}
+    ranked = (package(k, stage) for k, stage in _by_promise(outcome) if k not in priced)
+    return list(islice(filter(is_allowed, ranked), max(LEFT_OUT - len(priced), 0)))
 
 
 def _by_promise(outcome: Outcome) -> list[list[int]]:

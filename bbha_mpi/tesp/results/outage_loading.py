@@ -13,6 +13,7 @@ from bbha_mpi.tesp.results.outcome import Outcome
 
 NO_CORRIDOR, LISTED = -1, 10
 LEAST_LIMIT = 1e-9  # MW
+AT_LIMIT = 0.999  # of a rating
 
 
 class Loading(NamedTuple):
@@ -48,6 +49,26 @@ def worst_loadings(outcome: Outcome) -> list[str]:
     ]
 
 
+def binding_after_outages(outcome: Outcome, stage: int) -> dict[int, list[int]]:
+    """For each line that binds after an outage which costs something, the lines lost.
+
+    It is one that the outage would fill, with the dispatch held. A line whose loss would split the
+    network stands for itself.
+    """
+    try:
+        return _Stage(outcome, stage).binding(outcome.detail["outages"][:, :3].astype(int))
+    except SingularGrid:
+        return {}
+
+
+class _Shift(NamedTuple):
+    """A loss adds `factors`, by corridor, times `moved`, by state, to one circuit's flow."""
+
+    lost: int
+    factors: Array | None  # none if it splits the network
+    moved: Array
+
+
 class _Stage:
     def __init__(self, outcome: Outcome, stage: int) -> None:
         self._case, self._stage, network = outcome.case, stage, outcome.network
@@ -64,45 +85,70 @@ class _Stage:
         self._limits = np.where(np.isinf(network.case.corridors.emergency_mw), np.inf, limits)
 
     def loadings(self) -> Iterator[Loading]:
-        case, first_link = self._case, len(self._circuits)
-        is_there = np.r_[self._circuits, self._links + (case.links.new_max_mw > 0)] > 0
-        lines = case.lines.outages if case.is_secure else np.arange(len(is_there))
+        case = self._case
+        lines = case.lines.outages if case.is_secure else np.arange(len(case.lines))
+        for lost, factors, moved in self._shifts(lines):
+            if factors is None:
+                yield Loading(self._stage, lost, splits=True)
+            else:
+                yield self._worst(lost, factors, moved)
+
+    def binding(self, outages: Array) -> dict[int, list[int]]:
+        """`outages` has rows of a scenario, a period and the line lost."""
+        scenario, period, line = outages[np.isin(outages[:, 0], self._scenarios)].T
+        state = (scenario - self._scenarios[0]) * self._case.periods + period
+        found: dict[int, list[int]] = {}
+        for lost, factors, moved in self._shifts(np.unique(line)):
+            full = [lost]
+            if factors is not None:
+                left, own = self._left_after(lost), state[line == lost]
+                shares = self._shares(left, self._flow[own], factors, moved[own])
+                full = left[shares.max(axis=0) >= AT_LIMIT].tolist()
+            for corridor in full:
+                found.setdefault(corridor, []).append(lost)
+        return found
+
+    def _shifts(self, lines: Array) -> Iterator[_Shift]:
+        """For those of the lines that are in service."""
+        first_link = len(self._circuits)
+        is_there = np.r_[self._circuits, self._links + (self._case.links.new_max_mw > 0)] > 0
         lines = lines[is_there[lines]]
         corridors = lines[lines < first_link]
         for places, factors, is_bridge in self._grid.outage_factors(corridors):
-            for lost, own, splits in zip(
-                corridors[places].tolist(), factors.T, is_bridge, strict=True
-            ):
-                yield (
-                    Loading(self._stage, lost, True)
-                    if splits
-                    else self._worst(lost, own, self._flow[:, lost])
-                )
+            losses = zip(corridors[places].tolist(), factors.T, is_bridge, strict=True)
+            for lost, own, splits in losses:
+                yield _Shift(lost, None if splits else own, self._flow[:, lost])
         for lost in lines[lines >= first_link].tolist():
             yield self._after_link(lost, lost - first_link)
 
-    def _after_link(self, lost: int, row: int) -> Loading:
+    def _after_link(self, lost: int, row: int) -> _Shift:
         """What the link delivered goes by the corridors instead."""
         links, grid, corridors = self._case.links, self._grid, len(self._circuits)
         injection = np.zeros((1, len(self._case.buses)))
         injection[0, [links.start[row], links.end[row]]] = 1.0, -1.0
         readings = (grid.readings(injection) - grid.at_rest)[0]
-        if readings[corridors:].any():
-            return Loading(self._stage, lost, True)
         sent = self._sent[:, row] / max(self._links[row], 1)
         arrived = (1 - links.loss_share[row]) * sent - links.loss_mw[row]
-        return self._worst(lost, readings[:corridors] * grid.each, arrived)
+        splits = readings[corridors:].any()
+        return _Shift(lost, None if splits else readings[:corridors] * grid.each, arrived)
+
+    def _left_after(self, lost: int) -> Array:
+        return np.flatnonzero(self._circuits > (np.arange(len(self._circuits)) == lost))
+
+    def _shares(self, corridors: Array, flow: Array, factors: Array, moved: Array) -> Array:
+        """States by those corridors: the flow after a loss, over the rating that then holds."""
+        after = flow[:, corridors] + np.outer(moved, factors[corridors])
+        backward, forward = self._limits[:, corridors]
+        return np.asarray(np.abs(after) / np.where(after > 0, forward, backward))
 
     def _worst(self, lost: int, factors: Array, moved: Array) -> Loading:
         """Only the corridors that could be the worst are followed through every period."""
-        left = np.flatnonzero(self._circuits > (np.arange(len(factors)) == lost))
-        if not len(left):
+        if not len(left := self._left_after(lost)):
             return Loading(self._stage, lost, False)
         swing, limits = np.abs(factors[left]) * np.abs(moved).max(), self._limits[:, left]
         surely = ((self._largest[left] - swing) / limits.max(axis=0)).max()
         left = left[(self._largest[left] + swing) / limits.min(axis=0) >= surely]
-        after = self._flow[:, left] + np.outer(moved, factors[left])
-        shares = np.abs(after) / np.where(after > 0, self._limits[1, left], self._limits[0, left])
+        shares = self._shares(left, self._flow, factors, moved)
         state, place = divmod(int(shares.argmax()), len(left))
         scenario, period = divmod(state, self._case.periods)
         share, corridor = float(shares[state, place]), int(left[place])

@@ -2,20 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from bbha_mpi.output.result import finite
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.model.limits import ALL_STAGES
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.results.investments import (
     NOISE,
     Investment,
-    dated,
-    entries,
     line_investments,
     sized_investments,
 )
@@ -31,14 +26,27 @@ class Outcome:
     def case(self) -> Case:
         return self.network.case
 
-    def yearly(self, hourly: Array) -> Array:
-        """A rate by scenario, period and item, as each stage's weighted total for each item."""
+    def by_outlook(self, hourly: Array) -> Array:
+        """A rate by scenario, period and item, as a year's total by outlook and item."""
         case = self.case
-        weights = np.eye(len(case.stages))[:, case.stage] * case.yearly * case.interval_hours
-        return np.asarray(weights @ hourly.sum(axis=1))
+        weights = np.eye(len(case.outlooks))[:, case.outlook] * case.yearly_in_future
+        return np.asarray(weights * case.interval_hours @ hourly.sum(axis=1))
+
+    def expected(self, by_outlook: Array) -> Array:
+        """By stage, with each future weighted by its probability."""
+        case = self.case
+        return np.asarray(np.kron(np.eye(len(case.stages)), case.futures.probability) @ by_outlook)
+
+    def yearly(self, hourly: Array) -> Array:
+        """A rate by scenario, period and item, as a year's expected total by stage and item."""
+        return self.expected(self.by_outlook(hourly))
+
+    def mean(self, hourly: Array) -> Array:
+        """The same as a mean over time."""
+        return np.asarray(self.yearly(hourly) / self.yearly(np.ones((*hourly.shape[:2], 1))))
 
     def total(self, hourly: Array) -> Array:
-        """The same over all the years, undiscounted."""
+        """As `yearly`, over all the years and undiscounted."""
         return np.asarray(self.case.stages.years @ self.yearly(hourly))
 
     @cached_property
@@ -55,22 +63,32 @@ class Outcome:
 
     @cached_property
     def co2_t(self) -> Array:
-        """In a year of each stage."""
+        """In a year of each outlook."""
         return np.asarray(
-            self.yearly(self.detail["generation"]) @ self.case.generators.co2_t_per_mwh
+            self.by_outlook(self.detail["generation"]) @ self.case.generators.co2_t_per_mwh
         )
 
     @cached_property
     def operating_costs(self) -> dict[str, Array]:
-        """In a year of each stage."""
+        """By kind, in a year of each outlook."""
         case, detail = self.case, self.detail
         scenario, cost = detail["outages"][:, 0].astype(int), detail["outages"][:, 4]
-        outages = np.bincount(case.stage[scenario], cost, len(case.stages))
+        outages = np.bincount(case.outlook[scenario], cost, len(case.outlooks))
         hourly: Arrays = {}
         for component in self.network.model.components:
             hourly |= component.running_costs(detail)
-        costs = {kind: self.yearly(values).sum(axis=1) for kind, values in hourly.items()}
-        return costs | {"outage_curtailment": outages / case.stages.running(case.discount_rate)}
+        costs = {kind: self.by_outlook(values).sum(axis=1) for kind, values in hourly.items()}
+        return costs | {"outage_curtailment": outages / case.outlook_weight}
+
+    @cached_property
+    def operating_cost(self) -> Array:
+        """Of all kinds, in a year of each outlook."""
+        return np.asarray(np.sum(list(self.operating_costs.values()), axis=0))
+
+    @cached_property
+    def investment_cost(self) -> float:
+        """As the objective counts it."""
+        return sum(cost for kind, cost in self.costs.items() if kind not in self.operating_costs)
 
     @cached_property
     def costs(self) -> dict[str, float]:
@@ -85,8 +103,9 @@ class Outcome:
             if len(size.rows):
                 cost = (decisions.cost[decisions.numbers[name]] * self.sizes[name]).sum()
                 costs[size.kind] = costs.get(size.kind, 0.0) + cost
-        running = case.stages.running(case.discount_rate)
-        costs |= {kind: running @ yearly for kind, yearly in self.operating_costs.items()}
+        costs |= {
+            kind: case.outlook_weight @ yearly for kind, yearly in self.operating_costs.items()
+        }
         return {kind: float(cost) + 0.0 for kind, cost in costs.items()}
 
     @cached_property
@@ -94,14 +113,18 @@ class Outcome:
         return self.case.available_with(self.sizes["capacity"])
 
     @cached_property
+    def shed_mw(self) -> Array:
+        return _without_noise(self.detail["shed"])
+
+    @cached_property
     def spilled_mw(self) -> Array:
-        unused = np.maximum(self.available_mw - self.detail["generation"], 0)
+        unused = _without_noise(self.available_mw - self.detail["generation"])
         return np.asarray(unused * self.case.generators.variable)
 
     @cached_property
     def overflow_mw(self) -> Array:
         """The inflow that is spilled, for each store that has any."""
-        return np.maximum(self.case.inflow_mw - self.detail["intake"], 0.0)
+        return _without_noise(self.case.inflow_mw - self.detail["intake"])
 
     @cached_property
     def in_service(self) -> list[Array]:
@@ -123,88 +146,26 @@ class Outcome:
         return np.asarray(np.divide(flow, limit, out=np.zeros_like(flow), where=limit != 0))
 
     @cached_property
-    def energy_mwh(self) -> dict[str, Array]:
-        """In a year of each stage."""
-        series = (
-            self.case.demand_mw,
-            self.detail["shed"],
-            np.dstack([self.spilled_mw, self.overflow_mw]),
+    def energy_mwh(self) -> Arrays:
+        """In a year of each outlook."""
+        spilled = np.dstack([self.spilled_mw, self.overflow_mw])
+        series = {"demand": self.case.demand_mw, "curtailed": self.shed_mw, "spilled": spilled}
+        return {name: self.by_outlook(mw).sum(axis=1) for name, mw in series.items()}
+
+    @cached_property
+    def congestion_rent(self) -> Array:
+        """In a year of each outlook: what loads pay, less what generators and stores are paid."""
+        case, detail, price = self.case, self.detail, self.detail["price"]
+        paid = (price * (case.demand_mw + case.fixed_mw - detail["shed"])).sum(axis=2)
+        paid -= (price[..., case.generators.bus] * detail["generation"]).sum(axis=2)
+        paid -= (price[..., case.storage.bus] * (detail["discharge"] - detail["charge"])).sum(
+            axis=2
         )
-        totals = (self.yearly(mw).sum(axis=1) for mw in series)
-        return dict(zip(("demand", "curtailed", "spilled"), totals, strict=True))
-
-    def fields(self) -> dict[str, Any]:
-        case, years = self.case, self.case.stages.years
-        return {
-            "plan": [
-                e | {"benefit": None} for e in entries(case, self.of_kind("circuits", "dc_lines"))
-            ],
-            "storage": entries(case, self.of_kind("storage")),
-            "generation": entries(case, self.of_kind("new_generation")),
-            "ratings": entries(case, self.of_kind("rating_mw", "link_mw")),
-            "costs": self.costs,
-            "energy_mwh": {k: _rounded(years @ mwh) for k, mwh in self.energy_mwh.items()},
-            "emissions": self.emissions(),
-            "limits": self.limits,
-            "stages": self.stages(),
-            "warnings": self.warnings(),
-        }
-
-    @cached_property
-    def _shadow_prices(self) -> Array:
-        """Of each limit. Where it is yearly, that is for one year and in that year's money."""
-        case, rows = self.case, self.network.model.limits.rows
-        years = case.stages.running(case.discount_rate)
-        weight = [years[limit.stage] if limit.is_yearly else 1.0 for limit in rows]
-        return np.maximum(-self.detail.get("limit_duals", np.array(np.nan)), 0.0) / np.array(weight)
-
-    @cached_property
-    def limits(self) -> list[dict[str, Any]]:
-        model = self.network.model
-        decided = model.decisions.point(self.network.candidates.plan(self.added), self.sizes)
-        totals = model.limits.totals(self.detail, decided)
-        return [
-            {"name": limit.key}
-            | ({"generator": limit.generator} if limit.generator else {})
-            | ({"label": limit.label} if limit.label else {})
-            | (dated(self.case, limit.stage) if limit.stage != ALL_STAGES else {})
-            | {"limit": limit.stated, "value": finite(limit.offset + limit.per_unit * total)}
-            | {"shadow_price": finite(price)}
-            for limit, total, price in zip(
-                model.limits.rows, totals, self._shadow_prices, strict=True
-            )
-        ]
-
-    def emissions(self) -> list[dict[str, Any]]:
-        case, stages = self.case, self.case.stages
-        if not (case.generators.co2_t_per_mwh.any() or len(stages.capped)):
-            return []
-        shadow = np.full(len(stages), np.nan)
-        shadow[stages.capped] = self._shadow_prices[: len(stages.capped)]
-        columns = {"co2_t": self.co2_t, "cap_t": stages.co2_cap_t, "shadow_price": shadow}
-        return [
-            dated(case, k) | {name: finite(values[k]) for name, values in columns.items()}
-            for k in range(len(stages))
-        ]
-
-    def stages(self) -> list[dict[str, Any]]:
-        case, stages = self.case, self.case.stages
-        return [
-            dated(case, k)
-            | {
-                "years": int(stages.years[k]),
-                "weight": float(stages.running(case.discount_rate)[k]),
-                "capital_cost": sum((i.capital for i in self.investments if i.stage == k), 0.0),
-                "operating_cost": float(sum(cost[k] for cost in self.operating_costs.values())),
-                "demand_mwh": _rounded(self.energy_mwh["demand"][k]),
-                "curtailed_mwh": _rounded(self.energy_mwh["curtailed"][k]),
-            }
-            for k in range(len(stages) * stages.dated)
-        ]
+        return self.by_outlook(paid[..., None])[:, 0]
 
     def shedding(self) -> list[str]:
         """A line for each bus that sheds load, worst first, and for each outage that sheds more."""
-        case, shed, lines = self.case, self.detail["shed"], []
+        case, shed, lines = self.case, self.shed_mw, []
         worst, energies = shed.max(axis=(0, 1)), self.total(shed)
         for bus in np.argsort(-worst)[: (worst > NOISE).sum()]:
             scenario, period = np.unravel_index(np.argmax(shed[..., bus]), shed.shape[:2])
@@ -222,43 +183,7 @@ class Outcome:
             worst[int(line)] = max(worst.get(int(line), 0.0), shed)
         return [(self.case.loss_of(k), mw) for k, mw in sorted(worst.items()) if mw > NOISE]
 
-    def warnings(self) -> list[str]:
-        case, found = self.case, []
-        both = np.minimum(self.detail["charge"], self.detail["discharge"]) > 1e-4
-        if both.any():
-            buses = ", ".join(case.buses[np.unique(case.storage.bus[both.any(axis=(0, 1))])][:5])
-            found.append(
-                f"storage charges and discharges at once in {both.any(axis=2).sum()} period(s), at "
-                f"bus {buses}: it is losing energy that costs nothing or has nowhere else to go"
-            )
-        found += self._opposed_links()
-        capped = np.abs(self.detail["flow"]) >= 0.999 * self.circuits * self.network.stand_in_mw
-        capped &= np.isinf(case.corridors.capacity_mw) & (self.circuits > 0)
-        guessed = (case.corridors.reactance_pu < 0).any() or np.isinf(
-            case.generators.new_max_mw
-        ).any()
-        if guessed and capped.any():
-            found.append(
-                f"an unlimited circuit carries {self.network.stand_in_mw:g} MW, which is the "
-                "most that the model allows; give it a rating"
-            )
-        return found
 
-    def _opposed_links(self) -> list[str]:
-        links, sent = self.case.links, self.detail["link"]
-        sending: dict[tuple[int, int], Array] = {}
-        for k, ends in enumerate(zip(links.start.tolist(), links.end.tolist(), strict=True)):
-            for way, used in ((ends, sent[..., k] > 1e-4), (ends[::-1], sent[..., k] < -1e-4)):
-                sending[way] = sending.get(way, False) | used
-        lossy = np.sort(np.c_[links.start, links.end][links.loss_share > 0], axis=1)
-        return [
-            f"the DC lines between {self.case.buses[a]} and {self.case.buses[b]} send power both "
-            f"ways at once in {both} period(s), to lose energy that is free or paid for; if they "
-            "are one line, the true cost may be higher"
-            for a, b in np.unique(lossy, axis=0).tolist()
-            if (both := int((sending[a, b] & sending[b, a]).sum()))
-        ]
-
-
-def _rounded(mwh: float | Array) -> float:
-    return round(float(mwh), 6) + 0.0
+def _without_noise(mw: Array) -> Array:
+    """What an LP leaves by rounding would show in a total, since that counts it many times."""
+    return np.where(mw > NOISE, mw, 0.0)

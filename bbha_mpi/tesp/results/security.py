@@ -7,6 +7,7 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.solvers import OpenSolver
+from bbha_mpi.tables.faults import some_of
 from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.part_model import Contents, PartModel, PartModels
 from bbha_mpi.tesp.operation.parts import Parts
@@ -14,7 +15,6 @@ from bbha_mpi.tesp.results.investments import NOISE
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.shortcuts.state_lp import StateLp
 
-NAMED = 3  # buses or outages, in a warning
 ADVICE = "give 'outage_hours_per_year' for an expected cost"
 
 
@@ -48,15 +48,11 @@ def warnings(outcome: Outcome, summary: dict[str, Any]) -> Iterator[str]:
         outages = list(dict.fromkeys(name for entry in shed for name in entry["outages"]))
         yield (
             f"{sum(entry['mwh'] for entry in shed):,.6g} MWh is shed in advance with the network "
-            f"intact, at bus {_some([entry['bus'] for entry in shed])}, because of the outage of "
-            f"{_some(outages)}"
+            f"intact, at bus {some_of([entry['bus'] for entry in shed])}, because of the outage of "
+            f"{some_of(outages)}"
             + f". That avoids a penalty; {ADVICE}"
             * (summary["outage_costs"] != "expected")
         )
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:NAMED]) + f" and {len(names) - NAMED:,} more" * (len(names) > NAMED)
 
 
 def _shed_in_advance(outcome: Outcome) -> Iterator[dict[str, Any]]:

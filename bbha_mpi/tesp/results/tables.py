@@ -5,10 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from bbha_mpi.output.tables import Block, Listing, Series, Tables, tidy
+from bbha_mpi.output.tables import Block, Listing, Series, Tables, listing
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.results.investments import NOISE, dated, entries, line_names
+from bbha_mpi.tesp.results import fields
+from bbha_mpi.tesp.results.investments import (
+    NOISE,
+    dated,
+    entries,
+    in_future,
+    in_outlook,
+    line_names,
+)
 from bbha_mpi.tesp.results.outage_loading import NO_CORRIDOR, outage_loadings
 from bbha_mpi.tesp.results.outcome import Outcome
 
@@ -28,10 +36,11 @@ def tables(outcome: Outcome, is_given: bool) -> Tables:
             kinds,
             ["from", "to", "new_mw", "corridor", "dc_line", *["name"] * ("name" in _names(case))],
         )
-    if any(limit["name"] != "co2_cap_t" for limit in outcome.limits):
-        header = ["name", "generator", "limit", "value", "shadow_price", *dated(case, 0)]
+    limits = fields.limits(outcome)
+    if any(limit["name"] != "co2_cap_t" for limit in limits):
+        header = ["name", "generator", "limit", "value", "shadow_price", *_outlook_columns(case)]
         header += ["label"] * bool(len(case.own_limits.name))
-        found["limits"] = _listing(header, outcome.limits)
+        found["limits"] = listing(header, limits)
     by_stage = [_blocks(outcome, stage) for stage in stages]
     found |= {name: Series([blocks[name] for blocks in by_stage]) for name in by_stage[0]}
     if case.is_secure:
@@ -39,19 +48,17 @@ def tables(outcome: Outcome, is_given: bool) -> Tables:
     if case.is_secure or is_given:
         found["outage_loading"] = _outage_loading(outcome)
     for name, rows in (
-        ("emission_totals", outcome.emissions()),
-        ("stage_totals", outcome.stages()),
+        ("emission_totals", fields.emissions(outcome)),
+        ("stage_totals", fields.stages(outcome)),
+        ("future_totals", fields.future_totals(outcome)),
     ):
         if rows:
-            found[name] = _listing(list(rows[0]), rows)
+            found[name] = listing(list(rows[0]), rows)
     return found
 
 
-def _listing(header: list[str], rows: list[dict[str, Any]]) -> Listing:
-    def cell(value: Any) -> Any:
-        return tidy(np.array(value))[0] if isinstance(value, float) else value
-
-    return Listing(header, [[cell(row.get(name)) for name in header] for row in rows])
+def _outlook_columns(case: Case) -> list[str]:
+    return list(in_outlook(case, case.outlooks[0]))
 
 
 def _names(case: Case) -> list[str]:
@@ -93,7 +100,7 @@ def _circuits(outcome: Outcome) -> Listing:
 def _sized(outcome: Outcome, kinds: Collection[str], header: list[str]) -> Listing:
     case, items = outcome.case, outcome.of_kind(*kinds)
     rows = [e | {"cost": i.cost(case)} for e, i in zip(entries(case, items), items, strict=True)]
-    return _listing([*header, "cost", *dated(case, 0)], rows)
+    return listing([*header, "cost", *dated(case, 0)], rows)
 
 
 def _outages(outcome: Outcome) -> Listing:
@@ -106,12 +113,12 @@ def _outages(outcome: Outcome) -> Listing:
         rows += [row] * (shed > NOISE)
     header = ["scenario", "time", "from", "to", "corridor", "curtailed_mw", "cost"]
     header += ["dc_line"] * bool(case.links.outage.any()) + ["name"] * ("name" in _names(case))
-    return _listing([*dated(case, 0), *header], rows)
+    return listing([*_outlook_columns(case), *header], rows)
 
 
 def _when(case: Case, scenario: int, period: int) -> dict[str, Any]:
     when = {"scenario": str(case.scenarios[scenario]), "time": str(case.times[period])}
-    return dated(case, case.stage[scenario]) | when
+    return in_outlook(case, case.outlooks[case.outlook[scenario]]) | when
 
 
 def _outage_loading(outcome: Outcome) -> Listing:
@@ -125,7 +132,8 @@ def _outage_loading(outcome: Outcome) -> Listing:
         rows.append(row)
     line = ["from", "to", "corridor", *["name"] * ("name" in _names(case))]
     header = [*dated(case, 0), *line, *["dc_line"] * bool(len(case.links.start)), "splits_network"]
-    return _listing([*header, "loading", *(f"worst_{k}" for k in line), "scenario", "time"], rows)
+    header += ["loading", *(f"worst_{k}" for k in line), *in_future(case, 0), "scenario", "time"]
+    return listing(header, rows)
 
 
 def _blocks(outcome: Outcome, stage: int) -> dict[str, Block]:
@@ -134,6 +142,8 @@ def _blocks(outcome: Outcome, stage: int) -> dict[str, Block]:
     own = slice(*np.searchsorted(case.stage, [stage, stage + 1]))
     scenarios = np.repeat(case.scenarios[own], case.periods)
     times = {name: np.full(len(scenarios), year) for name, year in dated(case, stage).items()}
+    if case.futures.are_given:
+        times["future"] = np.repeat(case.futures.name[case.future[own]], case.periods)
     times |= {"scenario": scenarios, "time": np.resize(case.times, len(scenarios))}
 
     def block(items: dict[str, Array], keep: Array, **series: Array) -> Block:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from bbha_mpi.problem.linear import INF
-from bbha_mpi.tables.faults import Faults, quoted
+from bbha_mpi.tables.faults import Faults, quoted, some_of
 
 NAMED = 3  # components in one note
 
@@ -41,10 +41,9 @@ class Notes:
 def _subject(kind: str, subjects: dict[str, Extent | None]) -> str:
     if not subjects:
         return ""
-    names = ", ".join(map(quoted, list(subjects)[:NAMED]))
-    more = f" and {len(subjects) - NAMED:,} more" * (len(subjects) > NAMED)
+    names = some_of(list(map(quoted, subjects)), NAMED)
     extents = [extent for extent in subjects.values() if extent]
-    return f", {kind} {names}{more}" + (f" ({_size(extents)})" if extents else "")
+    return f", {kind} {names}" + (f" ({_size(extents)})" if extents else "")
 
 
 def _size(extents: list[Extent]) -> str:
