@@ -19,7 +19,8 @@ COMMANDS = {
     "export": "write the undecomposed model as an MPS file",
     "report": "appraise the plan of a finished, running or killed run, and write its report",
     "compare": "set the results of two runs side by side",
-    "gather": "collect the results of many runs into one table",
+    "regret": "price the plans of several runs in every future, and show what each would regret",
+    "gather": "collect the results of many runs, and count how often each project is built",
 }
 CASE_HELP = "a case (.toml, .xlsx), a MATPOWER file (.m), or the name of a bundled case"
 
@@ -118,11 +119,12 @@ def _matpower_options(parser: Parser) -> None:
 def command_parser(name: str) -> Parser:
     description = COMMANDS[name][0].upper() + COMMANDS[name][1:] + "."
     parser = Parser(prog=f"bbha {name}", description=description)
-    if name in ("check", "evaluate", "export", "reduce"):
+    if name in ("check", "evaluate", "export", "reduce", "regret"):
         text = CASE_HELP + f"; or {MODEL_HELP}" * (name == "check")
-        parser.add_argument("case", metavar="CASE", help=text if name != "reduce" else "a case")
+        takes_networks = name not in ("reduce", "regret")
+        parser.add_argument("case", metavar="CASE", help=text if takes_networks else "a case")
         _set_option(parser)
-        if name != "reduce":
+        if takes_networks:
             _matpower_options(parser)
     globals()[f"_{name}"](parser)
     _quiet_option(parser)
@@ -234,6 +236,13 @@ def _report(parser: Parser) -> None:
 
 def _compare(parser: Parser) -> None:
     parser.add_argument("folders", metavar="DIR", type=Path, nargs=2, help="a run's --out folder")
+
+
+def _regret(parser: Parser) -> None:
+    add = parser.add_argument
+    add("runs", metavar="RUN", nargs="+", help="a run's --out folder, or its result.json")
+    text = "also write a row per plan and future to this new file"
+    add("--csv", metavar="FILE", type=Path, help=text)
 
 
 def _gather(parser: Parser) -> None:

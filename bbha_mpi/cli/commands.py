@@ -13,7 +13,7 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.mip.formats.export import to_mps
 from bbha_mpi.output import gather
 from bbha_mpi.output.compare import comparison
-from bbha_mpi.output.files import write_table, write_whole
+from bbha_mpi.output.files import write_whole
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.progress import Log
 from bbha_mpi.run import loading
@@ -154,4 +154,4 @@ def run_gather(options: Namespace, log: Log) -> None:
         log.say(line)
     if options.csv:
         make_room(options.csv.parent, [options.csv.name])
-        write_table(options.csv, gather.COLUMNS, [list(run.values()) for run in runs])
+        gather.table(runs).write(options.csv)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from bbha_mpi.search.transport import Transport
 
 DEFAULT_TUNING = Tuning()
-ON_EVERY_RANK = ("evaluate", "report")
+ON_EVERY_RANK = ("evaluate", "report", "regret")
 
 
 def entry(tuning: Tuning = DEFAULT_TUNING) -> NoReturn:

@@ -6,16 +6,20 @@ from collections.abc import Callable, Sequence
 from bbha_mpi.cli.arguments import command_parser
 from bbha_mpi.cli.commands import load_case
 from bbha_mpi.cli.ranks import heard_only_if
+from bbha_mpi.errors import InputError
 from bbha_mpi.output import progress
 from bbha_mpi.output.instance import Effort
 from bbha_mpi.output.progress import Log
 from bbha_mpi.output.report import write_report
 from bbha_mpi.output.result import make_result
+from bbha_mpi.output.tables import write_tables
 from bbha_mpi.run.benefits import KeptBenefits
 from bbha_mpi.run.folder import REPORT, read_latest
 from bbha_mpi.run.pricing import price
+from bbha_mpi.run.regret import regrets
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.transport import Transport
+from bbha_mpi.tesp.case.writer import make_room
 from bbha_mpi.tesp.results.outage_loading import worst_loadings
 
 
@@ -24,7 +28,7 @@ def run(
 ) -> None:
     with heard_only_if(transport.rank == 0):
         options = command_parser(name).parse_intermixed_args(arguments)
-    command = {"evaluate": _evaluate, "report": _report}[name]
+    command = {"evaluate": _evaluate, "report": _report, "regret": _regret}[name]
     crew = Crew(transport, interrupted)
     crew.led(lambda: command(options, Log(True, options.quiet), crew))
 
@@ -62,5 +66,20 @@ def _report(options: Namespace, log: Log, crew: Crew) -> None:
         with progress.bar(log, "Appraising") as bar, kept:
             effort = Effort(crew, crew.interrupted, progress=bar, keep=kept.update)
             result = instance.appraised(result, state, effort)
+        write_tables(folder, instance.appraisal_tables(result))
     write_report(folder / REPORT, instance, result, state)
     log.say(f"Wrote {folder / REPORT}: {progress.outcome(result)}")
+
+
+def _regret(options: Namespace, log: Log, crew: Crew) -> None:
+    instance = load_case(options, log, crew.spread)
+    if not instance.case.futures.are_given:
+        raise InputError(f"{options.case}: has no [[futures]] to price the plans in")
+    if options.csv:
+        make_room(options.csv.parent, [options.csv.name])
+    with progress.bar(log, "Pricing", is_brief=True) as bar:
+        found = regrets(instance, options.runs, log.warn, crew, bar)
+    for line in found.lines(instance.cost_unit):
+        log.say(line)
+    if options.csv:
+        found.listing().write(options.csv)
