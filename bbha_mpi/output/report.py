@@ -54,7 +54,7 @@ def _answer(result: Result) -> list[Html]:
         none = " No plan was priced." * (result.status not in ("infeasible", "unbounded"))
         return [page.paragraph(f"The run is {outcome(result)}.{none}", "alert")]
     figures = [("Objective", result.objective), ("Proved bound", proved_bound(result))]
-    facts = page.facts((name, amount(value), result.cost_unit) for name, value in figures)
+    facts = page.facts(page.Fact(name, amount(value), result.cost_unit) for name, value in figures)
     return [facts, page.paragraph(sureness(result), "lead")]
 
 
