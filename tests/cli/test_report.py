@@ -1,55 +1,24 @@
 """The report, in a real browser with no network."""
 
 import re
-import shutil
 
 import pytest
+from browser import the_map
 from support import INPUTS, ROOT, rows_in, succeed
 
 from bbha_mpi import Case, evaluate, solve
+from bbha_mpi.output.progress import Log
+from bbha_mpi.output.report import write_report
+from bbha_mpi.output.result import make_result
+from bbha_mpi.run.folder import read_latest
 from bbha_mpi.tesp.case.generate import generate
 
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 NAMES = {
     "City": "<script>",
     "Town": "=1+1 &amp; %{x}",
     "Coast": "$\\frac{$ 東京<b>",
     "Hydro": "<a href='x'>y</a>",
 }
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := next(filter(None, map(shutil.which, BROWSERS)), None)):
-        pytest.skip("there is no Chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
-def opened(browser):
-    """Gives a folder's page. It must have no error, and ask for nothing but itself."""
-    context, faults = browser.new_context(offline=True), []
-
-    def open_report(folder):
-        page, report = context.new_page(), folder / "report.html"
-        page.on("pageerror", faults.append)
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
-        page.goto(report.as_uri())
-        assert report.stat().st_size < 15e6
-        assert page.locator("figure").count() == page.locator("figure .plot-container").count() > 0
-        return page
-
-    yield open_report
-    context.close()
-    assert faults == []
-
-
-def the_map(page):
-    return page.locator("section:has(h2:text('The network')) .js-plotly-plot")
 
 
 def test_names_stay_text(opened, tmp_path):
@@ -126,3 +95,14 @@ def test_a_long_cycle_has_curves_and_a_map_of_its_days(opened, tmp_path):
     assert page.locator(".heatmaplayer image").count() == 1
     assert page.locator("figure:has-text('Duration curve')").count() == 1
     assert page.locator("figure:has-text('Dispatch') option").count() == 5
+
+
+def test_what_an_lp_leaves_by_rounding_is_not_load_unserved(tmp_path):
+    solve("garver6-winter", out=tmp_path, gap=0.5)
+    saved, _ = read_latest(tmp_path, Log(False))
+    saved.state.incumbent.detail["shed"][:] = 3e-8
+    result = make_result(saved.instance, saved.flags, saved.state)
+    write_report(tmp_path / "report.html", saved.instance, result, saved.state)
+    text = (tmp_path / "report.html").read_text().partition("<script>")[0]
+    assert result.energy_mwh["curtailed"] == 0 and "Energy not served<b>0</b>" in text
+    assert not re.search(r">[\d.]+e-\d+", text) and "<h2>Load not served" not in text

@@ -1,5 +1,7 @@
 """What a director reads: what to build and when, what it costs and saves, and how sure that is."""
 
+from typing import Any
+
 import numpy as np
 
 from bbha_mpi.output import page
@@ -12,6 +14,7 @@ from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.results.investments import NOISE
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.pages import words
+from bbha_mpi.tesp.results.pages.headlines import headlines, penalty_sentence
 from bbha_mpi.tesp.results.pages.words import counted, figure, money, share
 
 DWARFED = 0.5  # the share of the cost that is investment, below which the gap flatters the plan
@@ -25,7 +28,8 @@ SIZES = {
 
 
 def answer(outcome: Outcome, result: Result) -> list[Html]:
-    lead = page.paragraph(f"{_builds(outcome, result)} {_saves(outcome.case, result)}", "lead")
+    sentences = _builds(outcome, result), _saves(outcome.case, result)
+    lead = page.paragraph(" ".join([*sentences, penalty_sentence(outcome, result)]).strip(), "lead")
     sure = page.paragraph(f"{sureness(result)} {_gap_in_saving(outcome, result)}".rstrip())
     secure = (
         [page.paragraph(" ".join(security_sentences(result)), "note")] if result.security else []
@@ -34,7 +38,7 @@ def answer(outcome: Outcome, result: Result) -> list[Html]:
         *_shedding(outcome, result),
         lead,
         *secure,
-        _facts(outcome, result),
+        page.facts(headlines(outcome, result)),
         sure,
         *_plan(outcome),
     ]
@@ -43,13 +47,13 @@ def answer(outcome: Outcome, result: Result) -> list[Html]:
 def _shedding(outcome: Outcome, result: Result) -> list[Html]:
     case, texts = outcome.case, []
     if unserved := unserved_share(result):
-        mwh = outcome.total(outcome.detail["shed"])
-        worst = np.argsort(-mwh)[: min((mwh > NOISE).sum(), NAMED_BUSES)]
+        mwh = outcome.total(outcome.shed_mw)
+        buses = np.argsort(-mwh)[: min((mwh > NOISE).sum(), NAMED_BUSES)]
         named = [
-            f"bus {case.buses[bus]}" + f" ({share(mwh[bus] / mwh.sum())} of it)" * (len(worst) > 1)
-            for bus in worst
+            f"bus {case.buses[bus]}" + f" ({share(mwh[bus] / mwh.sum())} of it)" * (len(buses) > 1)
+            for bus in buses
         ]
-        where = "mostly at" if (mwh > NOISE).sum() > len(worst) else "at"
+        where = "mostly at" if (mwh > NOISE).sum() > len(buses) else "at"
         texts.append(
             f"This plan leaves {share(unserved)} of demand unserved, {where} {words.listed(named)}."
         )
@@ -61,10 +65,21 @@ def _shedding(outcome: Outcome, result: Result) -> list[Html]:
             texts.append(
                 "Serving it would cost more than the case says it is worth, or cannot be done."
             )
+        if len(result.futures) > 1:
+            worst = max(result.futures, key=_unserved)
+            texts.append(
+                f"That is a mean: in future {worst['name']} it is {share(_unserved(worst))}."
+            )
     if outages := outcome.outage_shedding():
         most = figure(max(mw for _, mw in outages))
         texts.append(f"After {counted(len(outages), 'outage')}, up to {most} MW would be shed.")
     return [page.paragraph(" ".join(texts), "alert")] * bool(texts)
+
+
+def _unserved(future: dict[str, Any]) -> float:
+    return float(
+        future["curtailed_mwh"] / (max(future["demand_mwh"], future["curtailed_mwh"]) or 1)
+    )
 
 
 def _builds(outcome: Outcome, result: Result) -> str:
@@ -90,7 +105,8 @@ def _saves(case: Case, result: Result) -> str:
         return "With nothing built, the system cannot be operated."
     if result.baseline is None or result.objective is None:
         return "The command “bbha report” works out what that saves over building nothing."
-    if not (saving := result.baseline - result.objective):
+    saving = result.baseline - result.objective
+    if abs(saving) <= words.ROUND_OFF * abs(result.objective):
         return ""
     basis = {"present value": "in present value"}.get(words.basis(case), words.basis(case))
     if saving < 0:
@@ -111,28 +127,6 @@ def _gap_in_saving(outcome: Outcome, result: Result) -> str:
     )
 
 
-def _facts(outcome: Outcome, result: Result) -> Html:
-    case, items = outcome.case, outcome.investments
-    counts, last = words.unit(case, words.basis(case)), len(case.stages) - 1
-    since = f" from {case.stages.year[last]:g}" * (last > 0)
-    rows = [("Capital cost", figure(sum(i.capital for i in items)), words.unit(case, "paid once"))]
-    if case.annualised:
-        yearly = figure(sum(item.yearly(case) for item in items))
-        rows.append(("The same as an annuity", yearly, words.unit(case, f"a year{since}")))
-    rows.append(("Cost with operation", figure(result.objective), counts))
-    if result.baseline is not None and result.objective is not None:
-        rows.append(
-            ("Saving over building nothing", figure(result.baseline - result.objective), counts)
-        )
-    over = "over all stages" if case.stages.years.sum() > 1 else words.time_basis(case)
-    rows.append(("Energy not served", figure(result.energy_mwh["curtailed"]), f"MWh {over}"))
-    if result.emissions:
-        rows.append(
-            ("Emissions", figure(outcome.co2_t[last]), f"t {words.time_basis(case)}{since}")
-        )
-    return page.facts(rows)
-
-
 def _plan(outcome: Outcome) -> list[Html]:
     case = outcome.case
     header = [*["Year"] * case.stages.dated, "Where", "What"]
@@ -146,4 +140,4 @@ def _plan(outcome: Outcome) -> list[Html]:
         )
     ]
     title = page.heading("What to build" + f" (costs in {case.cost_unit})" * bool(case.cost_unit))
-    return [title, page.table(header + costs, rows, len(header))] * bool(rows)
+    return [title, page.table(header + costs, rows, len(header), is_answer=True)] * bool(rows)

@@ -8,7 +8,7 @@ import numpy as np
 from bbha_mpi.output import page
 from bbha_mpi.output.page import BLUE, GREEN, INK, MUTED, ORANGE, RED, Html, Spec
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.tesp.results.investments import NOISE
+from bbha_mpi.tesp.results.investments import NOISE, in_outlook
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.pages import words
 
@@ -41,6 +41,7 @@ WEEK_HOURS, LONGEST_VIEW = 168, 400  # a cycle of more periods is shown by the w
 MOST_NUMBERS = 600_000  # in one figure
 CURVE_POINTS, MANY_PERIODS, MANY_DAYS = 400, 96, 28
 BARS = 30
+START = "hour at which the period starts"
 
 
 def by_technology(outcome: Outcome) -> dict[str, Array]:
@@ -81,7 +82,7 @@ def _colours(names: list[str]) -> list[str]:
 def dispatch(outcome: Outcome) -> list[Html]:
     case, detail, hours = outcome.case, outcome.detail, outcome.case.interval_hours
     generated = by_technology(outcome)
-    shed, charge = detail["shed"].sum(axis=2), detail["charge"].sum(axis=2)
+    shed, charge = outcome.shed_mw.sum(axis=2), detail["charge"].sum(axis=2)
     technology = case.storage.technology
     for name in np.unique(technology[technology != ""])[:TECHNOLOGIES].tolist():
         generated[f"{name} (stored)"] = detail["discharge"][..., technology == name].sum(axis=2)
@@ -111,7 +112,7 @@ def dispatch(outcome: Outcome) -> list[Html]:
     for span in shown:
         since = f"from {case.times[span[1].start]}" * (length < case.periods)
         steps = {
-            "x0": (span[1].start + 0.5) * hours,
+            "x0": span[1].start * hours,
             "dx": hours,
             "name": "demand",
             "y": demand[span],
@@ -129,22 +130,21 @@ def dispatch(outcome: Outcome) -> list[Html]:
         line = {
             "mode": "lines" if length > 1 else "markers",
             "line": {"color": INK, "shape": "hvh", "width": 1.5},
+            "hovertext": [f"at {time}" for time in case.times[span[1]].tolist()],
         }
         views[", ".join(filter(None, (case.scenario_name(span[0]), since)))] = [*bars, steps | line]
     layout = {
         "barmode": "relative",
         "bargap": 0 if length > 1 else 0.7,
         "hovermode": "x unified",
-        "xaxis": {"title": {"text": "hours"}, "visible": length > 1},
+        "xaxis": {"title": {"text": START}, "hoverformat": ",.2~f", "visible": length > 1},
         "yaxis": {"title": {"text": "MW"}, "hoverformat": ",.1f"},
     }
-    text = "Dispatch" + ", the hardest first:" * (len(views) > 1)
-    text = (
-        f"Dispatch in the hardest {len(views):,} of {len(spans):,}:"
-        if len(views) < len(spans)
-        else text
+    hint = "The hardest is first." * (len(views) > 1)
+    hint += f" Only the hardest {len(views):,} of {len(spans):,} are here." * (
+        len(views) < len(spans)
     )
-    return [page.figure(views, layout, 380, text)]
+    return [page.figure(views, layout, 360, "Dispatch" + ":" * (len(views) > 1), hint)]
 
 
 def over_the_year(outcome: Outcome) -> list[Html]:
@@ -153,10 +153,10 @@ def over_the_year(outcome: Outcome) -> list[Html]:
     series = {
         "Demand less wind and solar (MW)": demand
         - outcome.available_mw[..., case.generators.variable].sum(axis=2),
-        f"Price paid by load ({words.unit(case, 'a MWh')})": np.average(detail["price"], 2, load),
+        f"Price paid by load ({words.per_mwh(case)})": np.average(detail["price"], 2, load),
         "From storage (MW)": (detail["discharge"] - detail["charge"]).sum(axis=2),
         "Spilled (MW)": outcome.spilled_mw.sum(axis=2),
-        "Not served (MW)": detail["shed"].sum(axis=2),
+        "Not served (MW)": outcome.shed_mw.sum(axis=2),
         "Demand (MW)": demand,
     }
     if not case.generators.variable.any():
@@ -166,7 +166,7 @@ def over_the_year(outcome: Outcome) -> list[Html]:
         for name, v in series.items()
         if np.ptp(v) > 1e-9 * max(np.abs(v).max(), NOISE) and np.abs(v).max() > 1e-9
     }
-    if not series or demand[case.stage == 0].size < MANY_PERIODS:
+    if not series or demand[case.outlook == 0].size < MANY_PERIODS:
         return []
     return [_duration_curves(outcome, series), *_day_by_hour(outcome, series)]
 
@@ -201,11 +201,11 @@ def _day_by_hour(outcome: Outcome, series: dict[str, Array]) -> list[Html]:
     length = round(24 / case.interval_hours)
     if length < 2 or not np.isclose(length * case.interval_hours, 24) or case.periods < length:
         return []
-    for stage in reversed(range(len(case.stages))):
+    for number, outlook in reversed(list(enumerate(case.outlooks))):
+        when = words.outlook_cells(case, in_outlook(case, outlook))
         for name, values in series.items():
-            days = values[case.stage == stage, : case.periods // length * length].reshape(
-                -1, length
-            )
+            days = values[case.outlook == number, : case.periods // length * length]
+            days = days.reshape(-1, length)
             if len(days) >= MANY_DAYS and (numbers := numbers + days.size) <= MOST_NUMBERS:
                 signed = days.min() < 0 < days.max()
                 colours = (
@@ -213,22 +213,22 @@ def _day_by_hour(outcome: Outcome, series: dict[str, Array]) -> list[Html]:
                     if signed
                     else {"colorscale": "YlOrRd", "reversescale": True}
                 )
-                trace = {"type": "heatmap", "z": days.T, "x0": 1, "y0": case.interval_hours / 2}
+                trace = {"type": "heatmap", "z": days.T, "x0": 1, "y0": 0}
                 trace |= {
                     "dy": case.interval_hours,
-                    "hoverinfo": "x+y+z",
-                    "colorbar": {"thickness": 12},
+                    "hovertemplate": "day %{x}, from hour %{y:.2~f}: %{z}<extra></extra>",
+                    "colorbar": {"thickness": 12, "title": {"text": name, "side": "right"}},
                 }
-                views[", ".join([name, *words.year(case, stage)])] = [trace | colours]
+                views[", ".join([name, *when])] = [trace | colours]
     layout = {
         "xaxis": {"title": {"text": "day"}},
-        "yaxis": {"title": {"text": "hours into the day"}, "dtick": 6},
+        "yaxis": {"title": {"text": START}, "dtick": 6},
     }
     return [page.figure(views, layout, 320, "Day by hour:")] if views else []
 
 
 def shedding(outcome: Outcome) -> list[Html]:
-    case, shed = outcome.case, outcome.detail["shed"]
+    case, shed = outcome.case, outcome.shed_mw
     mwh, demand = outcome.total(shed), outcome.total(np.maximum(case.demand_mw, 0))
     worst = np.argsort(-mwh)[: (shed.max(axis=(0, 1)) > NOISE).sum()]
     if not len(worst):
@@ -260,4 +260,7 @@ def shedding(outcome: Outcome) -> list[Html]:
         90 + 24 * len(drawn),
         "Energy not served, by bus",
     )
-    return [chart, page.table(["Bus", "MWh", "Of its demand", "At worst"], rows)]
+    return [
+        chart,
+        page.table(["Bus", f"MWh {words.span(case)}", "Of its demand", "At worst"], rows),
+    ]

@@ -1,13 +1,19 @@
-"""Where each bus goes on the map."""
+"""Where each bus and line goes on the map, so that none hides another."""
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import shortest_path
+from scipy.spatial import KDTree
 
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.network.network import Network
 
 PIVOTS, SMOOTHED = 60, 400
+# As shares of the map's longer side:
+ONE_PLACE = 1e-3  # within which buses count as being at one place
+LEAST_RING, WIDEST_RING = 0.003, 0.035  # the radius on which those are then set
+WIDEST_BOW = 0.05  # between the middles of two lines that join the same buses
+LETTER, TEXT_LINE = 0.011, 0.024  # the room that a name takes
 
 
 def positions(network: Network, live: Array) -> Array:
@@ -25,6 +31,49 @@ def positions(network: Network, live: Array) -> Array:
             given[~known] = mean[~known]
         return given
     return _layout(touching)
+
+
+def set_apart(xy: Array) -> Array:
+    """Buses at one place go on a ring round it, which keeps clear of the next place if it can."""
+    cells = np.round(xy / ONE_PLACE)
+    _, first, place, counts = np.unique(cells, True, True, True, axis=0)
+    place, count = place.ravel(), counts[place.ravel()]
+    nearest = KDTree(xy[first]).query(xy[first], 2)[0][:, 1]
+    radius = np.clip(nearest[place] / 3, LEAST_RING * np.maximum(count / 5, 1), WIDEST_RING)
+    angle = 2 * np.pi * (_turns(place) / count + 1 / 8)
+    ring = xy[first][place] + radius[:, None] * np.c_[np.cos(angle), np.sin(angle)]
+    return np.where(count[:, None] > 1, ring, xy)
+
+
+def middles(xy: Array, ends: Array) -> Array:
+    """Of lines, by their `ends`. Those that join the same buses bow out to either side."""
+    pairs = np.sort(ends, axis=1)
+    _, route, counts = np.unique(pairs, return_inverse=True, return_counts=True, axis=0)
+    route, (start, end) = route.ravel(), xy[pairs.T]
+    across = (end - start)[:, ::-1] * [1, -1]
+    length = np.maximum(np.linalg.norm(across, axis=1), 1e-12)
+    gap = np.minimum(length / np.maximum(counts[route], 3), WIDEST_BOW)
+    side = _turns(route) - (counts[route] - 1) / 2
+    return np.asarray((start + end) / 2 + (side * gap / length)[:, None] * across)
+
+
+def _turns(group: Array) -> Array:
+    """For each item, how many before it are in the same group."""
+    order = np.argsort(group, kind="stable")
+    turns = np.empty(len(group), int)
+    turns[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
+    return turns
+
+
+def with_room_for_names(xy: Array, names: list[str], wanted: Array, most: int) -> list[int]:
+    """Of the buses `wanted`, in that order, those whose names would not run into each other."""
+    width, chosen = LETTER * np.array([len(name) + 1 for name in names]), list[int]()
+    for bus in wanted.tolist():
+        across, down = np.abs(xy[chosen] - xy[bus]).T
+        overlaps = (across < (width[chosen] + width[bus]) / 2) & (down < TEXT_LINE)
+        if len(chosen) < most and not overlaps.any():
+            chosen.append(bus)
+    return chosen
 
 
 def _layout(graph: sp.csr_array) -> Array:

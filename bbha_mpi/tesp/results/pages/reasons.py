@@ -10,7 +10,7 @@ from bbha_mpi.output.progress import entry_name
 from bbha_mpi.output.result import Result
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.results.investments import Investment, cost_of, packages
-from bbha_mpi.tesp.results.left_out import promising
+from bbha_mpi.tesp.results.left_out import listed, still_to_price
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.pages import words
 from bbha_mpi.tesp.results.pages.words import figure, share
@@ -26,7 +26,7 @@ def why(outcome: Outcome, result: Result) -> list[Html]:
     counts = words.unit(case, words.basis(case))
     lines = outcome.of_kind("circuits", "dc_lines")
     built = [
-        _row(case, [lines[k] for k in places], result.plan[places[0]], 1)
+        _row(case, [lines[k] for k in places], result.plan[places[0]], 1, result)
         for places in packages(case, lines)
     ]
     if built:
@@ -38,21 +38,16 @@ def why(outcome: Outcome, result: Result) -> list[Html]:
         text += PENALTY * (result.security.get("outage_costs", "expected") != "expected")
         columns = ["Its cost", "Total cost rises without it by", "Benefit to cost"]
         parts += [page.paragraph(text), page.table(header + columns, built, len(header))]
-    candidates = promising(outcome)
-    firsts = np.cumsum([0, *map(len, candidates)])[:-1].tolist()
-    others = [
-        (package, result.left_out[k])
-        for package, k in zip(candidates, firsts, strict=True)
-        if k < len(result.left_out)
-    ]
+    others = listed(case, result.left_out)
     others.sort(key=lambda pair: _loss(pair[1]) / (cost_of(case, pair[0]) or 1.0))
-    rows = [_row(case, package, entry, -1) for package, entry in others]
+    rows = [_row(case, package, entry, -1, result) for package, entry in others]
     if rows:
         text = f"The prices favour these most. Each is added alone. Figures are {counts}."
         columns = ["Its cost", "Total cost rises with it by", "Benefit to cost"]
         parts += [page.heading("The best candidates left out"), page.paragraph(text)]
         parts.append(page.table(header + columns, rows, len(header)))
-    if len(others) < len(candidates) or any(UNKNOWN in row for row in built):
+    parts += _what_each_brings(outcome, result)
+    if still_to_price(outcome, result.left_out) or any(UNKNOWN in row for row in built):
         text = "The run had no time for all of this. The command “bbha report” works out the rest."
         parts.append(page.paragraph(text, "note"))
     return parts
@@ -62,7 +57,9 @@ def _loss(entry: dict[str, Any]) -> float:
     return float("inf") if entry["benefit"] is None else -entry["benefit"]
 
 
-def _row(case: Case, package: list[Investment], entry: dict[str, Any], sign: int) -> list[str]:
+def _row(
+    case: Case, package: list[Investment], entry: dict[str, Any], sign: int, result: Result
+) -> list[str]:
     """`entry` is that of any of its lines."""
     cost, benefit, cells = cost_of(case, package), entry["benefit"], words.what(case, package[0])
     if len(package) > 1:
@@ -75,7 +72,45 @@ def _row(case: Case, package: list[Investment], entry: dict[str, Any], sign: int
             "–",
         ]
     ratio = round((benefit + cost) / cost, 2) + 0.0 if cost else None
-    return [*first, figure(sign * benefit), "–" if ratio is None else f"{ratio:,.2f}"]
+    rise = words.change(sign * benefit, result.objective or 0.0).lstrip("+")
+    return [*first, rise, "–" if ratio is None else f"{ratio:,.2f}"]
+
+
+def _what_each_brings(outcome: Outcome, result: Result) -> list[Html]:
+    """The rows of `benefits.csv`, added up over the stages and futures."""
+    case, rows = outcome.case, []
+    years = np.outer(case.stages.years, case.futures.probability).ravel()
+    counts, span = words.unit(case, words.basis(case)), words.span(case)
+    cost, mwh = result.objective or 0.0, result.energy_mwh["demand"]
+    # Each column's heading, the weights of its rows, and a total that shows what is round-off.
+    columns = {
+        "operating_cost_change": (
+            words.headed("Operating cost", counts),
+            case.outlook_weight,
+            cost,
+        ),
+        "congestion_rent_change": ("Congestion rent", case.outlook_weight, cost),
+        "curtailed_change_mwh": (f"Not served (MWh {span})", years, mwh),
+        "spilled_change_mwh": ("Spilled (MWh)", years, mwh),
+    }
+    if result.emissions:
+        columns["co2_change_t"] = "Emissions (t)", years, years @ np.abs(outcome.co2_t)
+    for first in range(0, len(result.benefits), len(years)):
+        own = result.benefits[first : first + len(years)]
+        if "present_value" in (entry := own[0]):
+            changes = [
+                words.change(float(weights @ [row[name] for row in own]), total)
+                for name, (_, weights, total) in columns.items()
+            ]
+            status = f"{entry['status']}" + f", {entry.get('build_year')}" * case.stages.dated
+            rows.append([entry["project"], status, *changes])
+    text = (
+        "Each figure is that of the plan with it, less that of the plan without it, so a saving is "
+        "below 0. The file benefits.csv has them for each stage and future."
+    )
+    header = ["Project or line", "Status", *(heading for heading, _, _ in columns.values())]
+    parts = [page.heading("What each brings"), page.paragraph(text), page.table(header, rows, 2)]
+    return parts * bool(rows)
 
 
 def alternatives(case: Case, result: Result) -> list[Html]:

@@ -1,6 +1,7 @@
 """Figures and names as a reader would say them."""
 
 import math
+from typing import Any
 
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.results.investments import ON_CORRIDORS, ON_DC_LINES, Investment, line_names
@@ -19,9 +20,12 @@ KINDS = {
     "curtailment": "Load not served",
     "outage_curtailment": "Load not served after outages",
 }
+PENALTIES = ("curtailment", "outage_curtailment")  # among the kinds
+ROUND_OFF = 1e-8  # of a total
 SHARES = ("renewable_share_min", "max_unserved_share", "reserve_margin")  # among the limits
 # Each limit in words, and the unit that its shadow price is for.
 LIMITS = {
+    "co2_cap_t": ("Tonnes emitted, at most", "tonne"),
     "renewable_share_min": ("Renewable share, at least", "MWh"),
     "max_unserved_share": ("Share not served, at most", "MWh"),
     "reserve_margin": ("Reserve margin, at least", "firm MW"),
@@ -40,6 +44,13 @@ def figure(value: float | None) -> str:
         return f"{value:.3g}"
     decimals = max(0, 2 - math.floor(math.log10(abs(value)))) if value % 1 else 0
     return f"{value + 0.0:,.{decimals}f}"
+
+
+def change(value: float | None, beside: float) -> str:
+    """With its sign. One that is only rounding error `beside` a total of that size is 0."""
+    if value is not None and abs(value) <= ROUND_OFF * abs(beside):
+        return "0"
+    return "+" * bool(value and value > 0) + figure(value)
 
 
 def share(fraction: float) -> str:
@@ -69,6 +80,20 @@ def unit(case: Case, of: str) -> str:
     return ", ".join(filter(None, (case.cost_unit, of)))
 
 
+def per_mwh(case: Case) -> str:
+    """The unit of a price."""
+    return f"{case.cost_unit} a MWh".strip()
+
+
+def headed(heading: str, unit: str) -> str:
+    return f"{heading} ({unit})" if unit else heading
+
+
+def span(case: Case) -> str:
+    """Of a total over all stages."""
+    return "over all stages" if case.stages.years.sum() > 1 else time_basis(case)
+
+
 def time_basis(case: Case) -> str:
     """Of a total in one stage."""
     return "a year" if case.annualised or case.stages.dated else "in the time modelled"
@@ -76,7 +101,7 @@ def time_basis(case: Case) -> str:
 
 def where(case: Case, line: int) -> str:
     ends, name = " – ".join(case.lines.ends(line)), case.lines.name[line]
-    return f"{name} ({ends})" if name else ends
+    return f"{name} ({ends})" if name else case.lines.label(line, "–")
 
 
 def what(case: Case, item: Investment) -> tuple[str, str]:
@@ -109,3 +134,13 @@ def what(case: Case, item: Investment) -> tuple[str, str]:
 def year(case: Case, stage: int) -> list[str]:
     """A cell, if the case has stages."""
     return [f"{case.stages.year[stage]:g}"] * case.stages.dated
+
+
+def outlook_headings(case: Case) -> list[str]:
+    return ["Stage"] * case.stages.dated + ["Future"] * case.futures.are_given
+
+
+def outlook_cells(case: Case, entry: dict[str, Any]) -> list[str]:
+    """Of one of a result's entries, to go under `outlook_headings`."""
+    keys = ["year"] * case.stages.dated + ["future"] * case.futures.are_given
+    return [str(entry.get(key, "all")) for key in keys]
