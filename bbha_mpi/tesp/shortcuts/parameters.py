@@ -20,6 +20,8 @@ class BlockParameters:
     ladder: Fit = Fit(0.002, 1600, 4)
     master: Fit = Fit(0.02, 800, 2)
     relearn_after: float = 0.05  # improvement in the incumbent
+    careful_states: int = 40  # up to which each refinement is judged by an LP of its own
+    leap: float = 1.5  # times the states, from one LP to the next after that
 
 
 BLOCKS = BlockParameters()

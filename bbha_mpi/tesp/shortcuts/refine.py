@@ -8,6 +8,7 @@ import numpy as np
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model.blocks import Averaged, Blocks, Group, Outage
+from bbha_mpi.tesp.shortcuts.parameters import BLOCKS
 
 MAX_BOUNDARIES = 500  # tried in one search for two at once
 
@@ -32,13 +33,18 @@ def refine(
 ) -> tuple[Blocks, bool]:
     """Split blocks and add outages until their `value` reaches `target`. Say whether it did."""
     start, reached = blocks, value(blocks)
+
+    def options_after(last: Blocks) -> list[Blocks]:
+        return [new for new in _refinements(case, last, detail) if new.states <= most_states]
+
     while reached < target:
-        options = [b for b in _refinements(case, blocks, detail) if b.states <= most_states]
-        if not options:
+        if not (options := options_after(blocks)):
             return blocks, False
+        if blocks.states >= BLOCKS.careful_states:
+            options = [_leap(blocks, options_after)]
         reached, best = max((value(option), -k) for k, option in enumerate(options))
         blocks = options[-best]
-    if blocks.states > start.states + 2:  # later splits can make earlier ones idle
+    if start.states + 2 < blocks.states <= BLOCKS.careful_states:  # some splits may now be idle
         for number, group in enumerate(blocks.groups):
             old = {t for g in start.groups if group.scenarios[0] in g.scenarios for t in g.starts}
             for boundary in sorted(set(group.starts) - (old if len(old) > 1 else set())):
@@ -47,6 +53,14 @@ def refine(
                     merged = _with_groups(blocks, number, Group(group.scenarios, starts))
                     blocks = merged if value(merged) >= target else blocks
     return blocks, True
+
+
+def _leap(blocks: Blocks, options_after: Callable[[Blocks], list[Blocks]]) -> Blocks:
+    """Many refinements at once, of each kind in turn. An LP for each would take too long."""
+    enough, turn = BLOCKS.leap * blocks.states, 0
+    while blocks.states < enough and (options := options_after(blocks)):
+        blocks, turn = options[turn % len(options)], turn + 1
+    return blocks
 
 
 def _refinements(case: Case, blocks: Blocks, detail: Arrays) -> Iterator[Blocks]:
