@@ -42,7 +42,11 @@ def assumptions(case: Case) -> Iterator[str]:
     if case.co2_price.any():
         yield f"Emissions cost {_range(case.co2_price)} {case.cost_unit}".rstrip() + " a tonne."
     if len(caps := case.co2_cap_t[np.isfinite(case.co2_cap_t)]):
-        yield f"Emissions are capped at {_range(caps)} t {words.time_basis(case)}."
+        is_capped = np.isfinite(case.co2_cap_t).reshape(len(stages), -1).any(axis=0)
+        some = f", in future {words.listed(futures.name[is_capped].tolist())}" * (
+            not is_capped.all()
+        )
+        yield f"Emissions are capped at {_range(caps)} t {words.time_basis(case)}{some}."
     kind = "preventive" if case.is_preventive else "corrective"
     secure = "No outage is allowed for."
     if case.is_secure:

@@ -17,6 +17,7 @@ from bbha_mpi.tesp.results.pages.words import figure, share
 
 NAMED = 12  # lines, in a sentence
 UNKNOWN = "not worked out"
+BUDGET = " The budget still holds, so each leaves less of it for storage and generation."
 PENALTY = " They include the penalty on load shed after outages, which is not an expected cost."
 
 
@@ -43,6 +44,7 @@ def why(outcome: Outcome, result: Result) -> list[Html]:
     rows = [_row(case, package, entry, -1, result) for package, entry in others]
     if rows:
         text = f"The prices favour these most. Each is added alone. Figures are {counts}."
+        text += BUDGET * any(limit["name"] == "capital_budget" for limit in result.limits)
         columns = ["Its cost", "Total cost rises with it by", "Benefit to cost"]
         parts += [page.heading("The best candidates left out"), page.paragraph(text)]
         parts.append(page.table(header + columns, rows, len(header)))
