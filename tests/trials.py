@@ -1,7 +1,9 @@
 """Solves an awkward case or MIP in one of the product's ways, and judges that by enumeration."""
 
+import itertools
 import math
 from dataclasses import replace
+from functools import cache
 from importlib.util import find_spec
 from typing import NamedTuple
 
@@ -9,6 +11,7 @@ import exact
 import figures
 import numpy as np
 import reference
+import scipy.sparse as sp
 from awkward import Draw, awkward_case, awkward_mip, disguised, rescaled
 from converted import with_converted
 from networks import (
@@ -23,6 +26,7 @@ from networks import (
     built,
     extended,
     newer,
+    random_case,
     shortened,
     with_futures,
     with_projects,
@@ -31,6 +35,7 @@ from networks import (
 from support import solve_tuned
 from threads import in_threads
 
+from bbha_mpi import Mip
 from bbha_mpi.errors import InputError, SolverError
 from bbha_mpi.mip.instance import MipInstance
 from bbha_mpi.settings import Tuning
@@ -49,6 +54,39 @@ class Trial(NamedTuple):
     refutations: int = 0
     loans: int = 0
     shared: int = 0  # subproblems that an owner solved
+
+
+@cache
+def branching_case(seed):
+    """A network that is mostly still to be built, and its optimum by enumeration."""
+    case, rng = random_case(seed, FEATURES[seed % 7 :][:1]), np.random.default_rng(seed)
+    names, model = [bus["bus"] for bus in case["buses"]], case["corridors"][0]
+    case["corridors"] = [
+        model
+        | dict(zip(("from", "to"), rng.choice(names, 2, replace=False).tolist(), strict=True))
+        | {name: model[name] * rng.uniform(0.5, 1.5) for name in ("cost", "reactance_pu")}
+        | {"existing": 0, "max_new": 1, "capacity_mw": rng.uniform(15, 60), "emergency_mw": 60}
+        for _ in range(7)
+    ]
+    return case, min(exact.plan_costs(case).values())
+
+
+def knapsacks(seed, size=14, rows=5):
+    """A model with a large tree, and its best plan and cost by enumeration."""
+    rng = np.random.default_rng(seed)
+    weights = rng.uniform(10, 100, (rows, size))
+    cost, room = -weights.mean(axis=0) * rng.uniform(1, 1.1, size), weights.sum(axis=1) / 2
+    plans = np.array(list(itertools.product([0, 1], repeat=size)))
+    totals = plans @ cost + 3 * np.maximum(plans @ weights.T - room, 0).sum(axis=1)
+    money = 10.0 ** rng.integers(-6, 9)
+    mip = Mip(
+        cost=money * np.r_[cost, np.full(rows, 3.0)],
+        matrix=sp.csr_array(np.c_[weights, -np.eye(rows)]),
+        row_upper=room,
+        upper=np.r_[np.ones(size), np.full(rows, INF)],
+        integer=np.arange(size + rows) < size,
+    )
+    return MipInstance.of(mip, "", "", ()), plans[totals.argmin()], money * totals.min()
 
 
 def case_trial(seed, folder, audit=True, ranks=1):

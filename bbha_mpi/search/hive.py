@@ -66,7 +66,7 @@ class Hive:
         is_scout = rank == SCOUT and settings.method != "bees"
         self.duty, self.policy = Duty(Role.SCOUT if is_scout else Role.OWNER), Policy()
 
-        eager = settings.tuning.eager_lending
+        eager = settings.tuning.lending and settings.tuning.eager_lending
         self.borrower = Borrower(self._report, rank != SCOUT, eager)
         self.ledger = Ledger(size, self.send, self.raise_bound, eager)  # empty on a bee's rank
         self._early_reports: deque[Report] = deque()

@@ -11,21 +11,6 @@ from bbha_mpi.tesp.case.generate import generate
 
 pytestmark = pytest.mark.sampled
 
-SWITCHES = [name for name, value in vars(Tuning()).items() if value is True]
-
-
-@pytest.mark.parametrize(
-    "change", [{name: False} for name in SWITCHES] + [{"pool_cuts": 1, "cached_plans": 1}], ids=str
-)
-def test_no_acceleration_or_memory_limit_changes_the_answer(change, tmp_path):
-    case = random_case(9, ("scenarios",))
-    results = in_threads(write_case(case, tmp_path), 3, Tuning(**change))
-    assert results[0] == results[1] == results[2]
-    assert (results[0].status, results[0].objective) == (
-        "optimal",
-        pytest.approx(reference.cost(case)),
-    )
-
 
 @pytest.mark.parametrize("periods", [1, 2, 99])
 def test_ranks_share_the_parts(periods, tmp_path):

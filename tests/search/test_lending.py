@@ -1,21 +1,16 @@
 """Subtrees on other ranks, lent from the first node."""
 
-import itertools
 import sys
 from dataclasses import replace
-from functools import cache
 
-import exact
 import numpy as np
 import pytest
-import scipy.sparse as sp
-from networks import FEATURES, random_case, write_case
+from networks import write_case
 from support import solved
 from threads import in_threads
+from trials import branching_case, knapsacks
 
-from bbha_mpi import Mip
 from bbha_mpi.mip.formats.export import to_mps
-from bbha_mpi.mip.instance import MipInstance
 from bbha_mpi.problem.frontier import Branch, Frontier
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.search.ledger import Ledger
@@ -27,24 +22,6 @@ pytestmark = pytest.mark.sampled
 
 EAGER = Tuning(eager_lending=True, audit=False)
 SEEDS = (3, 4, 7, 8, 10, 12, 13, 15, 16)  # of every feature, and with a tree to lend
-
-
-def knapsacks(seed, size=14, rows=5):
-    """A model with a large tree, and its best plan and cost by enumeration."""
-    rng = np.random.default_rng(seed)
-    weights = rng.uniform(10, 100, (rows, size))
-    cost, room = -weights.mean(axis=0) * rng.uniform(1, 1.1, size), weights.sum(axis=1) / 2
-    plans = np.array(list(itertools.product([0, 1], repeat=size)))
-    totals = plans @ cost + 3 * np.maximum(plans @ weights.T - room, 0).sum(axis=1)
-    money = 10.0 ** rng.integers(-6, 9)
-    mip = Mip(
-        cost=money * np.r_[cost, np.full(rows, 3.0)],
-        matrix=sp.csr_array(np.c_[weights, -np.eye(rows)]),
-        row_upper=room,
-        upper=np.r_[np.ones(size), np.full(rows, INF)],
-        integer=np.arange(size + rows) < size,
-    )
-    return MipInstance.of(mip, "", "", ()), plans[totals.argmin()], money * totals.min()
 
 
 @pytest.mark.parametrize(("seed", "ranks"), [(0, 2), (1, 2), (0, 3), (1, 3), (0, 8)])
@@ -67,21 +44,6 @@ def test_the_ledger_has_the_best_plan_at_every_moment(seed, ranks, monkeypatch):
     assert (result.status, result.objective) == ("optimal", pytest.approx(best))
     assert lost and not any(lost)
     assert result.statistics["subtrees_lent"] >= ranks - 1
-
-
-@cache
-def branching_case(seed):
-    """A network that is mostly still to be built, and its optimum by enumeration."""
-    case, rng = random_case(seed, FEATURES[seed % 7 :][:1]), np.random.default_rng(seed)
-    names, model = [bus["bus"] for bus in case["buses"]], case["corridors"][0]
-    case["corridors"] = [
-        model
-        | dict(zip(("from", "to"), rng.choice(names, 2, replace=False).tolist(), strict=True))
-        | {name: model[name] * rng.uniform(0.5, 1.5) for name in ("cost", "reactance_pu")}
-        | {"existing": 0, "max_new": 1, "capacity_mw": rng.uniform(15, 60), "emergency_mw": 60}
-        for _ in range(7)
-    ]
-    return case, min(exact.plan_costs(case).values())
 
 
 @pytest.mark.parametrize(("ranks", "seeds"), [(2, SEEDS[:4]), (3, SEEDS), (8, SEEDS[4:7])])
