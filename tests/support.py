@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -94,6 +95,11 @@ def solved_by_highs(path):
 
 def result_in(folder):
     return json.loads((folder / "result.json").read_text())
+
+
+def report_in(folder):
+    """The page's markup without its scripts, in which almost any word can be found."""
+    return re.sub(r"<script.*?</script>", "", (folder / "report.html").read_text(), flags=re.S)
 
 
 def rows_in(path):

@@ -4,12 +4,15 @@ import dataclasses
 import inspect
 import re
 import sys
+from itertools import chain
 
 import pytest
 from support import ROOT, launcher, succeed
 
 import bbha_mpi
-from bbha_mpi.cli.arguments import COMMANDS, solve_parser
+from bbha_mpi.cli.arguments import COMMANDS, command_parser, solve_parser
+from bbha_mpi.run.folder import TABLES
+from bbha_mpi.run.loading import bundled_cases
 from bbha_mpi.tesp.case import schema
 
 DOCS = ROOT / "docs"
@@ -44,27 +47,42 @@ def test_example(program, code, tmp_path):
     assert "Traceback" not in succeed(code, program=program, cwd=tmp_path).stderr
 
 
+def names_in(*pages):
+    """The whole words that those pages set as code. So --ne is not found inside --next."""
+    text = "".join((DOCS / f"{page}.md").read_text() for page in pages)
+    spans = re.findall(r"`([^`\n]+)`", re.sub(r"^```.*?^```", "", text, flags=re.M | re.S))
+    return {word for span in spans for word in re.findall(r"bbha [a-z]+|[\w-]+", span)}
+
+
+def flags_of(parser):
+    return {flag for action in parser._actions for flag in action.option_strings}
+
+
 def test_the_reference_pages_are_complete():
-    flags = re.findall(r"--[a-z][a-z-]+", solve_parser().format_help())
+    parsers = [solve_parser(), *map(command_parser, COMMANDS)]
+    flags = set().union(*map(flags_of, parsers)) - {"-h"}
     columns = [
         schema.BUS_NUMBERS,
         schema.CORRIDOR_NUMBERS,
         schema.GENERATOR_NUMBERS,
         schema.LINK_NUMBERS,
         schema.STORE_NUMBERS,
+        schema.LIMIT_NUMBERS,
     ]
     wanted = {
-        "command-line": [*set(flags) - {"--version"}, *(f"bbha {name}" for name in COMMANDS)],
-        "case-format": [
-            *schema.KEYS,
-            *schema.STAGE_KEYS,
-            *(name for table in columns for name in table),
-        ],
-        "results": [f"`{field.name}`" for field in dataclasses.fields(bbha_mpi.Result)],
-        "python": [*bbha_mpi.__all__, *inspect.signature(bbha_mpi.solve).parameters],
+        ("command-line", "matpower"): [*flags, *(f"bbha {name}" for name in COMMANDS)],
+        ("command-line",): bundled_cases(),
+        ("case-format",): chain(schema.KEYS, *schema.ENTRY_KEYS.values(), *columns),
+        ("results",): [*(field.name for field in dataclasses.fields(bbha_mpi.Result)), *TABLES],
+        ("python",): [*bbha_mpi.__all__, *inspect.signature(bbha_mpi.solve).parameters],
     }
-    for page, names in wanted.items():
-        assert [name for name in names if name not in (DOCS / f"{page}.md").read_text()] == []
+    for pages, names in wanted.items():
+        assert not set(names) - names_in(*pages), pages
+
+
+def test_a_name_inside_another_or_in_plain_words_does_not_count():
+    assert {"--nre", "--set"} <= (names := names_in("command-line"))
+    assert not {"--nr", "--time", "launcher"} & names
 
 
 @pytest.mark.parametrize(

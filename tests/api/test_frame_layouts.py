@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from support import report_in
 
 from bbha_mpi import Case, InputError, solve
 
@@ -87,7 +88,7 @@ def test_an_infinite_lifetime_pays_only_interest(case, tmp_path):
     case["corridors"] = case["corridors"].assign(max_new=1, cost=1000, lifetime_years=np.inf)
     case = case.replace(discount_rate=0.05, storage_lifetime_years=math.inf)
     assert solve(case.save(tmp_path), out=tmp_path / "run").costs["circuits"] == pytest.approx(50)
-    assert "unlimited" in (tmp_path / "run" / "report.html").read_text()
+    assert "unlimited" in report_in(tmp_path / "run")
     with pytest.raises(InputError, match="lifetimes are given"):
         case.replace(discount_rate=None)
 

@@ -40,7 +40,7 @@ def test_the_public_surface():
         "status objective lower_bound upper_bound gap elapsed name cost_unit sense plan "
         "storage costs energy_mwh variables warnings settings statistics versions out "
         "generation emissions stages baseline baseline_infeasible left_out alternatives "
-        "common_plan case_id date ratings limits security"
+        "common_plan case_id date ratings limits security futures benefits baseline_costs"
     )
     assert {field.name for field in dataclasses.fields(bbha_mpi.Result)} == set(fields.split())
 

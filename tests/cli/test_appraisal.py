@@ -3,7 +3,7 @@
 import json
 import re
 
-from support import INPUTS, result_in
+from support import INPUTS, report_in, result_in
 
 from bbha_mpi import evaluate, solve
 from bbha_mpi.run import closing
@@ -27,15 +27,13 @@ def test_report_works_out_what_the_run_had_no_time_for(bbha, tmp_path, monkeypat
         hurried.setattr(closing.Closing, "explain", lambda *_: None)
         bbha("garver6-static", "--out", "run")
     before = result_in(tmp_path / "run")
-    assert (
-        before["baseline"] is None
-        and "not worked out" in (tmp_path / "run/report.html").read_text()
-    )
+    assert before["baseline"] is None and "not worked out" in report_in(tmp_path / "run")
     assert "9 of 9 plans priced" in bbha("report", "run")
     after = result_in(tmp_path / "run")
     assert after["baseline"] > 200 and all(entry["benefit"] > 0 for entry in after["plan"])
-    assert {key for key in after if after[key] != before[key]} == {"baseline", "plan", "left_out"}
-    assert "not worked out" not in (tmp_path / "run/report.html").read_text()
+    changed = {key for key in after if after[key] != before[key]}
+    assert changed == {"baseline", "baseline_costs", "plan", "left_out", "benefits"}
+    assert "not worked out" not in report_in(tmp_path / "run")
     assert "priced" not in bbha("report", "run")
     bbha("run", "--resume", "--alternatives", 1)
     assert result_in(tmp_path / "run")["alternatives"] and result_in(tmp_path / "run")["baseline"]
@@ -45,7 +43,7 @@ def test_evaluate_gives_the_cost_of_doing_nothing_and_writes_a_run(bbha, tmp_pat
     text = bbha("evaluate", INPUTS / "results" / "evaluate-as-is", "--out", "run")
     assert re.search(r"costs 26,769\.\d\d.*nothing at all would cost 83,070", text, re.S)
     assert result_in(tmp_path / "run")["status"] == "evaluated"
-    assert "given, not chosen" in (tmp_path / "run" / "report.html").read_text()
+    assert "given, not chosen" in report_in(tmp_path / "run")
 
 
 def test_compare(bbha, tmp_path):

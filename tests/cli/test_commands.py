@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 from networks import EXTENSIONS, FEATURES, extended, random_case, write_case
-from support import result_in, rows_in, run, solved, solved_by_highs, succeed
+from support import report_in, result_in, rows_in, run, solved, solved_by_highs, succeed
 
 from bbha_mpi import solve
 from bbha_mpi.cli.arguments import COMMANDS
@@ -131,7 +131,7 @@ def test_the_tables_balance_and_add_up(tmp_path):
             float(row["cost"]) for row in rows_in(tmp_path / f"{kind}.csv")
         ) == pytest.approx(result.costs[kind])
     assert result.energy_mwh["spilled"] > 0 and result.costs["storage"] > 0
-    assert "Annuity, a year" in (tmp_path / "report.html").read_text()
+    assert "Annuity, a year" in report_in(tmp_path)
 
 
 def test_levels_move_evenly_through_merged_periods(tmp_path):
@@ -163,7 +163,7 @@ def test_a_failed_report_never_costs_the_result(bbha, tmp_path, monkeypatch):
         assert "report.html could not be written" in bbha("garver6-static", "--out", "run")
     assert result_in(tmp_path / "run")["objective"] == 200
     bbha("report", "run")
-    assert "200.00" in (tmp_path / "run" / "report.html").read_text()
+    assert "200.00" in report_in(tmp_path / "run")
     assert "holds no checkpoint.h5" in bbha("report", ".", status=2)
 
 

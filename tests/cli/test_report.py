@@ -4,7 +4,7 @@ import re
 
 import pytest
 from browser import the_map
-from support import INPUTS, ROOT, rows_in, succeed
+from support import INPUTS, ROOT, report_in, rows_in, succeed
 
 from bbha_mpi import Case, evaluate, solve
 from bbha_mpi.output.progress import Log
@@ -59,10 +59,10 @@ def test_shedding_comes_first_and_the_map_is_true(opened, tmp_path):
 def test_an_unproved_plan_of_nothing_is_not_advice(tmp_path):
     case = generate(buses=6, periods=6, scenarios=1, seed=3).write(tmp_path / "case")
     assert solve(case, out=tmp_path / "proved").status == "optimal"
-    assert "Build nothing." in (tmp_path / "proved" / "report.html").read_text()
+    assert "Build nothing." in report_in(tmp_path / "proved")
     early = solve(case, method="bees", max_iterations=2, out=tmp_path / "early")
     assert not early.plan and not early.storage
-    assert "found so far builds nothing" in (tmp_path / "early" / "report.html").read_text()
+    assert "found so far builds nothing" in report_in(tmp_path / "early")
 
 
 @pytest.mark.slow
@@ -103,6 +103,6 @@ def test_what_an_lp_leaves_by_rounding_is_not_load_unserved(tmp_path):
     saved.state.incumbent.detail["shed"][:] = 3e-8
     result = make_result(saved.instance, saved.flags, saved.state)
     write_report(tmp_path / "report.html", saved.instance, result, saved.state)
-    text = (tmp_path / "report.html").read_text().partition("<script>")[0]
+    text = report_in(tmp_path)
     assert result.energy_mwh["curtailed"] == 0 and "Energy not served<b>0</b>" in text
     assert not re.search(r">[\d.]+e-\d+", text) and "<h2>Load not served" not in text

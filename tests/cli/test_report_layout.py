@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from browser import BUSES, bus_tips, line_tips, the_map, tip_at
-from support import INPUTS
+from support import INPUTS, report_in
 
 from bbha_mpi import Case, evaluate, solve
 from bbha_mpi.output import page as pieces
@@ -82,7 +82,7 @@ def test_each_headline_says_what_it_is_made_of(opened, staged):
     assert "annuities to the end of 2049" in facts["Cost with operation"]
     saving, penalty, operation, built = figures("Saving over building nothing")
     assert penalty + operation - built == pytest.approx(saving, abs=2)
-    assert "Of the gain, 99.3% is the penalty on load" in (staged / "report.html").read_text()
+    assert "Of the gain, 99.3% is the penalty on load" in report_in(staged)
 
 
 def test_the_menu_and_the_map_agree_after_going_back(opened, staged, tmp_path):

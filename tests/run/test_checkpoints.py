@@ -15,6 +15,7 @@ from support import (
     hard_case,
     has_plan,
     kill,
+    report_in,
     result_in,
     rows_in,
     run,
@@ -266,7 +267,7 @@ def test_a_live_job_keeps_others_out_and_a_killed_one_does_not(tmp_path):
     finally:
         kill(job)
     succeed("report", out)
-    assert "The network" in (out / "report.html").read_text()
+    assert "The network" in report_in(out)
     assert solved(out, "--resume", "--max-iterations", 0)["objective"] > 0
 
 

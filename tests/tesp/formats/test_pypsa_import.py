@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import INPUTS, result_in, run, succeed, third_party
+from support import INPUTS, report_in, result_in, run, succeed, third_party
 
 from bbha_mpi import Case, InputError, solve
 from bbha_mpi.tesp.formats.pypsa.opening import one_line
@@ -159,7 +159,7 @@ def test_what_is_left_out_reaches_the_result_and_the_report(tmp_path):
     said = succeed("import", tmp_path / "grid.nc", tmp_path / "case").stderr
     succeed(tmp_path / "case", "--out", tmp_path / "run")
     words = "(500 MW): its start_up_cost is not modelled"
-    assert words in said and words in (tmp_path / "run" / "report.html").read_text()
+    assert words in said and words in report_in(tmp_path / "run")
     assert (
         f"grid.nc, generators 'dear' {words}, and is left out"
         in result_in(tmp_path / "run")["warnings"]

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 import pytest
-from support import ROOT, solve_tuned
+from support import ROOT, report_in, solve_tuned
 from threads import in_threads
 
 from bbha_mpi import Case, solve
@@ -56,7 +56,7 @@ def test_with_outages_on_several_ranks(add_contract, tmp_path):
     without = solve(path).objective
     add_contract()
     whole = solve(path, out=tmp_path / "run")
-    assert "contracts" in (tmp_path / "run" / "report.html").read_text() and not whole.warnings[1:]
+    assert "contracts" in report_in(tmp_path / "run") and not whole.warnings[1:]
     shared = Tuning(part_periods=2, subproblem_size=1, forced_teams=True)
     assert in_threads(path, 3, shared)[0].objective == pytest.approx(whole.objective)
     assert whole.objective < without

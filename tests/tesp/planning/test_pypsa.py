@@ -63,7 +63,7 @@ def test_storage_and_operating_cost_match_pypsa(tmp_path):
                 x=lines.reactance_pu[k] / count,
                 s_nom=lines.capacity_mw[k] * count,
             )
-    grid.optimize(solver_name="highs")
+    grid.optimize(solver_name="highs", include_objective_constant=True)
 
     storage = 4 * 0.03 * grid.storage_units.p_nom_opt.sum()
     assert costs["storage"] == pytest.approx(storage, rel=1e-6) and storage > 1

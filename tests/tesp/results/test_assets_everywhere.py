@@ -7,7 +7,17 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from support import INPUTS, ROOT, result_in, rows_in, solve_tuned, solved, solved_by_highs, succeed
+from support import (
+    INPUTS,
+    ROOT,
+    report_in,
+    result_in,
+    rows_in,
+    solve_tuned,
+    solved,
+    solved_by_highs,
+    succeed,
+)
 
 from bbha_mpi import Case, evaluate, solve
 from bbha_mpi.run import checkpoint
@@ -78,7 +88,7 @@ def test_the_result_and_its_tables(run):
     assert (lake["inflow_mw"] - lake["spilled_mw"]).sum() == pytest.approx(
         lake["discharge_mw"].sum()
     )
-    page = (run / "run" / "report.html").read_text()
+    page = report_in(run / "run")
     for words in ("cells", "hydro", "enewable share"):
         assert words in page.split("<body")[1]
 

@@ -3,7 +3,7 @@
 import figures
 import pytest
 from networks import random_case, write_case
-from support import INPUTS, rows_in, solve_tuned
+from support import INPUTS, report_in, rows_in, solve_tuned
 from trials import asset_trial, study_trial
 
 from bbha_mpi import evaluate, solve
@@ -97,7 +97,7 @@ def test_a_run_that_ends_early_has_its_benefits_and_alternatives(tmp_path):
     result = solve(INPUTS / "solving" / "slow-tight-cap", alternatives=1, out=tmp_path, gap=0.02)
     assert result.baseline and all(e["benefit"] is not None for e in result.plan + result.left_out)
     assert result.objective <= result.alternatives[0]["objective"]
-    assert "no time" not in (tmp_path / "report.html").read_text()
+    assert "no time" not in report_in(tmp_path)
     assert float(rows_in(tmp_path / "trace.csv")[-1]["objective"]) == result.objective
 
 

@@ -6,7 +6,16 @@ import sys
 
 import pandas as pd
 import pytest
-from support import INPUTS, result_in, rows_in, solve_tuned, solved, solved_by_highs, succeed
+from support import (
+    INPUTS,
+    report_in,
+    result_in,
+    rows_in,
+    solve_tuned,
+    solved,
+    solved_by_highs,
+    succeed,
+)
 
 from bbha_mpi import Case, InputError, evaluate, solve
 from bbha_mpi.output.compare import comparison
@@ -34,8 +43,8 @@ def test_a_line_is_reconductored():
 def test_a_projects_segments_are_judged_together(tmp_path):
     result = solve(given("segments", project="wind link"), out=tmp_path)
     assert [(e["project"], e["benefit"]) for e in result.plan] == [("wind link", 1000)] * 2
-    page = (tmp_path / "report.html").read_text()
-    assert re.search(r">wind link</td><td class=l>A – M, M – B</td>.*?<td>1.50</td>", page)
+    page = report_in(tmp_path)
+    assert re.search(r">wind link</td><td[^>]*>A – M, M – B</td>.*?<td>1.50</td>", page)
     dear = solve(given("segments", project="wind link", cost=2000))
     assert [e["benefit"] for e in dear.left_out] == [-1000] * 2 and not dear.plan
 
@@ -105,7 +114,7 @@ def test_the_result_and_its_tables(run):
     for other in result["alternatives"]:
         again = evaluate(run / "case", other["plan"])
         assert (again.objective, again.warnings) == (pytest.approx(other["objective"]), [])
-    page = (run / "run" / "report.html").read_text()
+    page = report_in(run / "run")
     assert "shifter (T – W)" in page and "in place of direct" in page
 
 

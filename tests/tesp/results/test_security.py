@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import INPUTS, succeed
+from support import INPUTS, report_in, succeed
 
 from bbha_mpi import Case, evaluate, solve
 from bbha_mpi.tesp.case.generate import generate
@@ -20,7 +20,7 @@ def test_preventive_security_holds_the_dispatch(tmp_path):
         result = solve(case.replace(security=kind), out=tmp_path / kind)
         assert (result.objective, result.security["kind"]) == (pytest.approx(cost), kind)
         assert result.tables["outage_loading"]["loading"].tolist() == [loading]
-        assert f"Security is {word}" in (tmp_path / kind / "report.html").read_text()
+        assert f"Security is {word}" in report_in(tmp_path / kind)
     said = succeed("evaluate", PLANNING / "n1-corrective").stdout
     assert "after losing a circuit of A - B: 200.0% on A - B" in said
 
@@ -45,7 +45,7 @@ def test_hours_make_shedding_an_expected_cost(name):
 def test_a_penalty_is_called_one(tmp_path):
     result = solve(PLANNING / "n1-spur", out=tmp_path)
     assert result.security["outage_costs"] == "penalty" and result.plan
-    assert "That is a penalty" in (tmp_path / "report.html").read_text()
+    assert "That is a penalty" in report_in(tmp_path)
 
 
 def test_load_that_is_shed_in_advance_is_told_from_a_shortage(tmp_path):
@@ -53,7 +53,7 @@ def test_load_that_is_shed_in_advance_is_told_from_a_shortage(tmp_path):
     shed = [{"bus": "B", "mwh": pytest.approx(8760), "peak_mw": 1, "outages": ["A - B"]}]
     assert result.security["shed_in_advance"] == shed
     assert "because of the outage of A - B" in result.warnings[0]
-    assert "is shed in advance" in (tmp_path / "report.html").read_text()
+    assert "is shed in advance" in report_in(tmp_path)
     short = Case.load(PLANNING / "n1-radial-blackout")
     short["generators"]["max_mw"] = 0.25
     assert solve(short).security["shed_in_advance"][0]["peak_mw"] == pytest.approx(0.25)
@@ -98,7 +98,10 @@ def in_pypsa(case):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_fixed_plan_costs_what_pypsas_secure_optimum_does(seed, tmp_path):
     grid = in_pypsa(case := meshed(seed, tmp_path))
-    grid.optimize.optimize_security_constrained(branch_outages=grid.lines.index)
+    options = {"include_objective_constant": False}
+    grid.optimize.optimize_security_constrained(
+        branch_outages=grid.lines.index, model_kwargs=options
+    )
     preventive, corrective = (evaluate(case.replace(security=k)) for k in ("n-1-preventive", "n-1"))
     assert preventive.objective == pytest.approx(grid.objective, rel=1e-7)
     assert corrective.objective < 0.99 * preventive.objective
