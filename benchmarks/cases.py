@@ -18,10 +18,11 @@ from bbha_mpi.tesp.case.writer import Draft
 from benchmarks import instances, projects
 from benchmarks.hydro import with_hydro
 from benchmarks.runner import Run, Runner
-from benchmarks.staged import staged
+from benchmarks.staged import staged, with_futures
 
 DERIVED = {
     "+stages": staged,
+    "+futures": with_futures,
     "+hydro": with_hydro,
     "+projects": projects.with_projects,
     "+plan": projects.with_plan,

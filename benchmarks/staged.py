@@ -1,4 +1,4 @@
-"""Derives a study of siting, emissions and stages from one that has wind and solar."""
+"""Derives a study of siting, emissions and stages, or of futures, from one of a single year."""
 
 import re
 from pathlib import Path
@@ -35,5 +35,19 @@ def staged(case: Path, folder: Path) -> Path:
     draft.stages = [
         {"year": year, "years": 5, "demand_growth": growth, "co2_cap_t": round(rate * growth * mwh)}
         for year, growth, rate in STAGES
+    ]
+    return draft.write(folder)
+
+
+def with_futures(case: Path, folder: Path) -> Path:
+    """The study's own future, one of less demand, and one of more demand and dearer fuel."""
+    draft, _ = load_draft(case, Faults())
+    units = draft.tables["generators.csv"]
+    dear = {"name": units["name"], "marginal_cost": 1.3 * np.asarray(units["marginal_cost"])}
+    draft.tables["dear-fuel.csv"], draft.version = dear, 3
+    draft.futures = [
+        {"name": "low", "probability": 0.25, "demand_growth": 0.92},
+        {"name": "central", "probability": 0.5},
+        {"name": "high", "probability": 0.25, "demand_growth": 1.08, "generators": "dear-fuel.csv"},
     ]
     return draft.write(folder)

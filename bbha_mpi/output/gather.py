@@ -139,9 +139,9 @@ def _projects(name: str, runs: list[Run]) -> Iterator[str]:
     counts = Counter({project: 0 for run in runs for project in sorted(run.left_out)})
     counts.update(project for run in runs for project in run.built)
     is_dated = any(years for run in runs for years in run.built.values())
-    rows = [[f"projects and lines of {name}", "built in", *["from"] * is_dated]]
+    rows = [["project or line", "built in", *["from"] * is_dated]]
     for project, count in counts.most_common():
         firsts = sorted({min(years) for run in runs if (years := run.built.get(project))})
         years_built = " to ".join(map(str, dict.fromkeys(firsts[:1] + firsts[-1:])))
         rows.append([project, f"{count} of {len(runs)} runs", *[years_built] * is_dated])
-    yield from ("", *aligned(rows)) if counts else ()
+    yield from (f"\n{name}:", *aligned(rows)) if counts else ()
