@@ -25,7 +25,9 @@ function legendHeight(traces, width) {
 
 function draw(plot, layout, traces, width, config) {
   const own = Object.assign({}, layout, ...traces.map((trace) => trace.layout));
-  const narrowed = Math.max(own.height * width / FULL_WIDTH, Math.min(own.height, LEAST_HEIGHT));
+  const hasRowsOfNames = own.yaxis?.type === "category";
+  const least = hasRowsOfNames ? own.height : Math.min(own.height, LEAST_HEIGHT);
+  const narrowed = Math.max(own.height * width / FULL_WIDTH, least);
   const height = Math.round(narrowed + legendHeight(traces, width));
   plot.style.height = `${height}px`;
   const whole = structuredClone({ ...own, width, height, template: { layout: STYLE } });

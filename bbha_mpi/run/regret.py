@@ -23,6 +23,7 @@ from bbha_mpi.tesp.results.given_sizes import read_sizes
 from bbha_mpi.tesp.results.plan_entries import opened
 from bbha_mpi.tesp.results.plans import read_plan
 
+ROUND_OFF = 1e-9  # of a cost
 Warn = Callable[[str], None]
 
 
@@ -42,7 +43,8 @@ class Regrets(NamedTuple):
     def regret(self) -> Array:
         """What each plan costs more than the cheapest of them in the same future."""
         least = self.cost.min(axis=0)
-        return np.asarray(self.cost - np.where(least < INF, least, 0.0))
+        least = np.where(least < INF, least, 0.0)
+        return np.where(self.cost - least > ROUND_OFF * np.abs(least), self.cost - least, 0.0)
 
     def lines(self, cost_unit: str) -> Iterator[str]:
         def table(title: str, figures: Array, last: str, overall: Array) -> Iterator[str]:

@@ -225,6 +225,7 @@ class Limits(Component):
         used = [(weights * hourly[q.meter])[case.outlook == q.outlook].sum() for q in self.quotas]
         return np.r_[used, self.building @ decided]
 
+    @cached_property
     def budgets(self) -> tuple[Array, Array]:
         """For each budget, how much of it each decision spends, and the most in all."""
         rows = np.flatnonzero([limit.is_budget for limit in self.rows[len(self.quotas) :]])

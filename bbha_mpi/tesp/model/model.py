@@ -58,7 +58,7 @@ class Model:
 
     def mended(self, plan: Array, wanted: Array | None = None) -> Array:
         """As `Rules.mended`, within the budgets as far as the lines alone go."""
-        spending, budgets = self.limits.budgets()
+        spending, budgets = self.limits.budgets
         wanted = plan if wanted is None else wanted
         return self.decisions.rules.mended(plan, wanted, spending[:, : len(plan)], budgets)
 

@@ -4,19 +4,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.tesp.model.rules import ROUNDING
 from bbha_mpi.tesp.moves.sensitivity import Moves
 from bbha_mpi.tesp.operation.parts import Parts
-
-ROUNDING = 1 + 1e-9
 
 
 class Bounds:
     def __init__(self, parts: Parts) -> None:
         self._parts, self._candidates, rules = parts, parts.candidates, parts.decisions.rules
-        self._spending, self._budgets = parts.model.limits.budgets()
+        self._spending, self._budgets = parts.model.limits.budgets
         on_lines = sp.csr_array(self._spending[:, : parts.plan_size])
         self._rows = sp.vstack([on_lines, rules.matrix[: rules.stated]], format="csr")
-        self._most = np.r_[ROUNDING * self._budgets, rules.most[: rules.stated]]
+        self._most = np.r_[(1 + ROUNDING) * self._budgets, rules.most[: rules.stated]]
 
     def allowed(self, moves: Moves, counts: Array) -> Moves:
         """Those after which the lines obey their rules, and alone are within every budget."""
@@ -44,7 +43,8 @@ class Bounds:
         parts, count = self._parts, self._parts.decisions.count
         on_lines = self._spending[:, : parts.plan_size] @ point[: parts.plan_size]
         on_sizes = self._spending @ point[:count] - on_lines
-        if not (is_over := (on_lines + on_sizes > ROUNDING * self._budgets) & (on_sizes > 0)).any():
+        is_over = (on_lines + on_sizes > (1 + ROUNDING) * self._budgets) & (on_sizes > 0)
+        if not is_over.any():
             return point
         share = np.clip((self._budgets - on_lines)[is_over] / on_sizes[is_over], 0.0, 1.0).min()
         has_grown = point[parts.variables["energy"][-1]] > 0

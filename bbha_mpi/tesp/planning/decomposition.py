@@ -30,7 +30,7 @@ def plan_master(network: Network) -> Master:
     builder, candidates = Builder(), network.candidates
     plan, limits = network.model.decisions.add_plan(builder), network.model.limits
     # Sizes only add to what is spent, so a budget holds for the lines alone too.
-    for row, most in zip(*limits.budgets(), strict=True):
+    for row, most in zip(*limits.budgets, strict=True):
         unit = most or np.abs(row).max(initial=0.0) or 1.0
         builder.rows("budget", 1, [(row[plan] / unit, plan)], upper=most / unit)
     floor = cheapest_output(network.model).sum()

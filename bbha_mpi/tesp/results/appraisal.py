@@ -63,12 +63,8 @@ class _Appraisal:
         self._outcome = outcome = Outcome(network, network.candidates.added(best.plan), best.detail)
         self._round, self.result = max(asked.values(), default=0) + 1, result
         self._given = result = _with_benefits_in_full(result)
-        self._best, self._first_cost, self._effort, self._asked = (
-            best,
-            best.objective,
-            effort,
-            asked,
-        )
+        self._best, self._effort, self._asked = best, effort, asked
+        self._first_cost = best.objective  # before any better operation of the same plan
         self.cheaper: Incumbent | None = None  # with other lines
         self._questions: list[Question] = []
         self._changes: dict[int, Change] = {}  # by the number of the question, as are the next
@@ -216,15 +212,14 @@ class _Appraisal:
                 rise = priced.cost - own
                 for place in places:
                     plan[place] |= {"benefit": rise} if rise < INF else {"essential": True}
-                rows += benefits.rows(
-                    case, self._built[places], True, totals, self._totals[question]
-                )
+                package, without = self._built[places], self._totals[question]
+                rows += benefits.rows(case, package, totals, without, is_built=True)
         for package, question in zip(self._candidates, self._with, strict=True):
             if priced := self._known(question):
                 figures: dict[str, Any] = {"benefit": finite(own - priced.cost)}
                 figures |= {"inoperable": True} if priced.is_inoperable else {}
                 left_out += [entry | figures for entry in entries(case, package)]
-                rows += benefits.rows(case, package, False, totals, self._totals[question])
+                rows += benefits.rows(case, package, totals, self._totals[question], is_built=False)
         return replace(result, plan=plan, left_out=left_out, benefits=rows)
 
 

@@ -52,7 +52,7 @@ def project_of(case: Case, package: list[Investment]) -> dict[str, Any]:
 
 
 def rows(
-    case: Case, package: list[Investment], is_built: bool, plan: Totals, other: Totals | None
+    case: Case, package: list[Investment], plan: Totals, other: Totals | None, is_built: bool
 ) -> list[dict[str, Any]]:
     """One for each outlook. `other` is the plan with those lines taken out, or else put in.
 

@@ -50,7 +50,7 @@ def with_room_for(
     """A plan that spends more than a budget is told so, and is priced with that much allowed."""
     case, model = network.case, network.model
     decided = model.decisions.point(network.candidates.plan(added), fixed or {})
-    spending, _ = model.limits.budgets()
+    spending, _ = model.limits.budgets
     budgets = [limit for limit in model.limits.rows if limit.is_budget]
     for limit, spent in zip(budgets, (spending @ decided).tolist(), strict=True):
         if spent <= limit.stated or limit.key != "capital_budget":

@@ -67,9 +67,7 @@ def _shedding(outcome: Outcome, result: Result) -> list[Html]:
             )
         if len(result.futures) > 1:
             worst = max(result.futures, key=_unserved)
-            texts.append(
-                f"That is a mean: in future {worst['name']} it is {share(_unserved(worst))}."
-            )
+            texts.append(f"In future {worst['name']}, {share(_unserved(worst))} is unserved.")
     if outages := outcome.outage_shedding():
         most = figure(max(mw for _, mw in outages))
         texts.append(f"After {counted(len(outages), 'outage')}, up to {most} MW would be shed.")
@@ -77,9 +75,8 @@ def _shedding(outcome: Outcome, result: Result) -> list[Html]:
 
 
 def _unserved(future: dict[str, Any]) -> float:
-    return float(
-        future["curtailed_mwh"] / (max(future["demand_mwh"], future["curtailed_mwh"]) or 1)
-    )
+    curtailed, demand = future["curtailed_mwh"], future["demand_mwh"]
+    return float(curtailed / (max(demand, curtailed) or 1))
 
 
 def _builds(outcome: Outcome, result: Result) -> str:

@@ -141,9 +141,8 @@ def dispatch(outcome: Outcome) -> list[Html]:
         "yaxis": {"title": {"text": "MW"}, "hoverformat": ",.1f"},
     }
     hint = "The hardest is first." * (len(views) > 1)
-    hint += f" Only the hardest {len(views):,} of {len(spans):,} are here." * (
-        len(views) < len(spans)
-    )
+    if len(views) < len(spans):
+        hint += f" Only the hardest {len(views):,} of {len(spans):,} are here."
     return [page.figure(views, layout, 360, "Dispatch" + ":" * (len(views) > 1), hint)]
 
 
@@ -260,7 +259,5 @@ def shedding(outcome: Outcome) -> list[Html]:
         90 + 24 * len(drawn),
         "Energy not served, by bus",
     )
-    return [
-        chart,
-        page.table(["Bus", f"MWh {words.span(case)}", "Of its demand", "At worst"], rows),
-    ]
+    header = ["Bus", f"MWh {words.span(case)}", "Of its demand", "At worst"]
+    return [chart, page.table(header, rows)]
