@@ -281,9 +281,9 @@ def entry_name(entry: dict[str, Any]) -> str:
 
 def _entry(entry: dict[str, Any], size: str) -> str:
     more = {"year": " in {}", "project": ", of {}", "replaces": ", in place of {}"}
-    return f"{entry_name(entry)}: {size}" + "".join(
-        more[k].format(entry[k]) for k in more if k in entry
-    )
+    row = f" (row {entry['corridor']})" if "corridor" in entry and "name" not in entry else ""
+    after = "".join(more[key].format(entry[key]) for key in more if key in entry)
+    return f"{entry_name(entry)}{row}: {size}{after}"
 
 
 def limit_label(entry: dict[str, Any]) -> str:

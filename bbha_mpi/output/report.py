@@ -14,6 +14,7 @@ from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.state import SearchState
 
 LISTED_WARNINGS = 30
+INFEASIBLE = ("no plan is feasible", "this plan is infeasible")  # how the warning of a cause starts
 
 
 def write_report(path: Path, instance: Instance, result: Result, state: SearchState) -> None:
@@ -29,7 +30,7 @@ def write_report(path: Path, instance: Instance, result: Result, state: SearchSt
     basis = [*account.assumptions, *notes, page.paragraph(made, "note")]
     sections = [Section("What this rests on", basis), *account.sections]
     sections.append(Section("The search", _search(instance, result, state)))
-    write_whole(path, page.page(result.name, account.answer or _answer(result), sections))
+    write_whole(path, page.page(result.name, account.answer or _answer(instance, result), sections))
 
 
 def sureness(result: Result) -> str:
@@ -49,7 +50,10 @@ def sureness(result: Result) -> str:
     )
 
 
-def _answer(result: Result) -> list[Html]:
+def _answer(instance: Instance, result: Result) -> list[Html]:
+    if result.status == "infeasible" and instance.kind == "case":
+        causes = [text for text in result.warnings if text.startswith(INFEASIBLE)]
+        return [page.paragraph(f"{text[0].upper()}{text[1:]}.", "alert") for text in causes]
     if result.objective is None:
         none = " No plan was priced." * (result.status not in ("infeasible", "unbounded"))
         return [page.paragraph(f"The run is {outcome(result)}.{none}", "alert")]
@@ -63,9 +67,13 @@ def _search(instance: Instance, result: Result, state: SearchState) -> list[Html
         f"Objective {amount(result.objective)}, bound {amount(proved_bound(result))}, gap "
         f"{percent(result.gap)}: {outcome(result)} after {result.elapsed:,.1f} s."
     )
+    if result.objective is None:
+        text = f"The run ended after {result.elapsed:,.1f} s, with no plan."
+        if (bound := proved_bound(result)) is not None:
+            text += f" The bound is {amount(bound)}."
     given = {k: v for k, v in result.settings.items() if v not in (None, False) or k == "seed"}
     notes = [", ".join(f"{k} {v}" for k, v in pairs.items()) for pairs in (given, result.versions)]
-    chart = [_bounds(instance, state)] if state.trace else []
+    chart = [_bounds(instance, state)] if state.trace and result.objective is not None else []
     return [
         page.paragraph(text),
         *chart,

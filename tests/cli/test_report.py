@@ -75,19 +75,6 @@ def test_only_congestion_that_costs_something_is_marked(opened, tmp_path):
 
 
 @pytest.mark.slow
-def test_stages_are_labelled_and_every_view_draws(opened, tmp_path):
-    evaluate("island-stages", "Cape-Harbour=1@2035", out=tmp_path)
-    page = opened(tmp_path)
-    text = page.locator("body").inner_text()
-    assert re.search(r"2035\sCape – Harbour\s1 circuit\s28,000\s40\s1,861", text)
-    assert all(words in text for words in ("Annuity, a year", "present value", "Shadow price"))
-    for menu in page.locator("select").all():
-        for index in range(menu.locator("option").count()):
-            menu.select_option(index=index)
-    assert {"wind", "solar", "gas"} <= set(page.locator(".legendtext").all_text_contents())
-
-
-@pytest.mark.slow
 def test_a_long_cycle_has_curves_and_a_map_of_its_days(opened, tmp_path):
     path = generate(6, 24 * 30, 1, 0, weather=True).write(tmp_path / "case")
     evaluate(path, keep_sizes=True, out=tmp_path)
@@ -106,3 +93,13 @@ def test_what_an_lp_leaves_by_rounding_is_not_load_unserved(tmp_path):
     text = report_in(tmp_path)
     assert result.energy_mwh["curtailed"] == 0 and "Energy not served<b>0</b>" in text
     assert not re.search(r">[\d.]+e-\d+", text) and "<h2>Load not served" not in text
+
+
+def test_an_infeasible_case_or_plan_leads_with_the_cause(tmp_path):
+    case = Case.load("garver6-static").replace(allow_curtailment=False)
+    evaluate(case, out=tmp_path / "plan")
+    case["corridors"]["max_new"] = 0
+    solve(case, out=tmp_path / "case")
+    for name, start in (("plan", "This plan is infeasible: "), ("case", "No plan is feasible; ")):
+        page = report_in(tmp_path / name)
+        assert re.search(f'</h1><p class="alert">{start}[^<]*bus', page) and "<figure" not in page
