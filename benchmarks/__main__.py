@@ -61,7 +61,7 @@ def main() -> None:
         "CASE+stages for a study with siting, caps and three stages, "
         "CASE+hydro for one with reservoirs, hydrogen and a renewable share, "
         "CASE+projects for one with 40 projects, CASE+plan for those in stages with a budget, "
-        "CASE+preventive for preventive N-1, "
+        "CASE+preventive for preventive N-1, CASE+futures for three futures, "
         "or facility-N or network-N for a model with N scenarios",
     )
     add(

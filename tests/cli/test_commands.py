@@ -4,12 +4,22 @@ import sys
 import numpy as np
 import pytest
 from networks import EXTENSIONS, FEATURES, extended, random_case, write_case
-from support import report_in, result_in, rows_in, run, solved, solved_by_highs, succeed
+from support import (
+    report_in,
+    result_in,
+    rows_in,
+    run,
+    solve_tuned,
+    solved,
+    solved_by_highs,
+    succeed,
+)
 
 from bbha_mpi import solve
 from bbha_mpi.cli.arguments import COMMANDS
 from bbha_mpi.output import report
-from bbha_mpi.run.loading import bundled_cases, load
+from bbha_mpi.run.loading import bundled_cases, load, locate
+from bbha_mpi.settings import Tuning
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -110,7 +120,7 @@ def test_gather(bbha, tmp_path):
 
 @pytest.mark.slow
 def test_the_tables_balance_and_add_up(tmp_path):
-    result = solve("island-grid", out=tmp_path, gap=0.05)
+    result = solve_tuned(locate("island-grid"), Tuning(), out=tmp_path, gap=0.05)
     case, balance = load("island-grid").case, {}
 
     def add(table, bus, *terms):

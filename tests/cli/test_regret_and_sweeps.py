@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import result_in, rows_in, succeed
 
-from bbha_mpi import Case, solve
+from bbha_mpi import Case, evaluate
 
 LINE = {"from": "A", "to": "B", "max_new": 1, "reactance_pu": 0.1, "capacity_mw": 100}
 ONLY_LOW = "--set", "futures.low.probability=1", "--set", "futures.high.probability=0"
@@ -61,7 +61,7 @@ def test_regret_refuses_what_it_cannot_use(bbha, tmp_path):
 @pytest.mark.slow
 @pytest.mark.mpi
 def test_regret_keeps_the_sizes_and_agrees_with_the_run_on_several_ranks(tmp_path):
-    result = solve("island-futures", gap=0.01, out=tmp_path / "run")
+    result = evaluate("island-futures", "Cape-Harbour=1", out=tmp_path / "run")
     assert result.generation
     succeed("regret", "island-futures", tmp_path / "run", "--csv", tmp_path / "r.csv", ranks=3)
     costs = [float(row["cost"]) for row in rows_in(tmp_path / "r.csv")]

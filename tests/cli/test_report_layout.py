@@ -55,6 +55,17 @@ def test_nothing_hides_or_is_cut_at_any_width(opened, staged):
             assert not plot.locator(".legend .scrollbar:not([height='0'])").count()
 
 
+def test_stages_are_labelled_and_every_view_draws(opened, staged):
+    page = opened(staged)
+    text = page.locator("body").inner_text()
+    assert re.search(r"2035\sCape – Harbour\s1 circuit\s28,000\s40\s1,861", text)
+    assert all(words in text for words in ("Annuity, a year", "present value", "Shadow price"))
+    for menu in page.locator("select").all():
+        for index in range(menu.locator("option").count()):
+            menu.select_option(index=index)
+    assert {"wind", "solar", "gas"} <= set(page.locator(".legendtext").all_text_contents())
+
+
 def test_a_long_table_says_that_it_is_folded_and_an_answer_never_is(browser):
     rows, page = [[f"row {k}", k] for k in range(400)], browser.new_page()
     tables = [pieces.table(["Name", "MW"], rows, is_answer=k) for k in (True, False)]
@@ -165,7 +176,8 @@ def test_no_two_buses_or_lines_share_a_point_however_many_coincide():
 
 
 def test_a_line_that_binds_after_an_outage_is_marked(opened, tmp_path):
-    solve(INPUTS / "report" / "outage-bottleneck", out=tmp_path)
+    plan = ["North-South#2=1", "North-South#3=1", "South-East=1"]
+    evaluate(INPUTS / "report" / "outage-bottleneck", plan, out=tmp_path)
     page = opened(tmp_path)
     marked = [name for name, rest in line_tips(page).items() if "binds after" in rest[-1]]
     assert marked and all(name.startswith("North – South") for name in marked)

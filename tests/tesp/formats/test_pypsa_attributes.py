@@ -23,6 +23,12 @@ KINDS = (
 )
 
 
+@pytest.fixture(autouse=True)
+def no_fingerprint(monkeypatch):
+    """It would notice every change, whether the case holds it or not."""
+    monkeypatch.setattr("bbha_mpi.tesp.formats.pypsa.case.fingerprint", lambda _: "")
+
+
 def grid_with_one_of_each(is_extendable):
     """Each is called x, and has room to be changed."""
     grid, ends = two_buses(), {"bus0": "A", "bus1": "B"}
@@ -71,10 +77,8 @@ def imported(grid):
         draft = import_grid(grid, ImportRule(continuous=True))
     except InputError as error:
         return str(error)
-    keys = {key: value for key, value in draft.keys.items() if key != "origin"}
-    return repr(
-        (keys, {name: pd.DataFrame(table).to_csv() for name, table in draft.tables.items()})
-    )
+    tables = {name: pd.DataFrame(table).to_csv() for name, table in draft.tables.items()}
+    return repr((draft.keys, tables))
 
 
 def pypsas_model(grid):

@@ -6,8 +6,11 @@ import math
 import pytest
 import reference
 from networks import FEATURES, added, random_case, write_case
+from support import INPUTS, solve_tuned
 
 from bbha_mpi import solve
+from bbha_mpi.settings import Tuning
+from bbha_mpi.tesp.shortcuts.learning import LearntBlocks
 
 pytestmark = pytest.mark.sampled
 
@@ -111,3 +114,18 @@ def test_bees_alone_give_a_plan_and_no_bound():
     assert (result.status, result.lower_bound, result.gap) == ("iteration_limit", None, None)
     assert result.objective == pytest.approx(182.3722, abs=1e-3)
     assert result.statistics["iterations"] == 5
+
+
+@pytest.mark.slow
+def test_hundreds_of_time_blocks_are_not_learnt_one_lp_at_a_time(monkeypatch):
+    """A month on three buses, in which outages bind in most hours."""
+    make_lp, states = LearntBlocks._make_lp, []
+
+    def counted(learner, blocks, overflow):
+        states.append(blocks.states)
+        return make_lp(learner, blocks, overflow)
+
+    monkeypatch.setattr(LearntBlocks, "_make_lp", counted)
+    result = solve_tuned(INPUTS / "report" / "outage-bottleneck", Tuning(part_periods=0))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(7_042_859.437))
+    assert 0 < sum(count > 100 for count in states) < 30

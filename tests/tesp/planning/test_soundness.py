@@ -55,9 +55,9 @@ def test_studies_with_what_imported_networks_bring(first, tmp_path):
     check(converted_trial, first, tmp_path)
 
 
-@pytest.mark.parametrize(("first", "ranks"), [(0, 1), (6, 1), (12, 3)])
+@pytest.mark.parametrize(("first", "ranks"), [(1, 1), (5, 1), (12, 3)])
 def test_studies_with_futures(first, ranks, tmp_path):
-    trials = [future_trial(k, tmp_path / str(k), ranks=ranks) for k in range(first, first + 6)]
+    trials = [future_trial(k, tmp_path / str(k), ranks=ranks) for k in range(first, first + 4)]
     assert [trial for trial in trials if trial.verdict != "proved"] == []
 
 

@@ -19,6 +19,7 @@ from support import (
 
 from bbha_mpi import Case, InputError, evaluate, solve
 from bbha_mpi.output.compare import comparison
+from bbha_mpi.run.loading import locate
 from bbha_mpi.settings import Tuning
 
 
@@ -122,7 +123,8 @@ def test_the_result_and_its_tables(run):
 @pytest.mark.parametrize("method", ["bbha", "benders", "bees"])
 @pytest.mark.parametrize("periods", [0, 1])
 def test_every_way_finds_it(run, periods, method):
-    result = solve_tuned(run / "case", Tuning(part_periods=periods), method=method)
+    limit = {"max_iterations": 25} if method == "bees" else {}
+    result = solve_tuned(run / "case", Tuning(part_periods=periods), method=method, **limit)
     assert names(result.plan) == BEST
 
 
@@ -196,8 +198,8 @@ def test_a_plan_that_breaks_a_rule_is_told_so_and_priced(words, broken):
     "source", ["garver6-winter", pytest.param("island-stages", marks=pytest.mark.slow)]
 )
 def test_a_start_is_priced_first(source, tmp_path):
-    earlier = solve(source, gap=0.2)
-    solve(source, start=earlier, gap=0.2, out=tmp_path)
+    earlier = solve_tuned(locate(source), Tuning(), gap=0.2)
+    solve(source, start=earlier, gap=0.2, time_limit=15, out=tmp_path)
     first = next(row for row in rows_in(tmp_path / "trace.csv") if row["objective"])
     assert first["source"] == "start" and float(first["objective"]) <= 1.01 * earlier.objective
 
