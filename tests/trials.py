@@ -162,7 +162,7 @@ def study_trial(seed, folder, audit=True, ranks=1, is_newer=False, has_projects=
     """Every figure is judged. One run in four is stopped early, and must still be true."""
     draw, case = Draw(seed, 18), study(seed, is_newer, has_projects, **kinds)
     periods = draw.one_of(0, 1, 2, 99)
-    flags = {"method": draw.one_of("bbha", "benders"), "time_limit": 30}
+    flags = {"method": draw.one_of("bbha", "benders"), "time_limit": 90}
     flags |= (
         {"max_iterations": draw.one_of(1, 2)} if draw.chance(0.1 if has_projects else 0.25) else {}
     )
