@@ -36,7 +36,6 @@ class Market:
     def __init__(self, parts: Parts) -> None:
         self._parts, self._first = parts, _first_prices(parts)
         self.price, self.is_open = self._first, bool(len(self._first))
-        self.spread = MARKET.spread
         self._rises = 0 * self.price  # to the top of the band, since each price last fell
         self.margin = 0 * self.price  # under each quota, at which steps aim
 
@@ -48,8 +47,8 @@ class Market:
         """What a part pays for a unit, and what it is paid."""
         if not self.is_open or markup == INF:
             return np.array([np.full(len(self.price), INF), 0 * self.price])
-        least = MARKET.least_spread * self._first * (self.spread - 1)
-        buying, selling = self.price * self.spread + least, self.price / self.spread - least
+        least = MARKET.least_spread * self._first * (MARKET.spread - 1)
+        buying, selling = self.price * MARKET.spread + least, self.price / MARKET.spread - least
         return np.array([markup * buying, np.maximum(selling, 0.0)])
 
     def follow(self, quota_duals: Array) -> None:
@@ -59,11 +58,8 @@ class Market:
             is_at_top, holds = (-quota_duals >= MARKET.nearly * k for k in (buying, self.price))
             self._rises = (self._rises + is_at_top) * holds
             leap = np.where(is_at_top & (self._rises >= MARKET.rises_to_leap), MARKET.leap, 1.0)
-            self.set_price(leap * np.clip(-quota_duals, selling, buying))
-
-    def set_price(self, price: Array, least: float = 0.0) -> None:
-        """`least` is a share of the first price."""
-        self.price = np.clip(price, least * self._first, MARKET.dearest * self._first)
+            price = leap * np.clip(-quota_duals, selling, buying)
+            self.price = np.clip(price, 0.0, MARKET.dearest * self._first)
 
     def aim_by(self, done: Round) -> None:
         """Cuts underrate what is used, and only a plan that meets the quotas can be offered."""

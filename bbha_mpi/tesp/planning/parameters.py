@@ -47,8 +47,6 @@ class WaterParameters:
 
     spread: float = 1.03  # the factor between a price and those to buy and to sell
     longest_step: float = 0.25  # in the log of a price
-    longest_quota_step: float = 0.7
-    cheapest_quota: float = 0.005  # of its first price, from which a few steps can raise it
     least_step: float = 0.01
     shortening: float = 0.5
     lengthening: float = 1.1

@@ -209,8 +209,7 @@ class PartRelaxation:
         step = self._region.step(plans, best, radius, operate, scale, worth, stride)
         if step is None or not (self.market.is_open or self._water.is_open):
             return step
-        if not self._water.is_open:
-            self.market.follow(step.limit_duals)
+        self.market.follow(step.limit_duals)
         best = self._water.settled(step.best)
         # A point that only seemed good at the market's prices is no reason to widen the box.
         misled = step.promised <= worth < best.value - step.best.value

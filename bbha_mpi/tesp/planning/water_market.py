@@ -1,8 +1,9 @@
 """Lets the parts of a long cycle trade each reservoir's water, while the relaxation is far off.
 
 A master that must find every reservoir's level on every day needs hundreds of rounds. So at first
-it leaves the levels alone, and the allowances too. Each part releases what pays at a price for the
-water, and that price rises while the cycle uses more than it has.
+it leaves the levels alone. Each part releases what pays at a price for the water, and that price
+rises while the cycle uses more than it has. Quotas keep their own market, whose prices come from
+the master: it knows what more could be built to meet them, which an imbalance does not show.
 
 Trading relaxes a part, so its cuts stay valid. Their slopes in the levels all lie near one price,
 which is what a bound over the whole cycle needs.
@@ -15,7 +16,7 @@ import numpy as np
 from bbha_mpi.problem.linear import INF, Array, typical
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.allowance_market import Market
-from bbha_mpi.tesp.planning.parameters import MARKET, WATER
+from bbha_mpi.tesp.planning.parameters import WATER
 from bbha_mpi.tesp.planning.part_pricing import Round
 
 
@@ -25,15 +26,15 @@ class _Steps:
     A shortfall in the first rounds is mostly for want of lines, so no price rises by a long step.
     """
 
-    def __init__(self, shape: tuple[int, ...], longest: float) -> None:
-        self._longest, self._length = longest, np.full(shape, longest)
-        self._last_sign = np.zeros(shape)
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._length, self._last_sign = np.full(shape, WATER.longest_step), np.zeros(shape)
 
     def taken(self, price: Array, shortfall: Array) -> Array:
         sign = np.sign(shortfall)
         self._length *= np.where(sign * self._last_sign < 0, WATER.shortening, WATER.lengthening)
-        self._length, self._last_sign = np.clip(self._length, WATER.least_step, self._longest), sign
-        return np.asarray(price * np.exp(np.minimum(sign * self._length, WATER.longest_step)))
+        self._length = np.clip(self._length, WATER.least_step, WATER.longest_step)
+        self._last_sign = sign
+        return np.asarray(price * np.exp(sign * self._length))
 
 
 class WaterMarket:
@@ -46,15 +47,13 @@ class WaterMarket:
         self._initial = parts.model.storage.fleet.initial_mwh[case.stage][:, self._stores]
         per_mwh = typical(case.running_cost) * case.storage.discharge_efficiency[self._stores]
         self._price = np.outer(case.repeats, per_mwh)
-        self._steps = _Steps(self._price.shape, WATER.longest_step)
-        self._quota_steps = _Steps(quotas.price.shape, WATER.longest_quota_step)
+        self._steps = _Steps(self._price.shape)
         self._rounds_left = WATER.most_rounds if len(self._stores) else 0
         self.is_open = False
 
     def set_open(self, is_wanted: bool) -> None:
         """It stays shut once it has had its rounds."""
         self.is_open = is_wanted and self._rounds_left > 0
-        self._quotas.spread = WATER.spread if self.is_open else MARKET.spread
 
     def closes(self, is_near_the_end: bool) -> bool:
         """Shut it for good, if the relaxation has come that far or its rounds are spent."""
@@ -69,12 +68,10 @@ class WaterMarket:
         return band if self.is_open else band[..., :0]
 
     def width(self) -> Array:
-        """Of the master's box, in which what is traded stays where it is."""
+        """Of the master's box, in which the levels stay where they are while it is open."""
         width = self._parts.width.copy()
         if self.is_open:
             width[self._levels] = 0.0
-            if self._parts.allowances and self._quotas.is_open:
-                width[self._parts.variables["allowance"]] = 0.0
         return width
 
     def _by_cycle(self, by_part: Array) -> Array:
@@ -88,9 +85,6 @@ class WaterMarket:
             return
         self._rounds_left -= 1
         self._price = self._steps.taken(self._price, self._shortfall(done))
-        if allowances := self._parts.allowances:
-            price = self._quota_steps.taken(self._quotas.price, allowances.excess(done.used))
-            self._quotas.set_price(price, WATER.cheapest_quota)
 
     def settled(self, done: Round) -> Round:
         """As `Market.settled`, with levels near what it released and the imbalances paid for."""
