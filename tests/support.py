@@ -98,8 +98,8 @@ def result_in(folder):
 
 
 def report_in(folder):
-    """The page's markup without its scripts, in which almost any word can be found."""
-    return re.sub(r"<script.*?</script>", "", (folder / "report.html").read_text(), flags=re.S)
+    """The page and its figures' data, without its scripts, in which almost any word can be found."""
+    return re.sub(r"<script>.*?</script>", "", (folder / "report.html").read_text(), flags=re.S)
 
 
 def rows_in(path):
