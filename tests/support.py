@@ -98,7 +98,7 @@ def result_in(folder):
 
 
 def report_in(folder):
-    """The page and its figures' data, without its scripts, in which almost any word can be found."""
+    """The page and its figures' data, without the scripts that hold almost any word."""
     return re.sub(r"<script>.*?</script>", "", (folder / "report.html").read_text(), flags=re.S)
 
 
