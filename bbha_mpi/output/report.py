@@ -63,14 +63,16 @@ def _answer(instance: Instance, result: Result) -> list[Html]:
 
 
 def _search(instance: Instance, result: Result, state: SearchState) -> list[Html]:
-    text = (
-        f"Objective {amount(result.objective)}, bound {amount(proved_bound(result))}, gap "
-        f"{percent(result.gap)}: {outcome(result)} after {result.elapsed:,.1f} s."
-    )
+    bound = proved_bound(result)
     if result.objective is None:
         text = f"The run ended after {result.elapsed:,.1f} s, with no plan."
-        if (bound := proved_bound(result)) is not None:
+        if bound is not None:
             text += f" The bound is {amount(bound)}."
+    else:
+        text = (
+            f"Objective {amount(result.objective)}, bound {amount(bound)}, gap "
+            f"{percent(result.gap)}: {outcome(result)} after {result.elapsed:,.1f} s."
+        )
     given = {k: v for k, v in result.settings.items() if v not in (None, False) or k == "seed"}
     notes = [", ".join(f"{k} {v}" for k, v in pairs.items()) for pairs in (given, result.versions)]
     chart = [_bounds(instance, state)] if state.trace and result.objective is not None else []

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from bbha_mpi.problem.linear import Arrays
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.results.investments import Investment, cost_of, in_outlook
+from bbha_mpi.tesp.results.investments import Investment, cost_of, in_outlook, outlook_columns
 from bbha_mpi.tesp.results.outcome import Outcome
 
 # The columns that are for a year of one stage in one future, and those for the project as a whole.
@@ -39,7 +39,7 @@ class Totals(NamedTuple):
 
 
 def header(case: Case) -> list[str]:
-    when = ["build_year"] * case.stages.dated + list(in_outlook(case, case.outlooks[0]))
+    when = ["build_year"] * case.stages.dated + outlook_columns(case)
     return ["project", "status", *when, *YEARLY, *OVERALL]
 
 

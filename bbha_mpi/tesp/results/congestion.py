@@ -20,14 +20,14 @@ def loading(outcome: Outcome) -> Array:
     return np.dstack([outcome.loading, np.divide(sent, limit, 0 * sent, where=limit != 0)])
 
 
-def is_congested(outcome: Outcome) -> Array:
-    """Whether it is at its limit, while the prices at its ends would pay for more."""
+def is_congested(outcome: Outcome, loaded: Array) -> Array:
+    """Whether it is `loaded` to its limit, while the prices at its ends would pay for more."""
     network, price = outcome.network, outcome.detail["price"]
     spread = np.abs(price[..., network.start] - price[..., network.end])
     noise = 1e-7 * np.abs(price).max(axis=2, keepdims=True)
     noise += 1e-10 * outcome.case.curtailment_cost.max()
     would_pay = np.dstack([spread, _gain_on_links(outcome)]) > noise
-    return np.asarray((loading(outcome) >= AT_LIMIT) & would_pay)
+    return np.asarray((loaded >= AT_LIMIT) & would_pay)
 
 
 def _gain_on_links(outcome: Outcome) -> Array:

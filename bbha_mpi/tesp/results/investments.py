@@ -152,3 +152,8 @@ def in_future(case: Case, future: int) -> dict[str, Any]:
 
 def in_outlook(case: Case, outlook: Outlook) -> dict[str, Any]:
     return dated(case, outlook.stage) | in_future(case, outlook.future)
+
+
+def outlook_columns(case: Case) -> list[str]:
+    """The keys of `in_outlook`, which are the same in every outlook."""
+    return list(in_outlook(case, case.outlooks[0]))

@@ -16,6 +16,7 @@ from bbha_mpi.tesp.results.investments import (
     in_future,
     in_outlook,
     line_names,
+    outlook_columns,
 )
 from bbha_mpi.tesp.results.outage_loading import NO_CORRIDOR, outage_loadings
 from bbha_mpi.tesp.results.outcome import Outcome
@@ -38,7 +39,7 @@ def tables(outcome: Outcome, is_given: bool) -> Tables:
         )
     limits = fields.limits(outcome)
     if any(limit["name"] != "co2_cap_t" for limit in limits):
-        header = ["name", "generator", "limit", "value", "shadow_price", *_outlook_columns(case)]
+        header = ["name", "generator", "limit", "value", "shadow_price", *outlook_columns(case)]
         header += ["label"] * bool(len(case.own_limits.name))
         found["limits"] = listing(header, limits)
     by_stage = [_blocks(outcome, stage) for stage in stages]
@@ -55,10 +56,6 @@ def tables(outcome: Outcome, is_given: bool) -> Tables:
         if rows:
             found[name] = listing(list(rows[0]), rows)
     return found
-
-
-def _outlook_columns(case: Case) -> list[str]:
-    return list(in_outlook(case, case.outlooks[0]))
 
 
 def _names(case: Case) -> list[str]:
@@ -113,7 +110,7 @@ def _outages(outcome: Outcome) -> Listing:
         rows += [row] * (shed > NOISE)
     header = ["scenario", "time", "from", "to", "corridor", "curtailed_mw", "cost"]
     header += ["dc_line"] * bool(case.links.outage.any()) + ["name"] * ("name" in _names(case))
-    return listing([*_outlook_columns(case), *header], rows)
+    return listing([*outlook_columns(case), *header], rows)
 
 
 def _when(case: Case, scenario: int, period: int) -> dict[str, Any]:

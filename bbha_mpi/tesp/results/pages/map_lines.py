@@ -38,7 +38,7 @@ class MapLines:
         gaps = np.full(self._middles.shape, np.nan)
         self._paths = np.stack([xy[lines.start], self._middles, xy[lines.end], gaps], axis=1)
         self._loading = congestion.loading(outcome)
-        self._is_congested = congestion.is_congested(outcome)
+        self._time_congested = outcome.mean(congestion.is_congested(outcome, self._loading))
 
     def _trace(self, which: Array, name: str, colour: str, width: float, **style: object) -> Spec:
         x, y = self._paths[which].reshape(-1, 2).T
@@ -50,7 +50,7 @@ class MapLines:
         count = self._counts[stage]
         new = np.minimum(outcome.added[stage], count)
         peak = self._loading[self._case.stage == stage].max(axis=(0, 1))
-        congested = outcome.mean(self._is_congested)[stage]
+        congested = self._time_congested[stage]
         lost = binding_after_outages(outcome, stage) if self._case.is_secure else {}
         binds = np.isin(np.arange(len(count)), list(lost))
         yield self._trace(congested > 0, "congested, at a cost", CONGESTED, 5 + 7 * scale)
