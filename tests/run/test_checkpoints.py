@@ -169,8 +169,7 @@ def test_a_run_with_nothing_to_write_uses_its_time(tmp_path, monkeypatch):
     monkeypatch.setattr(CaseInstance, "closing_seconds", lambda _: 100.0)
     case = generate(buses=400, periods=48, scenarios=1, seed=0).write(tmp_path)
     result = solve(case, out=tmp_path / "run", paper=True, method="bees", time_limit=4)
-    assert result.objective is None
-    assert result.elapsed > 2.3  # time kept back for writing would have ended it at 2
+    assert result.objective is None and result.elapsed > 3.2
 
 
 def test_resuming_a_finished_run_does_nothing(case, tmp_path):

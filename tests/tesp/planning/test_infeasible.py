@@ -46,7 +46,7 @@ def write(folder, keys="", **changed):
         ),
         (
             {"corridors": CORRIDORS + "Dam,Mill,1,0,0.1,10,1,30\n"},
-            r"no flow on Dam - Mill \(row \d\) meets both its limits and the voltage law",
+            r"no flow on Dam - Mill \(row 3\) meets both its limits and the voltage law",
         ),
         (
             {

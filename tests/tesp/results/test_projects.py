@@ -45,7 +45,7 @@ def test_a_projects_segments_are_judged_together(tmp_path):
     result = solve(given("segments", project="wind link"), out=tmp_path)
     assert [(e["project"], e["benefit"]) for e in result.plan] == [("wind link", 1000)] * 2
     page = report_in(tmp_path)
-    assert re.search(r">wind link</td><td[^>]*>A – M, M – B</td>.*?<td>1.50</td>", page)
+    assert re.search(r'>wind link</td><td class="text">A – M, M – B</td>.*?<td>1.50</td>', page)
     dear = solve(given("segments", project="wind link", cost=2000))
     assert [e["benefit"] for e in dear.left_out] == [-1000] * 2 and not dear.plan
 
