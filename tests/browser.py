@@ -23,7 +23,7 @@ def tip_at(plot, point):
     plot.locator(".hoverlayer > *").first.wait_for(state="detached")
     plot.page.mouse.move(*plot.evaluate(ON_SCREEN, point))
     texts = plot.locator(".hoverlayer text")
-    texts.first.wait_for(timeout=5000)
+    texts.first.wait_for()
     return texts.locator("tspan.line").all_text_contents() or texts.all_text_contents()
 
 

@@ -5,6 +5,7 @@ import pytest
 from bbha_mpi.cli.main import main
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+PATIENCE_MS = 120_000  # a test of many ranks may have both cores meanwhile
 
 
 @pytest.fixture
@@ -32,6 +33,7 @@ def browser():
 def opened(browser):
     """Gives a folder's page. It must have no error, and ask for nothing but itself."""
     context, faults = browser.new_context(offline=True), []
+    context.set_default_timeout(PATIENCE_MS)
 
     def open_report(folder, width=1280):
         page, report = context.new_page(), folder / "report.html"

@@ -31,7 +31,7 @@ BROKEN = """() => [...document.querySelectorAll("td, .facts b")]
 
 @pytest.fixture(scope="module")
 def staged(tmp_path_factory):
-    """Three stages of three days, with a DC link that is full in 2030."""
+    """Three stages of three days, with a DC link that is full."""
     folder = tmp_path_factory.mktemp("staged")
     evaluate("island-stages", ["Cape-Capital#dc1=1@2030", "Cape-Harbour=1@2035"], out=folder)
     return folder
@@ -112,7 +112,8 @@ def test_the_menu_and_the_map_agree_after_going_back(opened, staged, tmp_path):
 
 def test_a_full_dc_link_is_marked_and_prices_and_hours_are_told_truly(opened, staged):
     page = opened(staged)
-    section(page, "The network").locator("select").select_option(label="2030")
+    # Wind is spilled behind it in that year. In 2030 the wind just fits, so prices are not unique.
+    section(page, "The network").locator("select").select_option(label="2035")
     link = line_tips(page)["Cape – Capital (DC)"]
     assert link[:2] == ["1 DC link, 1 new", "peak loading 100.0%"] and "congested" in link[2]
     assert the_map(page).locator(".cbtitle").text_content() == "mean price (kUSD a MWh)"

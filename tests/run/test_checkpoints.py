@@ -165,11 +165,13 @@ def test_a_run_keeps_the_decomposition_that_its_cuts_belong_to(periods, tmp_path
 
 
 @pytest.mark.slow
-def test_a_run_with_nothing_to_write_uses_its_time(tmp_path, monkeypatch):
-    monkeypatch.setattr(CaseInstance, "closing_seconds", lambda _: 100.0)
-    case = generate(buses=400, periods=48, scenarios=1, seed=0).write(tmp_path)
-    result = solve(case, out=tmp_path / "run", paper=True, method="bees", time_limit=4)
-    assert result.objective is None and result.elapsed > 3.2
+def test_time_is_kept_for_writing_tables_only_once_there_is_a_plan(case, tmp_path, monkeypatch):
+    asked = []
+    monkeypatch.setattr(CaseInstance, "closing_seconds", lambda _: asked.append(True) or 0.0)
+    large = generate(buses=400, periods=48, scenarios=1, seed=0).write(tmp_path / "large")
+    result = solve(large, out=tmp_path / "no-plan", paper=True, method="bees", time_limit=2)
+    assert (result.status, result.objective, asked) == ("time_limit", None, [])
+    assert solve(case, out=tmp_path / "plan").objective and asked
 
 
 def test_resuming_a_finished_run_does_nothing(case, tmp_path):
