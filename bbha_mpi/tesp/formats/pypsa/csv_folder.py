@@ -26,6 +26,11 @@ STANDARD_TYPES = ("line_types", "transformer_types")
 PORT = re.compile(r"(bus|efficiency|rate|delay|cyclic_delay)\d+")
 
 
+def inputs(defaults: pd.DataFrame) -> Any:
+    """From PyPSA's table of a component's attributes, the names of those that are not results."""
+    return defaults.index[defaults["status"].str.startswith("Input")]
+
+
 def read_folder(pypsa: ModuleType, folder: Path, notes: Notes) -> Any:
     reader = _Folder(pypsa.Network(), folder, notes)
     with tempfile.TemporaryDirectory() as scratch:
@@ -80,7 +85,7 @@ class _Folder:
 
     def _static(self, kind: str, file: CsvFile) -> pd.DataFrame:
         defaults, index = self._defaults[kind], pd.Index(file.names(), name="name")
-        given = defaults.index[defaults["status"].str.startswith("Input")].drop("name")
+        given = inputs(defaults).drop("name")
         ports = [heading(label) for label in file.labels if PORT.fullmatch(heading(label))]
         table, texts = dict[str, Any](), dict[str, list[str]]()
         for name, column in file.attributes([*defaults.index, *ports], given).items():

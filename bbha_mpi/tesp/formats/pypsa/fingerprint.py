@@ -5,8 +5,9 @@ import hashlib
 import numpy as np
 import pandas as pd
 
+from bbha_mpi.tesp.formats.pypsa.csv_folder import inputs
 from bbha_mpi.tesp.formats.pypsa.network import KINDS, LABELS, PypsaNetwork
-from bbha_mpi.tesp.formats.pypsa.opening import WEIGHTINGS, inputs
+from bbha_mpi.tesp.formats.pypsa.opening import WEIGHTINGS
 
 FORMAT = "pypsa"
 
@@ -28,7 +29,7 @@ def fingerprint(network: PypsaNetwork) -> str:
         if kind not in (*KINDS, "carriers") or static.empty:
             continue
         add(kind, values=static.index.tolist())
-        for name in sorted(set(inputs(component)) - LABELS):
+        for name in sorted(set(inputs(component.defaults)) - LABELS):
             if name in static:
                 default = component.defaults.at[name, "default"]
                 given = static[name][static[name].notna() & (static[name] != default)]

@@ -12,9 +12,10 @@ import pandas as pd
 
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tables.faults import Faults, quoted
+from bbha_mpi.tesp.formats.pypsa.csv_folder import inputs
 from bbha_mpi.tesp.formats.pypsa.names import case_names
 from bbha_mpi.tesp.formats.pypsa.notes import Extent, Notes
-from bbha_mpi.tesp.formats.pypsa.opening import Grid, checked, inputs
+from bbha_mpi.tesp.formats.pypsa.opening import Grid, checked
 
 NOMINAL = {
     **dict.fromkeys(("generators", "storage_units", "links", "processes"), "p_nom"),
@@ -216,7 +217,7 @@ class PypsaNetwork:
             if not assets:
                 continue
             component = self.grid.components[kind]
-            names = inputs(component).difference([*LABELS, *WORKED_IN], sort=False)
+            names = inputs(component.defaults).difference([*LABELS, *WORKED_IN], sort=False)
             defaults = component.defaults.loc[names, "default"].to_dict()
             for asset in assets:
                 asset.note_the_unread(defaults)

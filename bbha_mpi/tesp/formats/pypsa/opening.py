@@ -15,7 +15,7 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.tables.faults import Faults, quoted, suggestion
 from bbha_mpi.tables.header import MISSPELT
 from bbha_mpi.tables.names import Names, heading
-from bbha_mpi.tesp.formats.pypsa.csv_folder import read_folder
+from bbha_mpi.tesp.formats.pypsa.csv_folder import inputs, read_folder
 from bbha_mpi.tesp.formats.pypsa.notes import Notes, amount
 
 Grid = Any  # a pypsa.Network
@@ -117,18 +117,12 @@ def checked(grid: Grid, place: str, notes: Notes) -> Grid:
         _check_names(component, place, faults)
         faults.raise_any()
         _check_columns(component, notes)
-        for attribute in inputs(component).intersection(list(component.dynamic)):
+        for attribute in inputs(component.defaults).intersection(list(component.dynamic)):
             _check_series(component, attribute, place, faults, notes)
     faults.raise_any()
     with in_pypsa(place, "read", notes):
         grid.calculate_dependent_values()
     return grid
-
-
-def inputs(component: Any) -> Any:
-    """The names of its attributes that are not results."""
-    defaults = component.defaults
-    return defaults.index[defaults["status"].str.startswith("Input")]
 
 
 def _check_names(component: Any, place: str, faults: Faults) -> None:
@@ -139,7 +133,7 @@ def _check_names(component: Any, place: str, faults: Faults) -> None:
 
 def _check_columns(component: Any, notes: Notes) -> None:
     for column in component.static.columns.difference(component.defaults.index):
-        if (meant := heading(column)) in inputs(component):
+        if (meant := heading(column)) in inputs(component.defaults):
             cause = f"the {component.list_name}' column {quoted(column)} is not used, as in PyPSA"
             notes.say(f"{cause}; did you mean {quoted(meant)}?")
 
