@@ -44,6 +44,12 @@ def test_regret_is_measured_from_the_best_plan_in_each_future(bbha, tmp_path):
     assert "already exists" in bbha("regret", case, "both", "--csv", "regret.csv", status=2)
 
 
+def test_a_sweeps_folder_is_taken_for_a_plan_though_its_name_reads_like_a_line(bbha, tmp_path):
+    case = two_buses(tmp_path / "case")
+    bbha(case, "--out", "sweep/co2_price=50")
+    assert "2,500.00" in bbha("evaluate", case, "sweep/co2_price=50")
+
+
 def test_a_plan_that_cannot_serve_a_future_is_told_why(bbha, tmp_path):
     case = two_buses(tmp_path / "case", co2_cap_t=50, allow_curtailment=False)
     bbha(case, *ONLY_LOW, "--out", "low")

@@ -59,8 +59,12 @@ Given = str | Written | Held
 
 
 def opened(word: str, faults: Faults) -> Given:
-    """A run's folder stands for its result."""
-    if not is_word(word) and os.path.isfile(inside := os.path.join(word, "result.json")):
+    """A run's folder stands for its result.
+
+    A folder such as co2_price=50 reads like a line and its circuits, so it needs a slash.
+    """
+    may_be_folder = os.sep in word or not is_word(word)
+    if may_be_folder and os.path.isfile(inside := os.path.join(word, "result.json")):
         word = inside
     if Path(word).suffix.lower() != ".json":
         return word
