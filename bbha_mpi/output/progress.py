@@ -166,9 +166,14 @@ def summary(log: Log, instance: Instance, result: Result) -> None:
         log.say(f"\nResults are in {result.out}")
 
 
+def share_of_demand(unserved_mwh: float, demand_mwh: float) -> float:
+    """It is 0 where what is unserved is only rounding error."""
+    return unserved_mwh / max(demand_mwh, unserved_mwh) if unserved_mwh > 1e-5 else 0.0
+
+
 def unserved_share(result: Result) -> float:
-    curtailed, demand = (result.energy_mwh.get(kind, 0.0) for kind in ("curtailed", "demand"))
-    return curtailed / max(demand, curtailed) if curtailed > 1e-5 else 0.0
+    energy = result.energy_mwh
+    return share_of_demand(energy.get("curtailed", 0.0), energy.get("demand", 0.0))
 
 
 def verdict(log: Log, result: Result) -> None:
@@ -279,9 +284,14 @@ def entry_name(entry: dict[str, Any]) -> str:
     return f"{entry['name']}, {ends}" if "name" in entry else ends
 
 
+def is_known_by_row(entry: dict[str, Any]) -> bool:
+    """Whether it has no name, and other corridors join the same buses."""
+    return "corridor" in entry and "name" not in entry
+
+
 def _entry(entry: dict[str, Any], size: str) -> str:
     more = {"year": " in {}", "project": ", of {}", "replaces": ", in place of {}"}
-    row = f" (row {entry['corridor']})" if "corridor" in entry and "name" not in entry else ""
+    row = f" (row {entry['corridor']})" if is_known_by_row(entry) else ""
     after = "".join(more[key].format(entry[key]) for key in more if key in entry)
     return f"{entry_name(entry)}{row}: {size}{after}"
 

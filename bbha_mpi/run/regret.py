@@ -109,7 +109,6 @@ def regrets(
 
 def _read(instance: CaseInstance, run: str, warn: Warn) -> _Plan:
     faults = Faults()
-    # A sweep's folders have names such as co2_price=50, which must not be taken for a line's.
     path = os.path.join(run, RESULT) if os.path.isdir(run) else run
     if not os.path.isfile(path):
         raise InputError(f"{run}: is not a run's folder with a {RESULT}, nor a file of a plan")

@@ -37,10 +37,14 @@ class Futures:
     def are_given(self) -> bool:
         return bool(len(self.co2_price))
 
+    def in_each(self, by_stage: Array) -> Array:
+        """By outlook: a figure that is the same in every future."""
+        return np.repeat(by_stage, len(self), axis=0)
+
     def or_own(self, by_future: Array, by_stage: Array) -> Array:
         """By outlook: one of the arrays above, or where that is empty the stages' own."""
         if not len(by_future):
-            return np.repeat(by_stage, len(self), axis=0)
+            return self.in_each(by_stage)
         return np.concatenate(by_future.swapaxes(0, 1))
 
     def only(self, future: int) -> "Futures":

@@ -107,9 +107,6 @@ class Limits(Component):
         for outlook, stated in _given(by_outlook):
             yield *self.case.outlooks[outlook], stated, self.demanded_mwh[outlook]
 
-    def _in_every_future(self, by_stage: Array) -> Array:
-        return np.repeat(by_stage, len(self.case.futures))
-
     def _on_operation(self) -> Iterator[tuple[Limit, Meter]]:
         case, units, stores = self.case, self.case.generators, self.case.storage
         co2 = Meter({"generation": units.co2_t_per_mwh})
@@ -123,7 +120,7 @@ class Limits(Component):
             ("renewable_share_min", renewable, -1),
             ("max_unserved_share", unserved, 1),
         ):
-            shares = self._in_every_future(getattr(case.stages, key))
+            shares = case.futures.in_each(getattr(case.stages, key))
             for stage, future, share, mwh in self._in_each(shares):
                 bound, to_share = sign * share * mwh, sign / (mwh or np.nan)
                 yield Limit(key, stage, share, bound, mwh, per_unit=to_share, future=future), meter
@@ -135,8 +132,9 @@ class Limits(Component):
                 yield limit._replace(generator=str(units.name[unit])), own
         for total, key, sign in self._own(on_output=True):
             own = Meter({"generation": sign * own_limits.output_rates(case, total)})
+            stages = own_limits.stages_of(case, total)
             for (stage, future), mwh in zip(case.outlooks, self.demanded_mwh, strict=True):
-                if stage in own_limits.stages_of(case, total):
+                if stage in stages:
                     limit = _own_limit(total, key, sign, stage, own.largest * mwh)
                     yield limit._replace(future=future), own
 
@@ -172,7 +170,7 @@ class Limits(Component):
         firm_mw = np.zeros((len(case.stages), len(case.futures)))
         for other in self._others:
             firm_mw += other.firm_mw().reshape(len(case.stages), -1)
-        for outlook, margin in _given(self._in_every_future(case.stages.reserve_margin)):
+        for outlook, margin in _given(case.futures.in_each(case.stages.reserve_margin)):
             stage, future = case.outlooks[outlook]
             load = case.demand_mw[case.outlook == outlook].sum(axis=2) + case.fixed_mw.sum()
             peak, firm = max(load.max(), 0.0), firm_mw[stage, future]

@@ -177,14 +177,19 @@ class Links(Component):
             back = builder.columns("sent_back", sent.shape, 0.0, INF, hours * cost[rows])
             builder.rows("sent_back", sent.shape, [(1.0, back), (1.0, sent)], lower=0.0)
 
+    def forward_gain(self, price: Array) -> Array:
+        """By line, from prices by bus: what a MWh sent forward earns, after its losses."""
+        links = self.case.links
+        gain = (1 - links.loss_share) * price[..., links.end] - price[..., links.start]
+        line, bus, share = links.ports
+        np.add.at(gain.T, line, (share * price[..., bus]).T)
+        return np.asarray(gain)
+
     def worth(self, price: Array) -> Array:
         """States by lines, from states by buses: what one more link would add to the cost."""
-        links = self.case.links
-        sending, receiving = price[:, links.start], price[:, links.end]
-        gap = sending - receiving * (1 - links.loss_share)
-        line, bus, share = links.ports
-        np.subtract.at(gap.T, line, (price[:, bus] * share).T)
-        return np.minimum(gap * links.min_mw, gap * links.max_mw) + receiving * links.loss_mw
+        links, gain = self.case.links, self.forward_gain(price)
+        most_earned = np.maximum(gain * links.min_mw, gain * links.max_mw)
+        return np.asarray(price[:, links.end] * links.loss_mw - most_earned)
 
     def ranges(self, built: Arrays | None = None) -> list[Range]:
         links, (least, most) = self.case.links, self.reach

@@ -24,7 +24,7 @@ from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.results import benefits
 from bbha_mpi.tesp.results.benefits import Totals
 from bbha_mpi.tesp.results.desk import Desk, Question, Reply
-from bbha_mpi.tesp.results.evaluation import UNPRICED, Priced, Start
+from bbha_mpi.tesp.results.evaluation import Priced, Start
 from bbha_mpi.tesp.results.investments import Investment, cost_of, entries, packages
 from bbha_mpi.tesp.results.left_out import still_to_price, with_package
 from bbha_mpi.tesp.results.outcome import Outcome
@@ -64,12 +64,11 @@ class _Appraisal:
         self._round, self.result = max(asked.values(), default=0) + 1, result
         self._given = result = _with_benefits_in_full(result)
         self._best, self._effort, self._asked = best, effort, asked
-        self._first_cost = best.objective  # before any better operation of the same plan
+        self._first = best  # before any better operation of the same plan
         self.cheaper: Incumbent | None = None  # with other lines
         self._questions: list[Question] = []
-        self._changes: dict[int, Change] = {}  # by the number of the question, as are the next
-        self._answers: dict[int, Priced] = {}
-        self._totals: dict[int, Totals | None] = {}
+        self._changes: dict[int, Change] = {}  # by the number of the question
+        self._answers: dict[int, Reply] = {}  # likewise
         lines, case = outcome.of_kind("circuits", "dc_lines"), outcome.case
         is_known = [e["benefit"] is not None or "essential" in e for e in result.plan]
         self._built = built = {tuple(own): [lines[k] for k in own] for own in packages(case, lines)}
@@ -137,7 +136,7 @@ class _Appraisal:
         self._look_for_cheaper(is_last_look=True)
 
     def _answer(self, question: int, reply: Reply) -> None:
-        self._answers[question], self._totals[question] = reply
+        self._answers[question] = reply
         if question == self._own:
             self._take_own(reply.priced, is_finished=True)
         elif question in self._changes:
@@ -168,7 +167,7 @@ class _Appraisal:
             return
         cost, network = self._best.objective, self._outcome.network
         for question in self._changes.keys() & self._answers.keys():
-            priced = self._answers[question]
+            priced = self._answers[question].priced
             if priced.detail and _is_cheaper(priced.cost, cost, NUMERICAL_GAP):
                 plan = network.candidates.plan(self._questions[question].added)
                 if not network.model.decisions.rules.broken_by(plan).any():
@@ -178,25 +177,27 @@ class _Appraisal:
         steps = set(range(len(self._questions))) - {self._own}
         self._effort.progress(len(steps & self._answers.keys()), len(steps))
 
-    def _known(self, question: int | None) -> Priced | None:
+    def _known(self, question: int) -> Reply | None:
         """Its answer, unless that neither operated the plan nor showed that nothing can."""
-        priced = UNPRICED if question is None else self._answers.get(question, UNPRICED)
-        return priced if priced.cost < INF or priced.is_inoperable else None
+        reply = self._answers.get(question)
+        is_telling = reply and (reply.priced.cost < INF or reply.priced.is_inoperable)
+        return reply if is_telling else None
 
     def _with_baseline(self, result: Result) -> Result:
-        if self._baseline is None or (priced := self._known(self._baseline)) is None:
+        if self._baseline is None or (reply := self._known(self._baseline)) is None:
             return result
-        if (totals := self._totals[self._baseline]) is None:
+        priced, totals = reply
+        if totals is None:
             return replace(result, baseline_infeasible=True)
         return replace(result, baseline=finite(priced.cost), baseline_costs=totals.costs)
 
     def _own_figures(self) -> tuple[float, Totals]:
         """The cost and the totals of the plan's best operation so far."""
         if self._own is not None:
-            cost, totals = self._answers[self._own].cost, self._totals[self._own]
-            if totals and cost < self._first_cost:
-                return cost, totals
-        return self._first_cost, self._first_totals
+            priced, totals = self._answers[self._own]
+            if totals and priced.cost < self._first.objective:
+                return priced.cost, totals
+        return self._first.objective, self._first_totals
 
     @cached_property
     def _first_totals(self) -> Totals:
@@ -208,18 +209,19 @@ class _Appraisal:
         case, (own, totals) = self._outcome.case, self._own_figures()
         plan, left_out, rows = deepcopy(result.plan), list(result.left_out), list(result.benefits)
         for places, question in self._without.items():
-            if priced := self._known(question):
-                rise = priced.cost - own
+            if reply := self._known(question):
+                rise = reply.priced.cost - own
                 for place in places:
                     plan[place] |= {"benefit": rise} if rise < INF else {"essential": True}
-                package, without = self._built[places], self._totals[question]
-                rows += benefits.rows(case, package, totals, without, is_built=True)
+                package = self._built[places]
+                rows += benefits.rows(case, package, totals, reply.totals, is_built=True)
         for package, question in zip(self._candidates, self._with, strict=True):
-            if priced := self._known(question):
+            if reply := self._known(question):
+                priced = reply.priced
                 figures: dict[str, Any] = {"benefit": finite(own - priced.cost)}
                 figures |= {"inoperable": True} if priced.is_inoperable else {}
                 left_out += [entry | figures for entry in entries(case, package)]
-                rows += benefits.rows(case, package, totals, self._totals[question], is_built=False)
+                rows += benefits.rows(case, package, totals, reply.totals, is_built=False)
         return replace(result, plan=plan, left_out=left_out, benefits=rows)
 
 

@@ -32,9 +32,7 @@ def is_congested(outcome: Outcome, loaded: Array) -> Array:
 
 def _gain_on_links(outcome: Outcome) -> Array:
     """What one more MWh would earn in the direction that it is sent, after losses and costs."""
-    links, price = outcome.case.links, outcome.detail["price"]
-    forward = (1 - links.loss_share) * price[..., links.end] - price[..., links.start]
-    line, bus, share = links.ports
-    np.add.at(forward.T, line, (share * price[..., bus]).T)
+    links = outcome.case.links
+    forward = outcome.network.model.links.forward_gain(outcome.detail["price"])
     is_forward = outcome.detail["link"] > 0
     return np.where(is_forward, forward - links.marginal_cost, -forward - links.backward_cost)

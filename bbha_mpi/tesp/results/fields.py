@@ -8,10 +8,8 @@ from bbha_mpi.output.result import finite
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.model.limits import ALL_FUTURES, ALL_STAGES
 from bbha_mpi.tesp.results.cautions import cautions
-from bbha_mpi.tesp.results.investments import dated, entries, in_future, in_outlook
+from bbha_mpi.tesp.results.investments import Entries, dated, entries, in_future, in_outlook
 from bbha_mpi.tesp.results.outcome import Outcome
-
-Entries = list[dict[str, Any]]
 
 
 def fields(outcome: Outcome) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from bbha_mpi.tesp.model.decisions import Decisions
 NOISE = 1e-6  # MW or MWh
 ON_CORRIDORS, ON_DC_LINES = ("circuits", "rating_mw"), ("dc_lines", "link_mw")  # kinds
 LINE_MARKS = ("reactance_pu", "capacity_mw", "min_mw", "max_mw", "unit_cost")
+Entries = list[dict[str, Any]]  # as a result lists what is built
 
 
 class Investment(NamedTuple):

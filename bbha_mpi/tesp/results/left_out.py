@@ -9,13 +9,12 @@ from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.stages import from_each_stage
-from bbha_mpi.tesp.results.investments import Investment, line_investment, line_investments
+from bbha_mpi.tesp.results.investments import Entries, Investment, line_investment, line_investments
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.plan_entries import Written
 from bbha_mpi.tesp.results.plans import read_plan
 
 LEFT_OUT = 5  # candidates that are priced
-Entries = list[dict[str, Any]]
 
 
 def with_package(outcome: Outcome, package: list[Investment], sign: int) -> Array:

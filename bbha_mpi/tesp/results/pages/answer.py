@@ -6,7 +6,7 @@ import numpy as np
 
 from bbha_mpi.output import page
 from bbha_mpi.output.page import Html
-from bbha_mpi.output.progress import security_sentences, unserved_share
+from bbha_mpi.output.progress import security_sentences, share_of_demand, unserved_share
 from bbha_mpi.output.report import sureness
 from bbha_mpi.output.result import Result
 from bbha_mpi.search.ledger import NUMERICAL_GAP
@@ -75,8 +75,7 @@ def _shedding(outcome: Outcome, result: Result) -> list[Html]:
 
 
 def _unserved(future: dict[str, Any]) -> float:
-    curtailed, demand = future["curtailed_mwh"], future["demand_mwh"]
-    return float(curtailed / (max(demand, curtailed) or 1))
+    return share_of_demand(future["curtailed_mwh"], future["demand_mwh"])
 
 
 def _builds(outcome: Outcome, result: Result) -> str:
@@ -115,8 +114,7 @@ def _gap_in_saving(outcome: Outcome, result: Result) -> str:
     objective, bound, baseline = result.objective, result.lower_bound, result.baseline
     if objective is None or bound is None or baseline is None or (result.gap or 0) <= NUMERICAL_GAP:
         return ""
-    invested = sum(item.cost(outcome.case) for item in outcome.investments)
-    if baseline <= objective or invested > DWARFED * abs(objective):
+    if baseline <= objective or outcome.investment_cost > DWARFED * abs(objective):
         return ""
     part = share((objective - bound) / (baseline - objective))
     return (

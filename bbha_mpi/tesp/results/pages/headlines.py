@@ -56,7 +56,7 @@ def headlines(outcome: Outcome, result: Result) -> Iterator[Fact]:
     counts, made_of = words.unit(case, words.basis(case)), f"{_cost(outcome)} {expected}".rstrip()
     yield Fact("Cost with operation", figure(result.objective), counts, made_of)
     if result.baseline is not None and result.objective is not None:
-        saving = words.change(result.baseline - result.objective, result.objective).lstrip("+")
+        saving = words.difference(result.baseline - result.objective, result.objective)
         made_of = _saving(saved) if (saved := savings(outcome, result)) else ""
         yield Fact("Saving over building nothing", saving, counts, made_of)
     mwh, demand = (result.energy_mwh[kind] for kind in ("curtailed", "demand"))

@@ -6,7 +6,7 @@ import numpy as np
 
 from bbha_mpi.output import page
 from bbha_mpi.output.page import Html
-from bbha_mpi.output.progress import entry_name
+from bbha_mpi.output.progress import entry_name, is_known_by_row
 from bbha_mpi.output.result import Result
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.results.investments import Investment, cost_of, packages
@@ -74,7 +74,7 @@ def _row(
             "–",
         ]
     ratio = round((benefit + cost) / cost, 2) + 0.0 if cost else None
-    rise = words.change(sign * benefit, result.objective or 0.0).lstrip("+")
+    rise = words.difference(sign * benefit, result.objective or 0.0)
     return [*first, rise, "–" if ratio is None else f"{ratio:,.2f}"]
 
 
@@ -146,7 +146,7 @@ def alternatives(case: Case, result: Result) -> list[Html]:
 
 
 def _label(entry: dict[str, Any], before_year: str = ",") -> str:
-    row = f", row {entry['corridor']}" if "corridor" in entry and "name" not in entry else ""
+    row = f", row {entry['corridor']}" if is_known_by_row(entry) else ""
     return (
         entry_name(entry).replace(" - ", " – ")
         + row

@@ -46,11 +46,14 @@ def figure(value: float | None) -> str:
     return f"{value + 0.0:,.{decimals}f}"
 
 
-def change(value: float | None, beside: float) -> str:
-    """With its sign. One that is only rounding error `beside` a total of that size is 0."""
-    if value is not None and abs(value) <= ROUND_OFF * abs(beside):
-        return "0"
-    return "+" * bool(value and value > 0) + figure(value)
+def difference(value: float, beside: float) -> str:
+    """One that is only rounding error `beside` a total of that size is 0."""
+    return "0" if abs(value) <= ROUND_OFF * abs(beside) else figure(value)
+
+
+def change(value: float, beside: float) -> str:
+    """A `difference`, with a plus sign if it is a rise."""
+    return ("+" if value > ROUND_OFF * abs(beside) else "") + difference(value, beside)
 
 
 def share(fraction: float) -> str:
