@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,32 @@ LEAST_PROMISE = 1e-9  # of the cost, for a step to be tried
 LEAST_SCALE = 1e-3  # of the incumbent's cost
 ANY_COST = 1e300
 STALLED_ROUNDS = 5  # in a row that try nothing new, which only rounding errors cause
+
+
+@dataclass
+class _Descent:
+    """How far the rounds over one range of plans have come."""
+
+    best: Round
+    radius: float
+    last_trial: Array
+    began: float  # on the solver's clock of work
+    bound: float = -INF
+    bound_work: float = 0.0  # spent on the master without its box
+    stalled: int = 0
+    level: Level | None = None
+
+    def follow(self, step: Step[Round], scale: float) -> None:
+        self.best = step.best.summary()
+        if self.level:
+            gap = min(self.best.value - self.bound, NEAR_GAP * scale)
+            self.radius = self.level.next_radius(self.radius, step.promised, gap)
+        else:
+            self.radius = step.radius
+        is_repeat = np.array_equal(self.last_trial, step.trial)
+        is_idle = is_repeat or step.promised <= LEAST_PROMISE * scale
+        self.stalled = self.stalled + 1 if is_idle else 0
+        self.bound, self.last_trial = max(self.bound, step.bound), step.trial
 
 
 class PartRelaxation:
@@ -246,45 +272,54 @@ class PartRelaxation:
             self._water.set_open(False)
 
     def _rounds(self, plans: Array, best: Round, whole: bool) -> Iterator[Estimate]:
-        bound, began, bound_work = -INF, self._solver.work, 0.0
-        radius, last, stalled = self._radius if whole else BOX.first_radius, best.point, 0
-        is_fixed = np.array_equal(*plans)
-        level: Level | None = None
-        while step := self.step(
-            plans, best, radius, LEAST_PROMISE * self._scale(best.value), level=level
-        ):
-            best, scale = step.best.summary(), self._scale(step.best.value)
-            if level:
-                gap = min(best.value - bound, NEAR_GAP * scale)
-                radius = level.next_radius(radius, step.promised, gap)
-            else:
-                radius = step.radius
+        radius = self._radius if whole else BOX.first_radius
+        descent = _Descent(best, radius, best.point, self._solver.work)
+        while step := self._next_step(plans, descent):
+            scale = self._scale(step.best.value)
+            descent.follow(step, scale)
+            best = descent.best
             if whole:
-                self.centre, self._value, self._radius = best.point, best.value, radius
-            idle = step.promised <= LEAST_PROMISE * scale or np.array_equal(last, step.trial)
-            bound, last, stalled = max(bound, step.bound), step.trial, (stalled + 1) * idle
-            # Until steps promise little, the bound without the box is slow to find, and weak.
-            near = step.promised <= (WATER.near if self._water.is_open else NEAR_GAP) * scale
-            affordable = bound_work <= RELAXATION.bound_work * (self._solver.work - began)
-            if idle or (near and affordable):
-                if whole and not bound_work:  # the first can take long, and the bees need not wait
-                    yield self._estimate_at(best.point, best.value, bound)
-                before = self._solver.work
-                bound = max(bound, self.estimate(plans).bound)
-                bound_work += self._solver.work - before
-                if is_fixed and not self._water.is_open:
-                    level = level or Level()
-            yield self._estimate_at(best.point, best.value, bound)
-            solved = best.value - bound <= PRECISION * scale
+                self.centre, self._value, self._radius = best.point, best.value, descent.radius
+            if self._is_time_for_bound(descent, step.promised, scale):
+                if whole and not descent.bound_work:  # which can take long, and bees need not wait
+                    yield self._estimate_at(best.point, best.value, descent.bound)
+                self._raise_bound(plans, descent)
+            yield self._estimate_at(best.point, best.value, descent.bound)
+            solved = best.value - descent.bound <= PRECISION * scale
             if self._water.is_open:
                 if self._water.closes(solved or step.promised <= WATER.closing * scale):
-                    best, radius = self.operate(best.point), BOX.first_radius
-            elif solved or stalled >= STALLED_ROUNDS:
-                if self.market.is_open and not (solved and best.is_exact):
-                    self.market.is_open = False
-                elif best.complies or self._strict:
+                    descent.best, descent.radius = self.operate(best.point), BOX.first_radius
+            elif solved or descent.stalled >= STALLED_ROUNDS:
+                if not self._tighten_terms(best, solved):
                     return
-                else:
-                    self._strict = True  # the penalties were too low to make the parts comply
-                best, stalled = self.operate(best.point), 0
+                descent.best, descent.stalled = self.operate(best.point), 0
         yield Estimate(INF, plans[0], INF, plans[0])
+
+    def _next_step(self, plans: Array, descent: _Descent) -> Step[Round] | None:
+        worth = LEAST_PROMISE * self._scale(descent.best.value)
+        return self.step(plans, descent.best, descent.radius, worth, level=descent.level)
+
+    def _is_time_for_bound(self, descent: _Descent, promised: float, scale: float) -> bool:
+        """Until steps promise little, the bound without the box is slow to find, and weak."""
+        is_near = promised <= (WATER.near if self._water.is_open else NEAR_GAP) * scale
+        all_work = self._solver.work - descent.began
+        is_affordable = descent.bound_work <= RELAXATION.bound_work * all_work
+        return descent.stalled > 0 or (is_near and is_affordable)
+
+    def _raise_bound(self, plans: Array, descent: _Descent) -> None:
+        """Once a fixed plan has such a bound, its steps follow the level method."""
+        before = self._solver.work
+        descent.bound = max(descent.bound, self.estimate(plans).bound)
+        descent.bound_work += self._solver.work - before
+        if np.array_equal(*plans) and not self._water.is_open:
+            descent.level = descent.level or Level()
+
+    def _tighten_terms(self, best: Round, solved: bool) -> bool:
+        """Take away a freedom that the parts use at the best point. False if they use none."""
+        if self.market.is_open and not (solved and best.is_exact):
+            self.market.is_open = False
+        elif not (best.complies or self._strict):
+            self._strict = True  # the penalties were too low to make the parts comply
+        else:
+            return False
+        return True
