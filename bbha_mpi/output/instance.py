@@ -129,8 +129,8 @@ class Instance(ABC):
     ) -> Result:
         return replace(result, warnings=[*result.warnings, "--alternatives is for planning cases"])
 
-    def concluded(self, state: SearchState) -> SearchState:
-        """With whatever the cuts can add to the incumbent's detail."""
+    def concluded(self, state: SearchState, end: float = INF) -> SearchState:
+        """With what the cuts can add to the incumbent's detail by `end`, on the monotonic clock."""
         return state
 
     def first_guess(self, plan: Sequence[Any]) -> tuple[Array, list[str]]:

@@ -16,6 +16,7 @@ from bbha_mpi.settings import Settings
 
 LEAST_APPRAISAL, APPRAISAL_SHARE = 1.0, 0.1  # seconds, and of a time limit at most
 ALTERNATIVES_SHARE = 0.25  # of a time limit
+GRACE = 3.0  # seconds that shadow prices may take, although the time is up
 REFUTED = (
     "a plan turned out cheaper than the solver's bound, so that bound was withdrawn and there is "
     "no proof. Coefficients of very different sizes cause this"
@@ -31,17 +32,23 @@ def reserve(instance: Instance, settings: Settings, limit: float, first_plan: fl
 
 
 class Closing:
-    """Makes the case for the search's plan. Any cheaper one that turns up becomes the answer."""
+    """Makes the case for the search's plan. Any cheaper one that turns up becomes the answer.
+
+    It has until `end`, which is on the monotonic clock.
+    """
 
     def __init__(
-        self, instance: Instance, settings: Settings, state: SearchState, ranks: int
+        self, instance: Instance, settings: Settings, state: SearchState, ranks: int, end: float
     ) -> None:
-        self._instance, self._settings, self._ranks = instance, settings, ranks
-        self.state, self._began = instance.concluded(state), time.monotonic()
+        self._instance, self._settings, self._ranks, self._end = instance, settings, ranks, end
+        self.state, self._began = self._concluded(state), time.monotonic()
         self._searched = state.elapsed
         self.notes: list[str] = []  # warnings for the result
         self.on_change: Callable[[SearchState], None] = lambda _: None
         self.result = self._bare_result()
+
+    def _concluded(self, state: SearchState) -> SearchState:
+        return self._instance.concluded(state, max(self._end, time.monotonic() + GRACE))
 
     def _bare_result(self) -> Result:
         return make_result(self._instance, self._settings.flags(), self.state, self._ranks)
@@ -60,28 +67,28 @@ class Closing:
             status = proven_status(best.objective, bound, self._settings.gap) or state.status
             state = replace(state, status=status, elapsed=elapsed, bound=bound, trace=trace)
         state = replace(state, incumbent=best)
-        self.state = state if "limit_duals" in best.detail else self._instance.concluded(state)
+        self.state = state if "limit_duals" in best.detail else self._concluded(state)
         self.on_change(self.state)
         self.result = self._bare_result()
         return self.result
 
-    def explain(self, end: float, effort: Effort) -> None:
-        """Add what the result lacks of its appraisal and alternatives, until `end` at the latest.
+    def explain(self, effort: Effort) -> None:
+        """Add what the result lacks of its appraisal and alternatives.
 
-        That is on the monotonic clock. `effort` gives the ranks, and is told of the progress.
+        `effort` gives the ranks, and is told of the progress.
         """
         if not self._settings.tuning.appraisal or self.result.objective is None:
             return
         try:
-            self._explain(end, effort._replace(adopt=self._adopt))
+            self._explain(effort._replace(adopt=self._adopt))
         except Exception as error:  # which must not cost the result
             self.notes.append(f"the plan could not be appraised ({type(error).__name__}: {error})")
 
-    def _explain(self, end: float, effort: Effort) -> None:
+    def _explain(self, effort: Effort) -> None:
         instance, wanted = self._instance, self._settings.alternatives
 
         def given(share: float) -> Effort:
-            return effort.within(share * max(end - time.monotonic(), 0.0))
+            return effort.within(share * max(self._end - time.monotonic(), 0.0))
 
         lacks_alternatives = len(self.result.alternatives) < wanted
         share = 1 / 3 if lacks_alternatives else 1.0

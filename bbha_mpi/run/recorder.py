@@ -279,7 +279,8 @@ class Recorder:
     def _explained(self) -> Result:
         """The benefits are kept as they come, so that a job that is killed meanwhile loses none."""
         state = replace(self._state, sites=[*self._state.sites, *self._found])
-        ending = closing.Closing(self.instance, self.settings, state, self._ranks)
+        end = self._end - self._writing_seconds()
+        ending = closing.Closing(self.instance, self.settings, state, self._ranks, end)
         folder = self._folder
         ending.on_change = lambda changed: self._save(replace(changed, sites=self._state.sites))
         effort = Effort(self._crew, self._crew.interrupted)
@@ -288,7 +289,7 @@ class Recorder:
             effort = effort._replace(keep=interim_writer(folder.path))
         if not self._hurried:
             with progress.bar(self._log, "Appraising", is_brief=True) as bar:
-                ending.explain(self._end - self._writing_seconds(), effort._replace(progress=bar))
+                ending.explain(effort._replace(progress=bar))
         self._state = replace(ending.state, sites=self._state.sites)
         self._checkpoints.wait()
         warnings = [*ending.result.warnings, *self._notes, *ending.notes]

@@ -13,9 +13,9 @@ from bbha_mpi.output.page import Account
 from bbha_mpi.output.result import Result
 from bbha_mpi.output.tables import Tables, listing
 from bbha_mpi.problem.decomposition import Decomposition, Incumbent
-from bbha_mpi.problem.linear import Array, Arrays
+from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.search.brief import search_briefly
+from bbha_mpi.search.brief import search_briefly, until
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.tables.faults import Faults
@@ -82,11 +82,13 @@ class CaseInstance(Instance):
         is_strong = tuning.strong_master and not strategy.has_few_plans(self.network)
         return WholePlanning(self.network, solver, is_strong and tuning.compact_lp)
 
-    def concluded(self, state: SearchState) -> SearchState:
+    def concluded(self, state: SearchState, end: float = INF) -> SearchState:
         best, periods = state.incumbent, state.part_periods
         if not (best and periods) or AT_ITS_BEST in best.detail:
             return state
-        return replace(state, incumbent=with_limit_duals(self.network, periods, best, state.cuts))
+        with until(lambda: time.monotonic() > end) as solver:
+            best = with_limit_duals(self.network, solver, periods, best, state.cuts)
+        return replace(state, incumbent=best)
 
     def doubt_in_format_1(self, bound: float) -> str | None:
         case, corridors = self.case, self.case.corridors

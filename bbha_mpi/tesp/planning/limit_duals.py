@@ -12,8 +12,8 @@ from bbha_mpi.errors import SolverError
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.linear import Array, Arrays
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.pool import CutPool
-from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.parameters import MARKET, RELAXATION
@@ -29,7 +29,12 @@ def limit_steps(network: Network) -> Array:
 
 
 def with_limit_duals(
-    network: Network, periods: int, best: Incumbent, cuts: Cuts, fixed: Arrays | None = None
+    network: Network,
+    solver: Solver,
+    periods: int,
+    best: Incumbent,
+    cuts: Cuts,
+    fixed: Arrays | None = None,
 ) -> Incumbent:
     """They are the master's own, near the plan and with its lines fixed.
 
@@ -41,7 +46,7 @@ def with_limit_duals(
     parts = Parts(Network(network.case, limit_steps(network)), periods, fixed, is_ruled=False)
     space, pool = PartSpace(parts), CutPool(len(cuts))
     pool.add(cuts)
-    region = TrustRegion(space, SiftedMaster(OpenSolver(), space, pool), RELAXATION.new_stores)
+    region = TrustRegion(space, SiftedMaster(solver, space, pool), RELAXATION.new_stores)
     centre = Round(parts.point_of(best.plan, best.detail), best.objective)
     scale = max(abs(best.objective), parts.least_cost)
     with suppress(SolverError):  # which must not cost the result

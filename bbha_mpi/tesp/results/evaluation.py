@@ -164,7 +164,8 @@ class Evaluator:
         point = None
         if own := self.by_parts:
             best = Incumbent(network.candidates.plan(added), priced.cost, "", detail)
-            best = with_limit_duals(network, own.parts.periods, best, own.pool.cuts(), self._fixed)
+            periods, cuts = own.parts.periods, own.pool.cuts()
+            best = with_limit_duals(network, self._solver, periods, best, cuts, self._fixed)
             detail, point = best.detail, own.parts.point_of(best.plan, detail)
         duals, noise = detail.get("limit_duals", 0.0 * steps).copy(), COST_NOISE * abs(priced.cost)
         # One LP's dual is a subgradient, so where that is 0 no more room saves anything.

@@ -8,8 +8,10 @@ from trials import asset_trial, study_trial
 
 from bbha_mpi import evaluate, solve
 from bbha_mpi.output.instance import Effort
+from bbha_mpi.output.progress import Log
 from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.run.closing import Closing
+from bbha_mpi.run.folder import read_latest
 from bbha_mpi.run.loading import load
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.state import SearchState
@@ -50,6 +52,15 @@ def test_a_cap_at_a_kink_is_priced_by_what_more_room_would_save(name, price):
         assert result.emissions[0]["shadow_price"] == pytest.approx(price, rel=1e-6)
 
 
+def test_shadow_prices_are_left_out_once_the_time_is_up(tmp_path):
+    solve_tuned(INPUTS / "solving" / "zero-cap-price", Tuning(part_periods=24), out=tmp_path)
+    saved, _ = read_latest(tmp_path, Log(False))
+    saved.state.incumbent.detail.pop("limit_duals", None)
+    late, timely = (saved.instance.concluded(saved.state, end).incumbent for end in (-INF, INF))
+    assert "limit_duals" in timely.detail and "limit_duals" not in late.detail
+    assert late.objective == timely.objective
+
+
 def closed(name, words, bound=-INF, bare=False, alternatives=0):
     """As if a search had ended on these lines, and if `bare` with no storage."""
     instance = load(name)
@@ -57,8 +68,8 @@ def closed(name, words, bound=-INF, bare=False, alternatives=0):
     none = decisions.sizes_at(0 * decisions.cost) if bare else None
     best: Incumbent = given_plan.evaluate(instance.network, added, fixed=none)
     state = SearchState("time_limit", 1.0, best, bound)
-    ending = Closing(instance, Settings(alternatives=alternatives), state, 1)
-    ending.explain(INF, Effort(Crew(), bool))
+    ending = Closing(instance, Settings(alternatives=alternatives), state, 1, INF)
+    ending.explain(Effort(Crew(), bool))
     return best.objective, ending
 
 
