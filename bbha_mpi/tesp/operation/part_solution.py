@@ -67,7 +67,10 @@ class PartSolution:
         """Of the part's value, in its shared and then its local variables."""
         model, parts = self.model, self.model.parts
         slope = model.builder.slope(self.point, self.problem, self.lp)
-        model.models.idle.overrule(slope, model.number, self.point, self.price, model.stores)
+        # Phase one has no costs, so a store would run there for nothing.
+        weight = parts.case.repeats[parts.scenario[model.number]] if self.feasible else 0.0
+        idle = model.models.idle
+        idle.overrule(slope, model.number, self.point, self.price, model.stores, weight)
         own = slope[np.concatenate([parts.shared, parts.local[model.number]])]
         assert np.count_nonzero(own) == np.count_nonzero(slope), "it depends on an unseen variable"
         return own

@@ -66,9 +66,12 @@ class IdleStores:
         )
 
     def overrule(
-        self, slope: Array, number: int, point: Array, bus_price: Array, held: Array
+        self, slope: Array, number: int, point: Array, bus_price: Array, held: Array, weight: float
     ) -> None:
-        """Set a part's slope in the stores of no size. An LP's own is arbitrary there, and weak."""
+        """Set a part's slope in the stores of no size. An LP's own is arbitrary there, and weak.
+
+        Running costs count `weight` times, as they do in the LP that gave the prices.
+        """
         parts, stores, hours = self._parts, self._stores, self._parts.case.interval_hours
         if parts.link is Link.INJECTION or not len(stores):
             return
@@ -77,7 +80,7 @@ class IdleStores:
         is_idle = (mwh == 0) & ((mw == 0) | (np.isinf(mw) & (price.min(axis=0) >= 0)))
         is_idle[np.setdiff1d(np.arange(len(stores)), held)] = True
         idle = np.flatnonzero(is_idle & self._storage.fleet.may_idle)
-        traits, price = self.traits(parts.case.repeats[parts.scenario[number]]), price[:, idle]
+        traits, price = self.traits(weight), price[:, idle]
         water, kept = self.water_values(price, idle, traits, point), self._storage.kept(hours)[idle]
         by_mw = power_earnings(price, water, traits.of(idle), hours) * np.isfinite(mw[idle])
         by_mwh = energy_earnings(water, parts.link is Link.SIZE, kept)
