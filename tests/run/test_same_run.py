@@ -36,7 +36,7 @@ def test_it_goes_on_from_its_prices_and_its_place_in_the_relaxation(tmp_path, mo
 def test_a_finished_run_keeps_to_a_new_time_limit(tmp_path, monkeypatch):
     solve("garver6-static", out=tmp_path)
     ends = []
-    monkeypatch.setattr(Closing, "explain", lambda _, end, effort: ends.append(end))
+    monkeypatch.setattr(Closing, "explain", lambda closing, _: ends.append(closing._end))
     monkeypatch.setattr("time.monotonic", lambda: 1000.0)
     solve(out=tmp_path, resume=True, alternatives=3, time_limit=5)
     assert 1000 < ends[0] < 1005
