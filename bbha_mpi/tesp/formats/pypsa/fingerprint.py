@@ -29,16 +29,18 @@ def fingerprint(network: PypsaNetwork) -> str:
         if kind not in (*KINDS, "carriers") or static.empty:
             continue
         add(kind, values=static.index.tolist())
+        defaults, dynamic = component.defaults["default"], component.dynamic
         for name in sorted(set(inputs(component.defaults)) - LABELS):
             if name in static:
-                default = component.defaults.at[name, "default"]
-                given = static[name][static[name].notna() & (static[name] != default)]
-                if len(given):
-                    add(kind, name, given.index.tolist(), values=given.tolist())
-            series = component.dynamic.get(name, pd.DataFrame()).dropna(axis=1, how="all")
-            if not series.empty:
-                names = sorted(series.columns)
-                add(kind, name, names, values=series[names].to_numpy(float))
+                values = static[name].to_numpy(object, na_value=None)
+                is_given = pd.notna(values) & (values != defaults[name])
+                if is_given.any():
+                    given = static.index[is_given].tolist()
+                    add(kind, name, given, values=values[is_given].tolist())
+            if name in dynamic and not dynamic[name].empty:
+                series = dynamic[name].dropna(axis=1, how="all")
+                if names := sorted(series.columns):
+                    add(kind, name, names, values=series[names].to_numpy(float))
     return f"{FORMAT}:{digest.hexdigest()[:32]}"
 
 
