@@ -36,7 +36,7 @@ class TrustRegion:
     """A step opens at most so many `new_large_groups` of variables."""
 
     def __init__(self, space: Space, master: SiftedMaster, new_large_groups: int) -> None:
-        self._space, self._master, self._new_large_groups = space, master, new_large_groups
+        self._space, self.master, self._new_large_groups = space, master, new_large_groups
         self.width = space.width
 
     def step(
@@ -76,5 +76,5 @@ class TrustRegion:
         if best.value < INF:
             reach = radius * self.width
             box = np.clip([centre - reach, centre + reach], space.lower, space.upper)
-            found = self._master.solve(plans, box, scale, centre, self._new_large_groups)
-        return found or self._master.solve(plans, None, scale, centre)
+            found = self.master.solve(plans, box, scale, centre, self._new_large_groups)
+        return found or self.master.solve(plans, None, scale, centre)

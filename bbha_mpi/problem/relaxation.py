@@ -24,11 +24,12 @@ class Estimate(NamedTuple):
     plan: Array
     value: float
     hint: Array
+    is_last_for_long: bool = False  # since what comes next is slow, and leaves other ranks idle
 
     def is_worth_rounding(self, rounds: int) -> bool:
         """After so many rounds of `converge`. One that has no solution has no hint."""
         is_near = self.value - self.bound < ROUNDING_GAP * abs(self.value)
-        return self.bound < INF and (rounds >= ROUNDING_ROUNDS or is_near)
+        return self.bound < INF and (rounds >= ROUNDING_ROUNDS or is_near or self.is_last_for_long)
 
 
 class Survey(NamedTuple):

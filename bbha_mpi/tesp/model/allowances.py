@@ -79,6 +79,7 @@ class Allowances:
         self.lower, self.width = np.zeros((2, *self.amount.shape))
         # By quota: what is left with every allowance at its least, and what a long step moves.
         self.spare, self.scale, self._reach = np.zeros((3, len(quotas)))
+        self.is_out_of_reach = False  # whether a quota is missed even with every part at its best
         for number, members in enumerate(self._members):
             self._share_out(number, least[members], most[members])
 
@@ -91,6 +92,7 @@ class Allowances:
         lower = np.where(least > -INF, least, alone)
         # If the quota cannot be met, the parts' own cuts will say so.
         self.lower[members] = lower + min(quota - amount @ lower, 0.0) / amount.sum()
+        self.is_out_of_reach |= bool(amount @ lower - quota > TOLERANCE_MW * amount.sum())
         self.spare[number] = max(min(quota, reach) - amount @ self.lower[members], 0.0)
         self.scale[number] = min(self.spare[number], abs(quota) or INF)
         self.width[members] = self.scale[number] / amount.sum()

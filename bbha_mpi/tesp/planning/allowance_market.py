@@ -35,13 +35,15 @@ class Market:
 
     def __init__(self, parts: Parts) -> None:
         self._parts, self._first = parts, _first_prices(parts)
-        self.price, self.is_open = self._first, bool(len(self._first))
+        # Trade would hide from the master that a quota cannot be met.
+        self._may_open = parts.allowances is not None and not parts.allowances.is_out_of_reach
+        self.price, self.is_open = self._first, self._may_open
         self._rises = 0 * self.price  # to the top of the band, since each price last fell
         self.margin = 0 * self.price  # under each quota, at which steps aim
 
     def reopen(self, price: Array | None) -> None:
         """For another plan, at these prices or at the last."""
-        self.price, self.is_open = self.price if price is None else price, bool(len(self._first))
+        self.price, self.is_open = self.price if price is None else price, self._may_open
 
     def band(self, markup: float = 1.0) -> Array:
         """What a part pays for a unit, and what it is paid."""

@@ -51,6 +51,9 @@ class WaterParameters:
     shortening: float = 0.5
     lengthening: float = 1.1
     most_rounds: int = 40
+    radius: float = 0.7  # of the master's box
+    stride: float = 0.4  # of the way to the box's best point
+    least_store: float = 0.1  # MWh for each MW of a typical circuit; short steps never close one
     near: float = 0.045  # of the cost; the bound is worked out once a step promises less
     closing: float = 0.002  # of the cost; the market shuts once a step promises less
 

@@ -26,6 +26,7 @@ from bbha_mpi.tesp.planning.allowance_market import Market
 from bbha_mpi.tesp.planning.parameters import MARKET, RELAXATION, WATER
 from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
 from bbha_mpi.tesp.planning.water_market import WaterMarket
+from bbha_mpi.tesp.planning.water_master import WaterMaster
 
 PRECISION = 2e-8  # of the cost, within which a relaxation counts as solved
 LEAST_PROMISE = 1e-9  # of the cost, for a step to be tried
@@ -70,10 +71,11 @@ class PartRelaxation:
         self._search, self._track = search, track
         self._space = space = pricing.space
         self._master = SiftedMaster(solver, space, search.pool)
-        self._boxed = SiftedMaster(solver, space, search.pool)
-        self._region = TrustRegion(space, self._boxed, RELAXATION.new_stores)
+        boxed = SiftedMaster(solver, space, search.pool)
+        self._region = TrustRegion(space, boxed, RELAXATION.new_stores)
         self._strict, self.market = not parts.case.allow_curtailment, Market(parts)
         self._water = WaterMarket(parts, self.market)
+        self._water_master: WaterMaster  # made afresh each time that its market opens
         self.centre = parts.start()  # the best point over all plans
         self._last = self.centre, np.zeros((2, parts.plan_size))
         self._value, self._redispatches = INF, MARKET.redispatches
@@ -97,7 +99,9 @@ class PartRelaxation:
         if parts.is_plan(point):
             cost = done.cost if done.complies and done.meets_quotas else INF
             search.offer(point[: parts.plan_size], cost, lambda: self._pricing.detail(done))
-        self._water.follow(done)
+        if self._water.is_open:
+            self._water_master.pool.add(done.cuts)
+            self._water.follow(done)
         return self._water.settled(done)
 
     def _ceiling(self, point: Array, to_beat: float) -> Ceiling:
@@ -226,13 +230,14 @@ class PartRelaxation:
             self._master_is_slow |= master_work > max(operating_work, RELAXATION.slow_master)
             return done
 
-        if self._water.is_open:  # whose prices can make an imbalance seem to pay
-            best = replace(
-                best, value=max(best.value, self._by_cuts(best.point, self._search.pool))
-            )
-        self._boxed.margin, self._region.width = self.market.margin, self._water.width()
-        scale, stride = self._scale(best.value), level.stride if level else 1.0
-        step = self._region.step(plans, best, radius, operate, scale, worth, stride)
+        region, stride = self._region, level.stride if level else 1.0
+        if self._water.is_open:
+            region, stride = self._water_master.region, WATER.stride
+            # Its prices can make an imbalance seem to pay.
+            by_cuts = self._by_cuts(best.point, self._water_master.pool)
+            best = replace(best, value=max(best.value, by_cuts))
+        region.master.margin = self.market.margin
+        step = region.step(plans, best, radius, operate, self._scale(best.value), worth, stride)
         if step is None or not (self.market.is_open or self._water.is_open):
             return step
         self.market.follow(step.limit_duals)
@@ -266,6 +271,9 @@ class PartRelaxation:
         if whole and self._search.objective == INF and self._parts.is_plan(best.point):
             self.meet_quotas(best)
         self._water.set_open(whole)
+        if self._water.is_open:
+            self._water_master = WaterMaster(self._solver, self._parts, self._space)
+            self._water_master.pool.add(best.cuts)
         try:
             yield from self._rounds(plans, best, whole)
         finally:
@@ -282,12 +290,14 @@ class PartRelaxation:
                 self.centre, self._value, self._radius = best.point, best.value, descent.radius
             if self._is_time_for_bound(descent, step.promised, scale):
                 if whole and not descent.bound_work:  # which can take long, and bees need not wait
-                    yield self._estimate_at(best.point, best.value, descent.bound)
+                    so_far = self._estimate_at(best.point, best.value, descent.bound)
+                    yield so_far._replace(is_last_for_long=self._water.is_open)
                 self._raise_bound(plans, descent)
             yield self._estimate_at(best.point, best.value, descent.bound)
             solved = best.value - descent.bound <= PRECISION * scale
             if self._water.is_open:
-                if self._water.closes(solved or step.promised <= WATER.closing * scale):
+                is_near_the_end = solved or step.promised <= WATER.closing * scale
+                if self._water.closes(is_near_the_end or descent.stalled > 0):
                     descent.best, descent.radius = self.operate(best.point), BOX.first_radius
             elif solved or descent.stalled >= STALLED_ROUNDS:
                 if not self._tighten_terms(best, solved):
@@ -297,6 +307,9 @@ class PartRelaxation:
 
     def _next_step(self, plans: Array, descent: _Descent) -> Step[Round] | None:
         worth = LEAST_PROMISE * self._scale(descent.best.value)
+        if self._water.is_open:
+            least_mwh = WATER.least_store * self._parts.unit_mw
+            return self.step(plans, descent.best, WATER.radius, worth, least_mwh)
         return self.step(plans, descent.best, descent.radius, worth, level=descent.level)
 
     def _is_time_for_bound(self, descent: _Descent, promised: float, scale: float) -> bool:
@@ -308,8 +321,12 @@ class PartRelaxation:
 
     def _raise_bound(self, plans: Array, descent: _Descent) -> None:
         """Once a fixed plan has such a bound, its steps follow the level method."""
-        before = self._solver.work
-        descent.bound = max(descent.bound, self.estimate(plans).bound)
+        before, best = self._solver.work, descent.best
+        if self._water.is_open:
+            bound = self._water_master.bound(plans, self._scale(best.value), best.point)
+        else:
+            bound = self.estimate(plans).bound
+        descent.bound = max(descent.bound, bound)
         descent.bound_work += self._solver.work - before
         if np.array_equal(*plans) and not self._water.is_open:
             descent.level = descent.level or Level()

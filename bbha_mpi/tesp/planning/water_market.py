@@ -7,6 +7,10 @@ the master: it knows what more could be built to meet them, which an imbalance d
 
 Trading relaxes a part, so its cuts stay valid. Their slopes in the levels all lie near one price,
 which is what a bound over the whole cycle needs.
+
+Meanwhile the master's box keeps one wide radius, and each step goes only part of the way to its
+best point. A box that shrank after each poor step would soon hold the sizes still, since moving
+prices and the other stores' levels make most steps look poor.
 """
 
 from dataclasses import replace
@@ -67,13 +71,6 @@ class WaterMarket:
         band = np.array([self._price * WATER.spread, self._price / WATER.spread])
         return band if self.is_open else band[..., :0]
 
-    def width(self) -> Array:
-        """Of the master's box, in which the levels stay where they are while it is open."""
-        width = self._parts.width.copy()
-        if self.is_open:
-            width[self._levels] = 0.0
-        return width
-
     def _by_cycle(self, by_part: Array) -> Array:
         return by_part.reshape(len(self._price), -1, by_part.shape[-1])
 
@@ -81,10 +78,9 @@ class WaterMarket:
         return np.asarray(-self._by_cycle(done.rise).sum(axis=1) - self._initial)
 
     def follow(self, done: Round) -> None:
-        if not (self.is_open and done.cost < INF):
-            return
         self._rounds_left -= 1
-        self._price = self._steps.taken(self._price, self._shortfall(done))
+        if done.cost < INF:
+            self._price = self._steps.taken(self._price, self._shortfall(done))
 
     def settled(self, done: Round) -> Round:
         """As `Market.settled`, with levels near what it released and the imbalances paid for."""
