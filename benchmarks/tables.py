@@ -120,7 +120,7 @@ def _draw_bounds(axes: Any, runs: Sequence[Run], best: float) -> None:
     for run in runs:
         label = None if run.label in colours else run.label
         colour = colours.setdefault(run.label, f"C{len(colours)}")
-        if run.trace:
+        if run.trace and math.isfinite(best):
             end = max(run.elapsed, run.trace[-1][0])
             times, *curves = np.array([*run.trace, (end, *run.trace[-1][1:])]).T
             plan, bound = (np.where(np.isfinite(curve), curve / best, np.nan) for curve in curves)
