@@ -47,7 +47,7 @@ def test_example(program, code, tmp_path):
     if "mpiexec" in code or "mpi4py" in code:
         launcher(2)
     for long, short in SHORTER.items():
-        code = code.replace(long, short)
+        code = re.sub(rf"{re.escape(long)}(?!\S)", short, code)  # runs/plan is not runs/plant
     assert "Traceback" not in succeed(code, program=program, cwd=tmp_path).stderr
 
 
