@@ -21,9 +21,9 @@ SHORTER = {
     "--periods 8760": "--periods 480",
     "--time-limit 20": "--time-limit 6",
     "--gap 0.01": "--gap 0.04",
-    "--gap 0.03": "--gap 0.1",
+    "--gap 0.03": "--time-limit 5",
     "--out runs/plan": "--out runs/plan --gap 0.05",
-    "--out runs/richer": "--out runs/richer --gap 0.05",
+    "--out runs/richer": "--out runs/richer --time-limit 5",
     "runs/second --resume": "runs/second --resume --time-limit 4",
 }
 

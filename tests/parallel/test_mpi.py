@@ -76,6 +76,7 @@ def test_bad_input_is_one_message_and_status_2(arguments, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("options", "status"),
     [

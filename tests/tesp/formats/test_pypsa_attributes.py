@@ -1,5 +1,7 @@
 """Walks through PyPSA's own list of attributes: none that matters is dropped in silence."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,6 +89,11 @@ def pypsas_model(grid):
     return repr([np.round(array, 9).tolist() for array in arrays])
 
 
+@cache
+def unchanged_model(is_extendable):
+    return pypsas_model(grid_with_one_of_each(is_extendable))
+
+
 @pytest.mark.parametrize(
     ("kind", "is_extendable"),
     [(kind, False) for kind in KINDS] + [(kind, True) for kind in NOMINAL],
@@ -100,10 +107,9 @@ def test_what_leaves_the_case_as_it_was_leaves_pypsas_model_so_too(kind, is_exte
         unnoticed += [(name, value)] * (imported(grid) == before)
         undo()
     assert imported(grid) == before
-    model = pypsas_model(grid.copy())
     for name, value in unnoticed:
         change(component, name, value)
-    assert pypsas_model(grid) == model, [name for name, _ in unnoticed]
+    assert pypsas_model(grid) == unchanged_model(is_extendable), [name for name, _ in unnoticed]
 
 
 def test_a_whole_kind_that_is_left_out_is_named_with_its_size():

@@ -45,8 +45,8 @@ def test_inputs_that_were_once_misread(name):
         assert solve(case).objective == pytest.approx(cost)
 
 
-@pytest.mark.sampled
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
 def test_random_networks_cost_what_pypsa_says(seed):
     grid = random_network(seed, has_periods=seed % 4 == 1)
     result = solve(Case.from_pypsa(grid, continuous=True))

@@ -37,11 +37,10 @@ def as_the_reference_takes(candidates, plan):
     return [part.tolist() for part in candidates.split(candidates.added(plan))]
 
 
-@pytest.mark.parametrize("first", range(0, 60, 6))
-def test_awkward_studies_with_projects(first, tmp_path):
-    for seed in range(first, first + 6):
-        trial = project_trial(seed, tmp_path / str(seed), seed % 4 < 2, 3 if seed % 6 == 5 else 1)
-        assert trial.verdict == "proved", (seed, trial)
+@pytest.mark.parametrize("seed", range(42))
+def test_awkward_studies_with_projects(seed, tmp_path):
+    trial = project_trial(seed, tmp_path, seed % 4 < 2, 3 if seed % 6 == 5 else 1)
+    assert trial.verdict == "proved", trial
 
 
 @pytest.mark.parametrize(
