@@ -46,7 +46,7 @@ def test_inputs_that_were_once_misread(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(10))
 def test_random_networks_cost_what_pypsa_says(seed):
     grid = random_network(seed, has_periods=seed % 4 == 1)
     result = solve(Case.from_pypsa(grid, continuous=True))
