@@ -58,15 +58,18 @@ class Tree:
         self._open: list[Node] = []
         self._stack: list[Node] = []  # depth first, once memory is full
         self._current: list[Node] = []
+        self._next_bound = INF
+        self.has_given_way = False  # whether it has put off cutting a node, for one elsewhere
         self._floor = INF  # of the nodes that rounding errors kept from being pruned
         self._lowest_pruned = INF
         self._settled: dict[bytes, float] = {}  # each plan's bound
         self._node_work = self._vain_work = 0.0  # the second is on cuts that raised no bound
         self._pseudocosts = Pseudocosts(plan.size)
 
-    def load(self, frontier: Frontier) -> None:
-        """In place of the nodes that it has."""
+    def load(self, frontier: Frontier, next_bound: float = INF) -> None:
+        """In place of the nodes that it has. No node that waits elsewhere is under `next_bound`."""
         self._open, self._stack, self._current = [], [], []
+        self._next_bound, self.has_given_way = next_bound, False
         self._floor = self._lowest_pruned = INF
         self._pseudocosts.learn(frontier.pseudocosts)
         for branch, bound in frontier.nodes():
@@ -137,6 +140,8 @@ class Tree:
             self._settle(rounded)
             self._watcher.after_pricing()
             self._push(bound, branch)
+        elif len(fractional) and self._gives_way(bound):
+            self._push(bound, branch)
         elif len(fractional) and (raised := self._cut(plans, bound)) > bound:
             self._push(raised, branch)
         elif len(free := np.flatnonzero(plans[0] < plans[1])):
@@ -145,9 +150,19 @@ class Tree:
             bound = max(bound, self._settled[_name(rounded)])
             self._floor = self._floor if self._prunes(bound) else min(self._floor, bound)
 
+    @property
+    def _can_afford_cuts(self) -> bool:
+        return self._vain_work <= BRANCHING.vain_work * self._node_work
+
+    def _gives_way(self, bound: float) -> bool:
+        """Cuts are dear, so they are not spent on a node while a lower one waits elsewhere."""
+        can_go_back = self.can_list
+        self.has_given_way = bound > self._next_bound and can_go_back and self._can_afford_cuts
+        return self.has_given_way
+
     def _cut(self, plans: Array, bound: float) -> float:
         """The node's bound after a round of cuts, if one is affordable and raises it notably."""
-        if self._vain_work > BRANCHING.vain_work * self._node_work:
+        if not self._can_afford_cuts:
             return bound
         before = self._solver.work
         self._relaxation.cut()

@@ -42,7 +42,7 @@ class OwnTree:
         self._subtree, tree = subtree, self._tree
         if subtree.memory:
             self._relaxation.take_up(subtree.memory)
-        tree.load(subtree.frontier)
+        tree.load(subtree.frontier, subtree.next_bound)
         began = time.monotonic()
         try:
             if subtree.frontier.is_root:
@@ -75,7 +75,8 @@ class OwnTree:
         if not (len(tree) and tree.can_list):
             return False
         if self._subtree.is_short:
-            return now - began >= LENDING.term_share * (now - self._hive.started)
+            term = LENDING.term_share * (now - self._hive.started)
+            return tree.has_given_way or now - began >= term
         return self._subtree.is_called and self._has_nodes_to_lend()
 
     def _has_nodes_to_lend(self) -> bool:

@@ -41,7 +41,8 @@ class Returned:
         nodes = [heapq.heappop(self._nodes) for _ in range(count)]
         memory = {} if rank in self._have_memory else self._memory
         self._have_memory.add(rank)
-        return Loan(0, self._frontier(nodes), nodes[0][0], memory, is_short=True)
+        frontier, lowest = self._frontier(nodes), nodes[0][0]
+        return Loan(0, frontier, lowest, memory, is_short=True, next_bound=self.bound)
 
     def frontier(self) -> Frontier:
         return self._frontier(self._nodes)

@@ -16,7 +16,8 @@ from bbha_mpi.search.parameters import LENDING
 class Loan:
     """`memory` is the giver's, so that the borrower starts from the same master.
 
-    A short loan's nodes are soon given back, however far their search has come.
+    A short loan's nodes are soon given back, however far their search has come. `next_bound` is
+    that of the lowest node that stays with the scout.
     """
 
     number: int
@@ -24,6 +25,7 @@ class Loan:
     bound: float
     memory: Arrays = field(default_factory=dict)
     is_short: bool = False
+    next_bound: float = INF
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Subtree:
     ) -> None:
         self.number, self.frontier, self.bound = loan.number, loan.frontier, loan.bound
         self.memory, self.is_whole_tree = loan.memory, loan.frontier.is_root
-        self.is_short = loan.is_short
+        self.is_short, self.next_bound = loan.is_short, loan.next_bound
         self._send, self._remote, self._eager = send, remote, eager
         self._called, self._withdrawn, self._spare = 0.0, False, 0
         self._report_due, self.listing_wanted = -INF, False

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,10 +11,13 @@ from support import solved
 from threads import in_threads
 from trials import branching_case, knapsacks
 
+from bbha_mpi.benders.tree import Tree
 from bbha_mpi.mip.formats.export import to_mps
 from bbha_mpi.problem.frontier import Branch, Frontier
 from bbha_mpi.problem.linear import INF
+from bbha_mpi.problem.relaxation import Estimate
 from bbha_mpi.search.ledger import Ledger
+from bbha_mpi.search.returned import Returned
 from bbha_mpi.search.subtree import Call, Loan, Report
 from bbha_mpi.settings import Tuning
 from benchmarks.faults import holds
@@ -132,3 +136,23 @@ def test_a_refutation_withdraws_every_loan(lent):
     ledger.receive(Report(3, 0.5, spare=100))
     ledger.find_work(range(3))
     assert bounds[-1] == 0.5 and posted[-1][1].frontier.is_root and not ledger.is_settled
+
+
+def test_a_short_loan_says_how_low_the_nodes_are_that_wait():
+    returned = Returned()
+    returned.add(Loan(0, boxes((0, 3.0), (1, 1.0), (2, 2.0)), 1.0), 0)
+    loans = [returned.lend(1, takers=2) for _ in range(3)]
+    assert [(loan.bound, loan.next_bound) for loan in loans] == [(1, 2), (2, 3), (3, INF)]
+
+
+@pytest.mark.parametrize(("next_bound", "cuts", "bound"), [(4.0, 0, 5.0), (5.5, 1, 6.0)])
+def test_a_node_is_cut_only_if_no_lower_one_waits_elsewhere(next_bound, cuts, bound):
+    """The node was lent at 1. The cuts so far put it at 5, and each new round adds 1."""
+    relaxation, halves = Mock(implied=lambda plans: plans), np.full(9, 0.5)
+    relaxation.estimate = lambda _: Estimate(5.0 + relaxation.cut.call_count, halves, 0.0, halves)
+    plan = Mock(lower=np.zeros(9), upper=np.ones(9), size=9)
+    tree = Tree(relaxation, plan, Mock(work=0.0), Mock(objective=10.0), megabytes=1)
+    tree.load(boxes((0, 1.0)), next_bound)
+    tree.visit()
+    assert (relaxation.cut.call_count, tree.bound, len(tree)) == (cuts, bound, 1)
+    assert tree.has_given_way == (cuts == 0)
