@@ -291,7 +291,8 @@ class PartRelaxation:
             if self._is_time_for_bound(descent, step.promised, scale):
                 if whole and not descent.bound_work:  # which can take long, and bees need not wait
                     so_far = self._estimate_at(best.point, best.value, descent.bound)
-                    yield so_far._replace(is_last_for_long=self._water.is_open)
+                    is_slow = self._water.is_open or self._master_is_slow
+                    yield so_far._replace(is_last_for_long=is_slow)
                 self._raise_bound(plans, descent)
             yield self._estimate_at(best.point, best.value, descent.bound)
             solved = best.value - descent.bound <= PRECISION * scale
