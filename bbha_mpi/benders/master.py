@@ -120,7 +120,7 @@ class SiftedMaster:
                 continue
             duals = lp.duals(solution)
             proof = prove(space, duals, query.plans, point, float(not lp.phase_one))
-            if not lp.open(self._entering(proof.gain, query.most_large)):
+            if not lp.take_in(self._entering(proof.gain, query.most_large)):
                 lp.retire_cuts(slack & (duals.weights == 0) & (not lp.phase_one))
                 bound = max(proof.bound, space.floor)
                 return MasterPoint(point, solution.objective * lp.unit, bound, duals)

@@ -83,6 +83,12 @@ class SiftedLp:
         self._bounds = scaled
         return self._lp.solve()
 
+    def take_in(self, entering: Array) -> bool:
+        """As `open`, straight after an optimum. That stays feasible, with those groups unused."""
+        if is_wider := self.open(entering):
+            self._lp.prefer_primal()
+        return is_wider
+
     def point(self, solution: LpSolution) -> Array:
         point, x = np.zeros(self._space.size), solution.x[self._first :]
         units = self._space.units[self._variables]

@@ -61,6 +61,9 @@ class Lp(Protocol):
     def delete_rows(self, rows: Array) -> None: ...
     def solve(self) -> LpSolution: ...
 
+    def prefer_primal(self) -> None:
+        """A hint for the next solve alone: the last optimum is still feasible."""
+
     def basic(self) -> Array:
         """Whether each column, and then each row, is in the basis of the last optimum."""
 

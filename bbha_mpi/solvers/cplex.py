@@ -139,6 +139,9 @@ class CplexLp:
         costs = (cost / self._unit).tolist()
         self._engine.variables.add(costs, _finite(lower), _finite(upper), columns=_vectors(matrix))
 
+    def prefer_primal(self) -> None:
+        """The hint has not been measured with CPLEX, and is not taken."""
+
     def delete_rows(self, rows: Array) -> None:
         if len(rows):
             self._engine.linear_constraints.delete(rows.tolist())

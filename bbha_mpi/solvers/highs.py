@@ -28,6 +28,7 @@ WARM: dict[str, Any] = {
     "simplex_strategy": 1,
     "simplex_scale_strategy": 2,
 }
+WARM_PRIMAL = WARM | {"simplex_strategy": 4}
 COLD = WARM | {"presolve": "on"}
 BARRIER = COLD | {"solver": "hipo"}
 PRIMAL = WARM | {"simplex_strategy": 4, "simplex_scale_strategy": 0}  # and unscaled
@@ -37,6 +38,7 @@ DEVEX = 1
 USUAL_TOLERANCE, FINE_TOLERANCE = 1e-7, 1e-10  # HiGHS's default, and the least that it takes
 PIVOTS_PER_BARRIER_STEP = 500
 LONG_ROWS = 1500  # from here on, a callback per iteration is cheap and a solve can be long
+PRIMAL_ROWS = 3000  # from here on, the dual simplex is slow to take in new columns
 BARRIER_ROWS = 50_000
 CALLBACK = highspy.cb.HighsCallbackType
 LP_INTERRUPTS = CALLBACK.kCallbackSimplexInterrupt, CALLBACK.kCallbackIpmInterrupt
@@ -123,7 +125,7 @@ class HighsLp:
         self._dearest = np.abs(model.cost).max(initial=0.0) / self._unit
         self._highs = quiet_highs()
         self._options: dict[str, Any] = {}
-        self._interruptible = self._has_basis = self._grown = False
+        self._interruptible = self._has_basis = self._grown = self._prefers_primal = False
         self._configure({"threads": 1})
         load(self._highs, model, self._unit, relax=True)
 
@@ -153,6 +155,9 @@ class HighsLp:
 
     def delete_rows(self, rows: Array) -> None:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
+
+    def prefer_primal(self) -> None:
+        self._prefers_primal = self._has_basis and self._highs.getNumRow() >= PRIMAL_ROWS
 
     def basic(self) -> Array:
         columns = self._highs.getNumCol()
@@ -188,9 +193,12 @@ class HighsLp:
         )
         if self._warm and (self._has_basis or rows < 5000 or self._grown):
             attempts.insert(0, WARM)
+        if self._prefers_primal:
+            attempts.insert(0, WARM_PRIMAL)
+        self._prefers_primal = False
         for options in attempts:
             self._solver.check_stop()
-            if options is not WARM:
+            if options not in (WARM, WARM_PRIMAL):
                 highs.clearSolver()
             self._configure(options)
             run(highs)

@@ -12,6 +12,7 @@ from trials import case_trial, converted_trial, future_trial, mip_trial
 
 from bbha_mpi import solve
 from bbha_mpi.settings import Tuning
+from bbha_mpi.solvers import highs
 
 pytestmark = pytest.mark.sampled
 
@@ -47,6 +48,16 @@ def check(trial, first, folder):
 @pytest.mark.parametrize("first", range(0, 100, 20))
 def test_awkward_cases_against_enumeration(first, tmp_path):
     check(case_trial, first, tmp_path)
+
+
+def test_awkward_cases_with_the_primal_simplex_of_large_masters(tmp_path, monkeypatch):
+    configure, ways = highs.HighsLp._configure, []
+    monkeypatch.setattr(highs, "PRIMAL_ROWS", 0)
+    monkeypatch.setattr(
+        highs.HighsLp, "_configure", lambda lp, way: configure(lp, way) or ways.append(way)
+    )
+    check(case_trial, 100, tmp_path)
+    assert highs.WARM_PRIMAL in ways
 
 
 @pytest.mark.slow
