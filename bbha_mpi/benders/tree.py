@@ -140,7 +140,8 @@ class Tree:
             self._settle(rounded)
             self._watcher.after_pricing()
             self._push(bound, branch)
-        elif len(fractional) and self._gives_way(bound):
+        elif len(fractional) and self._should_give_way(bound):
+            self.has_given_way = True
             self._push(bound, branch)
         elif len(fractional) and (raised := self._cut(plans, bound)) > bound:
             self._push(raised, branch)
@@ -154,11 +155,10 @@ class Tree:
     def _can_afford_cuts(self) -> bool:
         return self._vain_work <= BRANCHING.vain_work * self._node_work
 
-    def _gives_way(self, bound: float) -> bool:
+    def _should_give_way(self, bound: float) -> bool:
         """Cuts are dear, so they are not spent on a node while a lower one waits elsewhere."""
         can_go_back = self.can_list
-        self.has_given_way = bound > self._next_bound and can_go_back and self._can_afford_cuts
-        return self.has_given_way
+        return bound > self._next_bound and can_go_back and self._can_afford_cuts
 
     def _cut(self, plans: Array, bound: float) -> float:
         """The node's bound after a round of cuts, if one is affordable and raises it notably."""

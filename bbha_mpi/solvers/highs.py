@@ -31,7 +31,7 @@ WARM: dict[str, Any] = {
 WARM_PRIMAL = WARM | {"simplex_strategy": 4}
 COLD = WARM | {"presolve": "on"}
 BARRIER = COLD | {"solver": "hipo"}
-PRIMAL = WARM | {"simplex_strategy": 4, "simplex_scale_strategy": 0}  # and unscaled
+PRIMAL = WARM_PRIMAL | {"simplex_scale_strategy": 0}  # and unscaled
 
 BASIS_STATUS = np.array([highspy.HighsBasisStatus(status) for status in Status], object)
 DEVEX = 1
