@@ -143,7 +143,7 @@ class TeamParameters:
     """Judged on the `scaling` suite."""
 
     few_ranks: int = 4  # up to which the first bee's rank is also in the scout's team
-    ranks_a_leader: int = 12  # where there are more subproblems than ranks
+    ranks_a_leader: int = 10  # where there are more subproblems than ranks
     light_load: int = 3  # subproblems for each rank, up to which there is a third leader
     fewest_leaders: int = 2  # for each team: one chooses a point while the other's is solved
     most_leaders: int = 8  # that a team can keep up with
