@@ -67,7 +67,8 @@ def scaling(runner: Runner, options: Namespace) -> Iterator[str]:
         rows.append([name, goal, *cells])
         ending = [f"{most.elapsed:.1f}", f"{most.objective:,.0f}", f"{most.gap:.2%}"]
         endings.append([name, *ending, *(f"{run.total_mb / 1024:.1f}" for run in runs)])
-        shares += [[name, role.name.lower(), *row] for role, row in _time_shares(most).items()]
+        by_role = _time_shares(most, counts[-1])
+        shares += [[name, role.name.lower(), *row] for role, row in by_role.items()]
     _plot(counts, times, runner.folder / "scaling.png")
     yield tables.markdown(["Case", "Until", *(f"{n} ranks (s)" for n in counts)], rows)
     memory = (f"GB on {n}" for n in counts)
@@ -76,14 +77,16 @@ def scaling(runner: Runner, options: Namespace) -> Iterator[str]:
     yield tables.markdown(["Case", "Role", "Ranks", *activities], shares)
 
 
-def _time_shares(run: Run) -> dict[Role, list[str]]:
+def _time_shares(run: Run, ranks: int) -> dict[Role, list[str]]:
     """By role: how many ranks ended in it, and each activity's share of their time."""
     seconds = {
         role: [run.statistics[f"{role.name}_{act.name}_seconds".lower()] for act in Activity]
         for role in Role
     }
+    # The scout's clock runs longer than the others', so it is no measure of their number.
+    others = sum(seconds[Role.BEE]) + sum(seconds[Role.OWNER])
     return {
-        role: [f"{sum(spent) / sum(seconds[Role.SCOUT]):.0f}"]
+        role: ["1" if role is Role.SCOUT else f"{(ranks - 1) * sum(spent) / others:.0f}"]
         + [f"{part / sum(spent):.0%}" for part in spent]
         for role, spent in seconds.items()
         if any(spent)
