@@ -4,7 +4,6 @@ The solvers release the interpreter while they work. So however long an LP or a 
 calling thread goes on exchanging, reporting, checkpointing and watching the clock.
 """
 
-import gc
 import threading
 import time
 from collections.abc import Callable
@@ -23,6 +22,7 @@ from bbha_mpi.search.duties import Role
 from bbha_mpi.search.exchange import HEADER, Exchange
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.layout import SCOUT
+from bbha_mpi.search.memory import free_lps
 from bbha_mpi.search.parameters import POST
 from bbha_mpi.search.payoff import flying_share, ready_to_borrow
 from bbha_mpi.search.post import Post
@@ -70,7 +70,7 @@ class Colony:
         self._thread = SolverThread(target=self._search, name=THREAD_NAME, daemon=True)
         self._ended = threading.Event()
         self._exchange = Exchange(transport, partial(self._pause, POST.collective_seconds))
-        self._attended = -INF
+        self._began, self._attended = time.monotonic(), -INF
         self._watch: Callable[[], Stop] = lambda: Stop.NONE
         self._stop = Stop.NONE
         self._exchange_seconds = 0.0
@@ -169,8 +169,7 @@ class Colony:
     def release(self) -> None:
         """Free the search's LPs, before the appraisal makes its own."""
         self._pricer, self._solver.between_lps = None, lambda: None
-        if self._transport.size > 2:  # one or two ranks can spare the memory sooner than the time
-            gc.collect()  # they are held in cycles
+        free_lps(self._began)
 
     def _search(self) -> None:
         try:

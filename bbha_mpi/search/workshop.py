@@ -3,6 +3,7 @@
 As in the search, each rank works in a thread of its own, and its calling thread passes the letters.
 """
 
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,6 +15,7 @@ from bbha_mpi.problem.sharing import Share, Solve
 from bbha_mpi.problem.solver import SolverThread
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.layout import SCOUT, Layout
+from bbha_mpi.search.memory import free_lps
 from bbha_mpi.search.post import Inbox, Post
 from bbha_mpi.search.team import Links, Team
 from bbha_mpi.search.timesheet import Timesheet
@@ -130,11 +132,19 @@ def work_through(
     once it `is_over`, or once any rank is interrupted. Any rank's error is raised here.
     """
     if tasks:
+        began = time.monotonic()
         crew.send_on(partial(_assist, set_up, tasks))
         _Dealer(crew, tasks, finished, is_over).run(set_up)
+        free_lps(began)
 
 
 def _assist(set_up: SetUp[T, R], tasks: Sequence[T], crew: Crew) -> None:
+    began = time.monotonic()
+    _work_at_bench(set_up, tasks, crew)
+    free_lps(began)
+
+
+def _work_at_bench(set_up: SetUp[T, R], tasks: Sequence[T], crew: Crew) -> None:
     bench, has_asked = Bench(crew), False
 
     def watch() -> None:
