@@ -19,7 +19,7 @@ from benchmarks.instances import facility_location
 
 # Every rank counts as having a core, and notes each subproblem that it solves.
 SPY = """
-import os, sys, time
+import os
 os.sched_getaffinity = lambda _: range(64)
 from bbha_mpi.parallel.launcher import launched_rank
 from bbha_mpi.run import closing, pricing
@@ -28,13 +28,28 @@ solve, closing.LEAST_APPRAISAL, pricing.LEAST_APPRAISAL = PartPricing.solve_subp
 closing.APPRAISAL_SHARE = 0
 def noting(self, request, number):
     open(f"solved-{launched_rank()}", "a").write(f"{number}\\n")
-    time.sleep(float(os.environ.get("DELAY", 0)))
     return solve(self, request, number)
 PartPricing.solve_subproblem = noting
 from bbha_mpi.cli.main import entry
 entry()
 """
 SPYING = [sys.executable, "-c", SPY]
+# Each leader prices two plans, and then only serves the others until it is stopped.
+STALL = """
+import time
+from bbha_mpi.run import benefits
+from bbha_mpi.tesp.results.desk import Desk
+benefits.WRITING_SECONDS, reply, asked = 0, Desk._reply, []
+def stalling(self, network, evaluator, question):
+    asked.append(question)
+    while len(asked) > 2:
+        evaluator._solver.check_stop()
+        time.sleep(0.01)
+    return reply(self, network, evaluator, question)
+Desk._reply = stalling
+entry()
+"""
+STALLING = [sys.executable, "-c", SPY.removesuffix("entry()\n") + STALL]
 
 
 @pytest.fixture
@@ -132,7 +147,7 @@ def test_a_stopped_report_keeps_what_it_has_finished(has_result, study, tmp_path
     kept = folder / ("result.json" if has_result else "appraisal.json")
     if not has_result:
         (folder / "result.json").unlink()
-    job = start("report", folder, ranks=3, env={"DELAY": "0.05"}, **options)
+    job = start("report", folder, ranks=3, program=STALLING, cwd=tmp_path)
     wait_for(lambda: kept.exists() and json.loads(kept.read_text())["baseline"])
     job.send_signal(signal.SIGUSR1)
     assert finish(job).returncode == 0
