@@ -145,6 +145,7 @@ def _assist(set_up: SetUp[T, R], tasks: Sequence[T], crew: Crew) -> None:
 
 
 def _work_at_bench(set_up: SetUp[T, R], tasks: Sequence[T], crew: Crew) -> None:
+    """This is apart from `_assist`, so that nothing holds the bench when its LPs are freed."""
     bench, has_asked = Bench(crew), False
 
     def watch() -> None:
