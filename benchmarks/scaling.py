@@ -2,8 +2,9 @@
 
 import math
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import median_high
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
@@ -44,29 +45,55 @@ def _run(
     limit: float,
     stop: float,
     slowdown: int = 1,
+    seed: int = 0,
     **more: Any,
 ) -> Run:
     """With no appraisal, so that the search has all of the time."""
     slowdown = max(slowdown, emulation.least_slowdown(ranks))
     label = f"{ranks} ranks to {stop:g} slowed {slowdown} {' '.join(more)}"
     tuning = {"appraisal": False} | more
-    return runner.ours(case, label, limit, ["--gap", stop], 0, ranks, tuning, slowdown=slowdown)
+    return runner.ours(case, label, limit, ["--gap", stop], seed, ranks, tuning, slowdown=slowdown)
+
+
+def _on_each_count(
+    runner: Runner, entry: Entry, counts: list[int], limit: float, seed: int
+) -> list[Run]:
+    fewer = [_run(runner, entry.case, ranks, limit, entry.gap, seed=seed) for ranks in counts[:-1]]
+    return [*fewer, _run(runner, entry.case, counts[-1], entry.seconds, entry.stop, seed=seed)]
+
+
+def _median_run(runs: Sequence[Run], gap: float) -> Run:
+    seconds = [run.time_to_gap(gap) for run in runs]
+    return runs[seconds.index(median_high(seconds))]
 
 
 def scaling(runner: Runner, options: Namespace) -> Iterator[str]:
-    """Seconds to a gap on the ranks that --against lists. Each --only is CASE:GAP:SECONDS:STOP."""
+    """Seconds to a gap on the ranks that --against lists. Each --only is CASE:GAP:SECONDS:STOP.
+
+    The plot, the memory and the shares of time are those of each median run.
+    """
     counts = sorted(map(int, options.against or RANKS))
+    entries = [Entry.of(runner, options, text) for text in options.only]
+    # Each seed runs everything in turn, so that a change in the machine's speed touches all alike.
+    by_seed = [
+        [_on_each_count(runner, entry, counts, options.limit, seed) for entry in entries]
+        for seed in range(options.seeds)
+    ]
     times: dict[str, list[float]] = {}
     rows, endings, shares = [], [], []
-    for entry in (Entry.of(runner, options, text) for text in options.only):
-        runs = [_run(runner, entry.case, n, options.limit, entry.gap) for n in counts[:-1]]
-        runs.append(most := _run(runner, entry.case, counts[-1], entry.seconds, entry.stop))
+    for entry, *runs_by_seed in zip(entries, *by_seed, strict=True):
+        runs_by_count = list(zip(*runs_by_seed, strict=True))
         name, goal = name_of(entry.case), "proof" if entry.gap <= PROOF else f"{entry.gap:.1%}"
-        times[f"{name}, {goal}"] = seconds = [run.time_to_gap(entry.gap) for run in runs]
-        cells = (tables.seconds([t], run.limit) for t, run in zip(seconds, runs, strict=True))
+        cells = (
+            tables.median_and_range([run.time_to_gap(entry.gap) for run in runs], runs[0].limit)
+            for runs in runs_by_count
+        )
         rows.append([name, goal, *cells])
+        medians = [_median_run(runs, entry.gap) for runs in runs_by_count]
+        times[f"{name}, {goal}"] = [run.time_to_gap(entry.gap) for run in medians]
+        most = medians[-1]
         ending = [f"{most.elapsed:.1f}", f"{most.objective:,.0f}", f"{most.gap:.2%}"]
-        endings.append([name, *ending, *(f"{run.total_mb / 1024:.1f}" for run in runs)])
+        endings.append([name, *ending, *(f"{run.total_mb / 1024:.1f}" for run in medians)])
         by_role = _time_shares(most, counts[-1])
         shares += [[name, role.name.lower(), *row] for role, row in by_role.items()]
     _plot(counts, times, runner.folder / "scaling.png")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from statistics import mean, median
+from statistics import mean, median, median_high
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,16 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def seconds(values: Sequence[float], limit: float) -> str:
     """Worst / mean / best."""
     picks = [max(values), mean(values), min(values)] if len(values) > 1 else values
-    return " / ".join(f"{v:.1f}" if v < math.inf else f"> {limit:g}" for v in picks)
+    return " / ".join(_within(value, limit) for value in picks)
+
+
+def median_and_range(values: Sequence[float], limit: float) -> str:
+    middle, best, worst = (_within(pick(values), limit) for pick in (median_high, min, max))
+    return middle if best == worst else f"{middle} ({best} to {worst})"
+
+
+def _within(value: float, limit: float) -> str:
+    return f"{value:.1f}" if value < math.inf else f"> {limit:g}"
 
 
 def spread(values: Sequence[float], form: str) -> str:
