@@ -143,12 +143,17 @@ def control(runner: Runner, options: Namespace) -> Iterator[str]:
     rows = []
     for entry in (Entry.of(runner, options, text) for text in options.only):
         slowdowns = [1, *map(int, options.against or [CONTROL_SLOWDOWN])]
-        runs = [_run(runner, entry.case, 2, options.limit, entry.gap, k) for k in slowdowns]
-        seconds = [run.time_to_gap(entry.gap) for run in runs]
-        rows += [
-            [name_of(entry.case), slowdown, f"{t:.1f}", f"{t / seconds[0]:.2f}"]
-            for slowdown, t in zip(slowdowns, seconds, strict=True)
+        by_seed = [
+            [_run(runner, entry.case, 2, options.limit, entry.gap, k, seed) for k in slowdowns]
+            for seed in range(options.seeds)
         ]
+        direct = median_high(runs[0].time_to_gap(entry.gap) for runs in by_seed)
+        for slowdown, *runs in zip(slowdowns, *by_seed, strict=True):
+            seconds = [run.time_to_gap(entry.gap) for run in runs]
+            cell = tables.median_and_range(seconds, options.limit)
+            rows.append(
+                [name_of(entry.case), slowdown, cell, f"{median_high(seconds) / direct:.2f}"]
+            )
     yield tables.markdown(["Case", "Slowdown", "Seconds", "Over the direct run's"], rows)
 
 
