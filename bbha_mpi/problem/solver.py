@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from bbha_mpi.errors import InputError, Stopped
 from bbha_mpi.problem.frontier import Frontier, OpenNodes
-from bbha_mpi.problem.linear import Array, LinearModel, power_of_two
+from bbha_mpi.problem.linear import Array, LinearModel
 
 
 class LpStatus(Enum):
@@ -183,9 +183,3 @@ class Solver(ABC):
 def work(iterations: int, size: int) -> float:
     """A clock that runs alike on every machine, in units of very roughly a second."""
     return iterations * (size + 500) * 1.5e-8
-
-
-def cost_unit(cost: Array) -> float:
-    """A divisor that puts costs well above a solver's absolute tolerances, in any currency."""
-    sizes = np.abs(cost[cost != 0])
-    return power_of_two(max(sizes.min(), sizes.max() / 1e6)) if sizes.size else 1.0

@@ -1,6 +1,7 @@
 """LPs and the scout's tree in CPLEX. Models are built with docplex and edited in its engine."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import cplex
@@ -21,9 +22,9 @@ from bbha_mpi.problem.solver import (
     Solver,
     Status,
     TreeTask,
-    cost_unit,
     work,
 )
+from bbha_mpi.solvers.costs import TOLERANCE, LpCosts, is_notable
 from bbha_mpi.solvers.cplex_engine import COMMUNITY_LIMIT, TOO_LARGE, size_limit, solve
 
 LP_STATUS = {1: LpStatus.OPTIMAL, 2: LpStatus.UNBOUNDED, 3: LpStatus.INFEASIBLE}
@@ -101,15 +102,15 @@ def _add_rows(engine: Any, matrix: sp.csr_array, lower: Array, upper: Array) -> 
 
 class CplexLp:
     def __init__(self, solver: CplexSolver, model: LinearModel) -> None:
-        self._solver, self._unit = solver, cost_unit(model.cost)
-        self._model = _build(model, self._unit)
+        self._solver, self._costs = solver, LpCosts(model.cost)
+        self._model = _build(model, self._costs.unit)
         self._engine = engine = self._model.get_cplex()
         engine.set_problem_type(engine.problem_type.LP)
         # Without presolve, a solve that is cut into slices resumes from its basis.
         engine.parameters.preprocessing.presolve.set(0)
         engine.parameters.timelimit.set(1.0)
         engine.parameters.simplex.tolerances.feasibility.set(1e-7)
-        engine.parameters.simplex.tolerances.optimality.set(1e-7)
+        engine.parameters.simplex.tolerances.optimality.set(TOLERANCE)
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         _set(self._engine.variables.set_lower_bounds, columns, _finite(lower))
@@ -122,7 +123,7 @@ class CplexLp:
             _set(setter, rows, values)
 
     def set_costs(self, columns: Array, cost: Array) -> None:
-        _set(self._engine.objective.set_linear, columns, (cost / self._unit).tolist())
+        _set(self._engine.objective.set_linear, columns, self._costs.change(columns, cost).tolist())
 
     def set_entries(self, rows: Array, columns: Array, values: Array) -> None:
         _set(
@@ -136,7 +137,7 @@ class CplexLp:
         _add_rows(self._engine, matrix, lower, upper)
 
     def add_columns(self, matrix: sp.csc_array, cost: Array, lower: Array, upper: Array) -> None:
-        costs = (cost / self._unit).tolist()
+        costs = self._costs.add(cost).tolist()
         self._engine.variables.add(costs, _finite(lower), _finite(upper), columns=_vectors(matrix))
 
     def prefer_primal(self) -> None:
@@ -155,7 +156,32 @@ class CplexLp:
         self._engine.start.set_start(status[:columns].tolist(), rows.tolist(), [], [], [], [])
 
     def solve(self) -> LpSolution:
-        engine, solution = self._engine, self._engine.solution
+        if self._costs.is_fine:
+            self._change_unit(is_fine=False)
+        found = self._solve()
+        if found.status is not LpStatus.OPTIMAL or not self._has_stopped_short(found):
+            return found
+        self._change_unit(is_fine=True)
+        with suppress(SolverError):
+            if (finer := self._solve()).status is not LpStatus.INFEASIBLE:
+                return finer
+        self._change_unit(is_fine=False)
+        return self._solve()
+
+    def _has_stopped_short(self, found: LpSolution) -> bool:
+        """Whether a saving that is within the tolerance could be worth much, on many units."""
+        solution = self._engine.solution
+        saving = solution.get_float_quality(solution.quality_metric.max_dual_infeasibility)
+        if not self._costs.could_overlook(saving):
+            return False
+        return is_notable(saving * np.abs(found.x).max(initial=1.0), solution.get_objective_value())
+
+    def _change_unit(self, is_fine: bool) -> None:
+        cost = self._costs.in_unit(is_fine)
+        _set(self._engine.objective.set_linear, np.arange(len(cost)), cost.tolist())
+
+    def _solve(self) -> LpSolution:
+        engine, solution, unit = self._engine, self._engine.solution, self._costs.unit
         rows, columns = engine.linear_constraints.get_num(), engine.variables.get_num()
         methods = engine.parameters.lpmethod.values
         for method, warm in ((methods.dual, 1), (methods.primal, 0), (methods.dual, 0)):
@@ -175,10 +201,10 @@ class CplexLp:
             if status is LpStatus.OPTIMAL:
                 return LpSolution(
                     status,
-                    solution.get_objective_value() * self._unit,
+                    solution.get_objective_value() * unit,
                     x,
-                    np.array(solution.get_dual_values() if rows else [], float) * self._unit,
-                    np.array(solution.get_reduced_costs() if columns else [], float) * self._unit,
+                    np.array(solution.get_dual_values() if rows else [], float) * unit,
+                    np.array(solution.get_reduced_costs() if columns else [], float) * unit,
                 )
             if status is not None:
                 return LpSolution.without_optimum(status)

@@ -14,7 +14,8 @@ from highspy import HighsModelStatus
 
 from bbha_mpi.errors import LpFailure, SolverError
 from bbha_mpi.problem.linear import Array, LinearModel
-from bbha_mpi.problem.solver import LpSolution, LpStatus, Solver, SolverThread, Status, cost_unit
+from bbha_mpi.problem.solver import LpSolution, LpStatus, Solver, SolverThread, Status
+from bbha_mpi.solvers.costs import LpCosts, is_notable
 
 STATUS = {
     HighsModelStatus.kOptimal: LpStatus.OPTIMAL,
@@ -121,13 +122,12 @@ class HighsLp:
     def __init__(self, solver: Solver, model: LinearModel, warm: bool) -> None:
         self._solver = solver
         self._warm = warm
-        self._unit = cost_unit(model.cost)
-        self._dearest = np.abs(model.cost).max(initial=0.0) / self._unit
+        self._costs = LpCosts(model.cost)
         self._highs = quiet_highs()
         self._options: dict[str, Any] = {}
         self._interruptible = self._has_basis = self._grown = self._prefers_primal = False
         self._configure({"threads": 1})
-        load(self._highs, model, self._unit, relax=True)
+        load(self._highs, model, self._costs.unit, relax=True)
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
@@ -136,7 +136,8 @@ class HighsLp:
         self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
 
     def set_costs(self, columns: Array, cost: Array) -> None:
-        self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost / self._unit)
+        cost = self._costs.change(columns, cost)
+        self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
 
     def set_entries(self, rows: Array, columns: Array, values: Array) -> None:
         # An edit discards the steepest-edge weights, which cost more to rebuild than they save.
@@ -149,8 +150,7 @@ class HighsLp:
         _require(self._highs.addRows(len(lower), lower, upper, matrix.nnz, *_packed(matrix)))
 
     def add_columns(self, matrix: sp.csc_array, cost: Array, lower: Array, upper: Array) -> None:
-        cost = cost / self._unit
-        self._dearest = np.abs(cost).max(initial=self._dearest)
+        cost = self._costs.add(cost)
         _require(self._highs.addCols(len(cost), cost, lower, upper, matrix.nnz, *_packed(matrix)))
 
     def delete_rows(self, rows: Array) -> None:
@@ -181,6 +181,8 @@ class HighsLp:
         rows, columns = highs.getNumRow(), highs.getNumCol()
         if columns == 0:
             return self._solve_empty()
+        if self._costs.is_fine:
+            self._change_unit(is_fine=False)
         if rows >= LONG_ROWS and not self._interruptible:
             interrupt_when(highs, self._solver.stop.is_set, *LP_INTERRUPTS)
             self._interruptible = True
@@ -206,8 +208,10 @@ class HighsLp:
             if options is BARRIER:
                 pivots += PIVOTS_PER_BARRIER_STEP * self._info("ipm_iteration_count")
             self._solver.count(int(max(pivots, 0)), rows + columns)
-            if highs.getModelStatus() == HighsModelStatus.kOptimal and self._is_flattered():
+            if self._is_flattered():
                 self._polish()
+            if self._has_stopped_short():
+                self._finish_in_fine_unit()
             status = STATUS.get(highs.getModelStatus())
             if status is LpStatus.OPTIMAL:
                 self._has_basis = True
@@ -229,30 +233,56 @@ class HighsLp:
         status, value = self._highs.getInfoValue(name)
         return float(value) if status == highspy.HighsStatus.kOk else 0.0
 
+    def _is_optimal(self) -> bool:
+        return bool(self._highs.getModelStatus() == HighsModelStatus.kOptimal)
+
     def _is_flattered(self) -> bool:
         """Whether a bound that is missed within the tolerance could be worth much, at a penalty."""
         missed = self._info("max_primal_infeasibility")
-        if missed <= FINE_TOLERANCE:
+        if missed <= FINE_TOLERANCE or not self._is_optimal():
             return False
-        return bool(missed * self._dearest > 1e-8 * abs(self._highs.getObjectiveValue()))
+        return is_notable(missed * self._costs.dearest, self._highs.getObjectiveValue())
 
     def _polish(self) -> None:
         """If the finer tolerance cannot be met, the usual one stands."""
         for tolerance in (FINE_TOLERANCE, USUAL_TOLERANCE):
             self._configure(WARM | {"primal_feasibility_tolerance": tolerance})
             run(self._highs)
-            if self._highs.getModelStatus() == HighsModelStatus.kOptimal:
+            if self._is_optimal():
                 break
         self._configure({"primal_feasibility_tolerance": USUAL_TOLERANCE})
 
+    def _has_stopped_short(self) -> bool:
+        """Whether a saving that is within the tolerance could be worth much, on many units."""
+        saving = self._info("max_dual_infeasibility")
+        if not (self._costs.could_overlook(saving) and self._is_optimal()):
+            return False
+        largest = np.abs(self._highs.getSolution().col_value).max(initial=1.0)
+        return is_notable(saving * largest, self._highs.getObjectiveValue())
+
+    def _finish_in_fine_unit(self) -> None:
+        """If the LP cannot be solved in that, the usual one stands."""
+        for is_fine in (True, False):
+            self._change_unit(is_fine)
+            self._configure(WARM_PRIMAL)
+            run(self._highs)
+            if self._is_flattered():
+                self._polish()
+            if self._is_optimal() or self._highs.getModelStatus() == HighsModelStatus.kUnbounded:
+                break
+
+    def _change_unit(self, is_fine: bool) -> None:
+        cost = self._costs.in_unit(is_fine)
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+
     def _solution(self) -> LpSolution:
-        solution = self._highs.getSolution()
+        solution, unit = self._highs.getSolution(), self._costs.unit
         return LpSolution(
             LpStatus.OPTIMAL,
-            self._highs.getObjectiveValue() * self._unit,
+            self._highs.getObjectiveValue() * unit,
             np.array(solution.col_value, float),
-            np.array(solution.row_dual, float) * self._unit,
-            np.array(solution.col_dual, float) * self._unit,
+            np.array(solution.row_dual, float) * unit,
+            np.array(solution.col_dual, float) * unit,
         )
 
     def _solve_empty(self) -> LpSolution:

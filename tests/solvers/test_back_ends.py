@@ -73,6 +73,29 @@ def test_an_edited_lp_and_its_duals(solver, seed):
     assert found.row_duals @ active + found.column_duals @ found.x == pytest.approx(found.objective)
 
 
+@pytest.mark.parametrize("penalty", [1e14, 1e16, 1e19])
+def test_a_penalty_that_nothing_pays_does_not_hide_the_other_costs(solver, penalty):
+    for seed in range(20):
+        model = random_lp(np.random.default_rng(seed))
+        penalised = replace(
+            model,
+            cost=np.r_[model.cost, penalty],
+            lower=np.zeros(8),
+            upper=np.r_[model.upper, INF],
+            integer=np.zeros(8, bool),
+            matrix=sp.csr_array(np.c_[model.matrix.toarray(), np.ones(5)]),
+        )
+        lp = solver.lp(penalised)
+        solution = lp.solve()
+        assert solution.objective == pytest.approx(optimum(model), rel=1e-9)
+        priced = model.matrix.T @ solution.row_duals + solution.column_duals[:7]
+        assert priced == pytest.approx(model.cost, abs=1e-6)
+        # The same LP must still serve once the penalty is paid.
+        lp.set_bounds(np.array([7]), np.array([1e-3]), np.array([INF]))
+        lp.set_row_bounds(np.arange(5), np.full(5, -INF), np.full(5, INF))
+        assert lp.solve().objective == pytest.approx(1e-3 * penalty, rel=1e-6)
+
+
 def test_infeasible_unbounded_and_stopped(solver):
     model = random_lp(np.random.default_rng(0))
     assert solver.lp(replace(model, upper=np.zeros(7))).solve().status is LpStatus.INFEASIBLE

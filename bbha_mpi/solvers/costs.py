@@ -1,0 +1,59 @@
+"""An LP's costs, and the unit of money in which a solver is given them.
+
+A solver's tolerances are absolute. The usual unit keeps the dearest cost small enough to compute
+with, which can put the cheapest under the tolerance. If the dear costs are penalties that nothing
+pays, the cheap ones are the whole objective, and the solver stops short of the optimum. That LP is
+finished in a finer unit.
+"""
+
+import numpy as np
+
+from bbha_mpi.problem.linear import Array, power_of_two
+
+TOLERANCE = 1e-7  # on a reduced cost, in the solver's unit
+NOTABLE = 1e-8  # of an objective
+USUAL_DEAREST, FINE_DEAREST = 1e6, 1e15  # the most that a cost may be in each unit
+
+
+class LpCosts:
+    def __init__(self, cost: Array) -> None:
+        self._money = np.array(cost, float)
+        self.unit = self._usual_unit = self._unit_for(USUAL_DEAREST)
+
+    @property
+    def dearest(self) -> float:
+        """In the solver's unit, like all that follows."""
+        return float(np.abs(self._money).max(initial=0.0)) / self.unit
+
+    @property
+    def is_fine(self) -> bool:
+        return self.unit != self._usual_unit
+
+    def change(self, columns: Array, cost: Array) -> Array:
+        self._money[columns] = cost
+        return cost / self.unit
+
+    def add(self, cost: Array) -> Array:
+        self._money = np.concatenate([self._money, cost])
+        return cost / self.unit
+
+    def in_unit(self, is_fine: bool) -> Array:
+        """Take up the fine unit or the usual one, and give every cost in it."""
+        self.unit = self._unit_for(FINE_DEAREST) if is_fine else self._usual_unit
+        return self._money / self.unit
+
+    def could_overlook(self, saving: float) -> bool:
+        """Whether a reduced cost that the solver let pass is too large for the cheapest cost."""
+        if saving <= 0:
+            return False
+        fine_unit = self._unit_for(FINE_DEAREST)
+        return fine_unit < self.unit and saving * self.unit > TOLERANCE * fine_unit
+
+    def _unit_for(self, dearest: float) -> float:
+        """The cheapest cost, unless the dearest would then be above that."""
+        sizes = np.abs(self._money[self._money != 0])
+        return power_of_two(max(sizes.min(), sizes.max() / dearest)) if sizes.size else 1.0
+
+
+def is_notable(error: float, objective: float) -> bool:
+    return bool(error > NOTABLE * abs(objective))
