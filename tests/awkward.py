@@ -252,6 +252,23 @@ def awkward_mip(seed):
     return mip, [f"x{k}" for k in range(integers, first)]
 
 
+def penalised(mip, seed):
+    """Some rows may be missed, at a penalty up to 1e14 times the usual cost. Few plans pay it."""
+    draw, count = Draw(seed, 19), mip.matrix.shape[0]
+    usual = np.median(np.abs(mip.cost[~mip.integer])) or 1.0
+    penalty = min(usual * draw.size(1e9, 1e14), 1e13) * (-1 if mip.maximize else 1)
+    rows = draw.rng.choice(count, draw.rng.integers(1, count + 1), replace=False)
+    slack = np.eye(count)[:, rows] * draw.rng.choice([-1, 1], len(rows))
+    return replace(
+        mip,
+        cost=np.r_[mip.cost, np.full(len(rows), penalty)],
+        matrix=sp.csr_array(np.c_[mip.matrix.toarray(), slack]),
+        lower=np.r_[mip.lower, np.zeros(len(rows))],
+        upper=np.r_[mip.upper, np.full(len(rows), INF)],
+        integer=np.r_[mip.integer, np.zeros(len(rows), bool)],
+    )
+
+
 def rescaled(mip, seed):
     """The same model with its rows permuted, and its rows and continuous columns in other units."""
     draw, height = Draw(seed, 14), len(mip.row_lower)

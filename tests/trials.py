@@ -12,7 +12,7 @@ import figures
 import numpy as np
 import reference
 import scipy.sparse as sp
-from awkward import Draw, awkward_case, awkward_mip, disguised, rescaled
+from awkward import Draw, awkward_case, awkward_mip, disguised, penalised, rescaled
 from converted import with_converted
 from networks import (
     CONVERTED,
@@ -205,9 +205,16 @@ def _counts(result):
     return [int(result.statistics[k]) for k in ("refutations", "subtrees_lent", "parts_lent")]
 
 
-def mip_trial(seed, folder, audit=True, ranks=1):
+def penalty_trial(seed, folder, audit=True, ranks=1):
+    """As `mip_trial`, with slack at a prohibitive cost."""
+    return mip_trial(seed, folder, audit, ranks, is_penalised=True)
+
+
+def mip_trial(seed, folder, audit=True, ranks=1, is_penalised=False):
     draw, (mip, kept) = Draw(seed, 16), awkward_mip(seed)
-    instance = MipInstance.of(rescaled(mip, seed) if seed % 2 else mip, "", "", kept)
+    mip = penalised(mip, seed) if is_penalised else mip
+    is_rescaled = seed % 2 and not is_penalised  # which would make the penalty too large to accept
+    instance = MipInstance.of(rescaled(mip, seed) if is_rescaled else mip, "", "", kept)
 
     def plan_of(result):
         return tuple(np.array(list(result.variables.values()))[mip.integer].astype(int).tolist())

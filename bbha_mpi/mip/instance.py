@@ -22,6 +22,8 @@ from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tables.faults import quoted, suggestion
 
+WIDEST_COSTS = 1e9  # the dearest over the cheapest, up to which no false proof has been seen
+
 
 class MipInstance(Instance):
     kind = "mip"
@@ -111,6 +113,20 @@ class MipInstance(Instance):
             for row in broken[:1]
         ]
 
+    def _doubtful_costs(self) -> list[str]:
+        model = self._scaled.model
+        sizes = np.where(model.integer, 0.0, np.abs(model.cost))
+        if not sizes.any():
+            return []
+        cheapest, dearest = np.where(sizes > 0, sizes, np.inf).argmin(), sizes.argmax()
+        if sizes[dearest] <= WIDEST_COSTS * sizes[cheapest]:
+            return []
+        return [
+            f"{quoted(str(self.names[dearest]))} costs {sizes[dearest] / sizes[cheapest]:.0e} "
+            f"times as much as {quoted(str(self.names[cheapest]))}, so rounding errors could "
+            "spoil the bound. If that is a penalty, lower it or make its row a hard one"
+        ]
+
     def describe(self, incumbent: Incumbent) -> dict[str, Any]:
         own = float(self.model.cost[self.in_master] @ incumbent.plan + self.model.offset)
         costs = {
@@ -120,7 +136,7 @@ class MipInstance(Instance):
         return {
             "variables": self._values(incumbent),
             "costs": costs,
-            "warnings": self._broken_rows(incumbent),
+            "warnings": self._broken_rows(incumbent) + self._doubtful_costs(),
         }
 
     def write_tables(self, folder: Path, incumbent: Incumbent) -> None:

@@ -66,9 +66,12 @@ class Recourse:
         if solution.status is LpStatus.UNBOUNDED:
             return Answer(-INF, Cuts.none(len(plan)))
         if solution.optimal:
+            # A slack that round-off leaves just under zero would earn its penalty back.
+            # The cuts keep it, because the duals vouch for no higher a cost.
+            x = np.clip(solution.x, self._model.lower, self._model.upper)
             cuts = self.cuts(plan, solution.x, solution.row_duals)
-            operation = {"x": solution.x, "duals": solution.row_duals}
-            return Answer(solution.objective, cuts, operation=operation)
+            operation = {"x": x, "duals": solution.row_duals}
+            return Answer(float(self._model.cost @ x), cuts, operation=operation)
         return Answer(INF, self._feasibility_cuts(plan))
 
     def cuts(self, plan: Array, x: Array, row_duals: Array) -> Cuts:
