@@ -114,7 +114,9 @@ class Recorder:
             )
         state = saved.state
         self._notes += saved.notes
-        status = proven_status(state.objective, state.bound, settings.gap)
+        # A job that was killed may have closed the gap, but its claim has yet to be audited.
+        was_killed = state.status == "running"
+        status = None if was_killed else proven_status(state.objective, state.bound, settings.gap)
         self.finished = status is not None
         self.start = self._state = replace(state, status=status or "running")
         self._trace = list(state.trace)

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import time
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -28,6 +29,7 @@ from support import (
 
 from bbha_mpi import InputError, solve
 from bbha_mpi.run import checkpoint, lock
+from bbha_mpi.search import proof
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp import strategy
 from bbha_mpi.tesp.case.generate import generate
@@ -179,6 +181,22 @@ def test_resuming_a_finished_run_does_nothing(case, tmp_path):
     files = {path: path.stat().st_mtime_ns for path in (tmp_path / "run").glob("[a-z]*")}
     assert solve(out=tmp_path / "run", resume=True) == first
     assert files == {path: path.stat().st_mtime_ns for path in files}
+
+
+@pytest.mark.parametrize(
+    "name", ["garver6-static", pytest.param("island-grid", marks=pytest.mark.slow)]
+)
+def test_a_job_killed_as_it_closed_the_gap_is_audited_on_resuming(name, tmp_path, monkeypatch):
+    first, path, audits = solve(name, out=tmp_path), tmp_path / "checkpoint.h5", []
+    saved, audit = checkpoint.read(path), proof.audit
+    path.write_bytes(
+        checkpoint.encode(replace(saved, state=replace(saved.state, status="running")))
+    )
+    (tmp_path / "result.json").unlink()
+    monkeypatch.setattr(proof, "audit", lambda *given: audits.append(audit(*given)))
+    resumed = solve(out=tmp_path, resume=True)
+    assert (resumed.status, resumed.objective) == ("optimal", pytest.approx(first.objective))
+    assert len(audits) == 1 and checkpoint.read(path).state.status == "optimal"
 
 
 @pytest.mark.slow
