@@ -6,23 +6,28 @@ pays, the cheap ones are the whole objective, and the solver stops short of the 
 finished in a finer unit.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bbha_mpi.problem.linear import Array, power_of_two
 
 TOLERANCE = 1e-7  # on a reduced cost, in the solver's unit
+LIKE_A_COST = 1e-2  # of the cheapest
 NOTABLE = 1e-8  # of an objective
 USUAL_DEAREST, FINE_DEAREST = 1e6, 1e15  # the most that a cost may be in each unit
 
 
 class LpCosts:
+    """Costs come in as money. What it gives back, and what `hides` is told, is in `unit`."""
+
     def __init__(self, cost: Array) -> None:
         self._money = np.array(cost, float)
         self.unit = self._usual_unit = self._unit_for(USUAL_DEAREST)
+        self._known_fine_unit: float | None = None
 
     @property
     def dearest(self) -> float:
-        """In the solver's unit, like all that follows."""
         return float(np.abs(self._money).max(initial=0.0)) / self.unit
 
     @property
@@ -30,24 +35,36 @@ class LpCosts:
         return self.unit != self._usual_unit
 
     def change(self, columns: Array, cost: Array) -> Array:
-        self._money[columns] = cost
+        self._money[columns], self._known_fine_unit = cost, None
         return cost / self.unit
 
     def add(self, cost: Array) -> Array:
-        self._money = np.concatenate([self._money, cost])
+        self._money, self._known_fine_unit = np.concatenate([self._money, cost]), None
         return cost / self.unit
 
     def in_unit(self, is_fine: bool) -> Array:
         """Take up the fine unit or the usual one, and give every cost in it."""
-        self.unit = self._unit_for(FINE_DEAREST) if is_fine else self._usual_unit
+        self.unit = self._fine_unit() if is_fine else self._usual_unit
         return self._money / self.unit
 
-    def could_overlook(self, saving: float) -> bool:
-        """Whether a reduced cost that the solver let pass is too large for the cheapest cost."""
-        if saving <= 0:
+    def hides(self, saving: float, objective: float, solution: Callable[[], Array]) -> bool:
+        """Whether a reduced cost that the solver let pass calls for the fine unit.
+
+        One that is like a cost in size always does, since it may be that of an unbounded ray.
+        A smaller one does if it could be worth much, on as many units as the solution has.
+        """
+        if saving <= 0 or self._fine_unit() >= self.unit:
             return False
-        fine_unit = self._unit_for(FINE_DEAREST)
-        return fine_unit < self.unit and saving * self.unit > TOLERANCE * fine_unit
+        in_fine_unit = saving * self.unit / self._fine_unit()
+        if in_fine_unit <= TOLERANCE:
+            return False
+        if in_fine_unit >= LIKE_A_COST:
+            return True
+        return is_notable(saving * np.abs(solution()).max(initial=1.0), objective)
+
+    def _fine_unit(self) -> float:
+        self._known_fine_unit = self._known_fine_unit or self._unit_for(FINE_DEAREST)
+        return self._known_fine_unit
 
     def _unit_for(self, dearest: float) -> float:
         """The cheapest cost, unless the dearest would then be above that."""

@@ -24,7 +24,7 @@ from bbha_mpi.problem.solver import (
     TreeTask,
     work,
 )
-from bbha_mpi.solvers.costs import TOLERANCE, LpCosts, is_notable
+from bbha_mpi.solvers.costs import TOLERANCE, LpCosts
 from bbha_mpi.solvers.cplex_engine import COMMUNITY_LIMIT, TOO_LARGE, size_limit, solve
 
 LP_STATUS = {1: LpStatus.OPTIMAL, 2: LpStatus.UNBOUNDED, 3: LpStatus.INFEASIBLE}
@@ -169,12 +169,9 @@ class CplexLp:
         return self._solve()
 
     def _has_stopped_short(self, found: LpSolution) -> bool:
-        """Whether a saving that is within the tolerance could be worth much, on many units."""
         solution = self._engine.solution
         saving = solution.get_float_quality(solution.quality_metric.max_dual_infeasibility)
-        if not self._costs.could_overlook(saving):
-            return False
-        return is_notable(saving * np.abs(found.x).max(initial=1.0), solution.get_objective_value())
+        return self._costs.hides(saving, solution.get_objective_value(), lambda: found.x)
 
     def _change_unit(self, is_fine: bool) -> None:
         cost = self._costs.in_unit(is_fine)

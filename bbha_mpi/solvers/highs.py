@@ -253,12 +253,10 @@ class HighsLp:
         self._configure({"primal_feasibility_tolerance": USUAL_TOLERANCE})
 
     def _has_stopped_short(self) -> bool:
-        """Whether a saving that is within the tolerance could be worth much, on many units."""
-        saving = self._info("max_dual_infeasibility")
-        if not (self._costs.could_overlook(saving) and self._is_optimal()):
-            return False
-        largest = np.abs(self._highs.getSolution().col_value).max(initial=1.0)
-        return is_notable(saving * largest, self._highs.getObjectiveValue())
+        highs, saving = self._highs, self._info("max_dual_infeasibility")
+        return self._is_optimal() and self._costs.hides(
+            saving, highs.getObjectiveValue(), lambda: np.array(highs.getSolution().col_value)
+        )
 
     def _finish_in_fine_unit(self) -> None:
         """If the LP cannot be solved in that, the usual one stands."""

@@ -87,7 +87,7 @@ def test_a_slack_just_under_zero_earns_no_penalty(seed, tmp_path):
     assert penalty_trial(seed, tmp_path).verdict in ("proved", "unproved")
 
 
-@pytest.mark.parametrize("seed", [394, 716, 1740])
+@pytest.mark.parametrize("seed", [394, 716, 1740, 4517, 5498])
 def test_a_ray_that_pays_little_beside_a_penalty_is_still_unbounded(seed, tmp_path):
     trial = penalty_trial(seed, tmp_path)
     assert trial.verdict == "proved" and trial.note.startswith("unbounded")
