@@ -23,28 +23,29 @@ class LpCosts:
 
     def __init__(self, cost: Array) -> None:
         self._money = np.array(cost, float)
+        self._known_range: tuple[float, float] | None = None
         self.unit = self._usual_unit = self._unit_for(USUAL_DEAREST)
-        self._known_fine_unit: float | None = None
 
     @property
     def dearest(self) -> float:
-        return float(np.abs(self._money).max(initial=0.0)) / self.unit
+        _, dearest = self._range()
+        return dearest / self.unit
 
     @property
     def is_fine(self) -> bool:
         return self.unit != self._usual_unit
 
     def change(self, columns: Array, cost: Array) -> Array:
-        self._money[columns], self._known_fine_unit = cost, None
+        self._money[columns], self._known_range = cost, None
         return cost / self.unit
 
     def add(self, cost: Array) -> Array:
-        self._money, self._known_fine_unit = np.concatenate([self._money, cost]), None
+        self._money, self._known_range = np.concatenate([self._money, cost]), None
         return cost / self.unit
 
     def in_unit(self, is_fine: bool) -> Array:
         """Take up the fine unit or the usual one, and give every cost in it."""
-        self.unit = self._fine_unit() if is_fine else self._usual_unit
+        self.unit = self._unit_for(FINE_DEAREST) if is_fine else self._usual_unit
         return self._money / self.unit
 
     def hides(self, saving: float, objective: float, solution: Callable[[], Array]) -> bool:
@@ -53,23 +54,26 @@ class LpCosts:
         One that is like a cost in size always does, since it may be that of an unbounded ray.
         A smaller one does if it could be worth much, on as many units as the solution has.
         """
-        if saving <= 0 or self._fine_unit() >= self.unit:
+        if saving <= 0 or (fine_unit := self._unit_for(FINE_DEAREST)) >= self.unit:
             return False
-        in_fine_unit = saving * self.unit / self._fine_unit()
+        in_fine_unit = saving * self.unit / fine_unit
         if in_fine_unit <= TOLERANCE:
             return False
         if in_fine_unit >= LIKE_A_COST:
             return True
         return is_notable(saving * np.abs(solution()).max(initial=1.0), objective)
 
-    def _fine_unit(self) -> float:
-        self._known_fine_unit = self._known_fine_unit or self._unit_for(FINE_DEAREST)
-        return self._known_fine_unit
+    def _range(self) -> tuple[float, float]:
+        """The cheapest and dearest costs, in money. With none, those that give a unit of 1."""
+        if self._known_range is None:
+            sizes = np.abs(self._money[self._money != 0])
+            self._known_range = (float(sizes.min()), float(sizes.max())) if sizes.size else (1, 0)
+        return self._known_range
 
-    def _unit_for(self, dearest: float) -> float:
-        """The cheapest cost, unless the dearest would then be above that."""
-        sizes = np.abs(self._money[self._money != 0])
-        return power_of_two(max(sizes.min(), sizes.max() / dearest)) if sizes.size else 1.0
+    def _unit_for(self, most: float) -> float:
+        """The cheapest cost, unless the dearest would then be over `most` units."""
+        cheapest, dearest = self._range()
+        return power_of_two(max(cheapest, dearest / most))
 
 
 def is_notable(error: float, objective: float) -> bool:
