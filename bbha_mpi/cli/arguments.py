@@ -176,6 +176,8 @@ def _import(parser: Parser) -> None:
         ),
     ):
         _number(parser, *option)
+    text = "go on without what a case cannot hold, which is otherwise refused"
+    parser.add_argument("--leave-out", action="store_true", help=text)
     text = "keep PyPSA's own model, with lines and links of any size and no further shedding"
     parser.add_argument_group("PyPSA networks").add_argument(
         "--continuous", action="store_true", help=text

@@ -27,7 +27,7 @@ from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.operation import whole_model as export
 from bbha_mpi.tesp.results import findings as check
 
-PYPSA_SUFFIXES = (".nc", ".netcdf", ".h5")
+PYPSA_SUFFIXES = (".nc", ".netcdf", ".h5", ".hdf5")
 
 
 def _load(options: Namespace, log: Log, spread: Spread = here) -> Instance:
@@ -79,7 +79,7 @@ def run_check(options: Namespace, log: Log) -> None:
 
 def run_import(options: Namespace, log: Log) -> None:
     rule = ImportRule(**{field.name: getattr(options, field.name) for field in fields(ImportRule)})
-    profile, faults, path = None, Faults(), options.file
+    profile, faults, path = None, Faults(options.leave_out), options.file
     if path.is_dir() or path.suffix.lower() in PYPSA_SUFFIXES:
         from bbha_mpi.tesp.formats.pypsa.case import import_file
 

@@ -36,14 +36,24 @@ class Messages:
 
 
 class Faults:
-    def __init__(self) -> None:
+    """The errors and warnings of one input. `leave_out` is that option of an import."""
+
+    def __init__(self, leave_out: bool = False) -> None:
         self.errors, self.warnings = Messages(), Messages()
+        self._leave_out = leave_out
 
     def error(self, place: str, cause: str) -> None:
         self.errors.add(place, cause)
 
     def warn(self, place: str, cause: str) -> None:
         self.warnings.add(place, cause)
+
+    def cannot_hold(self, place: str, cause: str) -> None:
+        """Report something of an imported file that bears on its optimum, and that no case has."""
+        if self._leave_out:
+            self.warn(place, f"{cause}, so it is left out")
+        else:
+            self.error(place, f"{cause}; `bbha import --leave-out` goes on without it")
 
     @contextmanager
     def excused(self, when: bool) -> Iterator[None]:
