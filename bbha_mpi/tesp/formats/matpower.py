@@ -9,7 +9,7 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import INF, Array, typical
 from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tesp.case import schema
-from bbha_mpi.tesp.case.assets import GAINING, Corridors, Generators, Links, Storage
+from bbha_mpi.tesp.case.assets import Corridors, Generators, Links, Storage
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.formats import extras
 from bbha_mpi.tesp.formats.mfile import Matrix, MFile
@@ -267,7 +267,4 @@ def _links(file: MFile, buses: _Buses, plenty: float, faults: Faults) -> Links:
         for mw in _limits(line, plenty, faults)
     )
     line.report(faults, (low > high) & (line["pmin"] <= line["pmax"]), "pmin", "is short of loss0")
-    links = Links(line["f_bus"], line["t_bus"], low, high, line["loss0"], line["loss1"])
-    for row in links.gaining():
-        faults.warn(f"{line.place}, line {line.lines[row]}, column loss1", GAINING)
-    return links
+    return Links(line["f_bus"], line["t_bus"], low, high, line["loss0"], line["loss1"])

@@ -146,7 +146,6 @@ def test_import(tmp_path):
     ("name", "cost", "warning"),
     [
         ("reversed-dc", 0, ""),
-        ("gain", None, "column loss1: with a negative minimum, a reverse flow would gain"),
         ("upgrade", None, "not modelled: replace"),
         ("tie", 4, "have no reactance"),
         ("third", 4, ""),
