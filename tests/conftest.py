@@ -1,6 +1,7 @@
 import os
 from collections import Counter
 from importlib.util import find_spec
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -9,13 +10,21 @@ import pytest
 SAMPLED_ONE_IN = 5
 
 
+def pytest_addoption(parser):
+    text = "leave out the tests that passed in this output of `pytest -rp`"
+    parser.addoption("--not-passed-in", type=Path, metavar="LOG", help=text)
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     seen = Counter()
     for item in (item for item in items if item.get_closest_marker("sampled")):
         if seen[item.path, item.originalname] % SAMPLED_ONE_IN:
             item.add_marker("slow")
         seen[item.path, item.originalname] += 1
+    if log := config.getoption("--not-passed-in"):
+        lines = set(log.read_text().splitlines())
+        items[:] = [item for item in items if f"PASSED {item.nodeid}" not in lines]
 
 
 @pytest.fixture(params=["scip", "cplex"])
