@@ -14,6 +14,8 @@ def with_converted(case, seed, kinds):
         line.setdefault("name", f"L{k}")
     for kind in kinds:
         globals()[f"_{kind}"](case, draw)
+    if "ports" in kinds and seed % 7 < 3:
+        _link_series(case, draw)
     for unit in case["generators"]:
         is_ramped = min(unit.get(f"ramp_{k}mw_per_hour", INF) for k in ("", "down_")) < INF
         if is_ramped and unit.get("new_max_mw") == INF:
@@ -96,6 +98,32 @@ def _ports(case, draw):
         case["dc_lines"].append(link)
     for line in (line for line in case["corridors"] if line.get("new_max_mw") and draw.chance(0.4)):
         line["capacity_mw"] = 0
+
+
+def _link_series(case, draw):
+    """A cell in five is blank. The last scenario of several lacks some of the columns."""
+    fuel = _fuel(case)
+    for link in case["dc_lines"]:
+        least = max(link["min_mw"], 0) / link["max_mw"]
+        most = link["max_mw"] / max(-link["min_mw"], link["max_mw"])
+        usual_cost = max(link.get("marginal_cost", 0), -link.get("reverse_cost", 0))
+        values = {
+            "dc_flow_min": lambda m=most: draw.one_of(0, -2, 0.3 * m) * draw.size(0.05, 0.5),
+            "dc_flow_max": lambda m=least: max(draw.size(0.15, 1), 1.01 * m),
+            "dc_loss_share": lambda: draw.one_of(0, 1, 1, -1) * draw.size(0.02, 0.6),
+            "dc_marginal_cost": lambda c=usual_cost: c + fuel * draw.size(0.01, 1),
+            "dc_reverse_cost": lambda: fuel * draw.size(0.01, 1),
+        }
+        for port in (port for port in "24" if f"bus{port}" in link):
+            values[f"dc_share{port}"] = lambda: draw.one_of(1, -1) * draw.size(0.05, 0.5)
+        for key in (key for key in values if draw.chance(0.4)):
+            _over_time(
+                case, key, link["name"], lambda v=values[key]: v() if draw.chance(0.8) else ""
+            )
+            if len(case["scenarios"]) > 1 and draw.chance(0.3):
+                del case["scenarios"][-1][key][link["name"]]
+        if link.get("new_max_mw") == INF and link.get("reverse_cost", 0) < 0:
+            link["new_max_mw"] = draw.size(5, 100)  # since it may now go backward, and be paid
 
 
 def _own_limits(case, draw):

@@ -20,6 +20,8 @@ RULES = ("project", "exclusive", "requires", "years", "committed")
 PLANNING = (*RULES, "replaces", "shifters", "preventive", "link_outages", "hours")
 CONVERTED = ("must_run", "timed_costs", "levels", "ramps", "ports", "own_limits", "lifetimes")
 SERIES = ("inflow", "must_run", "marginal_cost_table", "level_min", "level_max")
+SERIES += ("dc_flow_min", "dc_flow_max", "dc_loss_share", "dc_share2", "dc_share4")
+SERIES += ("dc_marginal_cost", "dc_reverse_cost")
 TABLES = ("buses", "corridors", "generators", "dc_lines", "storage")
 
 
@@ -181,7 +183,7 @@ def extended(seed, extensions, features=()):
         for k in range(2):
             ends = dict(zip(("from", "to"), rng.choice(names, 2, False).tolist(), strict=True))
             limits = {"min_mw": [-number(10, 60), number(0, 3)][k], "max_mw": number(20, 90)}
-            losses = {"loss_mw": number(0, 1) * k, "loss_share": 0.04 * k}
+            losses = {"loss_mw": number(0, 1) * k, "loss_share": 0.04 * (k or seed % 4 == 3)}
             counts = {"existing": int(rng.choice([0, 0, 2])), "max_new": 2 - k}
             cost = {"cost": circuit * number(0.2, 1.2)} | life
             case["dc_lines"].append(ends | limits | losses | counts | cost)
@@ -302,7 +304,7 @@ def newer(case, seed, kinds):
         link = ends | {"min_mw": -number(5, 30) * (rng.random() < 0.6), "max_mw": number(5, 30)}
         link |= {
             "loss_mw": 0,
-            "loss_share": 0.03 * (link["min_mw"] == 0),
+            "loss_share": 0.03 * (link["min_mw"] == 0 or seed % 4 == 1),
             "existing": int(rng.integers(2)),
         }
         most = float(rng.choice([np.inf, limited := number(5, 80)]))

@@ -447,7 +447,8 @@ def _operate(model, case, stage, span, day, built, sizes, new, totals):
                 model.row([(1, more), (1, shed[name])], high=load)
                 supply[name].append((1, more))
             _corridors(model, case, built[0], new, lost, supply, settings)
-            _links(model, case, built[1], new, lost, supply, settings, weight * hours)
+            links = [_link_at(line, day, t) for line in case["dc_lines"]]
+            _links(model, case, links, built[1], new, lost, supply, settings, weight * hours)
             for bus in case["buses"]:
                 mw = demand[bus["bus"]] + bus.get("fixed_mw", 0)
                 model.row(supply[bus["bus"]], mw, mw)
@@ -548,41 +549,56 @@ def _corridors(model, case, serving, bought, lost, supply, settings):
                 model.row([(1, flow), (rating, switch)], low=0)
 
 
-def _links(model, case, serving, bought, lost, supply, settings, weighted_hours):
-    for k, (line, switches) in enumerate(zip(case["dc_lines"], serving, strict=True)):
+def _link_at(line, day, t):
+    """A DC line's row in one period, with the `least_share` and `most_share` of a new MW."""
+    rating = max(-line["min_mw"], line["max_mw"])
+    row = line | {"least_share": min(line["min_mw"], 0) / rating}
+    row["most_share"] = max(line["max_mw"], 0) / rating
+    for key in (key for key in day if key.startswith("dc_")):
+        value = day[key].get(line.get("name"), [""] * (t + 1))[t]
+        if value == "":
+            continue
+        if key == "dc_flow_min":
+            row |= {"min_mw": value * rating, "least_share": value}
+        elif key == "dc_flow_max":
+            row |= {"max_mw": value * rating, "most_share": value}
+        else:
+            row[key.removeprefix("dc_")] = value
+    return row
+
+
+def _links(model, case, links, serving, bought, lost, supply, settings, weighted_hours):
+    """Each direction has its own flow and limits. Both are held, if either loses power."""
+    for k, (line, switches) in enumerate(zip(links, serving, strict=True)):
         number, mw = len(case["corridors"]) + k, bought.get(("dc_lines", k))
         every = [model.var(1, 1) if s is None else s for s in switches]
         ons, sharing = every[number == lost :], max(len(every), 1)
-        least, most = ([(-line[limit], on) for on in ons] for limit in ("min_mw", "max_mw"))
         kept = 1 - (number == lost) / sharing
-        if mw is not None:
-            larger = max(-line["min_mw"], line["max_mw"]) / kept if kept else INF
-            least.append((-min(line["min_mw"], 0) / larger, mw))
-            most.append((-line["max_mw"] / larger, mw))
         hours, cost = weighted_hours * (lost is None), line.get("marginal_cost", 0)
         forth = model.var(cost=hours * cost)
-        back = model.var(
-            0, INF if line["min_mw"] < 0 else 0, hours * line.get("reverse_cost", cost)
-        )
+        back = model.var(cost=hours * line.get("reverse_cost", cost))
+        for flow, sign in ((forth, 1), (back, -1)):
+            for side, end, bound in (("min", "least", sign), ("max", "most", -sign)):
+                terms = [(bound, flow)]
+                terms += [(-bound * max(sign * line[f"{side}_mw"], 0), on) for on in ons]
+                if mw is not None:
+                    terms.append((-bound * kept * max(sign * line[f"{end}_share"], 0), mw))
+                model.row(terms, low=0)
         sent = [(1, forth), (-1, back)]
-        if settings is None or lost is None:
-            model.row(sent + least, low=0)
-            model.row(sent + most, high=0)
-        if settings is not None:
-            before = [(-sign, column) for sign, column in settings.setdefault(number, sent)]
+        held = [[(1, forth)], [(1, back)]] if line["loss_share"] > 0 else [sent]
+        for way, flow in enumerate(held * (settings is not None)):
+            before = [(-sign, column) for sign, column in settings.setdefault((number, way), flow)]
             if number != lost:
-                model.row(sent + before, 0, 0)
+                model.row(flow + before, 0, 0)
             elif set(switches) <= {None}:
-                model.row(
-                    [(sharing * s, c) for s, c in sent]
-                    + [((sharing - 1) * s, c) for s, c in before],
-                    0,
-                    0,
-                )
+                left = [((sharing - 1) * s, c) for s, c in before]
+                model.row([(sharing * s, c) for s, c in flow] + left, 0, 0)
             else:
-                _hold_what_is_left(model, line, every, sent, before)
-        supply[line["from"]] += [(-1, forth), (1, back)]
-        supply[line["to"]] += [(1 - line["loss_share"], forth), (line["loss_share"] - 1, back)]
+                _hold_what_is_left(model, case["dc_lines"][k], every, flow, before)
+        loss = line["loss_share"]
+        arrives, needs = (1 - loss, 1) if loss > 0 else (1, 1 - loss)  # of a flow backward
+        supply[line["from"]] += [(-1, forth), (arrives, back)]
+        supply[line["to"]] += [(1 - loss, forth), (-needs, back)]
         supply[line["to"]] += [(-line["loss_mw"], on) for on in ons]
         for port in (port for port in "234" if f"bus{port}" in line):
             supply[line[f"bus{port}"]] += [(line[f"share{port}"] * s, flow) for s, flow in sent]

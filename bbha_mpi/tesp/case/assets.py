@@ -9,7 +9,6 @@ import numpy as np
 from bbha_mpi.problem.linear import Array, Arrays
 
 NO_LINE = NO_BUS = -1
-GAINING = "with a negative minimum, a reverse flow would gain this share; use a row each way"
 
 
 def each(default: Any) -> Any:
@@ -124,9 +123,10 @@ class Generators(Dated):
 
 @dataclass(frozen=True)
 class Links(LineRows):
-    """DC lines. Of the power sent from `start`, `loss_mw + loss_share * sent` does not arrive.
+    """DC lines. Of the power that is sent either way, `loss_share` does not arrive.
 
-    The limits, `loss_mw` and the cost are per link.
+    The limits, `loss_mw` and the cost are per link. A line that `is_timed` is in a table over time,
+    and `LinkFigures` has its figures. Its shares here are those that deliver the most.
     """
 
     start: Array
@@ -144,6 +144,7 @@ class Links(LineRows):
     new_max_mw: Array = each(0.0)  # in any amount, in place of links
     new_cost_per_mw: Array = each(0.0)
     outage: Array = each(False)  # whether the loss of one link must be survived
+    is_timed: Array = each(False)
 
     # Further buses, and the share of what is sent that each gets.
     bus2: Array = each(NO_BUS)
@@ -169,15 +170,18 @@ class Links(LineRows):
 
     @cached_property
     def are_plain(self) -> bool:
-        """Whether they only carry power from one bus to another, and gain none by that."""
-        return not (len(self.ports[0]) or (self.loss_share < 0).any())
+        """Whether they only carry power between two buses, as they like, and gain none by that."""
+        is_forced = (self.min_mw > 0) | (self.max_mw < 0)
+        return self.are_steady and not is_forced.any()
+
+    @cached_property
+    def are_steady(self) -> bool:
+        """Whether they have two buses each, gain no power, and are the same in every period."""
+        return not (len(self.ports[0]) or (self.loss_share < 0).any() or self.is_timed.any())
 
     @cached_property
     def backward_cost(self) -> Array:
         return np.where(np.isnan(self.reverse_cost), self.marginal_cost, self.reverse_cost)
-
-    def gaining(self) -> list[int]:
-        return np.flatnonzero((self.min_mw < 0) & (self.loss_share > 0)).tolist()
 
     @cached_property
     def extendable(self) -> Array:

@@ -56,6 +56,15 @@ class Case:
     timed_cost: Overlay = field(default_factory=Overlay)  # in place of generators' `marginal_cost`
     least_level: Overlay = field(default_factory=Overlay)  # of stores, at the end of each period
     most_level: Overlay = field(default_factory=Overlay)
+    # The DC lines' tables over time, by their keys. `LinkFigures` reads them.
+    dc_flow_min: Overlay = field(default_factory=Overlay)
+    dc_flow_max: Overlay = field(default_factory=Overlay)
+    dc_loss_share: Overlay = field(default_factory=Overlay)
+    dc_share2: Overlay = field(default_factory=Overlay)
+    dc_share3: Overlay = field(default_factory=Overlay)
+    dc_share4: Overlay = field(default_factory=Overlay)
+    dc_marginal_cost: Overlay = field(default_factory=Overlay)
+    dc_reverse_cost: Overlay = field(default_factory=Overlay)
     own_limits: OwnLimits = field(default_factory=OwnLimits)
     cyclic_ramps: bool = True  # whether they hold from the last period to the first
     fixed_cost: float = 0.0  # as the objective counts it
@@ -92,6 +101,11 @@ class Case:
         """Of each scenario, as a place in `outlooks`."""
         return np.asarray(self.stage * len(self.futures) + self.future)
 
+    @property
+    def overlays(self) -> dict[str, Overlay]:
+        """By their fields' names."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, Overlay)}
+
     def with_scenarios(self, kept: Array) -> "Case":
         """With only those that are marked, which must leave each stage's futures alike."""
         if kept.all():
@@ -99,7 +113,7 @@ class Case:
         starts = np.searchsorted(self.stage[kept], np.arange(1, len(self.stages)))
         names = ("scenarios", "weights", "demand_mw", "available_mw", "new_share", "inflow_mw")
         own = {name: getattr(self, name)[kept] for name in names}
-        own |= {k: v.in_scenarios(kept) for k, v in vars(self).items() if isinstance(v, Overlay)}
+        own |= {name: overlay.in_scenarios(kept) for name, overlay in self.overlays.items()}
         return replace(self, stages=replace(self.stages, scenarios=starts), **own)
 
     def in_future(self, future: int) -> "Case":
@@ -283,7 +297,7 @@ class Case:
         links = self.links
         loses_any_amount = (np.isinf(links.new_max_mw) & (links.loss_share > 0)).any()
         is_forced = self.least_share or self.least_level or len(self.own_limits.name)
-        return bool(loses_any_amount or is_forced or not links.are_plain)
+        return bool(loses_any_amount or is_forced or not links.are_steady)
 
     def _most_demand(self) -> float:
         """What loads, pumps, DC lines and the stores that serve them could take in one period."""

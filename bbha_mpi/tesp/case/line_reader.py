@@ -10,7 +10,7 @@ from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.numbers import Number
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
-from bbha_mpi.tesp.case.assets import GAINING, NO_BUS, Corridors, Links
+from bbha_mpi.tesp.case.assets import NO_BUS, Corridors, Links
 from bbha_mpi.tesp.case.project_reader import line_texts
 from bbha_mpi.tesp.case.source import Source, filled, read_numbers, require, required_of
 
@@ -145,8 +145,6 @@ def read_links(source: Source, buses: Names) -> Links:
     links = Links(start, end, **columns, **texts, **ports)
     _check_links(table, links)
     _check_ports(table, links)
-    for row in links.gaining():
-        source.faults.warn(table.cell_place(row, "loss_share"), GAINING)
     return links
 
 
@@ -159,10 +157,9 @@ def _check_links(table: Table, links: Links) -> None:
     for row in np.flatnonzero(pays_to_circle).tolist():
         cause = "must not be negative where power may flow both ways"
         table.error(row, "marginal_cost", f"{cause}, unless 'reverse_cost' makes up for that")
-    gains_backward = is_reversible & ((links.loss_share > 0) | (links.backward_cost < 0))
-    is_paid = (links.marginal_cost < 0) | gains_backward
+    is_paid = (links.marginal_cost < 0) | (is_reversible & (links.backward_cost < 0))
     for row in np.flatnonzero(is_paid & np.isinf(links.new_max_mw)).tolist():
-        table.error(row, "new_max_mw", "must be a number where a flow earns money or gains power")
+        table.error(row, "new_max_mw", "must be a number where a flow earns money")
     for row in np.flatnonzero(np.isfinite(links.new_retire_year) & ~is_bought).tolist():
         table.error(row, "new_retire_year", "is only for what is bought by the MW")
 

@@ -20,6 +20,7 @@ from bbha_mpi.tesp.case.keys import listed
 from bbha_mpi.tesp.case.limit_checks import check_limits
 from bbha_mpi.tesp.case.limit_reader import read_limits
 from bbha_mpi.tesp.case.line_reader import read_corridors, read_links, security_of
+from bbha_mpi.tesp.case.link_series import with_link_series
 from bbha_mpi.tesp.case.overlay import rows_with_any
 from bbha_mpi.tesp.case.plant_reader import Columns, read_generators
 from bbha_mpi.tesp.case.plant_series import with_plant_series
@@ -51,7 +52,8 @@ def read_case(source: Source, spread: Spread = here) -> Case:
     stores, store_names = read_stores(source, buses)
     width = len(buses.names) + len(generators.bus) + (len(corridors.start) if corridors else 0)
     peak_mw = by_stage(source, "buses", buses, columns)["demand_mw"]
-    series = SeriesReader(source, buses, named, store_names, width + len(stores)).read(
+    with_series = [buses, named, store_names, Names(links.name.tolist(), "DC line")]
+    series = SeriesReader(source, with_series, width + len(stores)).read(
         peak_mw, columns["curtailment_cost"], spread
     )
     cost = _curtailment_cost(source, series)
@@ -114,6 +116,7 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         origin=keys.get("origin", ""),
     )
     case = with_plant_series(source, case, series.by_name, max_mw)
+    case = with_link_series(source, case, series.by_name)
     case = case.with_scenarios(case.weights > 0)  # the others' tables have been checked too
     case = replace(case, own_limits=read_limits(source, case))
     _check_emitters(source, case)

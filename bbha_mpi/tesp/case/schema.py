@@ -65,13 +65,23 @@ STAGE_NUMBERS = {
 
 
 class ByName(NamedTuple):
-    """A table over time, with a column for any `of` the buses, the generators or the stores."""
+    """A table over time, with a column for any `of` the buses, generators, stores or DC lines."""
 
     of: str
     rule: Number
     unit: str
 
 
+LINK_SERIES = {
+    "dc_flow_min": ByName("DC line", Number(nan, least=-1, most=1), "shares"),
+    "dc_flow_max": ByName("DC line", Number(nan, least=-1, most=1), "shares"),
+    "dc_loss_share": ByName("DC line", Number(nan, least=-100, most=1), "shares"),
+    "dc_share2": ByName("DC line", Number(nan, least=-1e6, most=1e6), "shares"),
+    "dc_share3": ByName("DC line", Number(nan, least=-1e6, most=1e6), "shares"),
+    "dc_share4": ByName("DC line", Number(nan, least=-1e6, most=1e6), "shares"),
+    "dc_marginal_cost": ByName("DC line", Number(nan, least=-LARGEST), "money/MWh"),
+    "dc_reverse_cost": ByName("DC line", Number(nan, least=-LARGEST), "money/MWh"),
+}
 BY_NAME = {
     "demand": ByName("bus", NET_DEMAND, "MW"),
     "availability": ByName("generator", SHARE, "shares"),
@@ -81,9 +91,10 @@ BY_NAME = {
     "level_min": ByName("store", OPTIONAL, "MWh"),
     "level_max": ByName("store", OPTIONAL, "MWh"),
     "curtailment_table": ByName("bus", AMOUNT, "money/MWh"),
-}
+} | LINK_SERIES
 SERIES_SINCE_3 = ("must_run", "marginal_cost_table", "inflow", "level_min", "level_max")
-SERIES_KEYS = ("profile", "demand", "availability", *SERIES_SINCE_3)  # that a scenario may have
+# The tables that a scenario may have.
+SERIES_KEYS = ("profile", *(key for key in BY_NAME if key != "curtailment_table"))
 TABLE_KEYS = (
     "buses",
     "corridors",

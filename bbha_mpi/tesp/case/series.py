@@ -33,20 +33,20 @@ Tables = dict[str, Timed | None]  # of one scenario, by key
 class Series:
     times: list[str]
     demand_mw: Array
-    # By key, the other tables that a scenario may have: scenarios by periods by the generators or
-    # stores of their table. NaN where none is given.
+    # By key, the other tables that a scenario may have: scenarios by periods by the generators,
+    # stores or DC lines of their table. NaN where none is given.
     by_name: Arrays
     curtailment_cost: Array  # period by bus; NaN where none is given
 
 
 class SeriesReader:
-    """`width` counts the buses, corridors and generators."""
+    """`named` has the things of each kind. `width` counts the buses, corridors and generators."""
 
-    def __init__(
-        self, source: Source, buses: Names, generators: Names, stores: Names, width: int
-    ) -> None:
+    def __init__(self, source: Source, named: list[Names], width: int) -> None:
         self._source, self._scenarios = source, scenarios_of(source.keys)
-        self._names = {names.kind: names for names in (buses, generators, stores)}
+        self._names = {names.kind: names for names in named}
+        if any(entry.get(key) for entry in self._scenarios for key in schema.LINK_SERIES):
+            width += len(self._names["DC line"].names)
         self._layouts = {"profile": source.layout("profile", ["load"], ["curtailment_cost"])}
         for key, table in schema.BY_NAME.items():
             self._layouts[key] = source.layout(key, [], [], self._names[table.of])

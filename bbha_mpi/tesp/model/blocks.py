@@ -57,7 +57,7 @@ class Blocks:
         are_timeless = (storage.is_cyclic & (storage.loss_per_hour == 0)).all()
         merge = merge and are_timeless and not (has_ramps or case.least_level or case.most_level)
         series = [case.demand_mw, case.available_mw, case.new_share, case.inflow_mw]
-        series += [k.values for k in (case.least_mw, case.least_share, case.timed_cost) if k]
+        series += [overlay.values for overlay in case.overlays.values() if overlay]
         groups = []
         for scenario in scenarios or range(len(case.scenarios)):
             data = np.hstack([*(values[scenario] for values in series), case.curtailment_cost])

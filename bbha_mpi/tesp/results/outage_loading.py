@@ -128,7 +128,9 @@ class _Stage:
         injection[0, [links.start[row], links.end[row]]] = 1.0, -1.0
         readings = (grid.readings(injection) - grid.at_rest)[0]
         sent = self._sent[:, row] / max(self._links[row], 1)
-        arrived = (1 - links.loss_share[row]) * sent - links.loss_mw[row]
+        loss_share = self._case.dc_loss_share.over(links.loss_share)[..., row]
+        loss_share = np.broadcast_to(loss_share, self._case.demand_mw.shape[:2])
+        arrived = (1 - loss_share[self._scenarios].ravel()) * sent - links.loss_mw[row]
         splits = readings[corridors:].any()
         return _Shift(lost, None if splits else readings[:corridors] * grid.each, arrived)
 

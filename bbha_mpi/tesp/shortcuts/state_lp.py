@@ -30,6 +30,7 @@ class After(NamedTuple):
 
     table: Array
     rhs: Array
+    matrix: sp.csr_array | None  # if it has one of its own
 
 
 class _Layout(NamedTuple):
@@ -42,6 +43,7 @@ class StateLp:
     def __init__(self, solver: Solver, models: PartModels) -> None:
         self._solver, self._models = solver, models
         self._intact, self._after, self._calm = (WarmLp(solver) for _ in range(3))
+        self._stepped = NO_MATRIX, NO_MATRIX  # the last matrix that was put in steps, and that
 
     @cached_property
     def layout(self) -> _Layout:
@@ -52,11 +54,15 @@ class StateLp:
         own = [np.searchsorted(columns, some) for some in (model.flows[0], shed)]
         return _Layout(model.matrix[model.rows[0]][:, columns], *own)
 
-    @cached_property
-    def _in_steps(self) -> sp.csr_array:
+    def _or_usual(self, matrix: sp.csr_array | None) -> sp.csr_array:
+        return self.layout.matrix if matrix is None else matrix
+
+    def _in_steps(self, matrix: sp.csr_array) -> sp.csr_array:
         """The matrix with the flows' columns again, for each step in each direction."""
-        matrix, flow, _ = self.layout
-        return sp.hstack([matrix, *[matrix[:, flow]] * (2 * len(STEPS))], format="csr")
+        if self._stepped[0] is not matrix:
+            again = [matrix[:, self.layout.flow]] * (2 * len(STEPS))
+            self._stepped = matrix, sp.hstack([matrix, *again], format="csr")
+        return self._stepped[1]
 
     def bases(self, model: PartModel, problem: LinearModel) -> Array:
         """A row for each period: its optimal basis with no storage or ramps."""
@@ -67,7 +73,8 @@ class StateLp:
         bases = np.full((periods, sum(matrix.shape)), Status.AT_LOWER, np.int8)
         bases[:, matrix.shape[1] :] = Status.BASIC
         for period in range(periods):
-            if self._intact.solve(_model(table[:, period], matrix, rhs[period])).optimal:
+            own = self._or_usual(_own_matrix(model, period))
+            if self._intact.solve(_model(table[:, period], own, rhs[period])).optimal:
                 bases[period] = self._intact.basis()
         return bases
 
@@ -92,12 +99,13 @@ class StateLp:
 
         `stored` is periods by buses. It is NaN where that cannot be operated.
         """
-        problem, (matrix, _, shed) = model.builder.at(point, NO_MATRIX), self.layout
+        problem, shed = model.builder.at(point, NO_MATRIX), self.layout.shed
         table = np.array([problem.cost, problem.lower, problem.upper])
         found = np.full((len(periods), len(shed)), np.nan)
         for place, period in enumerate(periods.tolist()):
             rhs = problem.row_lower[model.rows[period]]
             rhs[: stored.shape[1]] -= stored[period]
+            matrix = self._or_usual(_own_matrix(model, period))
             solution = self._intact.solve(_model(table[:, model.columns[period]], matrix, rhs))
             if solution.optimal:
                 found[place] = solution.x[shed]
@@ -115,7 +123,7 @@ class StateLp:
     def _within(self, after: After, flow_limits: Array) -> LinearModel:
         table = after.table.copy()
         table[1:, self.layout.flow] = np.clip(table[1:, self.layout.flow], *flow_limits)
-        return _model(table, self.layout.matrix, after.rhs)
+        return _model(table, self._or_usual(after.matrix), after.rhs)
 
     def calmest(self, after: After, intact_limits: Array) -> Array | None:
         """Each option's flow in a dispatch that sheds no more, and loads the circuits least."""
@@ -126,7 +134,8 @@ class StateLp:
         for share, price in STEPS:
             table = np.c_[table, [price * weight, none, share * high]]
             table = np.c_[table, [-price * weight, share * low, none]]
-        found = self._calm.solve(_model(table, self._in_steps, after.rhs))
+        in_steps = self._in_steps(self._or_usual(after.matrix))
+        found = self._calm.solve(_model(table, in_steps, after.rhs))
         if not found.optimal:
             return None
         return found.x[flows] + found.x[matrix.shape[1] :].reshape(-1, len(low)).sum(axis=0)
@@ -134,15 +143,24 @@ class StateLp:
 
 def _after_outages(model: PartModel, problem: LinearModel, used: Array) -> list[After]:
     """`used` is what the intact states' columns add to each row."""
-    lower, upper, after = problem.lower, problem.upper, slice(model.timeline.periods, None)
+    lower, upper = problem.lower, problem.upper
     lower[model.flows], upper[model.flows] = -INF, INF
     least, most = problem.row_lower - used, problem.row_upper - used
     for columns, rows in model.dispatch.ties:
         own = lower[columns], upper[columns]
         lower[columns], upper[columns] = np.clip(least[rows], *own), np.clip(most[rows], *own)
     table = np.array([problem.cost, lower, upper])
-    states = zip(model.columns[after], model.rows[after], strict=True)
-    return [After(table[:, columns], least[rows]) for columns, rows in states]
+    return [
+        After(table[:, model.columns[state]], least[model.rows[state]], _own_matrix(model, state))
+        for state in range(model.timeline.periods, model.timeline.states)
+    ]
+
+
+def _own_matrix(model: PartModel, state: int) -> sp.csr_array | None:
+    """The matrix of one state. None if all have the same, as unless DC lines' shares vary."""
+    if not model.parts.model.links.flows.has_timed_shares:
+        return None
+    return model.matrix[model.rows[state]][:, model.columns[state]]
 
 
 def _model(table: Array, matrix: sp.csr_array, rhs: Array) -> LinearModel:

@@ -145,7 +145,7 @@ def test_import(tmp_path):
 @pytest.mark.parametrize(
     ("name", "cost", "warning"),
     [
-        ("reversed-dc", 0, ""),
+        ("reversed-dc", 7, ""),
         ("upgrade", None, "not modelled: replace"),
         ("tie", 4, "have no reactance"),
         ("third", 4, ""),
