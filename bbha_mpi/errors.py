@@ -1,8 +1,26 @@
 """The ways a run can end early."""
 
+LONGEST_LINE, MOST_LINES = 1000, 50
+
+
+def shortened(line: str) -> str:
+    """One line of a message, without its middle if it is too long to read."""
+    if len(line) <= LONGEST_LINE:
+        return line
+    return f"{line[: LONGEST_LINE // 2]} ... {line[-LONGEST_LINE // 3 :]}"
+
 
 class InputError(ValueError):
-    """A file, flag or argument is wrong. The message names the place and the cause."""
+    """A file, flag or argument is wrong. The message names the place and the cause.
+
+    It is short, however much of the input went into it.
+    """
+
+    def __init__(self, message: str) -> None:
+        lines = message.split("\n", MOST_LINES)
+        if len(lines) > MOST_LINES:
+            lines[-1] = "..."
+        super().__init__("\n".join(map(shortened, lines)))
 
 
 class SolverError(RuntimeError):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
-from bbha_mpi.errors import InputError
+from bbha_mpi.errors import InputError, shortened
 
 SHOWN = 40
 ALIKE = 10  # faults of one kind, past which only the first is told
@@ -19,7 +19,7 @@ class Messages:
         self._kinds: dict[str, dict[str, str]] = {}  # each message's place, by kind and message
 
     def add(self, place: str, cause: str) -> None:
-        message = f"{place}: {cause}" if place else cause
+        message = shortened(f"{place}: {cause}" if place else cause)
         self._kinds.setdefault(_PARTICULARS.sub("", cause), {})[message] = place
 
     def __bool__(self) -> bool:

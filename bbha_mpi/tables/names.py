@@ -9,6 +9,11 @@ from typing import Any
 from bbha_mpi.tables.faults import quoted, suggestion
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|suma):?", re.I)
+_NONE = re.compile(
+    r"[-‐‑‒–—―−_./? ]+|[#<(]?(n[./ ]?a\.?|n/?d|nan|nil|no|none|null|false|blank|empty|tb[acd]|unknown"
+    r"|not (applicable|available)|no (project|group))[>)]?",
+    re.I,
+)
 
 
 def text_of(cell: Any) -> str:
@@ -37,6 +42,11 @@ def is_total(text: str) -> bool:
     return bool(_TOTAL.fullmatch(text))
 
 
+def means_none(text: str) -> bool:
+    """Whether it is what people type in a cell that has nothing to say, such as '-' or 'n/a'."""
+    return bool(_NONE.fullmatch(text))
+
+
 class Names:
     """The things that a column defines, to look others' references up in."""
 
@@ -50,6 +60,9 @@ class Names:
     def find(self, name: str) -> int:
         """-1 if unknown. Case, and 7 against 7.0, do not matter where only one name fits."""
         return self._exact[name] if name in self._exact else self._loose.get(loosely(name), -1)
+
+    def __contains__(self, name: str) -> bool:
+        return self.find(name) >= 0
 
     def unknown(self, name: str) -> str:
         hint = suggestion(name, self.names, 0.8) if len(self.names) < 2000 else ""

@@ -12,7 +12,7 @@ from bbha_mpi.tables.dialect import Dialect, Guess
 from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tables.header import Header
 from bbha_mpi.tables.layout import Layout
-from bbha_mpi.tables.names import Names, is_one_line, is_total, text_of
+from bbha_mpi.tables.names import Names, is_one_line, is_total, means_none, text_of
 from bbha_mpi.tables.numbers import Number
 from bbha_mpi.tables.opening import Fetched, Held, open_table, too_long
 
@@ -136,6 +136,14 @@ class Table:
                 texts[row] = text[:200]
         return texts
 
+    def labels(self, column: str, is_name: Callable[[str], bool] = lambda _: False) -> list[str]:
+        """An optional column of names. A '-' or the like is from now on a blank, if no name."""
+        texts = self.texts(column, blanks=True)
+        for row, text in enumerate(texts):
+            if means_none(text) and not is_name(text):
+                texts[row] = self._cells[row][self.header.columns.index(column)] = ""
+        return texts
+
     def blanks(self, column: str) -> Array:
         return np.array([not text_of(cell) for cell in self._column(column)], bool)
 
@@ -149,7 +157,7 @@ class Table:
 
     def look_up(self, column: str, names: Names, blanks: bool = False) -> Array:
         """-1 for a cell that is blank, or whose name is unknown."""
-        texts = self.texts(column, blanks)
+        texts = self.labels(column, names.__contains__) if blanks else self.texts(column)
         found = np.array([names.find(text) if text else -1 for text in texts], int)
         for count, row in enumerate(np.flatnonzero(found < 0).tolist()):
             if texts[row] and (blanks or any(names.names)):

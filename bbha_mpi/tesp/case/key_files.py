@@ -15,6 +15,8 @@ from bbha_mpi.tesp.case.key_sheets import keys_of_workbook
 from bbha_mpi.tesp.case.keys import Keys, key_fault
 
 MAX_BYTES = 16 * 2**20
+# tomllib's time and memory grow as the square of the parts in a key. Ours have at most three.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
 
 
 def given_keys(path: Path, faults: Faults, dialect: Dialect) -> Keys:
@@ -69,7 +71,11 @@ def _value(text: str) -> Any:
 
 
 def _from_toml(path: Path, faults: Faults) -> Keys:
+    text = files.read_text(path, faults, limit=MAX_BYTES)
+    if key := _LONG_KEY.search(text):
+        line = text.count("\n", 0, key.start()) + 1
+        raise InputError(f"{path}, line {line}: has a dotted key of more than 32 parts")
     try:
-        return tomllib.loads(files.read_text(path, faults, limit=MAX_BYTES))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not a valid TOML case file: {error}") from None

@@ -53,7 +53,10 @@ class _Workbook:
 
     def _table(self, sheet: str, layout: Layout) -> Table:
         folder, most = self._path.parent, schema.MAX_SCENARIOS
-        return Table(folder, self._sheet(sheet), sheet, layout, most, Dialect(), self._faults)
+        table = Table(folder, self._sheet(sheet), sheet, layout, most, Dialect(), self._faults)
+        if not all(column in table for column in layout.required):
+            self._faults.raise_any()
+        return table
 
     def _read_case_sheet(self, given: Keys) -> None:
         table = self._table("case", Layout(["key", "value"]))

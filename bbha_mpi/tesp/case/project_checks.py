@@ -1,6 +1,7 @@
 """Refuses rules on lines that mean nothing, go round in a loop, or contradict each other."""
 
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 
@@ -12,6 +13,8 @@ from bbha_mpi.tesp.case.assets import NO_LINE
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.project_reader import LineTables
 from bbha_mpi.tesp.case.source import Source
+
+LONGEST_LOOP = 5  # that a message spells out
 
 
 def check_projects(source: Source, case: Case) -> None:
@@ -54,10 +57,32 @@ class _Checks:
             error(line, "requires", "is a loop: it names its own row")
         self._replacements()
         self._years()
-        for name in dict.fromkeys(group[group != ""].tolist()):
-            if len(set(lines.choice[group == name])) == 1:
-                cause = f"nothing else is in its exclusive group {quoted(name)}"
-                self._tables.warn(_each(group == name)[0], cause)
+        self._lone_groups()
+
+    def _lone_groups(self) -> None:
+        """A group of one rules nothing out, which is a fault where it was plainly meant to."""
+        lines, group = self._lines, self._lines.column("exclusive_group").tolist()
+        choices: dict[str, set[int]] = defaultdict(set)
+        for line in (line for line, name in enumerate(group) if name):
+            choices[group[line]].add(int(lines.choice[line]))
+        spellings = Counter(map(_words, choices))
+        choice_named = {
+            name: choice
+            for column in (lines.name, lines.project)
+            for name, choice in zip(column.tolist(), lines.choice.tolist(), strict=True)
+        }
+        for line, name in enumerate(group):
+            if not name or len(choices[name]) > 1:
+                continue
+            cause = f"nothing else is in its exclusive group {quoted(name)}"
+            if spellings[_words(name)] > 1:
+                cause += ", though another group is spelt almost alike"
+                self._tables.error(line, "exclusive_group", cause)
+            elif not name.isdecimal() and choice_named.get(name) not in (None, *choices[name]):
+                cause += "; to rule out the row of that name, give both rows the same group"
+                self._tables.error(line, "exclusive_group", cause)
+            else:
+                self._tables.warn(line, cause)
 
     def _replacements(self) -> None:
         lines, error = self._lines, self._tables.error
@@ -81,8 +106,10 @@ class _Checks:
             tables.error(line, "latest_year", f"is before 'earliest_year' ({earliest[line]:g})")
         for line in _each(latest < first_year):
             tables.warn(line, f"is due by {latest[line]:g}, but is built in {first_year:g}")
-        for line in _each(np.isfinite(retire) & (lines.column("existing") == 0)):
-            tables.warn(line, "its 'retire_year' has no effect: only what exists now retires")
+        is_candidate = lines.column("existing") == 0
+        for line in _each(is_candidate & (retire <= self._case.stages.year[-1])):
+            cause = "is only for what exists now, and this row has nothing: what is built stays"
+            tables.error(line, "retire_year", cause)
         for line in _each((lines.first_stage == len(self._case.stages)) & ~is_committed):
             tables.warn(line, f"cannot be built: no stage starts in {earliest[line]:g} or later")
 
@@ -94,12 +121,19 @@ class _Checks:
                 TopologicalSorter(_followers(pairs)).prepare()
             except CycleError as error:
                 loop = error.args[1][::-1]
-                cause = "is a loop: " + f", which {column} ".join(map(self._named, loop))
-                self._tables.error(loop[0], column, cause.replace(", which", "", 1))
+                self._tables.error(loop[0], column, f"is a loop: {self._told(loop, column)}")
+
+    def _told(self, loop: list[int], verb: str) -> str:
+        """The loop in words. Its last line is its first."""
+        first, *others = map(self._named, loop[:LONGEST_LOOP])
+        text = f"{first} {verb} " + f", which {verb} ".join(others)
+        if len(loop) > LONGEST_LOOP:
+            text += f", and so on through {len(loop) - 1:,} rows"
+        return text
 
     def contradictions(self) -> None:
         lines, required = self._lines, _followers(self._lines.requirements)
-        for choice in required:
+        for choice in required if lines.rivals else ():
             if clash := self._clash(_with_all_required([choice], required)):
                 cause = f"{self._named(choice)} can never be built, since then {clash}"
                 self._tables.error(choice, "requires", cause)
@@ -129,6 +163,11 @@ class _Checks:
                 f"{self._named(late)} may not be built before {earliest:g}"
             )
             self._tables.error(line, "min_new", cause)
+
+
+def _words(name: str) -> tuple[str, ...]:
+    """Its runs of letters and of digits: 'Route-1' and 'route1' have the same."""
+    return tuple(re.findall(r"[^\W\d_]+|\d+", name.casefold()))
 
 
 def _followers(pairs: Array) -> dict[int, list[int]]:

@@ -40,7 +40,8 @@ def add_projects(
 ) -> None:
     """So many choices, on the corridors in order of their `need`.
 
-    The budget is that share of what all of them would cost. `demand` multiplies every stage's.
+    The budget is that share of what all of them would cost, but enough for the one that is
+    committed. `demand` multiplies every stage's.
     """
     columns = {
         name: np.asarray(values).tolist() for name, values in draft.tables["corridors.csv"].items()
@@ -66,7 +67,8 @@ def add_projects(
         "corridors", {k: np.array([row.get(k, "") for row in rows], object) for k in headings}
     )
     total = sum(row["cost"] for choice in choices for row in choice)
-    draft.keys["capital_budget"] = float(f"{budget_share * total:.3g}")
+    committed = sum(row["cost"] for row in choices[-1])
+    draft.keys["capital_budget"] = max(float(f"{budget_share * total:.3g}"), committed)
     draft.stages = [
         {"year": year, "years": STAGE_YEARS, "demand_growth": round(k * demand, 3)}
         for year, k in STAGES

@@ -1,5 +1,7 @@
 """Reads the lines' names, and the columns that refer to them, across both tables of lines."""
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +35,9 @@ class LineTables:
     def texts(self, column: str) -> list[str]:
         return [text for table in self._tables for text in table.texts(column, blanks=True)]
 
+    def labels(self, column: str, is_name: Callable[[str], bool] = lambda _: False) -> list[str]:
+        return [text for table in self._tables for text in table.labels(column, is_name)]
+
     def place(self, line: int) -> str:
         table, row = self._rows[line]
         return f"row {table.row_number(row)} of {table.place.rpartition('/')[2]}"
@@ -49,8 +54,8 @@ class LineTables:
 def with_projects(source: Source, corridors: Corridors, links: Links) -> tuple[Corridors, Links]:
     tables = LineTables(source)
     with source.faults.excused(source.version < 3):
-        names = _unique(tables, np.r_[corridors.name, links.name].tolist())
-    projects, groups = (_one_spelling(tables.texts(k)) for k in ("project", "exclusive_group"))
+        names = _unique(tables, _names(tables))
+    projects, groups = (_ties(tables, k) for k in ("project", "exclusive_group"))
     lines, first_of = Names(names, "line"), Names(projects, "project")
     for line, project in enumerate(projects):
         other = lines.find(project) if project else NO_LINE
@@ -73,6 +78,12 @@ def with_projects(source: Source, corridors: Corridors, links: Links) -> tuple[C
     )
 
 
+def _names(tables: LineTables) -> list[str]:
+    """A '-' or the like is a name only where one row alone has it."""
+    count = Counter(tables.texts("name"))
+    return tables.labels("name", lambda text: count[text] == 1)
+
+
 def _unique(tables: LineTables, names: list[str]) -> list[str]:
     """A name that is repeated is reported, and then names no line."""
     known, repeated = Names(names, "line"), set()
@@ -83,15 +94,26 @@ def _unique(tables: LineTables, names: list[str]) -> list[str]:
     return ["" if name in repeated else name for name in names]
 
 
-def _one_spelling(texts: list[str]) -> list[str]:
-    """Case and spacing do not make another project or group."""
+def _ties(tables: LineTables, column: str) -> list[str]:
+    """Each line's project or group. Case and spacing do not make another."""
+    texts = tables.labels(column)
+    if texts.count("0") > 1 and all(texts):
+        cause = "'0' could mean none, or tie the rows that have it; leave it blank, or use a name"
+        tables.error(texts.index("0"), column, cause)
     first: dict[str, str] = {}
     return [first.setdefault(loosely(text), text) for text in texts]
 
 
 def _references(tables: LineTables, column: str, *known: Names) -> Array:
     """The line that each cell names, or the first line of the project that it names."""
-    texts = tables.texts(column)
+    written = tables.texts(column)
+
+    def is_name(text: str) -> bool:
+        """A line that is called '-' does not refer to itself: that is the column's blank."""
+        line = known[0].find(text)
+        return line >= 0 and written[line] != text
+
+    texts = tables.labels(column, is_name)
     found = np.full(len(texts), NO_LINE)
     for line, text in enumerate(texts):
         if text:
