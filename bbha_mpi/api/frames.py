@@ -10,6 +10,8 @@ from bbha_mpi.errors import InputError
 from bbha_mpi.tables.names import heading
 from bbha_mpi.tables.opening import Held
 
+DAY = 24  # rows
+
 
 def held(frame: pd.DataFrame | pd.Series, place: str, names: Collection[str] = ()) -> Held:
     """Its index is a column too, unless that is just numbers with no name.
@@ -28,8 +30,8 @@ def held(frame: pd.DataFrame | pd.Series, place: str, names: Collection[str] = (
         elif name is None and names and not (own or is_count):
             header, cells = [next(iter(names)), *header], [values, *cells]
         elif is_count:
-            if "time" in names and not own and not _rises_evenly(values):
-                notes.append("its index is out of order or has gaps; rows are taken as they stand")
+            if "time" in names and not own:
+                _check_order(values, place)
         elif not any(values.equals(pd.Index(column)) for column in cells):
             notes.append("its index is not used, and differs from every column")
     columns = (
@@ -38,9 +40,20 @@ def held(frame: pd.DataFrame | pd.Series, place: str, names: Collection[str] = (
     return Held(place, [header, *map(list, zip(*columns, strict=True))], tuple(notes))
 
 
-def _rises_evenly(index: pd.Index) -> bool:
-    steps = np.diff(index.to_numpy(float, na_value=np.nan))
-    return bool(((steps > 0) & (steps == steps[:1])).all())
+def _check_order(index: pd.Index, place: str) -> None:
+    """Refuse periods that have been shuffled or dropped. Whole days may be strung together."""
+    counts = index.to_numpy(float, na_value=np.nan)
+    steps = np.diff(counts)
+    usual = steps[steps > 0].min(initial=np.inf)
+    starts_again = (counts[1:] == counts[:1]) & (steps < 0) & (usual < np.inf)
+    skips_days = (np.arange(1, len(counts)) % DAY == 0) & (steps % DAY == 1)
+    is_in_order = (steps == usual) | starts_again | skips_days
+    if not is_in_order.all():
+        row = int(is_in_order.argmin())
+        raise InputError(
+            f"{place}: its index is out of order or has gaps, with {index[row + 1]} after "
+            f"{index[row]}; sort or fill it, or call reset_index(drop=True) to keep this order"
+        )
 
 
 def _labels(columns: pd.Index, place: str) -> list[Any]:

@@ -33,6 +33,10 @@ class Uncalculated(str):
     """The text of a formula that has no value."""
 
 
+class Percentage(float):
+    """A share that its worksheet shows in per cent: 0.5 for 50%."""
+
+
 class TooLong(InputError):
     """A table has more rows than its reader has room for."""
 
@@ -128,6 +132,16 @@ def _holds_placeholders(path: Path) -> bool:
         )
 
 
+def _content(value: Any, cell: Any, unknown: tuple[int | None, ...]) -> Any:
+    """From a cell's saved value and the cell as typed. `unknown` values mark no calculation."""
+    if value in unknown and cell.value != value:
+        return Uncalculated(getattr(cell.value, "text", cell.value))
+    # A per cent sign in quotes, or after a backslash, is only text behind the number.
+    if type(value) in (int, float) and re.search(r"[0#?] ?%", cell.number_format):
+        return Percentage(value)
+    return value
+
+
 def sheet_rows(path: Path, name: str, alone_will_do: bool) -> Iterator[Row]:
     """A formula that was never calculated is not taken for a blank, or for 0."""
     books = [_workbook(path, formulas) for formulas in (False, True)]
@@ -141,14 +155,9 @@ def sheet_rows(path: Path, name: str, alone_will_do: bool) -> Iterator[Row]:
         sheets = [book[(found or names)[0]] for book in books]
         for sheet in sheets:
             sheet.reset_dimensions()  # some programs write wrong ones
-        pairs = zip(*(sheet.iter_rows(values_only=True) for sheet in sheets), strict=True)
-        for number, (values, formulas) in enumerate(pairs, 1):
-            cells = zip(values[:MAX_SHEET_COLUMNS], formulas, strict=False)
-            yield number, [
-                Uncalculated(getattr(formula, "text", formula))
-                if value in unknown and formula != value
-                else value
-                for value, formula in cells
-            ]  # fmt: skip
+        pairs = zip(sheets[0].iter_rows(values_only=True), sheets[1].iter_rows(), strict=True)
+        for number, (values, typed) in enumerate(pairs, 1):
+            cells = zip(values[:MAX_SHEET_COLUMNS], typed, strict=False)
+            yield number, [_content(value, cell, unknown) for value, cell in cells] or [None]
     except Exception as error:
         raise InputError(f"{path}: sheet {quoted(name)} is damaged ({error})") from None

@@ -6,10 +6,12 @@ from typing import Any
 from bbha_mpi.tables import files, units
 from bbha_mpi.tables.faults import Faults, quoted, suggestion
 from bbha_mpi.tables.layout import TIME_COLUMNS, Layout
+from bbha_mpi.tables.lookalikes import lookalike, switches_off
 from bbha_mpi.tables.moments import parse_moment
-from bbha_mpi.tables.names import heading, text_of
+from bbha_mpi.tables.names import heading, means_none, text_of
 
 MISSPELT = 0.8  # likeness to a known column, from which an unknown one is an error
+ONLY_LABELS = ("technology", "x", "y", "longitude", "latitude")  # on which no answer depends
 
 
 class Header:
@@ -82,7 +84,10 @@ class Header:
             elif name in layout.known:
                 self._check_unit(k)
             elif name not in TIME_COLUMNS and (label or any(text_of(row[k]) for row in rows)):
-                explained += self._check_other(k) if layout.names is None else self._check_name(k)
+                if layout.names is None:
+                    explained += self._check_other(k, [text_of(row[k]) for row in rows])
+                else:
+                    self._check_name(k)
         self._tell_renamed()
         missing = [n for n in layout.required if n not in columns and repr(n) not in explained]
         if missing:
@@ -92,18 +97,13 @@ class Header:
             self._faults.error(self._place, cause)
 
     def _check_unit(self, column: int) -> None:
-        """A column in a unit that cannot be converted is left out, if it may be."""
-        name, (unit, wanted) = self.columns[column], self.unit(column)
+        unit, wanted = self.unit(column)
         if units.factor(unit, wanted) is None:
-            cause = f"is in {quoted(unit)}, but must be in {wanted}"
-            if name in self._layout.optional and name not in self._layout.mapped:
-                self._faults.warn(self.place(column), f"is not used: it {cause}")
-                self.columns[column] = ""
-            else:
-                self._faults.error(self.place(column), cause)
+            right = f"must be in {wanted}" if wanted else "is not converted; give plain figures"
+            self._faults.error(self.place(column), f"is in {quoted(unit)}, but {right}")
 
-    def _check_other(self, column: int) -> str:
-        """Gives the hint, if it is a known column misspelt."""
+    def _check_other(self, column: int, cells: list[str]) -> str:
+        """Refuse an unknown column that was meant to count. Gives any hint at a known one."""
         label, known = self.labels[column], self._layout.known
         for name, cause in self._layout.withheld.items():
             if name == heading(label):
@@ -112,12 +112,29 @@ class Header:
         absent = [name for name in known if name not in (*self.columns, *self._layout.recent)]
         if hint := suggestion(heading(label), absent, MISSPELT):
             self._faults.error(self.place(column), "is not a known column" + hint)
+        elif meant := self._meant_by(label, absent, cells):
+            hint = f"looks meant for {meant!r}"
+            cause = f"is not a known column, but {hint}: give that, or put 'note' in front of this"
+            self._faults.error(self.place(column), cause)
+        elif switches_off(heading(label), cells):
+            cause = "is not a known column, but marks rows as out of service"
+            self._faults.error(self.place(column), f"{cause}: delete those rows, or this column")
         else:
             place = f"{self._table}, column {quoted(label) if label else column + 1}"
             self._faults.warn(place, "is not used" + suggestion(heading(label), known))
         return hint
 
-    def _check_name(self, column: int) -> str:
+    def _meant_by(self, label: str, absent: list[str], cells: list[str]) -> str:
+        """The optional column that it stands for, unless it holds nothing."""
+        if all(cell.casefold() in ("", "0") or means_none(cell) for cell in cells):
+            return ""
+        layout, stem = self._layout, heading(units.split(label)[0])
+        optional = [name for name in absent if name in layout.optional]
+        # Two headings that fit one column have both been left out of it.
+        rivals = (n for n in optional if n not in ONLY_LABELS and layout.fits_loosely(label, n))
+        return next(rivals, "") or lookalike(stem, optional) or lookalike(heading(label), optional)
+
+    def _check_name(self, column: int) -> None:
         layout, name = self._layout, self.columns[column] or self.labels[column]
         assert layout.names is not None
         if (position := layout.find(name)) < 0:
@@ -126,7 +143,6 @@ class Header:
             self._faults.error(self.place(column), "appears twice")
         else:
             self._check_unit(column)
-        return ""
 
     def _tell_renamed(self) -> None:
         """A name that is only usual for a column may mean something a little different."""

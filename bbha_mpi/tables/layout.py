@@ -68,6 +68,10 @@ class Layout:
         measures = any_unit or units.factor(unit, self.units.get(column, "")) is not None
         return measures and (heading(label) in names or heading(base) in names)
 
+    def fits_loosely(self, label: str, column: str) -> bool:
+        """Whether it has the column's own name or a usual one, in whatever unit."""
+        return any(self._fits(label, column, usual, any_unit=True) for usual in (False, True))
+
     def columns(self, labels: Sequence[str]) -> list[str]:
         """What each label stands for: a known column, a part of the time, or "".
 

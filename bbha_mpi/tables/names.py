@@ -10,8 +10,8 @@ from bbha_mpi.tables.faults import quoted, suggestion
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|suma):?", re.I)
 _NONE = re.compile(
-    r"[-‐‑‒–—―−_./? ]+|[#<(]?(n[./ ]?a\.?|n/?d|nan|nil|no|none|null|false|blank|empty|tb[acd]|unknown"
-    r"|not (applicable|available)|no (project|group))[>)]?",
+    r"[-\u2010-\u2015\u2212_./? ]+|[#<(]?(n[./ ]?a\.?|n/d|nan|nil|no|none|null|false|blank|empty"
+    r"|tb[acd]|unknown|not (applicable|available)|no (project|group))[>)]?",
     re.I,
 )
 

@@ -27,17 +27,20 @@ def _tidy(text: str) -> str:
     return _SPACERS.sub("", text.replace("\u2212", "-")).removesuffix("%").strip()
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
-    """What a table's unmistakable numbers use: '.', ',', 'mixed', or 'either' if none says."""
+def decimal_mark(cells: Iterable[str], delimiter: str, stated: str | None = None) -> str:
+    """What a table's unmistakable numbers use, or else the `stated` mark.
+
+    That is '.' or ','; or 'mixed', or 'either' if none says.
+    """
     seen = set()
     for cell in cells:
         if ("," in cell or ("." not in seen and "." in cell)) and not _EITHER.fullmatch(
             text := _tidy(cell)
         ):
             seen |= {mark for mark, form in _FORMS.items() if form.fullmatch(text)}
-    if seen:
-        return seen.pop() if len(seen) == 1 else "mixed"
-    return "mixed" if delimiter == ";" else "either"
+    if len(seen) == 1:
+        return seen.pop()
+    return stated or ("mixed" if seen or delimiter == ";" else "either")
 
 
 def is_ambiguous(text: str) -> bool:

@@ -1,6 +1,7 @@
 """A table with a header, whose columns are read by rule and whose faults name their cell."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from bbha_mpi.tables.opening import Fetched, Held, open_table, too_long
 
 YES, NO = ("1", "1.0", "yes", "y", "true", "x"), ("0", "0.0", "no", "n", "false")
 MAX_CELLS = 120_000_000
-LARGEST_SHARE = 2.0  # under a heading in per cent: a spreadsheet stores 50% as 0.5
+LARGEST_SHARE = 2.0  # under a heading in per cent: a spreadsheet may save 50% as 0.5
 NEVER_CALCULATED = "its formula was never calculated; open and save the workbook in a spreadsheet"
 
 
@@ -43,6 +44,7 @@ class Table:
         self._numbers: list[int] = []
         self._cells: list[list[Any]] = []
         self.skipped: list[int] = []  # the rows that have cells, but only blank ones
+        self.empty_lines: list[int] = []
         most = min(most_rows, MAX_CELLS // len(header[1]))
         self._take(rows, most, keeps_blanks=isinstance(source, Held) and layout.timed)
         for number in self.skipped if isinstance(source, Held) else ():
@@ -51,7 +53,7 @@ class Table:
             self.warn(0, "is taken as the columns' units")
             del self._numbers[0], self._cells[0]
         self.header.check(self._cells)
-        self._decimal = dialect.decimal
+        self._decimal: str | None = None
         self._parsed: dict[int, Array] = {}
         self._numeric = self.header.data_columns()
 
@@ -61,13 +63,13 @@ class Table:
         for number, cells in rows:
             filled = [k for k, cell in enumerate(cells) if cell is not None and str(cell).strip()]
             if not (filled or keeps_blanks):
-                self.skipped += [number] * bool(cells)
+                (self.skipped if cells else self.empty_lines).append(number)
                 continue
             if filled == [0] and text_of(cells[0]).startswith("#"):
                 continue
             if filled and filled[-1] >= width:
                 cause = "has more cells than the header; a decimal comma needs quotes or semicolons"
-                self._faults.error(f"{self.place}, row {number}", cause)
+                self.refuse_row(number, cause)
             self._numbers.append(number)
             self._cells.append(cells + [None] * (width - len(cells)))
             if len(self._cells) > most:
@@ -106,6 +108,10 @@ class Table:
         self._faults.warn(
             self.place + ("" if row is None else f", row {self._numbers[row]}"), cause
         )
+
+    def refuse_row(self, number: int, cause: str) -> None:
+        """Report a row by its number in the file."""
+        self._faults.error(f"{self.place}, row {number}", cause)
 
     def row_number(self, row: int) -> int:
         return self._numbers[row]
@@ -195,7 +201,7 @@ class Table:
         written, mark = self._column(column), self._decimal_mark()
         if mark == "either":
             self._note_guess(column, written)
-        scale = self._scale(column, written)
+        scale = self._scale(column, rule)
         plain = None if rule.whole or rule.nonzero else numbers.parse_plain(written, mark)
         if plain and not (rule.fault(scale * min(plain)) or rule.fault(scale * max(plain))):
             return scale * np.array(plain)
@@ -205,7 +211,7 @@ class Table:
                     self.error(row, column, "is empty")
                 continue
             try:
-                value = rule.rounded(self._parse(cell) * (1.0 if text.endswith("%") else scale))
+                value = rule.rounded(self._parse(cell) * (1.0 if is_percentage(cell) else scale))
                 cause = rule.fault(value)
             except ValueError as error:
                 cause = f"{error}" + f": {NEVER_CALCULATED}" * isinstance(cell, files.Uncalculated)
@@ -215,7 +221,7 @@ class Table:
         return values
 
     def _parse(self, cell: Any) -> float:
-        if type(cell) in (int, float):
+        if type(cell) in (int, float, files.Percentage):
             return float(cell)
         return numbers.parse(text_of(cell), self._decimal_mark())
 
@@ -223,7 +229,7 @@ class Table:
         if self._decimal is None:
             cells = (row[k] for row in self._cells for k in self._numeric)
             texts = (cell.strip() for cell in cells if isinstance(cell, str))
-            self._decimal = numbers.decimal_mark(texts, self._delimiter)
+            self._decimal = numbers.decimal_mark(texts, self._delimiter, self._dialect.decimal)
             if self._decimal == ",":
                 self._dialect.comma_tables.setdefault(self._delimiter, self.place)
         return self._decimal
@@ -236,22 +242,41 @@ class Table:
                     self._dialect.guesses[self.place] = guess
                     return
 
-    def _scale(self, column: int, written: list[Any]) -> float:
+    def _scale(self, column: int, rule: Number) -> float:
         """What turns the column's unit into the one wanted."""
-        unit, wanted = self.header.unit(column)
-        scale, cause = units.factor(unit, wanted) or 1.0, ""
-        if wanted.startswith(units.MONEY) and unit:
-            exchange, cause = self._dialect.exchange(unit)
-            scale *= exchange
-        elif wanted == "shares" and scale != 1 and self._are_shares(written):
-            scale, cause = 1.0, "is in per cent, but so small that it is read as shares of 1"
-        if cause:
-            self._faults.warn(self.header.place(column), cause)
+        (unit, wanted), place = self.header.unit(column), self.header.place(column)
+        scale = units.factor(unit, wanted) or 1.0
+        if wanted.startswith(units.MONEY):
+            return scale * self._dialect.exchange(unit, place, self._faults)
+        if rule.whole and any(units.is_in(unit, kind) for kind in ("MW", "MWh")):
+            self._faults.error(place, f"is in {quoted(unit)}, but must be a count")
+        is_small_by_nature = rule.default == 0  # as a loss is
+        if wanted == "shares" and scale != 1 and not is_small_by_nature:
+            is_named = column in self.header.named.values()
+            largest = self._largest_named if is_named else self._largest_bare([column])
+            if 0 < largest <= min(rule.most + numbers.ROUND_OFF, LARGEST_SHARE):
+                self._faults.warn(
+                    place, "is in per cent, but so small that it is read as shares of 1"
+                )
+                return 1.0
         return scale
 
-    def _are_shares(self, written: list[Any]) -> bool:
+    @cached_property
+    def _largest_named(self) -> float:
+        """Of all the named columns in per cent, which were saved in one way."""
+        header = self.header
+        named = header.named.values()
+        return self._largest_bare(k for k in named if units.factor(*header.unit(k)) != 1)
+
+    def _largest_bare(self, columns: Iterable[int]) -> float:
+        """The largest number there that has no per cent sign of its own."""
+        cells = (cell for column in columns for cell in self._column(column))
+        bare = (cell for cell in cells if text_of(cell) and not is_percentage(cell))
         try:
-            bare = [self._parse(c) for c in written if (t := text_of(c)) and not t.endswith("%")]
+            return max(map(self._parse, bare), default=0.0)
         except ValueError:
-            return False
-        return 0 < max(bare, default=0) <= LARGEST_SHARE
+            return 0.0
+
+
+def is_percentage(cell: Any) -> bool:
+    return isinstance(cell, files.Percentage) or text_of(cell).endswith("%")

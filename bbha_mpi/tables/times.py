@@ -12,6 +12,7 @@ from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables import numbers
 from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tables.moments import Moment, parse_moment
+from bbha_mpi.tables.names import heading
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tables.time_columns import time_labels
 
@@ -21,6 +22,8 @@ CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 HOURLY_COUNTS = (24, 168, 8760, 8784)  # rows, numbered one by one, that are likely to be hours
 DAILY_COUNTS = (24, 48, 96, 168, 288)
 HOURS_IN = np.array([1.0, 1 / 60, SECOND, 24.0])  # an hour, a minute, a second and a day
+# In front of a number, these make it a time. With any other word it may be a name, as P90 is.
+COUNTED_IN = ("h", "hr", "he", "hour", "t", "time", "period", "step", "min", "day", "week")
 _NUMBERED = re.compile(r"(\D+?)(\d{1,9})")
 
 
@@ -80,7 +83,8 @@ class _Reader:
             return self._read_numbers(counts, strict=True)
         numbered = [match for label in labels if (match := _NUMBERED.fullmatch(label))]
         if len(numbered) == len(labels) and len({match[1] for match in numbered}) == 1:
-            return self._read_numbers(np.array([float(m[2]) for m in numbered]), strict=False)
+            counts = np.array([float(match[2]) for match in numbered])
+            return self._read_numbers(counts, strict=heading(numbered[0][1]) in COUNTED_IN)
         self._check_words(
             [m or re.fullmatch(r"[\d.,/-]+", t) for m, t in zip(moments, labels, strict=True)]
         )
@@ -88,13 +92,20 @@ class _Reader:
 
     def _check_gaps(self) -> None:
         """With no times, a blank row may be a period whose values are missing."""
-        table, last = self._table, len(self._table) - 1
-        for row in range(len(table)):
-            follows_gap = row > 0 and table.row_number(row) > table.row_number(row - 1) + 1
-            if follows_gap or (row == 0 and table.row_number(0) - 1 in table.skipped):
-                table.warn(row, "follows a row that was skipped, and no times show a gap")
-        if table.row_number(last) + 1 in table.skipped:
-            table.warn(last, "is taken for the last period, since only blank cells follow it")
+        table = self._table
+        rows = [table.row_number(row) for row in range(len(table))]
+        is_one_column = len(table.header.labels) == 1
+        blanks = {*table.skipped, *(table.empty_lines if is_one_column else ())}
+        is_double_spaced = len(rows) > 2 and all(number + 1 in blanks for number in rows[:-1])
+        if is_double_spaced:
+            blanks -= {number - 1 for number in rows}
+        for number in sorted(blanks):
+            if rows[0] < number < rows[-1] or (number == rows[0] - 1 and number in table.skipped):
+                cause = "is blank, and no times show whether it is a period; fill it, or delete it"
+                table.refuse_row(number, cause)
+        if rows[-1] + 1 in table.skipped:
+            cause = "is taken for the last period, since only blank cells follow it"
+            table.warn(len(table) - 1, cause)
 
     def _uneven(self, row: int, strict: bool = True, excuse: str = "") -> None:
         """Of the step after this row."""

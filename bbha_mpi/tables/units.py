@@ -1,11 +1,21 @@
 """Units as headings give them, and what turns them into the units of a column."""
 
 import re
+import unicodedata
+
+from bbha_mpi.tables import money
 
 MONEY = "money"
 _POWER = {"mw": 1.0, "mva": 1.0, "kw": 1e-3, "kva": 1e-3, "gw": 1e3, "gva": 1e3}
+_POWER |= {f"{unit}{kind}": _POWER[unit] for unit in ("kw", "mw", "gw") for kind in ("e", "el")}
 _ENERGY = {"mwh": 1.0, "kwh": 1e-3, "gwh": 1e3, "twh": 1e6}
 _SHARE = {"pu": 1.0, "perunit": 1.0, "share": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01}
+_SHARE |= {"fraction": 1.0, "0-1": 1.0}
+_TONNES = {
+    f"{mass}{gas}": tonnes
+    for mass, tonnes in {"t": 1.0, "tonne": 1.0, "tonnes": 1.0, "kg": 1e-3, "g": 1e-6}.items()
+    for gas in ("", "co2", "co2e", "co2eq")
+} | {f"{mass}{gas}": t for mass, t in (("kt", 1e3), ("mt", 1e6)) for gas in ("", "co2")}
 FACTORS: dict[str, dict[str, float]] = {
     "MW": _POWER,
     "MWh": _ENERGY,
@@ -15,42 +25,50 @@ FACTORS: dict[str, dict[str, float]] = {
         for time, hourly in (("h", 1), ("hr", 1), ("hour", 1), ("min", 60))
     },
     "t/MWh": {
-        f"{mass}{gas}/{energy}": tonnes / mwh
-        for mass, tonnes in (("t", 1.0), ("tonne", 1.0), ("tonnes", 1.0), ("kg", 1e-3), ("g", 1e-6))
-        for gas in ("", "co2")
+        f"{mass}/{energy}": tonnes / mwh
+        for mass, tonnes in _TONNES.items()
         for energy, mwh in _ENERGY.items()
+        if not mass.startswith(("kt", "mt"))  # MT is as often a metric ton
     },
-    "hours": {"h": 1.0, "hours": 1.0, "min": 1 / 60},
+    "t": {f"{mass}{per}": t for mass, t in _TONNES.items() for per in ("", "/a", "/yr", "/year")},
+    "hours": dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "h/a", "h/yr", "h/year"), 1.0)
+    | {"min": 1 / 60},
     "per unit": _SHARE,
-    "shares": _SHARE,
-    "degrees": {"deg": 1.0, "degrees": 1.0, "°": 1.0, "rad": 57.29577951308232},
-    "years": dict.fromkeys(("a", "y", "yr", "yrs", "years"), 1.0),
+    "shares": _SHARE
+    | {
+        f"{share}/{time}": size
+        for share, size in (("%", 0.01), ("1", 1.0))
+        for time in ("h", "hour", "a", "yr", "year")
+    },
+    "degrees": {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0, "rad": 57.29577951308232},
+    "years": dict.fromkeys(("a", "y", "yr", "yrs", "year", "years"), 1.0),
 }
 NOTHING = ("", "-", "#", "1", "no")
-_SCALES = {
-    "": 1.0, "k": 1e3, "thousand": 1e3, "thousands": 1e3, "000": 1e3, "1000": 1e3, "m": 1e6,
-    "mn": 1e6, "mm": 1e6, "mio": 1e6, "million": 1e6, "millions": 1e6, "b": 1e9, "bn": 1e9,
-    "billion": 1e9, "billions": 1e9,
-}  # fmt: skip
-_SYMBOLS = {"$": "usd", "us$": "usd", "€": "eur", "£": "gbp", "¥": "jpy", "r$": "brl", "₹": "inr"}
-_CODES = "usd|eur|gbp|aud|cad|nzd|chf|jpy|cny|inr|brl|cop|mxn|clp|zar|sek|nok|dkk|pln|try|krw"
-_SCALE = "|".join(_SCALES)
-_CURRENCY = re.compile(
-    rf"({_SCALE})({_CODES}|{'|'.join(map(re.escape, _SYMBOLS))})({_SCALE})(?:\d{{4}})?"
-)
+# These end the names of columns, such as retire_year, and so are units only in brackets.
+_ALSO_WORDS = (*FACTORS["hours"], *FACTORS["t"], "year", "fraction", "degree")
 _BRACKETED = re.compile(r"(.*?)\s*(?:[(\[]([^(\[]*)[)\]]|\bin\s+(\S+)|(%))")
 
 
 def _tidy(unit: str) -> str:
-    text = re.sub(r"(?:^|[\s_])per[\s_](?!unit)", "/", unit.casefold())
+    text = unicodedata.normalize("NFKC", unit).casefold()
+    text = re.sub(r"(?:^|[\s_])per[\s_](?!unit)", "/", text)
     return re.sub(r"[\s._'’()\[\]]", "", text)
 
 
 def is_unit(text: str) -> bool:
     unit = _tidy(text)
-    known = unit in NOTHING or any(unit in FACTORS[kind] for kind in FACTORS if kind != "hours")
+    known = unit in NOTHING or (unit not in _ALSO_WORDS and _is_physical(unit))
     known |= unit.startswith("/") and unit[1:] in _POWER | _ENERGY  # after a sum of money
-    return known or bool(_CURRENCY.fullmatch(unit.partition("/")[0]))
+    sum_of = money_in(text)
+    return known or (sum_of is not None and sum_of.is_understood)
+
+
+def _is_physical(tidy: str) -> bool:
+    return any(tidy in factors for factors in FACTORS.values())
+
+
+def is_in(unit: str, kind: str) -> bool:
+    return _tidy(unit) in FACTORS[kind]
 
 
 def split(label: str) -> tuple[str, str]:
@@ -63,29 +81,31 @@ def split(label: str) -> tuple[str, str]:
     return label, ""
 
 
-def currency(unit: str) -> tuple[str, float] | None:
-    """Its code, and how many of it one unit is."""
-    if not (match := _CURRENCY.fullmatch(money(unit))):
-        return None
-    return _SYMBOLS.get(match[2], match[2]), _SCALES[match[1]] * _SCALES[match[3]]
-
-
-def money(unit: str) -> str:
-    """What is in front of any 'per'."""
-    return _tidy(unit).partition("/")[0]
+def money_in(unit: str) -> money.Money | None:
+    """What is in front of any 'per', if anything is."""
+    word = _tidy(money.without_basis(unit)).partition("/")[0]
+    return None if word in NOTHING else money.parse(word, unit)
 
 
 def factor(unit: str, wanted: str) -> float | None:
-    """None if `unit` measures something else. Money is left in its own currency and scale."""
+    """None if `unit` measures something else. Money is left in its own currency and scale.
+
+    Where no unit is `wanted`, any will do that is not a multiple, as kW and per cent are.
+    """
     text = _tidy(unit)
-    if text in NOTHING or not wanted:
+    if text in NOTHING:
         return 1.0
+    if not wanted:
+        return 1.0 if all(own.get(text, 1.0) == 1.0 for own in FACTORS.values()) else None
     if not wanted.startswith(MONEY):
         return FACTORS[wanted].get(text)
-    per, wanted_per = text.partition("/")[2], wanted.partition("/")[2]
+    sum_of, _, per = _tidy(money.without_basis(unit)).partition("/")
+    wanted_per = wanted.partition("/")[2]
+    if _is_physical(sum_of):
+        return None
     if not per:
-        return None if text in _POWER or text in _ENERGY else 1.0
+        return 1.0
     if not wanted_per:
-        return 1.0 if per in ("circuit", "cct", "line") else None
+        return 1.0 if per in ("circuit", "cct", "line", "link") else None
     size = FACTORS[wanted_per].get(per)
     return size and 1 / size

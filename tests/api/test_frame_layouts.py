@@ -41,10 +41,19 @@ def test_a_missing_value_is_refused_and_its_period_is_not_dropped(case):
 
 def test_an_index_is_used_or_warned_of(case):
     backwards = pd.DataFrame({"coal": [0, 1]}, index=[1, 0])
-    assert "out of order" in case.replace(availability=backwards).warnings[0]
+    with pytest.raises(InputError, match="out of order or has gaps, with 0 after 1"):
+        case.replace(availability=backwards)
     assert not case.replace(availability=backwards.set_axis([24, 25])).warnings
     assert "index is not used" in case.replace(buses=case["buses"].set_axis(["X", "Y"])).warnings[0]
     assert not case.replace(buses=case["buses"].set_index("bus", drop=False)).warnings
+
+
+def test_whole_days_may_be_picked_or_joined_but_no_hour_dropped(case):
+    week = pd.DataFrame({"B": range(168)})
+    for days in (pd.concat([week[96:120], week[24:48]]), pd.concat([week[:5], week[:5]])):
+        assert case.replace(demand=days)["demand"]["B"].tolist() == days["B"].tolist()
+    with pytest.raises(InputError, match="has gaps, with 31 after 29"):
+        case.replace(demand=week.drop(30))
 
 
 def test_pivoted_columns(case):

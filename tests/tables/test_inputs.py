@@ -213,7 +213,32 @@ def test_a_change_that_lapses_in_a_later_stage_is_warned_of():
     assert has(load("island-stages"), "")
 
 
-@pytest.mark.parametrize("cells", [['""', "1", "1"], ["1", "1", '""']])
-def test_a_blank_period_at_either_end_is_warned_of(cells, folder):
-    (folder / "profile.csv").write_text("\n".join(["load", *cells, ""]))
-    assert has(load(folder), "skipped|only blank cells")
+@pytest.mark.parametrize(
+    ("text", "row"),
+    [('load\n""\n1\n1\n', 2), ("load\n1\n\n1\n1\n", 3), ("load,note\n1,a\n1,b\n,\n1,c\n", 4)],
+)
+def test_a_blank_that_may_be_a_period_is_refused(text, row, folder):
+    (folder / "profile.csv").write_text(text)
+    with pytest.raises(InputError, match=f"row {row}: is blank, and no times show"):
+        load(folder)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("load\n\n1\n\n1\n\n1\n\n", ""),
+        ("load\n1\n# noon\n1\n1\n\n\n", ""),
+        ('load\n1\n1\n1\n""\n', "only blank cells follow"),
+        ("time,load\nP90,1\nP50,1\nP40,1\n", "uneven"),
+    ],
+)
+def test_spacing_and_names_are_no_gaps(text, warning, folder):
+    (folder / "profile.csv").write_text(text)
+    instance = load(folder)
+    assert instance.case.periods == 3 and has(instance, warning)
+
+
+def test_numbered_hours_must_step_evenly(folder):
+    (folder / "profile.csv").write_text("time,load\nh0,1\nh3,1\nh6,1\nh12,1\n")
+    with pytest.raises(InputError, match="'h12' after 'h6' makes the time steps uneven"):
+        load(folder)
