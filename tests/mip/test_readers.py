@@ -43,9 +43,21 @@ def test_files_that_were_once_misread(name, objective):
     assert (result.status, result.objective) == ("optimal", pytest.approx(objective, rel=1e-10))
 
 
-def test_what_solvers_disagree_on_is_warned_of():
-    result = solve(MODELS / "negative-up.mps")
-    assert result.status == "infeasible" and "a negative upper bound" in result.warnings[0]
+def test_rounded_probabilities_are_scaled_to_one(tmp_path):
+    files = {
+        "cor": "NAME\nROWS\n N cost\n L first\n G need\nCOLUMNS\n x cost 9000 first 1\n x need 1\n"
+        " y cost 1000 need 1\nRHS\n RHS first 1 need 1\nBOUNDS\n BV B x\nENDATA\n",
+        "tim": "TIME\nPERIODS\n x first one\n y need two\nENDATA\n",
+        "sto": "STOCH\nINDEP DISCRETE\n"
+        + "".join(f" RHS need {mw} two 0.33\n" for mw in (1, 2, 3))
+        + "ENDATA\n",
+    }
+    for ending, text in files.items():
+        (tmp_path / f"depot1.{ending}").write_text(text)
+    assert solve(tmp_path / "depot1.cor").objective == pytest.approx(2000)
+    (tmp_path / "depot10.cor").write_text(files["cor"])
+    with pytest.raises(InputError, match="needs depot10.tim beside it"):
+        load(tmp_path / "depot10.cor")
 
 
 def test_check_takes_the_flag_that_it_advises():
@@ -89,13 +101,25 @@ LP = "Minimize\n cost: x + 2 y\nSubject To\n need: x + y >= 1\nBounds\n y <= 4\n
             "could be a variable or a",
         ),
         (".lp", LP.replace("y <= 4", "1 <= y >= 4"), "must point the same way"),
+        (".mps", (MODELS / "negative-up.mps").read_text(), "negative upper bound and no lower"),
+        (".lp", LP.replace("y <= 4", "y <= -4"), "'y': has a negative upper bound and no lower"),
+        (".lp", LP.partition("General")[0], "does not finish with End"),
+        (".lp", LP.replace("y <= 4", "y <= 4\n y <= 6"), "line 7: 'y' already has the tighter"),
+        (".lp", LP.replace(" x\nEnd", " X\nEnd"), "'X': is in no row .* did you mean 'x'"),
+        (".lp", LP.replace(" y", " make").replace("make <", "mkae <"), "did you mean 'make'"),
     ],
-    ids=range(11),
+    ids=range(17),
 )
 def test_faults(suffix, text, message, tmp_path):
     (path := tmp_path / f"model{suffix}").write_text(text)
     with pytest.raises(InputError, match=message):
         load(path)
+
+
+def test_a_tighter_bound_and_a_spare_variable_are_no_faults(tmp_path):
+    text = LP.replace("y <= 4", "y free\n -1 <= y <= 4\n z <= 1")
+    (path := tmp_path / "model.lp").write_text(text)
+    assert solve(path).objective == 0  # with y at -1
 
 
 def limit(bound):

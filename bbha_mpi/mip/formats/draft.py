@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
+from bbha_mpi.errors import InputError
 from bbha_mpi.mip.formats.text import LineFault
 from bbha_mpi.mip.model import LARGEST_ENTRY, Mip
 from bbha_mpi.problem.linear import INF, Array
@@ -43,18 +44,20 @@ class Draft:
         self._columns.frombytes(columns.astype(np.intc).tobytes())
         self._values.frombytes(values.tobytes())
 
+    def place(self, columns: list[int]) -> str:
+        more = f" and {len(columns) - 1:,} more" * (len(columns) > 1)
+        return f"{self.path}, variable {quoted(list(self.columns)[min(columns)])}{more}"
+
     def warn(self, columns: list[int], cause: str) -> None:
         if columns:
-            more = f" and {len(columns) - 1:,} more" * (len(columns) > 1)
-            name = quoted(list(self.columns)[min(columns)])
-            self._faults.warn(f"{self.path}, variable {name}{more}", cause)
+            self._faults.warn(self.place(columns), cause)
 
     def mip(self, row_lower: Array, row_upper: Array) -> Mip:
-        self.warn(
-            [k for k, most in self.upper.items() if most < 0 and k not in self.lower],
-            "a negative upper bound with no lower bound leaves that at 0, so the model is "
-            "infeasible. Some solvers drop the lower bound instead: give one",
-        )
+        if negative := [k for k, most in self.upper.items() if most < 0 and k not in self.lower]:
+            raise InputError(
+                f"{self.place(negative)}: has a negative upper bound and no lower one, which some "
+                "solvers take for 0 and others for none; give a lower bound"
+            )
         size = len(self.columns)
         lower, upper, integer = np.zeros(size), np.full(size, INF), np.zeros(size, bool)
         lower[list(self.lower)] = list(self.lower.values())

@@ -1,5 +1,8 @@
 """Reads CPLEX's LP format."""
 
+import re
+from collections import Counter
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +22,7 @@ RELATIONS = {
     **dict.fromkeys(("=", "=="), (True, True)),
 }
 INFINITIES = ("inf", "infinity")
+MOST_SLIPS = 5  # a file with more unused variables was written by a program
 Limits = list[float | None]  # lower and upper
 
 
@@ -28,11 +32,11 @@ def read_lp(path: Path, faults: Faults) -> Mip:
 
 class _Reader:
     def __init__(self, path: Path, faults: Faults) -> None:
-        self._path, self._faults, self._draft = path, faults, Draft(path, faults)
+        self._path, self._draft = path, Draft(path, faults)
         self._tokens = Tokens(path, self._draft.columns)
         self._rows: list[tuple[float, float]] = []
         self._binaries: set[int] = set()
-        self._unused: list[int] = []
+        self._unused: dict[str, str] = {}  # the section that first names each such variable
         self._line = 0  # of the last token taken
 
     def read(self) -> Mip:
@@ -44,8 +48,24 @@ class _Reader:
         for column in self._binaries:
             draft.lower[column] = max(draft.lower.get(column, 0.0), 0.0)
             draft.upper[column] = min(draft.upper.get(column, 1.0), 1.0)
-        draft.warn(self._unused, "is in no row and has no cost; is it misspelt?")
+        if 0 < len(self._unused) <= MOST_SLIPS:
+            self._refuse_misspelt()
+        draft.warn([draft.columns[name] for name in self._unused], "is in no row and has no cost")
         return draft.mip(*np.array(self._rows).reshape(-1, 2).T)
+
+    def _refuse_misspelt(self) -> None:
+        """Refuse a bound or a type that misses its variable by a slip of the hand."""
+        draft = self._draft
+        bounded = draft.lower.keys() | draft.upper.keys()
+        for name, section in self._unused.items():
+            declared = bounded if section == "bounds" else draft.integers
+            for other, column in draft.columns.items():
+                if column not in declared and other not in self._unused and _is_slip(name, other):
+                    place, hint = (
+                        draft.place([draft.columns[name]]),
+                        f"did you mean {quoted(other)}?",
+                    )
+                    raise InputError(f"{place}: is in no row and has no cost; {hint}")
 
     def _sections(self) -> None:
         tokens, draft = self._tokens, self._draft
@@ -67,10 +87,10 @@ class _Reader:
         while tokens.next.kind == "section" and (section := self._take()) != "end":
             while tokens.next.kind not in ("section", ""):
                 statements[section]()
-            if not tokens.next.kind:
-                self._faults.warn(str(self._path), "does not finish with End; is it cut short?")
         if tokens.next.kind:
             raise self._expected("a sign or a section" if tokens.section != "end" else "nothing")
+        if tokens.section != "end":
+            raise InputError(f"{self._path}: does not finish with End; is it cut short?")
 
     def _take(self) -> str:
         _, text, self._line = self._tokens.take()
@@ -168,7 +188,7 @@ class _Reader:
         if kind != "name":
             raise self._expected("a variable")
         if name not in draft.columns:
-            self._unused.append(len(draft.columns))
+            self._unused[name] = self._tokens.section
         column = draft.column(name)
         self._take()
         return column
@@ -188,8 +208,25 @@ class _Reader:
             limits = [-INF, INF]
         elif tokens.next.kind == "relation" or not leading:
             self._limit(limits, self._relation(), self._number())
-        for bounds, limit in zip((draft.lower, draft.upper), limits, strict=True):
-            if limit is not None:
-                if bounds.get(column, limit) != limit:
-                    draft.warn([column], "is bounded twice on one side, and the last is used")
-                bounds[column] = limit
+        for bounds, limit, sign in zip((draft.lower, draft.upper), limits, (-1, 1), strict=True):
+            if limit is None:
+                continue
+            if sign * limit > sign * bounds.get(column, limit):
+                name = quoted(list(draft.columns)[column])
+                cause = f"{name} already has the tighter bound {bounds[column]:g}; keep one"
+                raise InputError(f"{self._path}, line {self._line}: {cause}")
+            bounds[column] = limit
+
+
+def _is_slip(name: str, other: str) -> bool:
+    """Whether they differ only in case and marks, or as words by one letter or their order."""
+    if abs(len(name) - len(other)) > 2:
+        return False
+    one, two = (re.findall(r"[^\W\d_]+|\d+", text.casefold()) for text in (name, other))
+    if one == two:
+        return True
+    if not (name + other).replace("_", "").isalpha():
+        return False
+    letters, others = Counter("".join(one)), Counter("".join(two))
+    is_near = (letters - others).total() + (others - letters).total() <= 1
+    return is_near and bool(get_close_matches(name, [other], cutoff=0.75))

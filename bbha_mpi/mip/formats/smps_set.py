@@ -40,6 +40,11 @@ def _listed(index: Path) -> SmpsSet:
     return SmpsSet(*([kind[0] for kind in by_kind] if all(by_kind) else paths))
 
 
+def _is_variant(name: str, base: str) -> bool:
+    """As depot-2 is of depot. But depot10 is another problem than depot1."""
+    return name.startswith(base) and not (base[-1:] + name[len(base) :][:1]).isdecimal()
+
+
 def _beside(given: Path, endings: tuple[str, ...], faults: Faults) -> Path:
     """Of the same name, or else the only one that could be meant, as where a core has variants."""
     kind = [path for path in sorted(given.parent.iterdir()) if _ending(path) in endings]
@@ -47,10 +52,10 @@ def _beside(given: Path, endings: tuple[str, ...], faults: Faults) -> Path:
     name = stem(given)
     if same := [path for path in kind if stem(path) == name]:
         return same[0]
-    shorter = [path for path in kind if name.startswith(stem(path))]
+    shorter = [path for path in kind if _is_variant(name, stem(path))]
     longest = max((len(stem(path)) for path in shorter), default=0)
     found = [path for path in shorter if len(stem(path)) == longest]
-    found = found or [path for path in kind if stem(path).startswith(name)]
+    found = found or [path for path in kind if _is_variant(stem(path), name)]
     if len(found) == 1:
         faults.warn(str(given), f"there is no {name}{endings[0]}, so {found[0].name} is used")
         return found[0]

@@ -161,7 +161,9 @@ class StochReader:
             if abs(total - 1) > 0.011:
                 raise InputError(f"{self._path}: {cause}")
             if abs(total - 1) > 1e-6:
-                self._faults.warn(str(self._path), cause + "; they are used as given")
+                self._faults.warn(str(self._path), cause + "; that rounding is scaled away")
+                for outcome in outcomes:
+                    outcome.probability /= total
         digits = sum(math.log10(len(outcomes)) for outcomes in self._sources.values())
         if digits > math.log10(MAX_SCENARIOS) + 1e-9:
             count = f"{10**digits:,.0f}" if digits < 12 else f"about 1e{digits:.0f}"
