@@ -32,7 +32,7 @@ class LpFailure(SolverError):
 
 
 class Deserted(SolverError):
-    """Some rank has stopped answering, so that the others cannot leave together."""
+    """Some rank has stopped answering. Rank 0 goes on alone, unless it is that rank."""
 
 
 class Stopped(Exception):

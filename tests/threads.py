@@ -12,6 +12,7 @@ from bbha_mpi.output.progress import Log
 from bbha_mpi.run import job
 from bbha_mpi.run.loading import load
 from bbha_mpi.run.request import Request
+from bbha_mpi.search.heartbeats import Heartbeats
 from bbha_mpi.search.transport import Crowd
 
 
@@ -23,7 +24,7 @@ class ThreadTransport:
     crowd = Crowd()
 
     def __init__(self, rank, size, board, aborted):
-        self._aborted = aborted
+        self._aborted, self.heartbeats = aborted, Heartbeats()
         self.rank, self.size, self._board, self._calls = rank, size, board, itertools.count()
         self._letters, self._taken = defaultdict(itertools.count), [0] * size
 

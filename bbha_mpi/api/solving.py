@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bbha_mpi.errors import Deserted, InputError
+from bbha_mpi.errors import InputError, shareable
 from bbha_mpi.mip.custom import CustomInstance
 from bbha_mpi.mip.from_docplex import from_docplex
 from bbha_mpi.mip.instance import MipInstance
@@ -18,7 +18,7 @@ from bbha_mpi.parallel.signals import Interrupts
 from bbha_mpi.run import job, loading
 from bbha_mpi.run.request import Request
 from bbha_mpi.search.exchange import Exchange
-from bbha_mpi.search.transport import Alone
+from bbha_mpi.search.transport import Alone, Transport
 from bbha_mpi.tables.spread import Spread
 
 
@@ -91,12 +91,7 @@ def solve(
             "a Mip, a docplex Model, or an object with master, floors and evaluate"
         )
 
-    transport: Any = Alone()
-    if comm is not None:
-        from bbha_mpi.parallel.mpi import MpiTransport
-
-        transport = MpiTransport(comm)
-    try:
+    def run(transport: Transport) -> Result:
         local = _agreed(Exchange(transport), lambda: _local(source))
         with Interrupts(("SIGINT",)) as interrupted:
             request = Request(
@@ -114,12 +109,27 @@ def solve(
             result = job.run(request, transport)
             assert result is not None
             return result
-    except Deserted:
-        comm = None  # closing would wait for the missing rank
-        raise
-    finally:
-        if comm is not None:
-            transport.close()
+
+    return run(Alone()) if comm is None else _on_every_rank(run, comm)
+
+
+def _on_every_rank(run: Callable[[Transport], Result], comm: Any) -> Result:
+    """All get the same result or error, even if rank 0 has had to finish without some."""
+    from bbha_mpi.parallel.mpi import MpiTransport
+
+    transport = MpiTransport(comm)
+    try:
+        result = run(transport)
+    except BaseException as error:
+        own = shareable(error)
+        outcome: Result | Exception = transport.close(own)
+        if outcome is own:
+            raise
+    else:
+        outcome = transport.close(result)
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
 
 
 def _plan(start: Any) -> Sequence[Any]:

@@ -71,10 +71,11 @@ def _shared_command(name: str, arguments: Sequence[str]) -> int:
     with Interrupts(orphans=launcher.is_launched()) as interrupted:
         from bbha_mpi.cli import pricing_commands
 
-        def run(transport: "Transport") -> None:
+        def run(transport: "Transport") -> list[str]:
             pricing_commands.run(name, arguments, transport, interrupted)
+            return []
 
-        return on_every_rank(run, report)
+        return on_every_rank(run, report, interrupted)
 
 
 def report(error: BaseException) -> int:

@@ -26,13 +26,14 @@ def solve(
     if launcher.is_launched():
         import_module("bbha_mpi.run.job")
 
-    def run(transport: "Transport") -> None:
+    def run(transport: "Transport") -> list[str]:
         request = _request(arguments, interrupted, tuning, speaks=transport.rank == 0)
         from bbha_mpi.run import job
 
-        job.run(request, transport)
+        result = job.run(request, transport)
+        return result.warnings if result else []
 
-    return on_every_rank(run, report)
+    return on_every_rank(run, report, interrupted)
 
 
 def _request(

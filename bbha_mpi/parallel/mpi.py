@@ -1,8 +1,11 @@
 """The exchange's transport on MPI. The only module that imports mpi4py."""
 
+import atexit
 import os
 import re
+import signal
 import socket
+import sys
 import time
 import warnings
 import zlib
@@ -10,55 +13,54 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from bbha_mpi.errors import InputError
+from bbha_mpi.errors import Deserted, InputError
 from bbha_mpi.parallel import cores
+from bbha_mpi.parallel.channel import Channel
+from bbha_mpi.parallel.lifeline import Lifeline
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.search.transport import Crowd, Done
 
 MPICH_FAMILY = ("MPICH", "MVAPICH", "Intel")
 CORE_BITS = 1024
+FINALIZING_SECONDS = 60
 # Where a rank runs, and what it may use there.
 SEAT = np.dtype([("host", "u8"), ("cores", "u1", CORE_BITS // 8), ("quota", "f8"), ("group", "u8")])
 
 
-class MpiTransport:
-    """Only the thread that made it calls MPI. The caller keeps its buffers alive until done."""
+class MpiTransport(Channel):
+    """Only the thread that made it calls MPI. Any poll may raise `Deserted`."""
 
     def __init__(self, comm: Any) -> None:
-        self._comm, request = comm.Idup()  # keeps our collectives apart from the caller's
-        _wait(request.Test)
-        self.rank: int = comm.Get_rank()
-        self.size: int = comm.Get_size()
-        self.crowd = self._measure_crowd()
         from mpi4py import MPI
 
-        self._status = MPI.Status()
+        super().__init__(_duplicate(comm), MPI.Status())
+        self._beats = Channel(_duplicate(comm), MPI.Status(), synchronous=True)
+        self.crowd = self._measure_crowd()
+        self._lifeline = Lifeline(self._beats)
+        self.heartbeats = self._lifeline.heartbeats
+        self.on_poll = self._lifeline.poll
 
-    def allgather(self, mine: Array, everyone: Array) -> Done:
-        test: Done = self._comm.Iallgather(mine, everyone).Test
-        return test
+    def close(self, outcome: Any) -> Any:
+        """Leave together. If a rank was lost, all are given rank 0's outcome for their own."""
+        try:
+            self.on_poll()
+            _wait(self.barrier())
+            self._lifeline.close()
+        except Deserted:
+            atexit.register(self._abort_if_rank_is_missing)
+            return self._lifeline.part(outcome)
+        self.comm.Free()
+        self._beats.comm.Free()
+        return outcome
 
-    def broadcast(self, data: Array, root: int) -> Done:
-        test: Done = self._comm.Ibcast(data, root).Test
-        return test
+    def _abort_if_rank_is_missing(self) -> None:
+        """A program that called us would otherwise wait for that rank as it exits."""
+        from mpi4py import MPI
 
-    def send(self, data: Array, to: int) -> Done:
-        test: Done = self._comm.Isend(data, to).Test
-        return test
-
-    def receive(self, data: Array, sender: int) -> Done:
-        test: Done = self._comm.Irecv(data, sender).Test
-        return test
-
-    def probe(self) -> tuple[int, int] | None:
-        # A probe that finds nothing may be what lets MPI take a message in.
-        if self._comm.Iprobe(status=self._status) or self._comm.Iprobe(status=self._status):
-            return self._status.Get_source(), self._status.Get_count()
-        return None
-
-    def close(self) -> None:
-        _wait(self._comm.Ibarrier().Test)
-        self._comm.Free()
+        if not MPI.Is_finalized() and self._lifeline.is_rank_missing():
+            sys.stdout.flush()
+            print(f"bbha: {self.heartbeats.cause}, so the job is aborted", file=sys.stderr)
+            abort(1)
 
     def _measure_crowd(self) -> Crowd:
         """Ranks on this host against the cores that any of them may use, less one for the scout."""
@@ -84,6 +86,13 @@ def usable_cores(seats: Array) -> int:
     allowed = int(np.unpackbits(np.bitwise_or.reduce(seats["cores"])).sum())
     quotas = dict(zip(seats["group"].tolist(), seats["quota"].tolist(), strict=True))
     return max(1, round(min(allowed, sum(quotas.values()))))
+
+
+def _duplicate(comm: Any) -> Any:
+    """A communicator that keeps our messages apart from any others."""
+    duplicate, request = comm.Idup()
+    _wait(request.Test)
+    return duplicate
 
 
 def _wait(done: Done) -> None:
@@ -132,9 +141,12 @@ def _mpich_would_abort(build: str) -> bool:
 
 
 def finalize() -> None:
+    """It waits for every rank where no handler of ours can run, so an alarm ends a vain wait."""
     from mpi4py import MPI
 
+    signal.alarm(FINALIZING_SECONDS)
     MPI.Finalize()
+    signal.alarm(0)
 
 
 def abort(status: int) -> NoReturn:

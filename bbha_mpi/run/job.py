@@ -1,17 +1,17 @@
 """One job of a run, on every rank: prepare, search, write."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar, cast
 
-from bbha_mpi.errors import Deserted, LpFailure
+from bbha_mpi.errors import LpFailure
 from bbha_mpi.output.instance import Decompose
 from bbha_mpi.output.result import Result
 from bbha_mpi.problem.linear import INF
 from bbha_mpi.run.request import Request
 from bbha_mpi.search.colony import Colony
 from bbha_mpi.search.crew import Crew
+from bbha_mpi.search.heartbeats import WITH_THE_SCOUT
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.search.stopping import Stop
 from bbha_mpi.search.transport import Transport
@@ -25,8 +25,12 @@ T = TypeVar("T")
 
 
 def run(request: Request, transport: Transport) -> Result | None:
-    """Every rank raises the same error, if any. Those that are told get the same result."""
+    """Every rank raises the same error, if any. Those that are told get the same result.
+
+    If a rank is lost, rank 0 ends the run by itself, and the others raise `Deserted`.
+    """
     crew = Crew(transport, request.interrupted)
+    _allow_for_users_code(request, crew)
     recorder: Recorder | None = None
     if transport.rank == 0:
         from bbha_mpi.run import recorder as recording  # the other ranks are spared h5py
@@ -50,7 +54,7 @@ def run(request: Request, transport: Transport) -> Result | None:
             decompose = request.local.decompose if request.local else shared
             assert decompose is not None
             start = recorder.start if recorder else start
-            _search(request, transport, decompose, settings, start, recorder)
+            _search(request, crew, decompose, settings, start, recorder)
         _from_rank_zero(crew, recorder, finish)
         if request.tells_every_rank:
             return crew.led(results.pop)
@@ -62,34 +66,41 @@ def run(request: Request, transport: Transport) -> Result | None:
 
 def _search(
     request: Request,
-    transport: Transport,
+    crew: Crew,
     decompose: Decompose,
     settings: Settings,
     start: SearchState,
     recorder: "Recorder | None",
 ) -> None:
-    colony = Colony(decompose, settings, make_solver, transport, start)
+    colony = Colony(decompose, settings, make_solver, crew.transport, start)
     colony.hive.deadline = request.started + (settings.time_limit or INF)
     if recorder:
         recorder.attach(colony)
-    stop = colony.run(
-        recorder.watch
-        if recorder
-        else lambda: Stop.INTERRUPTED if request.interrupted() else Stop.NONE
-    )
-    if not recorder:
-        colony.join(1.0)  # so that a caller seldom gets control back while its code still runs
-    if colony.deserted:
-        if recorder:
-            recorder.detach(stop)
-            recorder.finish()
-        else:
-            time.sleep(3)  # lets rank 0 write before the job is aborted
-        raise Deserted("a rank stopped answering")
-    _from_rank_zero(Crew(transport), recorder, lambda recorder: recorder.detach(stop))
+        stop = colony.run(recorder.watch)
+    else:
+        stop = _follow(request, crew, colony)
+    _from_rank_zero(crew, recorder, lambda recorder: recorder.detach(stop))
     colony.release()
     if stop is Stop.FAILED and colony.failure and not isinstance(colony.failure, LpFailure):
         raise colony.failure
+
+
+def _follow(request: Request, crew: Crew, colony: Colony) -> Stop:
+    """Search on a rank other than the scout's, which is expected to answer promptly meanwhile."""
+    outside_the_search = crew.heartbeats.patience
+    crew.heartbeats.patience = WITH_THE_SCOUT
+    _allow_for_users_code(request, crew)
+    try:
+        return colony.run(lambda: Stop.INTERRUPTED if request.interrupted() else Stop.NONE)
+    finally:
+        crew.heartbeats.patience = outside_the_search
+        colony.join(1.0)  # so that a caller seldom gets control back while its code still runs
+
+
+def _allow_for_users_code(request: Request, crew: Crew) -> None:
+    """A user's problem may hold the interpreter, and with it the heartbeat, for any time."""
+    if request.local:
+        crew.heartbeats.patience = crew.heartbeats.patience._replace(usual=INF)
 
 
 def _from_rank_zero(crew: Crew, recorder: "Recorder | None", step: Callable[["Recorder"], T]) -> T:

@@ -27,6 +27,9 @@ from bbha_mpi.solvers import make_solver
 
 FRONTIER_SECONDS = 3.0  # to wait for the scout's open nodes, before using its previous ones
 JOB_END_MARGIN = 15.0
+NEW_PLAN_SECONDS = 2.0  # between the checkpoints that new plans bring forward, at least
+NEW_PLAN_SHARE = 0.02  # of the time that those take, at most
+SUSPECT_SECONDS = 1.5  # of a rank's silence, after which all that is new is saved at once
 CLOSING_WRITES = 3  # a checkpoint under way, the last one, and the result
 TRACE_RESOLUTION = 1e-3  # of the time so far, between rows that only raise the bound
 IMPRECISE = (
@@ -53,10 +56,12 @@ class Recorder:
         self._end = self._first_plan = INF
         self._found: list[Site] = []
         self._hurried = False
+        self._saved_at, self._saved_objective = time.monotonic(), INF
         self._checkpoints, self._journal = Writer(), Writer()
 
     def prepare(self) -> None:
         request = self._request
+        self._end = self._crew.heartbeats.deadline = self._job_end()
         instance = request.local or (request.load(self._crew.spread) if request.load else None)
         saved = self._open_saved()
         inherited = {k: v for k, v in saved.flags.items() if k in INHERITED} if saved else {}
@@ -79,7 +84,6 @@ class Recorder:
             self._folder = RunFolder.claim(request.out, instance.name)
         if self._folder and not saved:
             self._folder.start_afresh(request.resume, self._log)
-        self._end = self._job_end()
         self._introduce(resumed=saved is not None)
         if self._folder and not saved:
             self._save(self.start)
@@ -143,7 +147,8 @@ class Recorder:
         return replace(settings, tuning=replace(settings.tuning, part_periods=periods))
 
     def _job_end(self) -> float:
-        end, now = self._request.started + (self.settings.time_limit or INF), time.monotonic()
+        limit = Settings(time_limit=self._request.flags.get("time_limit")).time_limit
+        end, now = self._request.started + (limit or INF), time.monotonic()
         if (job_end := launcher.job_end()) is not None and job_end > now:
             end = min(end, job_end - min(JOB_END_MARGIN, (job_end - now) / 4))
         return end
@@ -154,6 +159,7 @@ class Recorder:
         self._rule = StoppingRule(settings, self._deadline, self._request.interrupted)
         self._table = progress.Table(self._say, self.instance.sense, self.start)
         self._due = now + settings.checkpoint_every
+        self._saved_objective = self.start.objective
 
     def _say(self, text: str) -> None:
         self._journal.submit(partial(self._log.say, text))
@@ -184,7 +190,10 @@ class Recorder:
         colony, hive, now = self._colony, self._colony.hive, time.monotonic()
         self._note_bounds()
         self._table.update(self._elapsed(), self._trace, colony.counters)
-        if stop := self._rule(hive, colony.iterations):
+        stop = self._rule(hive, colony.iterations)
+        if self._must_save_early(stop):
+            self._save(self._snapshot("running"))
+        if stop:
             return stop
         if self._checkpoints.busy:
             self._due = max(self._due, now + min(self.settings.checkpoint_every, 1.0))
@@ -199,6 +208,18 @@ class Recorder:
                 self._save(self._snapshot("running"))
                 self._asked_at, self._due = None, time.monotonic() + self.settings.checkpoint_every
         return Stop.NONE
+
+    def _must_save_early(self, stop: Stop) -> bool:
+        """A new plan is saved soon. While a rank is silent, nothing is left unsaved."""
+        if not self._folder or self._checkpoints.busy:
+            return False
+        has_new_plan = self._colony.hive.objective < self._saved_objective
+        unsaved_seconds = time.monotonic() - self._saved_at
+        silence = self._crew.heartbeats.longest_silence
+        if silence > SUSPECT_SECONDS:
+            return has_new_plan or unsaved_seconds > silence
+        rest = max(NEW_PLAN_SECONDS, self._checkpoints.seconds / NEW_PLAN_SHARE)
+        return has_new_plan and not stop and unsaved_seconds > rest
 
     def _note_bounds(self, resolution: float = TRACE_RESOLUTION) -> None:
         hive = self._colony.hive
@@ -241,6 +262,7 @@ class Recorder:
 
     def _save(self, state: SearchState) -> None:
         if self._folder:
+            self._saved_at, self._saved_objective = time.monotonic(), state.objective
             saved = Checkpoint(self.instance, self.settings.flags(), state)
             self._checkpoints.supersede(partial(self._folder.save, saved, self._log))
 
@@ -256,7 +278,9 @@ class Recorder:
         self._found, has_failed = colony.hive.archive.sites(), stop is Stop.FAILED
         if has_failed and isinstance(colony.failure, LpFailure):
             self._notes.append(FAILED_LP.format(colony.failure))
-        self._hurried = colony.deserted or has_failed
+        # A search that a lost rank has cut short is to be resumed, and not appraised.
+        is_cut_short = stop is Stop.INTERRUPTED and bool(self._crew.heartbeats.lost)
+        self._hurried = has_failed or is_cut_short
         self._table.update(self._elapsed(), self._trace, colony.counters, final=True)
         self._checkpoints.wait()
         self._journal.wait()
@@ -295,6 +319,7 @@ class Recorder:
         self._state = replace(ending.state, sites=self._state.sites)
         self._checkpoints.wait()
         warnings = [*ending.result.warnings, *self._notes, *ending.notes]
+        warnings += self._crew.heartbeats.warnings
         return replace(ending.result, warnings=warnings, out=str(folder.path) if folder else None)
 
     def close(self) -> None:

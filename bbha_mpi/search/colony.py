@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bbha_mpi.errors import InputError, LpFailure, SolverError, Stopped, shareable
+from bbha_mpi.errors import Deserted, InputError, LpFailure, SolverError, Stopped, shareable
 from bbha_mpi.problem.decomposition import Decomposition
 from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF, Array, Arrays
@@ -34,14 +34,8 @@ from bbha_mpi.search.transport import Transport
 from bbha_mpi.settings import Settings, Tuning
 
 THREAD_NAME = "bbha search"
-# How long a rank that wants to stop waits for the others to answer.
-INTERRUPTED_PATIENCE, PATIENCE = 6.0, 120.0
 ATTENDING_SECONDS = 0.004  # between looks at the clock, the signals and the ledger
 LAST_REPORT_SECONDS = 0.2  # for a borrower to list its open nodes, once the run has stopped
-
-
-class _Deserted(Exception):
-    pass
 
 
 class Colony:
@@ -75,16 +69,15 @@ class Colony:
         self._stop = Stop.NONE
         self._exchange_seconds = 0.0
         self.headers = self._header()
-        self._stopping_since: float | None = None
         self.failure: BaseException | None = None
-        self.deserted = False
 
     def run(self, watch: Callable[[], Stop]) -> Stop:
         """Search until `watch`, which is called often, gives a reason on any rank.
 
         All ranks leave on the same round, and the scout has the best plan of any. If one has failed
         by then, that is the reason, and `failure` is set on all. A later failure is known to its
-        own rank only.
+        own rank only. If a rank falls silent, the scout is interrupted, and the others raise
+        `Deserted`.
         """
         self._watch = watch
         self._attend()
@@ -92,9 +85,10 @@ class Colony:
             self._thread.start()
         try:
             return self._exchange_until_stopped()
-        except _Deserted:
-            self.deserted = True
-            return self._stop
+        except Deserted:
+            if self.hive.rank != SCOUT:
+                raise
+            return self._stop or Stop.INTERRUPTED
         finally:
             self._solver.stop.set()
             self.hive.spare_time.end(LAST_REPORT_SECONDS)
@@ -115,7 +109,7 @@ class Colony:
         elif stop is not Stop.FINISHED and self.headers["tree_seconds"][1:].any():
             self.join(LAST_REPORT_SECONDS)
         if self._transport.size > 1:
-            self._post.close(self._keep_patience)
+            self._post.close(self._attend)
         return stop
 
     def _take_policy(self) -> None:
@@ -140,7 +134,7 @@ class Colony:
         self._post.pause(self.hive.inbox.is_awaited, longest)
         self._post.pump()
         if time.monotonic() - self._attended >= ATTENDING_SECONDS:
-            self._keep_patience()
+            self._attend()
             self._lend()
 
     def _deliver(self, letter: Any) -> None:
@@ -187,18 +181,11 @@ class Colony:
             self._ended.set()
             self._post.wake()
 
-    def _keep_patience(self) -> None:
-        self._attend()
-        if self._stop:
-            self._stopping_since = self._stopping_since or time.monotonic()
-            patience = INTERRUPTED_PATIENCE if self._stop is Stop.INTERRUPTED else PATIENCE
-            if time.monotonic() - self._stopping_since > patience:
-                raise _Deserted
-
     def _attend(self) -> None:
         self._attended = time.monotonic()
         try:
-            self._stop = self._stop or self._watch()
+            reason = self._watch()  # even once stopping, since it also saves the run
+            self._stop = self._stop or reason
         except KeyboardInterrupt:
             self._stop = Stop.INTERRUPTED
         except Exception as error:

@@ -51,7 +51,8 @@ class Post:
         self._transport, self._deliver = transport, deliver
         self._outbox: deque[tuple[int, Array]] = deque()
         self._sending: list[tuple[Done, Array]] = []
-        self._receiving: deque[tuple[Done, Array]] = deque()
+        # By sender, so that one that stalls in mid-letter holds up no other.
+        self._receiving: dict[int, deque[tuple[Done, Array]]] = {}
         self._posted = threading.Event()
         self._sent, self._received = np.zeros(transport.size, np.int64), 0
         self._last_letter = time.monotonic()
@@ -81,12 +82,16 @@ class Post:
         while (waiting := self._transport.probe()) is not None:
             sender, length = waiting
             data = np.empty(length, np.uint8)
-            self._receiving.append((self._transport.receive(data, sender), data))
-        while self._receiving and self._receiving[0][0]():
-            _, data = self._receiving.popleft()
-            self._received += 1
-            self._note(data)
-            self._deliver(pickle.loads(data.data))
+            transfer = self._transport.receive(data, sender), data
+            self._receiving.setdefault(sender, deque()).append(transfer)
+        for sender, transfers in list(self._receiving.items()):
+            while transfers and transfers[0][0]():
+                _, data = transfers.popleft()
+                self._received += 1
+                self._note(data)
+                self._deliver(pickle.loads(data.data))
+            if not transfers:
+                del self._receiving[sender]
 
     def _note(self, data: Array) -> None:
         self.bytes += len(data)

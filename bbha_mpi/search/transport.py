@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from bbha_mpi.problem.linear import Array
+from bbha_mpi.search.heartbeats import Heartbeats
 from bbha_mpi.search.parameters import POST
 
 Done = Callable[[], bool]
@@ -28,12 +29,14 @@ class Crowd(NamedTuple):
 class Transport(Protocol):
     """Each transfer starts at once, and gives a test for its completion.
 
-    What one rank sends to another arrives in the order in which it was sent.
+    What one rank sends to another arrives in the order in which it was sent. A test or a probe
+    raises `Deserted` once the `heartbeats` have given a rank up.
     """
 
     rank: int
     size: int
     crowd: Crowd
+    heartbeats: Heartbeats
 
     def allgather(self, mine: Array, everyone: Array) -> Done: ...
     def broadcast(self, data: Array, root: int) -> Done: ...
@@ -41,11 +44,14 @@ class Transport(Protocol):
     def receive(self, data: Array, sender: int) -> Done: ...
 
     def probe(self) -> tuple[int, int] | None:
-        """The sender and the length of a message that waits to be received, if one does."""
+        """The sender and the length of any waiting message, which must then be received."""
 
 
 class Alone:
     rank, size, crowd = 0, 1, Crowd()
+
+    def __init__(self) -> None:
+        self.heartbeats = Heartbeats()
 
     def allgather(self, mine: Array, everyone: Array) -> Done:
         everyone[:] = mine

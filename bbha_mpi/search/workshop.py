@@ -6,10 +6,11 @@ As in the search, each rank works in a thread of its own, and its calling thread
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from bbha_mpi.errors import Stopped, shareable
+from bbha_mpi.errors import Deserted, Stopped, shareable
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.sharing import Share, Solve
 from bbha_mpi.problem.solver import SolverThread
@@ -90,15 +91,18 @@ class Bench:
         thread = SolverThread(target=self._work, args=(set_up, tasks), daemon=True)
         if self.rank in self._crew.working_ranks:
             thread.start()
-        while not self.solver.stop.is_set():
-            self.post.pause(self._inbox.is_awaited)
-            self.post.pump()
-            watch()
-        if self._crew.transport.size > 1:
-            self.post.close()
-        if thread.is_alive():
-            self._inbox.wake()
-            thread.join(UNWINDING_SECONDS)
+        try:
+            while not self.solver.stop.is_set():
+                self.post.pause(self._inbox.is_awaited)
+                self.post.pump()
+                watch()
+            if self._crew.transport.size > 1:
+                self.post.close()
+        finally:
+            self.solver.stop.set()
+            if thread.is_alive():
+                self._inbox.wake()
+                thread.join(UNWINDING_SECONDS)
 
     def _work(self, set_up: "SetUp[T, R]", tasks: Sequence[T]) -> None:
         try:
@@ -129,13 +133,19 @@ def work_through(
     """Within a step of the crew. Tasks are begun in order, and the first is rank 0's own.
 
     `finished` is told each task's number and result, in the calling thread. The work ends early
-    once it `is_over`, or once any rank is interrupted. Any rank's error is raised here.
+    once it `is_over`, or once any rank is interrupted. Any rank's error is raised here. If a rank
+    is lost, rank 0 does what is left alone.
     """
-    if tasks:
-        began = time.monotonic()
-        crew.send_on(partial(_assist, set_up, tasks))
-        _Dealer(crew, tasks, finished, is_over).run(set_up)
-        free_lps(began)
+    began = time.monotonic()
+    unfinished = list(range(len(tasks)))
+    if unfinished:
+        with suppress(Deserted):
+            crew.send_on(partial(_assist, set_up, tasks))
+            _Dealer(crew, tasks, unfinished, finished, is_over).run(set_up)
+            unfinished = []
+    if unfinished and not is_over():
+        _Dealer(crew, tasks, unfinished, finished, is_over).run(set_up)
+    free_lps(began)
 
 
 def _assist(set_up: SetUp[T, R], tasks: Sequence[T], crew: Crew) -> None:
@@ -158,24 +168,29 @@ def _work_at_bench(set_up: SetUp[T, R], tasks: Sequence[T], crew: Crew) -> None:
 
 
 class _Dealer(Generic[T, R]):
+    """Deals the tasks whose numbers are `unfinished`, and strikes each off that list when done."""
+
     def __init__(
         self,
         crew: Crew,
         tasks: Sequence[T],
+        unfinished: list[int],
         finished: Callable[[int, R], None],
         is_over: Callable[[], bool],
     ) -> None:
         self._tasks, self._finished, self._is_over = tasks, finished, is_over
         self._letters: deque[_Ready | _Halt] = deque()
         self._bench, self._ranks = Bench(crew, self._letters.append), crew.transport.size
-        self._waiting, self._unfinished = deque(range(1, len(tasks))), len(tasks)
+        self._unfinished = unfinished
+        self._first, self._waiting = unfinished[0], deque(unfinished[1:])
         self._error: BaseException | None = None
 
     def run(self, set_up: SetUp[T, R]) -> None:
         try:
             self._bench.run(set_up, self._tasks, self._watch)
-        finally:
-            self._bench.solver.stop.set()
+        except Deserted:
+            if not self._error:
+                raise
         if self._error:
             raise self._error
 
@@ -198,10 +213,10 @@ class _Dealer(Generic[T, R]):
                 self._error = letter.error
                 return True
             if letter == _Ready(SCOUT, None):
-                self._bench.send(SCOUT, _Task(0))
+                self._bench.send(SCOUT, _Task(self._first))
             elif self._waiting:
                 self._bench.send(letter.rank, _Task(self._waiting.popleft()))
             if letter.finished is not None:
-                self._unfinished -= 1
+                self._unfinished.remove(letter.finished[0])
                 self._finished(*letter.finished)
         return False

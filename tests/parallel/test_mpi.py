@@ -129,3 +129,8 @@ def test_published_networks(name, tmp_path):
     with (SHARED / "reference.csv").open() as file:
         best = next(float(row["objective"]) for row in csv.DictReader(file) if row["case"] == name)
     assert (result["status"], result["objective"]) == ("optimal", pytest.approx(best, rel=1e-6))
+
+
+def test_long_messages_go_in_pieces():
+    program = [sys.executable, "-m", "mpi4py", str(Path(__file__).with_name("pieces.py"))]
+    succeed(130, 96, ranks=3, program=program)

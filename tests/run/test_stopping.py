@@ -17,9 +17,9 @@ from bbha_mpi.run import checkpoint, lock
 SLOW_DISK = """
 import os, pathlib, sys, time
 from bbha_mpi.cli.main import entry
-from bbha_mpi.search import colony
+from bbha_mpi.search import crew
 
-colony.INTERRUPTED_PATIENCE = 1.0
+crew.WITH_OTHER_RANKS = crew.WITH_OTHER_RANKS._replace(hurried=3.0)
 marks, sync = pathlib.Path(sys.argv.pop()), os.fsync
 
 def slow_sync(file):
