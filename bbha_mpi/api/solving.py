@@ -79,9 +79,12 @@ def solve(
             return MipInstance.of(source, "model", "Mip", patterns)
         if isinstance(source, Mapping):  # which spares others the import of pandas
             from bbha_mpi.api.case import Case, instance_of
+            from bbha_mpi.tesp.case.inputs import files_named
 
             if isinstance(source, Case):
-                return instance_of(source)
+                instance = instance_of(source)
+                instance.inputs = tuple(files_named(source, Path()))
+                return instance
         if hasattr(source, "iter_linear_constraints"):
             return MipInstance.of(
                 from_docplex(source), source.name, f"docplex model {source.name!r}", patterns

@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import shutil
 from argparse import Namespace
 from dataclasses import fields
 from pathlib import Path
@@ -21,7 +20,8 @@ from bbha_mpi.run.folder import RESULT
 from bbha_mpi.run.reading import hand_back_of
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tables.spread import Spread, here
-from bbha_mpi.tesp.case.writer import CASE_FILE, Draft, make_room
+from bbha_mpi.tesp.case.inputs import spare_inputs
+from bbha_mpi.tesp.case.writer import CASE_FILE, Draft, all_or_nothing, make_room
 from bbha_mpi.tesp.formats.importer import ImportRule, import_case
 from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.operation import whole_model as export
@@ -61,9 +61,9 @@ def run_init(options: Namespace, log: Log) -> None:
         _write(draft, options.folder, faults, log)
         return
     sources = sorted((loading.data_folder() / "starter").iterdir())
-    make_room(options.folder, [source.name for source in sources])
-    for source in sources:
-        shutil.copyfile(source, options.folder / source.name)
+    with all_or_nothing(options.folder, [source.name for source in sources]):
+        for source in sources:
+            write_whole(options.folder / source.name, source.read_bytes())
     log.say(
         f"Wrote {options.folder / CASE_FILE} and its tables. Edit them, then run bbha on that file."
     )
@@ -133,7 +133,9 @@ def run_export(options: Namespace, log: Log) -> None:
         raise InputError(f"{options.file}: already exists; --force overwrites it")
     if not options.file.parent.is_dir() or options.file.is_dir():
         raise InputError(f"{options.file}: is not a file in an existing folder")
-    model, columns, rows = export.named_model(load_case(options, log).network)
+    instance = load_case(options, log)
+    spare_inputs(options.file.parent, [options.file.name], instance.inputs, "choose another name")
+    model, columns, rows = export.named_model(instance.network)
     data = to_mps(model, columns, rows)
     write_whole(options.file, gzip.compress(data) if options.file.suffix == ".gz" else data)
     log.say(

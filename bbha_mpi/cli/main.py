@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+import signal
 import sys
 import traceback
 from collections.abc import Sequence
@@ -24,6 +25,7 @@ ON_EVERY_RANK = ("evaluate", "report", "regret")
 
 def entry(tuning: Tuning = DEFAULT_TUNING) -> NoReturn:
     launcher.use_one_thread()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a command clears up
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -25,6 +25,8 @@ def write_whole(
         if before_rename:
             before_rename()
         draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None  # and not the draft's name
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

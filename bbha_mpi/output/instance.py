@@ -80,6 +80,7 @@ class Instance(ABC):
     cost_unit = ""
     sense = 1  # -1 if the user maximises, and the search minimises the negative
     warnings: tuple[str, ...] = ()
+    inputs: tuple[Path, ...] = ()  # the files that it was read from, by absolute paths
     overrides = "{}"  # JSON, of what `--set` changed
 
     @abstractmethod
@@ -136,6 +137,10 @@ class Instance(ABC):
     def first_guess(self, plan: Sequence[Any]) -> tuple[Array, list[str]]:
         """A given plan's binaries and then its sizes, and warnings of what no longer fits."""
         raise InputError("--start is for planning cases, and this is a MIP")
+
+    def files_of_plan(self, plan: Sequence[Any]) -> list[Path]:
+        """The files that `first_guess` reads."""
+        return []
 
     def why_infeasible(self) -> list[str]:
         """Warnings for the result, once no plan has been found to work."""

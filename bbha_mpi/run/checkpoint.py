@@ -49,6 +49,7 @@ def encode(checkpoint: Checkpoint) -> bytes:
             written_by=f"bbha_mpi {bbha_mpi.__version__}",
             settings=json.dumps(checkpoint.flags),
             warnings=json.dumps(instance.warnings),
+            inputs=json.dumps([str(path) for path in instance.inputs]),
             status=state.status,
             elapsed=state.elapsed,
             objective=state.objective,
@@ -144,6 +145,7 @@ def _decode(file: h5py.File) -> Checkpoint:
     )
     instance = loading.restore(kind, case)
     instance.warnings = tuple(json.loads(attributes.get("warnings", "[]"))) or instance.warnings
+    instance.inputs = tuple(map(Path, json.loads(attributes.get("inputs", "[]"))))
     flags = json.loads(attributes["settings"])
     if attributes["format_version"] == 1 and (doubt := instance.doubt_in_format_1(state.bound)):
         trace_rows = [row._replace(bound=-INF) for row in state.trace]

@@ -15,8 +15,9 @@ from bbha_mpi.output.result import Result, finite, read_result, to_json, with_ap
 from bbha_mpi.output.tables import write_tables
 from bbha_mpi.run import checkpoint
 from bbha_mpi.run.checkpoint import Checkpoint, Damaged
-from bbha_mpi.run.lock import FolderLock
+from bbha_mpi.run.lock import LOCK, FolderLock
 from bbha_mpi.search.state import SearchState, TraceRow
+from bbha_mpi.tesp.case.inputs import spare_inputs
 
 CHECKPOINT, PREVIOUS = "checkpoint.h5", "checkpoint.previous.h5"
 RESULT, TRACE, REPORT, SOLUTION = "result.json", "trace.csv", "report.html", "solution.sol"
@@ -43,6 +44,7 @@ OUTPUTS = (
     CHECKPOINT,
     PREVIOUS,
     RESULT,
+    APPRAISAL,
     TRACE,
     REPORT,
     SOLUTION,
@@ -91,6 +93,14 @@ class RunFolder:
         return any(os.path.exists(path / name) for name in (CHECKPOINT, PREVIOUS))
 
     @staticmethod
+    def require_no_inputs(path: Path, inputs: Sequence[Path]) -> None:
+        """Refuse a folder in which a run would move or overwrite a file that is read."""
+        advice = "use another --out"
+        if RunFolder.has_checkpoint(path):
+            advice += f", and move {CHECKPOINT} there to go on with this run"
+        spare_inputs(path, (*OUTPUTS, LOCK), inputs, advice)
+
+    @staticmethod
     def claim(path: Path | None, name: str) -> "RunFolder":
         """Lock `path`, or a new folder under `runs` named after the case."""
         try:
@@ -116,7 +126,11 @@ class RunFolder:
     def resume(self, log: Log) -> Checkpoint:
         saved, self._current_is_whole = read_latest(self.path, log)
         for draft in itertools.chain(
-            *(self.path.glob(f".{name}.*.tmp") for name in OUTPUTS if name != REPORT)
+            *(
+                self.path.glob(f".{name}.*.tmp")
+                for name in OUTPUTS
+                if name not in (REPORT, APPRAISAL)
+            )
         ):
             draft.unlink(missing_ok=True)  # left by a job that was killed while writing
         return saved
@@ -130,7 +144,7 @@ class RunFolder:
             )
         for name in found:
             spare = (self.path / f"{name}.old{number or ''}" for number in itertools.count())
-            kept = (self.path / name).rename(next(p for p in spare if not p.exists()))
+            kept = (self.path / name).rename(next(p for p in spare if not os.path.lexists(p)))
             log.warn(f"{self.path / name} belongs to no checkpoint, and is kept as {kept.name}")
 
     def save(self, saved: Checkpoint, log: Log) -> None:

@@ -76,21 +76,30 @@ def load(
     if suffix == ".nc":
         raise InputError(f"{path}: is a PyPSA network; `bbha import {path} DIR` makes a case of it")
     if suffix in MODEL_SUFFIXES:
+        from bbha_mpi.mip.formats import smps_set
         from bbha_mpi.mip.formats.files import read_model
 
         instance = read_model(path, suffix, master_vars, relax_recourse, faults, spread)
         instance.warnings = (*faults.warnings, *instance.warnings)
+        beside = smps_set.find(path, Faults()) if suffix in SMPS_SUFFIXES else ()
+        instance.inputs = tuple(file.absolute() for file in (path, *beside))
         return instance
+    from bbha_mpi.tesp.case.inputs import files_named
     from bbha_mpi.tesp.case.reader import read_case
     from bbha_mpi.tesp.case.source import Source
     from bbha_mpi.tesp.formats.matpower import read_tnep
     from bbha_mpi.tesp.instance import CaseInstance
 
+    inputs = [path.absolute()]
     if suffix == ".m":
         case = read_tnep(path, faults, storage_cost, curtailment_cost)
     else:
-        case = read_case(Source.of_file(path, faults, set), spread)
-    return CaseInstance.of(case, str(path), faults)
+        source = Source.of_file(path, faults, set)
+        case = read_case(source, spread)
+        inputs += files_named(source.given, path.parent)
+    case_instance = CaseInstance.of(case, str(path), faults)
+    case_instance.inputs = tuple(dict.fromkeys(inputs))
+    return case_instance
 
 
 def load_draft(

@@ -16,6 +16,7 @@ from pathlib import Path
 
 from bbha_mpi.errors import InputError
 
+LOCK = ".lock"
 PULSE_SECONDS = 1.0
 LISTEN_SECONDS = 4.0
 DYING_SECONDS = 1.5  # that a killed holder may take to let go
@@ -23,7 +24,7 @@ DYING_SECONDS = 1.5  # that a killed holder may take to let go
 
 class FolderLock:
     def __init__(self, folder: Path) -> None:
-        self._path = folder / ".lock"
+        self._path = folder / LOCK
         self._owner = f"process {os.getpid()} on {socket.gethostname()}"
         self._file = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
         self._released = threading.Event()

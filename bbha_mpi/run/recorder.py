@@ -76,10 +76,14 @@ class Recorder:
                 f"{request.out}: holds a Python problem; resume it through bbha_mpi.solve"
             )
         self.settings = self._choose_parts(replace(settings, solver=self._choose_solver(settings)))
+        inputs = list(instance.inputs)
         if request.start and self.start.incumbent is None and not self.finished:
+            inputs += instance.files_of_plan(request.start)
             guess, misfits = instance.first_guess(request.start)
             self.start = self._state = replace(self.start, first_guess=guess)
             self._notes += misfits
+        if request.out:
+            RunFolder.require_no_inputs(request.out, inputs)
         if self._folder is None and (request.out or request.choose_out):
             self._folder = RunFolder.claim(request.out, instance.name)
         if self._folder and not saved:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from bbha_mpi.output.instance import Effort, Instance, scaling_doubt
 from bbha_mpi.output.page import Account
 from bbha_mpi.output.result import Result
-from bbha_mpi.output.tables import Tables, listing
+from bbha_mpi.output.tables import Tables, listing, write_tables
 from bbha_mpi.problem.decomposition import Decomposition, Incumbent
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.solver import Solver
@@ -21,12 +22,13 @@ from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp import strategy
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.case.inputs import files_named, spare_inputs
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.planning.decomposition import Planning
 from bbha_mpi.tesp.planning.limit_duals import with_limit_duals
 from bbha_mpi.tesp.planning.part_planning import PartPlanning
 from bbha_mpi.tesp.planning.whole_lp import WholePlanning
-from bbha_mpi.tesp.results import benefits, infeasibility, security
+from bbha_mpi.tesp.results import benefits, given_sizes, infeasibility, security
 from bbha_mpi.tesp.results.alternatives import SEARCHES, Found, with_alternatives, worst_alternative
 from bbha_mpi.tesp.results.appraisal import AT_ITS_BEST, appraised
 from bbha_mpi.tesp.results.fields import fields
@@ -138,6 +140,15 @@ class CaseInstance(Instance):
     def first_guess(self, plan: Sequence[Any]) -> tuple[Array, list[str]]:
         return read_start(self.network.model, plan, self.case_id())
 
+    def files_of_plan(self, plan: Sequence[Any]) -> list[Path]:
+        """A run's folder stands for its result, and a table has its sizes beside it."""
+        words = [item for item in plan if isinstance(item, str)]
+        results = [Path(word, "result.json") for word in words]
+        files = list(files_named([*words, *results], Path()))
+        sizes = [name for name, *_ in given_sizes.TABLES.values()]
+        folders = [file.parent for file in files if file.suffix.lower() != ".json"]
+        return files + [folder / name for folder in folders for name in sizes]
+
     def why_infeasible(self) -> list[str]:
         candidates, rules = self.network.candidates, self.network.model.decisions.rules
         most, what = (
@@ -152,6 +163,12 @@ class CaseInstance(Instance):
 
     def tables(self, incumbent: Incumbent) -> Tables:
         return tables(self.outcome(incumbent), incumbent.source == GIVEN)
+
+    def write_tables(self, folder: Path, incumbent: Incumbent) -> None:
+        own = self.tables(incumbent)
+        names = [f"{name}.csv" for name in (*own, "benefits")]
+        spare_inputs(folder, names, self.inputs, "move the checkpoint to a folder of its own")
+        write_tables(folder, own)
 
     def appraisal_tables(self, result: Result) -> Tables:
         return {"benefits": listing(benefits.header(self.case), result.benefits)}

@@ -44,17 +44,8 @@ class Draft:
     @contextmanager
     def written(self, folder: Path) -> Iterator[Path]:
         """Gives the case's file. If that or what follows fails, nothing is left behind."""
-        new_folders = [own for own in (folder, *folder.parents) if not os.path.lexists(own)]
-        make_room(folder, names := [CASE_FILE, *self.tables])
-        try:
+        with all_or_nothing(folder, [CASE_FILE, *self.tables]):
             yield self._write(folder)
-        except BaseException:
-            with suppress(OSError):
-                for name in names:
-                    (folder / name).unlink(missing_ok=True)
-                for own in new_folders:
-                    own.rmdir()
-            raise
 
     def _write(self, folder: Path) -> Path:
         for name, columns in self.tables.items():
@@ -69,13 +60,32 @@ class Draft:
         return folder / CASE_FILE
 
 
+@contextmanager
+def all_or_nothing(folder: Path, names: list[str]) -> Iterator[None]:
+    """Make room for new files. If the block fails, remove them, and the folders made for them."""
+    new_folders = [own for own in (folder, *folder.parents) if not os.path.lexists(own)]
+    new_files: list[Path] = []
+    try:
+        make_room(folder, names)
+        new_files = [folder / name for name in names]
+        yield
+    except BaseException:
+        for file in new_files:
+            with suppress(OSError):
+                file.unlink()
+        for own in new_folders:
+            with suppress(OSError):
+                own.rmdir()
+        raise
+
+
 def make_room(folder: Path, names: list[str]) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
     for name in names:
-        if (folder / name).exists():
+        if os.path.lexists(folder / name):
             raise InputError(f"{folder / name}: already exists; choose another folder")
 
 
