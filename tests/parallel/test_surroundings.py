@@ -50,10 +50,15 @@ def test_a_launcher_that_offers_only_pmix_is_refused(tmp_path):
     assert "Abort" not in done.stderr
 
 
-def test_an_experiment_is_split_into_arrays_and_a_failed_submission_can_be_repeated(tmp_path):
+@pytest.mark.parametrize(("limit", "first"), [("", 1000), (600, 600), (5000, 1000)])
+def test_an_experiment_is_split_into_arrays_and_a_failed_submission_can_be_repeated(
+    limit, first, tmp_path
+):
     sent, refusal = tmp_path / "sent", tmp_path / "refuse"
     sbatch = f'[ -e {refusal} ] && [ -e {sent} ] && exit 1\necho "$1" "${{@: -1}}" >>{sent}'
-    for name, script in (("sbatch", sbatch), ("scontrol", "echo MaxArraySize = 1001")):
+    parameters = f"bf_continue,max_array_tasks={limit},defer" if limit else "(null)"
+    scontrol = f"echo MaxArraySize = 1001; echo 'SchedulerParameters = {parameters}'"
+    for name, script in (("sbatch", sbatch), ("scontrol", scontrol)):
         (tmp_path / name).write_text(f"#!/bin/bash\n{script}\n")
         (tmp_path / name).chmod(0o755)
 
@@ -68,4 +73,7 @@ def test_an_experiment_is_split_into_arrays_and_a_failed_submission_can_be_repea
     assert submit(33) == 1
     refusal.unlink()
     assert [submit(3), submit(33), submit(33)] == [2, 0, 2]
-    assert sent.read_text().splitlines() == ["--array=1-1000 0", "--array=1-23 1000"]
+    assert sent.read_text().splitlines() == [
+        f"--array=1-{first} 0",
+        f"--array=1-{1023 - first} {first}",
+    ]
