@@ -5,6 +5,8 @@ chosen, but it can stall on numbers that the simplex takes in its stride.
 """
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from queue import SimpleQueue
 from typing import Any
 
@@ -34,17 +36,21 @@ class RacedLp(HighsLp):
         self._ways = [highs.COLD] + [highs.BARRIER | {"user_bound_scale": scale}] * bool(has_sizes)
 
     def solve(self) -> LpSolution:
-        if not self._has_basis:
-            self._solver.check_stop()
-            winner = self._race()
+        if self._has_basis:
+            return super().solve()
+        self._solver.check_stop()
+        with self._race() as winner:
             if winner is not None and winner.getModelStatus() == HighsModelStatus.kOptimal:
                 self._configure({"simplex_dual_edge_weight_strategy": highs.DEVEX})
                 self._has_basis = self._highs.setBasis(winner.getBasis()) != HighsStatus.kError
-        return super().solve()
+            return super().solve()
 
-    def _race(self) -> Any:
-        """The loser is told to stop, and is not waited for."""
-        is_over, ended = threading.Event(), SimpleQueue[Any]()
+    @contextmanager
+    def _race(self) -> Iterator[Any]:
+        """Give the winner, if any. The loser winds down during the block, and ends with it."""
+        is_over = threading.Event()
+        ended = SimpleQueue[Any]()
+        threads = []
 
         def run(runner: Any) -> None:
             try:
@@ -52,17 +58,24 @@ class RacedLp(HighsLp):
             finally:
                 ended.put(runner)
 
-        for options in self._ways:
-            runner = highs.quiet_highs()
-            runner.passModel(self._highs.getLp())
-            for name, value in (options | {"threads": 1}).items():
-                runner.setOptionValue(name, value)
-            highs.interrupt_when(
-                runner, lambda: is_over.is_set() or self._solver.stop.is_set(), *highs.LP_INTERRUPTS
-            )
-            SolverThread(target=run, args=(runner,)).start()
+        def must_stop() -> bool:
+            return is_over.is_set() or self._solver.stop.is_set()
+
         try:
-            runners = (ended.get() for _ in self._ways)
-            return next((own for own in runners if own.getModelStatus() in ENDINGS), None)
+            for options in self._ways:
+                runner = highs.quiet_highs()
+                runner.passModel(self._highs.getLp())
+                for name, value in (options | {"threads": 1}).items():
+                    runner.setOptionValue(name, value)
+                highs.interrupt_when(runner, must_stop, *highs.LP_INTERRUPTS)
+                thread = SolverThread(target=run, args=(runner,))
+                thread.start()
+                threads.append(thread)
+            runners = (ended.get() for _ in threads)
+            winner = next((own for own in runners if own.getModelStatus() in ENDINGS), None)
+            is_over.set()
+            yield winner
         finally:
             is_over.set()
+            for thread in threads:
+                thread.join()
