@@ -26,11 +26,12 @@ def bus_names(file: MFile, numbers: list[str]) -> list[str]:
     ]
 
 
-def marginal_costs(file: MFile, rows: Array, most_mw: Array, faults: Faults) -> Array:
-    """For these rows of mpc.gen, from 0: the mean slope of the cost from no output to the most."""
-    given, place = file.fields.get("gencost"), f"{file.path}, mpc.gencost"
+def marginal_costs(file: MFile, name: str, rows: Array, most_mw: Array, faults: Faults) -> Array:
+    """For these rows of a table of costs, from 0: the mean slope from no output to the most."""
+    given, place = file.fields.get(name), f"{file.path}, mpc.{name}"
     if given is None or len(given.rows) <= rows.max(initial=-1):
-        raise InputError(f"{file.path}: --gencost needs mpc.gencost, with a row for each generator")
+        owner = name.removesuffix("cost")
+        raise InputError(f"{file.path}: --gencost needs mpc.{name}, with each row of mpc.{owner}")
     costs, curved = np.zeros(len(rows)), 0
     for k, (row, most) in enumerate(zip(rows.tolist(), most_mw.tolist(), strict=True)):
         line, cells = given.rows[row]

@@ -56,7 +56,8 @@ def import_case(
     path: Path, rule: ImportRule, profile: Path | None, kept: Collection[str], faults: Faults
 ) -> Draft:
     """`kept` is as for `read_matpower`."""
-    case = read_matpower(path, faults, kept=[*kept, "rate_c"])
+    costs_of_links = ["dclinecost"] if "gencost" in kept else []
+    case = read_matpower(path, faults, kept=[*kept, *costs_of_links, "rate_c"])
     corridors, generators, links, buses = case.corridors, case.generators, case.links, case.buses
     more = rule.more_generation
     comment = (
@@ -118,7 +119,9 @@ def import_case(
     draft.add("generators", columns | costs)
     if len(links.start):
         ends = {"from": buses[links.start], "to": buses[links.end]}
-        names = ("min_mw", "max_mw", "loss_mw", "loss_share")
+        names = ["min_mw", "max_mw", "loss_mw", "loss_share"]
+        if links.marginal_cost.any():
+            names += ["marginal_cost", "reverse_cost"]
         draft.add("dc_lines", ends | {name: getattr(links, name) for name in names})
     if profile is not None:
         _add_profile(draft, profile, faults)

@@ -1,6 +1,7 @@
 """A MATPOWER case, with PowerModels' candidate branches, under MATPOWER's DC model."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import Corridors, Generators, Links, Storage
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.formats import extras
+from bbha_mpi.tesp.formats.matpower_fields import check_candidate_columns, check_other_fields
 from bbha_mpi.tesp.formats.mfile import Matrix, MFile
 
 BRANCH = (
@@ -55,7 +57,7 @@ def read_matpower(
     curtailment_cost: float | None = None,
     kept: Collection[str] = (),
 ) -> Case:
-    """`kept` may name the fields `gencost` and `bus_name`, and the column `rate_c`."""
+    """`kept` may name `gencost`, `dclinecost`, `bus_name` and the column `rate_c`."""
     file = MFile(path, faults)
     base_mva = _check_outline(file, faults, MODELLED.union(kept))
     bus = file.matrix(
@@ -76,7 +78,7 @@ def read_matpower(
     plenty = 10 * (np.abs(bus["pd"]).sum() + np.abs(bus["gs"]).sum()) + 1  # for an infinite limit
     corridors = _corridors(file, buses, base_mva, "rate_c" in kept, faults)
     generators = _generators(file, buses, plenty, "gencost" in kept, faults)
-    links = _links(file, buses, plenty, faults)
+    links = _links(file, buses, plenty, "dclinecost" in kept, faults)
     faults.raise_any()
     zeros, nan = np.zeros(count), np.nan
     most = zeros + (0 if storage_cost is None else INF)
@@ -116,10 +118,8 @@ def _check_outline(file: MFile, faults: Faults, modelled: set[str]) -> float:
         raise InputError(f"{path}: is not a MATPOWER case: it has no mpc.{', mpc.'.join(missing)}")
     if (version := file.scalar("version")) not in (None, "2"):
         raise InputError(f"{path}, mpc.version: is {quoted(version)}; only version 2 is read")
-    if ignored := [
-        f"mpc.{name}" for name in file.fields if name not in modelled and file.fields[name].rows
-    ]:
-        faults.warn(str(path), "not modelled: " + ", ".join(ignored))
+    check_other_fields(file, modelled, faults)
+    check_candidate_columns(file, BRANCH.split(), faults)
     faults.warn(
         str(path),
         "not modelled in DC flow: resistance, line charging, reactive power and voltage limits",
@@ -173,6 +173,14 @@ class _Buses:
         return Matrix(matrix.place, matrix.lines, matrix.columns | found).where(keep)
 
 
+def angle_limits(angmin: Array, angmax: Array) -> tuple[Array, Array]:
+    """In degrees, and infinite where the file's figures stand for none."""
+    is_free = (angmin == 0) & (angmax == 0)
+    low = np.where(is_free | (angmin <= -360), -INF, angmin)
+    high = np.where(is_free | (angmax >= 360), INF, angmax)
+    return low, high
+
+
 def _corridors(
     file: MFile, buses: _Buses, base_mva: float, rate_c: bool, faults: Faults
 ) -> Corridors:
@@ -189,9 +197,7 @@ def _corridors(
         rating = np.where(
             (branch["rate_a"] == 0) | (branch["rate_a"] >= NO_LIMIT), INF, branch["rate_a"]
         )
-        free = (branch["angmin"] == 0) & (branch["angmax"] == 0)
-        low = np.where(free | (branch["angmin"] <= -360), -INF, branch["angmin"])
-        high = np.where(free | (branch["angmax"] >= 360), INF, branch["angmax"])
+        low, high = angle_limits(branch["angmin"], branch["angmax"])
         columns = (
             branch["f_bus"],
             branch["t_bus"],
@@ -252,19 +258,22 @@ def _generators(
     gen = buses.in_service(every, "status", "bus")
     names, zeros = np.array([f"gen {row}" for row in gen["row"]], str), np.zeros(len(gen.lines))
     low, high = _limits(gen, plenty, faults)
-    cost = extras.marginal_costs(file, gen["row"] - 1, high, faults) if costed else zeros
+    cost = extras.marginal_costs(file, "gencost", gen["row"] - 1, high, faults) if costed else zeros
     return Generators(names, gen["bus"], low, high, cost, zeros + INF, zeros > 0)
 
 
-def _links(file: MFile, buses: _Buses, plenty: float, faults: Faults) -> Links:
+def _links(file: MFile, buses: _Buses, plenty: float, costed: bool, faults: Faults) -> Links:
     used = dict.fromkeys(("f_bus", "t_bus", "status", "pmin", "pmax", "loss0", "loss1"))
-    line = buses.in_service(file.matrix("dcline", DC_LINE, used), "status", "f_bus", "t_bus")
+    every = file.matrix("dcline", DC_LINE, used)
+    every.columns["row"] = np.arange(len(every.lines))
+    line = buses.in_service(every, "status", "f_bus", "t_bus")
     lossy = (line["loss1"] < 0) | (line["loss1"] >= 1)
     line.report(faults, lossy, "loss1", "must be at least 0, and under 1")
-    # MATPOWER puts a negative limit on the power at the far end.
-    low, high = (
-        np.where(mw < 0, (mw + line["loss0"]) / np.where(lossy, 1, 1 - line["loss1"]), mw)
-        for mw in _limits(line, plenty, faults)
-    )
+    # MATPOWER puts a negative limit on the power at the far end, which bears loss0 too.
+    low, high = (np.where(mw < 0, mw + line["loss0"], mw) for mw in _limits(line, plenty, faults))
     line.report(faults, (low > high) & (line["pmin"] <= line["pmax"]), "pmin", "is short of loss0")
-    return Links(line["f_bus"], line["t_bus"], low, high, line["loss0"], line["loss1"])
+    links = Links(line["f_bus"], line["t_bus"], low, high, line["loss0"], line["loss1"])
+    if not (costed and "dclinecost" in file.fields):
+        return links
+    cost = extras.marginal_costs(file, "dclinecost", line["row"], high, faults)
+    return replace(links, marginal_cost=cost, reverse_cost=-cost)  # it is on the signed flow

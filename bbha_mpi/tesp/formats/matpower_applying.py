@@ -3,6 +3,7 @@
 A new circuit is a copy of the branch or candidate that it is like, resistance, charging and all.
 """
 
+import math
 from collections import defaultdict
 from pathlib import Path
 
@@ -15,7 +16,8 @@ from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.formats import extras
 from bbha_mpi.tesp.formats.built import NOISE, Built, Warn
-from bbha_mpi.tesp.formats.matpower import BRANCH, ISOLATED, NO_LIMIT
+from bbha_mpi.tesp.formats.matpower import BRANCH, ISOLATED, NO_LIMIT, angle_limits
+from bbha_mpi.tesp.formats.matpower_side_tables import SideTables
 from bbha_mpi.tesp.formats.mfile import Field, MFile
 from bbha_mpi.tesp.formats.mfile_editing import Cells, Editor
 
@@ -52,6 +54,7 @@ class _Copy:
     def __init__(self, built: Built, file: MFile, warn: Warn) -> None:
         self._built, self._case, self._file, self._warn = built, built.case, file, warn
         self.editor, self.unwritten = Editor(file), list[str]()
+        self._beside = SideTables(file, self.editor, warn)
         self._existing, self._candidates = self._branches("branch"), self._branches("ne_branch")
         numbers = [f"{file.value(cells[0]):.0f}" for _, cells in file.fields["bus"].rows]
         has_names = len(file.fields.get("bus_name", Field(0, [])).texts) == len(numbers)
@@ -60,18 +63,49 @@ class _Copy:
         self._numbers = dict(zip(names, numbers, strict=True))  # by a bus's name in the case
 
     def _branches(self, name: str) -> dict[tuple[str, ...], list[tuple[int, Branch]]]:
-        """That matrix's rows, each with its place, by the numbers of their buses."""
+        """That matrix's rows, each with its place, by the numbers of their buses.
+
+        A row has its cells of the tables beside it too.
+        """
+        beside = self._beside.of_branch if name == "branch" else self._beside.of_candidate
         given, found = self._file.fields.get(name, Field(0, [])), defaultdict(list)
         layout = given.names if given.names and name == "ne_branch" else BRANCH.split()
         for place, (_, cells) in enumerate(given.rows):
-            row = dict(zip(layout, cells, strict=False))
+            row = beside(place) | dict(zip(layout, cells, strict=False))
             ends = tuple(f"{self._file.value(row[end]):.0f}" for end in ("f_bus", "t_bus"))
             found[ends].append((place, row))
         return found
 
+    def _number(self, row: Branch, column: str) -> float:
+        return self._file.value(row.get(column, DEFAULTS.get(column, "0")))
+
+    def _circuits_of(
+        self, corridor: int, rows: list[tuple[int, Branch]]
+    ) -> list[tuple[int, Branch]]:
+        """The rows that the corridor was made from.
+
+        Angle limits and then the cost choose among those that are alike, unless the case has
+        changed them.
+        """
+        corridors = self._case.corridors
+        angles = (corridors.angle_min_deg[corridor], corridors.angle_max_deg[corridor])
+
+        def has_its_angles(row: Branch) -> bool:
+            own = (np.array(self._number(row, column)) for column in ("angmin", "angmax"))
+            return np.allclose(angle_limits(*own), angles, rtol=1e-9, atol=0)
+
+        def has_its_cost(row: Branch) -> bool:
+            cost = self._number(row, "construction_cost")
+            return math.isclose(cost, corridors.cost[corridor])
+
+        rows = [(place, row) for place, row in rows if self._is_circuit_of(corridor, row)]
+        for fits in (has_its_angles, has_its_cost):
+            rows = [(place, row) for place, row in rows if fits(row)] or rows
+        return rows
+
     def _is_circuit_of(self, corridor: int, row: Branch) -> bool:
         corridors = self._case.corridors
-        number = {key: self._file.value(row.get(key, DEFAULTS.get(key, "0"))) for key in COLUMNS}
+        number = {column: self._number(row, column) for column in COLUMNS}
         reactance = number["br_x"] * (number["tap"] or 1.0)
         if abs(reactance) < schema.SMALLEST_REACTANCE:  # for which the case has a stand-in
             reactance = corridors.reactance_pu[corridor]
@@ -92,10 +126,8 @@ class _Copy:
         if not all(ends):
             self.unwritten.append(f"{wanted} circuit(s) of {self._case.lines.label(corridor)}")
             return
-        existing, candidates = (
-            [(place, row) for place, row in own[ends] if self._is_circuit_of(corridor, row)]
-            for own in (self._existing, self._candidates)
-        )
+        existing = self._circuits_of(corridor, self._existing[ends])
+        candidates = self._circuits_of(corridor, self._candidates[ends])
         branches = self.editor.rows["branch"]
         own = [branches[place] or [] for place, _ in existing[: corridors.existing[corridor]]]
         for cells in own[wanted:]:
@@ -104,14 +136,16 @@ class _Copy:
             self._raise_ratings(cells, bought / corridors.existing[corridor])
         for _ in range(wanted - len(own)):
             row = None if own else self._take_candidate(candidates)
-            row = row or next((row for _, row in existing + candidates), None)
-            branches.append(self._as_branch(row or self._made_up(corridor, ends)))
+            models = existing if own else candidates + existing
+            row = row or (models[0][1] if models else self._made_up(corridor, ends))
+            branches.append(self._as_branch(row))
+            self._beside.add_branch(row, self._case.lines.label(corridor))
 
     def _take_candidate(self, candidates: list[tuple[int, Branch]]) -> Branch | None:
         """Once it is built, it is on offer no more."""
         for place, row in candidates:
             if self.editor.rows["ne_branch"][place]:
-                self.editor.rows["ne_branch"][place] = None
+                self._beside.drop_candidate(place)
                 return row
         return None
 

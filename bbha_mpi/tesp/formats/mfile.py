@@ -17,6 +17,7 @@ from bbha_mpi.tesp.formats.arithmetic import Arithmetic, NotArithmetic
 _ASSIGNMENT = re.compile(r"\w+\.([\w.]+)\s*=\s*(.*)")
 _CODE = re.compile(r"(?:[^%#'\"]|'[^']*'|\"[^\"]*\"|['\"])*")
 _TEXT = re.compile(r"'((?:[^']|'')*)'|\"([^\"]*)\"")
+_HOLE = "\0"  # stands for a text in quotes while its line is split
 _HARMLESS = re.compile(r"(function\b.*|end|endfunction|return)\s*;?")
 
 
@@ -48,6 +49,8 @@ class Field:
     rows: list[tuple[int, list[str]]] = field(default_factory=list)
     texts: list[str] = field(default_factory=list)  # what it holds in quotes
     last_line: int = 0  # which closes its bracket
+    names_line: int = 0  # of that comment
+    is_cell_array: bool = False  # whether its brackets are braces
     is_calculated: bool = False  # whether a later statement has changed its cells
 
 
@@ -78,6 +81,7 @@ class MFile:
         self._variables: dict[str, float] = {}
         self._arithmetic = Arithmetic(self._variables, self._look_up)
         self._names: list[str] = []
+        self._names_line = 0
         self._open: Field | None = None  # a matrix whose bracket is not yet closed
         carried, comments = "", 0
         for number, line in enumerate(read_text(path, faults, "latin-1").splitlines(), 1):
@@ -86,6 +90,7 @@ class MFile:
                 continue
             if line.lstrip().startswith("%column_names%"):
                 self._names = line.replace("%column_names%", "").split()
+                self._names_line = number
             commented = "%" in line or "#" in line
             code = carried + (_CODE.findall(line)[0] if commented else line).strip()
             code, continued, _ = code.partition("...") if "'" not in code else (code, "", "")
@@ -107,6 +112,8 @@ class MFile:
                 self._calculate(statement.strip())
             elif match[2].startswith(("[", "{")):
                 self._open = self.fields[match[1]] = Field(number, self._names)
+                self._open.names_line = self._names_line if self._names else 0
+                self._open.is_cell_array = match[2].startswith("{")
                 self._names, rest = [], match[2][1:]
             elif text := _TEXT.match(match[2]):
                 self.fields[match[1]] = Field(number, [], [(number, [text[0][1:-1]])])
@@ -131,10 +138,14 @@ class MFile:
             return text
 
     def _rows(self, matrix: Field, number: int, code: str) -> str:
-        texts = [match[0][1:-1].replace("''", "'") for match in _TEXT.finditer(code)]
-        body, *rest = re.split(r"[\]}]", _TEXT.sub("text", code) if texts else code, maxsplit=1)
-        matrix.texts += texts
-        rows = (row.replace(",", " ").split() for row in body.split(";"))
+        texts = [match[0] for match in _TEXT.finditer(code)]
+        body, *rest = re.split(r"[\]}]", _TEXT.sub(_HOLE, code) if texts else code, maxsplit=1)
+        rows = [row.replace(",", " ").split() for row in body.split(";")]
+        if texts:
+            matrix.texts += [t[1:-1].replace("''", "'") for t in texts[: body.count(_HOLE)]]
+            filling = iter(texts)
+            for cells in (*rows, rest):
+                cells[:] = [re.sub(_HOLE, lambda _: next(filling), cell) for cell in cells]
         matrix.rows += [(number, cells) for cells in rows if cells]
         self._open, matrix.last_line = None if rest else matrix, number
         return rest[0].lstrip("; \t") if rest else ""
@@ -207,12 +218,6 @@ class MFile:
         for column, default in used.items():
             if default is None and column not in names[:width]:
                 raise InputError(f"{place}, line {given.line}: has no column {column}")
-        if name == "ne_branch":
-            others = [n for n in names[:width] if n not in layout.split()]
-            if others := others + [f"column {k + 1}" for k in range(len(names), width)]:
-                self._faults.warn(
-                    f"{place}, line {given.line}", "not modelled: " + ", ".join(others)
-                )
         rows = [(line, cells) for line, cells in given.rows if len(cells) == width]
         for line, cells in given.rows:
             if len(cells) != width:

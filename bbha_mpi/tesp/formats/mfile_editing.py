@@ -8,33 +8,59 @@ from bbha_mpi.tesp.formats.mfile import Field, MFile
 
 Cells = list[str]
 LAST_STATEMENT = re.compile(r"\s*(end|endfunction|return)\s*;?\s*(%.*)?")
+_OPENING = re.compile(r"\s*[\w.]+\s*=\s*[\[{]")
+_CLOSING = re.compile(r"[^\]}]*[\]}]\s*;?\s*(%.*)?\s*")
+
+
+def _lines_of(given: Field) -> range:
+    return range(given.line, given.last_line + 1)
 
 
 class Editor:
-    """`rows` has each matrix as it is to be. A row that is None is deleted."""
+    """`rows` has each matrix as it is to be. A row that is None is deleted.
+
+    So is a matrix that loses all its rows.
+    """
 
     def __init__(self, file: MFile) -> None:
         self._file, self._data = file, read_bytes(file.path)
         self._text = decoded(self._data, file.path, Faults(), "latin-1")
         self._lines = self._text.splitlines(keepends=True)
         self._newline = "\r\n" if "\r\n" in self._text else "\n"
+        self._transposed: set[str] = set()
         self.rows: dict[str, list[Cells | None]] = {
             name: [list(cells) for _, cells in own.rows] for name, own in file.fields.items()
         }
 
+    def transpose(self, name: str) -> None:
+        """Take a list that is written as one row for a column."""
+        self.rows[name] = [[cell] for cell in self._file.fields[name].rows[0][1]]
+        self._transposed.add(name)
+
     def edited(self, comments: list[str]) -> bytes:
         """The `comments` go at its end."""
         lines, appended = list(self._lines), list[str]()
-        for name, rows in self.rows.items():
-            given = self._file.fields[name]
+        for name, edited in self.rows.items():
+            given, rows = self._file.fields[name], edited
+            if name in self._transposed:
+                rows = [[cells[0] for cells in edited if cells]]
             if rows == [cells for _, cells in given.rows]:
                 continue
-            if self._has_a_line_for_each_row(given):
+            if not any(rows) and self._has_its_own_lines(given):
+                for number in filter(None, [given.names_line, *_lines_of(given)]):
+                    lines[number - 1] = ""
+            elif self._has_a_line_for_each_row(given):
                 self._edit_in_place(lines, given, rows)
             else:
                 appended += self._assigned_again(name, given, rows)
         appended += [f"% {text}{self._newline}" for text in comments]
         return self._encoded(self._with_ending(lines, appended))
+
+    def _has_its_own_lines(self, given: Field) -> bool:
+        """Whether no other statement shares its lines, or goes on to change it."""
+        first, last = (self._lines[number - 1] for number in (given.line, given.last_line))
+        is_alone = _OPENING.match(first) and _CLOSING.fullmatch(last)
+        return bool(is_alone) and not given.is_calculated
 
     def _has_a_line_for_each_row(self, given: Field) -> bool:
         numbers = [given.line, *(number for number, _ in given.rows), given.last_line]
@@ -55,9 +81,14 @@ class Editor:
     def _assigned_again(self, name: str, given: Field, rows: list[Cells | None]) -> list[str]:
         """After all else, so that no conversion of units is made twice."""
         assigned = re.search(rf"(\w+)\.{name}\b", self._lines[given.line - 1])
+        opening, closing = ("{", "}") if given.is_cell_array else ("[", "]")
         lines = ["\t".join(["%column_names%", *given.names]) + self._newline] * bool(given.names)
-        lines.append(f"{assigned[1] if assigned else 'mpc'}.{name} = [{self._newline}")
-        return [*lines, *(self._row(cells) for cells in rows if cells), f"];{self._newline}"]
+        lines.append(f"{assigned[1] if assigned else 'mpc'}.{name} = {opening}{self._newline}")
+        return [
+            *lines,
+            *(self._row(cells) for cells in rows if cells),
+            f"{closing};{self._newline}",
+        ]
 
     def _with_ending(self, lines: list[str], appended: list[str]) -> str:
         """Those go in front of any statements that end the function."""

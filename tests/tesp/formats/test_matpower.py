@@ -1,12 +1,14 @@
 """Small files of our own, whose answers can be worked out on paper."""
 
 import math
+import re
 from unittest.mock import ANY
 
 import pytest
 from support import INPUTS, succeed, third_party
 
 from bbha_mpi import InputError, solve
+from bbha_mpi.cli.main import main
 from bbha_mpi.run.loading import load
 
 
@@ -145,8 +147,7 @@ def test_import(tmp_path):
 @pytest.mark.parametrize(
     ("name", "cost", "warning"),
     [
-        ("reversed-dc", 7, ""),
-        ("upgrade", None, "not modelled: replace"),
+        ("reversed-dc", 7, ""),  # 100 MW are sent back, and 95 arrive
         ("tie", 4, "have no reactance"),
         ("third", 4, ""),
         ("kilowatts", 4, ""),
@@ -154,8 +155,58 @@ def test_import(tmp_path):
 )
 def test_files_that_were_once_misread(name, cost, warning):
     result = solve(INPUTS / "matpower" / f"{name}.m")
-    assert result.status == "optimal" and cost in (None, result.objective)
+    assert result.status == "optimal" and result.objective == cost
     assert any(warning in text for text in result.warnings)
+
+
+@pytest.mark.parametrize(("load", "cost"), [(85.4, 0), (85.6, 7)])
+def test_a_dc_line_loses_power_backward_too(load, cost, tmp_path):
+    """The generator's end gives 96 MW: 1 is the fixed loss, and nine tenths of the rest arrive."""
+    line = "mpc.dcline = [35 10 1 0 0 0 0 1 1 -96 96 0 0 0 0 1 0.1];"
+    assert solve(write(tmp_path, "", load=load, more=line)).objective == cost
+
+
+@pytest.mark.parametrize(
+    ("more", "named"),
+    [
+        ("mpc.if.map = [1 1];\nmpc.if.lims = [1 -120 120];", "mpc.if.lims"),
+        ("mpc.reserves.req = [60];", "mpc.reserves.req"),
+        ("mpc.storage = [35 0 0 20 100 50 70 0.8 0.9 100 -50 70 0.1 0 0 0 1];", "mpc.storage"),
+        ("mpc.switch = [10 35 0 0 1 1000 1];", "mpc.switch"),
+        ("mpc.ne_gen = [35 100 9];", "mpc.ne_gen"),
+        ("%column_names% c_rating_a\nmpc.branch_currents = [50];", "a further c_rating_a"),
+        ((INPUTS / "matpower" / "upgrade.m").read_text(), "a column replace"),
+    ],
+    ids=range(7),
+)
+def test_what_would_change_the_plan_is_refused_unless_left_out(more, named, tmp_path, capsys):
+    path = write(tmp_path, branch(), more=more)
+    with pytest.raises(InputError, match=f"{named}.*--leave-out"):
+        load(path)
+    words = ["import", str(path), str(tmp_path / "case")]
+    assert main(words) == 2 and not (tmp_path / "case").exists()
+    assert main([*words, "--leave-out"]) == 0
+    assert re.search(f"{named}.*so it is left out", capsys.readouterr().err)
+
+
+def test_what_only_describes_is_no_reason_to_refuse(tmp_path):
+    more = (
+        "mpc.areas = [1 10];\nmpc.genfuel = {'coal'};\nmpc.storage = [];\n"
+        "%column_names% f_bus t_bus br_x construction_cost length_km spare remark\n"
+        "mpc.ne_branch = {10 35 0.1 7 80 0 'a; b'};"
+    )
+    assert solve(write(tmp_path, branch(), more=more)).objective == 7
+
+
+def test_a_dc_line_makes_no_power():
+    assert solve(INPUTS / "matpower" / "gain.m").status == "infeasible"  # 100 MW, from 95
+
+
+def test_a_dc_lines_cost_is_kept_with_the_generators(tmp_path):
+    costs = "mpc.gencost = [2 0 0 2 14 0];\nmpc.dclinecost = [2 0 0 2 3 0];\n"
+    path = write(tmp_path, "", "", load=44, more=costs + DC_LINE.format(60))
+    assert main(["import", str(path), str(tmp_path / "case"), "--gencost"]) == 0
+    assert solve(tmp_path / "case").objective == pytest.approx(50 * (14 + 3))
 
 
 def test_unit_conversions_are_worked_out(tmp_path):

@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from support import INPUTS
 
 from bbha_mpi import Case, Result, evaluate, solve
 from bbha_mpi.cli.main import main
@@ -59,6 +60,53 @@ def test_a_candidate_that_is_built_becomes_a_branch(tmp_path):
     text = (tmp_path / "new.m").read_text()
     assert "\t1\t7\t0.003\t0.05\t0.04\t120\t0\t0\t0\t0\t1\t-360\t360;" in text
     assert text.count("120 5;") == 1 and solve(tmp_path / "new.m").objective == 0
+
+
+def given(name):
+    return (INPUTS / "matpower" / f"{name}.m").read_text()
+
+
+@pytest.mark.parametrize("angles", ["-1 1 5", "-30 30 12"])
+def test_the_copy_gets_the_candidate_that_was_built(angles, tmp_path):
+    """The other differs in resistance, and in its angle limits or only in its cost."""
+    new = applied(tmp_path, given("wrong-candidate").replace("-1 1 5", angles), "--max-new", 0)
+    assert "\t1\t2\t0.01\t0.1\t0\t60\t60\t60\t0\t0\t1\t-30\t30;" in new
+    assert f"{angles};" in new and "30 9;" not in new
+
+
+def test_each_table_beside_the_branches_gets_a_row(tmp_path):
+    new = applied(tmp_path, given("branch-tables"))
+    assert "'South';\n\t'South 2';\n};" in new and "30;\n\t30;\n];" in new
+
+
+def test_a_list_on_one_line_gets_its_entry(tmp_path):
+    text = given("branch-tables").partition("%column")[0]
+    text += "mpc.branch_name = {'N', 'it''s; S'};\n"
+    assert applied(tmp_path, text).endswith("= {\n\t'N'\t'it''s; S'\t'it''s; S 2';\n};\n")
+
+
+@pytest.mark.parametrize("sign", ["", "-"])
+def test_a_new_circuit_joins_the_interface_that_it_crosses(sign, tmp_path):
+    text = given("interface").replace("1 2;", f"1 {sign}2;")
+    assert f"1 {sign}2;\n\t1\t{sign}3;\n];" in applied(tmp_path, text.partition("mpc.if.lims")[0])
+
+
+def test_an_interfaces_limit_must_be_left_out(tmp_path):
+    original = INPUTS / "matpower" / "interface.m"
+    assert command("import", original, tmp_path / "case") == 2
+    assert command("import", original, tmp_path / "case", "--leave-out") == 0
+    solve(tmp_path / "case", out=tmp_path / "run")
+    assert command("apply", tmp_path / "run", original, tmp_path / "new.m") == 0
+    assert "1 2;\n\t1\t3;\n];" in (tmp_path / "new.m").read_text()
+
+
+@pytest.mark.parametrize("layout", ["[\n7 1 0.05 120 5;\n];", "[7 1 0.05 120 5]; % the only one"])
+def test_the_last_candidate_takes_its_tables_with_it(layout, tmp_path):
+    kept = TEXT + "mpc.branch_name = {\n'Old';\n};\nmpc.if.map = [\n4 1;\n];\n"
+    offer = f"%column_names% f_bus t_bus br_x rate_a construction_cost\nmpc.ne_branch = {layout}\n"
+    new = applied(tmp_path, kept + offer + "mpc.ne_branch_name = {'Valley'};\n", "--max-new", 0)
+    assert "ne_branch" not in new and "column_names" not in new
+    assert "'Old';\n\t'Valley';\n" in new and "4 1;\n\t4\t-2;\n" in new
 
 
 def test_units_are_not_converted_twice(tmp_path):
