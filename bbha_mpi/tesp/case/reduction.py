@@ -11,6 +11,7 @@ from scipy.optimize import lsq_linear
 from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case import schema
+from bbha_mpi.tesp.case.carried_over import carry_credits, carry_peaks, spread_first_levels
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.keys import Keys
 from bbha_mpi.tesp.case.stage_reader import Scenario, scenarios_of
@@ -46,15 +47,17 @@ def reduce(draft: Draft, case: Case, count: int, place: str) -> tuple[Draft, lis
     reduced = Draft(f"{count} days that stand for {case.name}", dict(draft.keys))
     reduced.version, reduced.stages, fit = draft.version, deepcopy(draft.stages), []
     reduced.futures = deepcopy(draft.futures)
-    case = case.in_future(int(case.futures.probability.argmax()))  # whose days stand for all
+    likeliest = case.in_future(int(case.futures.probability.argmax()))  # whose days stand for all
+    kept_in_each: list[Array] = []
     apart = any({"scenarios", *schema.SERIES_KEYS} & stage.keys() for stage in draft.stages)
     for stage in range(len(case.stages)) if apart else [len(case.stages) - 1]:
-        own = np.flatnonzero(case.stage == stage)
-        days = _days(case, own, length)
+        own = np.flatnonzero(likeliest.stage == stage)
+        days = _days(likeliest, own, length)
         if not 1 <= count <= len(days.weights) <= MOST_DAYS:
             limit = f"has {len(days.weights):,} day(s), and the limit is {MOST_DAYS:,}"
             raise InputError(f"{place}: --days must be from 1 to as many as it has; it {limit}")
         kept, weights, hardest = choose(days, count)
+        kept_in_each += [kept] * (1 if apart else len(case.stages))
         year = f"{case.stages.year[stage]:g}" * apart
         entries = [
             _day(draft, reduced, scenarios[own[k * length // case.periods]], k, case, year)
@@ -72,16 +75,14 @@ def reduce(draft: Draft, case: Case, count: int, place: str) -> tuple[Draft, lis
         for key in owner.keys() & set(schema.TABLE_KEYS):
             rows = slice(length if key == "curtailment_table" else None)
             reduced.tables[owner[key]] = {k: v[rows] for k, v in draft.tables[owner[key]].items()}
-    fit += list(_short_of_seasons(case, length))
+    carry_credits(draft, reduced, scenarios, case)
+    fit += carry_peaks(reduced, case, kept_in_each, length)
+    fit += spread_first_levels(reduced, case.periods // length)
+    if case.periods > length and case.storage.has_inflow.any():
+        fit.append("Each day is now a cycle, so a reservoir can use only that day's inflow.")
+    reduced.keys["interval_hours"] = case.interval_hours  # which one day's times may not show
     reduced.keys["name"] = f"{case.name}, on {count} days"
     return reduced, fit
-
-
-def _short_of_seasons(case: Case, length: int) -> Iterator[str]:
-    if case.periods > length and case.storage.has_inflow.any():
-        yield "Each day is now a cycle, so a reservoir can use only that day's inflow."
-    if case.periods > length and not case.storage.is_cyclic.all():
-        yield "Each day now starts at 'initial_mwh', which gives that energy anew every day."
 
 
 def _days(case: Case, scenarios: Array, length: int) -> Days:

@@ -1,7 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
+from support import INPUTS
 
-from bbha_mpi import Case, InputError, evaluate
+from bbha_mpi import Case, InputError, evaluate, solve
 from bbha_mpi.run.loading import load, load_draft
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.generate import generate
@@ -46,6 +48,40 @@ def test_a_stage_with_its_own_tables_gets_its_own_days(tmp_path):
     assert few.stage.tolist() == [0, 0, 0, 1, 1, 1] and list(few.scenarios[:3]) != list(
         few.scenarios[3:]
     )
+
+
+@pytest.mark.parametrize("days", [1, 2, 6])
+def test_a_reserve_margin_needs_what_it_does_in_the_whole_year(days, tmp_path):
+    year = INPUTS / "defaults" / "reduce-reserve"
+    reduced(year, days, tmp_path / "few")
+    whole, few = solve(year), solve(tmp_path / "few", out=tmp_path / "run")
+    assert few.generation[0]["new_mw"] == pytest.approx(whole.generation[0]["new_mw"])
+    priced = evaluate(year, tmp_path / "run", keep_sizes=True)
+    assert priced.objective == pytest.approx(whole.objective)
+
+
+def test_each_stage_and_future_keeps_its_peak_and_a_given_credit_stays(tmp_path):
+    case = Case.load(INPUTS / "defaults" / "reduce-reserve")
+    case["profile"]["load"] *= np.repeat(np.linspace(1, 0.7, 20), 24)
+    case["generators"]["capacity_credit"] = [0.25, np.nan]
+    case["buses"]["fixed_mw"] = [0, 30]
+    case["stages"] = [{"year": 2030}, {"year": 2040, "years": 5, "reserve_margin": 0.3}]
+    case["futures"] = [
+        {"name": "low", "probability": 0.6},
+        {"name": "high", "probability": 0.4, "demand_growth": 1.5},
+    ]
+    _, fit = reduced(case.save(tmp_path / "whole"), 1, tmp_path / "few")
+    built = [[row["new_mw"] for row in solve(own).generation] for own in (case, tmp_path / "few")]
+    assert built[1] == pytest.approx(built[0]) and "reserve margin of 2040 is now" in fit
+
+
+def test_a_first_level_is_not_given_anew_every_day(tmp_path):
+    case = Case.load(INPUTS / "defaults" / "reduce-reserve")
+    store = {"name": ["tank", "battery"], "bus": "B", "existing_mwh": 400, "existing_mw": 50}
+    case["storage"] = pd.DataFrame(store | {"charge_mw": [0, 50], "initial_mwh": 400})
+    few, _ = reduced(case.save(tmp_path / "whole"), 4, tmp_path / "few")
+    assert few.storage.initial_mwh[0] * few.weights.sum() == pytest.approx(400)
+    assert few.storage.is_cyclic.tolist() == [False, True]
 
 
 @pytest.mark.parametrize(
