@@ -6,15 +6,14 @@ They are refused, not read, since each may differ from our column in its unit or
 import re
 from collections.abc import Iterable
 
-_CAPEX = r"capex|(capital|investment|build|construction|overnight)_cost|cost_per_[kmg]wh?"
-_EXTENDABLE = r"extendable|expandable|(max_)?(new|build|expansion)(_max|_limit|_capacity)?"
+_EXTENDABLE = r"extendable|expandable|max_(new|build|expansion)(_\w+)?|(build|expansion)_limit"
 # By our column, what else a heading for it may be, once its unit is taken off.
 _FORMS = {
     "marginal_cost": r"((fuel|running|operating|variable|energy|gen|generation|production)_)?"
     r"(cost|price)(_per_[kmg]wh)?|vom|var(iable)?_o_?m|mc",
     "curtailment_cost": r"voll|value_of_lost_load|(load_)?(shed|shedding|unserved)_(cost|price)",
-    "new_cost_per_mw": _CAPEX,
-    "new_cost_per_mwh": _CAPEX,
+    "new_cost_per_mw": r"power_(cost|capex)",
+    "new_cost_per_mwh": r"capex|((capital|investment|build|overnight|energy)_)?cost(_per_[kmg]wh)?",
     "new_max_mw": rf"[ps]_nom_(max|extendable)|{_EXTENDABLE}",
     "new_max_mwh": rf"e_nom_(max|extendable)|{_EXTENDABLE}",
     "min_mw": r"p_min_pu|min(imum)?(_(output|gen|generation|power|load|stable(_\w+)?))?|must_run",
@@ -28,17 +27,16 @@ _FORMS = {
     "duration_hours": r"duration|(max_)?hours",
     "loss_per_hour": r"standing_loss(es)?|self_discharge",
     "loss_share": r"loss(es)?(_factor|_rate)?|efficiency",
-    "emergency_mw": r"rate_?c|(emergency|ste|contingency)_(rating|limit|capacity)",
+    "emergency_mw": r"(emergency|ste|contingency)_(rating|limit|capacity)",
     "shift_deg": r"phase_shift",
     "lifetime_years": r"((economic|asset)_)?life(_?time|_?span)?",
     "retire_year": r"(retire(ment|s|d)?|decommission(ing)?|closure)(_year|_date)?",
     "earliest_year": r"earliest(_\w+)?|available_from",
-    "commission_year": r"commission(ing)?(_year|_date)?|build_year|(in_service|online)_year",
+    "commission_year": r"commission(ing)?(_year|_date)?|(in_service|online)_year",
     "capacity_credit": r"elcc|firm(_capacity|_share)?|de_?rating(_factor)?|capacity_value",
     "min_new": r"committed|must_build",
     "exclusive_group": r"(mutually_)?exclusive(_with)?|excludes",
     "requires": r"depends_on|prerequisites?",
-    "probability": r"prob",
     # Sheets of a workbook.
     "generators": r"gens?|generation|plants?|(generating_)?units",
     "dc_lines": r"(hv)?dc(_links?|_lines?)?|links?",

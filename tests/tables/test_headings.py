@@ -88,6 +88,7 @@ def test_money_that_cannot_be_converted_is_refused(unit, other, cost_unit, cause
         ("generators", {"Emission factor": 0.4}, "looks meant for 'co2_t_per_mwh'"),
         ("generators", {"p_nom_extendable": True}, "looks meant for 'new_max_mw'"),
         ("storage", {"Efficiency": 0.9}, "looks meant for 'charge_efficiency'"),
+        ("storage", {"Capex (EUR/kWh)": 200}, "looks meant for 'new_cost_per_mwh'"),
         ("storage", {"Power (MW)": 2}, "looks meant for 'existing_mw'"),
         ("corridors", {"Status": [0, 1, 1]}, "marks rows as out of service"),
     ],
@@ -102,6 +103,8 @@ def test_a_column_that_was_meant_to_count_is_refused(table, columns, cause, read
     [
         ("generators", {"marginal_cost": 20, "Fuel cost": 15}),
         ("generators", {"note fuel cost": 15, "owner": "us", "emissions": 0}),
+        ("generators", {"build_year": 1985, "capex": 900}),
+        ("corridors", {"rate_b": 60, "rate_c": 70, "New": ["no", "yes", "yes"]}),
         ("generators", {"fuel": "gas", "tech": "CCGT"}),
         ("corridors", {"Status": ["built", "planned", "planned"], "Length (km)": 9, "kV": 220}),
     ],
