@@ -162,6 +162,40 @@ def _own_limits(case, draw):
         case["limits"].append({"limit": f"limit {k}", "terms": terms} | bounds | year)
 
 
+def with_wider_limits(case, seed):
+    """Gives a case's own limits stores' final levels to count, and the whole horizon to hold for.
+
+    It also adds one that keeps some sizes as they are in the first stage.
+    """
+    draw, stages = Draw(seed, 23), case.get("stages", [])
+    years = [stage["year"] for stage in stages]
+    for store in (store for store in case["storage"] if draw.chance(0.7)):
+        store.setdefault("initial_mwh", store["existing_mwh"] * draw.size(0.1, 1))
+        if store.get("new_max_mwh") == INF and draw.chance(0.7):
+            store["new_max_mwh"] = draw.size(10, 200)
+    ending = [store for store in case["storage"] if "initial_mwh" in store]
+    for limit in case["limits"]:
+        is_output = limit["terms"][0]["quantity"] == "mwh"
+        for store in ending * is_output:
+            sign = 1 if store.get("new_max_mwh") == INF else draw.one_of(1, -1, -1)
+            term = {"store": store["name"], "quantity": "final_mwh"}
+            limit["terms"].append(term | {"weight": sign * draw.size(0.3, 3)})
+        if draw.chance(0.6):
+            limit.pop("year", None)
+            limit["scope"] = "horizon"
+            for term in limit["terms"] * bool(years):
+                term.update({"year": draw.one_of(*years)} if draw.chance(0.4) else {})
+            for bound in limit.keys() & {"at_least", "at_most"}:
+                limit[bound] *= 2 if is_output and years else 1
+    sized = [{"generator": unit["name"]} for unit in case["generators"] if unit.get("new_max_mw")]
+    sized += [{"line": line["name"]} for line in case["dc_lines"] if line.get("new_max_mw")]
+    if sized and years and draw.chance(0.5):
+        terms = [term | {"quantity": "new_mw", "weight": 1} for term in sized]
+        terms += [term | {"weight": -1, "year": years[0]} for term in terms]
+        case["limits"].append({"limit": "once", "scope": "horizon", "at_most": 0, "terms": terms})
+    return case
+
+
 def _lifetimes(case, draw):
     years = [stage["year"] for stage in case.get("stages", [])]
     plant = case["generators"] + case["storage"]

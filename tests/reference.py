@@ -103,6 +103,7 @@ def program(case, plan, links=None):
     keys, model, stages = case["keys"], Program(), case["stages"]
     end = stages[-1]["year"] + stages[-1]["years"]
     held, built, spent = {}, [], defaultdict(list)
+    overall = defaultdict(list)  # by limit and future, the terms of those on the whole horizon
     model.var(1, 1, keys.get("fixed_cost", 0))
 
     def stock(name, stage, price, years, low=0.0, high=INF, integer=False):
@@ -173,17 +174,25 @@ def program(case, plan, links=None):
             if key in new and stage["year"] >= row.get("new_retire_year", INF):
                 none = model.var(0, 0)
                 new[key] = (none, none) if isinstance(new[key], tuple) else none
-        for future in case.get("futures", [{"probability": 1}]):
+        for k, future in enumerate(case.get("futures", [{"probability": 1}])):
             own, totals = in_future(stage, number, future), defaultdict(list)
             for day in case["scenarios"]:
                 weight = span * future["probability"]
                 _operate(model, case, own, weight, day, serving, sizes, new, totals)
             _limit(model, case, own, totals, sizes, new)
             for limit in case.get("limits", []):
-                if limit.get("year", stage["year"]) == stage["year"]:
-                    _own_limit(model, case, own, limit, totals, bought, built[-1])
+                counted = _counted(case, stage, limit)
+                terms = _own_terms(model, case, counted, totals, bought, built[-1])
+                if limit.get("scope") == "horizon":
+                    overall[limit["limit"], k] += terms
+                elif limit.get("year", stage["year"]) == stage["year"]:
+                    bounds = limit | own.get("loosened", {}).get(limit["limit"], {})
+                    model.row(terms, bounds.get("at_least", -INF), bounds.get("at_most", INF))
         model.row(spent[stage["year"]], high=stage.get("capital_budget", INF))
     model.row(sum(spent.values(), []), high=keys.get("capital_budget", INF))
+    for (name, _), terms in overall.items():
+        limit = next(limit for limit in case["limits"] if limit["limit"] == name)
+        model.row(terms, limit.get("at_least", -INF), limit.get("at_most", INF))
     return model, built
 
 
@@ -209,12 +218,27 @@ def _offers(case):
     yield from ((("dc_lines", k), row) for k, row in enumerate(case["dc_lines"]))
 
 
-def _own_limit(model, case, stage, limit, totals, bought, built):
-    terms, lines = [], [(k, n) for k in ("corridors", "dc_lines") for n in range(len(case[k]))]
+def _counted(case, stage, limit):
+    """A limit's terms in a stage. Over the horizon, operation counts in each of its years."""
+    if limit.get("scope") != "horizon":
+        return limit["terms"]
+    counted = []
     for term in limit["terms"]:
+        is_built = term["quantity"].startswith("new_")
+        usual = case["stages"][-1] if is_built else stage
+        if term.get("year", usual["year"]) == stage["year"]:
+            counted.append(term | {"weight": term["weight"] * (1 if is_built else stage["years"])})
+    return counted
+
+
+def _own_terms(model, case, counted, totals, bought, built):
+    terms, lines = [], [(k, n) for k in ("corridors", "dc_lines") for n in range(len(case[k]))]
+    for term in counted:
         weight, name = term["weight"], term.get("generator", term.get("store"))
         if term["quantity"] == "mwh":
             terms += [(weight * hours, output) for hours, output in totals[name]]
+        elif term["quantity"] == "final_mwh":
+            terms += [(weight * times, level) for times, level in totals["final", name]]
         elif "store" in term:
             terms.append((weight, bought[name][term["quantity"] == "new_mw"]))
         elif "generator" in term:
@@ -226,8 +250,7 @@ def _own_limit(model, case, stage, limit, totals, bought, built):
             own = own if isinstance(own, list) else [model.var(own, own)] * bool(own)
             terms += [(weight * each, count) for count in own]
             terms += [(weight, bought[kind, k])] if (kind, k) in bought else []
-    bounds = limit | stage.get("loosened", {}).get(limit["limit"], {})
-    model.row(terms, bounds.get("at_least", -INF), bounds.get("at_most", INF))
+    return terms
 
 
 def _is_there(row, stage):
@@ -486,6 +509,7 @@ def _table_store(model, store, day, size, hours, weight, yearly_hours, totals):
             used = yearly_hours * efficiency
             totals["renewable"] += [(used, arriving), (-used, spill)]
         terms.append([(1, discharge), (-1, charge)])
+    totals["final", store["name"]].append((yearly_hours / hours, level[-1]))
     return terms
 
 

@@ -8,25 +8,46 @@ from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.case.own_limits import QUANTITIES, OwnLimits, Total
+from bbha_mpi.tesp.case.own_limits import (
+    HORIZON,
+    OF_OPERATION,
+    QUANTITIES,
+    SCOPES,
+    STAGE,
+    OwnLimits,
+    Total,
+)
 from bbha_mpi.tesp.case.source import Source, read_numbers
 
 
 def read_limits(source: Source, case: Case) -> OwnLimits:
-    layout = source.layout("limits", ["limit", "quantity"], [*QUANTITIES, *schema.LIMIT_NUMBERS])
+    known = ["scope", *QUANTITIES, *schema.LIMIT_NUMBERS]
+    layout = source.layout("limits", ["limit", "quantity"], known)
     if (table := source.table("limits", layout, schema.MAX_LIMIT_ROWS)) is None:
         source.faults.raise_any()
         return OwnLimits()
     names = np.array(table.texts("limit"), str)
     quantity = np.array([text.casefold() for text in table.texts("quantity")], str)
     kind, row = _counted(table, case, quantity)
-    limits = OwnLimits(names, kind, row, quantity, **read_numbers(table, schema.LIMIT_NUMBERS))
+    numbers = read_numbers(table, schema.LIMIT_NUMBERS)
+    limits = OwnLimits(names, kind, row, quantity, overall=_overall(table, names), **numbers)
     source.faults.raise_any()
     for total in limits.totals():
         _check_bounds(table, limits, total)
         _check_terms(table, limits, total, case)
     source.faults.raise_any()
     return limits
+
+
+def _overall(table: Table, names: Array) -> Array:
+    """The names of the limits on the whole horizon. Any of a limit's rows may give its scope."""
+    scopes = np.array([text.casefold() for text in table.texts("scope", blanks=True)], str)
+    for row in np.flatnonzero(~np.isin(scopes, ["", *SCOPES])).tolist():
+        table.error(row, "scope", f"{quoted(scopes[row])} must be {STAGE!r} or {HORIZON!r}")
+    overall = np.unique(names[scopes == HORIZON])
+    for row in np.flatnonzero((scopes == STAGE) & np.isin(names, overall)).tolist():
+        table.error(row, "scope", f"is {HORIZON!r} in another row of limit {quoted(names[row])}")
+    return np.asarray(overall)
 
 
 def _counted(table: Table, case: Case, quantity: Array) -> tuple[Array, Array]:
@@ -59,19 +80,23 @@ def _check_bounds(table: Table, limits: OwnLimits, total: Total) -> None:
 
 def _check_terms(table: Table, limits: OwnLimits, total: Total, case: Case) -> None:
     first, name = int(total.terms[0]), quoted(total.name)
-    if not (np.isnan(total.year) or total.year in case.stages.year):
-        table.error(first, "year", f"no stage starts in {total.year:g}")
-    is_output = limits.quantity[total.terms] == "mwh"
-    if is_output.any() != is_output.all():
+    years = limits.year[total.terms]
+    for term in total.terms[~np.isnan(years) & ~np.isin(years, case.stages.year)][:1].tolist():
+        table.error(term, "year", f"no stage starts in {limits.year[term]:g}")
+    is_operation = np.isin(limits.quantity[total.terms], OF_OPERATION)
+    if is_operation.any() != is_operation.all():
         table.error(first, "quantity", f"limit {name} cannot add output to what is built")
-    elif is_output.all():
-        is_unlimited = np.isinf(case.generators.new_max_mw[limits.row[total.terms]])
+    elif is_operation.all():
+        most_new = {"generator": case.generators.new_max_mw, "store": case.storage.new_max_mwh}
+        is_unlimited = [np.isinf(most_new[limits.kind[k]][limits.row[k]]) for k in total.terms]
         weights = limits.weight[total.terms[is_unlimited]]
         if (weights > 0).any() and (weights < 0).any():
-            cause = f"limit {name} has both signs on generators whose 'new_max_mw' is unlimited"
+            cause = f"limit {name} has both signs on things that may be built without limit"
             table.error(first, "weight", cause)
     for term in total.terms[limits.kind[total.terms] == "store"].tolist():
         stores, row = case.storage, limits.row[term]
+        if limits.quantity[term] == "final_mwh" and stores.is_cyclic[row]:
+            table.error(term, "quantity", "this store has no 'initial_mwh', and so no end")
         is_rated = stores.sizes_power[row] or stores.mw_per_mwh[row] > 0
         if limits.quantity[term] == "new_mw" and not is_rated:
             table.error(term, "quantity", "this store's new power has no limit, and so no size")

@@ -1,4 +1,4 @@
-"""The `limits` table: weighted totals of output or of what is built, each with its own bounds."""
+"""The `limits` table: weighted totals of operation or of what is built, each with its bounds."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,7 +8,13 @@ import numpy as np
 from bbha_mpi.problem.linear import Array
 
 # What may be counted, by the column that names the thing.
-QUANTITIES = {"generator": ("mwh", "new_mw"), "store": ("new_mwh", "new_mw"), "line": ("new_mw",)}
+QUANTITIES = {
+    "generator": ("mwh", "new_mw"),
+    "store": ("new_mwh", "new_mw", "final_mwh"),
+    "line": ("new_mw",),
+}
+OF_OPERATION = ("mwh", "final_mwh")
+STAGE, HORIZON = SCOPES = ("stage", "horizon")
 
 
 def _none(kind: type) -> Any:
@@ -16,18 +22,25 @@ def _none(kind: type) -> Any:
 
 
 class Total(NamedTuple):
-    """One of the limits. `terms` are its rows of the table, and a bound that it lacks is NaN."""
+    """One of the limits. `terms` are its rows of the table, and a bound that it lacks is NaN.
+
+    One that `is_overall` holds once, for all stages together, and has no `year` of its own.
+    """
 
     name: str
     year: float
     at_least: float
     at_most: float
     terms: Array
+    is_overall: bool
 
 
 @dataclass(frozen=True)
 class OwnLimits:
-    """A row for each term. Those with the same `name` and `year` are added up."""
+    """A row for each term. Those with the same `name` and `year` are added up.
+
+    `overall` has the names of the limits whose rows are added up whatever their years.
+    """
 
     name: Array = _none(str)
     kind: Array = _none(str)  # a key of `QUANTITIES`
@@ -37,22 +50,31 @@ class OwnLimits:
     at_least: Array = _none(float)
     at_most: Array = _none(float)
     year: Array = _none(float)
+    overall: Array = _none(str)
 
     def totals(self) -> list[Total]:
+        is_overall = np.isin(self.name, self.overall)
+        year = np.where(is_overall, np.nan, self.year)
         terms: dict[tuple[str, float], list[int]] = {}
-        keys = zip(self.name.tolist(), np.nan_to_num(self.year).tolist(), strict=True)
+        keys = zip(self.name.tolist(), np.nan_to_num(year).tolist(), strict=True)
         for term, key in enumerate(keys):
             terms.setdefault(key, []).append(term)
         return [
             Total(
                 name,
-                float(self.year[own[0]]),
-                float(np.fmax.reduce(self.at_least[own])),
-                float(np.fmin.reduce(self.at_most[own])),
-                np.array(own),
+                year=float(year[own[0]]),
+                at_least=float(np.fmax.reduce(self.at_least[own])),
+                at_most=float(np.fmin.reduce(self.at_most[own])),
+                terms=np.array(own),
+                is_overall=bool(is_overall[own[0]]),
             )
             for (name, _), own in terms.items()
         ]
 
-    def is_on_output(self, total: Total) -> bool:
-        return bool(self.quantity[total.terms[0]] == "mwh")
+    def is_on_operation(self, total: Total) -> bool:
+        return str(self.quantity[total.terms[0]]) in OF_OPERATION
+
+    @property
+    def ending_stores(self) -> Array:
+        """The stores whose `final_mwh` some limit counts."""
+        return np.unique(self.row[self.quantity == "final_mwh"])

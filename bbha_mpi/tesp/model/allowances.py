@@ -40,7 +40,7 @@ class Meter(NamedTuple):
         least, most = np.zeros((2, *shape))
         for found in ranges:
             if (rate := self.rates.get(found.series, np.zeros(0))).any():
-                ends = rate * found.least, rate * found.most
+                ends = rate * found.least, rate * np.where(rate == 0, 0.0, found.most)
                 is_boundless = found.is_unlimited & (found.most > 0)
                 least += np.where(is_boundless & (rate < 0), -INF, np.minimum(*ends)).sum(axis=-1)
                 is_boundless &= found.may_exceed & (rate > 0)
@@ -49,11 +49,26 @@ class Meter(NamedTuple):
 
 
 class Quota(NamedTuple):
-    """The most that one of the meters may come to, in a year of one stage and future."""
+    """The most that some meters may come to together, each in a year of its stage and future."""
 
-    meter: int
-    outlook: int
+    meters: list[int]
+    outlooks: list[int]  # one for each meter, and all different
     most: float
+
+    @property
+    def meter(self) -> int:
+        """The first, which is of about the size of them all."""
+        return self.meters[0]
+
+    @property
+    def outlook(self) -> int:
+        """The first, in whose money the quota has its price."""
+        return self.outlooks[0]
+
+    def members(self, outlook: Array) -> tuple[Array, Array]:
+        """From the outlook of each of some things: those that it covers, and the meter of each."""
+        covered, which = np.nonzero(outlook[:, None] == self.outlooks)
+        return covered, np.array(self.meters)[which]
 
 
 class Allowances:
@@ -72,7 +87,7 @@ class Allowances:
         self.amount = hours * self._largest  # of a quota, that a unit of allowance uses
         self.quota = np.full(self.amount.shape, NO_QUOTA)  # its number
         outlook = case.outlook[split.scenario]
-        self._members = [(np.flatnonzero(outlook == q.outlook), q.meter) for q in quotas]
+        self._members = [quota.members(outlook) for quota in quotas]
         self.most = np.array([quota.most for quota in quotas])
         hourly = np.array([meter.extremes(ranges, case.demand_mw.shape[:2]) for meter in meters])
         least, most = (self._means(np.moveaxis(hourly[:, k], 0, -1)) for k in (0, 1))

@@ -12,7 +12,8 @@ These are on what is built:
     capital_budget         capital spent, in a stage or in all, <= capital_budget
     reserve_margin         firm MW >= (1 + reserve_margin) * peak demand, in each future
 
-The `limits` table adds any number of either kind, which `own_limits.py` adds up.
+The `limits` table adds any number of either kind, which `own_limits.py` adds up. They may be on all
+stages together.
 
 Where operation is in parts, the master shares each of the first kind out as allowances.
 """
@@ -28,6 +29,7 @@ import scipy.sparse as sp
 from bbha_mpi.problem.linear import INF, Array, Arrays, Term
 from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.case.futures import Outlook
 from bbha_mpi.tesp.case.own_limits import Total
 from bbha_mpi.tesp.model import own_limits
 from bbha_mpi.tesp.model.allowances import Allowances, Meter, Quota
@@ -80,12 +82,12 @@ class Limits(Component):
         bounds = np.array([limit.bound for limit in rows]) + (0.0 if room is None else room)
         self.rows = [row._replace(bound=b) for row, b in zip(rows, bounds, strict=True) if b < INF]
         kept = np.split(bounds < INF, [len(on_operation)])
-        metered = [meter for _, meter in compress(on_operation, kept[0])]
-        self.meters = list({id(meter): meter for meter in metered}.values())
+        metered = [by_outlook for _, by_outlook in compress(on_operation, kept[0])]
+        self.meters = list({id(k): k for own in metered for k in own.values()}.values())
         number = {id(meter): k for k, meter in enumerate(self.meters)}
         self.quotas = [
-            Quota(number[id(meter)], row.stage * len(case.futures) + row.future, row.bound)
-            for meter, row in zip(metered, self.rows, strict=False)
+            Quota([number[id(meter)] for meter in own.values()], list(own), row.bound)
+            for own, row in zip(metered, self.rows, strict=False)
         ]
         none = sp.csr_array((0, decisions.count))
         self.building = sp.vstack([none, *(row for _, row in on_building)], format="csr")[kept[1]]
@@ -107,7 +109,38 @@ class Limits(Component):
         for outlook, stated in _given(by_outlook):
             yield *self.case.outlooks[outlook], stated, self.demanded_mwh[outlook]
 
-    def _on_operation(self) -> Iterator[tuple[Limit, Meter]]:
+    def _on_operation(self) -> Iterator[tuple[Limit, dict[int, Meter]]]:
+        """Each limit, with its meter in each outlook that it covers."""
+        for limit, meter in self._in_one_stage():
+            yield limit, {self.case.outlooks.index(Outlook(limit.stage, limit.future)): meter}
+        for total, key, sign in self._own(on_operation=True):
+            if total.is_overall:
+                yield from self._over_the_horizon(total, key, sign)
+
+    def _over_the_horizon(
+        self, total: Total, key: str, sign: int
+    ) -> Iterator[tuple[Limit, dict[int, Meter]]]:
+        """A limit in each future. It is scaled so that its price comes out as a present value."""
+        case, stages = self.case, self.case.stages
+        scale = float(stages.running(case.discount_rate)[0]) or 1.0
+        meters = [
+            self._own_meter(total, stage, times=sign * years / scale)
+            for stage, years in enumerate(stages.years.tolist())
+        ]
+        for future in range(len(case.futures)):
+            outlooks = np.arange(future, len(case.outlooks), len(case.futures))
+            usual = scale * np.dot([k.largest for k in meters], self.demanded_mwh[outlooks])
+            limit = _own_limit(total, key, sign, ALL_STAGES, usual)._replace(future=future)
+            limit = limit._replace(
+                bound=limit.bound / scale, usual=limit.usual / scale, per_unit=sign * scale
+            )
+            yield limit, dict(zip(outlooks.tolist(), meters, strict=True))
+
+    def _own_meter(self, total: Total, stage: int, times: float) -> Meter:
+        rates = own_limits.operation_rates(self.case, total, stage)
+        return Meter({series: times * rate for series, rate in rates.items()})
+
+    def _in_one_stage(self) -> Iterator[tuple[Limit, Meter]]:
         case, units, stores = self.case, self.case.generators, self.case.storage
         co2 = Meter({"generation": units.co2_t_per_mwh})
         dirtiest = np.abs(units.co2_t_per_mwh).max(initial=0.0)
@@ -130,20 +163,23 @@ class Limits(Component):
             for stage, future, most, mwh in self._in_each(most_mwh[:, unit]):
                 limit = Limit("max_mwh", stage, most, most, most or mwh, future=future)
                 yield limit._replace(generator=str(units.name[unit])), own
-        for total, key, sign in self._own(on_output=True):
-            own = Meter({"generation": sign * own_limits.output_rates(case, total)})
-            stages = own_limits.stages_of(case, total)
+        for total, key, sign in self._own(on_operation=True):
+            if total.is_overall:
+                continue
+            stages = own_limits.stages_in(case, total.year)
+            own = self._own_meter(total, stages[0], times=sign)
             for (stage, future), mwh in zip(case.outlooks, self.demanded_mwh, strict=True):
                 if stage in stages:
                     limit = _own_limit(total, key, sign, stage, own.largest * mwh)
                     yield limit._replace(future=future), own
 
-    def _own(self, on_output: bool) -> Iterator[tuple[Total, str, int]]:
+    def _own(self, on_operation: bool) -> Iterator[tuple[Total, str, int]]:
         """Each bound of each limit in the table, with the sign that makes it an upper one."""
         table = self.case.own_limits
         for total in table.totals():
             for key, sign in (("at_least", -1), ("at_most", 1)):
-                if table.is_on_output(total) == on_output and not np.isnan(getattr(total, key)):
+                is_given = not np.isnan(getattr(total, key))
+                if is_given and table.is_on_operation(total) == on_operation:
                     yield total, key, sign
 
     def _on_building(self) -> Iterator[tuple[Limit, sp.csr_array]]:
@@ -156,8 +192,9 @@ class Limits(Component):
             limit = Limit("capital_budget", stage, budget, budget, usual)
             yield limit._replace(is_yearly=False, is_budget=True), row
         yield from self._reserve_margins()
-        for total, key, sign in self._own(on_output=False):
-            for stage in own_limits.stages_of(case, total):
+        for total, key, sign in self._own(on_operation=False):
+            stages = [ALL_STAGES] if total.is_overall else own_limits.stages_in(case, total.year)
+            for stage in stages:  # for all of them together, the last counts unless a row says
                 row = sign * own_limits.building_row(case, decisions, total, stage)
                 limit = _own_limit(total, key, sign, stage, np.abs(row.data).max(initial=0.0))
                 is_budget = limit.bound >= 0 and bool((row.data >= 0).all())
@@ -191,9 +228,10 @@ class Limits(Component):
         outlook = case.outlook[timeline.scenario]
         hours = timeline.weighted_hours / case.outlook_weight[outlook]
         for row, quota in zip(rows, self.quotas, strict=False):
-            own = outlook == quota.outlook
-            terms = self.meters[quota.meter].terms(dispatch.series)
-            builder.entries.add(row, [(hours[own, None] * rate, at[own]) for rate, at in terms])
+            for meter, covered in zip(quota.meters, quota.outlooks, strict=True):
+                own = outlook == covered
+                terms = self.meters[meter].terms(dispatch.series)
+                builder.entries.add(row, [(hours[own, None] * rate, at[own]) for rate, at in terms])
         builder.add_matrix(rows[len(self.quotas) :], dispatch.places, self.building)
         return rows
 
@@ -220,7 +258,8 @@ class Limits(Component):
         case = self.case
         hourly = [meter.read(operation).sum(axis=1) for meter in self.meters]
         weights = case.yearly_in_future * case.interval_hours
-        used = [(weights * hourly[q.meter])[case.outlook == q.outlook].sum() for q in self.quotas]
+        by_scenario = weights[:, None] * np.reshape(hourly, (-1, len(weights))).T
+        used = [by_scenario[quota.members(case.outlook)].sum() for quota in self.quotas]
         return np.r_[used, self.building @ decided]
 
     @cached_property
@@ -239,6 +278,11 @@ class Limits(Component):
     def handed_over(self, split: Split, operation: Arrays) -> Arrays:
         if (allowances := split.allowances) is None:
             return {}
+        if "level" not in operation:  # as a merit order's has none
+            stores = len(self.case.own_limits.ending_stores)
+            operation = operation | {
+                "final_level": np.zeros((*self.case.demand_mw.shape[:2], stores))
+            }
         return {"allowance": allowances.fitted(allowances.used_by(operation))}
 
 

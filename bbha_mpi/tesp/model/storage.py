@@ -104,6 +104,7 @@ class Storage(Component):
             builder.shift(balance[0], [(carried[0], levels[part.split.previous[part.number]])])
             builder.shift(balance[-1], [(-1.0, levels[part.number])])
             dispatch.columns["store_slack"] = dispatch.allow_to_miss("store_slack", balance[-1])
+        self._meter_final_levels(dispatch, level, held)
         dispatch.columns |= {"charge": charge, "discharge": discharge, "level": level}
         dispatch.rows["store_balance"] = balance
         dispatch.axes |= dict.fromkeys((*SERIES, "store_balance", "store_slack"), (None, "stores"))
@@ -125,6 +126,29 @@ class Storage(Component):
             intake = dispatch.builder.columns("intake", inflow.shape, 0.0, inflow)
             dispatch.series["intake"] = intake
             dispatch.builder.entries.add(balance[:, is_fed], [(-timeline.hours[:, None], intake)])
+
+    def _meter_final_levels(self, dispatch: Dispatch, level: Array, held: Array) -> None:
+        """A series for limits to count: l / h in a cycle's last period, and otherwise 0.
+
+        An LP holds every store that they count, since none of those is cyclic.
+        """
+        timeline, part, builder = dispatch.timeline, dispatch.part, dispatch.builder
+        is_counted = np.isin(held, self.case.own_limits.ending_stores)
+        if not is_counted.any():
+            return
+        last = timeline.previous[timeline.starts_cycle]
+        if part is not None:
+            ends_cycle = part.split.stop_period[part.number] == self.case.periods
+            last = np.array([timeline.periods - 1] if ends_cycle else [], int)
+        upper = np.zeros((timeline.periods, is_counted.sum()))
+        upper[last] = INF
+        final = builder.columns("final_level", upper.shape, 0.0, upper)
+        terms = [(timeline.hours[last, None], final[last]), (-1.0, level[last][:, is_counted])]
+        rows = builder.rows("final_level", final[last].shape, terms, 0.0, 0.0)
+        if part is not None and part.split.link is Link.LEVELS:
+            told = part.split.variables["level"][part.number, held[is_counted]]
+            builder.shift(rows, [(1.0, told)])
+        dispatch.series["final_level"] = final
 
     def _operate_ideally(self, dispatch: Dispatch, mwh: Affine) -> None:
         """With no losses and no limit on power, a store gives just what its level falls by."""
@@ -149,7 +173,11 @@ class Storage(Component):
         cycle_hours, none = case.periods * case.interval_hours, np.zeros(1)
         at_start = self.fleet.initial_mwh[case.stage, None] / cycle_hours
         fed, started, share = stores.has_inflow, ~stores.is_cyclic, stores.discharge_efficiency
+        counted = case.own_limits.ending_stores
+        at_end = np.zeros((case.periods, len(counted)))
+        at_end[-1] = stores.most_mwh[counted] / case.interval_hours
         return [
+            Range("final_level", none, at_end, net_mw=0.0, is_offer=False),
             Range("intake", none, case.inflow_mw, net_mw=share[fed]),
             Range("initial", none, at_start[..., started], net_mw=share[started]),
         ]
