@@ -6,11 +6,13 @@ from types import SimpleNamespace
 
 import exact
 import numpy as np
-from networks import built
+from networks import LIMITS, built
 from reference import in_future
 
 INF = math.inf
 TOLERANCE = 1e-5  # of the objective
+NEXT_TO_NOTHING = 1e-12  # MWh
+BUDGETS = ("capital_budget", "at_most")
 SMALL, LARGE = 1e-6, 2e-4  # of what all demand could emit: either side of the product's own step
 
 
@@ -22,17 +24,82 @@ def together(entry, other):
     return entry is other or entry.get("project", 0) == other.get("project")
 
 
-def nothing_built(case):
-    buses = [bus | {"storage_max_mwh": 0} for bus in case["buses"]]
-    units = [unit | {"new_max_mw": 0} for unit in case["generators"]]
-    changed = {"buses": buses, "generators": units}
-    for kind, most in (
-        ("corridors", "new_max_mw"),
-        ("dc_lines", "new_max_mw"),
-        ("storage", "new_max_mwh"),
-    ):
-        changed[kind] = [row | {most: 0} for row in case.get(kind, [])]
-    return cost_of(case | changed, [])
+def with_no_sizes(case):
+    """The same model, with every size held at nothing.
+
+    A store with no limit on power is in the model whatever its size, so its offer is kept.
+    """
+
+    def most_mwh(row, key, is_rated):
+        return 0 if is_rated else min(row.get(key, INF), NEXT_TO_NOTHING)
+
+    def is_rated(bus):
+        return bool((case["keys"] | bus).keys() & {"storage_power_cost", "storage_duration_hours"})
+
+    changed = {
+        kind: [row | {"new_max_mw": 0} for row in case[kind]]
+        for kind in ("generators", "corridors", "dc_lines")
+    }
+    changed["buses"] = [
+        bus | {"storage_max_mwh": most_mwh(bus, "storage_max_mwh", is_rated(bus))}
+        for bus in case["buses"]
+    ]
+    changed["storage"] = [
+        store | {"new_max_mwh": most_mwh(store, "new_max_mwh", "existing_mw" in store)}
+        for store in case.get("storage", [])
+    ]
+    return case | changed
+
+
+def with_no_limits(case, keys=(*LIMITS, "co2_cap_t", "at_least", "at_most")):
+    if isinstance(case, dict):
+        return {key: with_no_limits(case[key], keys) for key in case if key not in keys}
+    return [with_no_limits(item, keys) for item in case] if isinstance(case, list) else case
+
+
+def with_limits_at(case, missed, values):
+    """With each of a result's limits moved to the value beside it."""
+    case = deepcopy(case)
+    years = [stage.get("year") for stage in case.get("stages", [{}])]
+    for limit, value in zip(missed, values, strict=True):
+        name = limit["name"]
+        if name == "capital_budget":
+            owner = case["stages"][years.index(limit["year"])] if "year" in limit else case["keys"]
+            owner[name] = value
+            continue
+        for future in case.setdefault("futures", [{"probability": 1}]):
+            if limit.get("future") not in (None, future.get("name")):
+                continue
+            change = future.setdefault("changes", {}).setdefault(years.index(limit.get("year")), {})
+            for table, key in (("loosened", "label"), ("generators", "generator")):
+                if key in limit:
+                    change = change.setdefault(table, {}).setdefault(limit[key], {})
+            change[name] = value
+    return case
+
+
+def given_plan_faults(case, plan, cost, missed):
+    """Judges the cost of a plan that need not meet the limits, and how far it is said to miss them.
+
+    It must cost what it would if each limit were where it comes to, and be able to come no nearer.
+    """
+
+    def cost_past(shares):
+        """With each limit moved by that share of the way to what the plan comes to."""
+        stated, values = (np.array([k[key] for k in missed]) for key in ("limit", "value"))
+        return cost_of(with_limits_at(case, missed, stated + shares * (values - stated)), plan)
+
+    if cost == INF:
+        if cost_of(with_no_limits(case), plan) < INF:
+            yield "is called infeasible, but can be operated"
+        return
+    least, most = cost_past(1 + 1e-4), cost_past(1 + 1e-9)
+    slack = TOLERANCE * max(abs(cost), 1e-3 * max(line["cost"] for line in case["corridors"]))
+    if not least - slack <= cost <= most + slack:
+        yield f"is {cost}, not from {least} to {most}, missing {missed}"
+    for number, limit in enumerate(missed):
+        if cost_past(np.where(np.arange(len(missed)) == number, 0.98, 1 + 1e-9)) < INF:
+            yield f"could come nearer to {limit}"
 
 
 def faults(case, result):
@@ -49,15 +116,38 @@ def faults(case, result):
     yield from differs("the objective", result.objective, own)
     yield from differs("the sum of the costs", sum(result.costs.values()), own)
     baseline = INF if result.baseline_infeasible else result.baseline
-    yield from differs("the baseline", baseline, nothing_built(case))
-    for entry in result.plan:
-        rise = cost_of(case, [other for other in result.plan if not together(entry, other)]) - own
-        benefit = INF if "essential" in entry else entry["benefit"]
-        yield from differs(f"the benefit of {entry}", benefit, rise)
-    for entry in result.left_out:
-        rise = cost_of(case, result.plan + [k for k in result.left_out if together(entry, k)]) - own
-        benefit = -INF if "inoperable" in entry else entry["benefit"]
-        yield from differs(f"the benefit of {entry}", benefit, -rise)
+    if baseline is None:
+        yield "the baseline is missing"
+    else:
+        missed = getattr(result, "baseline_missed_limits", [])
+        for fault in given_plan_faults(with_no_sizes(case), [], baseline, missed):
+            yield f"the baseline {fault}"
+
+    def variant_faults(entry, plan, rise):
+        """One that only a budget rules out must be priced. Over a budget, it may size more."""
+        right = cost_of(case, plan) - own
+        if right == INF and rise == INF:
+            right = cost_of(with_no_limits(case, ["capital_budget"]), plan) - own
+        elif right == INF and cost_of(with_no_limits(case, BUDGETS), plan) - own <= rise + slack:
+            return
+        yield from differs(f"the rise in cost for {entry}", rise, right)
+
+    for entry in (*result.plan, *result.left_out):
+        is_inoperable = bool(entry.keys() & {"essential", "inoperable"})
+        if entry["benefit"] is None and not is_inoperable:
+            yield f"{entry} has no benefit"
+        elif any(entry is other for other in result.plan):
+            plan = [other for other in result.plan if not together(entry, other)]
+            yield from variant_faults(entry, plan, INF if is_inoperable else entry["benefit"])
+        else:
+            plan = result.plan + [other for other in result.left_out if together(entry, other)]
+            yield from variant_faults(entry, plan, INF if is_inoperable else -entry["benefit"])
+    for row in result.benefits[:: _outlooks(case)]:
+        if row.get("with_required") and "present_value" in row:
+            rise = (row["present_value"] - row["cost"]) * (1 if row["status"] == "built" else -1)
+            right = exact.plan_cost(case, *_with_joint(case, result, row)) - own
+            if not (right == INF and row["missed_with"] + row["missed_without"]):
+                yield from differs(f"the rise in cost for {row}", rise, right)
     yield from _benefit_faults(case, result, slack)
     if result.baseline is not None:
         yield from differs("the baseline's sum", sum(result.baseline_costs.values()), baseline)
@@ -68,6 +158,26 @@ def faults(case, result):
         yield from _emission_faults(case, result, entry, own, slack)
     for limit in result.limits:
         yield from _limit_faults(case, result, limit, own) if limit["name"] != "co2_cap_t" else ()
+
+
+def _outlooks(case):
+    return len(case.get("stages", [0])) * len(case.get("futures", [0]))
+
+
+def _with_joint(case, result, row):
+    """The circuits and links, less all that a joint row names, or with one more step of each."""
+    names, years = row["project"].split(" + "), [k["year"] for k in case.get("stages", [])]
+    first = years.index(row["build_year"]) if years else 0
+    plans = [np.array(counts, int, ndmin=2) for counts in built(case, result)]
+    for counts, kind in zip(plans, ("corridors", "dc_lines"), strict=True):
+        for k, line in enumerate(case[kind]):
+            if line.get("project", line.get("name")) not in names:
+                continue
+            if row["status"] == "built":
+                counts[:, k] = 0
+            else:
+                counts[first:, k] += line["max_new"] if "project" in line else 1
+    return [(counts if years else counts[0]).tolist() for counts in plans]
 
 
 class _Outlook:
@@ -98,7 +208,7 @@ class _Outlook:
 
 def _benefit_faults(case, result, slack):
     """Each project's rows must add up to its present value, and that to a benefit judged above."""
-    count = len(case.get("stages", [0])) * len(case.get("futures", [0]))
+    count = _outlooks(case)
     benefits = [entry["benefit"] for entry in result.plan + result.left_out]
     for first in range(0, len(result.benefits), count):
         rows = result.benefits[first : first + count]
@@ -106,7 +216,7 @@ def _benefit_faults(case, result, slack):
             continue
         change = sum(_Outlook(case, result, k).weight * k["operating_cost_change"] for k in rows)
         margin = slack + 1e-5 * abs(value)
-        is_listed = any(
+        is_listed = rows[0].get("with_required") or any(
             abs(value - rows[0]["cost"] - k) <= margin for k in benefits if k is not None
         )
         if abs(value + change + rows[0]["other_investment_change"]) > margin or not is_listed:

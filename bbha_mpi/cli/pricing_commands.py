@@ -20,6 +20,7 @@ from bbha_mpi.run.regret import regrets
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.transport import Transport
 from bbha_mpi.tesp.case.writer import make_room
+from bbha_mpi.tesp.results.fields import misses
 from bbha_mpi.tesp.results.outage_loading import worst_loadings
 
 
@@ -46,9 +47,15 @@ def _evaluate(options: Namespace, log: Log, crew: Crew) -> None:
     else:
         cost, warnings = f"{progress.amount(result.objective)} {result.cost_unit}", result.warnings
         log.say(f"{instance.name}: this plan costs {cost.rstrip()}")
-        progress.verdict(log, result)
-        progress.describe(log, result, is_case=True)
         outcome = instance.outcome(state.incumbent)
+        for how in misses(outcome):
+            log.say(f"It {how}.")
+        progress.verdict(log, result)
+        if not result.benefits_complete:
+            log.say(
+                "There was no time for all the benefits: `bbha report` on --out works them out."
+            )
+        progress.describe(log, result, is_case=True)
         progress.listing(log, "Load shed", outcome.shedding())
         if instance.case.is_secure:
             progress.listing(log, "Worst loadings with the dispatch held", worst_loadings(outcome))

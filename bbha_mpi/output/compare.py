@@ -104,6 +104,7 @@ def _figures(result: Result, run: str | None) -> dict[str, Figures]:
             for label, key in (("", "value"), (", shadow price", "shadow_price"))
             if limit["name"] != "co2_cap_t"
         },
+        "Limits missed, by": {limit_label(k): k["missed_by"] for k in result.missed_limits},
     }
     for title, field, size in BUILT:
         built: dict[str, float] = defaultdict(float)

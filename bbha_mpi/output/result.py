@@ -46,12 +46,15 @@ class Result:
     energy_mwh: dict[str, float] = field(default_factory=dict)
     emissions: list[dict[str, Any]] = field(default_factory=list)
     limits: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    missed_limits: list[dict[str, Any]] = field(default_factory=list)
     security: dict[str, Any] = field(default_factory=dict, repr=False)
     stages: list[dict[str, Any]] = field(default_factory=list)
     futures: list[dict[str, Any]] = field(default_factory=list, repr=False)
     baseline: float | None = None
     baseline_costs: dict[str, float] = field(default_factory=dict, repr=False)
     baseline_infeasible: bool = field(default=False, repr=False)
+    baseline_missed_limits: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    benefits_complete: bool | None = None
     left_out: list[dict[str, Any]] = field(default_factory=list, repr=False)
     benefits: list[dict[str, Any]] = field(default_factory=list, repr=False)
     alternatives: list[dict[str, Any]] = field(default_factory=list, repr=False)
@@ -112,13 +115,13 @@ def with_appraisal(result: Result, other: Result) -> Result:
     """Of the same plan. A result of the first release has none to give."""
     if not other.case_id:
         return result
-    names = ("plan", "left_out", "benefits", "alternatives", "common_plan")
+    names = ("plan", "left_out", "benefits", "benefits_complete", "alternatives", "common_plan")
     return replace(with_baseline(result, other), **{name: getattr(other, name) for name in names})
 
 
 def with_baseline(result: Result, other: Result) -> Result:
     """What building nothing costs is the same for every plan of a case."""
-    names = ("baseline", "baseline_costs", "baseline_infeasible")
+    names = ("baseline", "baseline_costs", "baseline_infeasible", "baseline_missed_limits")
     return replace(result, **{name: getattr(other, name) for name in names})
 
 

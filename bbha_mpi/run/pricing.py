@@ -17,9 +17,9 @@ from bbha_mpi.search.state import SearchState
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.writer import make_room
 from bbha_mpi.tesp.instance import CaseInstance
-from bbha_mpi.tesp.results import infeasibility, plans
-from bbha_mpi.tesp.results.broken_rules import able_to_hold, broken_rules
-from bbha_mpi.tesp.results.given_plan import evaluate, with_room_for
+from bbha_mpi.tesp.results import plans
+from bbha_mpi.tesp.results.broken_rules import BREAKS, able_to_hold, broken_rules
+from bbha_mpi.tesp.results.given_plan import evaluate, why_inoperable
 from bbha_mpi.tesp.results.given_sizes import read_sizes
 from bbha_mpi.tesp.results.plan_entries import Given, opened
 
@@ -42,17 +42,16 @@ def price(
     if out:
         make_room(out, list(OUTPUTS))
     warnings = list(faults.warnings)
-    warnings += [f"this plan breaks a rule: it {how}" for how in broken_rules(instance.case, added)]
+    warnings += [BREAKS + how for how in broken_rules(instance.case, added)]
     case_id = instance.case_id()
     if (case := able_to_hold(instance.case, added)) is not instance.case:
         instance, own_warnings = CaseInstance(case), instance.warnings
         instance.warnings, network = own_warnings, instance.network
-    network = with_room_for(network, added, sizes, warnings.append)
     if (priced := evaluate(network, added, warnings.append, sizes, crew)) is None:
-        cause = infeasibility.cause(network, added, sizes=sizes)
-        warnings.append(f"this plan is infeasible: {cause}")
+        warnings.append(why_inoperable(network, added, sizes))
     state = SearchState("evaluated", time.monotonic() - started, priced)
-    result = make_result(instance, {"keep_sizes": keep_sizes}, state)
+    flags = {"keep_sizes": keep_sizes}
+    result = make_result(instance, flags, state)
     result = replace(result, warnings=[*result.warnings, *warnings], out=str(out) if out else None)
     result = replace(result, case_id=case_id)
     result = result if priced else replace(result, status="infeasible")
@@ -62,7 +61,7 @@ def price(
     folder = RunFolder.claim(out, "")
     try:
         if priced:
-            folder.save(Checkpoint(instance, {}, state), log)
+            folder.save(Checkpoint(instance, flags, state), log)
         folder.write_result(result)
         with (kept := KeptBenefits(out, result)):
             effort = Effort.of(seconds, crew)._replace(keep=kept.update)

@@ -16,10 +16,11 @@ from bbha_mpi.tables.faults import Faults, quoted
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.network.network import Network
-from bbha_mpi.tesp.results import infeasibility
-from bbha_mpi.tesp.results.broken_rules import able_to_hold, broken_rules
-from bbha_mpi.tesp.results.given_plan import evaluate, with_room_for
+from bbha_mpi.tesp.results.broken_rules import BREAKS, able_to_hold, broken_rules
+from bbha_mpi.tesp.results.fields import misses
+from bbha_mpi.tesp.results.given_plan import evaluate, why_inoperable
 from bbha_mpi.tesp.results.given_sizes import read_sizes
+from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.plan_entries import opened
 from bbha_mpi.tesp.results.plans import read_plan
 
@@ -28,39 +29,61 @@ Warn = Callable[[str], None]
 
 
 class Regrets(NamedTuple):
-    """`cost` is by plan and future. It is infinite where a plan cannot serve that future."""
+    """`cost` and `faults` are by plan and future.
+
+    A cost is infinite where a plan cannot be operated. A fault is a limit that it misses there, or
+    a rule that it breaks, as a phrase to follow the plan's name.
+    """
 
     plans: Sequence[str]
     futures: Sequence[str]
     probability: Array
     cost: Array
+    faults: Sequence[Sequence[list[str]]]
 
     @property
     def expected(self) -> Array:
         return np.asarray(self.cost @ self.probability)
 
     @property
+    def is_faulty(self) -> Array:
+        return np.array([[bool(faults) for faults in own] for own in self.faults])
+
+    @property
     def regret(self) -> Array:
-        """What each plan costs more than the cheapest of them in the same future."""
-        least = self.cost.min(axis=0)
+        """What each plan costs more than the cheapest in the same future that has no fault there.
+
+        Where every plan has one, it is the cheapest of them all.
+        """
+        least = np.where(self.is_faulty, INF, self.cost).min(axis=0)
+        least = np.where(least < INF, least, self.cost.min(axis=0))
         least = np.where(least < INF, least, 0.0)
         return np.where(self.cost - least > ROUND_OFF * np.abs(least), self.cost - least, 0.0)
 
     def lines(self, cost_unit: str) -> Iterator[str]:
-        def table(title: str, figures: Array, last: str, overall: Array) -> Iterator[str]:
-            rows = [[title + f" ({cost_unit})" * bool(cost_unit), *self.futures, last]]
-            for plan, own in zip(self.plans, np.c_[figures, overall].tolist(), strict=True):
-                rows.append([plan, *(amount(k) if k < INF else "infeasible" for k in own)])
-            yield from (*aligned(rows), "")
-
+        unit = f" ({cost_unit})" if cost_unit else ""
         worst = self.regret.max(axis=1)
-        yield from table("Cost", self.cost, "expected", self.expected)
-        yield from table("Regret", self.regret, "worst", worst)
-        if worst.min() == INF:
-            yield "None of these plans can serve every future."
-        else:
-            yield f"Least expected cost: {self.plans[int(self.expected.argmin())]}"
-            yield f"Least worst regret: {self.plans[int(worst.argmin())]}"
+        yield from self._table(f"Cost{unit}", self.cost, "expected", self.expected)
+        yield from self._table(f"Regret{unit}", self.regret, "worst", worst)
+        for plan, future in np.argwhere(self.is_faulty).tolist():
+            for fault in self.faults[plan][future]:
+                yield f"* In future {quoted(self.futures[future])}, {self.plans[plan]} {fault}."
+        is_fit = (worst < INF) & ~self.is_faulty.any(axis=1)
+        among = ", of those with no *" if self.is_faulty.any() else ""
+        if not is_fit.any():
+            yield "None of these plans can serve every future within the case's limits and rules."
+            return
+        for title, figures in (("expected cost", self.expected), ("worst regret", worst)):
+            best = int(np.where(is_fit, figures, INF).argmin())
+            yield f"Least {title}{among}: {self.plans[best]}"
+
+    def _table(self, title: str, figures: Array, last: str, overall: Array) -> Iterator[str]:
+        is_starred = np.c_[self.is_faulty, self.is_faulty.any(axis=1)]
+        rows = [[title, *self.futures, last], *([plan] for plan in self.plans)]
+        for (plan, column), figure in np.ndenumerate(np.c_[figures, overall]):
+            star = "*" if is_starred[plan, column] else ""
+            rows[plan + 1].append(star + amount(figure) if figure < INF else "infeasible")
+        yield from (*aligned(rows), "")
 
     def listing(self) -> Listing:
         """A row for each plan and future. A figure that is infinite is blank."""
@@ -72,12 +95,14 @@ class Regrets(NamedTuple):
             "regret",
             "expected_cost",
             "worst_regret",
+            "faults",
         ]
         regret, rows = self.regret, []
         for plan, future in np.ndindex(self.cost.shape):
             figures = [self.probability[future], self.cost[plan, future], regret[plan, future]]
             figures += [self.expected[plan], regret[plan].max()]
-            rows.append([self.plans[plan], self.futures[future], *tidy(np.array(figures))])
+            faults = "; ".join(self.faults[plan][future])
+            rows.append([self.plans[plan], self.futures[future], *tidy(np.array(figures)), faults])
         return Listing(header, rows)
 
 
@@ -85,6 +110,7 @@ class _Plan(NamedTuple):
     name: str
     added: Array
     sizes: Arrays
+    broken_rules: list[str]
 
 
 def regrets(
@@ -101,10 +127,13 @@ def regrets(
     case, futures = instance.case, instance.case.futures
     plans = [_read(instance, run, warn) for run in runs]
     cost = np.zeros((len(plans), len(futures)))
+    faults: list[list[list[str]]] = [[] for _ in plans]
     for done, (number, future) in enumerate(np.ndindex(cost.shape)):
         progress(done, cost.size)
-        cost[number, future] = _cost(case.in_future(future), plans[number], warn, crew)
-    return Regrets(runs, futures.name.tolist(), futures.probability, cost)
+        plan = plans[number]
+        cost[number, future], missed = _priced(case.in_future(future), plan, warn, crew)
+        faults[number].append(plan.broken_rules + missed)
+    return Regrets(runs, futures.name.tolist(), futures.probability, cost, faults)
 
 
 def _read(instance: CaseInstance, run: str, warn: Warn) -> _Plan:
@@ -117,17 +146,21 @@ def _read(instance: CaseInstance, run: str, warn: Warn) -> _Plan:
     sizes = read_sizes(instance.network.model, given, faults)
     for warning in faults.warnings:
         warn(warning)
-    for how in broken_rules(instance.case, added):
-        warn(f"{run}: this plan breaks a rule: it {how}")
-    return _Plan(run, added, sizes)
+    broken = list(broken_rules(instance.case, added))
+    for how in broken:
+        warn(f"{run}: {BREAKS}{how}")
+    return _Plan(run, added, sizes, broken)
 
 
-def _cost(case: Case, plan: _Plan, warn: Warn, crew: Crew) -> float:
+def _priced(case: Case, plan: _Plan, warn: Warn, crew: Crew) -> tuple[float, list[str]]:
+    """Its cost in a case of one future, and the limits that it misses there."""
+
     def tell(text: str) -> None:
         warn(f"{plan.name}, in future {quoted(case.futures.name[0])}: {text}")
 
-    network = with_room_for(Network(able_to_hold(case, plan.added)), plan.added, plan.sizes, tell)
-    if priced := evaluate(network, plan.added, tell, plan.sizes, crew):
-        return priced.objective
-    tell(f"this plan is infeasible: {infeasibility.cause(network, plan.added, sizes=plan.sizes)}")
-    return INF
+    network = Network(able_to_hold(case, plan.added))
+    priced = evaluate(network, plan.added, tell, plan.sizes, crew)
+    if priced is None:
+        tell(why_inoperable(network, plan.added, plan.sizes))
+        return INF, []
+    return priced.objective, misses(Outcome(network, plan.added, priced.detail))

@@ -32,7 +32,8 @@ def test_report_works_out_what_the_run_had_no_time_for(bbha, tmp_path, monkeypat
     after = result_in(tmp_path / "run")
     assert after["baseline"] > 200 and all(entry["benefit"] > 0 for entry in after["plan"])
     changed = {key for key in after if after[key] != before[key]}
-    assert changed == {"baseline", "baseline_costs", "plan", "left_out", "benefits"}
+    figures = {"baseline", "baseline_costs", "plan", "left_out", "benefits"}
+    assert changed == {*figures, "benefits_complete"} and after["benefits_complete"]
     assert "not worked out" not in report_in(tmp_path / "run")
     assert "priced" not in bbha("report", "run")
     bbha("run", "--resume", "--alternatives", 1)

@@ -50,12 +50,33 @@ def test_a_sweeps_folder_is_taken_for_a_plan_though_its_name_reads_like_a_line(b
     assert "2,500.00" in bbha("evaluate", case, "sweep/co2_price=50")
 
 
-def test_a_plan_that_cannot_serve_a_future_is_told_why(bbha, tmp_path):
+def test_a_plan_that_misses_a_futures_limit_is_priced_and_not_advised(bbha, tmp_path):
     case = two_buses(tmp_path / "case", co2_cap_t=50, allow_curtailment=False)
     bbha(case, *ONLY_LOW, "--out", "low")
     text = bbha("regret", case, "low")
+    assert re.search(r"low +1,000.00 +\*6,000.00 +\*3,500.00", text)
+    assert re.search(r"low misses the 'co2_cap_t' of 50 .*by 50.00: it comes to 100.00", text)
+    assert "None of these plans can serve every future" in text
+
+    text = bbha("regret", case, "low", _plan(tmp_path, "gold"), "--csv", "regret.csv")
+    rows = pd.read_csv(tmp_path / "regret.csv")
+    assert rows["cost"].tolist() == pytest.approx([1000, 6000, 1_001_000, 1_002_000])
+    assert rows["regret"].tolist() == pytest.approx([0, 0, 1e6, 0])
+    assert rows["faults"].notna().tolist() == [False, True, False, False]
+    assert re.search(r"Least expected cost.*gold.csv\nLeast worst regret.*gold.csv", text)
+
+
+def _plan(folder, line):
+    (path := folder / f"{line}.csv").write_text(f"name,circuits\n{line},1\n")
+    return path
+
+
+def test_a_plan_that_cannot_serve_a_future_is_told_why(bbha, tmp_path):
+    case = two_buses(tmp_path / "case", allow_curtailment=False)
+    bbha(case, *ONLY_LOW, "--out", "low")
+    text = bbha("regret", case, "low", "--set", "futures.high.demand_growth=7")
     assert re.search(r"low +1,000.00 +infeasible +infeasible", text)
-    assert "'co2_cap_t' of 50 in future 'high' cannot be met" in text
+    assert "bus B cannot get the power that it needs" in text
     assert "None of these plans can serve every future" in text
 
 

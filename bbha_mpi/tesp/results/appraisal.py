@@ -5,7 +5,6 @@ that turns out to pay makes a new plan, whose case is then made in turn.
 """
 
 from contextlib import suppress
-from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -21,23 +20,34 @@ from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.state import SearchState
 from bbha_mpi.search.workshop import work_through
 from bbha_mpi.tesp.network.network import Network
-from bbha_mpi.tesp.results import benefits
+from bbha_mpi.tesp.results import benefits, room
 from bbha_mpi.tesp.results.benefits import Totals
 from bbha_mpi.tesp.results.desk import Desk, Question, Reply
 from bbha_mpi.tesp.results.evaluation import Priced, Start
-from bbha_mpi.tesp.results.investments import Investment, cost_of, entries, packages
-from bbha_mpi.tesp.results.left_out import still_to_price, with_package
+from bbha_mpi.tesp.results.investments import entries
 from bbha_mpi.tesp.results.outcome import Outcome
+from bbha_mpi.tesp.results.variants import Variant, still_required, variants
 
 OWN_SAVING = 1e-9  # of the cost, for another operation of the same plan to be taken
 SOURCE = "appraisal"  # of a plan, in the trace
 AT_ITS_BEST = "at_its_best"  # in the detail of a plan that has had its turn to be improved
-Change = tuple[str, int, int, int]  # a line's kind and row, a stage, and 1 for in or -1 for out
+UNFINISHED = (
+    "the run had no time to work out all the benefits and the cost of building nothing; "
+    "`bbha report` on its folder works out the rest"
+)
+FAILED = (
+    "some benefits, or the cost of building nothing, are missing: their LPs could not be solved"
+)
+Change = tuple[str, int, bool]  # a variant's name and stage, and whether the plan builds it
 
 
 def appraised(network: Network, result: Result, state: SearchState, effort: Effort) -> Result:
-    """The plans are dealt to the leaders, the most telling first."""
+    """The result with as many of the benefits that it lacks as the effort allows.
+
+    The plans are dealt to the leaders, the most telling first.
+    """
     asked: dict[Change, int] = {}  # in which round each was last answered
+    result = replace(result, warnings=[k for k in result.warnings if k not in (UNFINISHED, FAILED)])
     while state.incumbent is not None:
         appraisal = _Appraisal(network, result, state.incumbent, effort, asked)
         appraisal.work(Start.of(network, state))
@@ -46,6 +56,12 @@ def appraised(network: Network, result: Result, state: SearchState, effort: Effo
             break
         result = with_baseline(effort.adopt(appraisal.cheaper), result)
         state = replace(state, incumbent=appraisal.cheaper)
+    # A given plan was only asked for its cost, so its benefits may well be left for later.
+    is_owed = state.incumbent is not None and result.status != "evaluated"
+    if is_owed and not result.benefits_complete:
+        why = UNFINISHED if effort.is_over() else FAILED
+        result = replace(result, warnings=[*result.warnings, why])
+    effort.keep(result)
     return result
 
 
@@ -62,33 +78,36 @@ class _Appraisal:
     ) -> None:
         self._outcome = outcome = Outcome(network, network.candidates.added(best.plan), best.detail)
         self._round, self.result = max(asked.values(), default=0) + 1, result
-        self._given = result = _with_benefits_in_full(result)
+        self._given = result = _with_figures_that_hold(result)
         self._best, self._effort, self._asked = best, effort, asked
         self._first = best  # before any better operation of the same plan
         self.cheaper: Incumbent | None = None  # with other lines
         self._questions: list[Question] = []
-        self._changes: dict[int, Change] = {}  # by the number of the question
-        self._answers: dict[int, Reply] = {}  # likewise
-        lines, case = outcome.of_kind("circuits", "dc_lines"), outcome.case
-        is_known = [e["benefit"] is not None or "essential" in e for e in result.plan]
-        self._built = built = {tuple(own): [lines[k] for k in own] for own in packages(case, lines)}
-        lacking = [places for places in built if not is_known[places[0]]]
-        self._candidates = still_to_price(outcome, result.left_out)
-        self._own = self._ask_for_own_cost(lines, bool(lacking or self._candidates))
+        self._answers: dict[int, Reply] = {}  # by the number of the question
+        case, lines = outcome.case, outcome.of_kind("circuits", "dc_lines")
+        self._places = {line: place for place, line in enumerate(lines)}  # in the result's plan
+        lacking = [
+            variant
+            for variant in variants(outcome, result.left_out)
+            if not benefits.rows_of(case, variant, result.benefits)
+        ]
+        self._own = self._ask_for_own_cost(has_rivals=bool(lacking))
         self._baseline = self._ask_for_baseline()
-        lacking.sort(key=lambda places: -cost_of(case, built[places]))
-        changes = [(built[k], -1) for k in lacking] + [(items, 1) for items in self._candidates]
+        lacking.sort(key=lambda variant: -variant.cost(case) if variant.is_built else INF)
         # After a change of plan, what was asked longest ago is the likeliest to pay too.
-        order = sorted(range(len(changes)), key=lambda k: asked.get(_change(*changes[k]), 0))
-        numbers = {k: self._ask_with(*changes[k]) for k in order}
-        self._without = {places: numbers[k] for k, places in enumerate(lacking)}
-        self._with = [numbers[k] for k in range(len(lacking), len(changes))]
+        in_turn = sorted(lacking, key=lambda variant: asked.get(self._change(variant), 0))
+        numbers = {variant: self._ask_about(variant) for variant in in_turn}
+        self._variants = {numbers[variant]: variant for variant in lacking}
+        self.result = self._result_so_far()
+
+    def _change(self, variant: Variant) -> Change:
+        return variant.name(self._outcome.case), variant.stage, variant.is_built
 
     def _ask(self, question: Question) -> int:
         self._questions.append(question)
         return len(self._questions) - 1
 
-    def _ask_for_own_cost(self, lines: list[Investment], has_rivals: bool) -> int | None:
+    def _ask_for_own_cost(self, has_rivals: bool) -> int | None:
         """With sizes as good as the other plans get. It is the first question, and so rank 0's."""
         outcome, gap = self._outcome, self._given.gap
         if AT_ITS_BEST in self._best.detail or self._given.status == "evaluated":
@@ -97,29 +116,33 @@ class _Appraisal:
         lacks_prices = is_open and bool(outcome.network.model.limits.rows)
         if not (lacks_prices or (not is_proved and (is_open or has_rivals))):
             return None
-        cheapest = min((item.cost(outcome.case) for item in lines), default=0.0)
+        cheapest = min((line.cost(outcome.case) for line in self._places), default=0.0)
         return self._ask(Question(outcome.added, cheapest, is_own=True))
 
     def _ask_for_baseline(self) -> int | None:
         outcome, result = self._outcome, self._given
         if result.baseline_costs or result.baseline_infeasible:
             return None
-        if outcome.investments or self._own is not None or outcome.case.storage.has_free_sink:
+        if outcome.investments or self._own is not None:
             return self._ask(Question(0 * outcome.added, is_baseline=True))
-        result = replace(result, baseline=self._best.objective, baseline_costs=outcome.costs)
-        self._given = self.result = result
-        self._effort.keep(self.result)
+        self._given = _with_baseline(result, self._best.objective, self._first_totals)
         return None
 
-    def _ask_with(self, package: list[Investment], sign: int) -> int:
-        case, added = self._outcome.case, with_package(self._outcome, package, sign)
-        number = self._ask(Question(added, cost_of(case, package), self._best.objective))
-        self._changes[number] = _change(package, sign)
-        return number
+    def _ask_about(self, variant: Variant) -> int:
+        added, cost = variant.added(self._outcome), variant.cost(self._outcome.case)
+        return self._ask(Question(added, cost, self._best.objective))
 
     def work(self, start: Start) -> None:
-        effort = self._effort
-        desk = Desk(self._outcome.case, start, self._best.objective, bool(effort.adopt))
+        """A variant is priced as the plan was: with any kept sizes, and past any missed limits.
+
+        It may be over a budget too. If it cannot meet another limit, it counts as inoperable.
+        """
+        effort, outcome = self._effort, self._outcome
+        start = start._replace(
+            kept_sizes=outcome.sizes if self._given.settings.get("keep_sizes") else None,
+            may_miss=room.are_budgets(outcome.network) | room.were_loosened(outcome),
+        )
+        desk = Desk(outcome.case, start, self._best.objective, bool(effort.adopt))
         if not self._questions or effort.is_over():
             return
         self._show_progress()
@@ -139,17 +162,17 @@ class _Appraisal:
         self._answers[question] = reply
         if question == self._own:
             self._take_own(reply.priced, is_finished=True)
-        elif question in self._changes:
-            self._asked[self._changes[question]] = self._round
+        elif question in self._variants:
+            self._asked[self._change(self._variants[question])] = self._round
         self._look_for_cheaper()
-        self.result = self._with_benefits(self._with_baseline(self._given))
+        self.result = self._result_so_far()
         self._effort.keep(self.result)
         self._show_progress()
 
     def _take_own(self, priced: Priced, is_finished: bool) -> None:
         """An operation that is no cheaper still brings its shadow prices."""
         best, adopt = self._best, self._effort.adopt
-        is_cheaper = _is_cheaper(priced.cost, best.objective, OWN_SAVING)
+        is_cheaper = _may_replace(priced, best.objective, OWN_SAVING)
         if adopt is None or not (is_cheaper or is_finished):
             return
         duals = {name: priced.detail[name] for name in priced.detail.keys() & {"limit_duals"}}
@@ -166,9 +189,9 @@ class _Appraisal:
         if not (is_last_look or self._own is None or self._own in self._answers):
             return
         cost, network = self._best.objective, self._outcome.network
-        for question in self._changes.keys() & self._answers.keys():
+        for question in self._variants.keys() & self._answers.keys():
             priced = self._answers[question].priced
-            if priced.detail and _is_cheaper(priced.cost, cost, NUMERICAL_GAP):
+            if priced.detail and _may_replace(priced, cost, NUMERICAL_GAP):
                 plan = network.candidates.plan(self._questions[question].added)
                 if not network.model.decisions.rules.broken_by(plan).any():
                     self.cheaper = Incumbent(plan, cost := priced.cost, SOURCE, priced.detail)
@@ -183,13 +206,18 @@ class _Appraisal:
         is_telling = reply and (reply.priced.cost < INF or reply.priced.is_inoperable)
         return reply if is_telling else None
 
-    def _with_baseline(self, result: Result) -> Result:
-        if self._baseline is None or (reply := self._known(self._baseline)) is None:
-            return result
-        priced, totals = reply
-        if totals is None:
-            return replace(result, baseline_infeasible=True)
-        return replace(result, baseline=finite(priced.cost), baseline_costs=totals.costs)
+    def _result_so_far(self) -> Result:
+        result = self._given
+        if self._baseline is not None and (reply := self._known(self._baseline)):
+            result = _with_baseline(result, reply.priced.cost, reply.totals)
+        has_baseline = bool(result.baseline_costs or result.baseline_infeasible)
+        entered = 0
+        if self._own is None or self._own in self._answers:
+            for question, variant in self._variants.items():
+                if reply := self._known(question):
+                    result = self._with_benefit(result, variant, reply)
+                    entered += 1
+        return replace(result, benefits_complete=has_baseline and entered == len(self._variants))
 
     def _own_figures(self) -> tuple[float, Totals]:
         """The cost and the totals of the plan's best operation so far."""
@@ -203,39 +231,56 @@ class _Appraisal:
     def _first_totals(self) -> Totals:
         return Totals.of(self._outcome)
 
-    def _with_benefits(self, result: Result) -> Result:
-        if self._own is not None and self._own not in self._answers:
+    def _with_benefit(self, result: Result, variant: Variant, reply: Reply) -> Result:
+        """With a variant's rows. Unless it is joint, its lines' entries get its figure too."""
+        outcome, case = self._outcome, self._outcome.case
+        own_cost, own_totals = self._own_figures()
+        rows = benefits.rows(outcome, variant, own_totals, reply.totals)
+        result = replace(result, benefits=[*result.benefits, *rows])
+        if variant.is_joint(case):
             return result
-        case, (own, totals) = self._outcome.case, self._own_figures()
-        plan, left_out, rows = deepcopy(result.plan), list(result.left_out), list(result.benefits)
-        for places, question in self._without.items():
-            if reply := self._known(question):
-                rise = reply.priced.cost - own
-                for place in places:
-                    plan[place] |= {"benefit": rise} if rise < INF else {"essential": True}
-                package = self._built[places]
-                rows += benefits.rows(case, package, totals, reply.totals, is_built=True)
-        for package, question in zip(self._candidates, self._with, strict=True):
-            if reply := self._known(question):
-                priced = reply.priced
-                figures: dict[str, Any] = {"benefit": finite(own - priced.cost)}
-                figures |= {"inoperable": True} if priced.is_inoperable else {}
-                left_out += [entry | figures for entry in entries(case, package)]
-                rows += benefits.rows(case, package, totals, reply.totals, is_built=False)
-        return replace(result, plan=plan, left_out=left_out, benefits=rows)
+        rise = reply.priced.cost - own_cost
+        figures: dict[str, Any]
+        if variant.is_built:
+            figures = {"benefit": rise} if rise < INF else {"essential": True}
+            plan = list(result.plan)
+            for line in variant.lines:
+                plan[self._places[line]] = plan[self._places[line]] | figures
+            return replace(result, plan=plan)
+        figures = {"benefit": finite(-rise)}
+        if reply.totals is None:
+            figures["inoperable"] = True
+        elif reply.totals.missed_names:
+            figures["misses"] = reply.totals.missed_names
+        if lacking := still_required(outcome, variant.choices(case)[0]):
+            figures["requires"] = [case.lines.choice_label(choice) for choice in lacking]
+        more = [entry | figures for entry in entries(case, list(variant.lines))]
+        return replace(result, left_out=[*result.left_out, *more])
 
 
-def _with_benefits_in_full(result: Result) -> Result:
-    """An earlier release gave each line one number and no rows, so those are worked out again."""
+def _with_baseline(result: Result, cost: float, totals: Totals | None) -> Result:
+    if totals is None:
+        return replace(result, baseline_infeasible=True)
+    return replace(
+        result,
+        baseline=finite(cost),
+        baseline_costs=totals.costs,
+        baseline_missed_limits=totals.missed_limits,
+    )
+
+
+def _with_figures_that_hold(result: Result) -> Result:
+    """One that does not say whether its benefits are complete had them priced on other terms."""
+    if result.benefits_complete is None:
+        result = replace(
+            result, baseline=None, baseline_costs={}, baseline_infeasible=False, benefits=[]
+        )
     if result.benefits:
         return result
     plan = [{k: v for k, v in entry.items() if k != "essential"} for entry in result.plan]
     return replace(result, plan=[entry | {"benefit": None} for entry in plan], left_out=[])
 
 
-def _change(package: list[Investment], sign: int) -> Change:
-    return package[0].kind, package[0].row, package[0].stage, sign
-
-
-def _is_cheaper(cost: float, than: float, share: float) -> bool:
-    return cost < than - share * abs(than)
+def _may_replace(priced: Priced, cost: float, share: float) -> bool:
+    """Whether it meets every limit, and saves more than that share of the cost."""
+    return room.ROOM not in priced.detail and priced.cost < cost - share * abs(cost)

@@ -10,6 +10,8 @@ from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tesp.case.assets import NO_LINE
 from bbha_mpi.tesp.case.data import Case
 
+BREAKS = "this plan breaks a rule: it "  # how the warning of each starts
+
 
 def _in_part(case: Case, added: Array) -> Array:
     """By line, whether its project is built only in part in some stage."""

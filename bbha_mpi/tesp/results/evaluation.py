@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +22,17 @@ from bbha_mpi.tesp.planning.limit_duals import limit_steps, with_limit_duals
 from bbha_mpi.tesp.planning.part_pricing import PartPricing
 from bbha_mpi.tesp.planning.part_relaxation import PartRelaxation
 from bbha_mpi.tesp.planning.whole_lp import WholePlanning
-from bbha_mpi.tesp.strategy import Way, days, part_periods, way
+from bbha_mpi.tesp.results import room as rooms
+from bbha_mpi.tesp.results.outcome import Outcome
+from bbha_mpi.tesp.strategy import Way, days, lp_columns, part_periods, way
 
 # Past so much of the solver's work, sizing ends once so many rounds have saved so small a share.
 PATIENT_WORK, SLOW_ROUNDS, SLOW_SAVING = 30.0, 5, 1e-4
 CHECKED_LIMITS = 24  # at most, whose shadow prices are checked by pricing the plan again
 COST_NOISE = 1e-11  # of a cost, that is rounding error
 PRECISE_WORK = 1.0  # past which a cost that is close enough for its purpose will do
+# Of a limit's usual total, added to the least room until the LPs find the plan feasible.
+ROOM_MARGINS = (1e-11, 1e-9, 1e-7, 1e-5)
 
 
 class Priced(NamedTuple):
@@ -49,12 +52,14 @@ UNPRICED = Priced(INF, -INF, {})
 
 
 class Start(NamedTuple):
-    """What a search has learnt of a case, for an `Evaluator` on any rank."""
+    """For an `Evaluator` on any rank: what a search has learnt, and how plans are to be priced."""
 
     periods: int  # in a part, or 0 if the case does not go by parts
     cuts: Cuts = Cuts.none()
     point: Array | None = None  # the best, as a master over parts has it
     quota_prices: Array | None = None
+    kept_sizes: Arrays | None = None  # for an evaluator that is given no others
+    may_miss: Array | bool = False  # by limit, whether a plan that cannot meet it is still priced
 
     @staticmethod
     def of(network: Network, state: SearchState) -> "Start":
@@ -94,6 +99,7 @@ class Evaluator:
         self._network, self._solver = network, solver
         self.by_parts: _ByParts | None = None
         self._whole: Planning | WholePlanning
+        fixed = start.kept_sizes if fixed is None else fixed
         self._start, self._fixed = start, fixed
         is_whole = way(network, start.periods) is Way.ONE_LP
         if start.periods or (fixed is not None and not is_whole):
@@ -118,7 +124,62 @@ class Evaluator:
         improved: Callable[[Priced], None] = lambda _: None,
         wanted_below: float = INF,
     ) -> Priced:
-        """`improved` is told each step on the way. Only a cost that is wanted has its `detail`."""
+        """Price a plan, with the least room under any limit that it may miss and cannot meet.
+
+        `improved` is told each step on the way. Only a cost that is wanted has its `detail`.
+        """
+
+        def within(room: Array) -> Priced:
+            if not room.any():
+                return self._price(added, is_close, improved, wanted_below)
+
+            def noted(priced: Priced) -> Priced:
+                detail = priced.detail and priced.detail | {rooms.ROOM: room}
+                return priced._replace(detail=detail)
+
+            looser = self._variant(Network(self._network.case, room), self._fixed)
+            found = looser._price(added, is_close, lambda k: improved(noted(k)), wanted_below)
+            return noted(found)
+
+        usual, may_miss = rooms.usual_totals(self._network), self._start.may_miss
+        known = rooms.evident_room(self._network, added, self._fixed) * may_miss
+        priced = within(known + ROOM_MARGINS[0] * usual * (known > 0))
+        is_open = may_miss & ~rooms.are_settled(self._network, self._fixed)
+        if not (priced.is_inoperable and is_open.any()):
+            return priced
+        least = self._least_room(added, known, is_open)
+        if least is None:
+            return priced
+        is_tight = least > 0 if least.any() else is_open
+        for margin in ROOM_MARGINS:
+            priced = within(least + margin * usual * is_tight)
+            if priced.cost < INF:
+                return priced
+        return UNPRICED
+
+    def _least_room(self, added: Array, known: Array, is_open: Array) -> Array | None:
+        network, fixed = self._network, self._fixed
+        if not self.by_parts or lp_columns(network) <= rooms.LARGEST_LP:
+            return rooms.least_room(network, self._solver, added, fixed, is_open | (known > 0))
+
+        def operate(room: Array) -> Outcome | None:
+            looser = Network(network.case, room)
+            if np.isfinite(room).all():
+                other = self._variant(looser, fixed)
+            else:  # the parts lose rows, so these LPs will not do
+                other = Evaluator(looser, self._solver, Start(self._start.periods), fixed)
+            found = other.price(added, is_close=lambda priced: priced.cost < INF)
+            return Outcome(network, added, found.detail) if found.cost < INF else None
+
+        return rooms.narrowed_room(known, is_open, operate)
+
+    def _price(
+        self,
+        added: Array,
+        is_close: Callable[[Priced], bool],
+        improved: Callable[[Priced], None],
+        wanted_below: float,
+    ) -> Priced:
         self._solver.check_stop()
         plan = self._network.candidates.plan(added)
         if self.by_parts:
@@ -133,24 +194,22 @@ class Evaluator:
         return Priced(cost, cost, detail if cost < wanted_below else {})
 
     def _variant(self, network: Network, fixed: Arrays | None) -> "Evaluator":
-        """For other sizes or limits. By parts those are the master's, so the LPs are kept."""
+        """For other sizes or limits, which it holds to. By parts it keeps the LPs and the cuts."""
         if not (own := self.by_parts):
             return Evaluator(network, self._solver, Start(0), fixed)
         other, parts = copy(self), Parts(network, own.parts.periods, fixed, is_ruled=False)
         other.by_parts = _ByParts(self._solver, parts, own.pool, self._share, own.rank, own.prices)
+        other._network, other._fixed = network, fixed
+        other._start = self._start._replace(may_miss=False)
         return other
 
     def price_nothing(self) -> Priced:
-        """What it costs to build no lines, storage or generation."""
-        network, case, stores = self._network, self._network.case, self._network.case.storage
-        fixed = network.model.decisions.sizes_at(np.zeros(network.model.decisions.count))
-        if stores.has_free_sink:
-            existing = replace(stores, new_max_mwh=np.zeros(len(stores)))
-            network = Network(replace(case, storage=existing))
-            return Evaluator(network, self._solver, Start(self._start.periods)).price_nothing()
+        """Price the plan of no lines, with every size kept at 0, as any given plan is priced."""
+        network, decisions = self._network, self._network.model.decisions
+        fixed = decisions.sizes_at(np.zeros(decisions.count))
         has_sizes = any(sizes.size for sizes in fixed.values())
         other = self._variant(network, fixed) if has_sizes else copy(self)
-        other._start = other._start._replace(point=None)
+        other._start = other._start._replace(point=None, may_miss=True)
         return other.price(np.zeros(network.candidates.shape, int))
 
     def with_shadow_prices(self, added: Array, priced: Priced) -> Priced:
@@ -161,7 +220,7 @@ class Evaluator:
         network, detail, steps = self._network, priced.detail, limit_steps(self._network)
         if priced.cost == INF or not len(steps):
             return priced
-        point = None
+        given, point = detail.get(rooms.ROOM, 0.0), None
         if own := self.by_parts:
             best = Incumbent(network.candidates.plan(added), priced.cost, "", detail)
             periods, cuts = own.parts.periods, own.pool.cuts()
@@ -171,7 +230,7 @@ class Evaluator:
         # One LP's dual is a subgradient, so where that is 0 no more room saves anything.
         doubtful = np.arange(len(steps)) if own else np.flatnonzero(duals)
         for row in doubtful[:CHECKED_LIMITS].tolist():
-            room = steps * (np.arange(len(steps)) == row)
+            room = given + steps * (np.arange(len(steps)) == row)
             other = self._variant(Network(network.case, room), self._fixed)
             other._start = other._start._replace(point=point)
             loose = other.price(added, lambda _: True, wanted_below=-INF)

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from bbha_mpi.output.progress import amount
 from bbha_mpi.output.result import finite
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.tesp.model.limits import ALL_FUTURES, ALL_STAGES
+from bbha_mpi.tesp.model.limits import ALL_FUTURES, ALL_STAGES, limit_name
+from bbha_mpi.tesp.results import room
 from bbha_mpi.tesp.results.cautions import cautions
 from bbha_mpi.tesp.results.investments import Entries, dated, entries, in_future, in_outlook
 from bbha_mpi.tesp.results.outcome import Outcome
@@ -25,9 +27,11 @@ def fields(outcome: Outcome) -> dict[str, Any]:
         "energy_mwh": {kind: _rounded(mwh) for kind, mwh in energy.items()},
         "emissions": emissions(outcome),
         "limits": limits(outcome),
+        "missed_limits": missed_limits(outcome),
         "stages": stages(outcome),
         "futures": futures(outcome),
-        "warnings": cautions(outcome),
+        "benefits_complete": False,
+        "warnings": [*(f"this plan {how}" for how in misses(outcome)), *cautions(outcome)],
     }
 
 
@@ -38,21 +42,22 @@ def _rounded(mwh: float | Array) -> float:
 def _shadow_prices(outcome: Outcome) -> Array:
     """Of each limit. Where it is yearly, that is for one year and in that year's money.
 
-    One on operation is what the room would save if its future came, as a price on emissions is.
+    One that is missed has none. One on operation is what the room would save if its future came,
+    as a price on emissions is.
     """
     case, own = outcome.case, outcome.network.model.limits
     years = case.stages.running(case.discount_rate)
     weight = np.array([years[limit.stage] if limit.is_yearly else 1.0 for limit in own.rows])
     weight[: len(own.quotas)] = case.outlook_weight[[quota.outlook for quota in own.quotas]]
     duals = outcome.detail.get("limit_duals", np.array(np.nan))
-    return np.asarray(np.maximum(-duals, 0.0) / weight)
+    return np.where(room.are_missed(outcome), np.nan, np.maximum(-duals, 0.0) / weight)
 
 
 def limits(outcome: Outcome) -> Entries:
     case, model = outcome.case, outcome.network.model
     decided = model.decisions.point(outcome.network.candidates.plan(outcome.added), outcome.sizes)
     totals, prices = model.limits.totals(outcome.detail, decided), _shadow_prices(outcome)
-    return [
+    listed: Entries = [
         {"name": limit.key}
         | ({"generator": limit.generator} if limit.generator else {})
         | ({"label": limit.label} if limit.label else {})
@@ -61,6 +66,24 @@ def limits(outcome: Outcome) -> Entries:
         | {"limit": limit.stated, "value": finite(limit.offset + limit.per_unit * total)}
         | {"shadow_price": finite(price)}
         for limit, total, price in zip(model.limits.rows, totals, prices, strict=True)
+    ]
+    for row in np.flatnonzero(room.are_missed(outcome)).tolist():
+        entry, shortfall = listed[row], totals[row] - model.limits.rows[row].bound
+        entry |= {"missed_by": abs(entry["value"] - entry["limit"]), "shortfall": float(shortfall)}
+    return listed
+
+
+def missed_limits(outcome: Outcome) -> Entries:
+    return [entry for entry in limits(outcome) if "missed_by" in entry]
+
+
+def misses(outcome: Outcome) -> list[str]:
+    """A phrase for each limit that is missed, to follow the words "this plan"."""
+    return [
+        f"misses {limit_name(outcome.case, limit)} by {amount(entry['missed_by'])}: "
+        f"it comes to {amount(entry['value'])}"
+        for limit, entry in zip(outcome.network.model.limits.rows, limits(outcome), strict=True)
+        if "missed_by" in entry
     ]
 
 

@@ -1,7 +1,6 @@
 """Operates one plan at its best, on whatever ranks there are."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,8 +13,8 @@ from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.search.workshop import Bench, work_through
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.model.limits import ALL_STAGES, limit_name
 from bbha_mpi.tesp.network.network import Network
+from bbha_mpi.tesp.results import infeasibility
 from bbha_mpi.tesp.results.evaluation import UNPRICED, Evaluator, Priced, Start
 from bbha_mpi.tesp.strategy import part_periods
 
@@ -44,29 +43,6 @@ class _GivenPlan:
         self.best = priced
 
 
-def with_room_for(
-    network: Network, added: Array, fixed: Arrays | None, warn: Callable[[str], None]
-) -> Network:
-    """A plan that spends more than a budget is told so, and is priced with that much allowed."""
-    case, model = network.case, network.model
-    decided = model.decisions.point(network.candidates.plan(added), fixed or {})
-    spending, _ = model.limits.budgets
-    budgets = [limit for limit in model.limits.rows if limit.is_budget]
-    for limit, spent in zip(budgets, (spending @ decided).tolist(), strict=True):
-        if spent <= limit.stated or limit.key != "capital_budget":
-            continue
-        if spent > limit.stated * (1 + NUMERICAL_GAP):
-            warn(f"this plan spends {spent:,.6g}, which breaks {limit_name(case, limit)}")
-        if limit.stage == ALL_STAGES:
-            case = replace(case, capital_budget=spent)
-        else:
-            each = np.where(
-                np.arange(len(case.stages)) == limit.stage, spent, case.stages.capital_budget
-            )
-            case = replace(case, stages=replace(case.stages, capital_budget=each))
-    return network if case is network.case else Network(case)
-
-
 def evaluate(
     network: Network,
     added: Array,
@@ -74,8 +50,12 @@ def evaluate(
     fixed: Arrays | None = None,
     crew: Crew | None = None,
 ) -> Incumbent | None:
-    """None if the plan cannot be operated. If it is interrupted, it gives the best sizes so far."""
-    crew, given = crew or Crew(), _GivenPlan(network.case, Start(part_periods(network)), fixed)
+    """Price a plan, even if it misses limits. None if it cannot be operated at all.
+
+    If it is interrupted, it gives the best sizes so far.
+    """
+    crew = crew or Crew()
+    given = _GivenPlan(network.case, Start(part_periods(network), may_miss=True), fixed)
     work_through(crew, given, [added], given.finish, crew.interrupted)
     if (priced := given.best).is_inoperable:
         return None
@@ -87,3 +67,9 @@ def evaluate(
         amount = f"up to {percent(gap)}" if gap < 1 else "more, since pricing was interrupted"
         warn(f"the plan is not priced exactly: {what} could save {amount}")
     return Incumbent(network.candidates.plan(added), priced.cost, GIVEN, priced.detail)
+
+
+def why_inoperable(network: Network, added: Array, fixed: Arrays | None) -> str:
+    """The cause, where `evaluate` gave None. It is never a limit, so those are lifted."""
+    unlimited = Network(network.case, np.full(len(network.model.limits.rows), INF))
+    return f"this plan is infeasible: {infeasibility.cause(unlimited, added, sizes=fixed)}"

@@ -112,10 +112,6 @@ def packages(case: Case, lines: list[Investment]) -> list[list[int]]:
     return list(together.values())
 
 
-def cost_of(case: Case, package: list[Investment]) -> float:
-    return sum(item.cost(case) for item in package)
-
-
 def entries(case: Case, investments: list[Investment]) -> list[dict[str, Any]]:
     """As `result.json` lists them. Rows are counted from 1."""
     units, stores, listed = case.generators, case.storage, []

@@ -38,9 +38,11 @@ def tables(outcome: Outcome, is_given: bool) -> Tables:
             ["from", "to", "new_mw", "corridor", "dc_line", *["name"] * ("name" in _names(case))],
         )
     limits = fields.limits(outcome)
-    if any(limit["name"] != "co2_cap_t" for limit in limits):
+    is_any_missed = any("missed_by" in limit for limit in limits)
+    if is_any_missed or any(limit["name"] != "co2_cap_t" for limit in limits):
         header = ["name", "generator", "limit", "value", "shadow_price", *outlook_columns(case)]
         header += ["label"] * bool(len(case.own_limits.name))
+        header += ["missed_by", "shortfall"] if is_any_missed else []
         found["limits"] = listing(header, limits)
     by_stage = [_blocks(outcome, stage) for stage in stages]
     found |= {name: Series([blocks[name] for blocks in by_stage]) for name in by_stage[0]}

@@ -26,7 +26,7 @@ def account(outcome: Outcome, result: Result) -> Account:
         Section("Other good plans", reasons.alternatives(outcome.case, result)),
         Section("The network", network_map(outcome)),
         Section("Costs", totals.costs(outcome.case, result)),
-        Section("Limits", totals.limits(outcome.case, result)),
+        Section("Limits", totals.limits(outcome)),
         Section("After each outage", _outages(outcome) if outcome.case.is_secure else []),
         Section(
             "Operation",

@@ -11,6 +11,8 @@ from bbha_mpi.output.report import sureness
 from bbha_mpi.output.result import Result
 from bbha_mpi.search.ledger import NUMERICAL_GAP
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.results.broken_rules import BREAKS
+from bbha_mpi.tesp.results.fields import missed_limits
 from bbha_mpi.tesp.results.investments import NOISE
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.pages import words
@@ -28,20 +30,40 @@ SIZES = {
 
 
 def answer(outcome: Outcome, result: Result) -> list[Html]:
-    sentences = _builds(outcome, result), _saves(outcome.case, result)
-    lead = page.paragraph(" ".join([*sentences, penalty_sentence(outcome, result)]).strip(), "lead")
+    """A plan that misses a limit or breaks a rule leads with that, and no case is made for it."""
+    faults = _faults(outcome, result)
+    sentences = [_builds(outcome, result)]
+    if not faults:
+        sentences += [_saves(outcome.case, result), penalty_sentence(outcome, result)]
+    lead = page.paragraph(" ".join(filter(None, sentences)), "lead")
     sure = page.paragraph(f"{sureness(result)} {_gap_in_saving(outcome, result)}".rstrip())
     secure = (
         [page.paragraph(" ".join(security_sentences(result)), "note")] if result.security else []
     )
     return [
+        *faults,
         *_shedding(outcome, result),
         lead,
         *secure,
         page.facts(headlines(outcome, result)),
         sure,
-        *_plan(outcome),
+        *_plan(outcome, result),
     ]
+
+
+def _faults(outcome: Outcome, result: Result) -> list[Html]:
+    case = outcome.case
+    missed = [words.missed(case, limit) for limit in missed_limits(outcome)]
+    # The case that it was priced in may have lost a rule, so its warnings have the full list.
+    broken = [
+        f"It {text.removeprefix(BREAKS)}." for text in result.warnings if text.startswith(BREAKS)
+    ]
+    verdicts = [f"misses {counted(len(missed), 'limit')}"] if missed else []
+    verdicts += [f"breaks {counted(len(broken), 'rule')}"] if broken else []
+    if not verdicts:
+        return []
+    verdict = f"This plan {' and '.join(verdicts)} of the case, so it cannot be taken as it stands."
+    return [page.paragraph(verdict, "alert"), page.bullets(missed + broken)]
 
 
 def _shedding(outcome: Outcome, result: Result) -> list[Html]:
@@ -79,7 +101,9 @@ def _unserved(future: dict[str, Any]) -> float:
 
 
 def _builds(outcome: Outcome, result: Result) -> str:
+    """A plan that was given is described, where one that was chosen is advised."""
     case, phrases = outcome.case, []
+    build = "This plan builds" if result.status == "evaluated" else "Build"
     for kind, noun in (("circuits", "circuit"), ("dc_lines", "DC link")):
         if count := sum(item.amount for item in outcome.of_kind(kind)):
             phrases.append(counted(count, noun))
@@ -89,25 +113,31 @@ def _builds(outcome: Outcome, result: Result) -> str:
     if not phrases:
         proved = result.gap is not None and result.gap <= NUMERICAL_GAP
         sure = proved or result.status == "evaluated"
-        return "Build nothing." if sure else "The best plan found so far builds nothing."
+        return f"{build} nothing." if sure else "The best plan found so far builds nothing."
     years = [words.year(case, stage) for stage in sorted({i.stage for i in outcome.investments})]
     when = f", in {words.listed([year for (year,) in years])}" if case.stages.dated else ""
     capital = money(case, sum(item.capital for item in outcome.investments))
-    return f"Build {words.listed(phrases)}{when}, for a capital cost of {capital}."
+    return f"{build} {words.listed(phrases)}{when}, for a capital cost of {capital}."
 
 
 def _saves(case: Case, result: Result) -> str:
     if result.baseline_infeasible:
         return "With nothing built, the system cannot be operated."
     if result.baseline is None or result.objective is None:
-        return "The command “bbha report” works out what that saves over building nothing."
+        return (
+            "The run had no time to work out what that saves over building nothing. The command "
+            "“bbha report” does so."
+        )
     saving = result.baseline - result.objective
     if abs(saving) <= words.ROUND_OFF * abs(result.objective):
         return ""
     basis = {"present value": "in present value"}.get(words.basis(case), words.basis(case))
+    nothing = "building nothing"
+    if missed := result.baseline_missed_limits:
+        nothing += f", which would miss {counted(len(missed), 'limit')}"
     if saving < 0:
-        return f"That costs {money(case, -saving)} more {basis} than building nothing."
-    return f"After paying for that, it saves {money(case, saving)} {basis} over building nothing."
+        return f"That costs {money(case, -saving)} more {basis} than {nothing}."
+    return f"After paying for that, it saves {money(case, saving)} {basis} over {nothing}."
 
 
 def _gap_in_saving(outcome: Outcome, result: Result) -> str:
@@ -122,7 +152,7 @@ def _gap_in_saving(outcome: Outcome, result: Result) -> str:
     )
 
 
-def _plan(outcome: Outcome) -> list[Html]:
+def _plan(outcome: Outcome, result: Result) -> list[Html]:
     case = outcome.case
     header = [*["Year"] * case.stages.dated, "Where", "What"]
     costs = ["Capital cost", *["Lifetime (years)", "Annuity, a year"] * case.annualised]
@@ -134,5 +164,6 @@ def _plan(outcome: Outcome) -> list[Html]:
             outcome.investments, key=lambda i: (i.stage, not i.is_line, i.kind, -i.capital)
         )
     ]
-    title = page.heading("What to build" + f" (costs in {case.cost_unit})" * bool(case.cost_unit))
+    what = "What it builds" if result.status == "evaluated" else "What to build"
+    title = page.heading(f"{what} (costs in {case.cost_unit})" if case.cost_unit else what)
     return [title, page.table(header + costs, rows, len(header), is_answer=True)] * bool(rows)

@@ -58,6 +58,8 @@ def headlines(outcome: Outcome, result: Result) -> Iterator[Fact]:
     if result.baseline is not None and result.objective is not None:
         saving = words.difference(result.baseline - result.objective, result.objective)
         made_of = _saving(saved) if (saved := savings(outcome, result)) else ""
+        if missed := result.baseline_missed_limits:
+            made_of += f" Building nothing would miss {words.counted(len(missed), 'limit')}."
         yield Fact("Saving over building nothing", saving, counts, made_of)
     mwh, demand = (result.energy_mwh[kind] for kind in ("curtailed", "demand"))
     of_demand = f"Of {figure(demand)} MWh demanded, with no outage. {expected}".rstrip()

@@ -1,9 +1,13 @@
 """The plan's costs by kind, stage and future, and how it stands against each limit."""
 
+from typing import Any
+
 from bbha_mpi.output import page
 from bbha_mpi.output.page import Html
 from bbha_mpi.output.result import Result
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.results import fields
+from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.pages import words
 from bbha_mpi.tesp.results.pages.words import figure, headed, share
 
@@ -72,19 +76,29 @@ def futures(case: Case, result: Result) -> list[Html]:
     return [page.paragraph(text), table] * bool(rows)
 
 
-def limits(case: Case, result: Result) -> list[Html]:
-    rows = []
-    for limit in result.limits:
-        label, unit = words.LIMITS[limit["name"]]
-        label += "".join(f": {limit[key]}" for key in ("generator", "label") if key in limit)
-        shown = share if limit["name"] in words.SHARES else figure
-        stated, value, price = limit["limit"], limit["value"], limit["shadow_price"]
-        binds = value is not None and abs(value - stated) <= BINDING * abs(stated) + 1e-9
-        cells = [shown(stated), "–" if value is None else shown(round(value, 6) + 0.0)]
-        cells += ["yes" if binds else "no"]
-        cells += ["–" if price is None else f"{words.money(case, price)} a {unit}"]
-        rows.append([label, *words.outlook_cells(case, limit), *cells])
+def limits(outcome: Outcome) -> list[Html]:
+    case, rows = outcome.case, []
+    for limit in fields.limits(outcome):
+        price, unit = limit["shadow_price"], words.LIMITS[limit["name"]][1]
+        rows.append(
+            [
+                words.limit_label(limit),
+                *words.outlook_cells(case, limit),
+                words.limit_figure(limit, "limit"),
+                words.limit_figure(limit, "value"),
+                _standing(limit),
+                "–" if price is None else f"{words.money(case, price)} a {unit}",
+            ]
+        )
     text = "A shadow price is what a unit more of room would save, with the circuits as they are."
     first = ["Limit", *words.outlook_headings(case)]
-    header = [*first, "Set at", "This plan", "At the limit", "Shadow price"]
+    header = [*first, "Set at", "This plan", "Standing", "Shadow price"]
     return [page.paragraph(text), page.table(header, rows, len(first))] * bool(rows)
+
+
+def _standing(limit: dict[str, Any]) -> str:
+    if "missed_by" in limit:
+        return f"missed by {words.limit_figure(limit, 'missed_by')}"
+    stated, value = limit["limit"], limit["value"]
+    binds = value is not None and abs(value - stated) <= BINDING * abs(stated) + 1e-9
+    return "at the limit" if binds else "within it"

@@ -23,6 +23,7 @@ KINDS = {
 PENALTIES = ("curtailment", "outage_curtailment")  # among the kinds
 ROUND_OFF = 1e-8  # of a total
 SHARES = ("renewable_share_min", "max_unserved_share", "reserve_margin")  # among the limits
+PLAIN_LIMITS = ("capital_budget", "reserve_margin")  # whose keys read as words
 # Each limit in words, and the unit that its shadow price is for.
 LIMITS = {
     "co2_cap_t": ("Tonnes emitted, at most", "tonne"),
@@ -137,6 +138,35 @@ def what(case: Case, item: Investment) -> tuple[str, str]:
 def year(case: Case, stage: int) -> list[str]:
     """A cell, if the case has stages."""
     return [f"{case.stages.year[stage]:g}"] * case.stages.dated
+
+
+def limit_label(limit: dict[str, Any]) -> str:
+    """Of one that a result lists."""
+    owners = [limit[key] for key in ("generator", "label") if key in limit]
+    return ": ".join([LIMITS[limit["name"]][0], *owners])
+
+
+def limit_figure(limit: dict[str, Any], key: str) -> str:
+    """One of its figures, in the terms in which it is set."""
+    if limit[key] is None:
+        return "–"
+    shown = share if limit["name"] in SHARES else figure
+    return shown(round(limit[key], 6) + 0.0 if key == "value" else limit[key])
+
+
+def missed(case: Case, limit: dict[str, Any]) -> str:
+    """A sentence on a limit that is missed: which it is, and by how much."""
+    name = limit["name"]
+    which = f"The {name.replace('_', ' ')}" if name in PLAIN_LIMITS else f"The limit '{name}'"
+    which += "".join(f" of {limit[key]}" for key in ("generator", "label") if key in limit)
+    which += f" in {limit['year']}" if "year" in limit else ""
+    which += f" in future {limit['future']}" if "future" in limit else ""
+    stated, value, by = (limit_figure(limit, key) for key in ("limit", "value", "missed_by"))
+    if name in SHARES:
+        by = f"{figure(limit['shortfall'])} {LIMITS[name][1]}"
+    elif name == "capital_budget":
+        by = money(case, limit["missed_by"])
+    return f"{which} is {stated}, and the plan comes to {value}. It is missed by {by}."
 
 
 def outlook_headings(case: Case) -> list[str]:
