@@ -132,14 +132,17 @@ def _holds_placeholders(path: Path) -> bool:
         )
 
 
-def _content(value: Any, cell: Any, unknown: tuple[int | None, ...]) -> Any:
-    """From a cell's saved value and the cell as typed. `unknown` values mark no calculation."""
-    if value in unknown and cell.value != value:
-        return Uncalculated(getattr(cell.value, "text", cell.value))
-    # A per cent sign in quotes, or after a backslash, is only text behind the number.
-    if type(value) in (int, float) and re.search(r"[0#?] ?%", cell.number_format):
-        return Percentage(value)
-    return value
+def _has_percentages(path: Path) -> bool:
+    """Whether any of a workbook's styles shows a number in per cent. 9 and 10 are built in."""
+    with zipfile.ZipFile(path) as book:
+        styles = (book.read(part) for part in book.namelist() if part.endswith("styles.xml"))
+        return any(re.search(rb'numFmtId="(9|10)"|formatCode="[^"]*%', xml) for xml in styles)
+
+
+def _marked(cell: Any) -> Any:
+    """The cell's value. A per cent sign in quotes or after a backslash is only text behind it."""
+    is_percentage = type(cell.value) in (int, float) and re.search(r"[0#?] ?%", cell.number_format)
+    return Percentage(cell.value) if is_percentage else cell.value
 
 
 def sheet_rows(path: Path, name: str, alone_will_do: bool) -> Iterator[Row]:
@@ -155,9 +158,17 @@ def sheet_rows(path: Path, name: str, alone_will_do: bool) -> Iterator[Row]:
         sheets = [book[(found or names)[0]] for book in books]
         for sheet in sheets:
             sheet.reset_dimensions()  # some programs write wrong ones
-        pairs = zip(sheets[0].iter_rows(values_only=True), sheets[1].iter_rows(), strict=True)
-        for number, (values, typed) in enumerate(pairs, 1):
-            cells = zip(values[:MAX_SHEET_COLUMNS], typed, strict=False)
-            yield number, [_content(value, cell, unknown) for value, cell in cells] or [None]
+        saved, typed = (sheet.iter_rows(values_only=True) for sheet in sheets)
+        if _has_percentages(path):  # cells are slower to read than their values
+            saved = (list(map(_marked, row)) for row in sheets[0].iter_rows())
+        for number, (values, formulas) in enumerate(zip(saved, typed, strict=True), 1):
+            cells = zip(values[:MAX_SHEET_COLUMNS], formulas, strict=False)
+            row = [
+                Uncalculated(getattr(formula, "text", formula))
+                if value in unknown and formula != value
+                else value
+                for value, formula in cells
+            ]
+            yield number, row or [None]
     except Exception as error:
         raise InputError(f"{path}: sheet {quoted(name)} is damaged ({error})") from None

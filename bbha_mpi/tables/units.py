@@ -6,16 +6,23 @@ import unicodedata
 from bbha_mpi.tables import money
 
 MONEY = "money"
-_POWER = {"mw": 1.0, "mva": 1.0, "kw": 1e-3, "kva": 1e-3, "gw": 1e3, "gva": 1e3}
-_POWER |= {f"{unit}{kind}": _POWER[unit] for unit in ("kw", "mw", "gw") for kind in ("e", "el")}
+_POWER = {
+    f"{prefix}{unit}": mw
+    for prefix, mw in (("k", 1e-3), ("m", 1.0), ("g", 1e3))
+    for unit in ("w", "va", "we", "wel")
+}
 _ENERGY = {"mwh": 1.0, "kwh": 1e-3, "gwh": 1e3, "twh": 1e6}
-_SHARE = {"pu": 1.0, "perunit": 1.0, "share": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01}
-_SHARE |= {"fraction": 1.0, "0-1": 1.0}
-_TONNES = {
-    f"{mass}{gas}": tonnes
-    for mass, tonnes in {"t": 1.0, "tonne": 1.0, "tonnes": 1.0, "kg": 1e-3, "g": 1e-6}.items()
-    for gas in ("", "co2", "co2e", "co2eq")
-} | {f"{mass}{gas}": t for mass, t in (("kt", 1e3), ("mt", 1e6)) for gas in ("", "co2")}
+_SHARE = {
+    **dict.fromkeys(("pu", "perunit", "share", "fraction", "0-1"), 1.0),
+    **dict.fromkeys(("%", "percent", "pct"), 0.01),
+}
+_SHARE_IN_A_TIME = {
+    f"{share}/{time}": size
+    for share, size in (("%", 0.01), ("1", 1.0))
+    for time in ("h", "hour", "a", "yr", "year")
+}
+_MASS = {"g": 1e-6, "kg": 1e-3, "t": 1.0, "tonne": 1.0, "tonnes": 1.0, "kt": 1e3, "megat": 1e6}
+_TONNES = {f"{mass}{gas}": t for mass, t in _MASS.items() for gas in ("", "co2", "co2e", "co2eq")}
 FACTORS: dict[str, dict[str, float]] = {
     "MW": _POWER,
     "MWh": _ENERGY,
@@ -28,18 +35,12 @@ FACTORS: dict[str, dict[str, float]] = {
         f"{mass}/{energy}": tonnes / mwh
         for mass, tonnes in _TONNES.items()
         for energy, mwh in _ENERGY.items()
-        if not mass.startswith(("kt", "mt"))  # MT is as often a metric ton
     },
     "t": {f"{mass}{per}": t for mass, t in _TONNES.items() for per in ("", "/a", "/yr", "/year")},
     "hours": dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "h/a", "h/yr", "h/year"), 1.0)
     | {"min": 1 / 60},
     "per unit": _SHARE,
-    "shares": _SHARE
-    | {
-        f"{share}/{time}": size
-        for share, size in (("%", 0.01), ("1", 1.0))
-        for time in ("h", "hour", "a", "yr", "year")
-    },
+    "shares": _SHARE | _SHARE_IN_A_TIME,
     "degrees": {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0, "rad": 57.29577951308232},
     "years": dict.fromkeys(("a", "y", "yr", "yrs", "year", "years"), 1.0),
 }
@@ -50,7 +51,8 @@ _BRACKETED = re.compile(r"(.*?)\s*(?:[(\[]([^(\[]*)[)\]]|\bin\s+(\S+)|(%))")
 
 
 def _tidy(unit: str) -> str:
-    text = unicodedata.normalize("NFKC", unit).casefold()
+    text = unicodedata.normalize("NFKC", unit)
+    text = text.replace("Mt", "megat").casefold()  # MT and mt are as often a metric ton
     text = re.sub(r"(?:^|[\s_])per[\s_](?!unit)", "/", text)
     return re.sub(r"[\s._'’()\[\]]", "", text)
 

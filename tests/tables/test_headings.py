@@ -177,14 +177,14 @@ def test_a_workbooks_units_and_percentages(tmp_path):
         [SHEDDING],
         dc_lines=[(*LINK, "Loss (%)"), (*LINK.values(), "3%"), (*LINK.values(), 0.5)],
         stages=[
-            ("year", "years", "co2_cap_t (kt)", "Reserve margin (%)", "profile"),
+            ("year", "years", "co2_cap_t (Mt)", "Reserve margin (%)", "profile"),
             (2030, 5, 2, 15, "-"),
             (2035, 5, 1, "0.5%", "n/a"),
         ],
     )
     case = load(path).case
     assert case.curtailment_cost.max() == 9 and case.links.loss_share.tolist() == [0.03, 0.005]
-    assert case.stages.co2_cap_t.tolist() == [2000, 1000]
+    assert case.stages.co2_cap_t.tolist() == [2e6, 1e6]
     assert case.stages.reserve_margin.tolist() == [0.15, 0.005]
 
 
@@ -194,6 +194,7 @@ def test_a_workbooks_units_and_percentages(tmp_path):
         (("storage_cost", 2, "EUR/MWh"), {}, "no currency or year's prices"),
         (("reserve_margin", 0.15, "%"), {}, "could be a share of 1, or in per cent"),
         (("name", "x"), {"stages": [("year", "demand_growth (%)"), (2030, 30)]}, "not converted"),
+        (("co2_cap_t", 2, "MT"), {}, "'MT', which is no unit of 'co2_cap_t'"),
         (("name", "x"), {"Generator": []}, "did you mean 'generators'"),
         (("name", "x"), {"Batteries": []}, "did you mean 'storage'"),
     ],

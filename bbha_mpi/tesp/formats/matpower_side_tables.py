@@ -1,7 +1,5 @@
 """Keeps in step the tables that have a row for each branch or candidate of a MATPOWER file."""
 
-import numpy as np
-
 from bbha_mpi.tesp.formats.built import Warn
 from bbha_mpi.tesp.formats.mfile import Field, MFile
 from bbha_mpi.tesp.formats.mfile_editing import Cells, Editor
@@ -79,14 +77,14 @@ class SideTables:
             return
         value, branches = self._file.value, self._editor.rows["branch"]
         ends = [tuple(map(value, (cells or [])[:2])) for cells in branches]
-        directions: dict[str, int] = {}  # by interface
+        senses = {ends[-1]: 1, ends[-1][::-1]: -1}
+        parallel = {number: senses[own] for number, own in enumerate(ends, 1) if own in senses}
+        signs: dict[str, int] = {}  # by interface
         for _, cells in self._file.fields["if.map"].rows:
-            member = value(cells[-1])  # from 1, and negative where it is counted backward
-            if 1 <= abs(member) < len(ends) and set(own := ends[int(abs(member)) - 1]) == set(
-                ends[-1]
-            ):
-                directions[cells[0]] = int(np.sign(member)) * (1 if own == ends[-1] else -1)
-        for interface, direction in directions.items():
-            self._editor.rows["if.map"].append([interface, str(direction * len(branches))])
-        if set(ends[-1]) not in map(set, ends[: len(self._file.fields["branch"].rows)]):
+            member = value(cells[-1])  # a branch's number, negative where it is counted backward
+            if abs(member) in parallel:
+                signs[cells[0]] = parallel[int(abs(member))] * (1 if member > 0 else -1)
+        for interface, sign in signs.items():
+            self._editor.rows["if.map"].append([interface, str(sign * len(branches))])
+        if min(parallel) > len(self._file.fields["branch"].rows):
             self._warn(f"{label} is on a new route; add it to any interface that it crosses")

@@ -8,12 +8,7 @@ from bbha_mpi.tesp.formats.mfile import Field, MFile
 
 Cells = list[str]
 LAST_STATEMENT = re.compile(r"\s*(end|endfunction|return)\s*;?\s*(%.*)?")
-_OPENING = re.compile(r"\s*[\w.]+\s*=\s*[\[{]")
 _CLOSING = re.compile(r"[^\]}]*[\]}]\s*;?\s*(%.*)?\s*")
-
-
-def _lines_of(given: Field) -> range:
-    return range(given.line, given.last_line + 1)
 
 
 class Editor:
@@ -46,8 +41,10 @@ class Editor:
                 rows = [[cells[0] for cells in edited if cells]]
             if rows == [cells for _, cells in given.rows]:
                 continue
-            if not any(rows) and self._has_its_own_lines(given):
-                for number in filter(None, [given.names_line, *_lines_of(given)]):
+            if not any(rows) and self._has_its_own_lines(name, given):
+                for number in filter(
+                    None, [given.names_line, *range(given.line, given.last_line + 1)]
+                ):
                     lines[number - 1] = ""
             elif self._has_a_line_for_each_row(given):
                 self._edit_in_place(lines, given, rows)
@@ -56,10 +53,10 @@ class Editor:
         appended += [f"% {text}{self._newline}" for text in comments]
         return self._encoded(self._with_ending(lines, appended))
 
-    def _has_its_own_lines(self, given: Field) -> bool:
+    def _has_its_own_lines(self, name: str, given: Field) -> bool:
         """Whether no other statement shares its lines, or goes on to change it."""
         first, last = (self._lines[number - 1] for number in (given.line, given.last_line))
-        is_alone = _OPENING.match(first) and _CLOSING.fullmatch(last)
+        is_alone = re.match(rf"\s*\w+\.{name}\b", first) and _CLOSING.fullmatch(last)
         return bool(is_alone) and not given.is_calculated
 
     def _has_a_line_for_each_row(self, given: Field) -> bool:
