@@ -9,4 +9,8 @@
 set -euo pipefail
 source jobs/environment.sh
 
-"${LAUNCH[@]}" python -m bbha_mpi --out "runs/$SLURM_JOB_ID" --resume "$@"
+out=runs/$SLURM_JOB_ID
+if [ -e "$out/checkpoint.h5" ]; then  # Slurm has requeued the job
+    set -- --resume "$@"
+fi
+"${LAUNCH[@]}" python -m bbha_mpi --out "$out" "$@"

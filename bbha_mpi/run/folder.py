@@ -143,9 +143,12 @@ class RunFolder:
                 "to continue the run there, or another --out"
             )
         for name in found:
-            spare = (self.path / f"{name}.old{number or ''}" for number in itertools.count())
-            kept = (self.path / name).rename(next(p for p in spare if not os.path.lexists(p)))
+            kept = self._set_aside(name)
             log.warn(f"{self.path / name} belongs to no checkpoint, and is kept as {kept.name}")
+
+    def _set_aside(self, name: str) -> Path:
+        spare = (self.path / f"{name}.old{number or ''}" for number in itertools.count())
+        return (self.path / name).rename(next(p for p in spare if not os.path.lexists(p)))
 
     def save(self, saved: Checkpoint, log: Log) -> None:
         with self._sparing(CHECKPOINT, log, "the last one stands, and the search goes on"):
@@ -209,14 +212,32 @@ class RunFolder:
     ) -> None:
         """The tables and the report. Nothing that goes wrong here costs the result."""
         advice = f"the result stands, and `bbha report {self.path}` tries again"
-        with self._sparing("the tables", log, advice, Exception):
+        tables = [SOLUTION, *(f"{name}.csv" for name in TABLES)]
+        with (
+            self._sparing("the tables", log, advice, Exception),
+            self._replacing(tables, instance),
+        ):
             if state.incumbent and result.objective is not None:
                 instance.write_tables(self.path, state.incumbent)
                 write_tables(self.path, instance.appraisal_tables(result))
-        with self._sparing(REPORT, log, advice, Exception):
+        with self._sparing(REPORT, log, advice, Exception), self._replacing([REPORT], instance):
             from bbha_mpi.output.report import write_report
 
             write_report(self.path / REPORT, instance, result, state)
+
+    @contextlib.contextmanager
+    def _replacing(self, names: Sequence[str], instance: Instance) -> Iterator[None]:
+        """If the block fails, set aside those files that would pass for this result's."""
+        spare_inputs(self.path, names, instance.inputs, "move the checkpoint to another folder")
+        try:
+            yield
+        except Exception:
+            result_time = (self.path / RESULT).stat().st_mtime
+            for name in names:
+                with contextlib.suppress(OSError):
+                    if (self.path / name).stat().st_mtime < result_time:
+                        self._set_aside(name)
+            raise
 
     @contextlib.contextmanager
     def _sparing(

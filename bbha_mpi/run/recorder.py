@@ -64,6 +64,8 @@ class Recorder:
         self._end = self._crew.heartbeats.deadline = self._job_end()
         instance = request.local or (request.load(self._crew.spread) if request.load else None)
         saved = self._open_saved()
+        if request.resume and request.out and saved is None and instance is None:
+            raise InputError(f"{request.out}: holds no checkpoint to resume, and no case is given")
         inherited = {k: v for k, v in saved.flags.items() if k in INHERITED} if saved else {}
         settings = Settings(**inherited | request.flags, tuning=request.tuning)
         if saved:

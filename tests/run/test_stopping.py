@@ -9,10 +9,11 @@ import sys
 import time
 
 import pytest
-from support import PROGRAM, finish, hard_case, has_plan, result_in, run, start, wait_for
+from support import PROGRAM, finish, hard_case, has_plan, kill, result_in, run, start, wait_for
 
-from bbha_mpi import InputError
+from bbha_mpi import InputError, solve
 from bbha_mpi.run import checkpoint, lock
+from bbha_mpi.tesp.case.generate import generate
 
 SLOW_DISK = """
 import os, pathlib, sys, time
@@ -116,3 +117,33 @@ def test_the_lock_works_where_a_locked_file_cannot_be_opened_again(left, tmp_pat
     with pytest.raises(InputError, match="another job"):
         lock.FolderLock(tmp_path)
     held.release()
+
+
+def test_resuming_a_folder_that_has_no_run_solves_no_other_case(tmp_path):
+    with pytest.raises(InputError, match="holds no checkpoint to resume"):
+        solve(out=tmp_path / "mistyped", resume=True)
+    assert not list(tmp_path.iterdir())
+
+
+def test_files_that_cannot_be_renewed_do_not_pass_for_the_new_results(tmp_path, monkeypatch):
+    def full_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    solve("garver6-static", out=tmp_path, method="bees", max_iterations=1)
+    monkeypatch.setattr("bbha_mpi.tesp.instance.write_tables", full_disk)
+    monkeypatch.setattr("bbha_mpi.output.report.write_report", full_disk)
+    assert solve(out=tmp_path, resume=True, method="bbha").status == "optimal"
+    for name in ("circuits.csv", "report.html"):
+        assert (tmp_path / f"{name}.old").exists() and not (tmp_path / name).exists()
+
+
+@pytest.mark.slow
+def test_a_new_plan_is_saved_long_before_the_next_periodic_checkpoint(tmp_path):
+    case = generate(buses=30, periods=1, scenarios=1, seed=0).write(tmp_path)
+    saved = tmp_path / "run" / "checkpoint.h5"
+    limits = ["--time-limit", 600, "--checkpoint-every", 600]
+    job = start(case, "--method", "bees", *limits, "--out", saved.parent)
+    try:
+        wait_for(lambda: saved.exists() and checkpoint.read(saved).state.incumbent, 120)
+    finally:
+        kill(job)
