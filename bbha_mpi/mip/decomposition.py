@@ -9,11 +9,12 @@ import numpy as np
 from bbha_mpi.mip.scaling import scaled
 from bbha_mpi.mip.split import MASTER, Split
 from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
-from bbha_mpi.problem.decomposition import Decomposition, Master, Pricing
+from bbha_mpi.problem.decomposition import Completion, Decomposition, Master, Pricing
 from bbha_mpi.problem.linear import INF, Array, Arrays, LinearModel
-from bbha_mpi.problem.recourse import Recourse
+from bbha_mpi.problem.penalties import has_penalties
+from bbha_mpi.problem.recourse import Recourse, least_cost, solve_alone
 from bbha_mpi.problem.sharing import Answer, Answers, Share
-from bbha_mpi.problem.solver import LpStatus, Solver
+from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
 
 
@@ -72,6 +73,7 @@ class SplitMip(Decomposition):
             self._units,
             self._unscaled(self._first_cuts),
             self._has_no_optimum,
+            has_penalties=has_penalties(self._model),
         )
 
     def _own(self, model: LinearModel) -> LinearModel:
@@ -126,26 +128,46 @@ class SplitMip(Decomposition):
             rows = np.flatnonzero(np.isin(split.row_block, (MASTER, block)))
             columns = np.flatnonzero(np.isin(split.column_block, (MASTER, block)))
             part = model.select(rows, columns)
-            value = (
-                self._solver.lp(replace(part, cost=part.cost * inside[columns])).solve().objective
-            )
-            floors[block] = 0.0 if value == INF else value - 1e-9 * abs(value)  # INF: no plan fits
+            least = least_cost(replace(part, cost=part.cost * inside[columns]), self._solver)
+            floors[block] = 0.0 if least == INF else least  # where no plan fits, any floor holds
         return floors
 
     def _bound_by_relaxation(self, model: LinearModel, floors: Array) -> Array:
         """The whole LP's duals give cuts that bound the master, unless nothing does."""
-        solution = self._solver.lp(model).solve()
-        if not solution.optimal:
-            self._load(self._give_up(model, solution.status is LpStatus.INFEASIBLE))
+        answer = solve_alone(model, self._solver)
+        if np.isinf(answer.value):
+            self._load(self._give_up(model, infeasible=answer.value == INF))
             return np.zeros(len(floors))
-        plan = solution.x[self._plan]
-        self._first_cuts = Cuts.join(
+        self._first_cuts = self._cuts_from_whole(answer)
+        return floors
+
+    def _cuts_from_whole(self, answer: Answer) -> Cuts:
+        """A cut per block, from the duals of an LP that has every row and column."""
+        x, duals = answer.operation["x"], answer.operation["duals"]
+        return Cuts.join(
             [
-                self._recourse(number).cuts(plan, solution.x[columns], solution.row_duals[rows])
+                self._recourse(number).cuts(x[self._plan], x[columns], duals[rows])
                 for number, (_, rows, columns) in enumerate(self._ranges)
             ]
         )
-        return floors
+
+    def complete(self, plan: Array) -> Completion | None:
+        """Solve the whole model as one LP, with the plan's integers fixed."""
+        model, limit = self._model, self._solver.size_limit
+        is_integer = model.integer[self._plan]
+        if is_integer.all() or (limit and max(model.matrix.shape) > limit):
+            return None
+        lower, upper = model.lower.copy(), model.upper.copy()
+        lower[model.integer] = upper[model.integer] = plan[is_integer]
+        cost = np.where(model.integer, 0.0, model.cost)
+        answer = solve_alone(replace(model, cost=cost, lower=lower, upper=upper), self._solver)
+        if np.isinf(answer.value):
+            return Completion(plan, answer.value, Cuts.none(len(plan)))
+        return Completion(
+            plan=answer.operation["x"][self._plan] * self._units,
+            least=self.master.cost(plan * is_integer) + float(answer.cuts.constant[0]),
+            cuts=self._unscaled(self._cuts_from_whole(answer)),
+        )
 
     def _give_up(self, model: LinearModel, infeasible: bool) -> LinearModel:
         """The relaxation has no optimum, so the MIP is unbounded if it is feasible at all."""
@@ -167,7 +189,7 @@ class SplitMip(Decomposition):
             solutions = [operation["x"] for operation in answers.operations()]
             return {"x": np.concatenate([np.zeros(0), *solutions]) * self._recourse_units}
 
-        return total(answers, detail)
+        return total(answers, detail).doubted_by_its_cuts(plan)
 
     def solve_subproblem(self, request: Array, number: int) -> Answer:
         answer = self._recourse(number).solve(request)

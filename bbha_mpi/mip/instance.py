@@ -1,6 +1,7 @@
 """A MIP as something that a job can solve, store and report on."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,15 +15,15 @@ from bbha_mpi.mip.decomposition import Scaled, SplitMip, recourse_order
 from bbha_mpi.mip.split import Split, split
 from bbha_mpi.output import page
 from bbha_mpi.output.files import write_whole
-from bbha_mpi.output.instance import Decompose, Instance, scaling_doubt
+from bbha_mpi.output.instance import Decompose, Effort, Instance, scaling_doubt
 from bbha_mpi.output.result import Result
 from bbha_mpi.problem.decomposition import Decomposition, Incumbent
-from bbha_mpi.problem.linear import Array, Arrays, LinearModel
+from bbha_mpi.problem.linear import INF, Array, Arrays, LinearModel
+from bbha_mpi.problem.penalties import has_penalties
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.search.state import SearchState
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tables.faults import quoted, suggestion
-
-WIDEST_COSTS = 1e9  # the dearest over the cheapest, up to which no false proof has been seen
 
 
 class MipInstance(Instance):
@@ -113,19 +114,27 @@ class MipInstance(Instance):
             for row in broken[:1]
         ]
 
-    def _doubtful_costs(self) -> list[str]:
+    def concluded(self, state: SearchState, end: float = INF) -> SearchState:
+        """Withhold the claim for a solution that breaks the model's rows in its own units."""
+        best = state.incumbent
+        if state.status == "optimal" and best is not None and self._broken_rows(best):
+            return replace(state, status="interrupted")
+        return state
+
+    def appraised(self, result: Result, state: SearchState, effort: Effort) -> Result:
+        """Name the penalty that may have kept the search from a proof."""
         model = self._scaled.model
-        sizes = np.where(model.integer, 0.0, np.abs(model.cost))
-        if not sizes.any():
-            return []
-        cheapest, dearest = np.where(sizes > 0, sizes, np.inf).argmin(), sizes.argmax()
-        if sizes[dearest] <= WIDEST_COSTS * sizes[cheapest]:
-            return []
-        return [
+        if result.status == "optimal" or not has_penalties(model):
+            return result
+        sizes = np.abs(model.cost)
+        cheapest = np.where(sizes > 0, sizes, INF).argmin()
+        dearest = np.where(model.integer, 0.0, sizes).argmax()
+        advice = (
             f"{quoted(str(self.names[dearest]))} costs {sizes[dearest] / sizes[cheapest]:.0e} "
-            f"times as much as {quoted(str(self.names[cheapest]))}, so rounding errors could "
-            "spoil the bound. If that is a penalty, lower it or make its row a hard one"
-        ]
+            f"times as much as {quoted(str(self.names[cheapest]))}, which makes a proof hard to "
+            "reach. If that is a penalty, lower it or make its row a hard one"
+        )
+        return replace(result, warnings=list(dict.fromkeys([*result.warnings, advice])))
 
     def describe(self, incumbent: Incumbent) -> dict[str, Any]:
         own = float(self.model.cost[self.in_master] @ incumbent.plan + self.model.offset)
@@ -136,7 +145,7 @@ class MipInstance(Instance):
         return {
             "variables": self._values(incumbent),
             "costs": costs,
-            "warnings": self._broken_rows(incumbent) + self._doubtful_costs(),
+            "warnings": self._broken_rows(incumbent),
         }
 
     def write_tables(self, folder: Path, incumbent: Incumbent) -> None:

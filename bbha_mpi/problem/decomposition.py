@@ -6,7 +6,7 @@ that depends on the plan.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -29,6 +29,22 @@ class Pricing:
     cuts: Cuts
     detail: Callable[[], Arrays] = dict
     is_pooled: bool = False  # the cuts came in the subproblems' answers, which `Share` pools
+    doubt: float = 0.0  # by which the least value could be lower, for all that the duals prove
+
+    def doubted_by_its_cuts(self, plan: Array) -> "Pricing":
+        """With what its cuts, which are one for each block, leave of its value unproved."""
+        if np.isinf(self.value):
+            return self
+        return replace(self, doubt=max(self.value - float(self.cuts.at(plan).sum()), 0.0))
+
+
+@dataclass(frozen=True)
+class Completion:
+    """The best plan that has given integers, the least that any such can cost, and its cuts."""
+
+    plan: Array
+    least: float
+    cuts: Cuts
 
 
 @dataclass(frozen=True)
@@ -57,6 +73,7 @@ class Master:
     first_cuts: Cuts = field(default_factory=Cuts.none)  # without which it could be unbounded
     unbounded_if_feasible: bool = False  # its costs are then all zero, and its bounds mean nothing
     mended: Callable[[Array], Array] | None = None  # gives a plan near any, that obeys the rows
+    has_penalties: bool = False  # so prohibitive that cuts may be too steep for a solver to hold
 
     @property
     def binary(self) -> bool:
@@ -168,6 +185,13 @@ class Decomposition(ABC):
     def solve_subproblem(self, request: Array, number: int) -> Answer:
         """One piece of a pricing that was handed to `share`."""
         raise NotImplementedError
+
+    def complete(self, plan: Array) -> Completion | None:
+        """Choose the plan's continuous variables with no use of cuts, if it has a way to.
+
+        It is asked where cuts are too steep for the master to find them.
+        """
+        return None
 
     def attach(self, search: Search) -> None:  # noqa: B027
         """Called before the search starts."""

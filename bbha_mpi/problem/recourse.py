@@ -1,13 +1,20 @@
 """Benders cuts from LP blocks whose right-hand sides are linear in the plan."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.errors import LpFailure
+from bbha_mpi.problem import penalties
 from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
+from bbha_mpi.problem.duality import ROUNDING, WeakDuality
 from bbha_mpi.problem.linear import INF, Array, LinearModel
 from bbha_mpi.problem.sharing import Answer
 from bbha_mpi.problem.solver import Lp, LpSolution, LpStatus, Solver
+
+UNUSED = 1e-8  # that a column may add to a row and count as zero, well within a solver's tolerance
 
 
 def elastic(model: LinearModel, rows: Array) -> LinearModel:
@@ -54,6 +61,10 @@ class Recourse:
         self._cells = row_block[self._entries.row] * linking.shape[1] + self._entries.col
         self._lp: Lp | None = None
         self._phase_one: Lp | None = None
+        self._milder: dict[float, Lp] = {}  # by the cap on their costs
+        self._has_penalties = penalties.has_penalties(model)
+        self._unused = UNUSED / np.abs(model.matrix.data).max(initial=1.0)
+        self._duality = WeakDuality(model)
 
     def _load(self) -> Lp:
         if self._is_lone:
@@ -65,20 +76,44 @@ class Recourse:
         solution = self._solve(self._lp, plan)
         if solution.status is LpStatus.UNBOUNDED:
             return Answer(-INF, Cuts.none(len(plan)))
-        if solution.optimal:
-            # A slack that round-off leaves just under zero would earn its penalty back.
-            # The cuts keep it, because the duals vouch for no higher a cost.
-            x = np.clip(solution.x, self._model.lower, self._model.upper)
-            cuts = self.cuts(plan, solution.x, solution.row_duals)
-            operation = {"x": x, "duals": solution.row_duals}
-            return Answer(float(self._model.cost @ x), cuts, operation=operation)
-        return Answer(INF, self._feasibility_cuts(plan))
+        if not solution.optimal:
+            return Answer(INF, self._feasibility_cuts(plan))
+        solution = self._tidied(solution)
+        if self._has_penalties:
+            solution = self._under_milder_penalties(plan, solution)
+        x, duals = solution.x, solution.row_duals
+        value = float(self._model.cost @ x)
+        return Answer(value, self.cuts(plan, x, duals), operation={"x": x, "duals": duals})
+
+    def _tidied(self, solution: LpSolution) -> LpSolution:
+        """Put on its bound any slack that rounding has left just off it, at whatever penalty."""
+        model = self._model
+        x = np.clip(solution.x, model.lower, model.upper)
+        is_unused = (model.cost > 0) & (x <= model.lower + self._unused)
+        return replace(solution, x=np.where(is_unused, model.lower, x))
+
+    def _under_milder_penalties(self, plan: Array, solution: LpSolution) -> LpSolution:
+        """Solve again with those penalties lowered that this solution does not pay."""
+        model = self._model
+        for cap in penalties.caps_for(model, solution.x):
+            if cap not in self._milder:
+                self._milder[cap] = self._solver.lp(penalties.capped(model, cap), self._warm)
+            with suppress(LpFailure):
+                milder = self._solve(self._milder[cap], plan)
+                if milder.optimal:
+                    milder = self._tidied(milder)
+                    if not penalties.pays_above(model, milder.x, cap):
+                        return milder
+        return solution
 
     def cuts(self, plan: Array, x: Array, row_duals: Array) -> Cuts:
-        """A cut per block, from a solution that is optimal at `plan`."""
-        values = np.bincount(self._column_block, self._model.cost * x, self._blocks)
-        slope = self._slopes(row_duals)
-        return Cuts(self._first_block + np.arange(self._blocks), values - slope @ plan, slope)
+        """A cut per block. Each holds for any duals, and is tight at `plan` for optimal ones."""
+        bound = self._duality.bound(x, row_duals)
+        constant = np.bincount(self._row_block, bound.by_row, self._blocks).astype(float)
+        constant += np.bincount(self._column_block, bound.by_column, self._blocks)
+        slope = self._slopes(bound.duals)
+        constant -= ROUNDING * (np.abs(slope) @ np.abs(plan))
+        return Cuts(self._first_block + np.arange(self._blocks), constant, slope)
 
     def _feasibility_cuts(self, plan: Array) -> Cuts:
         rows = np.arange(len(self._row_block))
@@ -105,3 +140,20 @@ class Recourse:
         shape = (self._blocks, entries.shape[1])
         terms = -row_duals[entries.row] * entries.data
         return np.bincount(self._cells, terms, shape[0] * shape[1]).astype(float).reshape(shape)
+
+
+def solve_alone(model: LinearModel, solver: Solver) -> Answer:
+    """Solve an LP that depends on no plan, and that may be unbounded."""
+    height = len(model.row_lower)
+    no_plan = sp.csr_array((height, 0))
+    recourse = Recourse(solver, model, no_plan, np.zeros(height, int), np.zeros(model.size, int))
+    answer = recourse.solve(np.zeros(0))
+    if np.isfinite(answer.value) and penalties.has_ray(model, solver):
+        return Answer(-INF)
+    return answer
+
+
+def least_cost(model: LinearModel, solver: Solver) -> float:
+    """A lower bound on such an LP, which its duals prove."""
+    answer = solve_alone(model, solver)
+    return answer.value if np.isinf(answer.value) else float(answer.cuts.constant[0])

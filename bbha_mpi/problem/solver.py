@@ -110,6 +110,9 @@ class Listener(Protocol):
         `repeated` says that the last rows failed to move it.
         """
 
+    def is_settled(self, point: Array) -> bool:
+        """Whether `judge` has accounted for every plan that has this point's integers."""
+
     def suggest(self, point: Array) -> None:
         """A point from one of the solver's heuristics."""
 

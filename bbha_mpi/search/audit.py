@@ -10,6 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from bbha_mpi.errors import LpFailure
+from bbha_mpi.problem.cuts import FEASIBILITY
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.relaxation import Relaxation
 from bbha_mpi.problem.sharing import Answers, Ceiling
@@ -19,6 +20,7 @@ from bbha_mpi.search.pool import CutPool
 from bbha_mpi.search.pricer import Pricer
 
 FALSE_CUT = 1e-4  # of a plan's costs, by which cuts must overrate it to be more than imprecise
+NEAR = 1e-6  # of a continuous variable's unit, within which an LP cannot tell plans apart
 
 
 def audit(pricer: Pricer, refuted: int) -> None:
@@ -47,7 +49,13 @@ class _Audit:
         pricer, master, best = self._pricer, self._pricer.problem.master, self._hive.incumbent
 
         def by_cuts(plan: Array) -> float:
-            return master.cost(plan) + float(pricer.pool.heights(plan, master.floors).sum())
+            """A steep cut may stand over a plan that misses it only within the tolerance."""
+            highest = pricer.pool.violated(plan, master.floors)
+            highest = highest[highest.block != FEASIBILITY]
+            leeway = np.abs(highest.slope) @ (NEAR * master.units * ~master.model.integer)
+            heights = master.floors.copy()
+            np.maximum.at(heights, highest.block, highest.at(plan) - leeway)
+            return master.cost(plan) + float(heights.sum())
 
         if best is not None:
             self._check_cuts(best.objective, by_cuts(best.plan), master.cost(best.plan))

@@ -19,7 +19,7 @@ class MasterLp:
         problem, hive, solver = pricer.problem, pricer.hive, pricer.solver
         self.scale = CostScale.of(problem.master, hive.bound, hive.objective)
         self.master = MasterModel(problem.master, self.scale)
-        self._pool, self._solver = hive.pool, solver
+        self._hive, self._solver = hive, solver
         self._lp = solver.lp(self.master.model)
         self._rows = self.master.model.matrix.shape[0]
         self.added = Cuts.none()
@@ -34,11 +34,11 @@ class MasterLp:
             if not solution.optimal:
                 break
             plan, value = self.master.split(solution.x)
-            cuts = self.master.from_pool(self._pool, plan, value + SLACK * abs(value))
+            cuts = self.master.from_pool(self._hive.pool, plan, value + SLACK * abs(value))
             limit = self._solver.size_limit
             if not len(cuts) or (limit and self._rows + len(self.added) + len(cuts) > limit):
                 break
-            rows = self.master.rows(cuts)
+            rows = self.master.rows(cuts, self._hive.objective, self._hive.bound)
             self._lp.add_rows(sp.csr_array(rows.matrix), rows.lower, np.full(len(rows), np.inf))
             self.added = Cuts.join([self.added, cuts])
             solution = self._lp.solve()

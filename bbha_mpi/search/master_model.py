@@ -11,6 +11,8 @@ from bbha_mpi.search.cost_scale import LARGEST, CostScale
 from bbha_mpi.search.pool import CutPool
 
 LARGEST_ENTRY = 1e5
+LARGEST_BESIDE_PENALTIES = 1e2  # since a tolerance on a row's dual is worth more in a large row
+STEEPEST = 1e14  # units, in a cut's slope, past which no solver would take its row
 SMALLEST_ENTRY = 1e-8  # solvers drop entries near 1e-9 without making up for them
 TALLEST_CUT = 1e3  # as a multiple of the incumbent
 DEAREST = 10 * LARGEST  # units, at which a larger cost is capped
@@ -34,6 +36,7 @@ class MasterModel:
         self._units = master.units * np.ones(master.model.size)
         self._own = master.model.in_units(self._units)
         self._binary, self._floor = master.binary, float(master.floors.sum())
+        self._largest_entry = LARGEST_BESIDE_PENALTIES if master.has_penalties else LARGEST_ENTRY
         self.plan_size = master.model.size
         self.watched = self.plan_size + 1
         self.no_rows = Rows(np.zeros((0, self.watched)), np.zeros(0))
@@ -89,7 +92,7 @@ class MasterModel:
     def rounded(self, plan: Array) -> Array:
         return np.where(self._master.model.integer, np.round(plan), plan) + 0.0
 
-    def rows(self, cuts: Cuts, incumbent: float = INF) -> Rows:
+    def rows(self, cuts: Cuts, incumbent: float = INF, bound: float = -INF) -> Rows:
         """Summed cuts as rows that are no stronger, and are safe for a solver's tolerances."""
         if not len(cuts):
             return self.no_rows
@@ -99,15 +102,28 @@ class MasterModel:
         floor = np.where(feasibility, 0.0, self._floor / self.unit)
         constant, slope = _tighten(constant, slope, floor, self._own)
         if self._binary:
-            tallest = TALLEST_CUT * (abs(self.scale.scaled(incumbent)) + 100.0)
-            constant, slope = _flatten(constant, slope, floor, min(tallest, DEAREST))
+            constant, slope = _flatten(constant, slope, floor, self._tallest(incumbent))
+        else:
+            steepest = np.where(feasibility, INF, self._steepest(incumbent, bound))
+            constant, slope = _within_steepest(constant, slope, floor, steepest)
         largest = np.abs(slope).max(axis=1, initial=0.0)
         size = np.where(largest > 0, largest / 10, np.abs(constant) + (constant == 0))
         if not self._binary:  # a continuous variable can miss a cut by any small amount
             size = np.minimum(size, np.maximum(largest / LARGEST_ENTRY, 0.1))
-        divisor = np.where(feasibility, size, np.clip(largest / LARGEST_ENTRY, 1.0, 1e7))
+        divisor = np.where(feasibility, size, np.clip(largest / self._largest_entry, 1.0, 1e7))
         constant, slope = self._drop_tiny(constant / divisor, slope / divisor[:, None])
         return Rows(np.column_stack([-slope, ~feasibility / divisor]), constant)
+
+    def _tallest(self, total: float) -> float:
+        """How far a cut may rise beside a total of that size, in units."""
+        return min(TALLEST_CUT * (abs(self.scale.scaled(total)) + 100.0), DEAREST)
+
+    def _steepest(self, incumbent: float, bound: float) -> float:
+        """Beside penalties the incumbent may be far above the optimum, so the bound counts too."""
+        if not self._master.has_penalties:
+            return STEEPEST
+        known = [self._tallest(total) for total in (incumbent, bound) if abs(total) < INF]
+        return min(known, default=self._tallest(self.scale.offset))
 
     def _drop_tiny(self, constant: Array, slope: Array) -> tuple[Array, Array]:
         """Remove negligible terms, and lower the constant by the most that they could take away."""
@@ -117,13 +133,17 @@ class MasterModel:
         return constant + lost, np.where(tiny, 0.0, slope)
 
     def exclude(self, plan: Array) -> Rows:
-        """The row that only this binary plan violates."""
+        """The row that only plans with these integers violate. There is one if they are binary."""
+        own = self._own
+        if ((own.lower < 0) | (own.upper > 1))[own.integer].any():
+            return self.no_rows
         groups, built = self._master.groups, plan > 0.5
         # Within a group, only the last one and the first zero can be first to change.
         joined = (groups[1:] == groups[:-1]) & (built[1:] == built[:-1])
         inner = np.where(
             built, np.r_[joined, False][: len(plan)], np.r_[False, joined][: len(plan)]
         )
+        inner |= ~own.integer
         row = np.zeros((1, self.watched))
         row[0, : self.plan_size] = np.where(inner, 0.0, np.where(built, -1.0, 1.0))
         return Rows(row, np.array([1.0 - (built & ~inner).sum()]))
@@ -149,6 +169,18 @@ def _flatten(constant: Array, slope: Array, floor: Array, tallest: float) -> tup
     share = (tallest + TALLEST_CUT * np.abs(base)) / np.maximum(height, 1.0)
     share = np.where(known, np.minimum(share, 1.0), 1.0)
     return base + share * (constant - base), share[:, None] * slope
+
+
+def _within_steepest(
+    constant: Array, slope: Array, floor: Array, steepest: Array
+) -> tuple[Array, Array]:
+    """Average with the floor any cut that is steeper than that. With no floor, it says nothing."""
+    largest = np.abs(slope).max(axis=1, initial=0.0)
+    is_steep = largest > steepest
+    share = np.divide(steepest, largest, out=np.ones(len(largest)), where=is_steep)
+    base = np.where(np.isfinite(floor), floor, 0.0)
+    constant = np.where(is_steep, base + share * (constant - base), constant)
+    return np.where(is_steep & np.isinf(floor), -INF, constant), share[:, None] * slope
 
 
 def _narrow_rows(model: LinearModel) -> LinearModel:

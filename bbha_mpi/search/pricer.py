@@ -6,7 +6,7 @@ from functools import partial
 from hashlib import blake2b
 from typing import NamedTuple
 
-from bbha_mpi.problem.decomposition import Decomposition, Incumbent, Pricing
+from bbha_mpi.problem.decomposition import Completion, Decomposition, Incumbent, Pricing
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.sharing import Answers, Ceiling, GivenUp, Share
 from bbha_mpi.problem.solver import Solver
@@ -26,6 +26,7 @@ class _Known(NamedTuple):
     revision: int
     cost: float  # the highest bound from any level
     exact: bool
+    doubt: float = 0.0  # as in the last `Pricing`
 
 
 def _join_team(
@@ -100,6 +101,20 @@ class Pricer:
         known = self._cache.get(key(plan))
         return known.cost if known and known.exact else None
 
+    def least_cost(self, plan: Array) -> float:
+        """What its pricings, or else the floors, prove that a plan must cost."""
+        master, known = self.problem.master, self._cache.get(key(plan))
+        by_floors = master.cost(plan) + float(master.floors.sum())
+        return max(known.cost - known.doubt, by_floors) if known else by_floors
+
+    def complete(self, plan: Array) -> Completion | None:
+        """Find and price the best plan that has these integers, if the problem has a way to."""
+        completion = self.problem.complete(plan)
+        if completion:
+            self.hive.add_cuts(completion.cuts)
+            self.settle(completion.plan)
+        return completion
+
     def settle(self, plan: Array) -> Pricing | None:
         """Climb until the plan is priced exactly or cannot beat the incumbent.
 
@@ -124,7 +139,8 @@ class Pricer:
         known = self._cache.get(key(plan), _Known(cost, revision, -INF, False))
         if level == 0:
             known = known._replace(fitness=cost, revision=revision)
-        self._remember(plan, known._replace(cost=max(cost, known.cost), exact=exact or known.exact))
+        known = known._replace(cost=max(cost, known.cost), exact=exact or known.exact)
+        self._remember(plan, known._replace(doubt=pricing.doubt))
         if exact and not self.problem.own_relaxation:  # which offers its plans itself
             self._improve(plan, cost, pricing.detail)
         return pricing

@@ -15,10 +15,12 @@ from bbha_mpi.search.layout import SCOUT
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.neighbourhood import Neighbourhood
 from bbha_mpi.search.parameters import TREE
-from bbha_mpi.search.pricer import Pricer
+from bbha_mpi.search.pricer import Pricer, key
 from bbha_mpi.search.root import cut_root
 from bbha_mpi.search.subtree import Subtree
 from bbha_mpi.settings import Settings
+
+NEGLIGIBLE = 5e-7  # of a cost, or of the scale's unit
 
 
 class _Restart(Exception):
@@ -64,6 +66,8 @@ class Scout:
         self._suggested: deque[Array] = deque(maxlen=8)
         self._suggestion_work = self._fractional_work = 0.0
         self._points = 0
+        self._least_set_aside = INF
+        self._completed: dict[bytes, float | None] = {}  # the least cost, by a plan's integers
         self._work_before = self._work = 0.0
         self._master: MasterModel
         self._root_cuts: Cuts | None = None
@@ -96,8 +100,11 @@ class Scout:
         subtree.close()
 
     def _price_the_only_plan(self) -> None:
-        self._pricer.settle(np.zeros(0))
-        self._raise_bound(self._hive.objective)
+        plan, hive = np.zeros(0), self._hive
+        self._pricer.settle(plan)
+        self._least_set_aside = self._pricer.least_cost(plan)
+        self._scale = CostScale.of(self._problem.master, hive.objective, hive.objective)
+        self._raise_bound(hive.objective)
         self._subtree.close()
 
     @property
@@ -108,6 +115,8 @@ class Scout:
         return self._scale.suits(self._bound, self._hive.objective)
 
     def _raise_bound(self, bound: float) -> None:
+        if self._is_in_doubt:
+            bound = min(bound, self._least_set_aside)
         if bound == INF or not self._problem.master.unbounded_if_feasible:
             self._subtree.raise_bound(bound)
 
@@ -192,8 +201,8 @@ class Scout:
         self._subtree.save(self._scale.in_totals(frontier) if self._is_sound() else Frontier.root())
 
     def _is_sound(self) -> bool:
-        """Nodes that were pruned in a scale that does not suit must be searched again."""
-        return self._scale.unit != BLIND and self._suits()
+        """Nodes that were pruned in doubt, or in a scale that does not suit, are not done with."""
+        return self._scale.unit != BLIND and self._suits() and not self._is_in_doubt
 
     def suggest(self, point: Array) -> None:
         plan = self._master.rounded(self._master.split(point)[0])
@@ -220,7 +229,7 @@ class Scout:
         return self._pool_rows(plan, value)
 
     def judge(self, point: Array, repeated: bool) -> Rows:
-        hive, master = self._hive, self._master
+        master = self._master
         plan, value = master.split(point)
         plan = master.rounded(plan)
         if not repeated:
@@ -239,11 +248,52 @@ class Scout:
         self._count_iteration()
         if pricing is not None and not repeated:
             cuts = master.violated(pricing.cuts, plan, value)
-            rows = self._violated(master.rows(cuts, hive.objective), point)
+            rows = self._violated(self._rows(cuts), point)
             if len(rows):
                 self._note_underrated(plan)
                 return rows
-        return master.exclude(plan) if self._binary else master.no_rows
+        if self._binary or (allowed and self._is_stalled(plan, value)):
+            return self._set_aside(plan, allowed)
+        return master.no_rows
+
+    def _is_stalled(self, plan: Array, value: float) -> bool:
+        """Whether a point that no cut moves is still rated under the incumbent."""
+        return self._is_below_incumbent(self._problem.master.cost(plan) + value)
+
+    def _is_below_incumbent(self, total: float) -> bool:
+        size = max(abs(total), self._scale.unit)
+        return total == -INF or total + NEGLIGIBLE * size < self._hive.objective
+
+    def _set_aside(self, plan: Array, allowed: bool) -> Rows:
+        """Take the plan's integers out of the tree, if the least that they cost can be found."""
+        if allowed:
+            least = self._least_with_integers(plan)
+            if least is None:
+                return self._master.no_rows
+            self._least_set_aside = min(self._least_set_aside, least)
+        return self._master.exclude(plan)
+
+    def _least_with_integers(self, plan: Array) -> float | None:
+        master = self._problem.master
+        if master.model.integer.all():
+            return self._pricer.least_cost(plan)
+        integers = key(plan[master.model.integer])
+        if integers not in self._completed:
+            completion = self._pricer.complete(plan)
+            self._completed[integers] = completion.least if completion else None
+        return self._completed[integers]
+
+    def is_settled(self, point: Array) -> bool:
+        plan = self._master.rounded(self._master.split(point)[0])
+        if not self._allowed(plan):
+            return False
+        least = self._least_with_integers(plan)
+        return least is not None and not self._is_below_incumbent(least)
+
+    @property
+    def _is_in_doubt(self) -> bool:
+        """Whether a plan that was set aside could be notably cheaper than the incumbent."""
+        return self._is_below_incumbent(self._least_set_aside)
 
     def _count_iteration(self) -> None:
         if self._settings.method == "benders":
@@ -262,12 +312,15 @@ class Scout:
         separator = self._problem.separator
         if len(cuts := separator.at(point, value, thorough) if separator else Cuts.none()):
             self._hive.add_cuts(cuts)
-        return self._master.rows(self._master.violated(cuts, point, value), self._hive.objective)
+        return self._rows(self._master.violated(cuts, point, value))
 
     def _pool_rows(self, plan: Array, value: float) -> Rows:
         cuts = self._master.from_pool(self._hive.pool, plan, value)
         self._hive.tree_cuts += len(cuts)
-        return self._master.rows(cuts, self._hive.objective)
+        return self._rows(cuts)
+
+    def _rows(self, cuts: Cuts) -> Rows:
+        return self._master.rows(cuts, self._hive.objective, self._bound)
 
     @staticmethod
     def _violated(rows: Rows, point: Array) -> Rows:

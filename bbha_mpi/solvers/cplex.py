@@ -11,7 +11,7 @@ from cplex.callbacks import BranchCallback, LazyConstraintCallback, UserCutCallb
 from cplex.exceptions import CplexSolverError
 from docplex.mp.model import Model
 
-from bbha_mpi.errors import SolverError
+from bbha_mpi.errors import LpFailure, SolverError
 from bbha_mpi.problem.linear import INF, Array, LinearModel
 from bbha_mpi.problem.solver import (
     Listener,
@@ -29,7 +29,10 @@ from bbha_mpi.solvers.cplex_engine import COMMUNITY_LIMIT, TOO_LARGE, size_limit
 
 LP_STATUS = {1: LpStatus.OPTIMAL, 2: LpStatus.UNBOUNDED, 3: LpStatus.INFEASIBLE}
 TIME_SLICE_OVER = 11
-ABSURD = 1e13
+ABSURD, ENDLESS = 1e13, 1e17
+ROW_TOLERANCE = 1e-6
+COLD, WARM = 0, 1
+UNSCALED, SCALED = -1, 0
 TREE_EXHAUSTED = (101, 102, 103, 115, 119)
 
 
@@ -181,8 +184,15 @@ class CplexLp:
         engine, solution, unit = self._engine, self._engine.solution, self._costs.unit
         rows, columns = engine.linear_constraints.get_num(), engine.variables.get_num()
         methods = engine.parameters.lpmethod.values
-        for method, warm in ((methods.dual, 1), (methods.primal, 0), (methods.dual, 0)):
+        attempts = (
+            (methods.dual, WARM, SCALED),
+            (methods.primal, COLD, SCALED),
+            (methods.dual, COLD, SCALED),
+            (methods.primal, COLD, UNSCALED),
+        )
+        for method, warm, scaling in attempts:
             engine.parameters.lpmethod.set(method)
+            engine.parameters.read.scale.set(scaling)
             code = TIME_SLICE_OVER
             engine.parameters.advance.set(warm)
             while code == TIME_SLICE_OVER:
@@ -195,6 +205,8 @@ class CplexLp:
             # A row that has been freed keeps a limit of 1e20, where a warm start may leave it.
             if warm and (status is not LpStatus.OPTIMAL or np.abs(x).max(initial=0.0) > ABSURD):
                 continue
+            if np.abs(x).max(initial=0.0) > ENDLESS:  # only such a limit has held it back
+                status = LpStatus.UNBOUNDED
             if status is LpStatus.OPTIMAL:
                 return LpSolution(
                     status,
@@ -205,7 +217,7 @@ class CplexLp:
                 )
             if status is not None:
                 return LpSolution.without_optimum(status)
-        raise SolverError(
+        raise LpFailure(
             f"CPLEX could not solve an LP of {rows} rows: {solution.get_status_string()}"
         )
 
@@ -213,6 +225,12 @@ class CplexLp:
 def _set(setter: Callable[[Any], None], indices: Array, *values: list[Any]) -> None:
     if len(indices):
         setter(list(zip(indices.tolist(), *values, strict=True)))
+
+
+def _clearly_bar(rows: Rows, point: Array) -> bool:
+    """Whether any is violated by more than the tolerance, once CPLEX has scaled it."""
+    largest = np.abs(rows.matrix).max(axis=1, initial=1.0)
+    return bool((rows.lower - rows.matrix @ point > ROW_TOLERANCE * largest).any())
 
 
 class CplexTree:
@@ -279,10 +297,16 @@ class CplexTree:
         judged = point.round(9).tobytes()
         rows = self._listener.judge(point, judged == self._last_judged)
         self._last_judged = judged
+        if len(rows) and not _clearly_bar(rows, point):
+            # CPLEX would find that they do not move the point, and drop the node without a word.
+            self._add(callback, rows)
+            rows = self._listener.judge(point, True)
         self._add(callback, rows)
         value = callback.get_objective_value()
         # With no row to add, CPLEX accepts the point and prunes by its value.
-        if not len(rows) and value < self._listener.cutoff - 1e-7 * max(abs(value), 1.0):
+        if not _clearly_bar(rows, point) and value < self._listener.cutoff - 1e-7 * max(
+            abs(value), 1.0
+        ):
             self._floor = min(self._floor, value)
 
     def _separate(self, callback: Any) -> None:

@@ -247,7 +247,8 @@ class ScipTree:
             worst = max(free, key=lambda k: abs(point[k] - np.round(point[k])))
             self._scip.branchVar(self._columns[worst])
             return SCIP_RESULT.BRANCHED
-        self._floor = min(self._floor, self._scip.getCurrentNode().getLowerbound())
+        if not self._listener.is_settled(point):
+            self._floor = min(self._floor, self._scip.getCurrentNode().getLowerbound())
         return SCIP_RESULT.CUTOFF
 
     def _add(self, rows: Rows, force: bool) -> Any:

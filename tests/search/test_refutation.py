@@ -55,7 +55,8 @@ def test_a_refuted_claim_is_withdrawn_and_the_search_goes_on(lie, tmp_path):
     result = solve(MODEL, method="benders", paper=True, out=tmp_path)
     assert (result.status, result.objective) == ("optimal", OPTIMUM)
     assert result.statistics["refutations"] == 1 and not result.warnings
-    assert max(float(row["lower_bound"] or 0) for row in rows_in(tmp_path / "trace.csv")) == OPTIMUM
+    highest = max(float(row["lower_bound"] or 0) for row in rows_in(tmp_path / "trace.csv"))
+    assert OPTIMUM - 1e-9 < highest <= OPTIMUM
 
 
 def test_claims_that_keep_failing_leave_a_weaker_bound_and_say_why(lie):

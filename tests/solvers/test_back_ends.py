@@ -151,6 +151,9 @@ class Knapsacks:
             self.cutoff = min(self.cutoff, self.cost @ point.round())
         return rows
 
+    def is_settled(self, point):
+        return False
+
     def suggest(self, point):
         raise AssertionError("heuristics are off")
 

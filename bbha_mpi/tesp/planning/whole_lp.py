@@ -53,7 +53,7 @@ class WholePlanning(Decomposition):
         series = self._whole.series(x)
         operation = Operation(dispatch, True, pricing.value, x, series["flow"], price, none, none)
         detail = operation.detail(series) | {"limit_duals": solution["duals"][self._whole.limits]}
-        return Pricing(pricing.value, pricing.cuts, lambda: detail)
+        return Pricing(pricing.value, pricing.cuts, lambda: detail).doubted_by_its_cuts(plan)
 
     def largest_model(self) -> int:
         return max(*self._whole.model.matrix.shape, super().largest_model())

@@ -10,7 +10,7 @@ from awkward import awkward_case, awkward_mip
 from support import INPUTS, solve_tuned
 from trials import case_trial, converted_trial, future_trial, mip_trial, penalty_trial
 
-from bbha_mpi import Mip, solve
+from bbha_mpi import solve
 from bbha_mpi.settings import Tuning
 from bbha_mpi.solvers import highs
 
@@ -91,14 +91,6 @@ def test_a_slack_just_under_zero_earns_no_penalty(seed, tmp_path):
 def test_a_ray_that_pays_little_beside_a_penalty_is_still_unbounded(seed, tmp_path):
     trial = penalty_trial(seed, tmp_path)
     assert trial.verdict == "proved" and trial.note.startswith("unbounded")
-
-
-@pytest.mark.parametrize(("penalty", "is_doubted"), [(1e8, False), (1e12, True)])
-def test_costs_too_far_apart_are_warned_of(penalty, is_doubted):
-    mip = Mip(cost=[3, 1, penalty], matrix=[[4, 1, 1]], row_lower=[5], integer=[True, False, False])
-    result = solve(mip)
-    doubts = [text for text in result.warnings if "'x2' costs 1e+12 times as much as 'x1'" in text]
-    assert (result.objective, len(result.warnings), len(doubts)) == (4, is_doubted, is_doubted)
 
 
 def test_savings_that_are_14_powers_of_ten_under_an_unpaid_penalty(tmp_path):
