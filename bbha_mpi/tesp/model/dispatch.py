@@ -56,6 +56,7 @@ class Dispatch:
         self.state_columns: list[Array] = []  # states by items
         self.axes: dict[str, tuple[Axis | None, Axis | None]] = {}  # of blocks, for a warm start
         self.slacks: list[Array] = []  # by which a part may miss what the master asks of it
+        self.avoidable: list[Array] = []  # columns that are best left at 0, if that costs nothing
         self.ties: list[tuple[Array, Array]] = []  # columns and their rows, outages by items
         self._injections: list[tuple[Array, Sequence[Term]]] = []
         self._decided: list[tuple[Array, Sequence[Term]]] = []
@@ -120,6 +121,10 @@ class Dispatch:
     def _in_states(self, term: Term) -> Term:
         (share, columns), period = term, self.timeline.period
         return np.asarray(share)[period] if np.ndim(share) == 2 else share, columns[period]
+
+    def avoid(self, columns: Array) -> None:
+        """Of operations that cost the same, the one to report has the least in these columns."""
+        self.avoidable.append(columns.ravel())
 
     def penalised(self, name: str, items: int) -> Array:
         """Two rows of columns, for more and for less. They cost a penalty, or are barred."""

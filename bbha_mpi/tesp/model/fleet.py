@@ -37,8 +37,6 @@ class Fleet:
         self._has_set_levels = np.isin(np.arange(len(stores)), levels)
         may_build = stages.may_build(stores.earliest_year)
         self._most_new_mwh = np.where(may_build, stores.new_max_mwh, 0.0)
-        is_rated = np.isfinite(stores.existing_mw)
-        self._credit = np.nan_to_num(stores.capacity_credit, nan=1.0) * is_rated
 
     @cached_property
     def existing(self) -> Array:
@@ -71,11 +69,11 @@ class Fleet:
         is_empty = (stores.existing_mwh == 0) & (stores.new_max_mwh == 0)
         return np.asarray(self.may_idle & is_free & ~is_dated & ~is_empty)
 
-    def sizes(self) -> list[Size]:
+    def sizes(self, firm_mw: Array) -> list[Size]:
+        """`firm_mw` is what a new MWh counts for towards a reserve margin."""
         stores, stages = self._stores, self._stages
         per_mwh = stages.or_own(stages.store_cost_per_mwh, stores.new_cost_per_mwh)
         per_mw = np.nan_to_num(stages.or_own(stages.store_cost_per_mw, stores.new_cost_per_mw))
-        credit = self._credit * self.keeps_new
         energy = Size(
             "energy",
             "storage",
@@ -83,19 +81,13 @@ class Fleet:
             most=self._most_new_mwh,
             price=per_mwh + per_mw * stores.mw_per_mwh,
             lifetime_years=stores.lifetime_years,
-            firm_mw=credit * stores.mw_per_mwh,
+            firm_mw=firm_mw,
             per_mw=np.where(stores.mw_per_mwh > 0, stores.duration_hours, USUAL_HOURS),
             is_of_stores=True,
         )
         most_mw = np.where(stores.sizes_power & (energy.most > 0), INF, 0.0)
-        power = energy._replace(
-            name="power", most=most_mw, price=per_mw, firm_mw=credit, per_mw=1.0
-        )
+        power = energy._replace(name="power", most=most_mw, price=per_mw, firm_mw=0.0, per_mw=1.0)
         return [energy, power] if stores.sizes_power.any() else [energy]
-
-    def firm_mw(self) -> Array:
-        """A store with no rating counts for nothing."""
-        return np.asarray(np.nan_to_num(self.existing[2], posinf=0.0) @ self._credit)
 
     def capacities(
         self, stage: Array | int | slice, places: Arrays, held: Array | slice = ALL

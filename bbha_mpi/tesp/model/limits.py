@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.problem.linear import INF, Array, Arrays, Term
+from bbha_mpi.problem.linear import INF, Array, Arrays, Builder, Term
 from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.case.futures import Outlook
@@ -36,6 +36,7 @@ from bbha_mpi.tesp.model.allowances import Allowances, Meter, Quota
 from bbha_mpi.tesp.model.component import Component, Range
 from bbha_mpi.tesp.model.decisions import Decisions
 from bbha_mpi.tesp.model.dispatch import Dispatch, Part
+from bbha_mpi.tesp.model.firm_stores import FirmStores
 from bbha_mpi.tesp.model.split import Seen, Split
 
 ALL_STAGES = ALL_FUTURES = -1
@@ -72,11 +73,16 @@ class Limits(Component):
     """It comes last, since it adds up the others' series. `rows` has those on operation first."""
 
     def __init__(
-        self, case: Case, decisions: Decisions, others: list[Component], room: Array | None
+        self,
+        case: Case,
+        decisions: Decisions,
+        others: list[Component],
+        firm: FirmStores,
+        room: Array | None,
     ) -> None:
         """`room` is added to each row's bound. Where that makes it infinite, the row is dropped."""
         super().__init__(case)
-        self._decisions, self._others = decisions, others
+        self._decisions, self._others, self._firm = decisions, others, firm
         on_operation, on_building = list(self._on_operation()), list(self._on_building())
         rows = [limit for limit, _ in (*on_operation, *on_building)]
         bounds = np.array([limit.bound for limit in rows]) + (0.0 if room is None else room)
@@ -232,8 +238,25 @@ class Limits(Component):
                 own = outlook == covered
                 terms = self.meters[meter].terms(dispatch.series)
                 builder.entries.add(row, [(hours[own, None] * rate, at[own]) for rate, at in terms])
-        builder.add_matrix(rows[len(self.quotas) :], dispatch.places, self.building)
+        firm = builder.columns("firm_mw", (len(case.stages), len(self._firm.undecided)))
+        self.fill_building_rows(builder, rows[len(self.quotas) :], dispatch.places, firm)
         return rows
+
+    def fill_building_rows(self, builder: Builder, rows: Array, places: Array, firm: Array) -> None:
+        """`places` has the decisions' columns, and `firm` those of `FirmStores`."""
+        builder.add_matrix(rows, places, self.building)
+        if firm.size:
+            reserves, stages = self._reserves
+            builder.entries.add(rows[reserves, None], [(-1.0, firm[stages])])
+            sizes = {name: places[numbers] for name, numbers in self._decisions.numbers.items()}
+            self._firm.add_rows(builder, firm, sizes)
+
+    @cached_property
+    def _reserves(self) -> tuple[Array, Array]:
+        """The reserve margins' places among the rows on building, and their stages."""
+        on_building = self.rows[len(self.quotas) :]
+        places = np.flatnonzero([limit.key == "reserve_margin" for limit in on_building])
+        return places, np.array([on_building[place].stage for place in places], int)
 
     def _keep_to_allowances(self, dispatch: Dispatch, part: Part) -> None:
         """A part may buy or sell allowances, where whoever solves it opens those columns."""
@@ -260,7 +283,13 @@ class Limits(Component):
         weights = case.yearly_in_future * case.interval_hours
         by_scenario = weights[:, None] * np.reshape(hourly, (-1, len(weights))).T
         used = [by_scenario[quota.members(case.outlook)].sum() for quota in self.quotas]
-        return np.r_[used, self.building @ decided]
+        return np.r_[used, self.building_totals(decided)]
+
+    def building_totals(self, decided: Array) -> Array:
+        """Of each row on what is built."""
+        totals, (reserves, stages) = self.building @ decided, self._reserves
+        totals[reserves] -= self._firm.at(decided, self._decisions.numbers).sum(axis=1)[stages]
+        return np.asarray(totals)
 
     @cached_property
     def budgets(self) -> tuple[Array, Array]:
@@ -269,6 +298,10 @@ class Limits(Component):
         return self.building[rows].toarray(), self.building_bounds[rows]
 
     def hand_over(self, split: Split) -> None:
+        if count := len(self._firm.undecided):
+            reserves = (row for row in self.rows if row.key == "reserve_margin")
+            most_asked = max(((1 + row.stated) * row.usual for row in reserves), default=0.0)
+            split.add_by_stage("firm_mw", count, upper=2 * most_asked)  # which never binds
         if self.quotas:
             ranges = [found for other in self._others for found in other.ranges()]
             split.allowances = shares = Allowances(split, self.meters, self.quotas, ranges)

@@ -38,7 +38,7 @@ class Model:
         # The order of the sizes, and then of what is handed over, is that of a checkpoint's cuts.
         sized = [self.generators, self.storage, *assets[2:]]
         self.decisions = Decisions(case, [size for asset in sized for size in asset.sizes()])
-        self.limits = Limits(case, self.decisions, assets, room)
+        self.limits = Limits(case, self.decisions, assets, self.storage.firm, room)
         self.components = [*assets, self.limits]
 
     @property

@@ -116,15 +116,23 @@ class Split:
     ) -> None:
         """A variable for each part and item. `width` is by item: a long step for the master."""
         shape = (len(self), width.shape[-1])
-        numbers = self.size + np.arange(shape[0] * shape[1]).reshape(shape)
         store = np.arange(shape[1]) if is_of_stores else NO_STORE
-        fields = {"cost": 0.0, "lower": lower, "upper": upper, "width": width, "store": store}
-        for field, values in fields.items():
+        numbers = self._append(name, shape, lower=lower, upper=upper, width=width, store=store)
+        self._seen += [numbers[self.previous]] * (seen is Seen.BY_THE_NEXT_TOO)
+        self._seen += [numbers] * (seen is not Seen.NEVER)
+
+    def add_by_stage(self, name: str, items: int, upper: float) -> None:
+        """A variable for each stage and item, which is for the master's own rows."""
+        shape = (len(self.case.stages), items)
+        self._append(name, shape, lower=0.0, upper=upper, width=INF, store=NO_STORE)
+
+    def _append(self, name: str, shape: tuple[int, int], **fields: ArrayLike) -> Array:
+        numbers = self.size + np.arange(shape[0] * shape[1]).reshape(shape)
+        for field, values in (fields | {"cost": 0.0}).items():
             more = np.broadcast_to(values, shape).ravel()
             setattr(self, field, np.r_[getattr(self, field), more])
         self.variables[name] = numbers
-        self._seen += [numbers[self.previous]] * (seen is Seen.BY_THE_NEXT_TOO)
-        self._seen += [numbers] * (seen is not Seen.NEVER)
+        return numbers
 
     def at_ends(self, series: Array, offset: int = -1) -> Array:
         """Parts by items: the value in each one's last period, or with 0 in the one after that."""

@@ -19,6 +19,7 @@ from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model import store_handover
 from bbha_mpi.tesp.model.component import Component, Range, Size
 from bbha_mpi.tesp.model.dispatch import Dispatch, Part
+from bbha_mpi.tesp.model.firm_stores import FirmStores
 from bbha_mpi.tesp.model.fleet import ALL, Capacities, Fleet
 from bbha_mpi.tesp.model.split import Link, Split
 from bbha_mpi.tesp.model.store_handover import SERIES, add_limit
@@ -29,16 +30,17 @@ class Storage(Component):
     def __init__(self, case: Case) -> None:
         super().__init__(case)
         self.fleet = Fleet(case)
+        self.firm = FirmStores(case, self.fleet)
 
     @property
     def averages(self) -> bool:
         return bool(self.fleet.is_plain.all())
 
     def sizes(self) -> list[Size]:
-        return self.fleet.sizes()
+        return self.fleet.sizes(self.firm.per_new_mwh)
 
     def firm_mw(self) -> Array:
-        return self.fleet.firm_mw()
+        return self.firm.existing_mw
 
     def kept(self, hours: Array | float) -> Array:
         """The share of each store's level that is still there after so long."""
@@ -76,6 +78,7 @@ class Storage(Component):
         builder.at_most("charge_limit", charge, capacities.charge_mw)
         builder.at_most("discharge_limit", discharge, capacities.discharge_mw)
         dispatch.inject_as_scheduled(stores.bus[held], [(1.0, discharge), (-1.0, charge)])
+        dispatch.avoid(charge[:, stores.round_trip[held] < 1])
 
         # In a stretch of a cycle, the master's levels stand in for those at its ends.
         part = dispatch.part

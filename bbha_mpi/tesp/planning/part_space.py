@@ -41,7 +41,7 @@ class PartSpace(Space):
         building = builder.rows(
             "building", len(limits.building_bounds), upper=limits.building_bounds
         )
-        builder.add_matrix(building, columns, limits.building)
+        limits.fill_building_rows(builder, building, columns, parts.variables.get("firm_mw", none))
         self.all_limits = np.r_[self.limit_rows, building]
         add_needs(builder, parts.candidates.needs)
         if parts.is_ruled:
@@ -55,6 +55,13 @@ class PartSpace(Space):
         self._balance = blocks.get("store_balance")
         may_fail = (blocks.get(name, none).ravel() for name in ("least_level", "most_level"))
         self.set_rows(builder.model(), np.concatenate([self.all_limits, *may_fail]))
+
+    def obeys(self, point: Array) -> bool:
+        """The stores' firm MW are taken to be what their sizes make them."""
+        if (firm := self._parts.variables.get("firm_mw")) is not None:
+            point = point.copy()
+            point[firm] = self._parts.model.storage.firm.at(point, self._parts.variables)
+        return super().obeys(point)
 
     def in_use(self, point: Array) -> Array:
         return np.r_[np.zeros(self._lines, bool), self._idle.in_use(point)]

@@ -53,7 +53,7 @@ def evident_room(network: Network, added: Array, fixed: Arrays | None) -> Array:
     """What the plan needs however it is operated and sized, since no size can save a budget."""
     limits = network.model.limits
     decided = network.model.decisions.point(network.candidates.plan(added), fixed or {})
-    totals = np.r_[np.zeros(len(limits.quotas)), limits.building @ decided]
+    totals = np.r_[np.zeros(len(limits.quotas)), limits.building_totals(decided)]
     is_evident = are_settled(network, fixed) | are_budgets(network)
     return np.where(is_evident, np.maximum(totals - bounds(network), 0.0), 0.0)
 
