@@ -131,9 +131,13 @@ class Case:
         return bool(len(self.lines.outages))
 
     @cached_property
-    def outage_weight(self) -> Array:
-        """By line, on the cost of shedding after its loss: a probability, or else 1."""
-        return np.nan_to_num(self.lines.column("outage_hours_per_year") / HOURS_PER_YEAR, nan=1.0)
+    def outage_chance(self) -> Array:
+        """Stages by lines: the share of the time for which one of its circuits or links is out.
+
+        It is NaN where no hours are given.
+        """
+        circuits = np.maximum(self.lines.existing, 1)
+        return np.asarray(circuits * self.lines.column("outage_hours_per_year") / HOURS_PER_YEAR)
 
     @property
     def periods(self) -> int:
@@ -325,7 +329,7 @@ class Case:
 
     @staticmethod
     def from_arrays(arrays: Arrays) -> "Case":
-        """What a checkpoint of an earlier format lacks takes its default."""
+        """A field that the arrays lack takes its default."""
 
         def build(kind: Any, prefix: str) -> Any:
             values = {}

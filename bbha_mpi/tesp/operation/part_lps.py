@@ -1,11 +1,12 @@
 """Solves parts at points of the master, each from the basis that it had at the last."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bbha_mpi.errors import LpFailure
 from bbha_mpi.problem.linear import Array, LinearModel
+from bbha_mpi.problem.optimal_face import among_optima
 from bbha_mpi.problem.recourse import elastic
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.problem.warm_lp import WarmLp
@@ -51,7 +52,7 @@ class PartLps:
             solution = self._solve(track, number, point, terms, contents)
             if wasteful := set(self._models.idle.wasteful(solution.price).tolist()) - stores:
                 stores |= wasteful
-            elif screening and outages.add(self._screen.violated(solution)):
+            elif screening and outages.add(self._screen.violated(solution, terms.breaks_ties)):
                 screening = at_plan
             else:
                 outages.age(solution)
@@ -84,6 +85,9 @@ class PartLps:
             start = carried_over(start, self._model(kept, number, kept.contents), model)
         solution = kept.lp.solve(problem, None if kept.lp.holds(problem) else start)
         kept.contents, kept.basis = contents, kept.lp.basis() if solution.optimal else start
+        if terms.breaks_ties and solution.optimal and solution.x[model.avoidable].any():
+            second = kept.lp.solve(among_optima(problem, solution, model.avoidable))
+            solution = replace(solution, x=second.x) if second.optimal else solution
         kept.model = model if kept.stays_loaded else None
         if not (kept.stays_loaded and solution.optimal):
             kept.lp.unload()

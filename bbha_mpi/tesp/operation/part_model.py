@@ -23,12 +23,14 @@ class Terms(NamedTuple):
     """Unless `strict`, a part may miss its stores' and ramps' variables, at a penalty.
 
     `band` has the prices at which it may buy and sell a unit of each quota. `water` has those of a
-    MWh in each of `Parts.reservoirs`, by scenario, unless it is empty.
+    MWh in each of `Parts.reservoirs`, by scenario, unless it is empty. If it `breaks_ties`, the
+    solution is the optimal one that has least of what is avoidable.
     """
 
     strict: bool
     band: Array = np.zeros((2, 0))
     water: Array = np.zeros((2, 0, 0))
+    breaks_ties: bool = False
 
 
 class Contents(NamedTuple):
@@ -78,6 +80,7 @@ class PartModel:
         self.timeline, self.stores = dispatch.timeline, np.array(contents.stores, int)
         self.columns = np.hstack(dispatch.state_columns)
         self.slacks = np.concatenate([np.zeros(0, int), *(k.ravel() for k in dispatch.slacks)])
+        self.avoidable = np.concatenate([np.zeros(0, int), *dispatch.avoidable])
         self.trade = dispatch.columns.get("trade", np.zeros((2, 0), int))
         slack = dispatch.columns.get("store_slack", np.zeros((2, 0), int))
         self.water_trade = slack[:, np.searchsorted(self.stores, self.parts.reservoirs)]

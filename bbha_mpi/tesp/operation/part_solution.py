@@ -127,9 +127,8 @@ class PartSolution:
         """The `series`, and the `outages` as `Operation.detail` has them."""
         model, timeline = self.model, self.model.timeline
         span, after = model.parts.spans[model.number], slice(timeline.periods, None)
-        shed = model.dispatch.columns["shed"][after]
-        more = self.lp.x[shed].sum(axis=1)
-        cost = (self.lp.x[shed] * self.problem.cost[shed]).sum(axis=1)
+        more = model.parts.model.shedding.interruptions(model.dispatch, self.lp.x)[0].sum(axis=1)
+        cost = (self.lp.x * self.problem.cost)[model.columns[after]].sum(axis=1)
         times = span.start + timeline.outage_period
         pressure = np.abs(self.state_price[after]).sum(axis=1)
         outages = np.c_[

@@ -78,7 +78,8 @@ class Outcome:
         for component in self.network.model.components:
             hourly |= component.running_costs(detail)
         costs = {kind: self.by_outlook(values).sum(axis=1) for kind, values in hourly.items()}
-        return costs | {"outage_curtailment": outages / case.outlook_weight}
+        at_risk = costs.pop("outage_curtailment", 0.0)
+        return costs | {"outage_curtailment": at_risk + outages / case.outlook_weight}
 
     @cached_property
     def operating_cost(self) -> Array:

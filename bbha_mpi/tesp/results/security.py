@@ -1,4 +1,4 @@
-"""Says which kind of N-1 a result has, what its outage costs mean, and what was shed in advance."""
+"""Says which kind of N-1 a result has, what is at risk, and what was shed in advance."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,11 +11,10 @@ from bbha_mpi.tables.faults import some_of
 from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.part_model import Contents, PartModel, PartModels
 from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.operation.solution import OUTAGE_COLUMNS
 from bbha_mpi.tesp.results.investments import NOISE
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.shortcuts.state_lp import StateLp
-
-ADVICE = "give 'outage_hours_per_year' for an expected cost"
 
 
 def security(outcome: Outcome) -> dict[str, Any]:
@@ -32,6 +31,7 @@ def security(outcome: Outcome) -> dict[str, Any]:
         else "mixed"
         if is_penalty.any()
         else "expected",
+        "at_risk": list(_at_risk(outcome)),
         "shed_in_advance": list(_shed_in_advance(outcome)),
     }
 
@@ -39,10 +39,11 @@ def security(outcome: Outcome) -> dict[str, Any]:
 def warnings(outcome: Outcome, summary: dict[str, Any]) -> Iterator[str]:
     if not summary:
         return
-    if summary["outage_costs"] != "expected" and outcome.outage_shedding():
+    if at_risk := summary["at_risk"]:
         yield (
-            "the cost of load shed after outages is a penalty: it is counted as if each outage "
-            f"happened in every period; {ADVICE}"
+            f"{sum(entry['mwh'] for entry in at_risk):,.6g} MWh is served but at risk, at bus "
+            f"{some_of([entry['bus'] for entry in at_risk])}: an outage would interrupt it. Its "
+            "cost is a penalty; give 'outage_hours_per_year' for an expected cost"
         )
     if shed := summary["shed_in_advance"]:
         outages = list(dict.fromkeys(name for entry in shed for name in entry["outages"]))
@@ -50,15 +51,32 @@ def warnings(outcome: Outcome, summary: dict[str, Any]) -> Iterator[str]:
             f"{sum(entry['mwh'] for entry in shed):,.6g} MWh is shed in advance with the network "
             f"intact, at bus {some_of([entry['bus'] for entry in shed])}, because of the outage of "
             f"{some_of(outages)}"
-            + f". That avoids a penalty; {ADVICE}"
-            * (summary["outage_costs"] != "expected")
         )
+
+
+def _at_risk(outcome: Outcome) -> Iterator[dict[str, Any]]:
+    """Load that is served, but that an outage with no hours would interrupt."""
+    if "at_risk" in outcome.detail:
+        outages = outcome.detail["outages"]
+        interrupting = outages[outages[:, OUTAGE_COLUMNS.index("shed_mw")] > NOISE]
+        yield from _by_bus(outcome, outcome.detail["at_risk"], interrupting)
+
+
+def _by_bus(outcome: Outcome, mw: Array, outages: Array) -> Iterator[dict[str, Any]]:
+    """An entry for each bus with any of this load, the most first, and its periods' outages."""
+    case = outcome.case
+    scenario, period, line = outages[:, :3].T.astype(int)
+    mwh, peak = outcome.total(mw), mw.max(axis=(0, 1))
+    for bus in np.argsort(-mwh, kind="stable")[: np.count_nonzero(peak > NOISE)].tolist():
+        causes = np.unique(line[mw[scenario, period, bus] > NOISE]).tolist()
+        figures = {"bus": str(case.buses[bus]), "mwh": float(mwh[bus]), "peak_mw": float(peak[bus])}
+        yield figures | {"outages": [case.lines.label(k) for k in causes]}
 
 
 def _shed_in_advance(outcome: Outcome) -> Iterator[dict[str, Any]]:
     """By bus, the most first: load that would be served, were no outage listed."""
-    case, shed = outcome.case, outcome.detail["shed"]
-    scenario, period, line = outcome.detail["outages"][:, :3].T.astype(int)
+    shed = outcome.detail["shed"]
+    scenario, period = outcome.detail["outages"][:, :2].T.astype(int)
     is_suspect = np.zeros(shed.shape[:2], bool)
     is_suspect[scenario, period] = shed[scenario, period].sum(axis=1) > NOISE
     if not is_suspect.any():
@@ -70,12 +88,7 @@ def _shed_in_advance(outcome: Outcome) -> Iterator[dict[str, Any]]:
         np.maximum((shed - unsecured).sum(axis=2), 0.0),
     )
     share = np.divide(in_all, more.sum(axis=2), np.zeros(in_all.shape), where=in_all > NOISE)
-    advance = more * share[..., None]
-    mwh, peak = outcome.total(advance), advance.max(axis=(0, 1))
-    for bus in np.argsort(-mwh, kind="stable")[: np.count_nonzero(peak > NOISE)].tolist():
-        causes = np.unique(line[advance[scenario, period, bus] > NOISE]).tolist()
-        figures = {"bus": str(case.buses[bus]), "mwh": float(mwh[bus]), "peak_mw": float(peak[bus])}
-        yield figures | {"outages": [case.lines.label(k) for k in causes]}
+    yield from _by_bus(outcome, more * share[..., None], outcome.detail["outages"])
 
 
 def _shed_without_outages(outcome: Outcome, is_asked: Array) -> Array:

@@ -49,7 +49,9 @@ class DispatchModel:
             self.store_of_column[dispatch.columns[name]] = np.arange(len(planning.case.storage))
         entries, self.store_of_row = model.matrix.tocoo(), np.full(len(model.row_lower), -1)
         np.maximum.at(self.store_of_row, entries.row, self.store_of_column[entries.col])
-        self.sheds, self.energy = dispatch.columns["shed"], dispatch.built("energy")
+        lazy = dispatch.columns.keys() & {"shed", "at_risk"}
+        self.sheds = np.vstack([dispatch.columns[name] for name in sorted(lazy)])
+        self.energy = dispatch.built("energy")
 
 
 class LazyLp:

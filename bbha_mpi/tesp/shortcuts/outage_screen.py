@@ -62,16 +62,19 @@ class OutageScreen:
         )
         self._last_grid: tuple[bytes, Grid | None] = b"-", None
 
-    def violated(self, solution: PartSolution) -> set[tuple[int, int]]:
+    def violated(
+        self, solution: PartSolution, even_if_covered: bool = False
+    ) -> set[tuple[int, int]]:
         """Periods and lines that a part's LP lacks and needs.
 
         Where the dispatch is held, one remedy serves for many outages, so only the worst are given.
+        An outage that interrupts only load at risk is not needed, unless `even_if_covered`.
         """
         if not (self._is_secure and solution.feasible) or solution.is_overstretched:
             return set()
         model, point, hull = solution.model, solution.point, self._models.hull
         stage, held = int(model.parts.stage[model.number]), set(model.contents.outages)
-        after_each = cache(partial(self._single.after_each, solution))
+        after_each = cache(partial(self._single.after_each, solution, even_if_covered))
         limits = cache(lambda lost: hull.limits(lost, stage).at(point))
         overloads = self.overloads(point, stage, solution.series)
         if not self._is_preventive:

@@ -79,12 +79,22 @@ class StateLp:
         return bases
 
     def after(self, number: int, point: Array, period: int) -> After:
-        """One period of a part, with nothing shed beforehand and no store at work."""
-        model = PartModel(self._models, number, Contents((), ((period, ELSEWHERE),)))
-        return _after_outages(model, model.builder.at(point, NO_MATRIX), np.zeros(model.height))[0]
+        """One period of a part, with nothing shed beforehand and no store at work.
 
-    def after_each(self, solution: PartSolution, lost: int = ELSEWHERE) -> list[After]:
-        """Each period of a solution, with all of that which holds through this outage."""
+        Any load may be at risk, and what the outage interrupts of it pays the price of that.
+        """
+        model = PartModel(self._models, number, Contents((), ((period, ELSEWHERE),)))
+        problem, x = model.builder.at(point, NO_MATRIX), np.zeros(model.width)
+        at_risk = model.dispatch.columns["at_risk"][period]
+        x[at_risk] = problem.upper[at_risk]
+        problem.cost[model.dispatch.columns["shed"][-1]] = problem.cost[at_risk]
+        return _after_outages(model, problem, model.matrix @ x)[0]
+
+    def after_each(self, solution: PartSolution, charges_all: bool, lost: int) -> list[After]:
+        """Each period of a solution, with all of that which holds through this outage.
+
+        If it `charges_all`, even to interrupt load at risk has a cost.
+        """
         old, periods = solution.model, solution.model.timeline.periods
         outages = tuple((period, lost) for period in range(periods))
         model = PartModel(self._models, old.number, Contents(old.contents.stores, outages))
@@ -92,7 +102,9 @@ class StateLp:
         for name, columns in model.builder.column_blocks:
             intact = slice(periods if model.dispatch.axes.get(name) == ("states", None) else None)
             x[columns[intact]] = solution.lp.x[old_blocks[name][intact]]
-        return _after_outages(model, model.builder.at(solution.point, NO_MATRIX), model.matrix @ x)
+        problem = model.builder.at(solution.point, NO_MATRIX)
+        problem.cost[model.avoidable] += 1.0 * charges_all
+        return _after_outages(model, problem, model.matrix @ x)
 
     def intact(self, model: PartModel, point: Array, stored: Array, periods: Array) -> Array:
         """What is shed in those periods, by period, if no outage counts and stores give so much.

@@ -8,7 +8,7 @@ from support import INPUTS, report_in, succeed
 from bbha_mpi import Case, evaluate, solve
 from bbha_mpi.tesp.case.generate import generate
 
-PLANNING = INPUTS / "planning"
+PLANNING, SECURITY = INPUTS / "planning", INPUTS / "security"
 
 
 def test_preventive_security_holds_the_dispatch(tmp_path):
@@ -27,8 +27,7 @@ def test_preventive_security_holds_the_dispatch(tmp_path):
 
 def test_a_dc_link_may_be_lost():
     case = Case.load(PLANNING / "n1-hvdc")
-    assert solve(case).objective == pytest.approx(3400)
-    case["dc_lines"]["outage"] = "yes"
+    assert solve(case.replace(dc_lines=case["dc_lines"].assign(outage="no"))).objective == 3400
     assert solve(case).objective == pytest.approx(3500)
     shed = evaluate(case.replace(outage_hours_per_year=1), "A-B#dc1=1").tables["outages"]
     assert shed[["dc_line", "curtailed_mw"]].to_numpy().tolist() == [[1, 150]]
@@ -48,18 +47,54 @@ def test_a_penalty_is_called_one(tmp_path):
     assert "That is a penalty" in report_in(tmp_path)
 
 
+def test_load_at_risk_is_served_and_charged_once(tmp_path):
+    result = solve(SECURITY / "n1-penalty", out=tmp_path)
+    entry = {"bus": "D", "mwh": pytest.approx(87_600), "peak_mw": 10, "outages": ["AB", "BC", "CD"]}
+    assert (result.energy_mwh["curtailed"], result.security["at_risk"]) == (0, [entry])
+    assert result.costs["outage_curtailment"] == pytest.approx(87_600 * 0.99 * (10 - 0.02))
+    assert "87,600 MWh is served but at risk, at bus D" in result.warnings[0]
+    assert "At risk at bus" in report_in(tmp_path)
+
+
+def test_an_outage_that_need_not_interrupt_load_at_risk_is_not_said_to():
+    case = Case.load(SECURITY / "n1-penalty")
+    case["corridors"].loc[:1, "existing"] = 2
+    for kind in ("n-1", "n-1-preventive"):
+        result = solve(case.replace(security=kind))
+        assert [entry["outages"] for entry in result.security["at_risk"]] == [["CD"]]
+        assert result.tables["outages"][["name", "curtailed_mw"]].values.tolist() == [["CD", 10]]
+
+
 def test_load_that_is_shed_in_advance_is_told_from_a_shortage(tmp_path):
-    result = solve(PLANNING / "n1-radial-blackout", out=tmp_path)
-    shed = [{"bus": "B", "mwh": pytest.approx(8760), "peak_mw": 1, "outages": ["A - B"]}]
-    assert result.security["shed_in_advance"] == shed
-    assert "because of the outage of A - B" in result.warnings[0]
+    """With hours that add up to more than a year, that is the cheaper course."""
+    case = Case.load(SECURITY / "n1-penalty").replace(outage_hours_per_year=4000)
+    result = solve(case, out=tmp_path)
+    (entry,) = result.security["shed_in_advance"]
+    assert (entry["bus"], entry["peak_mw"]) == ("D", pytest.approx(10))
+    assert "because of the outage of AB" in result.warnings[0]
     assert "is shed in advance" in report_in(tmp_path)
-    short = Case.load(PLANNING / "n1-radial-blackout")
-    short["generators"]["max_mw"] = 0.25
-    assert solve(short).security["shed_in_advance"][0]["peak_mw"] == pytest.approx(0.25)
-    short["corridors"]["existing"] = 2
-    result = solve(short)
+    case["generators"]["max_mw"] = 2.5
+    assert solve(case).security["shed_in_advance"][0]["peak_mw"] == pytest.approx(2.5)
+    case["corridors"]["existing"] = 2
+    result = solve(case)
     assert result.energy_mwh["curtailed"] > 0 and not result.security["shed_in_advance"]
+
+
+def test_whatever_may_be_built_may_be_lost():
+    case = Case.load(SECURITY / "hvdc-exempt-n1")
+    assert [(entry["name"], entry["circuits"]) for entry in solve(case).plan] == [("AC", 2)]
+    case["dc_lines"]["outage"] = "no"
+    assert [(entry["name"], entry["circuits"]) for entry in solve(case).plan] == [("HVDC", 1)]
+    rows = {"name": ["Old", "New"], "existing": [1, 0], "max_new": [0, 2], "outage": ["yes", None]}
+    lines = case["corridors"].loc[[0, 0]].reset_index(drop=True).assign(**rows)
+    result = solve(case.replace(corridors=lines.assign(replaces=[None, "Old"]), dc_lines=None))
+    assert [(entry["name"], entry["circuits"]) for entry in result.plan] == [("New", 2)]
+
+
+def test_the_hours_are_for_each_circuit():
+    one, two = (solve(SECURITY / "outage-hours-per-row" / k) for k in ("one-row", "two-rows"))
+    assert one.objective == pytest.approx(two.objective) and len(one.plan) == len(two.plan) == 1
+    assert one.baseline == pytest.approx(two.baseline)
 
 
 def meshed(seed, folder):

@@ -1,10 +1,13 @@
 """Puts the report's sections in order, and gives those on shedding, outages and energy."""
 
+from typing import Any
+
 import numpy as np
 
 from bbha_mpi.output import page
 from bbha_mpi.output.page import Account, Html, Section
 from bbha_mpi.output.result import Result
+from bbha_mpi.tables.faults import some_of
 from bbha_mpi.tesp.results.outage_loading import LISTED, NO_CORRIDOR, outage_loadings
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.pages import charts, reasons, totals, words
@@ -15,6 +18,8 @@ from bbha_mpi.tesp.results.pages.projects import projects
 from bbha_mpi.tesp.results.pages.words import counted, figure, share
 
 OVERLOADED = 1.0001  # of a rating
+
+NAMED_OUTAGES = 8
 
 
 def account(outcome: Outcome, result: Result) -> Account:
@@ -38,16 +43,21 @@ def account(outcome: Outcome, result: Result) -> Account:
 
 def _shedding(outcome: Outcome, result: Result) -> list[Html]:
     rows = [[name, figure(mw)] for name, mw in outcome.outage_shedding()]
-    advance = [
-        [entry["bus"], ", ".join(entry["outages"]), figure(entry["mwh"]), figure(entry["peak_mw"])]
-        for entry in result.security.get("shed_in_advance", ())
-    ]
-    header = ["Shed in advance at bus", "Because of the outage of", "MWh", "Most MW"]
+    by_bus = []
+    for field, heading in (("at_risk", "At risk"), ("shed_in_advance", "Shed in advance")):
+        if entries := result.security.get(field):
+            header = [f"{heading} at bus", "Because of the outage of", "MWh", "Most MW"]
+            by_bus.append(page.table(header, list(map(_bus_row, entries)), 2))
     return [
         *charts.shedding(outcome),
-        *[page.table(header, advance, 2)] * bool(advance),
+        *by_bus,
         *[page.table(["After losing", "Most load shed (MW)"], rows)] * bool(rows),
     ]
+
+
+def _bus_row(entry: dict[str, Any]) -> list[str]:
+    outages = some_of(entry["outages"], NAMED_OUTAGES)
+    return [entry["bus"], outages, figure(entry["mwh"]), figure(entry["peak_mw"])]
 
 
 def _outages(outcome: Outcome) -> list[Html]:
