@@ -53,6 +53,11 @@ class Lines:
         return self._pairs("replaces")
 
     @cached_property
+    def replacements_of_committed(self) -> Array:
+        """Those of the `replacements` whose line has a `min_new`."""
+        return self.replacements[self.column("min_new")[self.replacements[:, 1]] > 0]
+
+    @cached_property
     def requirements(self) -> Array:
         """A row for each choice and other choice that must be built no later."""
         pairs = self._pairs("requires")

@@ -2,6 +2,7 @@
 
     earliest_year      x[c, k] = 0 in every stage that starts before it
     min_new            so many steps are built by the last stage that starts by `latest_year`
+                       and what replaces them by then is begun in a later stage than they are
     requires           x[c, k] <= x[required, k]
     exclusive_group    the sum of x[c, last] over the group <= 1
 
@@ -30,7 +31,8 @@ class Rules:
     def __init__(self, lines: Lines, candidates: Candidates) -> None:
         self._lines, self._candidates, builder = lines, candidates, Builder()
         builder.columns("plan", candidates.size)
-        self._needs, self._committed = self._requirements(), self._commitments()
+        self._committed = self._commitments()
+        self._needs = np.c_[self._requirements(), self._service_before_replacement()]
         builder.rows("earliest", len(barred := self._barred()), [(1.0, barred)], upper=0.0)
         builder.rows("committed", len(self._committed), [(-1.0, self._committed)], upper=-1.0)
         terms = [(1.0, self._needs[0]), (-1.0, self._needs[1])]
@@ -49,14 +51,27 @@ class Rules:
         is_early = np.arange(candidates.shape[0])[:, None] < lines.first_stage
         choice, required = lines.requirements.T
         is_early[:, choice[candidates.steps[required] == 0]] = True
+        is_early[0, lines.replacements_of_committed[:, 0]] = True
         return np.unique(candidates.first[is_early & (lines.max_new > 0)])
 
     def _commitments(self) -> Array:
+        lines = self._lines
+        committed = np.flatnonzero(np.minimum(lines.column("min_new"), lines.max_new))
+        return np.unique(self._least_built(lines.due_stage[committed], committed))
+
+    def _least_built(self, stage: Array, line: Array) -> Array:
+        """The binaries that say that those lines have their `min_new` in those stages."""
         lines, candidates = self._lines, self._candidates
-        least = np.minimum(lines.column("min_new"), lines.max_new)
-        own = np.flatnonzero(least)
-        last_step = (least[own] - 1) // candidates.per_step[own]
-        return np.unique(candidates.first[lines.due_stage[own], own] + last_step)
+        least = np.minimum(lines.column("min_new"), lines.max_new)[line]
+        return np.asarray(candidates.first[stage, line] + (least - 1) // candidates.per_step[line])
+
+    def _service_before_replacement(self) -> Array:
+        """As `Candidates.needs`: until a line is due, its replacement needs it a stage sooner."""
+        choice, line = self._lines.replacements_of_committed.T
+        later_stages = np.arange(1, self._candidates.shape[0])
+        before, pair = np.nonzero(later_stages[:, None] <= self._lines.due_stage[line])
+        replacing = self._candidates.first[before + 1, choice[pair]]
+        return np.array([replacing, self._least_built(before, line[pair])])
 
     def _requirements(self) -> Array:
         """As `Candidates.needs`."""

@@ -48,6 +48,11 @@ def broken_rules(case: Case, added: Array) -> Iterator[str]:
     for line in np.flatnonzero(added[lines.due_stage, np.arange(len(lines))] < min_new).tolist():
         name, due = quoted(lines.label(line)), when(lines.due_stage[line], "by")
         yield f"does not build the 'min_new' of {min_new[line]} on {name}{due}"
+    for choice, line in lines.replacements_of_committed.tolist():
+        served_first = begun[choice] > 0 and added[begun[choice] - 1, line] >= min_new[line]
+        if begun[choice] <= lines.due_stage[line] and not served_first:
+            name = quoted(lines.label(line))
+            yield f"replaces {name} by {named(choice)} before its 'min_new' has been in service"
     for choice, required in lines.requirements.tolist():
         if begun[choice] < begun[required]:
             lacking = f"{named(required)}, which that 'requires'"
