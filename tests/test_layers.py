@@ -29,6 +29,7 @@ LAYERS = [
     "search",
     "benders",
     "solvers",
+    "migrations",
     "tables",
     "problem",
     "settings",

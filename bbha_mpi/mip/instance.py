@@ -15,7 +15,7 @@ from bbha_mpi.mip.decomposition import Scaled, SplitMip, recourse_order
 from bbha_mpi.mip.split import Split, split
 from bbha_mpi.output import page
 from bbha_mpi.output.files import write_whole
-from bbha_mpi.output.instance import Decompose, Effort, Instance, scaling_doubt
+from bbha_mpi.output.instance import Decompose, Effort, Instance
 from bbha_mpi.output.result import Result
 from bbha_mpi.problem.decomposition import Decomposition, Incumbent
 from bbha_mpi.problem.linear import INF, Array, Arrays, LinearModel
@@ -90,9 +90,6 @@ class MipInstance(Instance):
             f"rows; {self.in_master.sum():,} variables in the master, "
             f"{self.split.blocks:,} LP block(s)"
         )
-
-    def doubt_in_format_1(self, bound: float) -> str | None:
-        return scaling_doubt(self.model.cost[self.in_master], bound - self.model.offset)
 
     def _solution(self, incumbent: Incumbent) -> Array:
         x = np.zeros(self.model.size)

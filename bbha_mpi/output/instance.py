@@ -15,7 +15,7 @@ from bbha_mpi.output.page import Account
 from bbha_mpi.output.result import Result
 from bbha_mpi.output.tables import Tables, write_tables
 from bbha_mpi.problem.decomposition import Decomposition, Incumbent
-from bbha_mpi.problem.linear import INF, Array, Arrays, typical
+from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.state import SearchState
@@ -33,14 +33,6 @@ LABELS = (
     "origin",
     "overrides",
 )
-
-
-def scaling_doubt(costs: Array, bound: float) -> str | None:
-    """Format 1 was written by a master that took its unit from the plan's costs alone."""
-    ratio = abs(bound) / typical(costs)
-    if bound == -INF or bound == 0 or 1e-3 < ratio < 1e4:
-        return None
-    return "the release that wrote it could prove a false bound with costs of these sizes"
 
 
 class Effort(NamedTuple):
@@ -145,10 +137,6 @@ class Instance(ABC):
     def why_infeasible(self) -> list[str]:
         """Warnings for the result, once no plan has been found to work."""
         return []
-
-    def doubt_in_format_1(self, bound: float) -> str | None:
-        """Why a bound that a checkpoint of format 1 holds for it may be false."""
-        return None
 
     def part_periods(self) -> int:
         """For `Tuning`, if it is not given."""

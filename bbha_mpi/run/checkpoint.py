@@ -6,7 +6,7 @@ The file is made and read in memory, so HDF5 never meets a file lock or a full d
 import hashlib
 import io
 import json
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +15,18 @@ import numpy as np
 
 import bbha_mpi
 from bbha_mpi.errors import InputError
+from bbha_mpi.migrations import FORMAT_VERSION
+from bbha_mpi.migrations.checkpoints import Stored, in_present_layout
+from bbha_mpi.migrations.corrections import Corrections, corrections_to
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.frontier import Frontier
-from bbha_mpi.problem.linear import INF, Arrays
+from bbha_mpi.problem.linear import Arrays
 from bbha_mpi.run import loading
 from bbha_mpi.search.sites import Site
 from bbha_mpi.search.state import SearchState, TraceRow
 
-FORMAT_VERSION = 3
 SEAL = b"\nbbha_mpi sha256 "  # follows the HDF5 data, and is followed by its digest
 SEAL_BYTES = len(SEAL) + 64
 
@@ -38,7 +40,7 @@ class Checkpoint:
     instance: Instance
     flags: dict[str, Any]
     state: SearchState
-    notes: tuple[str, ...] = ()  # on what had to be changed in reading it
+    corrections: Corrections | None = None  # if an earlier release wrote it
 
 
 def encode(checkpoint: Checkpoint) -> bytes:
@@ -76,6 +78,8 @@ def encode(checkpoint: Checkpoint) -> bytes:
         if best := state.incumbent:
             _put(file, "incumbent", {"plan": best.plan}, source=best.source)
             _put(file, "operation", best.detail)
+        elif state.first_guess is not None:
+            _put(file, "start", {"decisions": state.first_guess})
         if state.frontier is not None:
             _put(file, "open_nodes", _fields(state.frontier))
     data = buffer.getvalue()
@@ -114,16 +118,17 @@ def _version(data: bytes) -> int:
 
 def _decode(file: h5py.File) -> Checkpoint:
     attributes, incumbent = file.attrs, None
-    kind, case, memory = file["case"].attrs["kind"], _get(file, "case"), _get(file, "blocks")
-    operation = _get(file, "operation") if "operation" in file else {}
-    if kind == "case" and attributes["format_version"] < 3:
-        from bbha_mpi.run.migrations import case_to_3, operation_to_3
-
-        case, operation = case_to_3(case), operation and operation_to_3(case, operation)
-        memory.pop("centre", None)  # whose variables were in another order
+    stored = Stored(
+        version=int(attributes["format_version"]),
+        kind=file["case"].attrs["kind"],
+        case=_get(file, "case"),
+        operation=_get(file, "operation") if "operation" in file else {},
+        memory=_get(file, "blocks"),
+    )
+    stored = in_present_layout(stored)
     if "incumbent" in file:
         plan, source = _get(file, "incumbent")["plan"], file["incumbent"].attrs["source"]
-        incumbent = Incumbent(plan, float(attributes["objective"]), source, operation)
+        incumbent = Incumbent(plan, float(attributes["objective"]), source, stored.operation)
     sites, trace = _get(file, "sites"), _get(file, "trace")
     rest = [sites[name].tolist() for name in ("fitness", "slot", "generation")]
     state = SearchState(
@@ -134,25 +139,21 @@ def _decode(file: h5py.File) -> Checkpoint:
         cuts=Cuts(**_get(file, "cuts")),
         sites=[Site(*values) for values in zip(sites["plan"], *rest, strict=True)],
         frontier=Frontier(**_get(file, "open_nodes")) if "open_nodes" in file else None,
-        memory=memory,
+        memory=stored.memory,
         random=_get(file, "random")["pcg64"],
         counters={name: value.item() for name, value in file["counters"].attrs.items()},
         trace=[
             TraceRow(*row)
             for row in zip(*(trace[k].tolist() for k in TraceRow._fields), strict=True)
         ],
-        part_periods=int(file["cuts"].attrs.get("part_periods", 0)),  # format 1 has no parts
+        part_periods=int(file["cuts"].attrs.get("part_periods", 0)),
+        first_guess=_get(file, "start")["decisions"] if "start" in file else None,
     )
-    instance = loading.restore(kind, case)
+    instance = loading.restore(stored.kind, stored.case)
     instance.warnings = tuple(json.loads(attributes.get("warnings", "[]"))) or instance.warnings
     instance.inputs = tuple(map(Path, json.loads(attributes.get("inputs", "[]"))))
-    flags = json.loads(attributes["settings"])
-    if attributes["format_version"] == 1 and (doubt := instance.doubt_in_format_1(state.bound)):
-        trace_rows = [row._replace(bound=-INF) for row in state.trace]
-        state = replace(state, status="running", bound=-INF, frontier=None, trace=trace_rows)
-        note = f"the checkpoint's bound and cuts are set aside, and its plan is kept: {doubt}"
-        return Checkpoint(instance, flags, replace(state, cuts=Cuts.none(), sites=[]), (note,))
-    return Checkpoint(instance, flags, state)
+    corrections = corrections_to(stored, instance.to_arrays, instance.warnings, state.bound)
+    return Checkpoint(instance, json.loads(attributes["settings"]), state, corrections)
 
 
 def _fields(value: Any) -> Arrays:

@@ -16,6 +16,7 @@ from bbha_mpi.run.benefits import interim_writer
 from bbha_mpi.run.checkpoint import Checkpoint
 from bbha_mpi.run.folder import RunFolder
 from bbha_mpi.run.request import Request
+from bbha_mpi.run.resuming import resumed
 from bbha_mpi.run.writer import Writer
 from bbha_mpi.search.colony import Colony
 from bbha_mpi.search.crew import Crew
@@ -69,10 +70,10 @@ class Recorder:
         inherited = {k: v for k, v in saved.flags.items() if k in INHERITED} if saved else {}
         settings = Settings(**inherited | request.flags, tuning=request.tuning)
         if saved:
-            self._take_up(saved, instance, settings)
-        self.instance = instance = instance or (
-            saved.instance if saved else loading.load(loading.DEFAULT_CASE)
-        )
+            instance, state, notes = resumed(saved, instance, request.out)
+            self._notes += notes
+            self._take_up(state, settings)
+        self.instance = instance = instance or loading.load(loading.DEFAULT_CASE)
         if instance.kind == "custom" and instance is not request.local:
             raise InputError(
                 f"{request.out}: holds a Python problem; resume it through bbha_mpi.solve"
@@ -90,18 +91,18 @@ class Recorder:
             self._folder = RunFolder.claim(request.out, instance.name)
         if self._folder and not saved:
             self._folder.start_afresh(request.resume, self._log)
-        self._introduce(resumed=saved is not None)
+        self._introduce(is_resumed=saved is not None)
         if self._folder and not saved:
             self._save(self.start)
         if self._folder and not self.finished:
             self._folder.write_trace(self._trace, instance.sense, self._log)
 
-    def _introduce(self, resumed: bool) -> None:
+    def _introduce(self, is_resumed: bool) -> None:
         log, out = self._log, self._folder.path if self._folder else None
         for warning in (*self.instance.warnings, *self._notes):
             log.warn(warning)
         progress.banner(log, self.instance, self.settings, self._ranks, out)
-        if resumed:
+        if is_resumed:
             log.say(progress.resumed(self.start, self.instance.sense))
             if self._request.start and self.start.first_guess is None:
                 log.say("It goes on from its own plan, and not from --start.")
@@ -115,15 +116,7 @@ class Recorder:
         self._folder = RunFolder.claim(request.out, "")
         return self._folder.resume(self._log)
 
-    def _take_up(self, saved: Checkpoint, instance: Instance | None, settings: Settings) -> None:
-        if instance is not None and (changed := instance.differences(saved.instance)):
-            raise InputError(
-                f"{self._request.out}: the case has changed since this run's checkpoint "
-                f"(in {', '.join(changed[:6])}). Use another --out, or give no case to go on "
-                "with the one in the checkpoint"
-            )
-        state = saved.state
-        self._notes += saved.notes
+    def _take_up(self, state: SearchState, settings: Settings) -> None:
         # A job that was killed may have closed the gap, but its claim has yet to be audited.
         was_killed = state.status == "running"
         status = None if was_killed else proven_status(state.objective, state.bound, settings.gap)
@@ -264,6 +257,7 @@ class Recorder:
             colony.counters(),
             list(self._trace),
             self.start.part_periods,
+            self.start.first_guess if incumbent is None else None,
         )
 
     def _save(self, state: SearchState) -> None:

@@ -35,7 +35,7 @@ class SearchState:
     counters: dict[str, float] = field(default_factory=dict)
     trace: list[TraceRow] = field(default_factory=list)
     part_periods: int = 0  # as in `Tuning`, when the cuts and the memory were made
-    first_guess: Array | None = None  # to start from, as `Instance.first_guess` gives it; not saved
+    first_guess: Array | None = None  # to start from, as `Instance.first_guess` gives it
 
     @property
     def objective(self) -> float:

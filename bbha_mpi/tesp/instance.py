@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bbha_mpi.output.instance import Effort, Instance, scaling_doubt
+from bbha_mpi.output.instance import Effort, Instance
 from bbha_mpi.output.page import Account
 from bbha_mpi.output.result import Result
 from bbha_mpi.output.tables import Tables, listing, write_tables
@@ -38,6 +38,7 @@ from bbha_mpi.tesp.results.given_start import read_start
 from bbha_mpi.tesp.results.handing_back import HandBack
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.tables import tables
+from bbha_mpi.tesp.results.ties import TieBreaker
 
 LEAST_SEARCH = 4.0  # seconds for each alternative, where the run itself took less
 
@@ -85,21 +86,16 @@ class CaseInstance(Instance):
         return WholePlanning(self.network, solver, is_strong and tuning.compact_lp)
 
     def concluded(self, state: SearchState, end: float = INF) -> SearchState:
-        best, periods = state.incumbent, state.part_periods
-        if not (best and periods) or AT_ITS_BEST in best.detail:
+        if not (best := state.incumbent):
             return state
+        ties = TieBreaker(self.network, best)
         with until(lambda: time.monotonic() > end) as solver:
-            best = with_limit_duals(self.network, solver, periods, best, state.cuts)
-        return replace(state, incumbent=best)
-
-    def doubt_in_format_1(self, bound: float) -> str | None:
-        case, corridors = self.case, self.case.corridors
-        pumps, secure = (case.generators.min_mw < 0).any(), corridors.outage.any()
-        if case.outage_shed_mw.any() or (
-            pumps and (secure or np.isinf(corridors.capacity_mw).any())
-        ):
-            return "the release that wrote it allowed pumps and fixed loads less than this one does"
-        return scaling_doubt(case.circuit_cost, bound)
+            ties.run(solver)
+        best = ties.incumbent()
+        if state.part_periods and AT_ITS_BEST not in best.detail:
+            with until(lambda: time.monotonic() > end) as solver:
+                best = with_limit_duals(self.network, solver, state.part_periods, best, state.cuts)
+        return replace(state, incumbent=best, bound=min(state.bound, best.objective))
 
     def part_periods(self) -> int:
         return strategy.part_periods(self.network)

@@ -57,7 +57,7 @@ def test_all_of_a_checkpoint_comes_back(tmp_path):
     assert state.incumbent and state.frontier and len(state.cuts) and state.memory and state.trace
     assert checkpoint.encode(saved) == (tmp_path / "checkpoint.h5").read_bytes()
     with h5py.File(tmp_path / "checkpoint.h5") as file:
-        assert file.attrs["format_version"] == 3
+        assert file.attrs["format_version"] == 4
         assert file["case"].attrs["fingerprint"] == saved.instance.fingerprint()
 
 
@@ -233,7 +233,7 @@ def test_a_changed_case_is_refused_but_a_renamed_one_is_not(case, begun):
 
 def test_a_newer_format_is_refused(begun):
     with h5py.File(begun / "checkpoint.h5", "r+") as file:
-        file.attrs["format_version"] = 4
+        file.attrs["format_version"] = 5
     with pytest.raises(InputError, match="format version 4, which is newer"):
         solve(out=begun, resume=True)
 

@@ -169,7 +169,6 @@ class PartRelaxation:
         }
 
     def recall(self, memory: Arrays) -> None:
-        """A checkpoint of an earlier release has only the centre."""
         self.centre = memory.get("centre", self.centre)
         self.market.price = memory.get("price", self.market.price)
         self._value = float(memory.get("value", self._value))
