@@ -48,5 +48,5 @@ def with_hydro(case: Path, folder: Path) -> Path:
         draft.tables[keys["availability"]] = weather
         keys["inflow"] = f"inflow-{number + 1}.csv"
         draft.tables[keys["inflow"]] = inflow
-    draft.keys["renewable_share_min"], draft.version = YEAR_SHARE if read.periods > 24 else SHARE, 3
+    draft.keys["renewable_share_min"] = YEAR_SHARE if read.periods > 24 else SHARE
     return draft.write(folder)

@@ -44,7 +44,7 @@ def with_futures(case: Path, folder: Path) -> Path:
     draft, _ = load_draft(case, Faults())
     units = draft.tables["generators.csv"]
     dear = {"name": units["name"], "marginal_cost": 1.3 * np.asarray(units["marginal_cost"])}
-    draft.tables["dear-fuel.csv"], draft.version = dear, 3
+    draft.tables["dear-fuel.csv"] = dear
     draft.futures = [
         {"name": "low", "probability": 0.25, "demand_growth": 0.92},
         {"name": "central", "probability": 0.5},

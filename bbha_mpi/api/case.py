@@ -71,8 +71,7 @@ class Case(MutableMapping[str, Any]):
 
     @classmethod
     def _of(cls, draft: Draft) -> "Case":
-        keys = {"format_version": draft.version} | draft.keys
-        keys |= {key: entries for key, entries in draft.lists.items() if entries}
+        keys = draft.keys | {key: entries for key, entries in draft.lists.items() if entries}
         frames = {name: pd.DataFrame(dict(table)) for name, table in draft.tables.items()}
         return cls(**_with_tables(keys, lambda _, name, __: frames[name]))
 
@@ -127,16 +126,7 @@ def _source(case: Case) -> Source:
         return name
 
     keys = _with_periods_as_stages(_with_lists(dict(case)))
-    if _has_later_keys(keys):  # which no program of an earlier release could have given
-        keys.setdefault("format_version", schema.FORMAT_VERSION)
     return Source(_with_tables(keys, name_of), "case", Path(), Faults(), tables)
-
-
-def _has_later_keys(keys: Keys, owner: str = "") -> bool:
-    if any(keys.get(key) is not None for key in schema.SINCE_3[owner]):
-        return True
-    kinds = (kind for kind in schema.LIST_KEYS if isinstance(keys.get(kind), list))
-    return any(_has_later_keys(e, k) for k in kinds for e in keys[k] if isinstance(e, dict))
 
 
 def _with_lists(keys: Keys) -> Keys:

@@ -45,6 +45,13 @@ class Header:
         self._units = [text or unit for text, unit in zip(texts, self._units, strict=True)]
         return True
 
+    def add(self, name: str) -> int:
+        """Add a known column after the others, and give its position."""
+        self.labels.append(name)
+        self.columns.append(name)
+        self._units.append("")
+        return len(self.labels) - 1
+
     def unit(self, column: int) -> tuple[str, str]:
         """The one that it is in, and the one that is wanted."""
         wanted = self._layout.units
@@ -105,11 +112,7 @@ class Header:
     def _check_other(self, column: int, cells: list[str]) -> str:
         """Refuse an unknown column that was meant to count. Gives any hint at a known one."""
         label, known = self.labels[column], self._layout.known
-        for name, cause in self._layout.withheld.items():
-            if name == heading(label):
-                self._faults.warn(f"{self._table}, column {quoted(label)}", cause)
-                return ""
-        absent = [name for name in known if name not in (*self.columns, *self._layout.recent)]
+        absent = [name for name in known if name not in self.columns]
         if hint := suggestion(heading(label), absent, MISSPELT):
             self._faults.error(self.place(column), "is not a known column" + hint)
         elif meant := self._meant_by(label, absent, cells):

@@ -49,8 +49,6 @@ class Layout:
     timed: bool = False
     names: Names | None = None
     advice: str = ""  # on a heading that is missing
-    recent: Collection[str] = ()  # columns whose likeness to another was once no error
-    withheld: Mapping[str, str] = field(default_factory=dict)  # columns that are unused, and why
 
     @cached_property
     def known(self) -> list[str]:

@@ -126,6 +126,14 @@ class Table:
         """As its file or frame holds it."""
         return self._cells[row][self.header.columns.index(column)]
 
+    def write_in(self, row: int, column: str, value: Any) -> None:
+        """Set one cell. A column that the table lacks is added, with its other cells blank."""
+        if column not in self:
+            position = self.header.add(column)
+            for cells in self._cells:
+                cells.insert(position, None)
+        self._cells[row][self.header.columns.index(column)] = value
+
     def texts(self, column: str, blanks: bool = False) -> list[str]:
         """A column that names things, and so says nothing of the decimal mark."""
         self._numeric = [k for k in self._numeric if self.header.columns[k] != column]

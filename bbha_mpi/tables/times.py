@@ -29,7 +29,7 @@ _NUMBERED = re.compile(r"(\D+?)(\d{1,9})")
 
 @dataclass(frozen=True)
 class Times:
-    """`step_hours` is known where the labels are dates or clock times.
+    """`step_hours` is known where the labels are dates, clock times or hours.
 
     `readings` has hours on the clock, from a common date if `dated`, for each way to read them.
     """
@@ -63,6 +63,10 @@ class Times:
 def read_times(table: Table, interval_hours: float | None) -> Times:
     """Reports uneven or repeated times, and any that disagree with `interval_hours`."""
     return _Reader(table, interval_hours).read()
+
+
+def is_same_step(hours: float, other_hours: float) -> bool:
+    return abs(hours - other_hours) <= 0.01 * other_hours
 
 
 class _Reader:
@@ -140,7 +144,7 @@ class _Reader:
             excuse = _excuse(readings[0][row : row + 2], extra, moments[row]) if dated else ""
             days_apart = steps[row] != 0 and abs((extra + 12) % 24 - 12) < SLACK
             self._uneven(row, not (strung and days_apart), excuse)
-        self._check_interval(usual)
+        self._check_step(usual)
         return Times(self._labels, usual or None, readings or [hours], dated, offsets)
 
     def _read_numbers(self, counts: Array, strict: bool) -> Times:
@@ -155,16 +159,35 @@ class _Reader:
                 return self._read_moments(moments)  # such as 0030 for half past midnight
         for row in rows:
             self._uneven(row, strict or steps[row] == 0)
-        if self._column == "hour" or (usual == 1 and cycle in HOURLY_COUNTS):
-            self._check_interval(usual, "look like hours, and ")
-        elif usual != 1 and not np.isclose(usual * HOURS_IN, self._interval or usual, 0.04).any():
-            self._check_interval(usual)
-        return Times(self._labels, counts=counts)
+        return Times(self._labels, self._hours_in(usual, cycle), counts=counts)
 
-    def _check_interval(self, step: float, how: str = "") -> None:
-        if step and (hours := self._interval) and abs(step - hours) > 0.01 * hours:
-            cause = f"step by {step:g} h, but 'interval_hours' is {hours:g}, and is used"
-            self._table.warn(None, f"its times {how}{cause}")
+    def _hours_in(self, step: float, cycle: int) -> float | None:
+        """The length of a step between times that are plain numbers, if they show it."""
+        stated = self._interval
+        if self._column == "hour" and step:
+            self._check_step(step)
+            return step
+        if step == 1 and cycle in HOURLY_COUNTS and stated and not is_same_step(1.0, stated):
+            self._table.warn(None, f"its times look like hours, but 'interval_hours' is {stated:g}")
+        is_in_some_unit = np.isclose(step * HOURS_IN, stated or 1.0, rtol=0.04).any()
+        if step in (0, 1) or is_in_some_unit:
+            return None
+        if stated is None and step < 1:  # which cannot be a count, nor minutes
+            return step
+        if stated is None:
+            cause = f"its times step by {step:g}, in no known unit; set 'interval_hours'"
+            self._table.error(1, self._column, cause)
+        else:
+            self._check_step(step)
+        return None
+
+    def _check_step(self, hours: float) -> None:
+        if hours and (stated := self._interval) and not is_same_step(hours, stated):
+            cause = (
+                f"its times step by {hours:g} h, but 'interval_hours' is {stated:g}; leave out "
+                "that key, or this column if the key is right"
+            )
+            self._table.error(1, self._column, cause)
 
     def _check_words(self, timelike: list[object]) -> None:
         """Any different words will do, but a word among times is a stray row."""

@@ -216,6 +216,7 @@ class Storage(Dated):
     marginal_cost: Array = each(0.0)  # of a MWh that is discharged
     initial_mwh: Array = each(np.nan)  # which makes each scenario end anywhere, and not a cycle
     has_inflow: Array = each(False)
+    is_reservoir: Array = each(False)  # whether it cannot charge, even with new power
     new_max_mwh: Array = each(0.0)
     new_cost_per_mwh: Array = each(0.0)
     new_cost_per_mw: Array = each(np.nan)
@@ -267,9 +268,3 @@ class Storage(Dated):
     @cached_property
     def is_cyclic(self) -> Array:
         return np.isnan(self.initial_mwh)
-
-    @cached_property
-    def is_reservoir(self) -> Array:
-        """Whether it cannot charge, even with new power."""
-        has_more = self.has_inflow | (self.existing_mw > 0) | (self.initial_mwh > 0)
-        return np.asarray((self.charge_mw == 0) & has_more)

@@ -1,7 +1,6 @@
 """Checks a case's keys."""
 
 import codecs
-from collections.abc import Collection
 from typing import Any
 
 from bbha_mpi.errors import InputError
@@ -17,33 +16,8 @@ RULES = (
 )
 
 
-def without_later_keys(given: Keys, place: str, faults: Faults, meant: Collection[str]) -> Keys:
-    """A copy without those that its version lacks, but for any that are `meant` all the same."""
-    if type(version := given.get("format_version", 1)) not in (int, float) or version >= 3:
-        return given
-
-    def kept(keys: Keys, later: Collection[str], where: str) -> Keys:
-        unused = [key for key in keys if key in later and key not in meant]
-        for key in unused:
-            faults.warn(f"{where}, key {quoted(key)}", schema.NEEDS_3)
-        own = {key: value for key, value in keys.items() if key not in unused}
-        for kind in own.keys() & set(schema.LIST_KEYS):
-            if not key_fault(kind, own[kind]):
-                newer, entries = schema.SINCE_3[kind], enumerate(own[kind], 1)
-                own[kind] = [kept(e, newer, f"{where}, {kind[:-1]} {k}") for k, e in entries]
-        return own
-
-    return kept(given, schema.SINCE_3[""], place)
-
-
 def checked_keys(given: Keys, place: str, faults: Faults) -> Keys:
     """Every number key is in the result. A faulty one is reported and left at its default."""
-    version = given.get("format_version", 1)
-    if type(version) not in (int, float) or not 1 <= version <= schema.FORMAT_VERSION:
-        raise InputError(
-            f"{place}, key 'format_version': {quoted(version)} is not a version that this release "
-            f"reads (up to {schema.FORMAT_VERSION}); a newer case needs a newer bbha_mpi"
-        )
     keys: Keys = {name: rule.default for name, rule in schema.NUMBER_KEYS.items()}
     keys |= _checked(given, schema.KEYS, place, ("buses", "corridors"), faults)
     keys["given"] = set(given)
@@ -54,13 +28,25 @@ def checked_keys(given: Keys, place: str, faults: Faults) -> Keys:
     for number, entry in enumerate(stages, 1):
         where = f"{place}, stage {number}"
         stage = _checked(entry, schema.STAGE_KEYS, where, ("year",), faults)
-        stage["scenarios"] = _scenarios(stage.get("scenarios", []), where, faults)
+        if "scenarios" in stage:
+            stage["scenarios"] = _scenarios(stage["scenarios"], where, faults)
         keys["stages"].append(stage)
+    keys["stages"] = with_inherited_keys(keys["stages"])
     keys["futures"] = _futures(keys.get("futures", []), place, faults)
     counts = [len(s["scenarios"] or keys["scenarios"]) for s in keys["stages"] or [keys]]
     if sum(counts) * max(len(keys["futures"]), 1) > schema.MAX_SCENARIOS:
         raise _too_many(place)
     return keys
+
+
+def with_inherited_keys(stages: list[Keys]) -> list[Keys]:
+    """Each stage with all that it keeps of the one before, and with a list of `scenarios`."""
+    whole: list[Keys] = []
+    for stage in stages:
+        before = whole[-1] if whole and stage.get("inherits", True) else {}
+        kept = {key: value for key, value in before.items() if key not in schema.NOT_INHERITED}
+        whole.append({"scenarios": []} | kept | stage)
+    return whole
 
 
 def _too_many(place: str) -> InputError:

@@ -11,6 +11,7 @@ from bbha_mpi.tables.numbers import Number
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import NO_BUS, Corridors, Links
+from bbha_mpi.tesp.case.dates import checked_dates
 from bbha_mpi.tesp.case.project_reader import line_texts
 from bbha_mpi.tesp.case.source import Source, filled, read_numbers, require, required_of
 
@@ -43,13 +44,23 @@ def security_of(source: Source) -> str:
     return str(source.keys.get("security", "none")).lower()
 
 
-def _outages(source: Source, table: Table, columns: Arrays, by_default: bool) -> Arrays:
+def _may_be_built(columns: Arrays) -> Array:
+    return np.asarray((columns["max_new"] > 0) | (columns["new_max_mw"] > 0))
+
+
+def _dates(source: Source, table: Table, columns: Arrays) -> Arrays:
+    exists = columns["existing"] > 0
+    return checked_dates(source, table, columns, exists=exists, is_sized=columns["new_max_mw"] > 0)
+
+
+def _outages(source: Source, table: Table, columns: Arrays, by_default: Array) -> Arrays:
     """Whether each row's loss must be survived, and for how many hours a year."""
     if "outage" in table and "security" not in source.keys:
         source.error(
             "security", f"is missing, though {table.place} lists outages; set it to 'n-1' or 'none'"
         )
-    is_listed = table.flags("outage", by_default) & (security_of(source) != "none")
+    is_listed = np.where(table.blanks("outage"), by_default, table.flags("outage", False))
+    is_listed &= security_of(source) != "none"
     hours = filled(columns["outage_hours_per_year"], source.keys["outage_hours_per_year"])
     return {"outage": is_listed, "outage_hours_per_year": np.where(is_listed, hours, np.nan)}
 
@@ -84,13 +95,14 @@ def read_corridors(source: Source, buses: Names) -> Corridors | None:
     if table is None:
         return None
     start, end = _ends(table, buses)
-    secure, texts = security_of(source) != "none", line_texts(source, table)
+    secure, texts = security_of(source) != "none", line_texts(table)
     used = {name: rule for name, rule in rules.items() if secure or name != "emergency_mw"}
     if "new_max_mw" in table:  # so that a corridor's whole rating may be one that is bought
         used["capacity_mw"] = replace(rules["capacity_mw"], nonzero=False)
     columns = read_numbers(table, used | {"cost": Number(-1.0)})
-    columns |= _whole_numbers(columns) | _outages(source, table, columns, "outage" not in table)
-    source.check_years(table, columns)
+    columns |= _whole_numbers(columns)
+    columns |= _outages(source, table, columns, _may_be_built(columns) | ("outage" not in table))
+    columns |= _dates(source, table, columns)
     _check_shifters(table, columns)
     for row in np.flatnonzero((columns["cost"] < 0) & (columns["max_new"] > 0)).tolist():
         if "cost" in table:
@@ -123,25 +135,28 @@ def read_corridors(source: Source, buses: Names) -> Corridors | None:
 
 def read_links(source: Source, buses: Names) -> Links:
     rules, known = schema.LINK_NUMBERS, [*TEXTS, *schema.PORTS, *schema.LINK_NUMBERS]
-    if source.version < 3:
-        rules = rules | {"loss_share": replace(rules["loss_share"], least=0.0)}
     layout = source.layout("dc_lines", ["from", "to", *required_of(rules)], known)
     table = source.table("dc_lines", layout, schema.MAX_CORRIDORS)
     if table is None:
         return Links.none()
     start, end = _ends(table, buses)
-    texts, unused = line_texts(source, table), ["cost"] * ("max_new" not in table)
+    texts, unused = line_texts(table), ["cost"] * ("max_new" not in table)
     ports = {name: table.look_up(name, buses, blanks=True) for name in schema.PORTS}
     unused += ["lifetime_years"] * (bool(unused) and "new_max_mw" not in table)
     columns = read_numbers(table, {k: rule for k, rule in rules.items() if k not in unused})
-    columns |= _whole_numbers(columns) | _outages(source, table, columns, by_default=False)
-    source.check_years(table, columns)
+    columns["existing"] = filled(columns["existing"], np.where(columns["max_new"] > 0, 0, 1))
+    columns |= _whole_numbers(columns)
+    has_ports = (np.array(list(ports.values())) != NO_BUS).any(axis=0)
+    is_plant = has_ports | (columns["loss_share"] < 0)
+    columns |= _outages(source, table, columns, _may_be_built(columns) & ~is_plant)
+    columns |= _dates(source, table, columns)
     extendable, is_bought = columns["max_new"] > 0, _bought_by_the_mw(table, columns, "links")
     if (extendable | is_bought).any():
         require(table, "cost", extendable & table.blanks("cost"), "'max_new' is above 0")
         years = filled(columns["lifetime_years"], source.keys["circuit_lifetime_years"])
         source.check_lifetime("circuit_lifetime_years", years, extendable | is_bought)
-        columns |= {"cost": filled(columns.get("cost", 0 * years), 0.0), "lifetime_years": years}
+        cost = filled(columns.get("cost", np.zeros(len(table))), 0.0)
+        columns |= {"cost": cost, "lifetime_years": years}
     links = Links(start, end, **columns, **texts, **ports)
     _check_links(table, links)
     _check_ports(table, links)

@@ -7,6 +7,7 @@ from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import Generators
+from bbha_mpi.tesp.case.dates import checked_dates
 from bbha_mpi.tesp.case.source import Source, filled, read_numbers, require
 
 Columns = dict[str, Array]
@@ -23,8 +24,7 @@ def read_generators(source: Source, buses: Names, bus_mw: Array) -> tuple[Genera
         placed = dict(zip(table.texts("name"), table.texts("bus", blanks=True), strict=True))
         table.refuse_totals("name", lambda name: buses.find(placed[name]) >= 0)
         named, bus = table.define("name", "generator"), table.look_up("bus", buses)
-        with source.faults.excused(True):
-            technology = table.texts("technology", blanks=True)
+        technology = table.texts("technology", blanks=True)
         columns = _generator_numbers(source, table)
     plain = np.flatnonzero(bus_mw > 0)
     for name, rule in rules.items():
@@ -44,14 +44,12 @@ def read_generators(source: Source, buses: Names, bus_mw: Array) -> tuple[Genera
 
 def _generator_numbers(source: Source, table: Table) -> Columns:
     rules, keys = dict(schema.GENERATOR_NUMBERS), source.keys
-    owners = (keys["given"], *keys["stages"], *keys["futures"])
-    limited = any({"co2_price", "co2_cap_t"} & set(owner) for owner in owners)
-    with source.faults.excused(not limited):
-        co2 = filled(table.numbers("co2_t_per_mwh", rules.pop("co2_t_per_mwh")), 0.0)
     if "new_max_mw" not in table:
         del rules["new_cost_per_mw"], rules["lifetime_years"]
-    columns = read_numbers(table, rules) | {"co2_t_per_mwh": co2}
-    source.check_years(table, columns)
+    columns = read_numbers(table, rules)
+    columns |= checked_dates(
+        source, table, columns, exists=columns["max_mw"] != 0, is_sized=columns["new_max_mw"] > 0
+    )
     for row in np.flatnonzero(columns["min_mw"] > columns["max_mw"]).tolist():
         table.error(row, "max_mw", f"is below 'min_mw' ({columns['min_mw'][row]:g})")
     if (new := columns["new_max_mw"] > 0).any():

@@ -96,9 +96,7 @@ class _Checks:
 
     def _years(self) -> None:
         lines, tables, first_year = self._lines, self._tables, self._case.stages.year[0]
-        earliest, latest, retire = (
-            lines.column(f"{name}_year") for name in ("earliest", "latest", "retire")
-        )
+        earliest, latest = lines.column("earliest_year"), lines.column("latest_year")
         is_committed = np.isin(lines.choice, lines.choice[self._min_new > 0])
         for line in _each(np.isfinite(latest) & ~is_committed):
             tables.error(line, "latest_year", "is for what is committed, so it needs a 'min_new'")
@@ -106,10 +104,6 @@ class _Checks:
             tables.error(line, "latest_year", f"is before 'earliest_year' ({earliest[line]:g})")
         for line in _each(latest < first_year):
             tables.warn(line, f"is due by {latest[line]:g}, but is built in {first_year:g}")
-        is_candidate = lines.column("existing") == 0
-        for line in _each(is_candidate & (retire <= self._case.stages.year[-1])):
-            cause = "is only for what exists now, and this row has nothing: what is built stays"
-            tables.error(line, "retire_year", cause)
         for line in _each((lines.first_stage == len(self._case.stages)) & ~is_committed):
             tables.warn(line, f"cannot be built: no stage starts in {earliest[line]:g} or later")
 
@@ -163,6 +157,10 @@ class _Checks:
                 f"{self._named(late)} may not be built before {earliest:g}"
             )
             self._tables.error(line, "min_new", cause)
+        for choice, old in lines.replacements_of_committed.tolist():
+            if choice in choices and due <= lines.first_stage[old]:
+                cause = f"{self._named(old)} is committed too, and would never be in service"
+                self._tables.error(line, "min_new", f"cannot be met: {cause}")
 
 
 def _words(name: str) -> tuple[str, ...]:

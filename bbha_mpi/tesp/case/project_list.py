@@ -73,7 +73,6 @@ def add_projects(
         {"year": year, "years": STAGE_YEARS, "demand_growth": round(k * demand, 3)}
         for year, k in STAGES
     ]
-    draft.version = 3
 
 
 def _choices(wanted: list[Row], count: int) -> list[list[Row]]:

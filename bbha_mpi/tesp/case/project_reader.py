@@ -15,10 +15,8 @@ from bbha_mpi.tesp.case.assets import NO_LINE, Corridors, Links
 from bbha_mpi.tesp.case.source import Source
 
 
-def line_texts(source: Source, table: Table) -> Arrays:
-    """Before version 3 the names were not read, so a fault in them is only a warning."""
-    with source.faults.excused(source.version < 3):
-        names = table.texts("name", blanks=True)
+def line_texts(table: Table) -> Arrays:
+    names = table.texts("name", blanks=True)
     for column in schema.LINE_TEXTS:  # now, so that none is taken for a column of numbers
         table.texts(column, blanks=True)
     return {"name": np.array(names, str)}
@@ -53,8 +51,7 @@ class LineTables:
 
 def with_projects(source: Source, corridors: Corridors, links: Links) -> tuple[Corridors, Links]:
     tables = LineTables(source)
-    with source.faults.excused(source.version < 3):
-        names = _unique(tables, _names(tables))
+    names = _unique(tables, _names(tables))
     projects, groups = (_ties(tables, k) for k in ("project", "exclusive_group"))
     lines, first_of = Names(names, "line"), Names(projects, "project")
     for line, project in enumerate(projects):

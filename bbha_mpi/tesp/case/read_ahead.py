@@ -48,7 +48,7 @@ def read_ahead(
         if key in schema.BY_NAME and (path := source.text_file(name)):
             with suppress(InputError):
                 files[key, name] = key, Fetched(path, read_bytes(path))
-    read = partial(_read, layouts, most_rows, source.dialect, source.keys["interval_hours"])
+    read = partial(_read, layouts, most_rows, source.dialect, source.interval_hours)
     found = zip(files, spread(read, list(files.values())), strict=True)
     return {name: ahead for name, ahead in found if ahead}
 
@@ -57,7 +57,7 @@ def _read(
     layouts: dict[str, Layout],
     most_rows: int,
     dialect: Dialect,
-    interval_hours: float,
+    interval_hours: float | None,
     piece: tuple[str, Fetched],
 ) -> Ahead | None:
     (key, file), faults = piece, Faults()

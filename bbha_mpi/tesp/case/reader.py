@@ -29,7 +29,7 @@ from bbha_mpi.tesp.case.project_reader import with_projects
 from bbha_mpi.tesp.case.series import Series, SeriesReader
 from bbha_mpi.tesp.case.source import Source, filled, read_numbers, required_of
 from bbha_mpi.tesp.case.stage_reader import by_stage, read_stages, scenarios_of, store_prices
-from bbha_mpi.tesp.case.store_reader import read_bus_storage, read_stores, with_inflow
+from bbha_mpi.tesp.case.store_reader import completed_stores, read_bus_storage, read_stores
 
 ALIKE = 1.001  # a factor within which a generator costs the same as shedding
 
@@ -60,7 +60,7 @@ def read_case(source: Source, spread: Spread = here) -> Case:
     if bus_table is not None:
         has_inflow = np.isin(np.arange(len(stores)), rows_with_any(series.by_name["inflow"]))
         storage = read_bus_storage(source, bus_table, columns)
-        storage = storage.followed_by(with_inflow(source, stores, has_inflow))
+        storage = storage.followed_by(completed_stores(source, stores, has_inflow, series.hours))
         has_own_cost = np.isfinite(columns["storage_cost"])
         stages = replace(stages, **store_prices(source, store_names, storage, has_own_cost))
         if corridors:
@@ -93,7 +93,7 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         links=links,
         storage=storage,
         times=np.array(series.times, str),
-        interval_hours=keys["interval_hours"],
+        interval_hours=series.hours,
         scenarios=np.array([scenario.get("name") for scenario in scenarios], str),
         weights=np.array([scenario.get("weight") for scenario in scenarios], float),
         demand_mw=series.demand_mw,

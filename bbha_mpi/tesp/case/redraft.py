@@ -6,10 +6,8 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
-from bbha_mpi.tables.faults import suggestion
-from bbha_mpi.tables.header import MISSPELT
-from bbha_mpi.tables.layout import TIME_COLUMNS, Layout, time_heading
-from bbha_mpi.tables.names import heading
+from bbha_mpi.tables.layout import TIME_COLUMNS, time_heading
+from bbha_mpi.tables.moments import parse_moment
 from bbha_mpi.tables.time_columns import time_labels
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.data import Case
@@ -21,23 +19,9 @@ ABOUT_FILES = ("format_version", "columns", "encoding", "decimal")
 TIMED = (*schema.SERIES_KEYS, "curtailment_table")
 
 
-def _has_later_columns(source: Source) -> bool:
-    """Whether version 3 would read any column that the source's version leaves unused."""
-    for (key, _), table in source.opened.items():
-        header = table.header
-        unused = [a for a, name in zip(header.labels, header.columns, strict=True) if not name]
-        later = Layout([], schema.SINCE_3.get(key, ()), units=schema.UNITS)
-        is_like = (suggestion(heading(label), later.known, MISSPELT) for label in unused)
-        if any(later.columns(unused)) or any(is_like):
-            return True
-    return False
-
-
 def redraft(source: Source, case: Case, comment: str = "") -> Draft:
     """`case` has been read from `source`."""
     draft, files = Draft(comment, {}), {}
-    if source.version < 3 and _has_later_columns(source):
-        draft.version = 2  # in which they stay unused
     for (key, name), table in source.opened.items():
         stem = PurePosixPath(name.replace("\\", "/").split("#")[-1]).stem
         stem = key if name == source.keys.get(key) else re.sub(r"[^\w-]+", "-", stem.lower())[:60]
@@ -54,6 +38,8 @@ def redraft(source: Source, case: Case, comment: str = "") -> Draft:
         return own | {key: list(map(renamed, own[key])) for key in schema.LIST_KEYS if key in own}
 
     draft.keys = {"name": case.name} | renamed(source.given)
+    if case.interval_hours != 1 and parse_moment(str(case.times[0])) is None:
+        draft.keys["interval_hours"] = case.interval_hours  # which only a heading may have shown
     lists = (draft.keys.pop(key, []) for key in schema.LIST_KEYS)
     draft.scenarios, draft.stages, draft.futures = lists
     return draft

@@ -13,7 +13,7 @@ from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.carried_over import carry_credits, carry_peaks, spread_first_levels
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.case.keys import Keys
+from bbha_mpi.tesp.case.keys import Keys, with_inherited_keys
 from bbha_mpi.tesp.case.stage_reader import Scenario, scenarios_of
 from bbha_mpi.tesp.case.writer import Draft
 
@@ -42,10 +42,10 @@ def reduce(draft: Draft, case: Case, count: int, place: str) -> tuple[Draft, lis
     if (costs != costs[0]).any():
         raise InputError(f"{place}: its curtailment costs differ by day, which scenarios' cannot")
     keys = deepcopy(draft.keys | draft.lists)
-    scenarios = scenarios_of(keys | {"stages": [{"scenarios": []} | s for s in draft.stages]})
+    scenarios = scenarios_of(keys | {"stages": with_inherited_keys(draft.stages)})
     scenarios = [scenario for scenario in scenarios if scenario.levels[0]["weight"]]
     reduced = Draft(f"{count} days that stand for {case.name}", dict(draft.keys))
-    reduced.version, reduced.stages, fit = draft.version, deepcopy(draft.stages), []
+    reduced.stages, fit = deepcopy(draft.stages), []
     reduced.futures = deepcopy(draft.futures)
     likeliest = case.in_future(int(case.futures.probability.argmax()))  # whose days stand for all
     kept_in_each: list[Array] = []

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 from bbha_mpi.tables.numbers import LARGEST, Number
 
-FORMAT_VERSION = 3
-
 MAX_BUSES = 100_000
 MAX_CORRIDORS = 300_000
 MAX_GENERATORS = 100_000
@@ -41,7 +39,7 @@ LIMIT_KEYS = {
 }
 
 NUMBER_KEYS = {
-    "interval_hours": Number(1.0, least=1e-4, most=1e5),
+    "interval_hours": Number(nan, least=1e-4, most=1e5),
     "curtailment_cost": OPTIONAL,
     "storage_cost": OPTIONAL,
     "storage_max_mwh": LIMIT,
@@ -92,7 +90,6 @@ BY_NAME = {
     "level_max": ByName("store", OPTIONAL, "MWh"),
     "curtailment_table": ByName("bus", AMOUNT, "money/MWh"),
 } | LINK_SERIES
-SERIES_SINCE_3 = ("must_run", "marginal_cost_table", "inflow", "level_min", "level_max")
 # The tables that a scenario may have.
 SERIES_KEYS = ("profile", *(key for key in BY_NAME if key != "curtailment_table"))
 TABLE_KEYS = (
@@ -107,9 +104,10 @@ TABLE_KEYS = (
 )
 CHOICE_KEYS = {"security": ("none", "n-1", "n-1-preventive"), "decimal": (".", ",")}
 TEXT_KEYS = ("name", "cost_unit", "encoding", "origin", *TABLE_KEYS, *CHOICE_KEYS)
-FLAG_KEYS = ("allow_curtailment", "cyclic_ramps")
+CASE_FLAGS = ("allow_curtailment", "cyclic_ramps")
+FLAG_KEYS = (*CASE_FLAGS, "inherits")
 LIST_KEYS = ("scenarios", "stages", "futures")
-KEYS = (*NUMBER_KEYS, *TEXT_KEYS, *LIST_KEYS, *FLAG_KEYS, "format_version", "columns", "warnings")
+KEYS = (*NUMBER_KEYS, *TEXT_KEYS, *LIST_KEYS, *CASE_FLAGS, "format_version", "columns", "warnings")
 SCENARIO_KEYS = ("name", "weight", *SERIES_KEYS)
 # What a stage's own copy of these tables may change.
 STAGE_COLUMNS = {
@@ -119,8 +117,10 @@ STAGE_COLUMNS = {
 }
 STAGE_KEYS = (
     *(*STAGE_NUMBERS, "weight", "co2_price", "co2_cap_t", "storage_cost", *LIMIT_KEYS),
-    *(*SERIES_KEYS, *STAGE_COLUMNS, "scenarios"),
+    *(*SERIES_KEYS, *STAGE_COLUMNS, "scenarios", "inherits"),
 )
+# What a stage sets holds until a later one changes it, but for these. Tables are inherited by cell.
+NOT_INHERITED = ("year", "years", "weight", "capital_budget", "inherits", *STAGE_COLUMNS)
 BY_STAGE_IN_A_FUTURE = ("demand_growth", "co2_price", "co2_cap_t")  # one number, or a list
 FUTURE_KEYS = ("name", "probability", "generators", *BY_STAGE_IN_A_FUTURE)
 FUTURE_COLUMNS = ("max_mw", "marginal_cost", "max_mwh")  # of its own table of generators
@@ -206,7 +206,7 @@ LINK_NUMBERS = {
     "max_mw": Number(least=-LARGEST),
     "loss_mw": Number(0.0),
     "loss_share": Number(0.0, least=-100, most=1),
-    "existing": Number(1, whole=True, most=1000),
+    "existing": Number(nan, whole=True, most=1000),
     "max_new": Number(0, whole=True, most=100),
     "cost": OPTIONAL,
     "lifetime_years": YEARS,
@@ -223,41 +223,6 @@ LIMIT_NUMBERS = {
     "at_most": Number(nan, least=-1e18, most=1e18),
     "year": YEAR,
 }
-# What version 2 adds, by table, and under "" the keys. Every version may use it.
-SINCE_2 = {
-    "": ("co2_price", "co2_cap_t", "stages"),
-    "buses": ("storage_efficiency", "storage_duration_hours"),
-    "corridors": ("emergency_mw",),
-    "generators": (
-        "technology",
-        "co2_t_per_mwh",
-        "new_max_mw",
-        "new_cost_per_mw",
-        "lifetime_years",
-    ),
-    "dc_lines": ("existing", "max_new", "cost", "lifetime_years"),
-}
-_SINCE_3_ON_LINES = ("new_max_mw", "new_cost_per_mw", *LINE_TEXTS, *LINE_NUMBERS)
-# What version 3 adds. An earlier version leaves it unused, since it may have meant something else.
-SINCE_3 = {
-    "": (
-        *("storage", "limits", "outage_hours_per_year", "cyclic_ramps", "origin", "warnings"),
-        *("fixed_cost", "futures", *SERIES_SINCE_3, *LIMIT_KEYS),
-    ),
-    "stages": ("storage", "storage_cost", "weight", *SERIES_SINCE_3, *LIMIT_KEYS),
-    "scenarios": SERIES_SINCE_3,
-    "futures": (),
-    "corridors": (*_SINCE_3_ON_LINES, "shift_min_deg", "shift_max_deg"),
-    "generators": (
-        *("renewable", "capacity_credit", "max_mwh", "ramp_down_mw_per_hour"),
-        *(*DATES, "new_retire_year"),
-    ),
-    "dc_lines": (
-        *(*_SINCE_3_ON_LINES, "marginal_cost", "reverse_cost", "outage", "new_retire_year"),
-        *(*PORTS, *PORTS.values()),
-    ),
-}
-NEEDS_3 = "is not used: to use it, set format_version = 3"
 
 # A column in MW, MWh, degrees or years says so in its name.
 UNITS = {

@@ -11,7 +11,7 @@ from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.spread import Spread, here
 from bbha_mpi.tables.table import Table
-from bbha_mpi.tables.times import Times, read_times
+from bbha_mpi.tables.times import Times, is_same_step, read_times
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.read_ahead import Ahead, read_ahead
 from bbha_mpi.tesp.case.source import Source
@@ -32,6 +32,7 @@ Tables = dict[str, Timed | None]  # of one scenario, by key
 @dataclass(frozen=True)
 class Series:
     times: list[str]
+    hours: float  # of one period
     demand_mw: Array
     # By key, the other tables that a scenario may have: scenarios by periods by the generators,
     # stores or DC lines of their table. NaN where none is given.
@@ -88,7 +89,20 @@ class SeriesReader:
         cost = self._combine_costs(period_costs, bus_cost)
         _fill(cost, opened[0], "curtailment_table")
         others = (key for key, table in schema.BY_NAME.items() if table.of != "bus")
-        return Series(times, demand, {k: self._by_name(k, opened, shape) for k in others}, cost)
+        by_name = {key: self._by_name(key, opened, shape) for key in others}
+        return Series(times, self._hours(), demand, by_name, cost)
+
+    def _hours(self) -> float:
+        """A period's length: as the case states it, or else as its times step, or else 1."""
+        if (stated := self._source.interval_hours) is not None:
+            return stated
+        stepped = [timed for timed in self._tables.values() if timed and timed.times.step_hours]
+        steps = [round(timed.times.step_hours or 0.0, 12) for timed in stepped]
+        for timed, step in zip(stepped, steps, strict=True):
+            if not is_same_step(step, steps[0]):
+                cause = f"steps by {step:g} h, but {stepped[0].table.place} by {steps[0]:g} h"
+                self._source.faults.error(timed.table.place, cause)
+        return steps[0] if steps else 1.0
 
     def _by_name(self, key: str, opened: list[Tables], shape: tuple[int, int]) -> Array:
         full_shape = (*shape, len(self._names[schema.BY_NAME[key].of].names))
@@ -133,7 +147,7 @@ class SeriesReader:
         return self._tables[key, name]
 
     def _timed(self, table: Table) -> Timed | None:
-        return self._fitting(Timed(table, read_times(table, self._source.keys["interval_hours"])))
+        return self._fitting(Timed(table, read_times(table, self._source.interval_hours)))
 
     def _fitting(self, timed: Timed) -> Timed | None:
         """None if it does not fit."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bbha_mpi.errors import InputError
+from bbha_mpi.migrations.cases import CaseMigration
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tables.dialect import Dialect
 from bbha_mpi.tables.faults import Faults, suggestion
@@ -17,7 +18,7 @@ from bbha_mpi.tables.opening import Held, text_file
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.key_files import given_keys, override
-from bbha_mpi.tesp.case.keys import Keys, checked_keys, without_later_keys
+from bbha_mpi.tesp.case.keys import Keys, checked_keys
 
 
 class Source:
@@ -33,13 +34,12 @@ class Source:
         overrides: Keys | None = None,
     ) -> None:
         self.overrides = overrides or {}
-        meant = [key.rpartition(".")[2] for key in self.overrides]
-        given = without_later_keys(given, place, faults, meant)
+        self._migration = CaseMigration(given, place, faults)
+        given = self._migration.keys()
         self.given, self.place, self.faults = given, place, faults
         self._folder, self._held = folder, held or {}
         self.keys = keys = checked_keys(given, place, faults)
         self.dialect = Dialect(keys.get("encoding"), keys.get("decimal"), keys.get("cost_unit", ""))
-        self.version: int = keys.get("format_version", 1)
         self.opened: dict[tuple[str, str], Table] = {}  # by key and name
 
     @staticmethod
@@ -50,6 +50,12 @@ class Source:
         source.dialect.take_in(key_sheets)
         return source
 
+    @property
+    def interval_hours(self) -> float | None:
+        """The length of a period, if the case states it."""
+        hours: float = self.keys["interval_hours"]
+        return None if np.isnan(hours) else hours
+
     def error(self, key: str, cause: str) -> None:
         self.faults.error(f"{self.place}, key '{key}'", cause)
 
@@ -57,8 +63,6 @@ class Source:
         self, key: str, required: Sequence[str], known: Collection[str], names: Names | None = None
     ) -> Layout:
         timed, mapped = key == "profile" or names is not None, {}
-        later = schema.SINCE_3.get(key, ()) if self.version < 3 else ()
-        known = [name for name in known if name not in later]
         allowed = [*required, *known, *(TIME_COLUMNS if timed else ())]
         for column, label in self.keys.get("columns", {}).get(key, {}).items():
             if column in allowed or (names is not None and names.find(column) >= 0):
@@ -66,8 +70,6 @@ class Source:
             else:
                 cause = "is not a column of that table" + suggestion(column, allowed)
                 self.error(f"columns.{key}.{column}", cause)
-        recent = [*schema.SINCE_2.get(key, ()) * (self.version < 2)]
-        recent += ["name"] * (self.version < 3 and key in ("corridors", "dc_lines"))
         return Layout(
             required,
             [name for name in known if name not in required],
@@ -77,8 +79,6 @@ class Source:
             timed,
             names,
             f'. To use your own, add [columns.{key}] to the case file, with COLUMN = "heading"',
-            recent,
-            dict.fromkeys(later, schema.NEEDS_3),
         )
 
     def table(
@@ -95,6 +95,7 @@ class Source:
             cause = f"{error}{why * isinstance(error, TooLong)}"
             self.faults.error("", f"{cause} (key '{key}' in {Path(self.place).name})")
             return None
+        self._migration.table(key, table)
         self.opened[key, name] = table
         return table
 
@@ -107,28 +108,6 @@ class Source:
                 self.error("discount_rate", "is missing, though lifetimes are given")
         elif (np.isnan(years) & needed).any() and key not in self.keys["given"]:
             self.error(key, "is missing, though 'discount_rate' is given")
-
-    def check_years(self, table: Table, columns: Mapping[str, Array]) -> None:
-        """Things are built and retired only as a stage starts."""
-        starts = [stage.get("year") for stage in self.keys["stages"]]
-        for name in (*schema.DATES, "latest_year", "new_retire_year"):
-            years = columns.get(name, np.zeros(0))
-            if not starts and np.isfinite(years).any():
-                table.warn(None, f"its '{name}' has no effect, since the case has no stages")
-            elif starts and None not in starts and name.endswith("retire_year"):
-                is_inside = (years > starts[0]) & ~np.isin(years, starts)
-                for row in np.flatnonzero(is_inside & (years < self._horizon())).tolist():
-                    cause = f"retires in {years[row]:g}, but serves to the end of that year's stage"
-                    table.warn(row, cause)
-        if starts and "commission_year" in columns:
-            for row in np.flatnonzero(
-                columns["commission_year"] >= columns["retire_year"]
-            ).tolist():
-                table.error(row, "commission_year", "must be before 'retire_year'")
-
-    def _horizon(self) -> float:
-        last = self.keys["stages"][-1]
-        return float(last["year"] + last.get("years", 1))
 
 
 def filled(values: Array, default: float | Array) -> Array:

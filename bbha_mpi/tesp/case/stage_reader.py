@@ -57,7 +57,7 @@ def read_stages(source: Source, units: Arrays, own: Arrays) -> Stages:
         years[number] = entry.get("years", years[number])
         if number == len(entries) - 1 > 0 and "years" not in source.given["stages"][number]:
             source.faults.error(place, "the key 'years' is missing, and no later stage ends it")
-        for key in entry.keys() & set(schema.SERIES_KEYS):
+        for key in entry.keys() & source.given["stages"][number].keys() & set(schema.SERIES_KEYS):
             if all(s.level(key) == 0 for s in scenarios if s.stage == number):
                 cause = "is not used, since each scenario names its own; add [[stages.scenarios]]"
                 source.faults.error(f"{place}, key '{key}'", cause)
@@ -143,18 +143,16 @@ def by_stage(source: Source, key: str, names: Names, own: Arrays) -> Arrays:
     """The columns of a table that a stage may change, by stage and row. `own` is the case's."""
     entries = source.keys["stages"] or [{}]
     columns = {name: np.tile(own[name], (len(entries), 1)) for name in schema.STAGE_COLUMNS[key]}
-    stated = {name: np.zeros(values.shape, bool) for name, values in columns.items()}
     for number, entry in enumerate(entries):
+        if number > 0 and entry.get("inherits", True):
+            for values in columns.values():
+                values[number] = values[number - 1]
         for name, (rows, values) in changes_in(source, entry, key, names, "stage").items():
-            columns[name][number, rows], stated[name][number, rows] = values, True
-    for name, values in columns.items():
-        is_changed = stated[name] & (values != own[name])
-        if name == "max_mw":  # a stage's table cannot bring back what is not in service
-            years = np.array([entry.get("year", np.nan) for entry in entries])
-            is_absent = ~in_service(years, own["commission_year"], own["retire_year"])
-            stated[name] |= is_absent
-            values[is_absent] = 0.0
-        _check_lapses(source, names, name, is_changed[:-1] & ~stated[name][1:], own[name])
+            columns[name][number, rows] = values
+    if "max_mw" in columns:  # a stage's table cannot bring back what is not in service
+        years = np.array([entry.get("year", np.nan) for entry in entries])
+        is_there = in_service(years, own["commission_year"], own["retire_year"])
+        columns["max_mw"][~is_there] = 0.0
     return columns
 
 
@@ -170,7 +168,6 @@ def changes_in(
     table.define(known[0], names.kind)
     rows, changes = table.look_up(known[0], names), {}
     may_change = schema.FUTURE_COLUMNS if owner == "future" else schema.STAGE_COLUMNS[key]
-    may_change = may_change[: None if source.version >= 3 else 2]
     for name in (name for name in known[1:] if name in table and (rows >= 0).any()):
         given = ~table.blanks(name) & (rows >= 0)
         if name in may_change:
@@ -178,24 +175,9 @@ def changes_in(
             changes[name] = rows[given], values[given]
             continue
         may = " and ".join(map(repr, may_change))
-        needs_3 = name == "new_cost_per_mw" and source.version < 3
-        may += "; for prices, set format_version = 3" * needs_3
         for row in np.flatnonzero(given & _differs(source, table, key, name, rows)).tolist():
             table.error(row, name, f"differs from the case's own; a {owner} may change only {may}")
     return changes
-
-
-def _check_lapses(source: Source, names: Names, column: str, lapses: Array, own: Array) -> None:
-    """`lapses` marks the changes, by stage and row, of which the next stage says nothing."""
-    for stage in np.flatnonzero(lapses.any(axis=1)).tolist():
-        first, *others = np.flatnonzero(lapses[stage]).tolist()
-        more = f", as for {len(others):,} more" * bool(others)
-        cause = (
-            f"the {column} of {names.kind} {quoted(names.names[first])} goes back to "
-            f"{own[first]:g}{more}, since the change in the stage before holds for that stage "
-            "alone. To keep it, give it in this stage too"
-        )
-        source.faults.warn(f"{source.place}, stage {stage + 2}", cause)
 
 
 def _differs(source: Source, table: Table, key: str, name: str, rows: Array) -> Array:

@@ -80,7 +80,7 @@ class Stages:
         return np.asarray(np.exp(-log * wait) * np.expm1(-log * years) / np.expm1(-log))
 
 
-def in_service(year: Array, commission_year: Array, retire_year: Array) -> Array:
+def in_service(year: Array, commission_year: Array, retire_year: Array | float) -> Array:
     """Years by rows. A date that is not given is no bar."""
     return np.asarray(~((year[:, None] < commission_year) | (year[:, None] >= retire_year)))
 

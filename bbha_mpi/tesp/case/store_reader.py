@@ -9,6 +9,7 @@ from bbha_mpi.tables.names import Names
 from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import Storage
+from bbha_mpi.tesp.case.dates import checked_dates
 from bbha_mpi.tesp.case.source import Source, filled, read_numbers, require
 
 ROUNDING = 1e-13
@@ -74,13 +75,10 @@ def read_stores(source: Source, buses: Names) -> tuple[Storage, Names]:
     columns = read_numbers(table, schema.STORE_NUMBERS)
     columns |= _offer(source, table, columns)
     columns |= _ratings(table, columns)
-    source.check_years(table, columns)
-    kept = (1 - columns["loss_per_hour"]) ** source.keys["interval_hours"]
-    is_overfull = kept * columns["initial_mwh"] > (1 + ROUNDING) * columns["existing_mwh"]
-    for row in np.flatnonzero(is_overfull).tolist():
-        table.error(
-            row, "initial_mwh", f"is above 'existing_mwh' ({columns['existing_mwh'][row]:g})"
-        )
+    is_rated = np.isfinite(columns["existing_mw"]) & (columns["existing_mw"] > 0)
+    exists = (columns["existing_mwh"] > 0) | is_rated
+    is_sized = columns["new_max_mwh"] > 0
+    columns |= checked_dates(source, table, columns, exists=exists, is_sized=is_sized)
     columns["renewable"] = table.flags("renewable", default=False)
     return Storage(bus, np.array(named.names, str), technology, **columns), named
 
@@ -118,13 +116,20 @@ def _ratings(table: Table, columns: Arrays) -> Arrays:
     return {"existing_mwh": mwh, "existing_mw": mw, "charge_mw": filled(columns["charge_mw"], mw)}
 
 
-def with_inflow(source: Source, stores: Storage, has_inflow: Array) -> Storage:
-    stores = replace(stores, has_inflow=has_inflow)
-    if table := source.opened.get(("storage", source.keys.get("storage", ""))):
-        is_empty = (stores.existing_mwh == 0) & (stores.new_max_mwh == 0) & ~has_inflow
-        for row in np.flatnonzero(is_empty).tolist():
-            table.warn(row, "can hold nothing: it has no 'existing_mwh', and none may be built")
-        is_dry = stores.is_reservoir & ~has_inflow & ~(stores.initial_mwh > 0)
-        for row in np.flatnonzero(is_dry & ~is_empty).tolist():
-            table.warn(row, "stays empty, since it cannot charge and has no column in 'inflow'")
-    return stores
+def completed_stores(source: Source, stores: Storage, has_inflow: Array, hours: float) -> Storage:
+    """The stores of the table, completed by what the tables over time say."""
+    table = source.opened.get(("storage", source.keys.get("storage", "")))
+    if table is None:
+        return stores
+    starts_full = stores.initial_mwh > 0
+    cannot_charge = (stores.charge_mw == 0) & ~table.blanks("charge_mw")
+    is_reservoir = cannot_charge & (has_inflow | starts_full | (stores.existing_mw > 0))
+    first_level = (1 - stores.loss_per_hour) ** hours * stores.initial_mwh
+    for row in np.flatnonzero(first_level > (1 + ROUNDING) * stores.existing_mwh).tolist():
+        table.error(row, "initial_mwh", f"is above 'existing_mwh' ({stores.existing_mwh[row]:g})")
+    is_empty = (stores.existing_mwh == 0) & (stores.new_max_mwh == 0) & ~has_inflow
+    for row in np.flatnonzero(is_empty).tolist():
+        table.warn(row, "can hold nothing: it has no 'existing_mwh', and none may be built")
+    for row in np.flatnonzero(is_reservoir & ~(has_inflow | starts_full | is_empty)).tolist():
+        table.warn(row, "stays empty, since it cannot charge and has no column in 'inflow'")
+    return replace(stores, has_inflow=has_inflow, is_reservoir=is_reservoir)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bbha_mpi.errors import InputError
+from bbha_mpi.migrations import FORMAT_VERSION
 from bbha_mpi.output.files import write_table, write_whole
 from bbha_mpi.tesp.case import schema
 
@@ -27,7 +28,6 @@ class Draft:
     scenarios: list[dict[str, Any]] = field(default_factory=list)
     stages: list[dict[str, Any]] = field(default_factory=list)
     futures: list[dict[str, Any]] = field(default_factory=list)
-    version: int = schema.FORMAT_VERSION
 
     @property
     def lists(self) -> dict[str, list[dict[str, Any]]]:
@@ -55,7 +55,7 @@ class Draft:
             )
             write_table(folder / name, list(columns), zip(*cells, strict=True))
         text = "".join(f"# {line}\n" for line in self.comment.splitlines())
-        text += _toml({"format_version": self.version} | self.keys | self.lists)
+        text += _toml({"format_version": FORMAT_VERSION} | self.keys | self.lists)
         write_whole(folder / CASE_FILE, text)
         return folder / CASE_FILE
 

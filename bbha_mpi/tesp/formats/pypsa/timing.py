@@ -107,7 +107,7 @@ class Timing:
         if not network.has_periods:
             return []
         stages = [
-            {"year": int(year), "weight": float(weight)}
+            {"year": int(year), "weight": float(weight), "inherits": False}
             for year, weight in zip(network.years, network.period_weights, strict=True)
         ]
         stages[-1]["years"] = max(round(network.period_years[-1]), 1)
