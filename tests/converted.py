@@ -9,7 +9,6 @@ INF = np.inf
 def with_converted(case, seed, kinds):
     """The case is from `networks.newer`, and may have projects too."""
     draw = Draw(seed, 21)
-    case["keys"]["format_version"] = 3
     for k, line in enumerate(case["corridors"] + case["dc_lines"]):
         line.setdefault("name", f"L{k}")
     for kind in kinds:

@@ -1,5 +1,6 @@
 """Seeded random small cases, as plain data that `reference.py` solves without the product."""
 
+import copy
 import itertools
 import json
 from types import SimpleNamespace
@@ -23,6 +24,7 @@ SERIES = ("inflow", "must_run", "marginal_cost_table", "level_min", "level_max")
 SERIES += ("dc_flow_min", "dc_flow_max", "dc_loss_share", "dc_share2", "dc_share4")
 SERIES += ("dc_marginal_cost", "dc_reverse_cost")
 TABLES = ("buses", "corridors", "generators", "dc_lines", "storage")
+NEVER_INHERITED = ("year", "years", "weight", "capital_budget")
 
 
 def random_case(seed, features=(), most_new=2):
@@ -214,6 +216,8 @@ def extended(seed, extensions, features=()):
         case["stages"][1]["generators"] = {"g0": change}
         case["stages"][0] |= {"co2_cap_t": np.inf} if "cap" in extensions and seed % 3 == 0 else {}
         case["stages"][1] |= {"co2_price": fuel * 4} if "price" in extensions else {}
+        if seed % 4 == 1:  # so that the file's last stage inherits most of it
+            case["stages"][2] = copy.deepcopy(case["stages"][1]) | {"year": years[2]}
     return case
 
 
@@ -231,13 +235,13 @@ def _is_ramped_and_unlimited(unit):
 
 
 def newer(case, seed, kinds):
-    """Gives a case from `extended` these of `NEWER`, which need format 3."""
+    """Gives a case from `extended` these of `NEWER`."""
     rng, keys, days = np.random.default_rng([seed, 19]), case["keys"], case["scenarios"]
     names, periods = [bus["bus"] for bus in case["buses"]], len(days[0]["load"])
     circuit = float(np.mean([line["cost"] for line in case["corridors"]]))
     fuel = max(abs(unit["marginal_cost"]) for unit in case["generators"])
     life = {"lifetime_years": 15} if "discount_rate" in keys else {}
-    stages, keys["format_version"] = case.get("stages", []), 3
+    stages = case.get("stages", [])
 
     def number(low, high):
         return float(f"{rng.uniform(low, high):.3g}")
@@ -327,9 +331,9 @@ def newer(case, seed, kinds):
 
 
 def with_projects(case, seed, kinds):
-    """Gives a case from `extended` these of `PLANNING`, which need format 3."""
+    """Gives a case from `extended` these of `PLANNING`."""
     rng, keys, corridors = np.random.default_rng([seed, 20]), case["keys"], case["corridors"]
-    years, keys["format_version"] = [stage["year"] for stage in case.get("stages", [])], 3
+    years = [stage["year"] for stage in case.get("stages", [])]
     names = [bus["bus"] for bus in case["buses"]]
 
     def number(low, high):
@@ -378,6 +382,8 @@ def with_projects(case, seed, kinds):
         listed = rng.permutation(len(corridors))[:3]
         for k, line in enumerate(corridors):
             line["outage"] = int(k in listed)
+            if k in listed[1:] and line["max_new"]:  # for which that is the default
+                del line["outage"]
     for link in some(case["dc_lines"], 0.7 * ("link_outages" in kinds)):
         link["outage"] = 1
     if "hours" in kinds:
@@ -433,7 +439,7 @@ def _add_rules(candidates, lines, years, kinds, rng):
 def with_futures(case, seed):
     """Gives a case from `extended` two or three, each of which changes some of what it may."""
     rng, keys, stages = np.random.default_rng([seed, 22]), case["keys"], case.get("stages", [{}])
-    units, keys["format_version"] = case["generators"], 3
+    units = case["generators"]
     fuel = max(abs(unit["marginal_cost"]) for unit in units)
     days, is_yearly = case["scenarios"], "discount_rate" in keys
     hours = 8760 if is_yearly else len(days[0]["load"]) * keys["interval_hours"] * len(days)
@@ -515,6 +521,30 @@ def awkward(case, seed):
     return case
 
 
+def _toml(value):
+    return json.dumps(value) if isinstance(value, bool) else repr(value)
+
+
+def _as_typed(stages):
+    """Each of ours has all that holds in it. In a file, it has only what it does not inherit."""
+
+    def settings(stage):
+        found = {(key,): value for key, value in stage.items() if not isinstance(value, dict)}
+        for kind in stage.keys() & {"generators", "storage"}:
+            for name, row in stage[kind].items():
+                found |= {(kind, name, column): value for column, value in row.items()}
+        return {k: v for k, v in found.items() if k[0] not in NEVER_INHERITED}
+
+    typed = stages[:1]
+    for before, stage in itertools.pairwise(stages):
+        if settings(before).keys() - settings(stage).keys():
+            typed.append(stage | {"inherits": False})
+        else:
+            changed = [k for k in stage if k in NEVER_INHERITED or stage[k] != before.get(k)]
+            typed.append({key: stage[key] for key in changed})
+    return typed
+
+
 def write_case(case, folder):
     folder.mkdir(exist_ok=True)
 
@@ -554,12 +584,13 @@ def write_case(case, folder):
             text += f'availability = "{over_time(day["name"] + "-wind", day["availability"])}"\n'
         for key in (key for key in SERIES if day.get(key)):
             text += f'{key} = "{over_time(day["name"] + "-" + key, day[key])}"\n'
+    sections = {"stages": _as_typed(case.get("stages", [])), "futures": case.get("futures", [])}
     for section, label in (("stages", "year"), ("futures", "name")):
-        for given in case.get(section, []):
+        for given in sections[section]:
             entry = dict(given)
             for kind in given.keys() & {"generators", "storage"}:
                 own = [{"name": name} | row for name, row in given[kind].items()]
                 entry[kind] = table(f"{kind}-{given[label]}", own)
-            text += f"[[{section}]]\n" + "".join(f"{k} = {v!r}\n" for k, v in entry.items())
+            text += f"[[{section}]]\n" + "".join(f"{k} = {_toml(v)}\n" for k, v in entry.items())
     (folder / "case.toml").write_text(text)
     return folder / "case.toml"

@@ -77,7 +77,8 @@ def obeys(case, plan, links):
     model, stages = Program(), case.get("stages", [{"year": 0}])
     plan, links = (plan, links) if "stages" in case else ([plan], [links])
     model.row([(1, model.var())])
-    for number, counts in enumerate(zip(plan, links, strict=True)):
+    so_far = []
+    for counts in zip(plan, links, strict=True):
         built = [
             [
                 [model.var(k < n, k < n) for k in range(line.get("max_new", 0))]
@@ -85,7 +86,8 @@ def obeys(case, plan, links):
             ]
             for kind, own in zip(("corridors", "dc_lines"), counts, strict=True)
         ]
-        _obey_rules(model, case | {"stages": stages}, number, built)
+        so_far.append(built)
+        _obey_rules(model, case | {"stages": stages}, so_far)
     return model.solve()[0] < INF
 
 
@@ -117,7 +119,8 @@ def program(case, plan, links=None):
         return total
 
     def offer(name, stage, row, price, most):
-        most = most if stage["year"] >= row.get("earliest_year", 0) or not stage["year"] else 0
+        first = max(row.get("earliest_year", 0), row.get("commission_year", 0) * _is_only_new(row))
+        most = most if stage["year"] >= first or not stage["year"] else 0
         return stock(name, stage, price, row.get("lifetime_years"), 0, most)
 
     def whole(kind, stage, counts):
@@ -140,7 +143,7 @@ def program(case, plan, links=None):
         none = None if plan is None else [0] * len(case["dc_lines"])
         built.append((circuits, whole("dc_lines", stage, links[number] if links else none)))
         if plan is None:
-            _obey_rules(model, case, number, built[-1])
+            _obey_rules(model, case, built)
         serving = _in_service(model, case, stage, built[-1])
         sizes, years = {}, keys.get("storage_lifetime_years")
         for bus in case["buses"]:
@@ -171,7 +174,8 @@ def program(case, plan, links=None):
         span = stage.get("weight", worth(case, stage["year"], stage["year"] + stage["years"]))
         bought = dict(new)
         for key, row in _offers(case):
-            if key in new and stage["year"] >= row.get("new_retire_year", INF):
+            usual = row.get("retire_year", INF) if _is_only_new(row) else INF
+            if key in new and stage["year"] >= row.get("new_retire_year", usual):
                 none = model.var(0, 0)
                 new[key] = (none, none) if isinstance(new[key], tuple) else none
         for k, future in enumerate(case.get("futures", [{"probability": 1}])):
@@ -253,12 +257,53 @@ def _own_terms(model, case, counted, totals, bought, built):
     return terms
 
 
+def _existing(line):
+    return line.get("existing", 0 if line.get("max_new") else 1)
+
+
+def _is_only_new(row):
+    if "from" in row:
+        return not _existing(row)
+    return not any(row.get(name) for name in ("max_mw", "existing_mwh", "existing_mw"))
+
+
+def _is_listed(case, number):
+    """Whether the loss of this line, counted through both tables, must be survived."""
+    line = (case["corridors"] + case["dc_lines"])[number]
+    may_be_built = bool(line.get("max_new") or line.get("new_max_mw"))
+    if number < len(case["corridors"]):
+        usual = may_be_built or not any("outage" in other for other in case["corridors"])
+    else:
+        is_plant = line["loss_share"] < 0 or any(f"bus{port}" in line for port in "234")
+        usual = may_be_built and not is_plant
+    return "security" in case["keys"] and line.get("outage", usual)
+
+
+def _risk_price(case, stage, shedding):
+    """Of a MWh: 99% of the least that serving it saves, beside any generator that is cheaper."""
+    carbon, costs = (case["keys"] | stage).get("co2_price", 0), [0]
+    for unit, day in itertools.product(as_of(case, stage, "generators"), case["scenarios"]):
+        usual = [unit.get("marginal_cost", 0)]
+        fuel = day.get("marginal_cost_table", {}).get(unit["name"], usual)
+        costs += [cost + carbon * unit.get("co2_t_per_mwh", 0) for cost in fuel]
+    return 0.99 * (shedding - max([0, *(cost for cost in costs if cost < 0.999 * shedding)]))
+
+
+def _firm(model, credit, mw, mwh):
+    """Each of those is what exists, and the terms of what is new."""
+    firm = model.var()
+    model.row([(1, firm), *((-credit * share, size) for share, size in mw[1])], high=credit * mw[0])
+    model.row([(4, firm), *((-share, size) for share, size in mwh[1])], high=mwh[0])
+    return 1, firm
+
+
 def _is_there(row, stage):
     return row.get("commission_year", 0) <= stage["year"] < row.get("retire_year", INF)
 
 
-def _obey_rules(model, case, number, built):
-    """In one stage. A given plan need not."""
+def _obey_rules(model, case, so_far):
+    """In the last of the stages so far. A given plan need not."""
+    number, built = len(so_far) - 1, so_far[-1]
     stages, lines = case["stages"], case["corridors"] + case["dc_lines"]
     year, own = stages[number]["year"], [*built[0], *built[1]]
     following = stages[number + 1]["year"] if number + 1 < len(stages) else None
@@ -280,6 +325,15 @@ def _obey_rules(model, case, number, built):
     for line in lines:
         if "requires" in line:
             model.row([(1, begun[line["name"]]), (-1, begun[line["requires"]])], high=0)
+    before = [*so_far[-2][0], *so_far[-2][1]] if number else [[]] * len(lines)
+    for old, earlier in zip(lines, before, strict=True):
+        project = [
+            old,
+            *(k for k in lines if "project" in old and k.get("project") == old["project"]),
+        ]
+        is_overdue = number and year > min(k.get("latest_year", INF) for k in project)
+        for first in rivals.get(("replaces", old.get("name")), ()) if not is_overdue else ():
+            model.row([(-old.get("min_new", 0), first), *((1, k) for k in earlier)], low=0)
     for firsts in rivals.values():
         model.row([(1, first) for first in firsts], high=1)
 
@@ -291,7 +345,7 @@ def _in_service(model, case, stage, built):
     lines, serving = case["corridors"] + case["dc_lines"], []
     new = [k if isinstance(k, list) else [None] * k for k in (*built[0], *built[1])]
     for line, own in zip(lines, new, strict=True):
-        existing = line.get("existing", 1) * _is_there(line, stage)
+        existing = _existing(line) * _is_there(line, stage)
         ousters = [
             k[0]
             for other, k in zip(lines, new, strict=True)
@@ -335,17 +389,18 @@ def _limit(model, case, stage, totals, sizes, new):
         more += [(credit, new[unit["name"]])] if unit["name"] in new else []
     for store in as_of(case, stage, "storage"):
         if "existing_mw" in store:
-            firm += (
-                store.get("capacity_credit", 1) * store["existing_mw"] * ("is_retired" not in store)
-            )
-            more.append((store.get("capacity_credit", 1), new[store["name"]][1]))
+            mwh, mw = new[store["name"]]
+            power = store["existing_mw"] * ("is_retired" not in store), [(1, mw)]
+            energy = store.get("existing_mwh", 0), [(1, mwh)]
+            more.append(_firm(model, store.get("capacity_credit", 1), power, energy))
     for bus in (case["keys"] | bus for bus in case["buses"] if bus["bus"] in sizes):
         mwh, mw = sizes[bus["bus"]]
         if "storage_power_cost" in bus or "storage_duration_hours" in bus:
-            firm += bus.get("storage_existing_mw", 0)
-            more.append(
+            rating = (
                 (1, mw) if "storage_power_cost" in bus else (1 / bus["storage_duration_hours"], mwh)
             )
+            power = bus.get("storage_existing_mw", 0), [rating]
+            more.append(_firm(model, 1, power, (bus.get("storage_existing_mwh", 0), [(1, mwh)])))
     if "reserve_margin" in limits:
         model.row(more, low=(1 + limits["reserve_margin"]) * max(*totals["load"], 0) - firm)
 
@@ -448,11 +503,12 @@ def _operate(model, case, stage, span, day, built, sizes, new, totals):
             case["corridors"] + case["dc_lines"],
             keys.get("security") == "n-1-preventive",
         )
-        outages = [
-            k
-            for k, line in enumerate(lines)
-            if "security" in keys and line.get("outage", k < len(case["corridors"]))
-        ]
+        outages = [k for k in range(len(lines)) if _is_listed(case, k)]
+        at_risk = {}
+        if any("outage_hours_per_year" not in keys | lines[k] for k in outages):
+            for name, cost in price.items():
+                each = _risk_price(case, stage, cost / (weight * hours))
+                at_risk[name] = model.var(cost=weight * hours * each)
         settings = {} if is_held else None
         for lost in [None, *outages]:
             supply = defaultdict(list, {name: list(terms) for name, terms in held.items()})
@@ -464,11 +520,17 @@ def _operate(model, case, stage, span, day, built, sizes, new, totals):
                 supply[unit["bus"]].append((1, mw))
             for bus in case["buses"] * (lost is not None and keys.get("allow_curtailment", True)):
                 name = bus["bus"]
-                chance = (keys | lines[lost]).get("outage_hours_per_year", 8760) / 8760
-                more = model.var(cost=price[name] * chance)
+                more, line = [], keys | lines[lost]
+                if "outage_hours_per_year" in line:
+                    circuits = max(_existing(line) * _is_there(line, stage), 1)
+                    chance = circuits * line["outage_hours_per_year"] / 8760
+                    more.append((1, model.var(cost=price[name] * chance)))
+                if at_risk:
+                    more.append((1, model.var()))
+                    model.row([more[-1], (-1, at_risk[name])], high=0)
                 load = max(demand[name], 0) + max(bus.get("fixed_mw", 0), 0)
-                model.row([(1, more), (1, shed[name])], high=load)
-                supply[name].append((1, more))
+                model.row([*more, (1, shed[name])], high=load)
+                supply[name] += more
             _corridors(model, case, built[0], new, lost, supply, settings)
             links = [_link_at(line, day, t) for line in case["dc_lines"]]
             _links(model, case, links, built[1], new, lost, supply, settings, weight * hours)

@@ -72,8 +72,7 @@ def test_the_optimum(name, cost, warning):
 @pytest.mark.parametrize(
     ("name", "warning"),
     [
-        ("hour-numbers-interval", "look like hours, and step by 1 h, but 'interval_hours' is 3"),
-        ("zone-name-halfhour", "step by 0.5 h, but 'interval_hours' is"),
+        ("hour-numbers-interval", "look like hours, but 'interval_hours' is 3"),
         ("load-in-mw", "multiplies every bus's demand by .* Is it in MW"),
     ],
 )
@@ -207,8 +206,12 @@ def test_a_copy_keeps_names_that_look_like_formulas(tmp_path):
     assert "\n'+A," in (tmp_path / "buses.csv").read_text()
 
 
-def test_a_change_that_lapses_in_a_later_stage_is_warned_of():
-    lapse = "stage 3: the max_mw of generator 'coal' goes back to 100"
+def test_times_with_a_zone_give_the_length_of_a_period():
+    assert load(INPUTS / "tables" / "zone-name-halfhour").case.interval_hours == 0.5
+
+
+def test_a_change_that_lapses_in_an_earlier_format_is_warned_of():
+    lapse = "stage 3: is read with 'inherits = false', .* does not keep the 'generators'"
     assert has(load(INPUTS / "planning" / "coal-returns"), lapse)
     assert has(load("island-stages"), "")
 

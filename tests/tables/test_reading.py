@@ -227,9 +227,9 @@ FAULTS = [
     ("profile.csv", "0.45", "0,45", "row 3: has more cells than the header"),
     (
         "case.toml",
-        "interval_hours = 3",
-        'interval_hours = "3"',
-        "key 'interval_hours': '3' is not a number",
+        "# discount_rate = 0.06",
+        'base_mva = "3"',
+        "key 'base_mva': '3' is not a number",
     ),
     ("case.toml", "curtailment_cost = 100", "", "the key 'curtailment_cost' is missing"),
     ("case.toml", "# discount_rate", "discount_rate", "key 'circuit_lifetime_years': is missing"),
@@ -243,8 +243,8 @@ ALONE = [
     ),
     (
         "case.toml",
-        "format_version = 3",
         "format_version = 4",
+        "format_version = 5",
         "a newer case needs a newer bbha_mpi",
     ),
     ("case.toml", 'name = "My', "name = My", "is not a valid TOML case file"),

@@ -63,8 +63,11 @@ def inflow(**columns):
         ({"level_min": pd.DataFrame({"lake": [51]})}, "all that it could hold, for store 'lake'"),
         ({"must_run": pd.DataFrame({"gas": [1.5]})}, "must_run, row 2, column 'gas': '1.5'"),
         ({"must_run": pd.DataFrame({"gas": [-1]}), "unit": UNIT | BY_MW}, "below 0 for generator"),
-        ({"link": LINK | {"bus2": "A"}, "format_version": 3}, "column 'share2': is needed"),
-        ({"link": LINK | {"new_retire_year": 2040}}, "is only for what is bought by the MW"),
+        ({"link": LINK | {"bus2": "A"}}, "column 'share2': is needed"),
+        (
+            {"link": LINK | {"new_retire_year": 2040}, "stages": STAGES},
+            "is only for what is bought by the MW",
+        ),
         ({"line": LINE | {"capacity_mw": 0, "new_max_mw": 0}}, "'capacity_mw': must not be zero"),
         (
             {"unit": UNIT | {"commission_year": 2040, "retire_year": 2040}, "stages": STAGES},
@@ -100,7 +103,6 @@ def test_one_clear_message(change, message):
     [
         ({"store": STORE | {"charge_mw": 0}}, "cannot charge and has no column in 'inflow'"),
         ({"store": {"name": "lake", "bus": "B"}}, "can hold nothing"),
-        ({"unit": UNIT | {"retire_year": 2035}}, "retire_year"),
         ({"store": STORE | {"existing_mw": None}, "reserve_margin": 0}, "no rating in MW"),
     ],
 )
@@ -108,16 +110,13 @@ def test_what_cannot_have_been_meant_is_warned_of(change, message):
     assert [message in warning for warning in case(**change).warnings] == [True]
 
 
-def test_an_older_case_leaves_the_new_names_unused_and_says_so(tmp_path):
+def test_an_older_case_has_the_newer_names_too(tmp_path):
     newer = case(
         UNIT | {"max_mwh": 20}, LINE | BY_MW, LINK | {"marginal_cost": 1}, **inflow(lake=[3])
     )
     path = newer.replace(capital_budget=2).save(tmp_path)
     # 20 MWh of gas and 3 of water, and the rest is shed.
     assert solve(path).objective == pytest.approx(20 * 2 + 17 * 50)
-    path.write_text(path.read_text().replace("format_version = 3", "format_version = 2"))
-    assert solve(path).objective == pytest.approx(35 * 2 + 5 * 50)
-    said = " ".join(w for w in load(path).warnings if "set format_version = 3" in w)
-    for name in ("storage", "inflow", "capital_budget", "max_mwh", "new_max_mw", "marginal_cost"):
-        assert f"'{name}'" in said
-    assert load(path, set=["capital_budget=7"]).case.capital_budget == 7
+    path.write_text(path.read_text().replace("format_version = 4", "format_version = 2"))
+    assert load(path).case.capital_budget == 2
+    assert solve(path).objective == pytest.approx(20 * 2 + 17 * 50)

@@ -95,10 +95,9 @@ def test_a_fuel_price_that_a_table_over_time_hides_is_warned_of():
     assert "future 2, key 'generators': the 'marginal_cost' of generator 'coal' is not" in warning
 
 
-def test_an_earlier_format_leaves_them_unused():
+def test_an_earlier_format_has_them_too():
     result = solve(one_bus({}, {"demand_growth": 2}, format_version=2))
-    assert result.objective == pytest.approx(1000) and not result.futures
-    assert "key 'futures': is not used: to use it, set format_version = 3" in result.warnings[0]
+    assert result.objective == pytest.approx(1500) and len(result.futures) == 2
 
 
 def test_a_probability_of_0_switches_a_future_off():

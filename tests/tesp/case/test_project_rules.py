@@ -18,7 +18,7 @@ def case(a=(), b=(), c=(), old=(), link=(), **keys):
     """The corridors are in rows 2 to 5."""
     rows = [LINE | {"name": name} | dict(own) for name, own in zip("abc", (a, b, c), strict=True)]
     rows.append(LINE | {"name": "old", "existing": 1, "max_new": 0} | dict(old))
-    usual = {"format_version": 3, "curtailment_cost": 50, "stages": STAGES, "discount_rate": 0.05}
+    usual = {"curtailment_cost": 50, "stages": STAGES, "discount_rate": 0.05}
     return Case(
         buses=pd.DataFrame({"bus": ["A", "B"], "demand_mw": [0, 99], "gen_max_mw": [200, 0]}),
         corridors=pd.DataFrame(rows),
@@ -41,7 +41,7 @@ A, B, C = (f"'{name}' (row {row} of corridors)" for row, name in enumerate("abc"
         ({"a": {"replaces": "older"}}, "row 2, column 'replaces': line 'older' is unknown"),
         ({"a": {"requires": "old"}}, "'old' (row 5 of corridors) can never be built"),
         ({"old": {"project": "p"}}, "row 5, column 'project': is for a row with circuits"),
-        ({"a": {"retire_year": 2035}}, "row 2, column 'retire_year': is only for what exists now"),
+        ({"a": {"retire_year": 2035}}, "row 2, column 'retire_year': is for what exists now"),
         ({"a": {"min_new": 2}}, "row 2, column 'min_new': is above 'max_new' (1)"),
         ({"a": {"latest_year": 2035}}, "row 2, column 'latest_year': is for what is committed"),
         ({"a": DUE | {"latest_year": 2035, "earliest_year": 2036}}, "is before 'earliest_year'"),
@@ -89,7 +89,6 @@ def test_one_clear_error(change, message):
         ({"a": GROUP}, "nothing else is in its exclusive group 'g'"),
         ({"a": {"earliest_year": 2041}}, "row 2: cannot be built"),
         ({"a": DUE | {"latest_year": 2028}}, "is due by 2028, but is built in 2030"),
-        ({"a": {"earliest_year": 2035}, "stages": None}, "has no effect, since the case has no st"),
         ({"outage_hours_per_year": 5}, "has no effect, since no outage is listed"),
     ],
 )
@@ -102,12 +101,10 @@ def test_case_and_spacing_do_not_make_another_group():
     assert len(plan) == 2 and plan[-1]["name"] == "c"
 
 
-def test_an_older_case_keeps_its_optimum_and_may_repeat_a_name(tmp_path):
-    path = case(GROUP, GROUP, GROUP, {"retire_year": 2035}).save(tmp_path)
-    assert len(solve(path).plan) == 1
-    path.write_text(path.read_text().replace("format_version = 3", "format_version = 2"))
+def test_an_older_case_may_repeat_a_name(tmp_path):
+    path = case().save(tmp_path)
+    path.write_text(path.read_text().replace("format_version = 4", "format_version = 2"))
     table = tmp_path / "corridors.csv"
     table.write_text(re.sub(r"\bb\b", "a", table.read_text()))
-    assert [entry.get("name") for entry in solve(path).plan] == [None, None, "c"]
-    said = " ".join(w for w in load(path).warnings if "set format_version = 3" in w)
-    assert "'exclusive_group'" in said and "'retire_year'" in said
+    assert load(path).case.corridors.name[:3].tolist() == ["a", "a (2)", "c"]
+    assert "row 3: is named 'a (2)', since its 'name' is repeated" in load(path).warnings[0]

@@ -96,12 +96,14 @@ def test_units_are_converted():
     assert (read.co2_t_per_mwh[0], read.new_max_mw[0], read.new_cost_per_mw[0]) == (0.4, 1000, 2000)
 
 
-def test_columns_that_the_first_release_ignored_still_open():
-    old = case(
-        UNIT | {"co2_t_per_mwh": "n/a", "lifetime_years": "long", "technologie": "x"},
-        LINK | {"cost": "?"},
-    )
-    assert evaluate(old).objective == 40 * 2 * 8760 and len(old.warnings) == 2
+def test_a_remark_in_place_of_emissions_opens_only_in_an_earlier_format():
+    unit = UNIT | {"co2_t_per_mwh": "unknown", "lifetime_years": "long"}
+    old = case(unit, LINK | {"cost": "?"}, format_version=1)
+    assert evaluate(old).objective == 40 * 2 * 8760
+    assert ["is read with no 'co2_t_per_mwh'" in text for text in old.warnings] == [True]
+    for keys in ({"format_version": 4}, {"co2_price": 1}):
+        with pytest.raises(InputError, match="'unknown' is not a number"):
+            old.replace(**keys)
 
 
 def test_set_overrides_keys_and_is_recorded(tmp_path):

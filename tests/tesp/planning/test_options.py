@@ -120,7 +120,7 @@ def test_the_relaxation_of_one_route_is_the_convex_hull_of_its_options(seed, tmp
     lines = [row("old", existing=1, max_new=2), row("hot", replaces="old", shift_deg=1)]
     lines += [row("steered", replaces="old", **shifter), row("two", replaces="old", max_new=2)]
     lines.append(row("beside", existing=1, max_new=0, capacity_mw=1e4))
-    case = {"keys": {"format_version": 3, "curtailment_cost": 1}, "corridors": lines}
+    case = {"keys": {"curtailment_cost": 1}, "corridors": lines}
     case["buses"] = [{"bus": name, "demand_mw": 1e5, "gen_max_mw": 2e5} for name in "ab"]
     case |= {"scenarios": [{"name": "s", "weight": 1, "load": [1], "availability": {}}]}
     whole = whole_model(load(write_case(case | {"curtailment_table": None}, tmp_path)).network)

@@ -67,7 +67,7 @@ def test_a_quota_that_nothing_could_meet_is_not_traded(share, is_traded, tmp_pat
         "profile": "load\n1\n1\n",
         "inflow": "lake\n5\n15\n",
     }
-    keys = f"format_version = 3\ncurtailment_cost = 9\nrenewable_share_min = {share}\n"
+    keys = f"curtailment_cost = 9\nrenewable_share_min = {share}\n"
     for name, text in tables.items():
         (tmp_path / f"{name}.csv").write_text(text)
         keys += f'{name} = "{name}.csv"\n'

@@ -164,7 +164,7 @@ def test_coal_that_has_retired_stays_shut():
     units = case["generators"]
     units["retire_year"] = np.where(units["name"].str.contains("coal", case=False), 2035, np.nan)
     stages = [{k: v for k, v in stage.items() if k != "generators"} for stage in case["stages"]]
-    result = solve(case.replace(stages=stages, format_version=3))
+    result = solve(case.replace(stages=stages))
     coal = result.tables["dispatch"].query("generator.str.contains('oal')", engine="python")
     assert coal.groupby("year")["output_mw"].max().gt(0).tolist() == [True, False, False]
 

@@ -25,7 +25,7 @@ from bbha_mpi.settings import Tuning
 
 def given(folder, **columns):
     case = Case.load(INPUTS / "planning" / folder)
-    return case.replace(format_version=3, corridors=case["corridors"].assign(**columns))
+    return case.replace(corridors=case["corridors"].assign(**columns))
 
 
 def test_rival_routes_are_not_both_built():
@@ -73,7 +73,6 @@ def study(**keys):
     stages = [{"year": 2030}, {"year": 2035, "demand_growth": 1.3}]
     stages.append({"year": 2040, "years": 5, "demand_growth": 1.5})
     return Case(
-        format_version=3,
         buses=pd.DataFrame({"bus": list("WHCT"), "demand_mw": [0, 0, 0, 140]}),
         corridors=pd.DataFrame(corridors),
         generators=pd.DataFrame(
