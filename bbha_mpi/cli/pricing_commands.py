@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from bbha_mpi.cli.arguments import command_parser
 from bbha_mpi.cli.commands import load_case
@@ -22,6 +23,11 @@ from bbha_mpi.search.transport import Transport
 from bbha_mpi.tesp.case.writer import make_room
 from bbha_mpi.tesp.results.fields import misses
 from bbha_mpi.tesp.results.outage_loading import worst_loadings
+
+OUTDATED = (
+    "these figures are as an earlier release stored them, for a model that is now corrected ({}). "
+    "Resume the run, or evaluate its plan, to have them worked out again"
+)
 
 
 def run(
@@ -68,8 +74,12 @@ def _report(options: Namespace, log: Log, crew: Crew) -> None:
     instance, state = saved.instance, saved.instance.concluded(saved.state)
     kept = KeptBenefits(folder, make_result(instance, saved.flags, state))
     result = kept.result
+    if changes := saved.corrections and saved.corrections.changes:
+        log.warn(warning := OUTDATED.format("; ".join(changes)))
+        result = replace(result, warnings=[warning, *result.warnings])
     if state.incumbent and result.objective is not None:
         instance.write_tables(folder, state.incumbent)
+    if state.incumbent and result.objective is not None and not changes:
         with progress.bar(log, "Appraising") as bar, kept:
             effort = Effort(crew, crew.interrupted, progress=bar, keep=kept.update)
             result = instance.appraised(result, state, effort)

@@ -24,6 +24,7 @@ BY_INHERITANCE = re.compile(
 )
 # Warnings that were stored with a run, and that show what its case really said.
 OVERRIDDEN_TIMES = re.compile(r"its times step by (\S+) h, but 'interval_hours' is 1,")
+MENDED = re.compile(f"{OVERRIDDEN_TIMES.pattern}|a reverse flow would gain")
 UNUSED = "is not used: to use it, set format_version = 3"
 BELIEVED_BOUNDS = 1e-3, 1e4  # in format 1, as multiples of a typical cost of the plan
 
@@ -35,7 +36,12 @@ class Corrections:
     case: Arrays
     changes: list[str]  # to its model, in words
     doubt: str | None  # why its bound may be false, even with no change
-    unused: list[str]  # warnings of what its files have and it lacks
+    warnings: tuple[str, ...] = ()  # those of its input that still hold
+
+    @property
+    def unused(self) -> list[str]:
+        """The warnings of what its files have and it lacks."""
+        return [text for text in self.warnings if UNUSED in text]
 
     def explain(self, field: str) -> bool:
         """Whether a correction could make this field differ, with the case's files unchanged."""
@@ -52,13 +58,14 @@ def corrections_to(
         return None
     case = every_field()
     if stored.kind == "mip":
-        return Corrections({}, [], _doubt_of_model(stored.version, case, bound), [])
+        return Corrections({}, [], _doubt_of_model(stored.version, case, bound))
     changes = [*_correct_defaults(case, warnings), *_changed_equations(case)]
     doubt = None
     if stored.version == 1:
         changes += _changed_since_format_1(case)
         doubt = _scaling_doubt(_circuit_costs(case), bound)
-    return Corrections(case, changes, doubt, [text for text in warnings if UNUSED in text])
+    still_true = tuple(text for text in warnings if not MENDED.search(text))
+    return Corrections(case, changes, doubt, still_true)
 
 
 def _correct_defaults(case: Arrays, warnings: Sequence[str]) -> Iterator[str]:

@@ -122,6 +122,10 @@ class Instance(ABC):
     ) -> Result:
         return replace(result, warnings=[*result.warnings, "--alternatives is for planning cases"])
 
+    def with_ties_broken(self, best: Incumbent, is_over: Callable[[], bool]) -> Incumbent:
+        """The same plan, with the solution that is best to report of those that are no dearer."""
+        return best
+
     def concluded(self, state: SearchState, end: float = INF) -> SearchState:
         """With what the cuts can add to the incumbent's detail by `end`, on the monotonic clock."""
         return state

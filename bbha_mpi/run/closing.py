@@ -77,10 +77,18 @@ class Closing:
 
         `effort` gives the ranks, and is told of the progress.
         """
-        if not self._settings.tuning.appraisal or self.result.objective is None:
+        if not (best := self.state.incumbent) or self.result.objective is None:
             return
+
+        def with_ties_broken(plan: Incumbent) -> Incumbent:
+            seconds = max(self._end - time.monotonic(), GRACE)
+            return self._instance.with_ties_broken(plan, effort.within(seconds).is_over)
+
         try:
-            self._explain(effort._replace(adopt=self._adopt))
+            if (reported := with_ties_broken(best)) is not best:
+                self._adopt(reported)
+            if self._settings.tuning.appraisal:
+                self._explain(effort._replace(adopt=lambda k: self._adopt(with_ties_broken(k))))
         except Exception as error:  # which must not cost the result
             self.notes.append(f"the plan could not be appraised ({type(error).__name__}: {error})")
 

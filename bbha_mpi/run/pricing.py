@@ -49,6 +49,8 @@ def price(
         instance.warnings, network = own_warnings, instance.network
     if (priced := evaluate(network, added, warnings.append, sizes, crew)) is None:
         warnings.append(why_inoperable(network, added, sizes))
+    else:
+        priced = instance.with_ties_broken(priced, crew.interrupted)
     state = SearchState("evaluated", time.monotonic() - started, priced)
     flags = {"keep_sizes": keep_sizes}
     result = make_result(instance, flags, state)

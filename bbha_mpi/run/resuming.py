@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bbha_mpi.errors import InputError
+from bbha_mpi.migrations.corrections import Corrections
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import INF
@@ -39,7 +40,7 @@ def resumed(
     if differences:
         changes.append(f"its files now give another {some_of(differences, NAMED_FIELDS)}")
     if changes:
-        instance = given or loading.restore(saved.instance.kind, corrections.case)
+        instance = given or _corrected(saved.instance, corrections)
         note = (
             "the checkpoint's plan is kept and priced again, and its bound and cuts are dropped, "
             f"since this release corrects its model: {'; '.join(dict.fromkeys(changes))}"
@@ -49,6 +50,12 @@ def resumed(
         note = "the checkpoint's bound and cuts are set aside, and its plan is kept: "
         return given or saved.instance, _unproved(saved.state), [note + corrections.doubt]
     return given or saved.instance, saved.state, []
+
+
+def _corrected(stored: Instance, corrections: Corrections) -> Instance:
+    instance = loading.restore(stored.kind, corrections.case)
+    instance.warnings = corrections.warnings
+    return instance
 
 
 def _unproved(state: SearchState) -> SearchState:

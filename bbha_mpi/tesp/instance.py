@@ -1,7 +1,7 @@
 """A planning case as something that a job can solve, store and report on."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -85,17 +85,19 @@ class CaseInstance(Instance):
         is_strong = tuning.strong_master and not strategy.has_few_plans(self.network)
         return WholePlanning(self.network, solver, is_strong and tuning.compact_lp)
 
-    def concluded(self, state: SearchState, end: float = INF) -> SearchState:
-        if not (best := state.incumbent):
-            return state
+    def with_ties_broken(self, best: Incumbent, is_over: Callable[[], bool]) -> Incumbent:
         ties = TieBreaker(self.network, best)
-        with until(lambda: time.monotonic() > end) as solver:
+        with until(is_over) as solver:
             ties.run(solver)
-        best = ties.incumbent()
-        if state.part_periods and AT_ITS_BEST not in best.detail:
-            with until(lambda: time.monotonic() > end) as solver:
-                best = with_limit_duals(self.network, solver, state.part_periods, best, state.cuts)
-        return replace(state, incumbent=best, bound=min(state.bound, best.objective))
+        return ties.incumbent()
+
+    def concluded(self, state: SearchState, end: float = INF) -> SearchState:
+        best, periods = state.incumbent, state.part_periods
+        if not (best and periods) or AT_ITS_BEST in best.detail:
+            return state
+        with until(lambda: time.monotonic() > end) as solver:
+            best = with_limit_duals(self.network, solver, periods, best, state.cuts)
+        return replace(state, incumbent=best)
 
     def part_periods(self) -> int:
         return strategy.part_periods(self.network)

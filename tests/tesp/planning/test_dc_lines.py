@@ -5,9 +5,9 @@ import pytest
 from support import INPUTS
 
 from bbha_mpi import Case, InputError, solve
+from bbha_mpi.migrations import FORMAT_VERSION
 from bbha_mpi.run.loading import load
 from bbha_mpi.tesp.case.data import Case as Arrays
-from bbha_mpi.tesp.case.schema import FORMAT_VERSION
 
 NO_CORRIDOR = {"from": ["A"], "to": "B", "existing": 0, "max_new": 0, "reactance_pu": 0.1}
 

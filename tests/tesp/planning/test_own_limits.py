@@ -10,10 +10,10 @@ from networks import awkward, extended, newer, shortened, with_futures, write_ca
 from support import solve_tuned
 
 from bbha_mpi import Case, InputError, solve
+from bbha_mpi.migrations import FORMAT_VERSION
 from bbha_mpi.run.loading import load
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.case.data import Case as Arrays
-from bbha_mpi.tesp.case.schema import FORMAT_VERSION
 
 
 def random_study(seed):
