@@ -40,7 +40,7 @@ def gather(folders: Sequence[Path], log: Log) -> list[Run]:
             try:
                 runs.setdefault(run.resolve(), _read(run))
             except (OSError, ValueError, KeyError, TypeError, AttributeError):
-                log.warn(f"{run}: has no readable result.json, and is left out")
+                log.warn(f"{run}: has no readable result.json of a search, and is left out")
     if not runs:
         raise InputError(f"{', '.join(map(str, folders))}: holds no result.json")
     return list(runs.values())

@@ -226,7 +226,8 @@ class Evaluator:
             periods, cuts = own.parts.periods, own.pool.cuts()
             best = with_limit_duals(network, self._solver, periods, best, cuts, self._fixed)
             detail, point = best.detail, own.parts.point_of(best.plan, detail)
-        duals, noise = detail.get("limit_duals", 0.0 * steps).copy(), COST_NOISE * abs(priced.cost)
+        duals = detail.get("limit_duals", np.full(len(steps), np.nan)).copy()
+        noise = COST_NOISE * abs(priced.cost)
         # One LP's dual is a subgradient, so where that is 0 no more room saves anything.
         doubtful = np.arange(len(steps)) if own else np.flatnonzero(duals)
         for row in doubtful[:CHECKED_LIMITS].tolist():
