@@ -38,9 +38,13 @@ class Header:
     def take_units(self, cells: list[Any]) -> bool:
         """Whether this row holds the columns' units, which then count."""
         texts = [text_of(cell).strip("()[]") for cell in cells[: len(self.labels)]]
-        if any(re.match(r"[-+.,]*\d", text) for text in texts) or not any(
-            text not in units.NOTHING and units.is_unit(text) for text in texts
-        ):
+        has_number = any(re.match(r"[-+.,]*\d", text) for text in texts)
+        measured = (
+            text
+            for column, text in enumerate(texts)
+            if self.unit(column)[1] or units.split(self.columns[column])[1]
+        )
+        if has_number or not any(t not in units.NOTHING and units.is_unit(t) for t in measured):
             return False
         self._units = [text or unit for text, unit in zip(texts, self._units, strict=True)]
         return True

@@ -202,7 +202,11 @@ class _Reader:
             seen.add(label)
         if len(seen) > 2 and any(character.isdigit() for character in self._labels[0]):
             cause = f"{quoted(self._labels[0])} is in no known form, so the times are not checked"
-            self._table.warn(0, cause)
+            is_date_and_time = len(re.findall(r"\d+", self._labels[0])) >= 3
+            if is_date_and_time and self._interval is None:
+                self._table.error(0, self._column, f"{cause}; set 'interval_hours' to their step")
+            else:
+                self._table.warn(0, cause)
 
 
 def _numbers(labels: list[str]) -> Array | None:

@@ -25,7 +25,7 @@ def read(tmp_path):
         tables["generators"] = tables["generators"].drop(columns="marginal_cost")
         tables["corridors"] = case["corridors"].rename(columns={"cost": cost})
         tables |= {"dc_lines": pd.DataFrame([LINK]), "storage": pd.DataFrame([STORE])}
-        keys = "format_version = 3\ncurtailment_cost = 1000\n"
+        keys = "curtailment_cost = 1000\n"
         keys += f'cost_unit = "{cost_unit}"\n' if cost_unit else ""
         for name, table in (tables | dict(more)).items():
             table.assign(**columns.get(name, {})).to_csv(tmp_path / f"{name}.csv", index=False)
@@ -149,7 +149,7 @@ def workbook(path, keys=(), **sheets):
     """A cell such as '5%' is saved as a spreadsheet does: 0.05, shown in per cent."""
     book = openpyxl.Workbook()
     sheets = {
-        "case": [("key", "value", "unit"), ("format_version", 3), ("cost_unit", "kUSD"), *keys],
+        "case": [("key", "value", "unit"), ("cost_unit", "kUSD"), *keys],
         "buses": [("bus", "demand_mw", "gen_max_mw"), ("A", 0, 9), ("B", 5, 0)],
         "corridors": [
             ("from", "to", "existing", "max_new", "reactance_pu", "capacity_mw", "cost"),

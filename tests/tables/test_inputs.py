@@ -241,6 +241,14 @@ def test_spacing_and_names_are_no_gaps(text, warning, folder):
     assert instance.case.periods == 3 and has(instance, warning)
 
 
+def test_times_in_no_known_form_need_their_step_stated(folder):
+    rows = "".join(f"2030年1月1日0時{minutes}分,1\n" for minutes in (0, 15, 30))
+    (folder / "profile.csv").write_text("time,load\n" + rows)
+    with pytest.raises(InputError, match="in no known form.*set 'interval_hours'"):
+        load(folder, set=["interval_hours="])
+    assert load(folder, set=["interval_hours=0.25"]).case.interval_hours == 0.25
+
+
 def test_numbered_hours_must_step_evenly(folder):
     (folder / "profile.csv").write_text("time,load\nh0,1\nh3,1\nh6,1\nh12,1\n")
     with pytest.raises(InputError, match="'h12' after 'h6' makes the time steps uneven"):

@@ -227,8 +227,8 @@ FAULTS = [
     ("profile.csv", "0.45", "0,45", "row 3: has more cells than the header"),
     (
         "case.toml",
-        "# discount_rate = 0.06",
-        'base_mva = "3"',
+        "format_version",
+        'base_mva = "3"\nformat_version',
         "key 'base_mva': '3' is not a number",
     ),
     ("case.toml", "curtailment_cost = 100", "", "the key 'curtailment_cost' is missing"),
