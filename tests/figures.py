@@ -11,7 +11,7 @@ from reference import in_future
 
 INF = math.inf
 TOLERANCE = 1e-5  # of the objective
-NEXT_TO_NOTHING = 1e-12  # MWh
+NEXT_TO_NOTHING = 1e-12  # MW or MWh
 BUDGETS = ("capital_budget", "at_most")
 SMALL, LARGE = 1e-6, 2e-4  # of what all demand could emit: either side of the product's own step
 
@@ -27,7 +27,8 @@ def together(entry, other):
 def with_no_sizes(case):
     """The same model, with every size held at nothing.
 
-    A store with no limit on power is in the model whatever its size, so its offer is kept.
+    An offer can matter whatever its size, so it is shrunk and not withdrawn: a store with no limit
+    on power can take a surplus, and a line that may be bought may be lost.
     """
 
     def most_mwh(row, key, is_rated):
@@ -37,7 +38,10 @@ def with_no_sizes(case):
         return bool((case["keys"] | bus).keys() & {"storage_power_cost", "storage_duration_hours"})
 
     changed = {
-        kind: [row | {"new_max_mw": 0} for row in case[kind]]
+        kind: [
+            row | {"new_max_mw": min(row.get("new_max_mw", 0), NEXT_TO_NOTHING)}
+            for row in case[kind]
+        ]
         for kind in ("generators", "corridors", "dc_lines")
     }
     changed["buses"] = [

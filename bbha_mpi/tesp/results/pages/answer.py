@@ -47,7 +47,7 @@ def answer(outcome: Outcome, result: Result) -> list[Html]:
         *secure,
         page.facts(headlines(outcome, result)),
         sure,
-        *_plan(outcome, result),
+        *_plan(outcome, "What it builds" if faults else "What to build"),
     ]
 
 
@@ -152,7 +152,7 @@ def _gap_in_saving(outcome: Outcome, result: Result) -> str:
     )
 
 
-def _plan(outcome: Outcome, result: Result) -> list[Html]:
+def _plan(outcome: Outcome, heading: str) -> list[Html]:
     case = outcome.case
     header = [*["Year"] * case.stages.dated, "Where", "What"]
     costs = ["Capital cost", *["Lifetime (years)", "Annuity, a year"] * case.annualised]
@@ -164,6 +164,5 @@ def _plan(outcome: Outcome, result: Result) -> list[Html]:
             outcome.investments, key=lambda i: (i.stage, not i.is_line, i.kind, -i.capital)
         )
     ]
-    what = "What it builds" if result.status == "evaluated" else "What to build"
-    title = page.heading(f"{what} (costs in {case.cost_unit})" if case.cost_unit else what)
+    title = page.heading(f"{heading} (costs in {case.cost_unit})" if case.cost_unit else heading)
     return [title, page.table(header + costs, rows, len(header), is_answer=True)] * bool(rows)

@@ -54,20 +54,19 @@ def _ratio(row: dict[str, Any]) -> float:
 
 def _is_resized(outcome: Outcome, result: Result) -> bool:
     decisions = outcome.network.model.decisions
-    return bool(decisions.upper[decisions.plan_size :].any()) and not result.settings.get(
-        "keep_sizes"
-    )
+    has_sizes = decisions.upper[decisions.plan_size :].any()
+    return bool(has_sizes and not result.settings.get("keep_sizes"))
 
 
 def _how_to_read(outcome: Outcome, result: Result) -> Iterator[str]:
-    yield "Each row sets the plan with it beside the plan without it. The other lines stay."
+    yield "Each row compares the plan with and without one project, and keeps the other lines."
     if result.settings.get("keep_sizes"):
         yield "Storage and generation are kept as they were given."
     elif _is_resized(outcome, result):
         yield "Storage, generation and ratings are sized afresh."
         if any(limit["name"] == "capital_budget" for limit in result.limits):
             yield "They get what the lines leave of the budget, so a line can crowd them out."
-    yield "Its benefit is all that it saves, and the ratio is that over its cost."
+    yield "A project's benefit is all that it saves, and the ratio is that over its cost."
     yield "Lines help or replace each other, so one row cannot be added to another."
     yield f"Figures are {words.unit(outcome.case, words.basis(outcome.case))}."
     if result.security.get("outage_costs", "expected") != "expected":
