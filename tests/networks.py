@@ -462,6 +462,8 @@ def with_futures(case, seed):
             cells = {"marginal_cost": fuel * number(0, 2), "max_mw": most}
             cells["max_mwh"] = hours * abs(most) * number(0.1, 0.6)
             own = {name: value for name, value in cells.items() if rng.random() < 0.5}
+            if any(unit["name"] in day.get("marginal_cost_table", {}) for day in days):
+                own.pop("marginal_cost", None)  # which would be refused
             future.setdefault("generators", {})[unit["name"]] = own
     return case
 

@@ -54,14 +54,16 @@ class CaseMigration:
             migrated.append({"inherits": False} | stage if lapsed else stage)
         return self._given | {"stages": migrated}
 
-    def table(self, key: str, table: Table) -> None:
-        """Change the cells of the table that this key names, before they are read."""
+    def table(self, key: str, table: Table, is_own: bool) -> None:
+        """Change a table's cells before they are read. It may be a stage's, or the case's own."""
         if self._version == FORMAT_VERSION:
             return
         if key == "dc_lines":
             self._write_in_existing_links(table)
         if self._version < 3 and key in ("corridors", "dc_lines"):
             self._number_repeated_names(table)
+        if is_own and key in ("generators", "corridors", "dc_lines") and "new_max_mw" not in table:
+            self._write_in_no_new_mw(table)
         if key == "generators" and not self._has_carbon_policy:
             self._blank_remarks(table, "co2_t_per_mwh")
         if not self._given.get("stages"):
@@ -69,11 +71,17 @@ class CaseMigration:
 
     def _write_in_existing_links(self, table: Table) -> None:
         is_candidate = table.numbers("max_new", Number(0.0)) > 0
+        if "max_new" not in table:
+            is_candidate = ~table.blanks("cost")
         for row in np.flatnonzero(is_candidate & table.blanks("existing")).tolist():
             table.write_in(row, "existing", 1)
-            table.warn(
-                row, f"is read with 1 'existing' link beside its new ones, {self._as_before}"
-            )
+            table.warn(row, f"is read with 1 'existing' link, {self._as_before}")
+
+    def _write_in_no_new_mw(self, table: Table) -> None:
+        for row in np.flatnonzero(~table.blanks("new_cost_per_mw")).tolist():
+            table.write_in(row, "new_cost_per_mw", None)
+            cause = f"is read with no 'new_cost_per_mw', {self._as_before}: it has no 'new_max_mw'"
+            table.warn(row, cause)
 
     def _number_repeated_names(self, table: Table) -> None:
         """Lines' names were only remarks, and so could repeat."""

@@ -29,6 +29,10 @@ def resumed(
             f"(in {some_of(edits, NAMED_FIELDS)}). Use another --out, or give no case to go on "
             "with the one in the checkpoint"
         )
+    if corrections is None and saved.state.status == "evaluated":
+        # A plan that was given may miss limits or break rules, so it is only a start.
+        instance = given or saved.instance
+        return instance, _from_plan_alone(saved, instance), []
     if corrections is None:
         return given or saved.instance, saved.state, []
     if given is None and corrections.unused:
@@ -39,6 +43,8 @@ def resumed(
     changes = list(corrections.changes)
     if differences:
         changes.append(f"its files now give another {some_of(differences, NAMED_FIELDS)}")
+    if saved.state.status == "evaluated":
+        changes.append("its plan was given, and may miss limits")
     if changes:
         instance = given or _corrected(saved.instance, corrections)
         note = (

@@ -116,6 +116,6 @@ class FutureReader:
         for future, place in np.argwhere(is_hidden).tolist():
             cause = (
                 f"the 'marginal_cost' of generator {quoted(named.names[rows[place]])} is not used "
-                "where a 'marginal_cost_table' gives it one"
+                "where a 'marginal_cost_table' gives it one; leave out one of the two"
             )
-            self._source.faults.warn(self._place(self._kept[future], "generators"), cause)
+            self._source.faults.error(self._place(self._kept[future], "generators"), cause)

@@ -13,7 +13,14 @@ from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import NO_BUS, Corridors, Links
 from bbha_mpi.tesp.case.dates import checked_dates
 from bbha_mpi.tesp.case.project_reader import line_texts
-from bbha_mpi.tesp.case.source import Source, filled, read_numbers, require, required_of
+from bbha_mpi.tesp.case.source import (
+    Source,
+    filled,
+    read_numbers,
+    require,
+    require_most_new,
+    required_of,
+)
 
 TEXTS = ("name", "outage", *schema.LINE_TEXTS)
 
@@ -31,6 +38,7 @@ def _ends(table: Table, buses: Names) -> tuple[Array, Array]:
 
 def _bought_by_the_mw(table: Table, columns: dict[str, Array], units: str) -> Array:
     """Checks those rows, and gives the others a price of 0."""
+    require_most_new(table, "new_cost_per_mw", "new_max_mw")
     is_bought = columns["new_max_mw"] > 0
     unpriced = is_bought & table.blanks("new_cost_per_mw")
     require(table, "new_cost_per_mw", unpriced, "'new_max_mw' is above 0")
@@ -141,6 +149,8 @@ def read_links(source: Source, buses: Names) -> Links:
         return Links.none()
     start, end = _ends(table, buses)
     texts, unused = line_texts(table), ["cost"] * ("max_new" not in table)
+    if "existing" not in table:  # or else a link that was to be bought would be there for nothing
+        require_most_new(table, "cost", "max_new")
     ports = {name: table.look_up(name, buses, blanks=True) for name in schema.PORTS}
     unused += ["lifetime_years"] * (bool(unused) and "new_max_mw" not in table)
     columns = read_numbers(table, {k: rule for k, rule in rules.items() if k not in unused})

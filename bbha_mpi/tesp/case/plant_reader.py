@@ -8,7 +8,7 @@ from bbha_mpi.tables.table import Table
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.assets import Generators
 from bbha_mpi.tesp.case.dates import checked_dates
-from bbha_mpi.tesp.case.source import Source, filled, read_numbers, require
+from bbha_mpi.tesp.case.source import Source, filled, read_numbers, require, require_most_new
 
 Columns = dict[str, Array]
 GENERATOR_COLUMNS = ("name", "bus", "technology", "renewable", *schema.GENERATOR_NUMBERS)
@@ -44,6 +44,7 @@ def read_generators(source: Source, buses: Names, bus_mw: Array) -> tuple[Genera
 
 def _generator_numbers(source: Source, table: Table) -> Columns:
     rules, keys = dict(schema.GENERATOR_NUMBERS), source.keys
+    require_most_new(table, "new_cost_per_mw", "new_max_mw")
     if "new_max_mw" not in table:
         del rules["new_cost_per_mw"], rules["lifetime_years"]
     columns = read_numbers(table, rules)
@@ -62,6 +63,4 @@ def _generator_numbers(source: Source, table: Table) -> Columns:
             )
         elif not np.isnan(columns["lifetime_years"][new]).all():
             source.error("discount_rate", "is missing, though lifetimes are given")
-    elif "new_cost_per_mw" in table and "new_max_mw" not in table:
-        table.warn(None, "'new_cost_per_mw' has no effect, since there is no 'new_max_mw'")
     return columns

@@ -123,9 +123,10 @@ def read_case(source: Source, spread: Spread = here) -> Case:
     _check_dear_generators(source, case)
     check_limits(source, case)
     check_projects(source, case)
-    if "outage_hours_per_year" in keys["given"] and not case.is_secure:
-        cause = "has no effect, since no outage is listed; set 'security' too"
-        source.faults.warn(f"{source.place}, key 'outage_hours_per_year'", cause)
+    if "outage_hours_per_year" in keys["given"] and "security" not in keys:
+        cause = "is missing, though 'outage_hours_per_year' is given; set it to 'n-1' or 'none'"
+        source.error("security", cause)
+    source.faults.raise_any()
     return case
 
 
@@ -156,7 +157,9 @@ def _check_emitters(source: Source, case: Case) -> None:
     units, is_capped = case.generators, np.isfinite(case.co2_cap_t).any()
     if (case.co2_price.any() or is_capped) and not units.co2_t_per_mwh.any():
         cause = "emissions have a price or a cap, but no generator has a 'co2_t_per_mwh'"
-        source.faults.warn(source.place, cause)
+        table = source.opened.get(("generators", source.keys.get("generators", "")))
+        are_stated = table is not None and "co2_t_per_mwh" in table
+        (source.faults.warn if are_stated else source.faults.error)(source.place, cause)
     paid = (case.running_cost < 0).any(axis=(0, 1)) | (units.co2_t_per_mwh < 0)
     for row in np.flatnonzero(paid & np.isinf(units.new_max_mw)).tolist():
         cause = "must be a number where running costs or emissions are negative"

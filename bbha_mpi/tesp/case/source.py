@@ -95,7 +95,7 @@ class Source:
             cause = f"{error}{why * isinstance(error, TooLong)}"
             self.faults.error("", f"{cause} (key '{key}' in {Path(self.place).name})")
             return None
-        self._migration.table(key, table)
+        self._migration.table(key, table, is_own=name == self.keys.get(key))
         self.opened[key, name] = table
         return table
 
@@ -126,3 +126,10 @@ def require(table: Table, column: str, blank: Array, reason: str) -> None:
     """Report the rows marked as lacking this column."""
     for row in np.flatnonzero(blank).tolist():
         table.error(row, column, f"is needed, since {reason}")
+
+
+def require_most_new(table: Table, price: str, most: str) -> None:
+    """A table with prices was meant to offer something, so it must say how much."""
+    if most not in table:
+        for row in np.flatnonzero(~table.blanks(price))[:1].tolist():
+            table.error(row, most, f"is needed, since '{price}' is given; 0 builds none")

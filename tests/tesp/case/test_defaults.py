@@ -191,3 +191,35 @@ def test_a_store_is_firm_for_four_hours():
 
 def test_an_endless_lifetime_pays_only_interest():
     assert solve(INPUTS / "typing" / "inf-lifetime").objective == pytest.approx(50)
+
+
+LINK = {"from": ["A"], "to": "B", "min_mw": -50, "max_mw": 50}
+DEAR_FUTURE = {"name": "dear", "probability": 1}
+DEAR_FUTURE |= {"generators": pd.DataFrame({"name": ["Cheap"], "marginal_cost": [1]})}
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"outage_hours_per_year": 5}, "'security': is missing, though 'outage_hours_per_year'"),
+        ({"co2_cap_t": 5}, "no generator has a 'co2_t_per_mwh'"),
+        ({"dc_lines": pd.DataFrame(LINK | {"cost": 9})}, "'max_new': is needed, since 'cost'"),
+        ({"dc_lines": pd.DataFrame(LINK | {"new_cost_per_mw": 9})}, "'new_max_mw': is needed"),
+        (
+            {"futures": [DEAR_FUTURE], "marginal_cost_table": pd.DataFrame({"Cheap": [0.01]})},
+            "is not used where a 'marginal_cost_table' gives it one",
+        ),
+    ],
+)
+def test_what_would_have_no_effect_is_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        Case.load(DEFAULTS / "free-hvdc").replace(**keys)
+
+
+def test_prices_of_nothing_open_in_an_earlier_format():
+    case = Case.load(DEFAULTS / "free-hvdc")
+    case["generators"]["new_cost_per_mw"] = 1
+    with pytest.raises(InputError, match="'new_max_mw': is needed, since 'new_cost_per_mw'"):
+        solve(case)
+    result = solve(case.replace(format_version=3, dc_lines=pd.DataFrame(LINK | {"cost": 9})))
+    assert result.objective == pytest.approx(17_520) and len(result.warnings) == 3

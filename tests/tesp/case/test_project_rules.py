@@ -89,7 +89,6 @@ def test_one_clear_error(change, message):
         ({"a": GROUP}, "nothing else is in its exclusive group 'g'"),
         ({"a": {"earliest_year": 2041}}, "row 2: cannot be built"),
         ({"a": DUE | {"latest_year": 2028}}, "is due by 2028, but is built in 2030"),
-        ({"outage_hours_per_year": 5}, "has no effect, since no outage is listed"),
     ],
 )
 def test_what_cannot_have_been_meant_is_warned_of(change, message):

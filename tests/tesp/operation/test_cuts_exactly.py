@@ -75,7 +75,10 @@ def drawn(seed):
 
 
 def test_a_store_of_no_size_has_no_running_cost_in_a_feasibility_cut(tmp_path):
-    assert check_cuts(study(1443, True, True), tmp_path, np.random.default_rng(0))
+    case = study(1443, True, True)
+    for row in case["generators"] + case["storage"]:
+        row["new_retire_year"] = 9999
+    assert check_cuts(case, tmp_path, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("first", range(0, 100, 20))

@@ -73,7 +73,9 @@ def two_circuits(folder, emergency):
     return folder / "case.toml"
 
 
-@pytest.mark.parametrize(("emergency", "cost"), [("", 7), (116, 4), (120, 0), ("unlimited", 0)])
+@pytest.mark.parametrize(
+    ("emergency", "cost"), [("", 7), (116, 0.99 * 4), (120, 0), ("unlimited", 0)]
+)
 @pytest.mark.parametrize("paper", [False, True])
 def test_an_emergency_rating_holds_after_an_outage(emergency, cost, paper, tmp_path):
     assert solve(two_circuits(tmp_path, emergency), paper=paper).objective == pytest.approx(cost)

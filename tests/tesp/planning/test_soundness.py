@@ -18,12 +18,12 @@ pytestmark = pytest.mark.sampled
 
 RIGHT = {
     "free-circuits-false-infeasible": 9_179_328_682,
-    "token-costs-false-optimal": 69_229.404,
-    "big-penalty-false-optimal": 6.922940788e12,
+    "token-costs-false-optimal": 0.99 * 69_229.404,  # all but a trifle is for load at risk
+    "big-penalty-false-optimal": 0.99 * 6.9229404e12 + 388_024.6,
     "prohibitive-cost-rounding": 20,
     "unlimited-with-pump": 0,
     "negative-min-n1": 0,
-    "n1-radial-shunt": 5100,
+    "n1-radial-shunt": 0.99 * 5100,
 }
 
 

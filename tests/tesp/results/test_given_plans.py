@@ -218,3 +218,9 @@ def test_a_run_with_no_time_for_benefits_says_so(tmp_path, monkeypatch, capsys):
     assert main(["report", str(tmp_path), "--quiet"]) == 0
     assert result_in(tmp_path)["benefits_complete"] and not result_in(tmp_path)["warnings"]
     assert "no time" not in report_in(tmp_path)
+
+
+def test_a_search_that_resumes_a_given_plan_keeps_to_the_limits(tmp_path):
+    evaluate(town(capital_budget=200), "new=1", out=tmp_path)
+    assert main([str(tmp_path), "--resume", "--quiet"]) == 0
+    assert (result_in(tmp_path)["objective"], result_in(tmp_path)["plan"]) == (1500, [])
