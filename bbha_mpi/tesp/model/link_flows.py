@@ -5,6 +5,7 @@ and may go backward, it has two instead: one of at least 0, and one of at most 0
 their sum, and each of them loses that share on its way.
 """
 
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -73,6 +74,26 @@ class LinkFlows:
         """What a unit of each adds to all the buses together."""
         flow, _, share = self.ports
         return np.asarray(self.at_start + self.at_end + _added_up(share, flow, len(self)))
+
+    @cached_property
+    def opposed(self) -> list[tuple[Array, Array]]:
+        """For each two buses between which power could go round and be lost: the flows each way.
+
+        These are of lines that have no further bus, and each of them goes only one way.
+        """
+        links, ways = self._links, defaultdict[tuple[int, int], list[int]](list)
+        is_forward = ~ever(self._figures.is_reversible)[self.line] | ~self.is_whole
+        is_forward &= ~self.is_backward
+        is_simple = (links.loss_share[self.line] >= 0) & ~np.isin(self.line, links.ports[0])
+        for flow in np.flatnonzero(is_simple & (is_forward | self.is_backward)).tolist():
+            start, end = int(links.start[self.line[flow]]), int(links.end[self.line[flow]])
+            ways[(start, end) if is_forward[flow] else (end, start)].append(flow)
+        is_lossy = ever(self.net_share < 0)
+        return [
+            (np.array(there), np.array(ways[end, start]))
+            for (start, end), there in ways.items()
+            if start < end and (end, start) in ways and is_lossy[there + ways[end, start]].any()
+        ]
 
     def gain(self, price: Array) -> Array:
         """From prices by scenario, period and bus: what a unit of each flow earns at its buses."""

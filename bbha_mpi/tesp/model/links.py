@@ -109,11 +109,25 @@ class Links(Component):
         fixed_loss = links.loss_mw * links.existing * ~self._is_varied
         dispatch.load += np.bincount(links.end, fixed_loss, len(self.case.buses))
         dispatch.series["link"] = sent[: timeline.periods, :count]
+        dispatch.avoid(sent[: timeline.periods, self._avoidable])
         if len(self.varied):
             self._limit_by_service(dispatch, sent[:, self.varied])
         if self.case.is_preventive:
             self._hold(dispatch, sent)
         self._pay_for_sending_back(dispatch, sent[: timeline.periods])
+
+    @cached_property
+    def _avoidable(self) -> Array:
+        """The forward flows that have another against them."""
+        opposed = np.concatenate([np.zeros(0, int), *map(np.concatenate, self.flows.opposed)])
+        return opposed[~self.flows.is_backward[opposed]]
+
+    def going_round(self, operation: Arrays) -> Array:
+        """By scenario, period and pair of `LinkFlows.opposed`: the MW that go both ways at once."""
+        sent = np.abs(self._flows_in(operation))
+        each_way = [[sent[..., way].sum(axis=-1) for way in pair] for pair in self.flows.opposed]
+        both_ways = [np.minimum(there, back) for there, back in each_way]
+        return np.stack(both_ways, axis=-1) if both_ways else sent[..., :0]
 
     def _limit_by_service(self, dispatch: Dispatch, sent: Array) -> None:
         links, flows, timeline = self.case.links, self.flows, dispatch.timeline
@@ -216,9 +230,9 @@ class Links(Component):
         """Each flow, from what `report` gives."""
         flows = self.flows
         sent = flows.own_part(operation["link"])
-        if len(flows.two_way):
-            sent[..., flows.two_way] += operation["link_both_ways"]
-            sent[..., flows.is_backward] -= operation["link_both_ways"]
+        both_ways = operation.get("link_both_ways", 0.0)
+        sent[..., flows.two_way] += both_ways
+        sent[..., flows.is_backward] -= both_ways
         return sent
 
     def forward_gain(self, price: Array) -> Array:

@@ -146,7 +146,8 @@ class Storage(Component):
         upper = np.zeros((timeline.periods, is_counted.sum()))
         upper[last] = INF
         final = builder.columns("final_level", upper.shape, 0.0, upper)
-        terms = [(timeline.hours[last, None], final[last]), (-1.0, level[last][:, is_counted])]
+        terms: list[Term] = [(timeline.hours[last, None], final[last])]
+        terms.append((-1.0, level[last][:, is_counted]))
         rows = builder.rows("final_level", final[last].shape, terms, 0.0, 0.0)
         if part is not None and part.split.link is Link.LEVELS:
             told = part.split.variables["level"][part.number, held[is_counted]]

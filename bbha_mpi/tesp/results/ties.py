@@ -1,8 +1,9 @@
 """Among the operations of a plan that cost the same, finds one that a real system would follow.
 
-Where energy is free, an LP may waste some by charging and discharging a store at once. Where load
-is at risk anyway, it may interrupt that after an outage that does not call for it. Each stretch
-with either is operated again, between the same levels, with as little of both as costs nothing.
+Where energy is free, an LP may waste some by charging and discharging a store at once, or by
+sending it both ways on DC lines. Where load is at risk anyway, it may interrupt that after an
+outage that does not call for it. Each stretch with any of these is operated again, between the same
+levels, with as little of them as costs nothing.
 """
 
 from dataclasses import replace
@@ -46,7 +47,8 @@ class TieBreaker:
     def _has_cycling(self) -> Array:
         """By scenario and period."""
         both = np.minimum(self._detail["charge"], self._detail["discharge"])
-        return np.asarray((both > NOISE).any(axis=2))
+        going_round = self._network.model.links.going_round(self._detail)
+        return np.asarray((both > NOISE).any(axis=2) | (going_round > NOISE).any(axis=2))
 
     def _has_risk(self) -> Array:
         at_risk = self._detail.get("at_risk", self._detail["shed"][..., :0])

@@ -1,21 +1,26 @@
 """DC lines that lose power both ways, and those whose figures vary in time."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import INPUTS
 
 from bbha_mpi import Case, InputError, solve
-from bbha_mpi.migrations import FORMAT_VERSION
+from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.run.loading import load
+from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.case.data import Case as Arrays
+from bbha_mpi.tesp.results.given_plan import evaluate
+from bbha_mpi.tesp.results.ties import TIES_BROKEN, TieBreaker
 
 NO_CORRIDOR = {"from": ["A"], "to": "B", "existing": 0, "max_new": 0, "reactance_pu": 0.1}
+A_ROW_EACH_WAY = {"name": ["L", "M"], "from": ["A", "B"], "to": ["B", "A"]}
 
 
-def two_buses(link, demand=(100, 100), **tables):
+def two_buses(link, demand=(100, 100), costs=(10, 50), **tables):
     """Power is cheap at A and dear at B, which has the load. Only the DC line joins them."""
     cells = {"name": ["L"], "from": "A", "to": "B", "min_mw": 0, "max_mw": 200, "existing": 1}
-    units = {"name": ["a", "b"], "bus": ["A", "B"], "max_mw": 500, "marginal_cost": [10, 50]}
+    units = {"name": ["a", "b"], "bus": ["A", "B"], "max_mw": 500, "marginal_cost": costs}
     return Case(
         buses=pd.DataFrame({"bus": ["A", "B"], "demand_mw": 0}),
         corridors=pd.DataFrame(NO_CORRIDOR | {"capacity_mw": 1, "cost": 0}),
@@ -23,7 +28,6 @@ def two_buses(link, demand=(100, 100), **tables):
         dc_lines=pd.DataFrame(cells | link),
         demand=pd.DataFrame({"B": demand}),
         curtailment_cost=1000,
-        format_version=FORMAT_VERSION,
         **{key: pd.DataFrame({"time": [1, 2], "L": cells}) for key, cells in tables.items()},
     )
 
@@ -33,6 +37,29 @@ def test_a_flow_backward_loses_its_share():
     assert result.objective == pytest.approx(8760 * 0.02 * 100 / 0.95)
     assert result.tables["flows"]["flow_mw"].min() == pytest.approx(-100 / 0.95)
     assert result.warnings == []
+
+
+@pytest.mark.parametrize("rows", [{"min_mw": -200}, A_ROW_EACH_WAY])
+def test_free_power_is_not_sent_round(rows, tmp_path):
+    """An operation in which 20 MW go back costs the same, and is mended."""
+    case = two_buses(rows | {"loss_share": 0.2}, demand=[80], costs=[0, 50])
+    network = load(case.save(tmp_path)).network
+    links = network.model.links
+    outcome = evaluate(network, np.zeros((1, len(network.case.lines)), int))
+    wasteful = dict(outcome.detail, generation=np.array([[[125.0 - 16, 0.0]]]))
+    if len(links.flows.two_way):
+        wasteful |= {"link": np.array([[[105.0]]]), "link_both_ways": np.array([[[20.0]]])}
+    else:
+        wasteful["link"] = np.array([[[125.0, 20.0]]])
+    wasteful.pop(TIES_BROKEN, None)
+    assert links.going_round(wasteful).item() == 20
+    breaker = TieBreaker(
+        network, Incumbent(plan=np.zeros(0), objective=0.0, source="", detail=wasteful)
+    )
+    breaker.run(OpenSolver())
+    mended = breaker.incumbent().detail
+    assert links.going_round(mended).item() == 0
+    assert mended["link"][0, 0, 0] == pytest.approx(100)
 
 
 def test_an_unlimited_line_may_lose_power_both_ways():

@@ -10,7 +10,6 @@ from networks import awkward, extended, newer, shortened, with_futures, write_ca
 from support import solve_tuned
 
 from bbha_mpi import Case, InputError, solve
-from bbha_mpi.migrations import FORMAT_VERSION
 from bbha_mpi.run.loading import load
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.case.data import Case as Arrays
@@ -51,7 +50,6 @@ def one_bus(*limits, **keys):
         limits=pd.DataFrame([{"limit": "own"} | row for row in limits]),
         stages=[{"year": 2030, "weight": 2}, {"year": 2032, "years": 3, "weight": 1.5}],
         curtailment_cost=1000,
-        format_version=FORMAT_VERSION,
         **keys,
     )
 
