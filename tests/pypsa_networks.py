@@ -10,7 +10,7 @@ from awkward import Draw
 
 pypsa.options.general.allow_network_requests = False
 NOMINAL = {"generators": "p_nom", "storage_units": "p_nom", "links": "p_nom", "stores": "e_nom"}
-NOMINAL |= {"lines": "s_nom", "transformers": "s_nom"}
+NOMINAL |= {"processes": "p_nom", "lines": "s_nom", "transformers": "s_nom"}
 YEARS = [2030, 2040, 2050]
 
 
@@ -78,6 +78,7 @@ class _Maker:
         self.add_storage()
         self.add_conversions()
         self.add_constraints()
+        self.add_sectors()
 
     def add_time(self):
         draw, grid = self.draw, self.grid
@@ -258,6 +259,58 @@ class _Maker:
         )
         if self.has_periods and draw.chance(0.4):
             grid.carriers.loc["wind", "max_growth"] = 170.0
+
+    def add_sectors(self):
+        """Links that vary in time or must run, stores with a price, and limits on all periods."""
+        draw, grid, add = self.draw, self.grid, self.grid.add
+        add("Bus", ["warmth", "air"], carrier=["heat", "co2"])
+        add("Load", "warmth", bus="warmth", p_set=self.series(10, 30))
+        add("Generator", "boiler", bus="warmth", p_nom=50, marginal_cost=300)
+        add("Generator", "vent", bus="warmth", sign=-1, p_nom=500, marginal_cost=40)
+        pump = self.size("p_nom", 8, 3e3, 0.7) | {"efficiency": draw.one_of(3, self.series(1, 4))}
+        pump |= draw.one_of({}, {"p_min_pu": 0.6}, {"p_min_pu": self.series(0, 0.5)})
+        pump |= self.maybe(0.4, p_max_pu=self.series(0.6, 1.2))
+        pump |= self.maybe(0.4, marginal_cost=self.series(-3, 9))
+        pump |= self.maybe(0.3, bus2="e", efficiency2=self.series(-0.2, 0.2))
+        add("Link", "heat pump", bus0="c", bus1="warmth", start_up_cost=9, **pump)
+        cable = self.size("p_nom", 15, 4e3) | {"p_min_pu": draw.one_of(-1, self.series(-1, 0))}
+        cable |= {"efficiency": draw.one_of(0.93, self.series(0.8, 1))}
+        cable |= self.maybe(0.3, marginal_cost=draw.one_of(2, self.series(0, 4)))
+        add("Link", "lossy", bus0="b", bus1="d", **cable)
+        if draw.chance(0.4):
+            rates = {"rate0": draw.one_of(-1, -1.5), "rate1": self.series(1, 3)}
+            add("Process", "kiln", bus0="e", bus1="warmth", **rates, **self.size("p_nom", 5, 2e3))
+        tank = self.size("e_nom", 40, 200) | self.cycling("e_cyclic", "e_initial", 12)
+        tank |= self.maybe(0.5, standing_loss=0.03)
+        tank |= self.maybe(0.6, marginal_cost=draw.one_of(4, self.series(0, 9)))
+        add("Store", "tank", bus="warmth", **tank)
+        if draw.chance(0.3):
+            spent = {"efficiency_store": 0, "inflow": self.series(0, 9), "max_hours": np.inf}
+            spent |= self.cycling("cyclic_state_of_charge", "state_of_charge_initial", 9)
+            add("StorageUnit", "lake", bus="a", p_nom=7, **spent)
+
+        add("Carrier", "co2")
+        grid.carriers["soot"] = [
+            {"co2": -1.0, "coal": 1e-4}.get(k, 0.0) for k in grid.carriers.index
+        ]
+        air = {"e_nom": 500, "e_min_pu": -1, "e_initial": 5, "e_initial_per_period": True}
+        add("Store", "air", bus="air", carrier="co2", **air)
+        add("Generator", "stove", bus="air", p_nom=4, marginal_cost=-30)
+        add("Link", "capture", bus0="air", bus1="warmth", p_nom=3, marginal_cost=60)
+        years = 1
+        if self.has_periods:
+            grid.investment_period_weightings["years"] = [10.0, 7.0, 4.0]
+            years = 21
+        limit = {"type": "primary_energy", "sense": "<="}
+        if draw.chance(0.6):
+            most = years * draw.size(15, 60)
+            add("GlobalConstraint", "soot", carrier_attribute="soot", constant=most, **limit)
+        hours = grid.snapshot_weightings["generators"].iloc[:6].sum()
+        if draw.chance(0.4):
+            most = years * hours * draw.size(30, 120)
+            add("GlobalConstraint", "budget", constant=most, **limit)
+        if draw.chance(0.3):
+            grid.generators.loc["coal", "e_sum_max"] = hours * draw.size(50, 300)
 
     def least(self, column):
         lines, links = self.grid.lines, self.grid.links

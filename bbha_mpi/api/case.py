@@ -61,13 +61,14 @@ class Case(MutableMapping[str, Any]):
         cost_per_pu: float = ImportRule.cost_per_pu,
         storage_cost: float | None = None,
         curtailment_cost: float | None = None,
+        leave_out: bool = False,
     ) -> "Case":
         """From a `pypsa.Network`, which is left as it is, or its path. As `bbha import` does it."""
         costs = cost_fixed, cost_per_mw, cost_per_pu, storage_cost, curtailment_cost
         rule = ImportRule(growth, generation_growth, max_new, *costs, continuous)
         if isinstance(network, str | os.PathLike):
-            return cls._of(import_file(Path(network), rule, Faults()))
-        return cls._of(import_grid(network, rule))
+            return cls._of(import_file(Path(network), rule, Faults(leave_out)))
+        return cls._of(import_grid(network, rule, Faults(leave_out)))
 
     @classmethod
     def _of(cls, draft: Draft) -> "Case":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,10 +27,17 @@ class Built:
     store_mwh: Array
     store_mw: Array  # infinite where new power has no limit
     sheds_load: Array
+    earlier: tuple["Built", ...] = ()  # the plan in each stage before this one
 
-    @property
+    @cached_property
     def in_service(self) -> Array:
         return np.asarray((self.case.lines.existing[self.stage] + self.added) * ~self.is_replaced)
+
+    def rating_mw(self, lines: list[int]) -> float:
+        """Of those lines together: what is in service, and what has been bought."""
+        there = [line for line in lines if self.in_service[line]]
+        whole = self.in_service[there] @ self.case.lines.unit_mw[there]
+        return float(whole + self.line_mw[lines].sum())
 
     def check_origin(self, fingerprint: str, place: object) -> None:
         if fingerprint != self.case.origin:

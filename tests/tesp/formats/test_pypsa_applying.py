@@ -70,6 +70,27 @@ def test_what_the_network_lacks_is_added():
     check_dispatch(result, applied)
 
 
+def test_what_can_have_only_one_size_is_fixed_at_that():
+    grid = two_buses()
+    sizes = {"p_nom_extendable": True, "p_nom_min": 7, "p_nom_max": 7, "capital_cost": 1}
+    grid.add("Generator", "g", bus="B", **sizes)
+    grid.add("StorageUnit", "s", bus="B", **sizes)
+    applied = solve(Case.from_pypsa(grid, continuous=True)).apply(grid)
+    for row in (applied.generators.loc["g"], applied.storage_units.loc["s"]):
+        assert (row["p_nom"], row["p_nom_extendable"]) == (7, False)
+
+
+def test_a_dc_line_that_is_added_loses_power_both_ways():
+    grid = two_buses()
+    case = Case.from_pypsa(grid, max_new=0)
+    link = {"name": "cable", "from": "B", "to": "A", "min_mw": -30, "max_mw": 30, "existing": 1}
+    case["dc_lines"] = pd.DataFrame([link | {"loss_share": 0.1, "marginal_cost": 2}])
+    result = solve(case)
+    applied = result.apply(grid)
+    assert applied.links["efficiency"].to_dict() == {"cable": 0.9, "cable-reversed": 0.9}
+    check_dispatch(result, applied)
+
+
 def test_a_year_takes_what_is_built_by_then():
     grid = two_buses()
     grid.lines.loc["l", "capital_cost"] = 900.0

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from bbha_mpi import InputError
+from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.formats.importer import ImportRule
 from bbha_mpi.tesp.formats.pypsa.case import import_grid
 
@@ -39,6 +40,7 @@ def grid_with_one_of_each(is_extendable):
     grid.add("Line", "x", bus0="x", bus1="B", x=9, r=1, s_nom=20)
     grid.add("Transformer", "x", bus0="x", bus1="A", x=0.1, s_nom=20)
     grid.add("Link", "x", p_nom=20, **ends)
+    grid.add("Process", "x", p_nom=20, **ends)
     grid.add("Load", "x", bus="x", p_set=3)
     grid.add("ShuntImpedance", "x", bus="x")
     grid.add("Generator", "x", bus="B", p_nom=20, carrier="x")
@@ -76,7 +78,7 @@ def change(component, name, value):
 
 def imported(grid):
     try:
-        draft = import_grid(grid, ImportRule(continuous=True))
+        draft = import_grid(grid, ImportRule(continuous=True), Faults())
     except InputError as error:
         return str(error)
     tables = {name: pd.DataFrame(table).to_csv() for name, table in draft.tables.items()}
@@ -112,6 +114,6 @@ def test_what_leaves_the_case_as_it_was_leaves_pypsas_model_so_too(kind, is_exte
     assert pypsas_model(grid) == unchanged_model(is_extendable), [name for name, _ in unnoticed]
 
 
-def test_a_whole_kind_that_is_left_out_is_named_with_its_size():
-    (grid := two_buses()).add("Process", "x", bus0="A", bus1="B", p_nom=20)
-    assert "processes 'x' (20 MW): is left out" in imported(grid)
+def test_what_a_case_cannot_hold_is_named_with_its_size():
+    (grid := two_buses()).add("Process", "x", bus0="A", bus1="B", p_nom=20, delay1=1)
+    assert "processes 'x' (20 MW): its delay1 is not modelled" in imported(grid)

@@ -156,12 +156,14 @@ def test_what_is_left_out_reaches_the_result_and_the_report(tmp_path):
     grid = two_buses()
     grid.generators.loc["dear", ["committable", "start_up_cost"]] = True, 9
     grid.export_to_netcdf(tmp_path / "grid.nc")
-    said = succeed("import", tmp_path / "grid.nc", tmp_path / "case").stderr
+    refused = run("import", tmp_path / "grid.nc", tmp_path / "case")
+    assert refused.returncode == 2 and not (tmp_path / "case").exists()
+    said = succeed("import", tmp_path / "grid.nc", tmp_path / "case", "--leave-out").stderr
     succeed(tmp_path / "case", "--out", tmp_path / "run")
     words = "(500 MW): its start_up_cost is not modelled"
-    assert words in said and words in report_in(tmp_path / "run")
+    assert words in refused.stderr and words in said and words in report_in(tmp_path / "run")
     assert (
-        f"grid.nc, generators 'dear' {words}, and is left out"
+        f"grid.nc, generators 'dear' {words}, so it is left out"
         in result_in(tmp_path / "run")["warnings"]
     )
 

@@ -8,7 +8,14 @@ from bbha_mpi.problem.linear import INF
 from bbha_mpi.tesp.formats.pypsa.names import option_name
 from bbha_mpi.tesp.formats.pypsa.network import Asset, PypsaNetwork
 from bbha_mpi.tesp.formats.pypsa.sheets import Counted, Growth, Row, Sheets
-from bbha_mpi.tesp.formats.pypsa.whole_units import MOST_EXISTING, Units, whole_units
+from bbha_mpi.tesp.formats.pypsa.whole_units import (
+    MOST_EXISTING,
+    Units,
+    check_lifetime,
+    grows_and_retires,
+    least_in_modules,
+    whole_units,
+)
 
 BASE_MVA = 100.0
 LEAST_REACTANCE = 1e-7  # per unit
@@ -47,7 +54,8 @@ def add_branches(sheets: Sheets) -> None:
         if asset.bus("bus0") == asset.bus("bus1"):
             asset.leave_out("it joins a bus to itself")
         elif not np.isfinite(reactance):
-            asset.leave_out("its impedance is infinite, or unknown")
+            has_size = bool(asset.sizes.existing or asset.sizes.new)
+            asset.leave_out("its impedance is infinite or unknown", matters=has_size)
         else:
             _Branch(sheets, asset, reactance).add(offers_all)
 
@@ -55,7 +63,7 @@ def add_branches(sheets: Sheets) -> None:
 class _Branch:
     def __init__(self, sheets: Sheets, asset: Asset, reactance: float) -> None:
         self._sheets, self._asset, self._reactance = sheets, asset, reactance
-        self._share = asset.mean("s_max_pu")
+        self._share = asset.steady("s_max_pu")
         self._cells = {"from": asset.bus("bus0"), "to": asset.bus("bus1")} | self._angles()
         self._added: list[Counted] = []
 
@@ -65,16 +73,17 @@ class _Branch:
         if least > most:
             asset.error("its phase_shift_min is above its phase_shift_max")
         if least < most:
-            asset.pass_over("phase_shift")
+            asset.pass_over("phase_shift")  # and its v_ang_max is left unread
             return {"shift_min_deg": max(least, -360.0), "shift_max_deg": min(most, 360.0)}
-        shift = asset.mean("phase_shift") if asset.kind == "transformers" else 0.0
+        shift = asset.steady("phase_shift") if asset.kind == "transformers" else 0.0
         cells, widest = {"shift_deg": shift} if shift else {}, asset["v_ang_max"]
         if widest < 360 and (asset.kind == "transformers" or asset["carrier"] == "AC"):
             cells |= {"angle_min_deg": -widest, "angle_max_deg": widest}
         return cells
 
     def add(self, offers_all: bool) -> None:
-        asset, sizes, is_continuous = self._asset, self._asset.sizes, self._sheets.rule.continuous
+        asset, sizes = self._asset, self._asset.sizes
+        is_continuous = self._sheets.rule.continuous or grows_and_retires(asset)
         exists = sizes.existing if is_continuous else asset.nominal
         may_grow = exists < INF and (asset.is_extendable or (offers_all and exists > 0))
         if self._share <= 0 or not (exists or may_grow):
@@ -83,6 +92,7 @@ class _Branch:
                 return
             self._row(asset.label, 1, 1.0, NO_RATING / (self._share or 1.0))
         elif is_continuous and sizes.module and sizes.new:
+            exists = least_in_modules(asset)
             self._in_modules(whole_units(self._sheets, asset, 0.0, exists))
         elif is_continuous or not may_grow:
             self._by_the_mw(exists, sizes.new if may_grow else 0.0)
@@ -108,8 +118,8 @@ class _Branch:
     def _offer(self, row: Row, nominal_per_mw: float) -> None:
         dates = self._sheets.timing.dates(self._asset, exists=False, may_grow=True)
         row["earliest_year"] = dates["earliest_year"]
-        if row["max_new"] and not np.isnan(dates["new_retire_year"]):
-            self._asset.note("its new circuits stay in service past its lifetime")
+        if row["max_new"]:
+            check_lifetime(self._asset)
         self._added.append(Counted("line", row["name"], "new_mw", nominal_per_mw))
 
     def _by_the_mw(self, exists: float, room: float) -> None:
@@ -128,12 +138,9 @@ class _Branch:
     def _in_modules(self, units: Units) -> None:
         """PyPSA's modules keep the impedance, so each number of them replaces the line."""
         asset = self._asset
-        below = units.exists // units.size * units.size if units.existing is None else units.exists
-        if units.existing is None:
-            asset.note("may stay at its least size, though that is no whole number of modules")
         self._row(asset.label, 1, 1.0, units.exists or NO_RATING)
         for count in range(1, units.max_new + 1):
-            nominal = below + count * units.size
+            nominal = units.exists + count * units.size
             row = self._row(option_name(asset.label, count), 0, 1.0, nominal)
             cost = asset.sizes.price * (nominal - units.exists)
             row |= {"max_new": 1, "cost": cost, "replaces": asset.label}

@@ -6,16 +6,18 @@ from bbha_mpi.problem.linear import INF
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.writer import Draft
 from bbha_mpi.tesp.formats.importer import ImportRule
-from bbha_mpi.tesp.formats.pypsa import generators, loads, storage
+from bbha_mpi.tesp.formats.pypsa import generators, loads, storage, stores
 from bbha_mpi.tesp.formats.pypsa.branches import add_branches
+from bbha_mpi.tesp.formats.pypsa.dispatched import has_ramps
 from bbha_mpi.tesp.formats.pypsa.fingerprint import fingerprint
-from bbha_mpi.tesp.formats.pypsa.limits import Limits
 from bbha_mpi.tesp.formats.pypsa.links import Links
 from bbha_mpi.tesp.formats.pypsa.names import tidied
 from bbha_mpi.tesp.formats.pypsa.network import PypsaNetwork
 from bbha_mpi.tesp.formats.pypsa.notes import Notes
 from bbha_mpi.tesp.formats.pypsa.opening import Grid, open_network
+from bbha_mpi.tesp.formats.pypsa.operating_limits import OperatingLimits
 from bbha_mpi.tesp.formats.pypsa.sheets import Sheets
+from bbha_mpi.tesp.formats.pypsa.size_limits import SizeLimits
 from bbha_mpi.tesp.formats.pypsa.stocks import Stocks
 from bbha_mpi.tesp.formats.pypsa.timing import Timing
 
@@ -28,19 +30,17 @@ def import_file(path: Path, rule: ImportRule, faults: Faults) -> Draft:
     title = tidied(path.resolve().name)
     notes = Notes(title)
     network = PypsaNetwork(open_network(path, notes), str(path), notes)
-    draft = _draft(network, rule, Path(title).stem)
-    notes.warn(faults)
-    return draft
+    return _draft(network, rule, Path(title).stem, faults)
 
 
-def import_grid(grid: Grid, rule: ImportRule) -> Draft:
-    return _draft(PypsaNetwork(grid, "network", Notes("network")), rule, "network")
+def import_grid(grid: Grid, rule: ImportRule, faults: Faults) -> Draft:
+    return _draft(PypsaNetwork(grid, "network", Notes("network")), rule, "network", faults)
 
 
-def _draft(network: PypsaNetwork, rule: ImportRule, title: str) -> Draft:
+def _draft(network: PypsaNetwork, rule: ImportRule, title: str, faults: Faults) -> Draft:
     assets = network.assets
     has_stores = assets["storage_units"] or assets["stores"] or rule.storage_cost is not None
-    is_ordered = bool(has_stores) or any(map(generators.has_ramps, assets["generators"]))
+    is_ordered = bool(has_stores) or any(map(has_ramps, assets["generators"]))
     sheets = Sheets(network, rule, Timing(network, is_ordered))
     _convert(sheets)
     for kind, own in assets.items():
@@ -48,11 +48,13 @@ def _draft(network: PypsaNetwork, rule: ImportRule, title: str) -> Draft:
             network.notes.about(
                 kind, asset.name, "a name is changed, to be unique and fit in a table"
             )
-    network.note_the_unread()
+    network.refuse_the_unread()
     network.faults.raise_any()
+    network.notes.report(faults)
+    faults.raise_any()
     name = title if network.grid.name in UNNAMED else tidied(network.grid.name)
     sheets.keys = {"name": name, "origin": fingerprint(network)} | sheets.keys
-    sheets.keys |= {"storage_cost": rule.storage_cost, "warnings": network.notes.lines() or None}
+    sheets.keys |= {"storage_cost": rule.storage_cost, "warnings": list(faults.warnings) or None}
     return sheets.draft(COMMENT)
 
 
@@ -80,15 +82,16 @@ def _convert(sheets: Sheets) -> None:
     for unit in assets["storage_units"]:
         storage.add_storage_unit(sheets, unit)
     links = Links(sheets)
-    for link in assets["links"]:
+    for link in assets["links"] + assets["processes"]:
         links.add(link)
     stocks = Stocks(sheets)
     for store in assets["stores"]:
         if not stocks.take(store):
-            storage.add_store(sheets, store)
-    for process in assets["processes"]:
-        process.leave_out("processes are not modelled")
+            stores.add_store(sheets, store)
     faults.raise_any()
     _credit_what_exists(sheets)
-    Limits(sheets).add_all(links.tied)
+    limits = SizeLimits(sheets)
+    limits.add_all(links.tied)
+    OperatingLimits(sheets).add_all()
     loads.add_shedding(sheets)
+    limits.keep_one_size_for_life()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.tesp.formats.pypsa.dispatched import has_ramps, ramps_of, shares_of
 from bbha_mpi.tesp.formats.pypsa.names import tidied
 from bbha_mpi.tesp.formats.pypsa.network import Asset, Sizes
 from bbha_mpi.tesp.formats.pypsa.sheets import Counted, Growth, Row, Sheets
@@ -32,17 +33,8 @@ class Output(NamedTuple):
 
 
 def output_of(asset: Asset) -> Output:
-    least, most = asset.series("p_min_pu"), asset.series("p_max_pu")
-    if asset["committable"]:
-        asset.note("is committable, but may run here at any output, and starts at no cost")
-        least = np.minimum(least, 0.0)
-    if not asset.is_extendable and 0 < asset.nominal < INF:
-        fixed = asset.series("p_set", may_lack=True) / asset.nominal
-        if not np.isnan(fixed).all():
-            least, most = (np.where(np.isnan(fixed), own, fixed) for own in (least, most))
-    if (least > most + 1e-9).any():
-        asset.note("its p_min_pu is above its p_max_pu at times, and is lowered to that")
-    sign, least = asset.number("sign"), np.minimum(least, most)
+    least, most = shares_of(asset)
+    sign = asset.number("sign")
     least, most = (least, most) if sign > 0 else (most, least)
     return Output(sign * least, sign * most, asset.sizes.new > 0)
 
@@ -53,23 +45,23 @@ def kept_if_extendable(asset: Asset) -> Sizes:
     if asset.is_extendable and asset.nominal != sizes.existing:
         asset.note("is extendable, so only its least size exists at no cost, as in PyPSA")
     if sizes.module and sizes.new:
-        asset.note("is built in any amount, and not in its modules")
+        asset.cannot_hold("the size of its modules is not modelled")
     return sizes
 
 
 def add_generator(sheets: Sheets, asset: Asset) -> None:
     if not (sign := asset.number("sign")):
-        asset.leave_out("its sign is 0")
+        asset.leave_out("its sign is 0", matters=True)
         return
     output, sizes = output_of(asset), kept_if_extendable(asset)
     cost, co2 = asset.series("marginal_cost") / sign, _emissions(sheets, asset) / sign
     existing, new = sizes.existing, sizes.new
-    if new and output.least.min() < 0:
-        if sizes.price:
-            asset.note("may be built, and so cannot take power here")
-            output = output._replace(least=np.maximum(output.least, 0.0))
-        else:  # so it may as well be there already
-            existing, new, output = existing + new, 0.0, output._replace(may_grow=False)
+    is_there_already = bool(new) and _is_free_to_take(asset, output)
+    if is_there_already:
+        existing, new, output = existing + new, 0.0, output._replace(may_grow=False)
+    elif new and output.least.min() < 0:
+        asset.cannot_hold("the power that it may take is not modelled where it is extendable")
+        output = Output(np.maximum(output.least, 0.0), np.maximum(output.most, 0.0), may_grow=True)
     if cost.min() < 0 or co2 < 0:
         new = sheets.finite(asset, new, abs(sign))
     nominal = sheets.finite(asset, existing, abs(sign)) * sheets.rule.more_generation
@@ -84,8 +76,15 @@ def add_generator(sheets: Sheets, asset: Asset) -> None:
     row |= _ramps(sheets, asset, output, nominal) | sheets.timing.dates(asset, nominal > 0, new > 0)
     sheets.rows["generators"].append(row)
     added = [Counted("generator", asset.label, "new_mw", 1 / scale)] if new else []
-    sheets.growth[asset] = Growth(sizes.existing, added)
+    if not is_there_already:
+        sheets.growth[asset] = Growth(sizes.existing, added)
     sheets.output[asset] = Counted("generator", asset.label, "mwh", 1 / sign)
+
+
+def _is_free_to_take(asset: Asset, output: Output) -> bool:
+    """Whether it may take power, and more of it costs nothing and never has to run."""
+    may_idle = output.least.max() <= 0 <= output.most.min()
+    return bool(output.least.min() < 0 and may_idle and not asset.sizes.price)
 
 
 def fuel_per_output(asset: Asset) -> float:
@@ -98,6 +97,8 @@ def _emissions(sheets: Sheets, asset: Asset) -> float:
     """For a unit of PyPSA's own output."""
     asset.pass_over("efficiency")
     per_fuel = sheets.emitters.get(asset["carrier"], 0.0)
+    if per_fuel and len(asset.series("efficiency")) > 1:
+        asset.note("its efficiency varies in time, and its emissions are reported at the mean")
     return per_fuel and per_fuel * fuel_per_output(asset)
 
 
@@ -106,7 +107,7 @@ def _limits_on_output(sheets: Sheets, asset: Asset, output: Output, nominal: flo
     if output.is_plain:
         return {"min_mw": nominal * float(least[0]), "max_mw": nominal * scale}
     if most.min() < 0:
-        asset.note("must take power at times, which is not modelled: it may stand idle then")
+        asset.cannot_hold("the power that it must take at some times is not modelled")
     if (most != scale).any():
         sheets.series["availability"][asset.label] = np.maximum(most, 0.0) / scale
     if least.any() and (len(least) > 1 or output.may_grow):
@@ -115,22 +116,16 @@ def _limits_on_output(sheets: Sheets, asset: Asset, output: Output, nominal: flo
     return {"min_mw": nominal * float(least[0]), "max_mw": nominal * scale}
 
 
-def has_ramps(asset: Asset) -> bool:
-    return any((asset.series(f"ramp_limit_{way}", True) < 1).any() for way in ("up", "down"))
-
-
 def _ramps(sheets: Sheets, asset: Asset, output: Output, nominal: float) -> Row:
     """PyPSA's are shares of the nominal size in one snapshot, and do not wrap round."""
-    shares = [asset.series(f"ramp_limit_{way}", may_lack=True) for way in ("up", "down")]
-    sign = asset.number("sign")
-    up, down = (abs(sign) * np.nan_to_num(own, nan=INF) for own in shares[:: int(np.sign(sign))])
-    if min(up.min(), down.min()) >= output.most.max() - output.least.min():
+    if not has_ramps(asset):
         return {}
+    sign = asset.number("sign")
+    up, down = (abs(sign) * ramp for ramp in ramps_of(asset)[:: int(np.sign(sign))])
     if output.may_grow or sheets.timing.is_repeated or max(len(up), len(down)) > 1:
-        asset.note("its ramp limits are left out, since its size or they or the snapshots vary")
+        asset.cannot_hold("its ramp limit is not modelled where that, its size or the step varies")
         return {}
     sheets.keys["cyclic_ramps"] = False
-    up, down = (
-        nominal * k[0] / sheets.timing.interval_hours if nominal else INF for k in (up, down)
-    )
-    return {"ramp_mw_per_hour": float(up), "ramp_down_mw_per_hour": float(down)}
+    mw_per_hour = nominal / sheets.timing.interval_hours
+    ramps = {"ramp_mw_per_hour": up[0], "ramp_down_mw_per_hour": down[0]}
+    return {name: float(share * mw_per_hour) if nominal else INF for name, share in ramps.items()}

@@ -6,11 +6,13 @@ import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.formats.importer import USUAL_CURTAILMENT_COST
-from bbha_mpi.tesp.formats.pypsa.network import Asset
+from bbha_mpi.tesp.formats.pypsa.network import Asset, PypsaNetwork
 from bbha_mpi.tesp.formats.pypsa.notes import amount
 from bbha_mpi.tesp.formats.pypsa.sheets import Row, Sheets
 
-SHEDDING = re.compile(r"(^|[ _-])load$|shed|voll|lost.?load|unserved|unmet|not.served", re.I)
+SHEDDING = re.compile(
+    r"\b(load ?shed|(load ?)?shedding|voll|lost ?load|unserved|unmet|not served)\b|^(load|shed)$"
+)
 DEARER = 1 + 1e-6  # so that a shedding generator runs only once its bus's own load is all shed
 ABOVE_ANY_GENERATOR = 2.0
 
@@ -59,11 +61,34 @@ def add_shedding(sheets: Sheets) -> None:
         _keep_the_rest(sheets, own[bus["bus"]], np.maximum(demand[bus["bus"]], 0.0))
 
 
+def meant_as_shedding(network: PypsaNetwork) -> list[Asset]:
+    """The generators whose carrier says that they shed load, or whose name does and price agrees.
+
+    A price agrees if no plant costs more. The name of a generator's own bus does not count.
+    """
+    units = [unit for unit in network.assets["generators"] if unit.number("sign") > 0]
+    by_carrier = {unit for unit in units if _says_shedding(unit["carrier"])}
+    by_name = {unit for unit in units if _says_shedding(_without_bus(unit))}
+    price = {unit: unit.series("marginal_cost").max() / unit["sign"] for unit in units}
+    dearest = max((price[unit] for unit in set(units) - by_carrier - by_name), default=0.0)
+    return [k for k in units if k in by_carrier or (k in by_name and price[k] > dearest)]
+
+
+def _without_bus(unit: Asset) -> str:
+    bus = re.escape(unit["bus"])
+    return re.sub(rf"^{bus}[ _-]|[ _-]{bus}$", "", unit.name)
+
+
+def _says_shedding(text: str) -> bool:
+    words = re.findall(r"[^\W\d_]+", text.casefold())
+    return bool(SHEDDING.search(" ".join(words)))
+
+
 def _shedding_generators(sheets: Sheets) -> dict[str, Row]:
-    """By bus, the cheapest that is named as one, and could always serve all the load there."""
+    """By bus, the cheapest that is meant as one, and could always serve all the load there."""
     by_name = {row["name"]: row for row in sheets.rows["generators"]}
     found: dict[str, Row] = {}
-    for asset in sheets.network.assets["generators"]:
+    for asset in meant_as_shedding(sheets.network):
         row = by_name.get(asset.label)
         if row and _is_shedding(sheets, asset, row):
             cheapest = found.get(row["bus"], row)
@@ -73,8 +98,7 @@ def _shedding_generators(sheets: Sheets) -> dict[str, Row]:
 
 def _is_shedding(sheets: Sheets, asset: Asset, row: Row) -> bool:
     demand = sheets.series["demand"].get(row["bus"])
-    is_named = any(SHEDDING.search(text) for text in (asset.name, asset["carrier"]))
-    if demand is None or not is_named or not asset.is_active_in.all():
+    if demand is None or not asset.is_active_in.all():
         return False
     timed = (sheets.series[key] for key in ("must_run", "marginal_cost_table"))
     limits = ("min_mw", "co2_t_per_mwh", "new_cost_per_mw", "max_mwh", "ramp_mw_per_hour")

@@ -8,7 +8,7 @@ from bbha_mpi.tables.names import is_one_line, is_total, text_of
 # The kinds whose names must differ from each other's, with the word that tells them apart.
 SHARING_NAMES = (
     {"buses": "bus"},
-    {"lines": "line", "transformers": "transformer", "links": "link"},
+    {"lines": "line", "transformers": "transformer", "links": "link", "processes": "process"},
     {"generators": "generator", "storage_units": "storage unit", "stores": "store"},
 )
 LONGEST = 160
@@ -39,6 +39,11 @@ def tidied(text: object) -> str:
 def option_name(label: str, number: int) -> str:
     """Of a further row, for what may be added to a line."""
     return f"{label} +{number}"
+
+
+def helper_name(label: str, role: str) -> str:
+    """Of a bus, generator or DC line that the case needs in order to hold a component exactly."""
+    return f"{label} [{role}]"
 
 
 def line_of(option: str) -> str:

@@ -1,6 +1,6 @@
 """A PyPSA network's components, with an account of what has been read of each.
 
-Whatever is left unread, and is not at its default, is then reported. So an attribute that no
+Whatever is left unread, and is not at its default, is then refused. So an attribute that no
 converter knows, in this version of PyPSA or a later one, is never dropped in silence.
 """
 
@@ -60,7 +60,7 @@ class Asset:
         return self._row[attribute]
 
     def get(self, attribute: str, default: Any = np.nan) -> Any:
-        """For what not every version of PyPSA has, or every network."""
+        """For what not every kind of component has."""
         return self[attribute] if attribute in self._row else default
 
     def number(self, attribute: str) -> float:
@@ -83,10 +83,15 @@ class Asset:
         is_there = table is not None and self.name in table
         return table[self.name].to_numpy(float) if is_there else None
 
+    def steady(self, attribute: str) -> float:
+        """An attribute that a case cannot vary in time."""
+        if len(self.series(attribute)) > 1:
+            self.cannot_hold(f"the variation of its {attribute} in time is not modelled")
+        return self.mean(attribute)
+
     def mean(self, attribute: str) -> float:
         if len(values := self.series(attribute)) == 1:
             return float(values[0])
-        self.note(f"its {attribute} varies in time, and its mean is taken")
         return float(np.average(values, weights=self._network.objective_weights))
 
     def pass_over(self, *attributes: str) -> None:
@@ -147,21 +152,29 @@ class Asset:
     def note(self, cause: str) -> None:
         self._network.notes.about(self.kind, self.name, cause, self.extent())
 
-    def leave_out(self, why: str) -> None:
-        self.note(f"is left out, since {why}")
+    def cannot_hold(self, cause: str) -> None:
+        """Refuse the import for this, unless what cannot be held is to be left out."""
+        self._network.notes.cannot_hold(cause, self.kind, self.name, self.extent())
+
+    def leave_out(self, why: str, matters: bool = False) -> None:
+        """Drop the whole of it. That is refused if it `matters` to the optimum."""
+        if matters:
+            self.cannot_hold(f"{why}, which is not modelled")
+        else:
+            self.note(f"is left out, since {why}")
         self.pass_over(*self._row, *self._network.grid.components[self.kind].dynamic)
 
     def error(self, cause: str) -> None:
         network = self._network
         network.faults.error(f"{network.place}, {self.kind} {quoted(self.name)}", cause)
 
-    def note_the_unread(self, defaults: dict[str, Any]) -> None:
+    def refuse_the_unread(self, defaults: dict[str, Any]) -> None:
         for name, default in defaults.items():
             value = default if name in self._read else self._row.get(name, default)
             own = None if name in self._series_read else self._own_series(name)
             varies = own is not None and (~np.isnan(own) & (own != default)).any()
             if varies or not (pd.isna(value) or value == default):
-                self.note(f"its {name} is not modelled, and is left out")
+                self.cannot_hold(f"its {name} is not modelled")
 
 
 def _or_unlimited(size: float) -> float:
@@ -186,10 +199,8 @@ class PypsaNetwork:
         self.assets = {kind: self._in_service(kind) for kind in KINDS}
 
     def _in_service(self, kind: str) -> list[Asset]:
-        components, found = self.grid.components, list[Asset]()
-        if kind not in (component.list_name for component in components.values()):
-            return found
-        for name, row in components[kind].static.to_dict("index").items():
+        found = []
+        for name, row in self.grid.components[kind].static.to_dict("index").items():
             asset = Asset(self, kind, name, row)
             if asset.get("active", True) and asset.is_active_in.any():
                 found.append(asset)
@@ -200,10 +211,7 @@ class PypsaNetwork:
     def prices(self, kind: str) -> dict[str, float]:
         """By name, a unit's cost for the time that the snapshots of one period stand for."""
         if kind not in self._prices:
-            component = self.grid.components[kind]
-            has_annuities = hasattr(type(component), "periodized_cost")
-            costs = component.periodized_cost.to_pandas() if has_annuities else None
-            self._prices[kind] = dict(component.static["capital_cost"] if costs is None else costs)
+            self._prices[kind] = dict(self.grid.components[kind].periodized_cost.to_pandas())
         return self._prices[kind]
 
     def carriers(self, attribute: str) -> dict[str, float]:
@@ -212,7 +220,7 @@ class PypsaNetwork:
         values = pd.to_numeric(static[attribute], errors="coerce") if attribute in static else {}
         return {name: float(v) for name, v in values.items() if v != 0 and not np.isnan(v)}
 
-    def note_the_unread(self) -> None:
+    def refuse_the_unread(self) -> None:
         for kind, assets in self.assets.items():
             if not assets:
                 continue
@@ -220,8 +228,8 @@ class PypsaNetwork:
             names = inputs(component.defaults).difference([*LABELS, *WORKED_IN], sort=False)
             defaults = component.defaults.loc[names, "default"].to_dict()
             for asset in assets:
-                asset.note_the_unread(defaults)
-            for attribute, curves in getattr(component, "piecewise", {}).items():
+                asset.refuse_the_unread(defaults)
+            for attribute, curves in component.piecewise.items():
                 curved = set() if curves.empty else set(curves.columns.unique(0))
                 for asset in (asset for asset in assets if asset.name in curved):
-                    asset.note(f"its piecewise {attribute} is not modelled, and is left out")
+                    asset.cannot_hold(f"its piecewise {attribute} is not modelled")

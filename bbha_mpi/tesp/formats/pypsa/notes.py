@@ -1,4 +1,4 @@
-"""What an import assumes or leaves out, each with the components concerned and their size."""
+"""What an import assumes, and what it cannot hold, with the components and their size."""
 
 from typing import NamedTuple
 
@@ -14,28 +14,43 @@ class Extent(NamedTuple):
     unit: str
 
 
+Subjects = dict[tuple[str, str], dict[str, Extent | None]]  # by kind and cause, and then by name
+
+
 class Notes:
-    """Each is a warning now, and is written into the case. Those with one cause become one."""
+    """Those with one cause become one line, which names the components."""
 
     def __init__(self, title: str) -> None:
         self._title = title
-        self._subjects: dict[tuple[str, str], dict[str, Extent | None]] = {}
+        self._assumed: Subjects = {}
+        self._not_held: Subjects = {}
 
     def say(self, cause: str) -> None:
-        self._subjects.setdefault(("", cause), {})
+        self._assumed.setdefault(("", cause), {})
 
     def about(self, kind: str, name: str, cause: str, extent: Extent | None = None) -> None:
-        self._subjects.setdefault((kind, cause), {})[name] = extent
+        self._assumed.setdefault((kind, cause), {})[name] = extent
+
+    def cannot_hold(
+        self, cause: str, kind: str = "", name: str = "", extent: Extent | None = None
+    ) -> None:
+        """Note something that bears on PyPSA's optimum, and that the case will lack."""
+        subjects = self._not_held.setdefault((kind, cause), {})
+        if kind:
+            subjects[name] = extent
 
     def lines(self) -> list[str]:
-        return [
-            f"{self._title}{_subject(kind, subjects)}: {cause}"
-            for (kind, cause), subjects in self._subjects.items()
-        ]
+        """What is assumed."""
+        return [f"{place}: {cause}" for place, cause in self._placed(self._assumed)]
 
-    def warn(self, faults: Faults) -> None:
+    def report(self, faults: Faults) -> None:
+        for place, cause in self._placed(self._not_held):
+            faults.cannot_hold(place, cause)
         for line in self.lines():
             faults.warn("", line)
+
+    def _placed(self, notes: Subjects) -> list[tuple[str, str]]:
+        return [(self._title + _subject(kind, own), cause) for (kind, cause), own in notes.items()]
 
 
 def _subject(kind: str, subjects: dict[str, Extent | None]) -> str:

@@ -19,6 +19,7 @@ from bbha_mpi.tesp.formats.pypsa.csv_folder import inputs, read_folder
 from bbha_mpi.tesp.formats.pypsa.notes import Notes, amount
 
 Grid = Any  # a pypsa.Network
+HDF5_SUFFIXES = (".h5", ".hdf5")
 WEIGHTINGS = ["objective", "stores", "generators"]
 # What PyPSA logs that is harmless, or that the import reports in its own words.
 TOLD_OTHERWISE = (
@@ -80,11 +81,21 @@ def in_pypsa(place: object, action: str, notes: Notes | None = None) -> Iterator
 
 
 def open_network(path: Path, notes: Notes) -> Grid:
+    """Read a netCDF file, whatever its name, or a folder of CSV files."""
+    if path.suffix.lower() in HDF5_SUFFIXES and not path.is_dir():
+        raise InputError(
+            f"{path}: is not opened, since reading PyPSA's HDF5 runs any code that is pickled in "
+            'it. If you trust it, convert it: pypsa.Network("IN.h5").export_to_netcdf("OUT.nc")'
+        )
     pypsa = library(path)
     if not path.exists():
         raise InputError(f"{path}: no such file")
     with in_pypsa(path, "read", notes):
-        return read_folder(pypsa, path, notes) if path.is_dir() else pypsa.Network(path.resolve())
+        if path.is_dir():
+            return read_folder(pypsa, path, notes)
+        grid = pypsa.Network()
+        grid.import_from_netcdf(path.resolve())
+        return grid
 
 
 def copy_of(grid: Grid, place: str) -> Grid:

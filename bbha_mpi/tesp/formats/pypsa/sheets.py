@@ -11,12 +11,14 @@ from bbha_mpi.tables.layout import time_heading
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.case.writer import Draft
 from bbha_mpi.tesp.formats.importer import ImportRule
+from bbha_mpi.tesp.formats.pypsa.names import tidied
 from bbha_mpi.tesp.formats.pypsa.network import Asset, PypsaNetwork
 from bbha_mpi.tesp.formats.pypsa.notes import amount
 from bbha_mpi.tesp.formats.pypsa.timing import Cycle, Timing
 
 Row = dict[str, Any]
 PLENTY = 100  # times the peak demand, which stands in for no limit
+BOUNDS = {"<=": ("at_most",), ">=": ("at_least",), "==": ("at_least", "at_most")}
 
 
 class Counted(NamedTuple):
@@ -26,6 +28,21 @@ class Counted(NamedTuple):
     name: str
     quantity: str
     nominal: float
+
+
+class Term(NamedTuple):
+    """Of a limit: the weight on a nominal unit of something, in the stage of that year."""
+
+    counted: Counted
+    weight: float
+    year: float = np.nan
+
+
+class Drawn(NamedTuple):
+    """What a store that is not cyclic uses up is `at_start`, less its `final` level in the case."""
+
+    at_start: float
+    final: Counted
 
 
 class Growth(NamedTuple):
@@ -46,6 +63,8 @@ class Sheets:
         self.series: dict[str, dict[str, Array]] = defaultdict(dict)
         self.growth: dict[Asset, Growth] = {}
         self.output: dict[Asset, Counted] = {}  # of those that became generators
+        self.drawn: dict[Asset, Drawn] = {}
+        self._limit_names: set[str] = set()
         self.emitters = network.carriers("co2_emissions")
         self.peak_mw = 1.0
 
@@ -68,15 +87,16 @@ class Sheets:
         asset.note(f"has no limit, and is given one of {amount(self.plenty_mw)} MW")
         return self.plenty_mw / mw_per_nominal
 
-    def limit(
-        self, name: str, terms: list[tuple[Counted, float]], bounds: Row, year: float = np.nan
-    ) -> None:
-        """On the sum of each thing's nominal amount times its weight."""
-        for counted, weight in terms:
-            row = {"limit": name, counted.column: counted.name, "quantity": counted.quantity}
-            self.rows["limits"].append(
-                row | {"weight": weight * counted.nominal, "year": year} | bounds
-            )
+    def limit(self, name: str, terms: list[Term], bounds: Row, is_overall: bool = False) -> None:
+        """Add a limit on the sum of the terms, under that name or one like it."""
+        name = tidied(name) or "limit"
+        while name in self._limit_names:
+            name += "'"
+        self._limit_names.add(name)
+        shared = {"limit": name, "scope": "horizon" if is_overall else ""} | bounds
+        for counted, weight, year in terms:
+            row = {counted.column: counted.name, "quantity": counted.quantity, "year": year}
+            self.rows["limits"].append(shared | row | {"weight": weight * counted.nominal})
 
     def draft(self, comment: str) -> Draft:
         draft = Draft(comment, dict(self.keys), stages=self.stages)
@@ -100,6 +120,9 @@ class Sheets:
             name: values[cycle.snapshots if len(values) > 1 else 0 * cycle.snapshots]
             for name, values in self.series[key].items()
         }
+        if key in ("level_min", "level_max"):  # which hold only as a snapshot ends
+            is_last = np.diff(cycle.snapshots, append=-1) != 0
+            columns = {name: np.where(is_last, mwh, np.nan) for name, mwh in columns.items()}
         return {time_heading(columns): self.timing.times(cycle)} | columns
 
 

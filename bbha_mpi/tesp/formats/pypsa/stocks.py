@@ -10,7 +10,7 @@ from bbha_mpi.problem.linear import INF
 from bbha_mpi.tesp.case import schema
 from bbha_mpi.tesp.formats.pypsa.names import tidied
 from bbha_mpi.tesp.formats.pypsa.network import Asset
-from bbha_mpi.tesp.formats.pypsa.sheets import Counted, Row, Sheets
+from bbha_mpi.tesp.formats.pypsa.sheets import Counted, Row, Sheets, Term
 from bbha_mpi.tesp.formats.pypsa.storage import LEVEL_ATTRIBUTES, initial_level
 
 
@@ -28,10 +28,12 @@ class Stocks:
             self._mark(bus, -mw)
         for row in rows["dc_lines"]:
             sent = np.array([row["min_mw"], row["max_mw"]])
-            shares = [("from", -1.0), ("to", 1 - row["loss_share"])]
-            shares += [(bus, row[share]) for bus, share in schema.PORTS.items() if bus in row]
-            for end, share in shares:
-                self._mark(row[end], share * sent)
+            self._mark(row["from"], -sent)
+            self._mark(row["to"], (1 - row["loss_share"]) * sent)
+            for bus, share in schema.PORTS.items():
+                if bus in row:
+                    shares = sheets.series[f"dc_{share}"].get(row["name"], np.array(row[share]))
+                    self._mark(row[bus], np.outer(shares, sent))
 
     def _mark(self, bus: str, injected: np.ndarray) -> None:
         self._fed |= {bus} if injected.max() > 0 else set()
@@ -55,7 +57,9 @@ class Stocks:
             return False
         cost, co2 = store.series("marginal_cost"), sheets.emitters.get(store["carrier"], 0.0)
         initial = initial_level(sheets, store)
-        if initial is None or not (cost.any() or co2 or lowest == -INF):
+        if initial is None or not lowest <= initial <= highest:
+            return False
+        if not (cost.any() or co2 or lowest == -INF):
             return False
         self._add(store, cost, co2, initial - highest, initial - lowest)
         return True
@@ -71,15 +75,15 @@ class Stocks:
                 (INF if bus in self._fed else most, bus in self._drained),
             )
         )
-        scale = timing.scale_of("stores")
-        as_generated = timing.scale_of("generators") / scale
+        as_generated = timing.mean_scale_of("generators") / timing.mean_scale_of("stores")
         row: Row = {"name": store.label, "bus": bus, "technology": tidied(store["carrier"])}
         row |= {"min_mw": -taken, "max_mw": given, "marginal_cost": float(cost.mean())}
         sheets.rows["generators"].append(row | {"co2_t_per_mwh": co2 * as_generated})
         if len(cost) > 1:
             sheets.series["marginal_cost_table"][store.label] = cost
         sheets.output[store] = output = Counted("generator", store.label, "mwh", as_generated)
-        bounds = {"at_least": least * scale} if taken and least > -INF else {}
-        bounds |= {"at_most": most * scale} if given and most < INF else {}
+        bounds = {"at_least": least} if taken and least > -INF else {}
+        bounds |= {"at_most": most} if given and most < INF else {}
         if bounds:
-            sheets.limit(f"{store.label} level", [(output._replace(nominal=1.0), 1.0)], bounds)
+            bounds = {key: mwh * timing.scale_of("stores") for key, mwh in bounds.items()}
+            sheets.limit(f"{store.label} level", [Term(output._replace(nominal=1.0), 1.0)], bounds)

@@ -38,7 +38,9 @@ class Timing:
         if not (is_whole and np.isfinite(np.r_[cost, hours]).all()):
             raise InputError(f"{network.place}: its snapshot_weightings are missing, or all zero")
         if left := len(cost) - len(snapshots):
-            network.notes.say(f"{left:,} snapshot(s) of no weight are left out")
+            network.notes.cannot_hold(
+                f"operation in {left:,} snapshot(s) of no weight is not modelled"
+            )
         self.interval_hours, repeats = self._steps(snapshots, cost[snapshots], hours[snapshots])
         self.is_repeated = bool((repeats > 1).any())
         weights = np.repeat(cost[snapshots] / repeats / self.interval_hours, repeats)
@@ -49,9 +51,9 @@ class Timing:
             for own, weight in zip(snapshots.reshape(-1, length), weights[::length], strict=True)
         ]
         if is_ordered and len(self.cycles) > len(network.years):
-            network.notes.say(
-                f"its snapshots differ in weight, so each {length:,} of them are a scenario, "
-                "and stores and ramps start afresh in each"
+            network.notes.cannot_hold(
+                f"its snapshots differ in weight, which makes each {length:,} of them a scenario. "
+                "What stores and ramps carry from one to the next is not modelled"
             )
 
     def _common_length(self, snapshots: Array, weights: Array) -> int:
@@ -75,19 +77,33 @@ class Timing:
             and minutes.sum() <= step * schema.MAX_PERIODS
         ):
             return step / 60, minutes // step
-        if self._is_ordered:
-            cause = "the stores' snapshot_weightings are not modelled: each snapshot is an hour"
-            self._network.notes.say(cause)
+        if self._network.assets["storage_units"] or self._network.assets["stores"]:
+            cause = (
+                "the stores' snapshot_weightings have no common step. Their length is not modelled"
+            )
+            self._network.notes.cannot_hold(cause)
         return 1.0, once
+
+    def mean_scale_of(self, weighting: str) -> float:
+        own, cost = self._weightings[weighting].sum(), self._weightings["objective"].sum()
+        return float(cost / own) if own > 0 else 1.0
+
+    @property
+    def stage_years(self) -> Array:
+        """How long each stage lasts in the case, whatever PyPSA weights it by."""
+        if not self._network.has_periods:
+            return np.ones(1)
+        last = max(round(self._network.period_years[-1]), 1)
+        return np.r_[np.diff(self._network.years), last]
 
     def scale_of(self, weighting: str) -> float:
         """What a total with that weighting is multiplied by, to be weighted as costs are."""
         own, cost = self._weightings[weighting], self._weightings["objective"]
-        scale = float(cost.sum() / own.sum()) if own.sum() > 0 else 1.0
+        scale = self.mean_scale_of(weighting)
         if not np.allclose(cost, scale * own):
-            self._network.notes.say(
-                f"the snapshot_weightings of the {weighting} are not in proportion to the "
-                "objective's, which limits on energy and emissions use instead"
+            self._network.notes.cannot_hold(
+                f"a limit counts by the snapshot_weightings of the {weighting}, which are not in "
+                "proportion to the objective's. That difference is not modelled"
             )
         return scale
 
@@ -110,7 +126,7 @@ class Timing:
             {"year": int(year), "weight": float(weight), "inherits": False}
             for year, weight in zip(network.years, network.period_weights, strict=True)
         ]
-        stages[-1]["years"] = max(round(network.period_years[-1]), 1)
+        stages[-1]["years"] = int(self.stage_years[-1])
         return stages
 
     def dates(self, asset: Asset, exists: bool, may_grow: bool) -> dict[str, float]:

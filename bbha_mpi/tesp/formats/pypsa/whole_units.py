@@ -47,15 +47,42 @@ def whole_units(sheets: Sheets, asset: Asset, own_size: float, exists: float) ->
     size = sizes.module or own_size or _assumed_size(sheets, asset, room)
     size = room if 0 < room < size and not (exists or sizes.module) else size
     most = MOST_NEW if stated is None else stated
-    if room == INF and stated is None:
+    if room == INF and stated is None and sheets.rule.continuous:
+        most = USUAL_MAX_NEW
+        asset.cannot_hold(f"needs a most size, or --max-new: a module past {most} is not modelled")
+    elif room == INF and stated is None:
         most = USUAL_MAX_NEW
         asset.note(f"has no upper limit, and may get {most} more circuits or links (--max-new)")
     elif room > (MOST_NEW + 1) * size and stated is None:
-        asset.note(f"may get at most {MOST_NEW} more circuits or links")
+        asset.cannot_hold(f"room for over {MOST_NEW} more circuits or links is not modelled")
     max_new = math.floor(min(room / size + ROUND_OFF, most))
     wanted = max(math.ceil((sizes.existing - exists) / size - ROUND_OFF), 0)
     min_new = min(wanted, MOST_NEW if stated is None else stated)
     return Units(size, exists, room, min_new, max(max_new, min_new))
+
+
+def least_in_modules(asset: Asset) -> float:
+    """Its least size, raised to a whole number of its modules as PyPSA must raise it."""
+    sizes = asset.sizes
+    return math.ceil(sizes.existing / sizes.module - ROUND_OFF) * sizes.module
+
+
+def grows_and_retires(asset: Asset) -> bool:
+    """Whether it is kept as PyPSA has it, since whole circuits or links would outlast it."""
+    if not asset.is_extendable or asset.is_active_in[-1]:
+        return False
+    asset.note("retires before the last investment period, and so is not built in whole units")
+    return True
+
+
+def check_lifetime(asset: Asset) -> None:
+    """Whole circuits and links stay once they are built, though what they add to may not."""
+    if asset.is_active_in[-1]:
+        return
+    if asset.is_extendable:
+        asset.cannot_hold("the retirement of its new modules is not modelled")
+    else:
+        asset.note("its new circuits stay in service past its lifetime")
 
 
 def _assumed_size(sheets: Sheets, asset: Asset, room: float) -> float:
