@@ -28,6 +28,8 @@ LABELS = (
     "coordinates",
     "geographic",
     "times",
+    "time_sets",
+    "time_set",
     "generators.technology",
     "storage.technology",
     "origin",

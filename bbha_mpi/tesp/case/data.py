@@ -45,6 +45,9 @@ class Case:
     allow_curtailment: bool
     base_mva: float
     discount_rate: float
+    # Where scenarios' labels differ: each set of labels, and by scenario which of those it has.
+    time_sets: Array = field(default_factory=lambda: np.zeros((0, 0), str))
+    time_set: Array = field(default_factory=lambda: np.zeros(0, int))
     stages: Stages = field(default_factory=Stages)
     futures: Futures = field(default_factory=Futures)
     # Scenario, period and extendable generator: what is available of each new MW.
@@ -113,6 +116,8 @@ class Case:
         starts = np.searchsorted(self.stage[kept], np.arange(1, len(self.stages)))
         names = ("scenarios", "weights", "demand_mw", "available_mw", "new_share", "inflow_mw")
         own = {name: getattr(self, name)[kept] for name in names}
+        if len(self.time_set):
+            own["time_set"] = self.time_set[kept]
         own |= {name: overlay.in_scenarios(kept) for name, overlay in self.overlays.items()}
         return replace(self, stages=replace(self.stages, scenarios=starts), **own)
 
@@ -143,6 +148,10 @@ class Case:
     def periods(self) -> int:
         return len(self.times)
 
+    def times_of(self, scenario: int) -> Array:
+        """Its label for each period."""
+        return self.time_sets[self.time_set[scenario]] if len(self.time_set) else self.times
+
     def scenario_name(self, scenario: int) -> str:
         """With its stage's year and its future. It is empty if there is only one."""
         has_others = (self.outlook == self.outlook[scenario]).sum() > 1
@@ -153,7 +162,8 @@ class Case:
 
     def when(self, scenario: int, period: int | None) -> str:
         """The end of a sentence. No period is the whole cycle."""
-        when = " on average over the cycle" if period is None else f" at {self.times[period]}"
+        times = self.times_of(scenario)
+        when = " on average over the cycle" if period is None else f" at {times[period]}"
         name = self.scenario_name(scenario)
         return when * (self.periods > 1) + f" in {name}" * bool(name)
 

@@ -82,6 +82,7 @@ def read_case(source: Source, spread: Spread = here) -> Case:
     stage, new = copies.stage, generators.extendable
     max_mw = futures.or_own(futures.max_mw, units["max_mw"])
     max_mw = max_mw[stage * len(futures) + copies.future, None]
+    time_sets, time_set = _time_sets(series, copies.original)
     case = Case(
         name=keys.get("name", Path(source.place).stem),
         cost_unit=keys.get("cost_unit", ""),
@@ -93,6 +94,8 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         links=links,
         storage=storage,
         times=np.array(series.times, str),
+        time_sets=time_sets,
+        time_set=time_set,
         interval_hours=series.hours,
         scenarios=np.array([scenario.get("name") for scenario in scenarios], str),
         weights=np.array([scenario.get("weight") for scenario in scenarios], float),
@@ -141,6 +144,15 @@ def _read_buses(source: Source) -> tuple[Table | None, Names, Columns]:
     if not len(table):
         source.faults.error(table.place, "has no buses")
     return table, table.define("bus", "bus"), read_numbers(table, rules)
+
+
+def _time_sets(series: Series, scenarios: Array) -> tuple[Array, Array]:
+    """The different sets of labels, and which each of these scenarios has. Empty if all agree."""
+    if all(labels == series.times for labels in series.own_times):
+        return np.zeros((0, 0), str), np.zeros(0, int)
+    sets: dict[tuple[str, ...], int] = {}
+    which = [sets.setdefault(tuple(labels), len(sets)) for labels in series.own_times]
+    return np.array(list(sets), str), np.array(which)[scenarios]
 
 
 def _curtailment_cost(source: Source, series: Series) -> Array:

@@ -32,6 +32,7 @@ Tables = dict[str, Timed | None]  # of one scenario, by key
 @dataclass(frozen=True)
 class Series:
     times: list[str]
+    own_times: list[list[str]]  # by scenario, before any copies for futures
     hours: float  # of one period
     demand_mw: Array
     # By key, the other tables that a scenario may have: scenarios by periods by the generators,
@@ -90,7 +91,11 @@ class SeriesReader:
         _fill(cost, opened[0], "curtailment_table")
         others = (key for key, table in schema.BY_NAME.items() if table.of != "bus")
         by_name = {key: self._by_name(key, opened, shape) for key in others}
-        return Series(times, self._hours(), demand, by_name, cost)
+        own_times = [
+            _own_times(entry, tables) or times
+            for entry, tables in zip(self._scenarios, opened, strict=True)
+        ]
+        return Series(times, own_times, self._hours(), demand, by_name, cost)
 
     def _hours(self) -> float:
         """A period's length: as the case states it, or else as its times step, or else 1."""
@@ -176,6 +181,12 @@ class SeriesReader:
                     f"{quoted(other.times.labels[row])} against {quoted(one.times.labels[row])}. "
                     "Tables are matched by row, whatever their times",
                 )
+
+
+def _own_times(entry: Scenario, tables: Tables) -> list[str]:
+    """From a table of the scenario's own, or else of its stage's, or else of the case's."""
+    labelled = (tables[key] for key in sorted(tables, key=entry.level))
+    return next((timed.times.labels for timed in labelled if timed and timed.times.given), [])
 
 
 def read_load(profile: Table) -> Array:

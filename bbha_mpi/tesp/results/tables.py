@@ -116,7 +116,7 @@ def _outages(outcome: Outcome) -> Listing:
 
 
 def _when(case: Case, scenario: int, period: int) -> dict[str, Any]:
-    when = {"scenario": str(case.scenarios[scenario]), "time": str(case.times[period])}
+    when = {"scenario": str(case.scenarios[scenario]), "time": str(case.times_of(scenario)[period])}
     return in_outlook(case, case.outlooks[case.outlook[scenario]]) | when
 
 
@@ -143,7 +143,8 @@ def _blocks(outcome: Outcome, stage: int) -> dict[str, Block]:
     times = {name: np.full(len(scenarios), year) for name, year in dated(case, stage).items()}
     if case.futures.are_given:
         times["future"] = np.repeat(case.futures.name[case.future[own]], case.periods)
-    times |= {"scenario": scenarios, "time": np.resize(case.times, len(scenarios))}
+    labels = np.concatenate([case.times_of(scenario) for scenario in range(own.start, own.stop)])
+    times |= {"scenario": scenarios, "time": labels}
 
     def block(items: dict[str, Array], keep: Array, **series: Array) -> Block:
         values = {name: v[own].reshape(len(scenarios), v.shape[2]) for name, v in series.items()}

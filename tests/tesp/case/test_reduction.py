@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import INPUTS
+from support import INPUTS, rows_in
 
-from bbha_mpi import Case, InputError, evaluate, solve
+from bbha_mpi import Case, InputError, Result, evaluate, solve
 from bbha_mpi.run.loading import load, load_draft
 from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.generate import generate
@@ -73,6 +73,18 @@ def test_each_stage_and_future_keeps_its_peak_and_a_given_credit_stays(tmp_path)
     _, fit = reduced(case.save(tmp_path / "whole"), 1, tmp_path / "few")
     built = [[row["new_mw"] for row in solve(own).generation] for own in (case, tmp_path / "few")]
     assert built[1] == pytest.approx(built[0]) and "reserve margin of 2040 is now" in fit
+
+
+@pytest.mark.parametrize("futures", [None, [{"name": n, "probability": 0.5} for n in "ab"]])
+def test_each_day_has_its_own_date_in_the_results(futures, tmp_path):
+    year = Case.load(INPUTS / "defaults" / "reduce-reserve").replace(futures=futures)
+    reduced(year.save(tmp_path / "whole"), 6, tmp_path / "few")
+    solve(tmp_path / "few", out=tmp_path / "run")
+    rows = rows_in(tmp_path / "run" / "dispatch.csv")
+    days = {(row["scenario"], row["time"][:10]) for row in rows}
+    assert len(days) == 6 and all(date == f"2030-01-{name[4:]:0>2}" for name, date in days)
+    saved = Result.load(tmp_path / "run").tables["dispatch"]
+    assert saved["time"].tolist() == [row["time"] for row in rows]
 
 
 def test_a_first_level_is_not_given_anew_every_day(tmp_path):

@@ -110,7 +110,8 @@ def dispatch(outcome: Outcome) -> list[Html]:
     shown = [strain[0], *(span for span in spans if (span[0], span[1].start) in kept)]
     views = {}
     for span in shown:
-        since = f"from {case.times[span[1].start]}" * (length < case.periods)
+        times = case.times_of(span[0])
+        since = f"from {times[span[1].start]}" * (length < case.periods)
         steps = {
             "x0": span[1].start * hours,
             "dx": hours,
@@ -130,7 +131,7 @@ def dispatch(outcome: Outcome) -> list[Html]:
         line = {
             "mode": "lines" if length > 1 else "markers",
             "line": {"color": INK, "shape": "hvh", "width": 1.5},
-            "hovertext": [f"at {time}" for time in case.times[span[1]].tolist()],
+            "hovertext": [f"at {time}" for time in times[span[1]].tolist()],
         }
         views[", ".join(filter(None, (case.scenario_name(span[0]), since)))] = [*bars, steps | line]
     layout = {
