@@ -59,6 +59,22 @@ class Times:
             differs = np.char.lower(self.labels) != np.char.lower(other.labels)
         return int(differs.argmax()) if differs.any() else None
 
+    def is_out_of_step(self, other: "Times") -> bool:
+        """Whether matching the two by row would plainly pair different times of day.
+
+        Without time zones, an hour or a period apart may be summer time, or a period's end.
+        """
+        if not (self.readings and other.readings):
+            return self.labels != other.labels and sorted(self.labels) == sorted(other.labels)
+        gap = self.readings[0][0] - other.readings[0][0]
+        if self.offsets is not None and other.offsets is not None:
+            gap, allowed = gap - self.offsets[0] + other.offsets[0], 0.0
+        elif self.offsets is None and other.offsets is None:
+            allowed = max(self.step_hours or 24.0, 1.0)
+        else:
+            return False
+        return bool(abs((gap + 12) % 24 - 12) > allowed + SLACK)
+
 
 def read_times(table: Table, interval_hours: float | None) -> Times:
     """Reports uneven or repeated times, and any that disagree with `interval_hours`."""

@@ -56,7 +56,6 @@ def test_a_plan_is_priced_as_on_the_clean_tables(name, cost, warning):
     [
         ("exponent-comma-1000x", 25_000_000, ""),
         ("exponent-refused", 3.229, ""),
-        ("time-zones-matched-by-row", 30_000, "its times differ from those of"),
         ("calendar-gaps/leap.toml", 10_000, "leaves out 29 February"),
         ("calendar-gaps/spring.toml", 10_000, "a change of the clocks"),
         ("calendar-gaps/autumn.toml", 10_000, "a change of the clocks"),
@@ -73,7 +72,6 @@ def test_the_optimum(name, cost, warning):
     ("name", "warning"),
     [
         ("hour-numbers-interval", "look like hours, but 'interval_hours' is 3"),
-        ("load-in-mw", "multiplies every bus's demand by .* Is it in MW"),
     ],
 )
 def test_warnings(name, warning):
@@ -85,6 +83,8 @@ def test_warnings(name, warning):
     [
         ("tab-thousands", "'1.200' could hold .* has decimal commas; set 'decimal'"),
         ("zone-name-gap", "makes the time steps uneven"),
+        ("time-zones-matched-by-row", "its times differ from those of .* line them up"),
+        ("load-in-mw", "multiplies every bus's demand by .* Is it in MW"),
         ("total-profile-words", "looks like a row of totals"),
         ("total-corridors", "looks like a row of totals"),
         ("own-headers", "has no column 'demand_mw' or 'gen_max_mw', but has 'Pload', 'Pgen'"),
@@ -247,6 +247,33 @@ def test_times_in_no_known_form_need_their_step_stated(folder):
     with pytest.raises(InputError, match="in no known form.*set 'interval_hours'"):
         load(folder, set=["interval_hours="])
     assert load(folder, set=["interval_hours=0.25"]).case.interval_hours == 0.25
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "is_refused"),
+    [
+        ("00:00 06:00", "12:00 18:00", True),
+        ("night day", "day night", True),
+        ("00:00 06:00", "06:00 12:00", False),  # each period's end
+        ("2030-01-01T00:00 2030-01-01T06:00", "2012-01-01T00:00 2012-01-01T06:00", False),
+    ],
+)
+def test_tables_that_are_out_of_step(ours, theirs, is_refused, folder):
+    for name, heading, times in (("profile", "load", ours), ("demand", "Town", theirs)):
+        rows = "".join(f"{time},1\n" for time in times.split())
+        (folder / f"{name}.csv").write_text(f"time,{heading}\n{rows}")
+    if is_refused:
+        with pytest.raises(InputError, match="demand.csv, row 2: its times differ"):
+            load(folder, set=["demand=demand.csv"])
+    else:
+        assert has(load(folder, set=["demand=demand.csv"]), "its times differ")
+
+
+def test_a_profile_may_be_in_mw_where_the_buses_have_shares_of_it(folder):
+    buses = "".join(f"{bus},0.25,0\n" for bus in ("Hydro", "Coast", "City", "Town"))
+    (folder / "buses.csv").write_text("bus,demand_mw,gen_max_mw\n" + buses)
+    (folder / "profile.csv").write_text("load\n400\n200\n")
+    assert load(folder).case.demand_mw[0, :, 0].tolist() == [100, 50]
 
 
 def test_numbered_hours_must_step_evenly(folder):

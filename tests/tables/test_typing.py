@@ -31,6 +31,13 @@ def test_a_word_for_nothing_ties_and_names_nothing(word, tmp_path):
     assert not (lines.has_rules or len(lines.replacements) or any(lines.name) or case.warnings)
 
 
+def test_a_dash_is_no_technology(tmp_path):
+    case = with_lines()
+    case["generators"]["technology"] = ["wind", "-"]
+    case["stages"] = [{"year": 2030, "generators": case["generators"]}]
+    assert load(case.save(tmp_path)).case.generators.technology.tolist() == ["wind", ""]
+
+
 def test_a_line_or_a_bus_may_be_so_named():
     names = ["Old", "Short", "NA"]
     assert solve(with_lines(name=names, requires=["", "NA", ""])).objective == pytest.approx(2900)

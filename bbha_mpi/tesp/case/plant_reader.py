@@ -24,7 +24,7 @@ def read_generators(source: Source, buses: Names, bus_mw: Array) -> tuple[Genera
         placed = dict(zip(table.texts("name"), table.texts("bus", blanks=True), strict=True))
         table.refuse_totals("name", lambda name: buses.find(placed[name]) >= 0)
         named, bus = table.define("name", "generator"), table.look_up("bus", buses)
-        technology = table.texts("technology", blanks=True)
+        technology = table.labels("technology")
         columns = _generator_numbers(source, table)
     plain = np.flatnonzero(bus_mw > 0)
     for name, rule in rules.items():

@@ -17,7 +17,7 @@ from bbha_mpi.tesp.case.read_ahead import Ahead, read_ahead
 from bbha_mpi.tesp.case.source import Source
 from bbha_mpi.tesp.case.stage_reader import Scenario, scenarios_of
 
-LARGEST_MULTIPLIER = 5.0  # in a profile, past which it is more likely to be in MW or per cent
+LARGEST_MULTIPLIER = 5.0  # a profile's mean, past which it is in MW or per cent
 
 
 class Timed(NamedTuple):
@@ -83,7 +83,7 @@ class SeriesReader:
         for number, (entry, tables) in enumerate(zip(self._scenarios, opened, strict=True)):
             self._compare(entry, {key: timed for key, timed in tables.items() if timed})
             if profile := tables["profile"]:
-                demand[number] *= read_load(profile.table)[:, None]
+                demand[number] *= read_load(profile.table, peak_mw[entry.stage])[:, None]
                 period_costs[number] = profile.table.numbers("curtailment_cost", schema.OPTIONAL)
             _fill(demand[number], tables, "demand")
             demand[number] *= entry.levels[1].get("demand_growth", 1.0)
@@ -168,19 +168,26 @@ class SeriesReader:
         return timed
 
     def _compare(self, entry: Scenario, tables: dict[str, Timed]) -> None:
-        """Once for each pair of keys. A table that all scenarios share cannot have their dates."""
+        """It warns once for each pair of keys. A shared table cannot have each scenario's dates."""
         for (key, one), (other_key, other) in combinations(tables.items(), 2):
             by_date = len(self._scenarios) == 1 or entry.level(key) == entry.level(other_key)
-            if (key, other_key) in self._compared:
+            is_out_of_step = other.times.is_out_of_step(one.times)
+            if (key, other_key) in self._compared and not is_out_of_step:
                 continue
-            if (row := other.times.first_difference(one.times, by_date)) is not None:
-                self._compared.add((key, other_key))
-                other.table.warn(
-                    row,
-                    f"its times differ from those of {one.table.place}: "
-                    f"{quoted(other.times.labels[row])} against {quoted(one.times.labels[row])}. "
-                    "Tables are matched by row, whatever their times",
-                )
+            row = other.times.first_difference(one.times, by_date or is_out_of_step)
+            if row is None:
+                continue
+            self._compared.add((key, other_key))
+            cause = (
+                f"its times differ from those of {one.table.place}: "
+                f"{quoted(other.times.labels[row])} against {quoted(one.times.labels[row])}. "
+                "Tables are matched by row"
+            )
+            if is_out_of_step:
+                advice = "so line them up, or delete this table's times if they are"
+                other.table.refuse_row(other.table.row_number(row), f"{cause}, {advice}")
+            else:
+                other.table.warn(row, f"{cause}, whatever their times")
 
 
 def _own_times(entry: Scenario, tables: Tables) -> list[str]:
@@ -189,12 +196,13 @@ def _own_times(entry: Scenario, tables: Tables) -> list[str]:
     return next((timed.times.labels for timed in labelled if timed and timed.times.given), [])
 
 
-def read_load(profile: Table) -> Array:
+def read_load(profile: Table, demand_mw: Array) -> Array:
+    """The multipliers. They may be in MW where `demand_mw` has only each bus's share of that."""
     load = profile.numbers("load", schema.MULTIPLIER)
-    if (load > LARGEST_MULTIPLIER).any():
-        row = int(np.nanargmax(load))
+    if len(load) and load.mean() > LARGEST_MULTIPLIER and (demand_mw > 1).any():
+        row = int(load.argmax())
         cause = f"multiplies every bus's demand by {load[row]:g}. Is it in MW, or in per cent?"
-        profile.warn(row, f"its load {cause}")
+        profile.error(row, "load", f"{cause} Divide it by its peak, or head it 'load (%)'")
     return load
 
 

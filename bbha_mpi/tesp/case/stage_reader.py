@@ -166,6 +166,7 @@ def changes_in(
     if table is None:
         return {}
     table.define(known[0], names.kind)
+    table.labels("technology")  # so that a '-' is a blank, as in the case's own table
     rows, changes = table.look_up(known[0], names), {}
     may_change = schema.FUTURE_COLUMNS if owner == "future" else schema.STAGE_COLUMNS[key]
     for name in (name for name in known[1:] if name in table and (rows >= 0).any()):

@@ -71,7 +71,7 @@ def read_stores(source: Source, buses: Names) -> tuple[Storage, Names]:
     placed = dict(zip(table.texts("name"), table.texts("bus", blanks=True), strict=True))
     table.refuse_totals("name", lambda name: buses.find(placed[name]) >= 0)
     named, bus = table.define("name", "store"), table.look_up("bus", buses)
-    technology = np.array(table.texts("technology", blanks=True), str)
+    technology = np.array(table.labels("technology"), str)
     columns = read_numbers(table, schema.STORE_NUMBERS)
     columns |= _offer(source, table, columns)
     columns |= _ratings(table, columns)

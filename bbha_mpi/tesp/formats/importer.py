@@ -124,7 +124,7 @@ def import_case(
             names += ["marginal_cost", "reverse_cost"]
         draft.add("dc_lines", ends | {name: getattr(links, name) for name in names})
     if profile is not None:
-        _add_profile(draft, profile, faults)
+        _add_profile(draft, profile, case.demand_mw[0, 0], faults)
     elif rule.storage_cost is not None:
         faults.warn("--storage-cost", "storage is of no use in a single period; add --profile")
     return draft
@@ -134,12 +134,12 @@ def _blank_if_infinite(values: Array) -> Array:
     return np.where(np.isinf(values), np.nan, values)
 
 
-def _add_profile(draft: Draft, path: Path, faults: Faults) -> None:
+def _add_profile(draft: Draft, path: Path, demand_mw: Array, faults: Faults) -> None:
     layout = Layout(["load"], (), schema.USUAL_NAMES["profile"], schema.UNITS, timed=True)
     table = Table(path.parent, path.name, "profile", layout, schema.MAX_PERIODS, Dialect(), faults)
     times = read_times(table, None)
     if not times.labels:
         faults.error(table.place, "has no periods")
-    draft.add("profile", {"time": times.labels, "load": read_load(table)})
+    draft.add("profile", {"time": times.labels, "load": read_load(table, demand_mw)})
     draft.keys["interval_hours"] = round(times.step_hours or 1.0, 9)
     faults.raise_any()
