@@ -232,7 +232,7 @@ def test_a_changed_case_is_refused_but_a_renamed_one_is_not(case, begun):
 def test_a_newer_format_is_refused(begun):
     with h5py.File(begun / "checkpoint.h5", "r+") as file:
         file.attrs["format_version"] = 5
-    with pytest.raises(InputError, match="format version 4, which is newer"):
+    with pytest.raises(InputError, match="format version 5, which is newer"):
         solve(out=begun, resume=True)
 
 

@@ -8,7 +8,6 @@ from bbha_mpi.tesp.formats.mfile import Field, MFile
 
 # Fields of MATPOWER, PowerModels and their extensions that change which plans serve the load.
 BINDING = {
-    "if.lims": "limits on interfaces",
     "reserves.req": "requirements for reserves",
     "A": "constraints of the file's own",
     "softlims": "limits that may be passed at a price",

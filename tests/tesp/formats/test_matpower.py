@@ -169,7 +169,6 @@ def test_a_dc_line_loses_power_backward_too(load, cost, tmp_path):
 @pytest.mark.parametrize(
     ("more", "named"),
     [
-        ("mpc.if.map = [1 1];\nmpc.if.lims = [1 -120 120];", "mpc.if.lims"),
         ("mpc.reserves.req = [60];", "mpc.reserves.req"),
         ("mpc.storage = [35 0 0 20 100 50 70 0.8 0.9 100 -50 70 0.1 0 0 0 1];", "mpc.storage"),
         ("mpc.switch = [10 35 0 0 1 1000 1];", "mpc.switch"),

@@ -91,10 +91,9 @@ def test_a_new_circuit_joins_the_interface_that_it_crosses(sign, tmp_path):
     assert f"1 {sign}2;\n\t1\t{sign}3;\n];" in applied(tmp_path, text.partition("mpc.if.lims")[0])
 
 
-def test_an_interfaces_limit_must_be_left_out(tmp_path):
+def test_an_imported_file_gets_a_row_in_its_interface(tmp_path):
     original = INPUTS / "matpower" / "interface.m"
-    assert command("import", original, tmp_path / "case") == 2
-    assert command("import", original, tmp_path / "case", "--leave-out") == 0
+    assert command("import", original, tmp_path / "case") == 0
     solve(tmp_path / "case", out=tmp_path / "run")
     assert command("apply", tmp_path / "run", original, tmp_path / "new.m") == 0
     assert "1 2;\n\t1\t3;\n];" in (tmp_path / "new.m").read_text()
