@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from bbha_mpi.problem.cuts import Cuts, CutSource
-from bbha_mpi.problem.linear import Array, Arrays, LinearModel
+from bbha_mpi.problem.linear import INF, Array, Arrays, LinearModel
 from bbha_mpi.problem.relaxation import Relaxation
 from bbha_mpi.problem.sharing import Answer, Answers, Ceiling, Share
 
@@ -74,6 +74,8 @@ class Master:
     unbounded_if_feasible: bool = False  # its costs are then all zero, and its bounds mean nothing
     mended: Callable[[Array], Array] | None = None  # gives a plan near any, that obeys the rows
     has_penalties: bool = False  # so prohibitive that cuts may be too steep for a solver to hold
+    ceiling: float = INF  # the cost past which the model may overrate a plan, or bar it
+    past_ceiling: str = ""  # what to tell the user, if no plan costs less
 
     @property
     def binary(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from bbha_mpi.errors import LpFailure
 from bbha_mpi.search.audit import audit
 from bbha_mpi.search.own_tree import OwnTree
 from bbha_mpi.search.parameters import AUDIT
@@ -26,10 +27,21 @@ def make_tree(
     return Scout(pricer, settings, between_nodes, cautious)
 
 
+def _check_ceiling(pricer: Pricer) -> None:
+    """End the search if its bound has passed the cost up to which the model is exact."""
+    hive, master = pricer.hive, pricer.problem.master
+    if hive.bound > master.ceiling:
+        with hive.lock:
+            hive.refute()
+        hive.raise_bound(master.ceiling)
+        raise LpFailure(master.past_ceiling)
+
+
 def prove(pricer: Pricer, settings: Settings, between_nodes: Callable[[float], None]) -> None:
     hive = pricer.hive
 
     def at_node(work: float) -> None:
+        _check_ceiling(pricer)
         between_nodes(work)
         if hive.refutations > refuted or proven_status(hive.objective, hive.bound, settings.gap):
             raise _Decided
@@ -48,6 +60,7 @@ def prove(pricer: Pricer, settings: Settings, between_nodes: Callable[[float], N
             hive.exhausted = True
         except _Decided:
             pass
+        _check_ceiling(pricer)
         if settings.tuning.audit:
             audit(pricer, refuted)
         if hive.refutations == refuted:

@@ -71,8 +71,8 @@ class MeritOrder(NamedTuple):
         """The MW of each offer, the cheapest first. A surplus costs nothing."""
         output = np.where(self.cost < 0, self.most, self.least)
         order = np.argsort(self.cost, axis=-1, kind="stable")
-        spare = np.take_along_axis(self.most - output, order, -1)
-        short = (self.load - output.sum(axis=-1))[..., None]
+        short = np.maximum(self.load - output.sum(axis=-1), 0.0)[..., None]
+        spare = np.minimum(np.take_along_axis(self.most - output, order, -1), short)
         more = np.empty_like(spare)
         np.put_along_axis(
             more, order, np.clip(short - (np.cumsum(spare, -1) - spare), 0, spare), -1

@@ -18,6 +18,7 @@ import numpy as np
 
 from bbha_mpi.problem.affine import Affine
 from bbha_mpi.problem.linear import INF, Array, Arrays
+from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model.component import Component, Range, Size
 from bbha_mpi.tesp.model.dispatch import Dispatch, Part
 from bbha_mpi.tesp.model.split import Link, Seen, Split
@@ -29,12 +30,28 @@ def _least_in_each(group: Array, series: Array) -> Array:
     return np.minimum.reduceat(series.min(axis=1), firsts, axis=0)
 
 
+def peak_demand(case: Case) -> float:
+    """In MW, and at least 1. It gives the case's scale, and bounds nothing."""
+    return max(float(np.abs(case.demand_mw).sum(axis=2).max() + np.abs(case.fixed_mw).sum()), 1.0)
+
+
 class Generators(Component):
     @property
     def averages(self) -> bool:
         case = self.case
         is_timed = case.least_mw or case.timed_cost or not case.cyclic_ramps
         return not (len(case.generators.extendable) or case.is_preventive or is_timed)
+
+    @cached_property
+    def most_mw(self) -> Array:
+        """As `available_mw`, with everything built. It is infinite for what is unlimited."""
+        case, new = self.case, self.case.generators.extendable
+        if not len(new):
+            return case.available_mw
+        most = case.available_mw.copy()
+        new_mw = np.where(case.new_share > 0, case.generators.new_max_mw[new], 0.0)
+        most[..., new] += case.new_share * new_mw
+        return most
 
     def sizes(self) -> list[Size]:
         units, stages = self.case.generators, self.case.stages
@@ -140,10 +157,8 @@ class Generators(Component):
 
     def ranges(self, built: Arrays | None = None) -> list[Range]:
         case = self.case
-        most = case.most_mw if built is None else case.available_with(built["capacity"])
-        is_unlimited = np.isinf(case.generators.new_max_mw)
-        found = Range("generation", case.must_run_mw, most, case.running_cost)
-        return [found._replace(is_unlimited=is_unlimited, may_exceed=case.may_use_any_amount)]
+        most = self.most_mw if built is None else case.available_with(built["capacity"])
+        return [Range("generation", case.must_run_mw, most, case.running_cost)]
 
     def running_costs(self, operation: Arrays) -> Arrays:
         case, output = self.case, operation["generation"]
@@ -156,8 +171,9 @@ class Generators(Component):
     def hand_over(self, split: Split) -> None:
         if split.link is not Link.SIZE and len(ramped := self.case.generators.ramped):
             least = self.case.must_run_mw[..., ramped].min(axis=(0, 1))
-            most = self.case.most_mw[..., ramped].max(axis=(0, 1))
-            split.add("output", Seen.BY_THE_NEXT_TOO, least, most, width=most - least)
+            most = self.most_mw[..., ramped].max(axis=(0, 1))
+            width = np.where(most < INF, most - least, peak_demand(self.case))
+            split.add("output", Seen.BY_THE_NEXT_TOO, least, most, width=width)
 
     def handed_over(self, split: Split, operation: Arrays) -> Arrays:
         if "output" not in split.variables:

@@ -14,7 +14,9 @@ def whole_form(
 ) -> WholeForm:
     """As `Disjunctive`, which it is where corridors are counts of circuits, and any may grow."""
     model = network.model
-    if model.has_options or len(model.ratings.corridors) or not network.max_new.any():
+    is_plain = not (model.has_options or len(model.ratings.corridors))
+    # Its flows are shares of their ratings, which a stand-in of any other kind would swamp.
+    if not (is_plain and network.max_new.any() and network.stand_ins.is_proven):
         return WholeHull(network, blocks, unit_mw, whole)
     return Disjunctive(network, blocks, depth, unit_mw, whole)
 

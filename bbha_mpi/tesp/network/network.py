@@ -11,12 +11,13 @@ import scipy.sparse as sp
 
 from bbha_mpi.problem.linear import INF, Array, Builder, power_of_two, typical
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.model.generators import peak_demand
 from bbha_mpi.tesp.model.model import Model
 from bbha_mpi.tesp.model.timeline import ELSEWHERE, INTACT
 from bbha_mpi.tesp.network.big_m import angle_spread, components
 from bbha_mpi.tesp.network.routes import Routes
+from bbha_mpi.tesp.network.unlimited import cycle_supply, stand_ins
 
-LOOP_FLOW_MARGIN = 10.0
 LEAST_RATING = 1e-9  # MW, so that it can be divided by where angle limits allow no flow
 LARGE = 500  # corridors
 
@@ -36,12 +37,15 @@ class Network:
         self.shift = np.radians(corridors.shift_deg) * case.base_mva
         self.shift_range = np.radians(corridors.shift_range_deg) * case.base_mva
         self.is_shifter, self.routes = ~np.isnan(corridors.shift_min_deg), Routes(case)
-        self.stand_in_mw = self._most_flow()
-        ratings = self.model.ratings.highest()
-        ratings = np.maximum.accumulate(np.where(np.isinf(ratings), self.stand_in_mw, ratings))
+        highest = self.model.ratings.highest()  # intact, and after an outage
+        self.stand_ins = stand_ins(self.model)
+        ratings = np.maximum.accumulate(np.where(np.isinf(highest), self.stand_ins.mw, highest))
         self._limits = np.array([corridors.flow_limits(case.base_mva, mw) for mw in ratings])
         self.flow_min, self.flow_max = self._limits[0]
         self.rating = np.maximum(np.maximum(-self.flow_min, self.flow_max), LEAST_RATING)
+        if not self.stand_ins.is_proven:  # it is then only a scale, for the bees and the master
+            usual = np.minimum(self.rating, peak_demand(case))
+            self.rating = np.where(np.isinf(highest[0]), usual, self.rating)
         bought = np.where(corridors.new_max_mw > 0, corridors.capacity_mw, INF)
         self.unit_mw = power_of_two(typical(np.minimum(self.rating, bought)))
         self.candidates = self.model.decisions.candidates
@@ -51,21 +55,13 @@ class Network:
         self.position = np.arange(len(self.corridor_of)) - self.first[self.corridor_of]
         self._spreads: dict[tuple[bool, bytes], Array] = {}
 
-    def _most_flow(self) -> float:
-        """What stands in for an unlimited rating: more than all sources could send together."""
-        case = self.case
-        supply = np.maximum(-case.demand_mw, 0).sum(axis=2) + np.maximum(-case.fixed_mw, 0).sum()
-        for found in self.model.ranges():
-            if found.series != "shed" and found.supplies:
-                supply = supply + np.maximum(found.most, 0).sum(axis=-1)
-        sources = supply.sum(axis=1).max() if len(case.storage) else supply.max()
-        sent = np.abs(self.model.links.reach).max(axis=0, initial=0.0)
-        delivered = np.maximum(1 - case.links.loss_share, 1.0)
-        np.add.at(delivered, case.links.ports[0], np.abs(case.links.ports[2]))
-        sources += np.where(sent < INF, sent, sources) @ delivered
-        circuits = self.existing + self.max_new
-        sources += np.abs(circuits * self.shift_range / self.reactance).max(axis=0).sum() * 2
-        return float(max(sources, 1.0) * (LOOP_FLOW_MARGIN if (self.reactance < 0).any() else 1))
+    @cached_property
+    def stand_in_mw(self) -> float:
+        """All that could reach any one bus in a cycle, as a sum of MW over its periods."""
+        carried = (self.existing + self.max_new) * np.maximum(-self.flow_min, self.flow_max)
+        sent = np.abs(self.model.links.reach).max(axis=0, initial=0.0).sum()
+        by_lines = (carried @ abs(self.incidence)).max(initial=0.0) + sent
+        return max(cycle_supply(self.model) + self.case.periods * float(by_lines), 1.0)
 
     def added(self, plan: Array) -> Array:
         return np.bincount(self.corridor_of, plan, self.corridors).round().astype(int)

@@ -17,6 +17,7 @@ from bbha_mpi.problem.affine import Affine
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.model.timeline import INTACT
 from bbha_mpi.tesp.network.network import Network
+from bbha_mpi.tesp.network.unlimited import NO_BOUND
 
 
 class FlowLimits(NamedTuple):
@@ -127,6 +128,7 @@ class RouteOptions:
         constant, varies = shares[:, [-1]].toarray().ravel(), np.diff(shares[:, :-1].indptr) > 0
         if_idle = self._idle_range(constant, varies, lost)[:, self.corridor]
         ends = np.where(self.circuits > 0, network.limits(lost)[:, self.corridor], if_idle)
+        ends = np.where(np.abs(ends) < NO_BOUND, ends, np.copysign(INF, ends))
         steered = np.sort(self._more_shift / network.reactance, axis=0)
         ends[:, self.shifts] = steered[:, self.corridor[self.shifts]]
         fixed = np.where(varies, [[-INF], [INF]], np.where(constant, ends, 0.0))

@@ -37,7 +37,14 @@ def plan_master(network: Network) -> Master:
     groups = np.r_[candidates.group, candidates.line_cost.size + np.arange(candidates.derived.size)]
     has_rules = len(network.model.decisions.rules.most) > 0
     mended = network.model.mended if has_rules else None
-    return Master(builder.model(), np.array([floor]), groups, mended=mended)
+    return Master(
+        model=builder.model(),
+        floors=np.array([floor]),
+        groups=groups,
+        mended=mended,
+        ceiling=network.stand_ins.ceiling,
+        past_ceiling=network.stand_ins.past_ceiling,
+    )
 
 
 class Planning(Decomposition):

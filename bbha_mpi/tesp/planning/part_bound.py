@@ -28,8 +28,7 @@ def useful_mwh(model: Model) -> Array:
     case, stores = model.case, model.case.storage
     lines, links, mw = case.corridors, case.links, np.abs(case.demand_mw).max(axis=(0, 1))
     mw += np.abs(case.fixed_mw)
-    np.add.at(mw, case.generators.bus, case.most_mw.max(axis=(0, 1), initial=0.0))
-    mw[case.generators.bus[np.isinf(case.generators.new_max_mw)]] = INF
+    np.add.at(mw, case.generators.bus, model.generators.most_mw.max(axis=(0, 1), initial=0.0))
     circuits = lines.existing + lines.max_new
     carried = np.where(circuits > 0, model.ratings.highest()[0], 0.0) * circuits
     sent = np.abs(model.links.reach).max(axis=0, initial=0.0) * (1 + links.loss_share)
@@ -69,6 +68,8 @@ class PartBound:
         scale: float,
     ) -> Proof:
         """As `Space.least`, with the `water` values of the stores whose schedules are in the LP."""
+        cost_of_outputs, slope = self._onto_capacity(slope)
+        constant += cost_of_outputs
         parts, boxed = self._parts, np.flatnonzero(self._is_boxed & (slope != 0))
         constant += slope[boxed] @ np.where(
             slope[boxed] > 0, parts.lower[boxed], parts.upper[boxed]
@@ -87,6 +88,27 @@ class PartBound:
         store = parts.store[self._sizes[0]]
         store_gain = burning + np.bincount(store + 1, gain.max(axis=0), len(burning) + 1)[1:]
         return Proof(bound, np.r_[line_gain, store_gain * parts.unit_mw])
+
+    def _onto_capacity(self, slope: Array) -> tuple[float, Array]:
+        """Hold each unlimited output that the cost falls with at what its capacity allows.
+
+        Gives a constant and a slope that are nowhere higher, with no such output in them.
+        """
+        parts, case = self._parts, self._parts.case
+        if (
+            "output" not in parts.variables
+            or np.isfinite(parts.upper[parts.variables["output"]]).all()
+        ):
+            return 0.0, slope
+        is_unlimited = np.isinf(parts.upper[parts.variables["output"][0]])
+        outputs = parts.variables["output"][:, is_unlimited]  # parts by units
+        units = case.generators.ramped[is_unlimited]
+        place = np.searchsorted(case.generators.extendable, units)
+        capacity = parts.variables["capacity"][parts.stage][:, place]
+        falling, slope = np.minimum(slope[outputs], 0.0), slope.copy()
+        slope[outputs] -= falling
+        np.add.at(slope, capacity, falling * case.new_share[..., place].max(axis=(0, 1)))
+        return float((falling * case.available_mw[..., units].max(axis=(0, 1))).sum()), slope
 
     def _lines(self, slope: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         """Each choice's least cost over the stages, and that choice's gain over building least."""

@@ -16,16 +16,6 @@ def cautions(outcome: Outcome) -> list[str]:
             f"bus {buses}: it is losing energy that costs nothing or has nowhere else to go"
         )
     found += _opposed_links(outcome)
-    capped = (
-        np.abs(outcome.detail["flow"]) >= 0.999 * outcome.circuits * outcome.network.stand_in_mw
-    )
-    capped &= np.isinf(case.corridors.capacity_mw) & (outcome.circuits > 0)
-    guessed = (case.corridors.reactance_pu < 0).any() or np.isinf(case.generators.new_max_mw).any()
-    if guessed and capped.any():
-        found.append(
-            f"an unlimited circuit carries {outcome.network.stand_in_mw:g} MW, which is the "
-            "most that the model allows; give it a rating"
-        )
     return found
 
 

@@ -64,7 +64,7 @@ def unreachable_load(network: Network) -> Iterator[str]:
     case = network.case
     island = _islands(network, True)
     load = case.demand_mw + case.fixed_mw
-    generating = case.generators.bus[case.most_mw.max(axis=(0, 1)) > 0]
+    generating = case.generators.bus[network.model.generators.most_mw.max(axis=(0, 1)) > 0]
     filled = case.storage.bus[case.storage.has_inflow | (case.storage.initial_mwh > 0)]
     supplied = np.r_[island[generating], island[filled], island[load.min(axis=(0, 1)) < 0]]
     stranded = np.setdiff1d(island[load.max(axis=(0, 1)) > 0], supplied)
@@ -136,7 +136,7 @@ def _names(network: Network, buses: Array) -> str:
 
 def _shortfall(network: Network, buses: Array) -> Iterator[str]:
     case = network.case
-    supply = case.most_mw[..., buses[case.generators.bus]].sum(axis=2)
+    supply = network.model.generators.most_mw[..., buses[case.generators.bus]].sum(axis=2)
     deficit = case.demand_mw[..., buses].sum(axis=2) + case.fixed_mw[buses].sum() - supply
     if deficit.max() > 1e-6 and (case.links.net_share <= 0).all():
         stores, is_here = case.storage, buses[case.storage.bus]

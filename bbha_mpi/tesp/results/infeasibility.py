@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from bbha_mpi.errors import SolverError
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.solvers import OpenSolver
-from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.model.blocks import Blocks, Group, Outage
+from bbha_mpi.tesp.model.generators import peak_demand
 from bbha_mpi.tesp.model.timeline import INTACT
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
@@ -31,7 +31,7 @@ def cause(
 
     Unless they are a plan that `is_given`, they are all that could be built.
     """
-    if clash := _ramp_clash(network.case):
+    if clash := _ramp_clash(network):
         return clash
     solver, deadline = OpenSolver(), time.monotonic() + PATIENCE_SECONDS
     candidates = network.candidates
@@ -55,8 +55,9 @@ def cause(
     return "no single bus, period or outage was found to blame"
 
 
-def _ramp_clash(case: Case) -> str | None:
-    generators, most = case.generators, case.most_mw
+def _ramp_clash(network: Network) -> str | None:
+    case = network.case
+    generators, most = case.generators, network.model.generators.most_mw
     up, down = generators.ramps * case.interval_hours
     from_before, from_after = np.roll(most, 1, axis=1) + up, np.roll(most, -1, axis=1) + down
     if not case.cyclic_ramps:
@@ -71,10 +72,15 @@ def _ramp_clash(case: Case) -> str | None:
     return None
 
 
+def _most_of_use(network: Network) -> Array:
+    """What each generator could give, with the peak demand for any that is unlimited."""
+    return np.nan_to_num(network.model.generators.most_mw, posinf=peak_demand(network.case))
+
+
 def _closer_looks(network: Network, in_service: Array) -> Iterator[Blocks]:
     """Stretches of each scenario, hardest first; then those with each outage; then with all."""
     case, length = network.case, max(CORRIDOR_STATES // max(network.corridors, 1), 1)
-    net = case.demand_mw.sum(axis=2) - case.most_mw.sum(axis=2)
+    net = case.demand_mw.sum(axis=2) - _most_of_use(network).sum(axis=2)
     stretches = [
         (scenario, range(first, min(first + length, case.periods)))
         for scenario in range(len(net))
@@ -98,7 +104,8 @@ def _describe(network: Network, operation: Operation) -> str:
     at_bus = sp.eye_array(len(case.buses), format="csr")[generators.bus]
     shed = states.mean(np.maximum(states.own(case.demand_mw), 0.0))[states.period]
     shed += np.outer(states.lost != INTACT, case.outage_shed_mw)
-    least, most = (states.of(mw)[states.period] for mw in (case.must_run_mw, case.most_mw))
+    least = states.of(case.must_run_mw)[states.period]
+    most = states.of(_most_of_use(network))[states.period]
     least = np.where((states.lost == INTACT)[:, None], least, np.minimum(least, 0))
     need = dispatch.load - shed * case.allow_curtailment - most @ at_bus
     blame = price * np.where(price > 0, need, dispatch.load - least @ at_bus)
