@@ -9,7 +9,7 @@ buses that AC circuits could join, takes the first of these that applies.
    withdrawn. Each of those is a sum of the limits of the things at its buses, and so holds for
    every plan, period and outage, whatever losses, least outputs or policy limits there are.
    A phase shift adds a pair of injections. So does a circuit of negative reactance, whose own flow
-   `_through_negative_reactances` bounds.
+   `loop_flows.py` bounds.
 
 2. **No bound.** Where both sums are infinite, the flow is left free if no big-M depends on it.
 
@@ -25,8 +25,6 @@ Otherwise the case is refused.
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.problem.linear import INF, Array
@@ -36,12 +34,12 @@ from bbha_mpi.tesp.model.generators import peak_demand
 from bbha_mpi.tesp.model.link_flows import highest
 from bbha_mpi.tesp.model.model import MORE_ASSETS, Model
 from bbha_mpi.tesp.network.big_m import components
+from bbha_mpi.tesp.network.loop_flows import firm_circuits, loop_gain
 
 NO_BOUND = 1e30  # MW, which every solver takes for infinity, and which times 0 is still 0
 MARGIN = 2.0  # on a bound, so that no flow reaches it and has a price
 MOST_ROOM = 1e6  # times the peak demand, past which a big-M would swamp the case's own numbers
 AMPLE = 10.0  # times the cost of every line and of shedding all load
-LEAK = 1e-9  # of the least susceptance, by which each bus is grounded
 
 
 class StandIns(NamedTuple):
@@ -184,7 +182,7 @@ def _needs_bounds(model: Model, island: Array, is_unlimited: Array) -> Array:
     if not model.is_extended:
         return np.ones(island.max() + 1, bool)
     may_leave = case.lines.may_leave[: len(is_unlimited)]
-    is_firm = ~is_unlimited & ~may_leave & (corridors.existing > corridors.outage)
+    is_firm = ~is_unlimited & (firm_circuits(case) > 0)
     part = components(len(case.buses), corridors.start[is_firm], corridors.end[is_firm])
     is_exposed = is_unlimited | (part[corridors.start] != part[corridors.end])
     is_exposed &= (corridors.max_new > 0) | may_leave
@@ -277,18 +275,19 @@ class _Sums:
         return Power.sized(mwh * per_hour, per_hour, *self._offer("energy"))
 
     def _discharged(self) -> Power:
-        """A store gives no more than it holds and takes in.
+        """A store gives no more than its rating, nor than it holds and takes in.
 
-        Nor does one alone give more than a cycle supplies. Several could pass energy to and fro,
-        until the supply had gone in their losses.
+        One that has no such limit gives no more than a cycle and the other stores supply. Several
+        could pass that to and fro, until it had all gone in their losses.
         """
         case, stores = self._case, self._case.storage
         inflow = np.zeros(len(stores))
         inflow[stores.has_inflow] = case.inflow_mw.max(axis=(0, 1), initial=0.0)
         each = self._rated(stores.existing_mw).or_less(self._held().plus(Power.fixed(inflow)))
-        lost = 1 - stores.round_trip.max() if len(stores) > 1 else 1.0
-        passed_on = cycle_supply(self._model) / lost if lost > 0 else INF
-        in_all = Power.fixed(np.full(self._islands, passed_on))
+        is_endless = each.growth > 0
+        supply = cycle_supply(self._model) + case.periods * each.mw[~is_endless].sum()
+        lost = 1 - stores.round_trip[is_endless].max() if is_endless.sum() > 1 else 1.0
+        in_all = Power.fixed(np.full(self._islands, supply / lost if lost > 0 else INF))
         return self._at(stores.bus, each).or_less(in_all)
 
     def _charged(self) -> Power:
@@ -318,31 +317,5 @@ def _most_flow(model: Model, island: Array, injected: Array, is_unlimited: Array
     np.add.at(most, home[limited], circuits[limited] * _own_limit(model)[limited])
     for number in np.unique(home[is_negative & is_unlimited]).tolist():
         negative = np.flatnonzero(is_negative & is_unlimited & (home == number))
-        most[number] = max(most[number], 1.0) * (1 + _through_negative_reactances(model, negative))
+        most[number] = max(most[number], 1.0) * (1 + loop_gain(case, negative))
     return most
-
-
-def _through_negative_reactances(model: Model, negative: Array) -> float:
-    """The most that these corridors carry together, for each MW that is injected.
-
-    Let D have the sizes of their reactances, and Z the reactances of the rest of the network as it
-    is seen from their ends. Were they short circuits, each would carry some g of at most that MW.
-    As it is, they carry f = (I - inv(Z) D)^-1 g. So with r the largest eigenvalue of inv(Z) D,
-
-        |sqrt(D) f| <= |sqrt(D) g| / (1 - r)        if r < 1
-
-    To add a circuit only lowers Z, and to add one of theirs only lowers D. So r is largest with
-    everything else built, and with one circuit in each of them. At 1, a loop could resonate.
-    """
-    case, corridors = model.case, model.case.corridors
-    circuits, reactance = corridors.existing + corridors.max_new, corridors.reactance_pu
-    identity = sp.eye_array(len(case.buses), format="csr")
-    incidence = identity[corridors.start] - identity[corridors.end]
-    admittance = incidence.T @ sp.diags_array(np.maximum(circuits / reactance, 0.0)) @ incidence
-    grounded = admittance + LEAK / np.abs(reactance).max() * identity  # which lowers Z too
-    size = -reactance[negative]
-    ends = incidence[negative].T.toarray() / np.sqrt(size)
-    least = np.linalg.eigvalsh(ends.T @ splu(sp.csc_array(grounded)).solve(ends))[0]  # 1 / r
-    if least <= 1 + 1e-3:
-        return INF
-    return float(np.sqrt(size.sum() * circuits[negative] / size).sum() / (1 - 1 / least))

@@ -13,6 +13,7 @@ from bbha_mpi import solve
 from bbha_mpi.errors import InputError
 from bbha_mpi.run.loading import load
 from bbha_mpi.settings import Tuning
+from bbha_mpi.tesp.network.unlimited import MARGIN
 
 INF = math.inf
 WAYS = {"whole": (0, False), "paper": (0, True), "hours": (1, False), "days": (99, False)}
@@ -166,9 +167,10 @@ def test_a_chain_that_loses_all_but_a_thousandth(is_candidate, way, tmp_path):
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_a_loop_that_a_series_capacitor_nearly_tunes(way, tmp_path):
+@pytest.mark.parametrize("pu", [-0.098, -0.102])
+def test_a_loop_that_a_series_capacitor_nearly_tunes(pu, way, tmp_path):
     """Fifty times the load goes round it."""
-    lines = [corridor("AB", pu=0.1), corridor("AB", pu=-0.098)]
+    lines = [corridor("AB", pu=0.1), corridor("AB", pu=pu)]
     lines.append(corridor("AC", 50.0, existing=0, max_new=1, cost=7.0))
     unit = {"name": "g", "bus": "A", "max_mw": 120, "marginal_cost": 1.0}
     case = case_of({"A": 0, "B": 100, "C": 10}, lines, [unit])
@@ -218,3 +220,33 @@ def test_no_claim_is_made_past_the_ceiling(way, tmp_path):
     result, best = solved(case, tmp_path, way), 1 + 1e-9 * np.sum([2e8, 1e6, 1e4, 1e2])
     assert result.status == "interrupted" and result.lower_bound <= best
     assert "corridor A - B needs a number for its 'capacity_mw'" in result.warnings[-1]
+
+
+def test_no_plan_or_injection_drives_more_round_a_loop_than_is_allowed_for(tmp_path):
+    """Against the power flow of every plan, with a MW sent between each pair of buses."""
+    bounded = 0
+    for seed in range(40):
+        draw, names = Draw(seed, 32), "ABCD"
+        lines = [
+            corridor(ends, pu=draw.size(0.01, 1), existing=existing, max_new=draw.one_of(0, 0, 1))
+            for ends, existing in zip(("AB", "BC", "CD", "DA", "AC"), (1, 1, 1, 1, 0), strict=True)
+        ]
+        for row in draw.rng.choice(5, draw.one_of(1, 2), replace=False):
+            lines[row]["reactance_pu"] *= -1
+        unit = {"name": "g", "bus": "A", "max_mw": 1, "marginal_cost": 1.0}
+        case = case_of(dict.fromkeys(names, 1), lines, [unit])
+        try:
+            allowed = load(write_case(case, tmp_path / str(seed))).network.stand_ins.mw[0] / MARGIN
+        except InputError as refusal:
+            assert "negative reactances" in str(refusal)
+            continue
+        bounded += 1
+        incidence = np.array([[(b == k["from"]) - (b == k["to"]) for b in names] for k in lines])
+        for plan in reference.every_plan(case):
+            each = [
+                (k["existing"] + n) / k["reactance_pu"] for k, n in zip(lines, plan, strict=True)
+            ]
+            flow_of_angle = np.array(each)[:, None] * incidence
+            factors = flow_of_angle @ np.linalg.pinv(incidence.T @ flow_of_angle)
+            assert np.ptp(factors, axis=1).max() <= allowed * (1 + 1e-6)
+    assert bounded > 25
