@@ -123,7 +123,7 @@ def faults(case, result):
     if baseline is None:
         yield "the baseline is missing"
     else:
-        missed = getattr(result, "baseline_missed_limits", [])
+        missed = result.baseline_missed_limits
         for fault in given_plan_faults(with_no_sizes(case), [], baseline, missed):
             yield f"the baseline {fault}"
 
