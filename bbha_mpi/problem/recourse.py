@@ -15,6 +15,7 @@ from bbha_mpi.problem.sharing import Answer
 from bbha_mpi.problem.solver import Lp, LpSolution, LpStatus, Solver
 
 UNUSED = 1e-8  # that a column may add to a row and count as zero, well within a solver's tolerance
+TIGHT = 1e-9  # of a value, within which its cuts count as meeting it
 
 
 def elastic(model: LinearModel, rows: Array) -> LinearModel:
@@ -78,9 +79,10 @@ class Recourse:
             return Answer(-INF, Cuts.none(len(plan)))
         if not solution.optimal:
             return Answer(INF, self._feasibility_cuts(plan))
-        solution = self._tidied(solution)
-        if self._has_penalties:
-            solution = self._under_milder_penalties(plan, solution)
+        answer = self._answer(plan, self._tidied(solution))
+        return self._under_milder_penalties(plan, answer) if self._has_penalties else answer
+
+    def _answer(self, plan: Array, solution: LpSolution) -> Answer:
         x, duals = solution.x, solution.row_duals
         value = float(self._model.cost @ x)
         return Answer(value, self.cuts(plan, x, duals), operation={"x": x, "duals": duals})
@@ -92,10 +94,15 @@ class Recourse:
         is_unused = (model.cost > 0) & (x <= model.lower + self._unused)
         return replace(solution, x=np.where(is_unused, model.lower, x))
 
-    def _under_milder_penalties(self, plan: Array, solution: LpSolution) -> LpSolution:
-        """Solve again with those penalties lowered that this solution does not pay."""
+    def _under_milder_penalties(self, plan: Array, answer: Answer) -> Answer:
+        """Solve again with its unpaid penalties lowered, if they may have spoilt this answer."""
         model = self._model
-        for cap in penalties.caps_for(model, solution.x):
+        doubt = answer.value - answer.cuts.at(plan).sum()
+        is_tight = doubt <= TIGHT * abs(answer.value)
+        largest_dual = np.abs(answer.operation["duals"]).max(initial=0.0)
+        for cap in penalties.caps_for(model, answer.operation["x"]):
+            if is_tight and largest_dual <= cap:
+                break
             if cap not in self._milder:
                 self._milder[cap] = self._solver.lp(penalties.capped(model, cap), self._warm)
             with suppress(LpFailure):
@@ -103,8 +110,8 @@ class Recourse:
                 if milder.optimal:
                     milder = self._tidied(milder)
                     if not penalties.pays_above(model, milder.x, cap):
-                        return milder
-        return solution
+                        return self._answer(plan, milder)
+        return answer
 
     def cuts(self, plan: Array, x: Array, row_duals: Array) -> Cuts:
         """A cut per block. Each holds for any duals, and is tight at `plan` for optimal ones."""
