@@ -112,6 +112,14 @@ def test_a_limit_that_can_be_met_is_met_although_another_cannot():
     assert result.emissions[0]["shadow_price"] == pytest.approx(90)
 
 
+def test_kept_sizes_that_miss_the_years_reserve_margin_are_priced():
+    year = Case.load(INPUTS / "defaults" / "reduce-reserve")
+    result = evaluate(year, solve(year.replace(reserve_margin=0.05)), keep_sizes=True)
+    (missed,) = result.missed_limits
+    assert (missed["missed_by"], missed["shortfall"]) == pytest.approx((0.1, 12))
+    assert result.status == "evaluated" and result.generation[0]["new_mw"] == pytest.approx(126)
+
+
 def test_the_log_and_the_report_lead_with_a_missed_limit(tmp_path, capsys):
     case = town(max_unserved_share=0.02).save(tmp_path / "case")
     assert main(["evaluate", str(case), "--out", str(tmp_path)]) == 0
@@ -120,7 +128,9 @@ def test_the_log_and_the_report_lead_with_a_missed_limit(tmp_path, capsys):
     assert main(["report", str(tmp_path)]) == 0
     page = report_in(tmp_path)
     assert re.search(r'</h1><p class="alert">This plan misses 1 limit.*missed by 8 MWh', page)
-    assert "Build" not in page.replace("Building nothing", "") and "missed by 8.0%" in page
+    assert "Build" not in page.replace("Building nothing", "") and re.search(
+        r"missed by 8(.00)? points", page
+    )
     assert Result.load(tmp_path).missed_limits[0]["shortfall"] == pytest.approx(8)
     assert result_in(tmp_path)["left_out"][0]["benefit"] == pytest.approx(700)
 

@@ -97,6 +97,8 @@ def limits(outcome: Outcome) -> list[Html]:
 
 
 def _standing(limit: dict[str, Any]) -> str:
+    if "missed_by" in limit and limit["name"] in words.SHARES:
+        return f"missed by {figure(100 * limit['missed_by'])} points"
     if "missed_by" in limit:
         return f"missed by {words.limit_figure(limit, 'missed_by')}"
     stated, value = limit["limit"], limit["value"]

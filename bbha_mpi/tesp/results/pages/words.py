@@ -166,7 +166,7 @@ def missed(case: Case, limit: dict[str, Any]) -> str:
         by = f"{figure(limit['shortfall'])} {LIMITS[name][1]}"
     elif name == "capital_budget":
         by = money(case, limit["missed_by"])
-    return f"{which} is {stated}, and the plan comes to {value}. It is missed by {by}."
+    return f"{which} is set at {stated}, and the plan comes to {value}. It is missed by {by}."
 
 
 def outlook_headings(case: Case) -> list[str]:
