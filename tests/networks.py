@@ -434,6 +434,22 @@ def _add_rules(candidates, lines, years, kinds, rng):
                 {"latest_year": 2035 if is_held else 2031} if years and rng.random() < 0.6 else {}
             )
         free += [choice] * (not has_rival)
+    _free_what_must_be_replaced(choices)
+
+
+def _free_what_must_be_replaced(choices):
+    """A line is not committed if its replacement is, or is required, for that may be refused."""
+    required = {line.get("requires") for choice in choices for line in choice} - {None}
+    replaced = {
+        line.get("replaces")
+        for choice in choices
+        if any("min_new" in k or required & {k["name"], k.get("project")} for k in choice)
+        for line in choice
+    }
+    for choice in choices:
+        if any(line["name"] in replaced for line in choice):
+            choice[0].pop("min_new", None)
+            choice[0].pop("latest_year", None)
 
 
 def with_futures(case, seed):

@@ -333,7 +333,8 @@ def _obey_rules(model, case, so_far):
         ]
         is_overdue = number and year > min(k.get("latest_year", INF) for k in project)
         for first in rivals.get(("replaces", old.get("name")), ()) if not is_overdue else ():
-            model.row([(-old.get("min_new", 0), first), *((1, k) for k in earlier)], low=0)
+            least = max(old.get("min_new", 0), any("min_new" in k for k in project))
+            model.row([(-least, first), *((1, k) for k in earlier)], low=0)
     for firsts in rivals.values():
         model.row([(1, first) for first in firsts], high=1)
 

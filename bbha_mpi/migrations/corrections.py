@@ -118,8 +118,10 @@ def _changed_equations(case: Arrays) -> Iterator[str]:
         yield "a DC line loses power both ways"
     if len(case["stages.reserve_margin"]) and len(case["storage.bus"]):
         yield "a store's firm MW are limited by its MWh"
-    replaced = _of_lines(case, "replaces")
-    if _of_lines(case, "min_new")[replaced[replaced >= 0]].any():
+    replaced, project = _of_lines(case, "replaces"), _of_lines(case, "project")
+    is_committed = _of_lines(case, "min_new") > 0
+    is_committed |= np.isin(project, project[is_committed]) & (project != "")
+    if is_committed[replaced[replaced >= 0]].any():
         yield "a committed line serves before it is replaced"
 
 

@@ -8,6 +8,7 @@ from statistics import mean
 from typing import Any, NamedTuple
 
 from bbha_mpi.errors import InputError
+from bbha_mpi.migrations.results import case_id
 from bbha_mpi.output.compare import which_line
 from bbha_mpi.output.progress import Log, aligned, amount, entry_name
 from bbha_mpi.output.tables import Listing
@@ -48,7 +49,8 @@ def gather(folders: Sequence[Path], log: Log) -> list[Run]:
 
 def _read(run: Path) -> Run:
     result = json.loads((run / "result.json").read_text(encoding="utf-8"))
-    fields = result["settings"] | result | {"folder": str(run), "case_id": _case_id(run, result)}
+    own = {"folder": str(run), "case_id": case_id(result, run / "checkpoint.h5")}
+    fields = result["settings"] | result | own
     built: dict[str, list[int]] = {}
     for entry in result.get("plan", ()):
         built.setdefault(_project(entry), []).extend([entry["year"]] if "year" in entry else [])
@@ -59,19 +61,6 @@ def _read(run: Path) -> Run:
 
 def _project(entry: dict[str, Any]) -> str:
     return str(entry.get("project") or entry.get("name") or entry_name(entry) + which_line(entry))
-
-
-def _case_id(run: Path, result: dict[str, Any]) -> str:
-    """A result of the first release has none, but its checkpoint does."""
-    if "case_id" in result:
-        return str(result["case_id"])
-    import h5py
-
-    try:
-        with h5py.File(run / "checkpoint.h5", "r", locking=False) as file:
-            return str(file["case"].attrs["fingerprint"])[:16]
-    except (OSError, KeyError):
-        return ""
 
 
 def swept_keys(runs: list[Run]) -> list[str]:

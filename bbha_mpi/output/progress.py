@@ -181,7 +181,8 @@ def verdict(log: Log, result: Result) -> None:
         unserved = percent(share) if share >= 1e-4 else "under 0.01%"
         log.say(f"It leaves {unserved} of demand unserved.")
     if result.baseline is not None:
-        log.say(f"Building nothing at all would cost {amount(result.baseline)}.")
+        misses = ", and would miss a limit" if result.baseline_missed_limits else ""
+        log.say(f"Building nothing at all would cost {amount(result.baseline)}{misses}.")
     elif result.baseline_infeasible:
         log.say("Building nothing at all is infeasible.")
     if result.security:
@@ -325,4 +326,4 @@ def _emissions(entry: dict[str, Any]) -> str:
     if entry["cap_t"] is None:
         return text
     cap, price = amount(entry["cap_t"]), amount(entry["shadow_price"])
-    return f"{text}, under a cap of {cap} t, at a shadow price of {price} a tonne"
+    return f"{text}, against a cap of {cap} t, at a shadow price of {price} a tonne"

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import bbha_mpi
 from bbha_mpi.errors import InputError
+from bbha_mpi.migrations.results import to_build_on
 from bbha_mpi.output.tables import Frames
 from bbha_mpi.problem.linear import relative_gap
 from bbha_mpi.search.state import SearchState
@@ -101,20 +102,34 @@ def to_json(result: Result) -> str:
 
 
 def read_result(path: Path) -> Result:
-    """Of this release or an earlier one."""
+    """Whole, as this release or an earlier one stored it."""
+    return _result_of(_fields_in(path), path)
+
+
+def read_to_build_on(path: Path) -> Result | None:
+    """As much of it as a job may go on from."""
+    written = to_build_on(_fields_in(path))
+    return None if written is None else _result_of(written, path)
+
+
+def _fields_in(path: Path) -> dict[str, Any]:
     try:
-        written = json.loads(path.read_text(encoding="utf-8"))
-        return Result(**{f.name: written[f.name] for f in fields(Result) if f.name in written})
+        return dict(json.loads(path.read_text(encoding="utf-8")))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, RecursionError):
+        raise InputError(f"{path}: is not the result of a run") from None
+
+
+def _result_of(written: dict[str, Any], path: Path) -> Result:
+    try:
+        return Result(**{f.name: written[f.name] for f in fields(Result) if f.name in written})
+    except TypeError:
         raise InputError(f"{path}: is not the result of a run") from None
 
 
 def with_appraisal(result: Result, other: Result) -> Result:
-    """Of the same plan. A result of the first release has none to give."""
-    if not other.case_id:
-        return result
+    """The result with the benefits and alternatives of another for the same plan."""
     names = ("plan", "left_out", "benefits", "benefits_complete", "alternatives", "common_plan")
     return replace(with_baseline(result, other), **{name: getattr(other, name) for name in names})
 

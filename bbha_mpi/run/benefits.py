@@ -34,9 +34,9 @@ class KeptBenefits:
     def __init__(self, folder: Path, result: Result) -> None:
         self._folder, self._written_at = folder, time.monotonic()
         written = written_result(folder, result)
-        self._is_in_result = bool(written and written.case_id)
+        self._is_in_result = written is not None
         earlier = written_result(folder, result, APPRAISAL)
-        if written and self._is_in_result:
+        if written:
             result = written
         elif earlier:
             result = with_appraisal(result, earlier)

@@ -4,14 +4,14 @@ import contextlib
 import itertools
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from bbha_mpi.errors import InputError
 from bbha_mpi.output.files import write_whole
 from bbha_mpi.output.instance import Instance
 from bbha_mpi.output.progress import Log
-from bbha_mpi.output.result import Result, finite, read_result, to_json, with_appraisal
+from bbha_mpi.output.result import Result, finite, read_to_build_on, to_json, with_appraisal
 from bbha_mpi.output.tables import write_tables
 from bbha_mpi.run import checkpoint
 from bbha_mpi.run.checkpoint import Checkpoint, Damaged
@@ -73,11 +73,16 @@ def read_latest(folder: Path, log: Log) -> tuple[Checkpoint, bool]:
     )
 
 
-def written_result(folder: Path, result: Result, name: str = RESULT) -> Result | None:
+def written_result(
+    folder: Path,
+    result: Result,
+    name: str = RESULT,
+    read: Callable[[Path], Result | None] = read_to_build_on,
+) -> Result | None:
     """The folder's own, if that is of the same outcome."""
     with contextlib.suppress(InputError):
-        written = read_result(folder / name)
-        if (written.status, written.objective) == (result.status, result.objective):
+        written = read(folder / name)
+        if written and (written.status, written.objective) == (result.status, result.objective):
             return written
     return None
 
@@ -185,7 +190,7 @@ class RunFolder:
     def has_all(self, instance: Instance, result: Result, state: SearchState) -> bool:
         """Whether an earlier job wrote all of this outcome, and all of it is still here."""
         written, best = written_result(self.path, result), state.incumbent
-        if written is None or with_appraisal(result, written) != result or not written.case_id:
+        if written is None or with_appraisal(result, written) != result:
             return False
         tables = []
         if best and result.objective is not None:

@@ -21,7 +21,8 @@ def load_result(run: Path) -> Result:
     saved, _ = read_latest(folder, Log(False))
     state = saved.instance.concluded(saved.state)
     result = make_result(saved.instance, saved.flags, state)
-    return with_tables(written_result(folder, result) or result, saved.instance, state)
+    stored = written_result(folder, result, read=read_result)
+    return with_tables(stored or result, saved.instance, state)
 
 
 def hand_back_of(run: Path, log: Log) -> Any:

@@ -156,7 +156,7 @@ class CaseInstance(Instance):
         if rules.broken_by(most).any():
             no_budgets = np.zeros((0, len(most))), np.zeros(0)
             most, what = rules.mended(most, most, *no_budgets), "as much built as its rules allow"
-        cause = infeasibility.cause(self.network, candidates.added(most), is_given=False)
+        cause = infeasibility.cause(self.network, candidates.added(most))
         return [f"no plan is feasible; with {what}, {cause}"]
 
     def tables(self, incumbent: Incumbent) -> Tables:

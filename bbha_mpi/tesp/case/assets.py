@@ -246,12 +246,6 @@ class Storage(Dated):
     def most_mwh(self) -> Array:
         return np.asarray(self.existing_mwh + self.new_max_mwh)
 
-    @property
-    def has_free_sink(self) -> bool:
-        """Whether a store on offer could get rid of a surplus at no size, by unlimited power."""
-        is_lossy = np.isinf(self.existing_mw) & (self.round_trip < 1)
-        return bool((is_lossy & (self.new_max_mwh > 0)).any())
-
     @cached_property
     def sizes_power(self) -> Array:
         return ~np.isnan(self.new_cost_per_mw) & np.isnan(self.duration_hours)

@@ -54,8 +54,9 @@ class Lines:
 
     @cached_property
     def replacements_of_committed(self) -> Array:
-        """Those of the `replacements` whose line has a `min_new`."""
-        return self.replacements[self.column("min_new")[self.replacements[:, 1]] > 0]
+        """Those of the `replacements` whose line, or its project, has a `min_new`."""
+        is_committed = np.isin(self.choice, self.choice[self.column("min_new") > 0])
+        return self.replacements[(is_committed & (self.max_new > 0))[self.replacements[:, 1]]]
 
     @cached_property
     def requirements(self) -> Array:

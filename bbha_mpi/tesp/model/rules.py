@@ -62,7 +62,7 @@ class Rules:
     def _least_built(self, stage: Array, line: Array) -> Array:
         """The binaries that say that those lines have their `min_new` in those stages."""
         lines, candidates = self._lines, self._candidates
-        least = np.minimum(lines.column("min_new"), lines.max_new)[line]
+        least = np.clip(lines.column("min_new")[line], 1, lines.max_new[line])
         return np.asarray(candidates.first[stage, line] + (least - 1) // candidates.per_step[line])
 
     def _service_before_replacement(self) -> Array:

@@ -270,11 +270,7 @@ def _with_baseline(result: Result, cost: float, totals: Totals | None) -> Result
 
 
 def _with_figures_that_hold(result: Result) -> Result:
-    """One that does not say whether its benefits are complete had them priced on other terms."""
-    if result.benefits_complete is None:
-        result = replace(
-            result, baseline=None, baseline_costs={}, baseline_infeasible=False, benefits=[]
-        )
+    """A line's benefit stands only beside its rows."""
     if result.benefits:
         return result
     plan = [{k: v for k, v in entry.items() if k != "essential"} for entry in result.plan]

@@ -49,7 +49,8 @@ def broken_rules(case: Case, added: Array) -> Iterator[str]:
         name, due = quoted(lines.label(line)), when(lines.due_stage[line], "by")
         yield f"does not build the 'min_new' of {min_new[line]} on {name}{due}"
     for choice, line in lines.replacements_of_committed.tolist():
-        served_first = begun[choice] > 0 and added[begun[choice] - 1, line] >= min_new[line]
+        least = max(min_new[line], 1)
+        served_first = begun[choice] > 0 and added[begun[choice] - 1, line] >= least
         if begun[choice] <= lines.due_stage[line] and not served_first:
             name = quoted(lines.label(line))
             yield f"replaces {name} by {named(choice)} before its 'min_new' has been in service"

@@ -24,12 +24,10 @@ PATIENCE_SECONDS = 10.0
 CORRIDOR_STATES = 5000  # in one LP
 
 
-def cause(
-    network: Network, added: Array, is_given: bool = True, sizes: Arrays | None = None
-) -> str:
+def cause(network: Network, added: Array, sizes: Arrays | None = None) -> str:
     """Why these lines are infeasible, with any storage and generation or with those `sizes`.
 
-    Unless they are a plan that `is_given`, they are all that could be built.
+    If the network has limits, the lines must be all that could be built.
     """
     if clash := _ramp_clash(network):
         return clash
@@ -48,7 +46,7 @@ def cause(
             return _describe(network, operation)
         if time.monotonic() > deadline:
             break
-    if network.model.limits.rows and (fault := limits_at_fault(network, added, is_given, sizes)):
+    if network.model.limits.rows and (fault := limits_at_fault(network, added)):
         return fault
     if sizes and any(own.size for own in sizes.values()):
         return "its lines might do with more storage or generation than it builds"

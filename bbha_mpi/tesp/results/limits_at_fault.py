@@ -1,10 +1,10 @@
-"""Names the limits that a plan cannot meet, by pricing it with only some of them."""
+"""Names the limits that no plan can meet, by pricing the fullest with only some of them."""
 
 import time
 
 import numpy as np
 
-from bbha_mpi.problem.linear import INF, Array, Arrays
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.brief import until
 from bbha_mpi.tesp.model.limits import limit_name
 from bbha_mpi.tesp.network.network import Network
@@ -14,22 +14,20 @@ from bbha_mpi.tesp.strategy import part_periods
 PATIENCE_SECONDS = 20.0
 
 
-def limits_at_fault(
-    network: Network, added: Array, is_given: bool, sizes: Arrays | None = None
-) -> str | None:
+def limits_at_fault(network: Network, added: Array) -> str | None:
     """A set of them that cannot be met, though it could without any one. None if that is empty.
 
-    Unless the plan `is_given`, it only stands for all that could be built. A budget is then to
-    blame if that meets the other limits. With `sizes`, storage and generation are not chosen.
+    The plan only stands for all that could be built. So a budget is to blame if that meets the
+    other limits.
     """
     case, rows = network.case, network.model.limits.rows
     is_budget = np.array([limit.is_budget for limit in rows], bool)
-    kept, end, is_settled = ~is_budget | is_given, time.monotonic() + PATIENCE_SECONDS, False
+    kept, end, is_settled = ~is_budget, time.monotonic() + PATIENCE_SECONDS, False
     with until(lambda: time.monotonic() > end) as solver:
 
         def can_meet(which: Array) -> bool:
             looser = Network(case, np.where(which, 0.0, INF))
-            evaluator = Evaluator(looser, solver, Start(part_periods(looser)), sizes)
+            evaluator = Evaluator(looser, solver, Start(part_periods(looser)))
             priced = evaluator.price(added, lambda found: found.cost < INF, wanted_below=-INF)
             return not priced.is_inoperable
 

@@ -70,7 +70,7 @@ def opened(word: str, faults: Faults) -> Given:
         return word
     try:
         return Written(word, json.loads(read_text(Path(word), faults)))
-    except json.JSONDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{word}: holds no plan of from, to and circuits ({error})") from None
 
 

@@ -93,3 +93,10 @@ def test_sizes_are_kept_or_their_lack_is_told(tmp_path):
             evaluate("garver6-winter", table, keep_sizes=True)
         both = evaluate("garver6-winter", [result, table], keep_sizes=True)
         assert both.objective == pytest.approx(result.objective)
+
+
+@pytest.mark.parametrize("text", ["[" * 100_000, "9" * 5000], ids=["nested", "long"])
+def test_a_json_plan_past_what_can_be_parsed_is_refused(text, tmp_path):
+    (tmp_path / "plan.json").write_text(text)
+    with pytest.raises(InputError, match="plan.json: holds no plan"):
+        evaluate("garver6-static", tmp_path / "plan.json")
