@@ -27,7 +27,7 @@ def redraft(source: Source, case: Case, comment: str = "") -> Draft:
         stem = key if name == source.keys.get(key) else re.sub(r"[^\w-]+", "-", stem.lower())[:60]
         spare = (f"{stem}{f'-{number}' * (number > 1)}.csv" for number in count(1))
         files[key, name] = file = next(name for name in spare if name not in draft.tables)
-        columns = table.as_read(TIME_COLUMNS)
+        columns = table.as_read(skipped=TIME_COLUMNS if key in TIMED else ())
         if key in TIMED and (times := time_labels(table, case.interval_hours))[0]:
             columns = {time_heading(columns): np.array(times[1], str)} | columns
         draft.tables[file] = columns

@@ -24,6 +24,8 @@ KINDS = (
     "carriers",
     *NOMINAL,
 )
+# Each of these alone adds rows to PyPSA's model that cannot bind.
+NEVER_BIND = ("committable", "ramp_limit_start_up", "ramp_limit_shut_down")
 
 
 @pytest.fixture(autouse=True)
@@ -106,7 +108,7 @@ def test_what_leaves_the_case_as_it_was_leaves_pypsas_model_so_too(kind, is_exte
     before, unnoticed, component = imported(grid), [], grid.components[kind]
     for name, value in list(changes(component)):
         undo = change(component, name, value)
-        unnoticed += [(name, value)] * (imported(grid) == before)
+        unnoticed += [(name, value)] * (imported(grid) == before and name not in NEVER_BIND)
         undo()
     assert imported(grid) == before
     for name, value in unnoticed:

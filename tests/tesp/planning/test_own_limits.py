@@ -69,9 +69,9 @@ def test_a_budget_is_spent_where_it_saves_most(tmp_path):
     assert Arrays.from_arrays(load(path).case.to_arrays()).own_limits.totals()[0].is_overall
 
 
-def test_a_store_must_end_with_so_much():
+def test_a_store_must_end_with_so_much_in_one_year_of_a_saved_case(tmp_path):
     left = {"store": "tank", "quantity": "final_mwh", "at_least": 5, "year": 2030}
-    result = solve(one_bus(left, storage=pd.DataFrame(TANK | {"initial_mwh": 8})))
+    result = solve(one_bus(left, storage=pd.DataFrame(TANK | {"initial_mwh": 8})).save(tmp_path))
     assert result.objective == pytest.approx(2 * 7 + 1.5 * 2)
     assert result.limits[0]["value"] == pytest.approx(5)
 
