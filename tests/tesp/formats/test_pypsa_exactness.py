@@ -92,6 +92,16 @@ def test_each_refusal_names_the_component_and_the_cause(kind, values, cause):
     (grid := two_buses()).add(kind, "x", **values)
     with pytest.raises(InputError, match=f"'x' .*{cause}"):
         Case.from_pypsa(grid, continuous=True)
+    assert cause in str(Case.from_pypsa(grid, continuous=True, leave_out=True).warnings)
+
+
+def test_a_market_with_no_limit_takes_all_that_a_network_with_no_load_gives():
+    grid = pypsa.Network()
+    grid.add("Bus", "site")
+    grid.add("Generator", "wind", bus="site", p_nom_max=5000, **GROWS)
+    market = {"p_nom": np.inf, "p_min_pu": -1, "p_max_pu": 0, "marginal_cost": 30}
+    grid.add("Generator", "market", bus="site", **market)
+    assert solved(grid).objective == pytest.approx(5000 * (1 - 30))
 
 
 def test_what_does_not_bear_on_the_optimum_is_no_reason_to_refuse():

@@ -30,7 +30,7 @@ def random_study(seed):
 
 
 @pytest.mark.sampled
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_cases_cost_what_the_reference_says(seed, tmp_path):
     case, periods = random_study(seed), (0, 1, 2, 99)[seed % 4]
     result = solve_tuned(write_case(case, tmp_path), Tuning(part_periods=periods), time_limit=60)

@@ -166,7 +166,7 @@ class Additions:
             carrier=str(units.technology[row]),
             p_nom=built.generation_mw[row],
             p_max_pu=self._over_time("generators", name, share),
-            marginal_cost=self._over_time("generators", name, case.running_cost[..., row]),
+            marginal_cost=self._over_time("generators", name, case.fuel_cost[..., row]),
             **dates,
         )
 

@@ -17,7 +17,8 @@ from bbha_mpi.tesp.formats.pypsa.notes import amount
 from bbha_mpi.tesp.formats.pypsa.timing import Cycle, Timing
 
 Row = dict[str, Any]
-PLENTY = 100  # times the peak demand, which stands in for no limit
+PLENTY = 100  # times the network's largest figure in MW, which stands in for no limit
+MEANT_AS_NO_LIMIT = 1e7  # MW
 BOUNDS = {"<=": ("at_most",), ">=": ("at_least",), "==": ("at_least", "at_most")}
 
 
@@ -76,9 +77,14 @@ class Sheets:
         ratings = ratings[(ratings > 0) & (ratings < INF)]
         return float(np.median(ratings)) if len(ratings) else float(f"{self.peak_mw / 2:.2g}")
 
-    @property
+    @cached_property
     def plenty_mw(self) -> float:
-        return float(f"{PLENTY * self.peak_mw:.1g}")
+        """Far more than the peak demand, and than any size that has a limit."""
+        kinds = ("generators", "storage_units", "links", "processes")
+        extents = (asset.extent() for kind in kinds for asset in self.network.assets[kind])
+        sizes = (mw for own in extents if own for mw in (own.existing, own.existing + own.new))
+        largest = max((mw for mw in sizes if mw < MEANT_AS_NO_LIMIT), default=0.0)
+        return float(f"{PLENTY * max(self.peak_mw, largest):.1g}")
 
     def finite(self, asset: Asset, size: float, mw_per_nominal: float = 1.0) -> float:
         """For a nominal size that must be a number."""
