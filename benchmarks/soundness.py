@@ -20,13 +20,14 @@ VERDICTS = ("proved", "unproved", "failed", "wrong")
 def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
     """Each --only is KIND:COUNT[:FIRST].
 
-    The kinds are case, study, asset, project, converted, future, given, mip and penalty.
+    The kinds are case, study, asset, project, converted, future, given, shedding, mip and penalty.
     A study has stages, caps, siting and links, and every figure of its result is judged. An asset
     has a table of stores, limits, dates and lines by the MW as well. A project has all of those,
     and projects with their rules, phase shifters and every kind of security. One that is
     converted adds what imported networks bring, such as set levels and limits of its own. A future
     adds two or three futures to a project. A penalty is a mip with slack at a prohibitive cost.
     A given is a plan that is priced and appraised, though it may miss limits.
+    A shedding is a case that sheds load at a prohibitive cost.
     --against audit goes without the audit.
     --against teams takes 2, 3, 5 and 8 ranks in turn, as threads. They share every subproblem, and
     lend from the first node.

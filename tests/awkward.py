@@ -173,6 +173,14 @@ def _in_money(case, factor):
     return case
 
 
+def with_prohibitive_shedding(case, seed):
+    """Load is shed at 1e9 to 1e14 times the dearest fuel, but at no more than 1e10."""
+    fuel = max(abs(unit["marginal_cost"]) for unit in case["generators"]) or 1e-3
+    cost = min(fuel * Draw(seed, 20).size(1e9, 1e14), 1e10)
+    keys = case["keys"] | {"curtailment_cost": cost, "allow_curtailment": True}
+    return case | {"keys": keys, "curtailment_table": None}
+
+
 def disguised(case, seed):
     """The same case in other units, with rows permuted and corridors reversed.
 

@@ -12,7 +12,15 @@ import figures
 import numpy as np
 import reference
 import scipy.sparse as sp
-from awkward import Draw, awkward_case, awkward_mip, disguised, penalised, rescaled
+from awkward import (
+    Draw,
+    awkward_case,
+    awkward_mip,
+    disguised,
+    penalised,
+    rescaled,
+    with_prohibitive_shedding,
+)
 from converted import with_converted
 from networks import (
     CONVERTED,
@@ -89,9 +97,15 @@ def knapsacks(seed, size=14, rows=5):
     return MipInstance.of(mip, "", "", ()), plans[totals.argmin()], money * totals.min()
 
 
-def case_trial(seed, folder, audit=True, ranks=1):
+def shedding_trial(seed, folder, audit=True, ranks=1):
+    """As `case_trial`, with load that is shed at a prohibitive cost."""
+    return case_trial(seed, folder, audit, ranks, is_penalised=True)
+
+
+def case_trial(seed, folder, audit=True, ranks=1, is_penalised=False):
     """Every other seed is solved in disguise, and judged by the plain case."""
     draw, case = Draw(seed, 15), awkward_case(seed)
+    case = with_prohibitive_shedding(case, seed) if is_penalised else case
     costs = exact.plan_costs(case)
     given, money, order = disguised(case, seed) if seed % 2 else (case, 1, None)
     way = draw.one_of("default", "default", "default", "paper", "parts")

@@ -76,6 +76,8 @@ class Recourse:
         self._lp = self._lp or self._load()
         solution = self._solve(self._lp, plan)
         if solution.status is LpStatus.UNBOUNDED:
+            if self._model.least_costs().sum() > -INF:
+                raise LpFailure("an LP was reported unbounded, but no column can fall without end")
             return Answer(-INF, Cuts.none(len(plan)))
         if not solution.optimal:
             return Answer(INF, self._feasibility_cuts(plan))

@@ -20,7 +20,7 @@ from bbha_mpi.search.root import cut_root
 from bbha_mpi.search.subtree import Subtree
 from bbha_mpi.settings import Settings
 
-NEGLIGIBLE = 5e-7  # of a cost, or of the scale's unit
+NEGLIGIBLE = 5e-7  # of a cost or of the scale's unit, by which it may fall short of the incumbent
 
 
 class _Restart(Exception):

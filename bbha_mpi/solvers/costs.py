@@ -7,14 +7,19 @@ finished in a finer unit.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from bbha_mpi.problem.linear import Array, power_of_two
+from bbha_mpi.problem.penalties import PROHIBITIVE
+from bbha_mpi.problem.solver import LpSolution
 
-TOLERANCE = 1e-7  # on a reduced cost, in the solver's unit
+TOLERANCE = 1e-7  # on a bound, and on a reduced cost in the solver's unit
 LIKE_A_COST = 1e-2  # of the cheapest
 NOTABLE = 1e-8  # of an objective
+PENALTY = 1e6  # times the cheapest cost, from which a column's rounding error could matter
+ROUNDING = 1e-14  # of the largest value in a solution
 USUAL_DEAREST, FINE_DEAREST = 1e6, 1e15  # the most that a cost may be in each unit
 
 
@@ -62,6 +67,20 @@ class LpCosts:
         if in_fine_unit >= LIKE_A_COST:
             return True
         return is_notable(saving * np.abs(solution()).max(initial=1.0), objective)
+
+    def without_noise(self, solution: LpSolution) -> LpSolution:
+        """Zero each value that is only rounding error, or that earns a prohibitive penalty back."""
+        cheapest, dearest = self._range()
+        if dearest <= PROHIBITIVE * cheapest:
+            return solution
+        x = solution.x
+        is_rounding = np.abs(x) <= ROUNDING * np.abs(x).max(initial=0.0)
+        is_just_under_zero = (x < 0) & (x > -TOLERANCE)
+        is_noise = (is_rounding | is_just_under_zero) & (self._money > PENALTY * cheapest)
+        if not is_notable(abs(self._money[is_noise] @ x[is_noise]), solution.objective):
+            return solution
+        x = np.where(is_noise, 0.0, x)
+        return replace(solution, objective=float(self._money @ x), x=x)
 
     def _range(self) -> tuple[float, float]:
         """The cheapest and dearest costs, in money. With none, those that give a unit of 1."""

@@ -208,14 +208,16 @@ class CplexLp:
             if np.abs(x).max(initial=0.0) > ENDLESS:  # only such a limit has held it back
                 status = LpStatus.UNBOUNDED
             if status is LpStatus.OPTIMAL:
-                return LpSolution(
+                found = LpSolution(
                     status,
                     solution.get_objective_value() * unit,
                     x,
                     np.array(solution.get_dual_values() if rows else [], float) * unit,
                     np.array(solution.get_reduced_costs() if columns else [], float) * unit,
                 )
-            if status is not None:
+                return self._costs.without_noise(found)
+            # Beside a large cost, a scaled LP can take rounding errors for a ray.
+            if status is LpStatus.INFEASIBLE or (status is not None and scaling == UNSCALED):
                 return LpSolution.without_optimum(status)
         raise LpFailure(
             f"CPLEX could not solve an LP of {rows} rows: {solution.get_status_string()}"
@@ -304,9 +306,8 @@ class CplexTree:
         self._add(callback, rows)
         value = callback.get_objective_value()
         # With no row to add, CPLEX accepts the point and prunes by its value.
-        if not _clearly_bar(rows, point) and value < self._listener.cutoff - 1e-7 * max(
-            abs(value), 1.0
-        ):
+        is_under_cutoff = value < self._listener.cutoff - 1e-7 * max(abs(value), 1.0)
+        if is_under_cutoff and not _clearly_bar(rows, point):
             self._floor = min(self._floor, value)
 
     def _separate(self, callback: Any) -> None:

@@ -215,7 +215,7 @@ class HighsLp:
             status = STATUS.get(highs.getModelStatus())
             if status is LpStatus.OPTIMAL:
                 self._has_basis = True
-                return self._solution()
+                return self._costs.without_noise(self._solution())
             # Presolve is not always right about which of the two it has found, and a warm start
             # can take rounding errors for a ray.
             if status is not None and (

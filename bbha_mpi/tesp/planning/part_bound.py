@@ -95,20 +95,21 @@ class PartBound:
         Gives a constant and a slope that are nowhere higher, with no such output in them.
         """
         parts, case = self._parts, self._parts.case
-        if (
-            "output" not in parts.variables
-            or np.isfinite(parts.upper[parts.variables["output"]]).all()
-        ):
+        if "output" not in parts.variables:
             return 0.0, slope
         is_unlimited = np.isinf(parts.upper[parts.variables["output"][0]])
         outputs = parts.variables["output"][:, is_unlimited]  # parts by units
         units = case.generators.ramped[is_unlimited]
+        falling = np.minimum(slope[outputs], 0.0)
+        if not falling.any():
+            return 0.0, slope
         place = np.searchsorted(case.generators.extendable, units)
         capacity = parts.variables["capacity"][parts.stage][:, place]
-        falling, slope = np.minimum(slope[outputs], 0.0), slope.copy()
+        slope = slope.copy()
         slope[outputs] -= falling
         np.add.at(slope, capacity, falling * case.new_share[..., place].max(axis=(0, 1)))
-        return float((falling * case.available_mw[..., units].max(axis=(0, 1))).sum()), slope
+        existing_mw = case.available_mw[..., units].max(axis=(0, 1))
+        return float((falling * existing_mw).sum()), slope
 
     def _lines(self, slope: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         """Each choice's least cost over the stages, and that choice's gain over building least."""

@@ -8,7 +8,14 @@ import highspy
 import pytest
 from awkward import awkward_case, awkward_mip
 from support import INPUTS, solve_tuned
-from trials import case_trial, converted_trial, future_trial, mip_trial, penalty_trial
+from trials import (
+    case_trial,
+    converted_trial,
+    future_trial,
+    mip_trial,
+    penalty_trial,
+    shedding_trial,
+)
 
 from bbha_mpi import solve
 from bbha_mpi.settings import Tuning
@@ -91,6 +98,11 @@ def test_a_slack_just_under_zero_earns_no_penalty(seed, tmp_path):
 def test_a_ray_that_pays_little_beside_a_penalty_is_still_unbounded(seed, tmp_path):
     trial = penalty_trial(seed, tmp_path)
     assert trial.verdict == "proved" and trial.note.startswith("unbounded")
+
+
+@pytest.mark.parametrize("seed", [198, 229, 627])
+def test_load_that_is_shed_at_a_prohibitive_cost(seed, tmp_path):
+    assert shedding_trial(seed, tmp_path).verdict in ("proved", "unproved")
 
 
 def test_savings_that_are_14_powers_of_ten_under_an_unpaid_penalty(tmp_path):
