@@ -110,7 +110,9 @@ def test_savings_that_are_14_powers_of_ten_under_an_unpaid_penalty(tmp_path):
 
 
 def test_a_bounded_lp_that_a_warm_start_calls_unbounded(tmp_path):
-    assert case_trial(9390, tmp_path).verdict == "proved"
+    """Its storage is all but free, so that its unlimited circuit leaves it with no proof."""
+    trial = case_trial(9390, tmp_path)
+    assert trial.verdict == "unproved" and trial.note.startswith("interrupted: 3295781"), trial
 
 
 @pytest.mark.parametrize("seed", [731, 3412])
