@@ -198,8 +198,11 @@ def with_wider_limits(case, seed):
 def _lifetimes(case, draw):
     years = [stage["year"] for stage in case.get("stages", [])]
     plant = case["generators"] + case["storage"]
-    for row in (plant + case["corridors"] + case["dc_lines"]) * bool(years):
-        if draw.chance(0.25) and row.get("retire_year", INF) > years[1]:
+    lines = case["corridors"] + case["dc_lines"]
+    has_deadline = any("latest_year" in line for line in lines)
+    for row in (plant + lines) * bool(years):
+        would_be_late = has_deadline and row.get("max_new") and not row["existing"]
+        if draw.chance(0.25) and row.get("retire_year", INF) > years[1] and not would_be_late:
             row["commission_year"] = years[1]
     for row in (plant + case["dc_lines"]) * bool(years):
         if (row.get("new_max_mw") or row.get("new_max_mwh")) and draw.chance(0.4):

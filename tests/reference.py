@@ -119,8 +119,7 @@ def program(case, plan, links=None):
         return total
 
     def offer(name, stage, row, price, most):
-        first = max(row.get("earliest_year", 0), row.get("commission_year", 0) * _is_only_new(row))
-        most = most if stage["year"] >= first or not stage["year"] else 0
+        most = most if stage["year"] >= _earliest(row) or not stage["year"] else 0
         return stock(name, stage, price, row.get("lifetime_years"), 0, most)
 
     def whole(kind, stage, counts):
@@ -297,6 +296,11 @@ def _firm(model, credit, mw, mwh):
     return 1, firm
 
 
+def _earliest(row):
+    """The year before which nothing is built of it."""
+    return max(row.get("earliest_year", 0), row.get("commission_year", 0) * _is_only_new(row))
+
+
 def _is_there(row, stage):
     return row.get("commission_year", 0) <= stage["year"] < row.get("retire_year", INF)
 
@@ -316,7 +320,7 @@ def _obey_rules(model, case, so_far):
             first = begun.setdefault(line["project"], first)
             for binary in binaries:
                 model.row([(1, binary), (-1, first)], 0, 0)
-        if 0 < year < line.get("earliest_year", 0):
+        if 0 < year < _earliest(line):
             model.row([(1, first)], 0, 0)
         if following is None or following > line.get("latest_year", INF):
             model.row([(1, binary) for binary in binaries], line.get("min_new", 0))
