@@ -71,14 +71,16 @@ class Links(Component):
         least, most = map(self.flows.by_line, self._flow_reach)
         return np.array([lowest(least), highest(most)])
 
-    def limits_with(self, counts: Array, bought_mw: Array) -> Array:
-        """The least and the most that each line can ever send, with so many links and bought MW."""
-        flows, mw = self.flows, np.zeros(len(counts))
-        mw[self.bought] = bought_mw
-        counts, mw = counts[flows.line], mw[flows.line]
+    def limits_with(self, counts: Array, bought_mw: Array) -> tuple[Array, Array]:
+        """The least and the most that each line can send, by scenario and any period.
+
+        It has so many links and bought MW, by stage.
+        """
+        flows, mw = self.flows, np.zeros(counts.shape)
+        mw[:, self.bought] = bought_mw
+        counts, mw = (each[self.case.stage, None][..., flows.line] for each in (counts, mw))
         least = flows.by_line(flows.least_mw * counts + flows.least_share * mw)
-        most = flows.by_line(flows.most_mw * counts + flows.most_share * mw)
-        return np.array([lowest(least), highest(most)])
+        return least, flows.by_line(flows.most_mw * counts + flows.most_share * mw)
 
     @property
     def averages(self) -> bool:
@@ -235,9 +237,13 @@ class Links(Component):
         sent[..., flows.is_backward] -= both_ways
         return sent
 
-    def forward_gain(self, price: Array) -> Array:
-        """By scenario, period and line: what a MWh sent forward earns, after its losses."""
-        return self.flows.gain(price)[..., : len(self.case.links.start)]
+    def gain(self, operation: Arrays) -> Array:
+        """By scenario, period and line: what one more MWh would earn the way that it is sent."""
+        flows, count = self.flows, len(self.case.links.start)
+        earned = flows.gain(operation["price"]) - flows.cost
+        backward = (-earned - flows.cost_of_turning)[..., :count]
+        backward[..., flows.two_way] = -earned[..., count:]
+        return np.where(operation["link"] > 0, earned[..., :count], backward)
 
     def worth(self, price: Array) -> Array:
         """States by lines, from states by buses: about what one more link would add to the cost."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.results.outcome import Outcome
 
 
@@ -20,16 +19,15 @@ def cautions(outcome: Outcome) -> list[str]:
 
 
 def _opposed_links(outcome: Outcome) -> list[str]:
-    links, sent = outcome.case.links, outcome.detail["link"]
-    sending: dict[tuple[int, int], Array] = {}
-    for k, ends in enumerate(zip(links.start.tolist(), links.end.tolist(), strict=True)):
-        for way, used in ((ends, sent[..., k] > 1e-4), (ends[::-1], sent[..., k] < -1e-4)):
-            sending[way] = sending.get(way, False) | used
-    lossy = np.sort(np.c_[links.start, links.end][links.loss_share > 0], axis=1)
-    return [
-        f"the DC lines between {outcome.case.buses[a]} and {outcome.case.buses[b]} send power both "
-        f"ways at once in {both} period(s), to lose energy that is free or paid for; if they "
-        "are one line, the true cost may be higher"
-        for a, b in np.unique(lossy, axis=0).tolist()
-        if (both := int((sending[a, b] & sending[b, a]).sum()))
-    ]
+    case, links = outcome.case, outcome.network.model.links
+    periods = (links.going_round(outcome.detail) > 1e-4).sum(axis=(0, 1))
+    found = []
+    for (flows, _), count in zip(links.flows.opposed, periods.tolist(), strict=True):
+        if count:
+            start, end = case.lines.ends(case.lines.corridors + links.flows.line[flows[0]])
+            found.append(
+                f"the DC lines between {start} and {end} send power both ways at once in {count} "
+                "period(s), since it pays to lose energy there; if they are one line, the true "
+                "cost may be higher"
+            )
+    return found

@@ -14,9 +14,8 @@ def loading(outcome: Outcome) -> Array:
     """Each flow as a share of its limit in that direction."""
     case, links, sent = outcome.case, outcome.network.model.links, outcome.detail["link"]
     bought = outcome.sizes.get("link_mw", np.zeros((len(case.stages), 0)))
-    by_stage = zip(outcome.in_service[1], bought, strict=True)
-    limits = np.array([links.limits_with(counts, mw) for counts, mw in by_stage])[case.stage]
-    limit = np.where(sent > 0, limits[:, 1:], limits[:, :1])
+    least, most = links.limits_with(outcome.in_service[1], bought)
+    limit = np.where(sent > 0, most, least)
     return np.dstack([outcome.loading, np.divide(sent, limit, 0 * sent, where=limit != 0)])
 
 
@@ -26,13 +25,5 @@ def is_congested(outcome: Outcome, loaded: Array) -> Array:
     spread = np.abs(price[..., network.start] - price[..., network.end])
     noise = 1e-7 * np.abs(price).max(axis=2, keepdims=True)
     noise += 1e-10 * outcome.case.curtailment_cost.max()
-    would_pay = np.dstack([spread, _gain_on_links(outcome)]) > noise
+    would_pay = np.dstack([spread, network.model.links.gain(outcome.detail)]) > noise
     return np.asarray((loaded >= AT_LIMIT) & would_pay)
-
-
-def _gain_on_links(outcome: Outcome) -> Array:
-    """What one more MWh would earn in the direction that it is sent, after losses and costs."""
-    links = outcome.case.links
-    forward = outcome.network.model.links.forward_gain(outcome.detail["price"])
-    is_forward = outcome.detail["link"] > 0
-    return np.where(is_forward, forward - links.marginal_cost, -forward - links.backward_cost)

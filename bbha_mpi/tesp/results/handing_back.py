@@ -1,6 +1,6 @@
 """Writes a priced plan into a copy of the PyPSA network or MATPOWER file that it came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,8 @@ class HandBack:
 
     @staticmethod
     def of(outcome: Outcome) -> "HandBack":
-        return HandBack([_built(outcome, stage) for stage in range(len(outcome.case.stages))])
+        stages = [_built(outcome, stage) for stage in range(len(outcome.case.stages))]
+        return HandBack([replace(own, earlier=tuple(stages[: own.stage])) for own in stages])
 
     def _in(self, year: float | None) -> Built:
         """What is built by then, or in the end."""

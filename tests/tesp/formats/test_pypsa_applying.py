@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from support import run, succeed
+from support import INPUTS, run, succeed
 
 from bbha_mpi import Case, InputError, Result, solve
 
@@ -89,6 +89,16 @@ def test_a_dc_line_that_is_added_loses_power_both_ways():
     applied = result.apply(grid)
     assert applied.links["efficiency"].to_dict() == {"cable": 0.9, "cable-reversed": 0.9}
     check_dispatch(result, applied)
+
+
+@pytest.mark.parametrize(("year", "mw"), [(None, [100, 300]), (2030, [100])])
+def test_each_circuit_is_there_from_the_period_in_which_it_is_built(year, mw):
+    grid = pypsa.Network(INPUTS / "pypsa" / "apply-ignores-build-stage.nc")
+    applied = solve(Case.from_pypsa(grid)).apply(grid, year=year)
+    assert applied.lines.filter(like="BC", axis=0)["s_nom"].tolist() == mw
+    if year is None:
+        assert applied.lines.loc["BC 2040", "build_year"] == 2040
+        assert optimum(applied) == pytest.approx(19_000)
 
 
 def test_a_year_takes_what_is_built_by_then():

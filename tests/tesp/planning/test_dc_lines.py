@@ -10,7 +10,9 @@ from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.run.loading import load
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.case.data import Case as Arrays
+from bbha_mpi.tesp.results import congestion
 from bbha_mpi.tesp.results.given_plan import evaluate
+from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.ties import TIES_BROKEN, TieBreaker
 
 NO_CORRIDOR = {"from": ["A"], "to": "B", "existing": 0, "max_new": 0, "reactance_pu": 0.1}
@@ -60,6 +62,20 @@ def test_free_power_is_not_sent_round(rows, tmp_path):
     mended = breaker.incumbent().detail
     assert links.going_round(mended).item() == 0
     assert mended["link"][0, 0, 0] == pytest.approx(100)
+
+
+def test_power_that_it_pays_to_send_round_is_warned_of():
+    result = solve(two_buses({"min_mw": -200, "loss_share": 0.2}, demand=[80], costs=[-1, 50]))
+    assert "between A and B send power both ways at once in 1 period" in result.warnings[0]
+
+
+def test_a_line_is_full_at_the_limit_of_each_period(tmp_path):
+    network = load(two_buses({}, dc_flow_max=[0.25, 1]).save(tmp_path)).network
+    nothing = np.zeros((1, 2), int)
+    outcome = Outcome(network, nothing, evaluate(network, nothing).detail)
+    loaded = congestion.loading(outcome)
+    assert loaded[0, :, 1] == pytest.approx([1, 0.5])
+    assert congestion.is_congested(outcome, loaded)[0, :, 1].tolist() == [True, False]
 
 
 def test_an_unlimited_line_may_lose_power_both_ways():
