@@ -15,10 +15,6 @@ def with_converted(case, seed, kinds):
         globals()[f"_{kind}"](case, draw)
     if "ports" in kinds and seed % 7 < 3:
         _link_series(case, draw)
-    for unit in case["generators"]:
-        is_ramped = min(unit.get(f"ramp_{k}mw_per_hour", INF) for k in ("", "down_")) < INF
-        if is_ramped and unit.get("new_max_mw") == INF:
-            unit["new_max_mw"] = draw.size(20, 200)
     return case
 
 

@@ -230,10 +230,6 @@ def shortened(case, periods, corridors):
     return case
 
 
-def _is_ramped_and_unlimited(unit):
-    return unit.get("ramp_mw_per_hour", np.inf) < np.inf == unit.get("new_max_mw")
-
-
 def newer(case, seed, kinds):
     """Gives a case from `extended` these of `NEWER`."""
     rng, keys, days = np.random.default_rng([seed, 19]), case["keys"], case["scenarios"]
@@ -311,9 +307,7 @@ def newer(case, seed, kinds):
             "loss_share": 0.03 * (link["min_mw"] == 0 or seed % 4 == 1),
             "existing": int(rng.integers(2)),
         }
-        most = float(rng.choice([np.inf, limited := number(5, 80)]))
-        if link["loss_share"] and any(map(_is_ramped_and_unlimited, case["generators"])):
-            most = limited  # the case would be refused, since it could use any amount
+        most = float(rng.choice([np.inf, number(5, 80)]))
         case["dc_lines"].append(
             link | life | {"new_max_mw": most, "new_cost_per_mw": circuit * number(0.001, 0.03)}
         )

@@ -13,6 +13,7 @@ import numpy as np
 from bbha_mpi.migrations import FORMAT_VERSION
 from bbha_mpi.migrations.checkpoints import Stored
 from bbha_mpi.problem.linear import INF, Array, Arrays, typical
+from bbha_mpi.problem.penalties import PROHIBITIVE
 
 TABLES = ("corridors", "links", "generators", "storage")
 # The fields of a case that the same files can now give otherwise.
@@ -60,10 +61,10 @@ def corrections_to(
     if stored.kind == "mip":
         return Corrections({}, [], _doubt_of_model(stored.version, case, bound))
     changes = [*_correct_defaults(case, warnings), *_changed_equations(case)]
-    doubt = None
+    doubt = _stand_in_doubt(case)
     if stored.version == 1:
         changes += _changed_since_format_1(case)
-        doubt = _scaling_doubt(_circuit_costs(case), bound)
+        doubt = doubt or _scaling_doubt(_circuit_costs(case), bound)
     still_true = tuple(text for text in warnings if not MENDED.search(text))
     return Corrections(case, changes, doubt, still_true)
 
@@ -134,6 +135,13 @@ def _changed_since_format_1(case: Arrays) -> Iterator[str]:
         yield "an unlimited circuit can carry what the pumps draw"
 
 
+def _stand_in_doubt(case: Arrays) -> str | None:
+    names = ("corridors.capacity_mw", "corridors.emergency_mw", "corridors.new_max_mw")
+    if any(np.isinf(case[name]).any() for name in (*names, "generators.new_max_mw")):
+        return "the release that wrote it could take too small a number for 'unlimited'"
+    return None
+
+
 def _circuit_costs(case: Arrays) -> Array:
     """Roughly as the objective counts them, which is enough to tell their size."""
     rate = float(case["discount_rate"])
@@ -142,6 +150,9 @@ def _circuit_costs(case: Arrays) -> Array:
 
 
 def _doubt_of_model(version: int, model: Arrays, bound: float) -> str | None:
+    sizes = np.abs(model["cost"])
+    if sizes[~model["integer"]].max(initial=0.0) > PROHIBITIVE * sizes[sizes > 0].min(initial=INF):
+        return "the release that wrote it could prove a false bound beside so large a penalty"
     if version > 1:
         return None
     return _scaling_doubt(model["cost"][model["in_master"]], bound - float(model["offset"]))

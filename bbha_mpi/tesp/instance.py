@@ -37,6 +37,7 @@ from bbha_mpi.tesp.results.given_plan import GIVEN
 from bbha_mpi.tesp.results.given_start import read_start
 from bbha_mpi.tesp.results.handing_back import HandBack
 from bbha_mpi.tesp.results.outcome import Outcome
+from bbha_mpi.tesp.results.stand_ins import binding_stand_ins
 from bbha_mpi.tesp.results.tables import tables
 from bbha_mpi.tesp.results.ties import TieBreaker
 
@@ -93,6 +94,9 @@ class CaseInstance(Instance):
 
     def concluded(self, state: SearchState, end: float = INF) -> SearchState:
         best, periods = state.incumbent, state.part_periods
+        if best and state.bound > -INF and binding_stand_ins(self.outcome(best)):
+            status = "interrupted" if state.status == "optimal" else state.status
+            state = replace(state, status=status, bound=-INF)
         if not (best and periods) or AT_ITS_BEST in best.detail:
             return state
         with until(lambda: time.monotonic() > end) as solver:

@@ -15,7 +15,6 @@ from bbha_mpi.tesp.case.own_limits import OwnLimits
 from bbha_mpi.tesp.case.stages import Stages, from_each_stage
 
 HOURS_PER_YEAR = 8760.0
-LEAST_KEPT = 0.01  # of what is stored, after its standing losses, for it to count as of any use
 
 
 @dataclass(frozen=True)
@@ -75,6 +74,8 @@ class Case:
     is_preventive: bool = False  # whether the dispatch is held through an outage
     geographic: bool = False  # whether the coordinates are known to be in degrees
     origin: str = ""  # the fingerprint of the network file that it was made from
+    # The names of the generators, stores and DC lines whose size stands in for no limit.
+    stand_ins: Array = field(default_factory=lambda: np.zeros(0, str))
     overrides: str = "{}"  # JSON, of the keys that were not taken from the file
 
     def __post_init__(self) -> None:
@@ -291,40 +292,6 @@ class Case:
         available = self.available_mw.copy()
         available[..., self.generators.extendable] += self.new_share * new_mw[self.stage, None]
         return available
-
-    @cached_property
-    def most_mw(self) -> Array:
-        """As `available_mw` with everything built, where `unlimited` is all that could be used."""
-        units = self.generators
-        most = units.new_max_mw[units.extendable]
-        available = self.available_with(
-            np.tile(np.nan_to_num(most, posinf=0), (len(self.stages), 1))
-        )
-        if (unlimited := np.isinf(most)).any():
-            of_use = (self.new_share[..., unlimited] > 0) * self._most_demand()
-            available[..., units.extendable[unlimited]] += of_use
-        return available
-
-    @cached_property
-    def may_use_any_amount(self) -> bool:
-        """Whether a best plan could generate even more than `most_mw`."""
-        links = self.links
-        loses_any_amount = (np.isinf(links.new_max_mw) & (links.loss_share > 0)).any()
-        is_forced = self.least_share or self.least_level or len(self.own_limits.name)
-        return bool(loses_any_amount or is_forced or not links.are_steady)
-
-    def _most_demand(self) -> float:
-        """What loads, pumps, DC lines and the stores that serve them could take in one period."""
-        links, pumps = self.links, np.minimum(self.must_run_mw, 0).sum(axis=2)
-        taken = np.maximum(self.demand_mw, 0).sum(axis=2) - pumps
-        taken += np.maximum(self.fixed_mw, 0).sum()
-        taken += (np.maximum(-links.min_mw, links.max_mw) + links.loss_mw) @ links.most_links
-        taken += np.nan_to_num(links.new_max_mw, posinf=0.0) @ np.abs(links.net_share)
-        if not len(storage := self.storage):
-            return float(taken.max())
-        kept = (1 - storage.loss_per_hour.max()) ** (self.periods * self.interval_hours)
-        kept = max(kept * storage.round_trip.min(), LEAST_KEPT * storage.round_trip.min())
-        return float(taken.sum(axis=1).max() / kept)
 
     def to_arrays(self) -> Arrays:
         arrays = {}

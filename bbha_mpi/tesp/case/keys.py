@@ -128,7 +128,7 @@ def key_fault(name: str, value: Any) -> str | None:
         cause = "must be " + " or ".join(map(repr, schema.CHOICE_KEYS[name]))
     elif name in schema.FLAG_KEYS and not isinstance(value, bool):
         cause = "must be true or false"
-    elif name == "warnings" and not all(
+    elif name in schema.TEXT_LISTS and not all(
         isinstance(text, str) and is_one_line(text) for text in listed(value)
     ):
         cause = "must be a list of lines of text, each in quotes"

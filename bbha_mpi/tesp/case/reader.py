@@ -116,6 +116,7 @@ def read_case(source: Source, spread: Spread = here) -> Case:
         is_preventive=security_of(source) == "n-1-preventive",
         overrides=json.dumps(source.overrides),
         geographic=axes != "xy",
+        stand_ins=np.array(listed(keys.get("stand_ins", [])), str),
         origin=keys.get("origin", ""),
     )
     case = with_plant_series(source, case, series.by_name, max_mw)
@@ -176,10 +177,6 @@ def _check_emitters(source: Source, case: Case) -> None:
     for row in np.flatnonzero(paid & np.isinf(units.new_max_mw)).tolist():
         cause = "must be a number where running costs or emissions are negative"
         source.opened["generators", source.keys["generators"]].error(row, "new_max_mw", cause)
-    for row in units.ramped[np.isinf(units.new_max_mw[units.ramped])].tolist():
-        if case.may_use_any_amount:
-            cause = "must be a number beside a ramp limit, since this case could use any amount"
-            source.opened["generators", source.keys["generators"]].error(row, "new_max_mw", cause)
     source.faults.raise_any()
 
 

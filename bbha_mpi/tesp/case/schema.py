@@ -107,7 +107,8 @@ TEXT_KEYS = ("name", "cost_unit", "encoding", "origin", *TABLE_KEYS, *CHOICE_KEY
 CASE_FLAGS = ("allow_curtailment", "cyclic_ramps")
 FLAG_KEYS = (*CASE_FLAGS, "inherits")
 LIST_KEYS = ("scenarios", "stages", "futures")
-KEYS = (*NUMBER_KEYS, *TEXT_KEYS, *LIST_KEYS, *CASE_FLAGS, "format_version", "columns", "warnings")
+TEXT_LISTS = ("warnings", "stand_ins")
+KEYS = (*NUMBER_KEYS, *TEXT_KEYS, *LIST_KEYS, *CASE_FLAGS, *TEXT_LISTS, "format_version", "columns")
 SCENARIO_KEYS = ("name", "weight", *SERIES_KEYS)
 # What a stage's own copy of these tables may change.
 STAGE_COLUMNS = {

@@ -41,10 +41,8 @@ class Meter(NamedTuple):
         for found in ranges:
             if (rate := self.rates.get(found.series, np.zeros(0))).any():
                 ends = rate * found.least, rate * np.where(rate == 0, 0.0, found.most)
-                is_boundless = found.is_unlimited & (found.most > 0)
-                least += np.where(is_boundless & (rate < 0), -INF, np.minimum(*ends)).sum(axis=-1)
-                is_boundless &= found.may_exceed & (rate > 0)
-                most += np.where(is_boundless, INF, np.maximum(*ends)).sum(axis=-1)
+                least += np.minimum(*ends).sum(axis=-1)
+                most += np.maximum(*ends).sum(axis=-1)
         return least, most
 
 

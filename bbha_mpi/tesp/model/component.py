@@ -49,8 +49,6 @@ class Range(NamedTuple):
     most: Array
     cost: Array | float = 0.0  # the least, for a unit in one hour
     net_mw: Array | float = 1.0  # that a unit adds to the system as a whole
-    is_unlimited: Array | bool = False  # so that `most` is only all that the loads could use
-    may_exceed: bool = False  # whether what is unlimited could be used past that, as to be wasted
     is_offer: bool = True  # to a merit order; otherwise it is taken at whichever end suits best
 
     @property

@@ -56,7 +56,7 @@ class Network:
         self._spreads: dict[tuple[bool, bytes], Array] = {}
 
     @cached_property
-    def stand_in_mw(self) -> float:
+    def most_reaching_a_bus(self) -> float:
         """All that could reach any one bus in a cycle, as a sum of MW over its periods."""
         carried = (self.existing + self.max_new) * np.maximum(-self.flow_min, self.flow_max)
         sent = np.abs(self.model.links.reach).max(axis=0, initial=0.0).sum()

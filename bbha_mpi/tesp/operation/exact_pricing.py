@@ -146,7 +146,7 @@ def _most_of_use(network: Network) -> float:
     case = network.case
     hours = np.nanmax([1.0, case.interval_hours, *case.storage.duration_hours])
     loss = 1 - case.storage.round_trip
-    return float(2 * hours * network.stand_in_mw / loss[loss > 0].min(initial=1.0))
+    return float(2 * hours * network.most_reaching_a_bus / loss[loss > 0].min(initial=1.0))
 
 
 def _join(answers: list[Arrays]) -> Arrays:

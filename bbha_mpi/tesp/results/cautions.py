@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from bbha_mpi.tables.faults import quoted, some_of
 from bbha_mpi.tesp.results.outcome import Outcome
+from bbha_mpi.tesp.results.stand_ins import binding_stand_ins
 
 
 def cautions(outcome: Outcome) -> list[str]:
@@ -15,6 +17,11 @@ def cautions(outcome: Outcome) -> list[str]:
             f"bus {buses}: it is losing energy that costs nothing or has nowhere else to go"
         )
     found += _opposed_links(outcome)
+    if names := binding_stand_ins(outcome):
+        found.append(
+            f"{some_of(list(map(quoted, names)))} would use more than the size that stands in for "
+            "no limit, so nothing is proved; raise that size in the case"
+        )
     return found
 
 

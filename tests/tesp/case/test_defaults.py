@@ -223,3 +223,15 @@ def test_prices_of_nothing_open_in_an_earlier_format():
         solve(case)
     result = solve(case.replace(format_version=3, dc_lines=pd.DataFrame(LINK | {"cost": 9})))
     assert result.objective == pytest.approx(17_520) and len(result.warnings) == 3
+
+
+@pytest.mark.parametrize(("name", "mw"), [("Cheap", 30), ("HVDC", 20)])
+def test_a_size_that_stands_in_for_no_limit_is_checked_afterwards(name, mw):
+    case = Case.load(DEFAULTS / "free-hvdc").replace(stand_ins=["Cheap", "HVDC"])
+    case["dc_lines"] = pd.DataFrame(LINK | {"name": "HVDC", "max_mw": 500})
+    assert solve(case).status == "optimal"
+    case["generators" if name == "Cheap" else "dc_lines"].loc[0, "max_mw"] = mw
+    result = solve(case)
+    assert (result.status, result.lower_bound) == ("interrupted", None)
+    assert f"'{name}' would use more than the size that stands in" in result.warnings[0]
+    assert solve(case.replace(stand_ins=None)).status == "optimal"

@@ -86,11 +86,14 @@ class Sheets:
         largest = max((mw for mw in sizes if mw < MEANT_AS_NO_LIMIT), default=0.0)
         return float(f"{PLENTY * max(self.peak_mw, largest):.1g}")
 
-    def finite(self, asset: Asset, size: float, mw_per_nominal: float = 1.0) -> float:
-        """For a nominal size that must be a number."""
+    def finite(
+        self, asset: Asset, size: float, mw_per_nominal: float = 1.0, row: str = ""
+    ) -> float:
+        """For a nominal size that must be a number. `row` is its name, if not its label."""
         if size < INF:
             return size
         asset.note(f"has no limit, and is given one of {amount(self.plenty_mw)} MW")
+        self.keys.setdefault("stand_ins", []).append(row or asset.label)
         return self.plenty_mw / mw_per_nominal
 
     def limit(self, name: str, terms: list[Term], bounds: Row, is_overall: bool = False) -> None:

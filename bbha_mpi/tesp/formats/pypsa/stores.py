@@ -82,7 +82,7 @@ def _add_meter(sheets: Sheets, store: Asset, row: Row, most_mwh: float) -> None:
         most=one,
         cost=store.series("marginal_cost"),
     )
-    mw = sheets.finite(store, most_mwh / sheets.timing.interval_hours)
+    mw = sheets.finite(store, most_mwh / sheets.timing.interval_hours, row=name)
     add_link_row(sheets, name, conversion, mw)["existing"] = 1
     row["bus"] = name
 
