@@ -33,5 +33,5 @@ def random_point(parts, rng):
         elif name == "injection":
             point[at] = np.minimum(mwh, mw) * rng.uniform(-0.2, 0.2, at.shape)
         elif name == "output":
-            point[at] += 0.1 * rng.random() * (parts.upper - point)[at]
+            point[at] += 0.1 * rng.random() * np.minimum(parts.upper - point, parts.width)[at]
     return point

@@ -40,6 +40,7 @@ from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.stand_ins import binding_stand_ins
 from bbha_mpi.tesp.results.tables import tables
 from bbha_mpi.tesp.results.ties import TieBreaker
+from bbha_mpi.tesp.results.unseen_costs import unseen_cost
 
 LEAST_SEARCH = 4.0  # seconds for each alternative, where the run itself took less
 
@@ -94,14 +95,22 @@ class CaseInstance(Instance):
 
     def concluded(self, state: SearchState, end: float = INF) -> SearchState:
         best, periods = state.incumbent, state.part_periods
-        if best and state.bound > -INF and binding_stand_ins(self.outcome(best)):
+        if best and (believed := self._believed_bound(best)) < state.bound:
             status = "interrupted" if state.status == "optimal" else state.status
-            state = replace(state, status=status, bound=-INF)
+            state = replace(state, status=status, bound=believed)
         if not (best and periods) or AT_ITS_BEST in best.detail:
             return state
         with until(lambda: time.monotonic() > end) as solver:
             best = with_limit_duals(self.network, solver, periods, best, state.cuts)
         return replace(state, incumbent=best)
+
+    def _believed_bound(self, best: Incumbent) -> float:
+        """The most that a bound may claim beside this plan. Its `cautions` say why."""
+        outcome = self.outcome(best)
+        if binding_stand_ins(outcome):
+            return -INF
+        unseen = unseen_cost(outcome)
+        return best.objective - unseen if unseen else INF
 
     def part_periods(self) -> int:
         return strategy.part_periods(self.network)

@@ -39,6 +39,7 @@ def test_the_public_surface():
     fields = (
         "status objective lower_bound upper_bound gap elapsed name cost_unit sense plan "
         "storage costs energy_mwh variables warnings settings statistics versions out "
+        "missed_limits baseline_missed_limits benefits_complete "
         "generation emissions stages baseline baseline_infeasible left_out alternatives "
         "common_plan case_id date ratings limits security futures benefits baseline_costs"
     )

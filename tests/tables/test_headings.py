@@ -176,6 +176,7 @@ def test_a_workbooks_units_and_percentages(tmp_path):
         tmp_path,
         [SHEDDING],
         dc_lines=[(*LINK, "Loss (%)"), (*LINK.values(), "3%"), (*LINK.values(), 0.5)],
+        generators=[("name", "bus", "max_mw", "co2_t_per_mwh"), ("coal", LINK["from"], 9, 1)],
         stages=[
             ("year", "years", "co2_cap_t (Mt)", "Reserve margin (%)", "profile"),
             (2030, 5, 2, 15, "-"),

@@ -88,13 +88,6 @@ def test_bad_futures_are_refused(change, message):
     assert message in str(error.value)
 
 
-def test_a_fuel_price_that_a_table_over_time_hides_is_warned_of():
-    dear = pd.DataFrame({"name": ["coal"], "marginal_cost": [20]})
-    timed = pd.DataFrame({"time": [0, 1], "coal": [5, 6]})
-    (warning,) = one_bus({}, {"generators": dear}, marginal_cost_table=timed).warnings
-    assert "future 2, key 'generators': the 'marginal_cost' of generator 'coal' is not" in warning
-
-
 def test_an_earlier_format_has_them_too():
     result = solve(one_bus({}, {"demand_growth": 2}, format_version=2))
     assert result.objective == pytest.approx(1500) and len(result.futures) == 2

@@ -100,7 +100,7 @@ def test_a_remark_in_place_of_emissions_opens_only_in_an_earlier_format():
     unit = UNIT | {"co2_t_per_mwh": "unknown", "lifetime_years": "long"}
     old = case(unit, LINK | {"cost": "?"}, format_version=1)
     assert evaluate(old).objective == 40 * 2 * 8760
-    assert ["is read with no 'co2_t_per_mwh'" in text for text in old.warnings] == [True]
+    assert ["is read with no 'co2_t_per_mwh'" in text for text in old.warnings] == [True, False]
     for keys in ({"format_version": 4}, {"co2_price": 1}):
         with pytest.raises(InputError, match="'unknown' is not a number"):
             old.replace(**keys)

@@ -100,7 +100,7 @@ def test_a_ray_that_pays_little_beside_a_penalty_is_still_unbounded(seed, tmp_pa
     assert trial.verdict == "proved" and trial.note.startswith("unbounded")
 
 
-@pytest.mark.parametrize("seed", [198, 229, 627])
+@pytest.mark.parametrize("seed", [198, 229, 627, 1137])
 def test_load_that_is_shed_at_a_prohibitive_cost(seed, tmp_path):
     assert shedding_trial(seed, tmp_path).verdict in ("proved", "unproved")
 
