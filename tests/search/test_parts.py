@@ -9,9 +9,9 @@ from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
 from bbha_mpi.problem.frontier import Branch, Frontier, path
 from bbha_mpi.run.loading import load
 from bbha_mpi.search.bees import deal
-from bbha_mpi.search.colony import INTERRUPTED_PATIENCE
 from bbha_mpi.search.cost_scale import CostScale
 from bbha_mpi.search.exchange import Exchange
+from bbha_mpi.search.heartbeats import WITH_OTHER_RANKS
 from bbha_mpi.search.hive import Hive
 from bbha_mpi.search.master_model import MasterModel
 from bbha_mpi.search.neighbourhood import Neighbourhood
@@ -164,4 +164,4 @@ def test_rounds_are_spaced_out_for_many_or_crowded_ranks_but_a_stop_still_travel
         return Exchange(SimpleNamespace(size=size, crowd=Crowd(ranks_per_core))).rest_seconds()
 
     assert rest(2) == rest(4) < rest(32) < rest(32, 31.0) < rest(1024)
-    assert rest(100_000, 1000.0) < INTERRUPTED_PATIENCE / 2
+    assert rest(100_000, 1000.0) < WITH_OTHER_RANKS.hurried / 2

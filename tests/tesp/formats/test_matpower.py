@@ -176,7 +176,7 @@ def test_a_dc_line_loses_power_backward_too(load, cost, tmp_path):
         ("%column_names% c_rating_a\nmpc.branch_currents = [50];", "a further c_rating_a"),
         ((INPUTS / "matpower" / "upgrade.m").read_text(), "a column replace"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_what_would_change_the_plan_is_refused_unless_left_out(more, named, tmp_path, capsys):
     path = write(tmp_path, branch(), more=more)
