@@ -8,6 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 SAMPLED_ONE_IN = 5
+SOAKED = (1, 3)  # of each five, the seeds that CI has no time for
 
 
 def pytest_addoption(parser):
@@ -19,8 +20,11 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     seen = Counter()
     for item in (item for item in items if item.get_closest_marker("sampled")):
-        if seen[item.path, item.originalname] % SAMPLED_ONE_IN:
+        place = seen[item.path, item.originalname] % SAMPLED_ONE_IN
+        if place:
             item.add_marker("slow")
+        if place in SOAKED and {"seed", "first"} & set(item.fixturenames):
+            item.add_marker("soak")
         seen[item.path, item.originalname] += 1
     if log := config.getoption("--not-passed-in"):
         lines = set(log.read_text().splitlines())
