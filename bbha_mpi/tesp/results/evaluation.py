@@ -33,6 +33,7 @@ COST_NOISE = 1e-11  # of a cost, that is rounding error
 PRECISE_WORK = 1.0  # past which a cost that is close enough for its purpose will do
 # Of a limit's usual total, added to the least room until the LPs find the plan feasible.
 ROOM_MARGINS = (1e-11, 1e-9, 1e-7, 1e-5)
+FRUITLESS_ROUNDS = 100  # with no operation so near the edge, after which a wider margin is tried
 
 
 class Priced(NamedTuple):
@@ -129,7 +130,7 @@ class Evaluator:
         `improved` is told each step on the way. Only a cost that is wanted has its `detail`.
         """
 
-        def within(room: Array) -> Priced:
+        def within(room: Array, most_fruitless: float = INF) -> Priced:
             if not room.any():
                 return self._price(added, is_close, improved, wanted_below)
 
@@ -138,6 +139,8 @@ class Evaluator:
                 return priced._replace(detail=detail)
 
             looser = self._variant(Network(self._network.case, room), self._fixed)
+            if looser.by_parts:
+                looser.by_parts.most_fruitless_rounds = most_fruitless
             found = looser._price(added, is_close, lambda k: improved(noted(k)), wanted_below)
             return noted(found)
 
@@ -152,7 +155,8 @@ class Evaluator:
             return priced
         is_tight = least > 0 if least.any() else is_open
         for margin in ROOM_MARGINS:
-            priced = within(least + margin * usual * is_tight)
+            patience = INF if margin == ROOM_MARGINS[-1] else FRUITLESS_ROUNDS
+            priced = within(least + margin * usual * is_tight, patience)
             if priced.cost < INF:
                 return priced
         return UNPRICED
@@ -257,6 +261,7 @@ class _ByParts:
         self.parts, self.pool, self.rank, self.ranks = parts, pool, rank, 1
         self._solver, self._share = solver, share
         self.prices = quota_prices
+        self.most_fruitless_rounds = INF  # for which it looks for a first operation
         self._best, self._wanted_below = UNPRICED, INF
         self._improved: Callable[[Priced], None] = lambda _: None
         self._relaxation = PartRelaxation(solver, parts, PartPricing(solver, parts), self, -rank)
@@ -295,6 +300,8 @@ class _ByParts:
             self._take(self._best._replace(bound=found.bound))
             work = self._solver.work - began
             costs.append(self._best.cost)
+            if costs[-1] == INF and len(costs) >= self.most_fruitless_rounds:
+                break
             earlier = costs[-1 - SLOW_ROUNDS] if len(costs) > SLOW_ROUNDS else INF
             slow = earlier < INF and relative_gap(earlier, costs[-1]) < SLOW_SAVING
             if (slow and work > PATIENT_WORK) or (work > PRECISE_WORK and is_close(self._best)):

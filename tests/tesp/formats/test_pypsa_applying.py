@@ -20,7 +20,7 @@ def check_dispatch(result, grid):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(20, 28))
+@pytest.mark.parametrize("seed", [20, *range(22, 28)])  # PyPSA finds 21 infeasible
 def test_random_networks(seed):
     grid = random_network(seed, has_periods=seed == 23)
     before, options = grid.copy(), {"continuous": True} if seed % 2 else {"max_new": 2}

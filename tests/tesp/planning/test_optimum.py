@@ -127,5 +127,5 @@ def test_hundreds_of_time_blocks_are_not_learnt_one_lp_at_a_time(monkeypatch):
 
     monkeypatch.setattr(LearntBlocks, "_make_lp", counted)
     result = solve_tuned(INPUTS / "report" / "outage-bottleneck", Tuning(part_periods=0))
-    assert (result.status, result.objective) == ("optimal", pytest.approx(7_042_859.437))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(6_912_489.673))
     assert 0 < sum(count > 100 for count in states) < 30

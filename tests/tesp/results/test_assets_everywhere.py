@@ -21,7 +21,10 @@ from support import (
 
 from bbha_mpi import Case, evaluate, solve
 from bbha_mpi.run import checkpoint
+from bbha_mpi.run.loading import load
 from bbha_mpi.settings import Tuning
+from bbha_mpi.solvers import OpenSolver
+from bbha_mpi.tesp.results import evaluation
 
 HOURS = np.arange(96)
 LIMITS = {"renewable_share_min": 0.62, "reserve_margin": 0.1, "max_unserved_share": 0.01}
@@ -131,6 +134,13 @@ def test_by_parts_it_resumes_from_format_3(run, tmp_path):
     result = solve(out=tmp_path, resume=True, gap=1e-6)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(result_in(run / "run")["objective"], rel=3e-6)
+
+
+def test_a_baseline_that_is_not_found_at_the_edge_of_its_limits_gets_more_room(run, monkeypatch):
+    monkeypatch.setattr(evaluation, "FRUITLESS_ROUNDS", 1)
+    network = load(run / "case").network
+    priced = evaluation.Evaluator(network, OpenSolver(), evaluation.Start(24)).price_nothing()
+    assert priced.cost == pytest.approx(result_in(run / "run")["baseline"], rel=1e-3)
 
 
 @pytest.mark.slow
