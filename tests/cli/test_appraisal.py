@@ -3,12 +3,14 @@
 import json
 import re
 
+import pytest
 from support import INPUTS, report_in, result_in
 
 from bbha_mpi import evaluate, solve
 from bbha_mpi.run import closing
 
 
+@pytest.mark.slow
 def test_alternatives_differ_and_are_priced_exactly():
     result = solve("garver6-redispatch", alternatives=3)
     plans = [result.plan, *(other["plan"] for other in result.alternatives)]
@@ -22,6 +24,7 @@ def test_alternatives_differ_and_are_priced_exactly():
     assert {(e["from"], e["to"]): e["circuits"] for e in result.common_plan} == least
 
 
+@pytest.mark.slow
 def test_report_works_out_what_the_run_had_no_time_for(bbha, tmp_path, monkeypatch):
     with monkeypatch.context() as hurried:
         hurried.setattr(closing.Closing, "explain", lambda *_: None)

@@ -21,6 +21,7 @@ NAMES = {
 }
 
 
+@pytest.mark.slow
 def test_names_stay_text(opened, tmp_path):
     case = Case.load(ROOT / "data" / "starter").replace(name="</title><script>", cost_unit="<i>k")
     case = case.replace(**{key: case[key].replace(NAMES) for key in ("buses", "corridors")})

@@ -49,6 +49,7 @@ def test_an_exception_on_one_rank_reaches_every_caller(rank, tmp_path):
     "place",
     ["search.bees.Bees._fly", "search.hive.Hive.take_news", "search.colony.Colony.__init__"],
 )
+@pytest.mark.slow
 def test_an_exception_on_one_rank_ends_the_job(place, tmp_path):
     module, owner, method = place.rsplit(".", 2)
     script = (
@@ -86,6 +87,7 @@ def test_bad_input_is_one_message_and_status_2(arguments, tmp_path):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_baselines(options, status, solver_name, tmp_path):
     result = solved(tmp_path, "garver6-static", "--solver", solver_name, *options, ranks=2)
     assert (result["status"], result["objective"]) == (status, pytest.approx(200))

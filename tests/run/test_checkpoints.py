@@ -50,6 +50,7 @@ def begun(case, tmp_path):
     return tmp_path / "run"
 
 
+@pytest.mark.slow
 def test_all_of_a_checkpoint_comes_back(tmp_path):
     solve_tuned("meshed46", Tuning(), out=tmp_path, method="benders", max_iterations=2)
     saved = checkpoint.read(tmp_path / "checkpoint.h5")
@@ -64,6 +65,7 @@ def test_all_of_a_checkpoint_comes_back(tmp_path):
 @pytest.mark.parametrize(
     ("name", "objective"), [("1-case", 30815.715), ("1-mip", 9389.2171), ("2-parts", 246291.87)]
 )
+@pytest.mark.slow
 def test_a_released_checkpoint_opens_whole(name, objective, tmp_path):
     """Each was written by the first release of its format, and must never be written again."""
     shutil.copy(ROOT / "tests" / "data" / f"format-{name}.h5", tmp_path / "checkpoint.h5")
@@ -207,6 +209,7 @@ def test_a_tighter_gap_reopens_a_run(tmp_path):
     ) and tight.gap <= loose.gap <= 0.95
 
 
+@pytest.mark.slow
 def test_a_run_is_never_overwritten(case, begun, monkeypatch, tmp_path):
     before = (begun / "result.json").read_bytes()
     with pytest.raises(InputError, match="already holds checkpoint.h5.*--resume"):

@@ -11,6 +11,7 @@ from bbha_mpi.run.closing import Closing
 from bbha_mpi.tesp.planning.allowance_market import Market
 
 
+@pytest.mark.slow
 def test_it_goes_on_from_its_prices_and_its_place_in_the_relaxation(tmp_path, monkeypatch):
     monkeypatch.setattr(Closing, "explain", lambda *_: None)
     solve("island-stages", method="bbha", max_iterations=1, out=tmp_path)

@@ -152,6 +152,7 @@ def test_formulas_that_were_never_calculated_are_not_zero(calculated, folder):
 
 
 @pytest.mark.parametrize(("buses", "scenarios", "periods"), [(100_000, 10_000, 0), (6000, 1, 9000)])
+@pytest.mark.slow
 def test_past_the_cell_limit_is_refused_before_it_takes_memory(buses, scenarios, periods, tmp_path):
     """The second is past it only because `gen_max_mw` makes a generator at each bus."""
     names = [f"b{k}" for k in range(buses)]

@@ -52,6 +52,7 @@ def edit(path, old, new):
     ),
     random=st.randoms(use_true_random=False),
 )
+@pytest.mark.slow
 def test_any_way_of_saving_gives_the_same_case(
     encoding, delimiter, newline, comma, header, title, quoting, names, random
 ):

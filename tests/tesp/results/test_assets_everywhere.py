@@ -114,6 +114,7 @@ def test_a_plan_is_priced_with_its_own_sizes(run, plan):
     assert priced.objective == pytest.approx(result["objective"] + more)
 
 
+@pytest.mark.slow
 def test_check_compare_and_reduce(run):
     said = succeed("check", run / "case").stdout
     assert "renewable_share_min" in said and "inflow" in said
@@ -136,6 +137,7 @@ def test_by_parts_it_resumes_from_format_3(run, tmp_path):
     assert result.objective == pytest.approx(result_in(run / "run")["objective"], rel=3e-6)
 
 
+@pytest.mark.slow
 def test_a_baseline_that_is_not_found_at_the_edge_of_its_limits_gets_more_room(run, monkeypatch):
     monkeypatch.setattr(evaluation, "FRUITLESS_ROUNDS", 1)
     network = load(run / "case").network

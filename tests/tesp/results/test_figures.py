@@ -104,6 +104,7 @@ def test_a_plan_below_the_bound_withdraws_it():
     assert "bound was withdrawn" in ending.notes[0]
 
 
+@pytest.mark.slow
 def test_a_run_that_ends_early_has_its_benefits_and_alternatives(tmp_path):
     result = solve(INPUTS / "solving" / "slow-tight-cap", alternatives=1, out=tmp_path, gap=0.02)
     assert result.baseline and all(e["benefit"] is not None for e in result.plan + result.left_out)
