@@ -8,7 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 SAMPLED_ONE_IN = 5
-SOAKED = (1, 3)  # of each five, the seeds that CI has no time for
+SOAKED = (1, 2, 3)  # of each five, those that CI has no time for
 
 
 def pytest_addoption(parser):
@@ -23,7 +23,7 @@ def pytest_collection_modifyitems(config, items):
         place = seen[item.path, item.originalname] % SAMPLED_ONE_IN
         if place:
             item.add_marker("slow")
-        if place in SOAKED and {"seed", "first"} & set(item.fixturenames):
+        if place in SOAKED:
             item.add_marker("soak")
         seen[item.path, item.originalname] += 1
     if log := config.getoption("--not-passed-in"):
