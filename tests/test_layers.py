@@ -17,6 +17,7 @@ LAYERS = [
     "tesp.planning",
     "tesp.moves",
     "tesp.shortcuts",
+    "tesp.factors",
     "tesp.operation",
     "tesp.network",
     "tesp.model",
@@ -35,7 +36,11 @@ LAYERS = [
     "settings",
     "errors",
 ]
-BESIDE = {"tesp.moves": "tesp.planning", "tesp.shortcuts": "tesp.operation"}
+BESIDE = {
+    "tesp.moves": "tesp.planning",
+    "tesp.shortcuts": "tesp.operation",
+    "tesp.factors": "tesp.operation",
+}
 
 
 def imports(path):

@@ -16,7 +16,18 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from bbha_mpi.problem.linear import INF, Array, Builder, Entries, LinearModel, Term
-from bbha_mpi.problem.solver import LpSolution
+
+
+class Duals(NamedTuple):
+    """Of a model's rows, and of its columns' bounds."""
+
+    rows: Array
+    at_lower: Array
+    at_upper: Array
+
+    @staticmethod
+    def of(rows: Array, reduced_costs: Array) -> "Duals":
+        return Duals(rows, np.maximum(reduced_costs, 0.0), np.minimum(reduced_costs, 0.0))
 
 
 class Affine(NamedTuple):
@@ -152,18 +163,27 @@ class Subproblem(AffineBuilder):
             np.add.at(model.row_upper, rows, by)
         return model
 
-    def slope(self, point: Array, model: LinearModel, solution: LpSolution) -> Array:
+    def slope(self, point: Array, model: LinearModel, duals: Duals) -> Array:
         """Of the value of `model`, which is this at the point, in every decision."""
-        slope, reduced = np.zeros(len(point)), solution.column_duals[: self.width]
-        for bounds, in_force, reaches, duals in (
-            (self._uppers, model.upper, np.less_equal, np.minimum(reduced, 0.0)),
-            (self._lowers, model.lower, np.greater_equal, np.maximum(reduced, 0.0)),
-        ):
-            for columns, bound in bounds:
-                # A column's dual belongs to the first of its bounds that is the tightest.
-                claimed = duals[columns] * reaches(bound.at(point), in_force[columns])
-                duals[columns] -= claimed
-                bound.add_slope(slope, claimed)
+        slope = np.zeros(len(point))
+        add_bound_slopes(slope, point, self._uppers, model.upper, duals.at_upper, np.less_equal)
+        add_bound_slopes(slope, point, self._lowers, model.lower, duals.at_lower, np.greater_equal)
         for rows, shift in self._shifts:
-            shift.add_slope(slope, solution.row_duals[rows])
+            shift.add_slope(slope, duals.rows[rows])
         return slope
+
+
+def add_bound_slopes(
+    slope: Array,
+    point: Array,
+    bounds: Sequence[tuple[Array, Affine]],
+    in_force: Array,
+    duals: Array,
+    reaches: np.ufunc,
+) -> None:
+    """For bounds on one side of some columns. A dual belongs to the first that is the tightest."""
+    unclaimed = duals.copy() if bounds else duals
+    for columns, bound in bounds:
+        claimed = unclaimed[columns] * reaches(bound.at(point), in_force[columns])
+        unclaimed[columns] -= claimed
+        bound.add_slope(slope, claimed)

@@ -149,6 +149,10 @@ class Solver(ABC):
     def lp(self, model: LinearModel, warm: bool = True) -> Lp:
         """With `warm` off, each solve presolves and starts afresh."""
 
+    def dense_lp(self, model: LinearModel) -> Lp:
+        """One whose entries are shares of a MW, of which none is too small to count."""
+        return self.lp(model)
+
     def lone_lp(self, model: LinearModel) -> Lp:
         """One that is the run's whole work, so that it may take a second core."""
         return self.lp(model)
@@ -176,6 +180,10 @@ class Solver(ABC):
     def raise_if_stopped(self) -> None:
         if self.stop.is_set():
             raise Stopped
+
+    def count_other_work(self, numbers: int) -> None:
+        """For building and checking an LP, in passes over arrays of so many numbers."""
+        self.work += 1e-3 + 5e-8 * numbers
 
     def count(self, iterations: int, size: int) -> None:
         self.lps += 1

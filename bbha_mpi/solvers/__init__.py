@@ -16,6 +16,9 @@ class OpenSolver(Solver):
     def lp(self, model: LinearModel, warm: bool = True) -> Lp:
         return HighsLp(self, model, warm)
 
+    def dense_lp(self, model: LinearModel) -> Lp:
+        return HighsLp(self, model, warm=True, is_dense=True)
+
     def lone_lp(self, model: LinearModel) -> Lp:
         return RacedLp(self, model) if model.matrix.shape[0] >= RACED_ROWS else self.lp(model)
 

@@ -30,12 +30,14 @@ WARM: dict[str, Any] = {
     "simplex_scale_strategy": 2,
 }
 WARM_PRIMAL = WARM | {"simplex_strategy": 4}
+WARM_UNSCALED = WARM | {"simplex_scale_strategy": 0}  # since tiny entries would set the scales
 COLD = WARM | {"presolve": "on"}
 BARRIER = COLD | {"solver": "hipo"}
 PRIMAL = WARM_PRIMAL | {"simplex_scale_strategy": 0}  # and unscaled
 
 BASIS_STATUS = np.array([highspy.HighsBasisStatus(status) for status in Status], object)
 DEVEX = 1
+DENSE = {"small_matrix_value": 1e-12, "simplex_dual_edge_weight_strategy": DEVEX}
 USUAL_TOLERANCE, FINE_TOLERANCE = 1e-7, 1e-10  # HiGHS's default, and the least that it takes
 PIVOTS_PER_BARRIER_STEP = 500
 LONG_ROWS = 1500  # from here on, a callback per iteration is cheap and a solve can be long
@@ -119,14 +121,17 @@ def _packed(matrix: sp.csr_array | sp.csc_array) -> tuple[Array, Array, Array]:
 
 
 class HighsLp:
-    def __init__(self, solver: Solver, model: LinearModel, warm: bool) -> None:
+    def __init__(
+        self, solver: Solver, model: LinearModel, warm: bool, is_dense: bool = False
+    ) -> None:
         self._solver = solver
         self._warm = warm
         self._costs = LpCosts(model.cost)
         self._highs = quiet_highs()
         self._options: dict[str, Any] = {}
         self._interruptible = self._has_basis = self._grown = self._prefers_primal = False
-        self._configure({"threads": 1})
+        self._first_try = WARM_UNSCALED if is_dense else WARM
+        self._configure({"threads": 1} | (DENSE if is_dense else {}))
         load(self._highs, model, self._costs.unit, relax=True)
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
@@ -194,13 +199,13 @@ class HighsLp:
             else [COLD, BARRIER, PRIMAL]
         )
         if self._warm and (self._has_basis or rows < 5000 or self._grown):
-            attempts.insert(0, WARM)
+            attempts.insert(0, self._first_try)
         if self._prefers_primal:
             attempts.insert(0, WARM_PRIMAL)
         self._prefers_primal = False
         for options in attempts:
             self._solver.check_stop()
-            if options not in (WARM, WARM_PRIMAL):
+            if options not in (self._first_try, WARM_PRIMAL):
                 highs.clearSolver()
             self._configure(options)
             run(highs)

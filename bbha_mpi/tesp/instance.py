@@ -81,7 +81,7 @@ class CaseInstance(Instance):
         periods = tuning.part_periods or 0
         way = strategy.way(self.network, periods, as_printed=not tuning.compact_lp)
         if way is strategy.Way.PARTS:
-            return PartPlanning(self.network, solver, periods)
+            return PartPlanning(self.network, solver, periods, tuning.shift_factors)
         if way is strategy.Way.BLOCKS:
             return Planning(self.network, solver, tuning)
         is_strong = tuning.strong_master and not strategy.has_few_plans(self.network)

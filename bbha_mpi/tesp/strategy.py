@@ -122,9 +122,7 @@ def _stretch(network: Network) -> int:
     periods, stores = case.demand_mw[..., 0].size, len(case.storage)
     has_ramps = len(case.generators.ramped) > 0
     is_large = network.corridors >= STRATEGY.many_corridors
-    may_schedule = (
-        stores * periods <= STRATEGY.schedules and network.model.storage.fleet.is_plain.all()
-    )
+    may_schedule = stores * periods <= STRATEGY.schedules and network.model.storage.averages
     # Outages that hold the dispatch bind in numbers, which makes a day's LP slow on any network.
     is_slow_by_days = is_large or (case.is_preventive and case.is_secure)
     is_few = periods <= STRATEGY.few_periods

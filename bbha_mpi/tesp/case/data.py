@@ -136,6 +136,11 @@ class Case:
         """Whether it lists any outage."""
         return bool(len(self.lines.outages))
 
+    @property
+    def stores_respond(self) -> bool:
+        """Whether it has stores that may leave their schedules after an outage."""
+        return self.is_secure and not self.is_preventive and len(self.storage) > 0
+
     @cached_property
     def outage_chance(self) -> Array:
         """Stages by lines: the share of the time for which one of its circuits or links is out.

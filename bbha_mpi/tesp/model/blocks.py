@@ -55,6 +55,7 @@ class Blocks:
         """Every period. Runs of identical ones merge without loss, unless their order matters."""
         storage, has_ramps = case.storage, len(case.generators.ramped)
         are_timeless = (storage.is_cyclic & (storage.loss_per_hour == 0)).all()
+        are_timeless &= not case.stores_respond
         merge = merge and are_timeless and not (has_ramps or case.least_level or case.most_level)
         series = [case.demand_mw, case.available_mw, case.new_share, case.inflow_mw]
         series += [overlay.values for overlay in case.overlays.values() if overlay]

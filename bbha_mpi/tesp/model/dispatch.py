@@ -7,7 +7,7 @@ A form of the network then balances each bus b in each state:
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,8 +20,6 @@ from bbha_mpi.tesp.model.timeline import Timeline
 
 if TYPE_CHECKING:
     from bbha_mpi.tesp.model.model import Model
-
-Axis = Literal["states", "outages", "stores"]
 
 
 class Part(NamedTuple):
@@ -54,10 +52,11 @@ class Dispatch:
         self.rows: Arrays = {}
         self.series: Arrays = {}  # columns by period and item, that are reported or limited
         self.state_columns: list[Array] = []  # states by items
-        self.axes: dict[str, tuple[Axis | None, Axis | None]] = {}  # of blocks, for a warm start
+        self.by_store: set[str] = set()  # the blocks whose last axis is that, for a warm start
         self.slacks: list[Array] = []  # by which a part may miss what the master asks of it
         self.avoidable: list[Array] = []  # columns that are best left at 0, if that costs nothing
         self.ties: list[tuple[Array, Array]] = []  # columns and their rows, outages by items
+        self.unmoved = Entries()  # by column after an outage: what it is if nothing responds
         self._injections: list[tuple[Array, Sequence[Term]]] = []
         self._decided: list[tuple[Array, Sequence[Term]]] = []
         stage = timeline.stage
@@ -80,12 +79,25 @@ class Dispatch:
         """The places of that size's decisions, as `in_force` gives them."""
         return self.places[self.in_force(self.model.decisions.numbers[size], in_states)]
 
-    def by_state(self, name: str, lower: ArrayLike, upper: Array, cost: ArrayLike = 0.0) -> Array:
-        """Columns, states by items, that are set afresh after an outage."""
-        shape = (self.timeline.states, upper.shape[-1])
+    def by_state(
+        self,
+        name: str,
+        lower: ArrayLike,
+        upper: Array,
+        cost: ArrayLike = 0.0,
+        goes_on_as: Array | slice | None = slice(None),
+    ) -> Array:
+        """Columns, states by items, that are set afresh after an outage.
+
+        If nothing responds to an outage, each item `goes_on_as` that item. With None they are all 0.
+        """
+        timeline = self.timeline
+        shape = (timeline.states, upper.shape[-1])
         self.columns[name] = columns = self.builder.columns(name, shape, lower, upper, cost)
         self.state_columns.append(columns)
-        self.axes[name] = "states", None
+        if goes_on_as is not None and timeline.states > timeline.periods:
+            after = columns[timeline.periods :, goes_on_as]
+            self.unmoved.add(after, [(1.0, columns[timeline.outage_period])])
         return columns
 
     def inject(self, buses: Array, terms: Sequence[Term]) -> None:
@@ -109,7 +121,6 @@ class Dispatch:
         """A row for each of these columns after an outage. The caller adds the intact terms."""
         rows = self.builder.rows(name, after.shape, [(1.0, after)], lower, upper)
         self.ties.append((after, rows))
-        self.axes[name] = "outages", None
         return rows
 
     def hold(self, name: str, columns: Array) -> Array:
@@ -141,7 +152,7 @@ class Dispatch:
         """Kirchhoff's current law, states by buses, for a form of the network to add flows to."""
         builder = self.builder
         self.balance = builder.rows("balance", self.load.shape, (), self.load, self.load)
-        self.axes["balance"], first = ("states", None), builder.height - self.load.size
+        first = builder.height - self.load.size
         for cells, terms in self._injections:
             builder.entries.add(first + cells, terms)
         for cells, terms in self._decided:

@@ -86,9 +86,12 @@ class Generators(Component):
             cost = np.vstack([cost, np.zeros_like(cost[after])])
         upper = np.where(case.generators.new_max_mw > 0, INF, most) if len(new) else most
         is_held = case.is_preventive and len(after) > 0
+        goes_on_as: Array | slice = slice(None)
         if is_held:
             least, upper = (self._by_bus_after(mw, timeline.periods) for mw in (least, upper))
-        output = dispatch.by_state("generation", least, upper, cost)
+            firsts, place = self._at_buses
+            goes_on_as = firsts[place]
+        output = dispatch.by_state("generation", least, upper, cost, goes_on_as)
         dispatch.inject(case.generators.bus, [(1.0, output)])
         dispatch.series["generation"] = output[: timeline.periods]
         if len(new):
@@ -104,7 +107,6 @@ class Generators(Component):
             )
             dispatch.builder.at_least("must_run", output[: timeline.periods, rows], with_new)
         if is_held:
-            firsts, place = self._at_buses
             rows = dispatch.tie("no_rise", output[timeline.periods :, firsts], -INF, 0.0)
             dispatch.builder.entries.add(rows[:, place], [(-1.0, output[after])])
         if len(ramped := case.generators.ramped):

@@ -79,7 +79,8 @@ class Shedding(Component):
         expected_cost = cost[after] * np.nan_to_num(chance)
 
         cost_after = 0 * expected_cost if self.has_risk else expected_cost
-        shed = dispatch.by_state("shed", 0.0, np.r_[demand, load[after]], np.r_[cost, cost_after])
+        most = np.r_[demand, load[after]]
+        shed = dispatch.by_state("shed", 0.0, most, np.r_[cost, cost_after], goes_on_as=None)
         before, more = shed[:periods], shed[periods:]
         dispatch.series["shed"] = before
         dispatch.inject_as_scheduled(buses, [(1.0, before)])
@@ -90,7 +91,8 @@ class Shedding(Component):
             self._cover(dispatch, more, load)
         if self.has_risk and self._has_hours.any():
             most = np.r_[0 * demand, load[after] * np.isfinite(chance)]
-            uncovered = dispatch.by_state("uncovered", 0.0, most, np.r_[0 * cost, expected_cost])
+            cost = np.r_[0 * cost, expected_cost]
+            uncovered = dispatch.by_state("uncovered", 0.0, most, cost, goes_on_as=None)
             dispatch.inject(buses, [(1.0, uncovered)])
             dispatch.builder.entries.add(in_all, [(1.0, uncovered[periods:])])
 
@@ -116,15 +118,13 @@ class Shedding(Component):
         rows = dispatch.tie("covered", covered, -INF, 0.0)
         dispatch.builder.entries.add(rows, [(-1.0, at_risk[timeline.outage_period])])
 
-    def interruptions(self, dispatch: Dispatch, x: Array) -> tuple[Array, Array]:
-        """At a solution, by outage state and bus: the MW interrupted, and those paid for."""
-        after = slice(dispatch.timeline.periods, None)
-        more = x[dispatch.columns["shed"][after]]
+    def interrupting(self, dispatch: Dispatch) -> tuple[Array, Array]:
+        """States by items: all the columns that interrupt load, and those that are paid for."""
+        more = dispatch.columns["shed"]
         if not self.has_risk:
             return more, more
-        uncovered = dispatch.columns.get("uncovered")
-        paid = 0 * more if uncovered is None else x[uncovered[after]]
-        return more + paid, paid
+        uncovered = dispatch.columns.get("uncovered", more[:, :0])
+        return np.hstack([more, uncovered]), uncovered
 
     def ranges(self, built: Arrays | None = None) -> list[Range]:
         case = self.case

@@ -70,7 +70,7 @@ class Split:
             for scenario in range(len(case.scenarios))
             for start, stop in zip(edges[:-1], edges[1:], strict=True)
         ]
-        is_scheduled = self.periods == 1 and self.model.storage.fleet.is_plain.all()
+        is_scheduled = self.periods == 1 and self.model.storage.averages
         self.link = Link.SIZE if pieces == 1 else Link.INJECTION if is_scheduled else Link.LEVELS
         self.scenario, self.start_period, self.stop_period = np.array(self.spans).T
         self.stage = case.stage[self.scenario]

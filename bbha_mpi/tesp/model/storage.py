@@ -5,8 +5,8 @@
     0 <= l <= E      0 <= charge <= P_charge      0 <= discharge <= P      0 <= intake <= inflow
 
 The rest of the inflow is spilled. The last period leads into the first, unless the store starts at
-`initial_mwh`. `fleet.py` has E, P and P_charge. A store keeps to its schedule through an outage.
-In any period, l may also be held between `level_min` and `level_max`.
+`initial_mwh`. `fleet.py` has E, P and P_charge. In any period, l may also be held between
+`level_min` and `level_max`. `store_response.py` has what a store may do after an outage.
 
 Where a part is one period, the master holds these equations instead, and tells it the injections.
 """
@@ -16,7 +16,7 @@ import numpy as np
 from bbha_mpi.problem.affine import Affine
 from bbha_mpi.problem.linear import INF, Array, Arrays, Builder, Term
 from bbha_mpi.tesp.case.data import Case
-from bbha_mpi.tesp.model import store_handover
+from bbha_mpi.tesp.model import store_handover, store_response
 from bbha_mpi.tesp.model.component import Component, Range, Size
 from bbha_mpi.tesp.model.dispatch import Dispatch, Part
 from bbha_mpi.tesp.model.firm_stores import FirmStores
@@ -34,7 +34,8 @@ class Storage(Component):
 
     @property
     def averages(self) -> bool:
-        return bool(self.fleet.is_plain.all())
+        """Stores that only shift energy. The master can hold the schedules of those, too."""
+        return bool(self.fleet.is_plain.all()) and not self.case.stores_respond
 
     def sizes(self) -> list[Size]:
         return self.fleet.sizes(self.firm.per_new_mwh)
@@ -64,7 +65,7 @@ class Storage(Component):
         places = {name: dispatch.places[k] for name, k in dispatch.model.decisions.numbers.items()}
         capacities = self.fleet.capacities(dispatch.stage, places, held)
         is_ideal = self.fleet.is_plain & (stores.round_trip == 1) & np.isinf(stores.existing_mw)
-        if part is None and is_ideal.all():
+        if part is None and is_ideal.all() and not self.case.stores_respond:
             self._operate_ideally(dispatch, capacities.mwh)
         else:
             self._operate(dispatch, held, capacities)
@@ -89,7 +90,7 @@ class Storage(Component):
         level = builder.columns("level", shape, 0.0, upper)
         if self.case.least_level:  # as rows, since a store that is too small cannot meet them
             builder.rows("least_level", shape, [(1.0, level)], lower=lower)
-            dispatch.axes["least_level"] = None, "stores"
+            dispatch.by_store.add("least_level")
         builder.at_most("level_limit", level[: -1 if is_stretch else None], capacities.mwh)
 
         kept = self.kept(timeline.hours)[:, held]
@@ -110,7 +111,9 @@ class Storage(Component):
         self._meter_final_levels(dispatch, level, held)
         dispatch.columns |= {"charge": charge, "discharge": discharge, "level": level}
         dispatch.rows["store_balance"] = balance
-        dispatch.axes |= dict.fromkeys((*SERIES, "store_balance", "store_slack"), (None, "stores"))
+        dispatch.by_store |= {*SERIES, "store_balance", "store_slack"}
+        if self.case.stores_respond:
+            store_response.add_to(dispatch, held, capacities)
 
     def _set_levels(self, timeline: Timeline) -> Array:
         """The least and the most, by period and store. The mean of several periods has neither."""
@@ -169,7 +172,7 @@ class Storage(Component):
         slack = dispatch.penalised("store_slack", len(part.stores))
         dispatch.columns["store_slack"] = slack
         dispatch.inject(bus[part.stores], [(1.0, slack[0]), (-1.0, slack[1])])
-        dispatch.axes["store_slack"] = None, "stores"
+        dispatch.by_store.add("store_slack")
 
     def ranges(self, built: Arrays | None = None) -> list[Range]:
         """Over a cycle, a store gives no more than flows into it or is there at the start."""

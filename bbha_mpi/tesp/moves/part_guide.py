@@ -44,7 +44,7 @@ class _Site:
 
 class PartGuide:
     def __init__(self, solver: Solver, parts: Parts, relaxation: PartRelaxation) -> None:
-        self._solver, self._parts, self._network = solver, parts, parts.network
+        self._solver, self._parts = solver, parts
         self._candidates = parts.candidates
         self._relaxation = relaxation
         self.best: Round | None = None  # the incumbent, once it builds anything
@@ -153,7 +153,7 @@ class PartGuide:
         saved, self._last_win = site.done.value - trial.done.value, (own, counts)
         site.steps = max(site.steps, 2 * steps * (saved > PART_MOVES.good_flight * promised))
         site.done, site.sensitivity, site.tried = trial.done, trial.sensitivity, {own.tobytes()}
-        site.paths = other_paths(self._network, counts)
+        site.paths = other_paths(self._parts, counts)
         site.radius = trial.radius
         site.sized = not self._has_stores
 
@@ -269,7 +269,7 @@ class PartGuide:
     def _site(self, plan: Array) -> _Site:
         if plan.tobytes() not in self._sites:
             point = self._relaxation.centre if self.best is None else self.best.point
-            paths = other_paths(self._network, self._candidates.counts(plan))
+            paths = other_paths(self._parts, self._candidates.counts(plan))
             point = self._bounds.with_sizes_in_reach(np.r_[plan, point[len(plan) :]])
             done = self._relaxation.operate(point)
             self._keep(self._learn(done, paths))

@@ -41,6 +41,7 @@ class Options:
         self.first = np.searchsorted(self.line, np.arange(len(steps)))
         self._traits = impedance.traits(self._network)
         self._find_touched()
+        self._place = np.searchsorted(parts.chosen_routes, self._route)
         edges = np.r_[0, case.stages.scenarios, len(case.scenarios)] * case.periods
         self.periods = [slice(*ends) for ends in pairwise(edges.tolist())]  # of each stage
         firsts = [span.scenario * case.periods + span.start for span in parts.spans]
@@ -100,8 +101,7 @@ class Options:
     ) -> tuple[Array, Array, Array, Array]:
         """The fields of a `Sensitivity`, each with a row for each of the part's periods."""
         change = self._change(part, self._stage[number], counts, paths)
-        stores = self._network.case.storage.bus
-        price = _by_period(part["period"], part["state_price"][:, stores])
+        price = part["store_price"]
         cost = part["cost"] + (price * part["injection"]).sum(axis=1)
         return cost, _by_period(part["period"], change).astype(np.float32), price, part["injection"]
 
@@ -113,11 +113,22 @@ class Options:
         rises = self._traits[:, self._touched[~is_link]] * more[~is_link]
         after = before + [np.bincount(self._pair.ravel(), rise, len(route)) for rise in rises]
         after[np.abs(after) < 1e-9] = 0.0  # what rounding has left of a route that goes
-        by_route = impedance.cost_changes(network, part, route, before, after, paths[stage, route])
+        if (part["lost"] >= 0).any():
+            before, after = self._less_lost(part["lost"], before, after)
+        beside = paths[stage, self._place]
+        by_route = impedance.cost_changes(part, self._place, before, after, beside)
         by_link = part["link_value"][:, self._touched[is_link] - network.corridors] * more[is_link]
         change = np.c_[by_route, by_link] @ self._to_options
         # A choice's own count changes nothing, although it would put back what a rival replaced.
         return np.asarray(change - change[:, (self.first + counts[stage])[self.line]])
+
+    def _less_lost(self, lost: Array, *traits: Array) -> list[Array]:
+        """Each of those by state too, without the circuit that is lost in that state."""
+        network = self._network
+        corridor = np.where((lost >= 0) & (lost < network.corridors), lost, -1)
+        is_here = (network.routes.of[corridor][:, None] == self._route) & (corridor >= 0)[:, None]
+        gone = self._traits[:, corridor, None] * is_here
+        return [np.maximum(each[:, None] - gone, 0.0) for each in traits]
 
 
 def _by_period(period: Array, by_state: Array) -> Array:

@@ -1,127 +1,141 @@
-"""DC power flow on one fixed set of circuits."""
+"""DC power flow on one fixed set of circuits.
+
+A corridor of susceptance b carries `b * (angle difference - offset)`, where the offset is a phase
+shift. The unknowns are the angles. A corridor that is far stiffer than the weakest has its flow as
+an unknown too, since the difference of its angles would be lost in their rounding errors.
+"""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from bbha_mpi.problem.linear import INF, Array, Arrays
-from bbha_mpi.tesp.model.timeline import ELSEWHERE, INTACT
+from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.network.big_m import components
+from bbha_mpi.tesp.network.bridges import bridges
 from bbha_mpi.tesp.network.network import Network
 
-NOISE = 1e-11
-TOLERANCE_MW = 3e-7
-BRIDGE = 1e-4  # the share of a circuit's flow that other paths take, below which they may be none
-FACTORS_AT_ONCE = 2**21
+STIFF = 1e4  # times the least susceptance
+RESONANT = 1e4  # times the MW injected, from which a flow shows that reactances cancel
+LEAST_DETOUR = 1e-8  # the share of a transfer that goes round a circuit, if any can
+FACTORS_AT_ONCE = 2**19
 
 
 class SingularGrid(Exception):
-    """Negative reactances cancel positive ones, so that injections do not determine flows."""
+    """Reactances cancel, or differ so widely that injections do not determine the flows."""
 
 
 class Grid:
-    """What the network asks of the injections, as `lower <= reading <= upper`.
+    """`reference` has, for each bus, the first bus of its island. That one takes up any surplus."""
 
-    The readings are each corridor's flow, and then for each bus the surplus of the island that it
-    is the reference of.
-    """
+    def __init__(self, network: Network, circuits: Array, reactance: Array | None = None) -> None:
+        self.network, self.circuits = network, circuits
+        self.reactance = network.reactance if reactance is None else reactance
+        self.susceptance = circuits / self.reactance
+        is_live = circuits > 0
+        self.each = np.divide(1.0, circuits, np.zeros(len(circuits)), where=is_live)
+        label = components(network.buses, network.start[is_live], network.end[is_live])
+        self.reference = np.unique(label, return_index=True)[1][label]
+        self._free = np.flatnonzero(self.reference != np.arange(network.buses))
+        self._factorise(is_live)
+        if (self.susceptance < 0).any():
+            self._refuse_resonance()
 
-    def __init__(self, network: Network, circuits: Array, lost: int = INTACT) -> None:
-        """`circuits` are those left in service, and may be fractions."""
-        self._network, self._circuits, live = network, circuits, circuits > 0
-        label = components(network.buses, network.start[live], network.end[live])
-        reference = np.unique(label, return_index=True)[1]
-        buses = np.arange(network.buses)
-        self._island = sp.csr_array(
-            (np.ones(len(buses)), (reference[label], buses)), shape=(len(buses), len(buses))
-        )
-        self._free = np.setdiff1d(buses, reference)
-        susceptance = circuits / network.reactance
-        incidence = network.incidence[:, self._free]
-        self._flow_of_angle = sp.diags_array(susceptance) @ incidence
+    def _factorise(self, is_live: Array) -> None:
+        """Flows are `_flow_of @ unknowns - _soft * offsets`, with angles in units of 1 / `_unit`."""
+        size = np.abs(self.susceptance)
+        self._unit = size[is_live].min() if is_live.any() else 1.0
+        is_stiff = size > STIFF * self._unit
+        self._soft = np.where(is_stiff, 0.0, self.susceptance)
+        across = self.network.incidence[:, self._free]
+        self._flow_of = sp.csr_array(sp.diags_array(self._soft / self._unit) @ across)
+        system = across.T @ self._flow_of
+        if is_stiff.any():
+            own = sp.eye_array(len(size), format="csr")[:, is_stiff]
+            self._flow_of = sp.hstack([self._flow_of, own], format="csr")
+            yielding = sp.diags_array(-self._unit / self.susceptance[is_stiff])
+            system = sp.block_array([[system, across[is_stiff].T], [across[is_stiff], yielding]])
         try:
-            self._factor = splu((incidence.T @ self._flow_of_angle).tocsc())
+            self._factor = splu(
+                sp.csc_array(system),
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.01,
+                relax=1,
+                options={"SymmetricMode": True},
+            )
         except RuntimeError:
             raise SingularGrid from None
-        pivots = np.abs(self._factor.U.diagonal())
-        if pivots.min(initial=np.inf) < 1e-10 * np.abs(susceptance).max(initial=0):
+
+    def _refuse_resonance(self) -> None:
+        """Any injections with no pattern would drive vast flows where reactances nearly cancel."""
+        injection = np.sin(np.arange(self.network.buses))[None, :]
+        if not np.abs(self.flows(injection)).max() < RESONANT * self.network.buses:
             raise SingularGrid
-        self._corridors = network.corridors
-        self.each = np.divide(1.0, circuits, np.zeros(len(live)), where=live)  # circuit's share
-        self.lower, self.upper = np.c_[circuits * network.limits(lost), np.zeros((2, len(buses)))]
-        self._susceptance, self.at_rest = susceptance, np.zeros(len(self.lower))
-        if network.shift.any():
-            self.at_rest = self._shifted(network.shift[None, :])[0]
 
-    def _shifted(self, shift: Array) -> Array:
-        """A phase shift acts like a pair of injections at the corridor's ends."""
-        forced = -self._susceptance * shift
-        readings = self.readings(-forced @ self._network.incidence) - self.at_rest
-        readings[:, : self._corridors] += forced
-        return readings
+    def _unknowns(self, injection: Array, offsets: Array | None) -> Array:
+        known = np.zeros((len(injection), self._flow_of.shape[1]))
+        known[:, : len(self._free)] = injection[:, self._free]
+        if offsets is not None:
+            known += self._unit * offsets @ self._flow_of
+        return np.asarray(self._factor.solve(known.T))
 
-    def flows(self, series: Arrays) -> Array:
-        """By state and corridor, for the injections and the phase shifters of these `series`."""
-        network = self._network
-        readings = self.readings(series["flow"] @ network.incidence)
-        if "shift_deg" in series:
-            readings += self._shifted(np.radians(series["shift_deg"]) * network.case.base_mva)
-        return readings[:, : self._corridors]
+    def flows(self, injection: Array, offsets: Array | None = None) -> Array:
+        """States by corridors, from injections by bus and offsets by corridor in each state."""
+        flows = (self._flow_of @ self._unknowns(injection, offsets)).T
+        return np.asarray(flows if offsets is None else flows - self._soft * offsets)
 
-    def readings(self, injection: Array) -> Array:
-        """For injections given as states by buses."""
-        angle = self._factor.solve(injection[:, self._free].T)
-        return np.r_[self._flow_of_angle @ angle, self._island @ injection.T].T + self.at_rest
+    def angles(self, injection: Array, offsets: Array | None = None) -> Array:
+        """States by buses."""
+        angles = np.zeros(injection.shape)
+        angles[:, self._free] = self._unknowns(injection, offsets)[: len(self._free)].T
+        return angles / self._unit
 
-    def excess(self, readings: Array) -> Array:
-        return np.asarray(np.maximum(readings - self.upper, self.lower - readings))
+    def transfers(self, corridors: Array) -> Array:
+        """For each of those corridors, the injections of a MW from its start to its end."""
+        injection, each = np.zeros((len(corridors), self.network.buses)), np.arange(len(corridors))
+        injection[each, self.network.start[corridors]] = 1.0
+        injection[each, self.network.end[corridors]] -= 1.0
+        return injection
 
-    def sensitivity(self, readings: Array) -> sp.csr_array:
-        """The given readings by buses: what a MW injected adds to each."""
-        rows = np.zeros((len(readings), self._island.shape[0]))
-        flow = readings < self._corridors
-        rows[~flow] = self._island[readings[~flow] - self._corridors].toarray()
-        shares = self._factor.solve(self._flow_of_angle[readings[flow]].toarray().T).T
-        rows[np.ix_(flow, self._free)] = np.where(np.abs(shares) > NOISE, shares, 0.0)
-        return sp.csr_array(rows)
+    def shift_factors(self, corridors: Array) -> tuple[Array, Array]:
+        """What each of their flows gains from a MW at each bus, and from each corridor's offset."""
+        solved = self._factor.solve(self._flow_of[corridors].toarray().T)
+        by_bus = np.zeros((len(corridors), self.network.buses))
+        by_bus[:, self._free] = solved[: len(self._free)].T
+        by_offset = self._unit * (self._flow_of @ solved).T
+        by_offset[np.arange(len(corridors)), corridors] -= self._soft[corridors]
+        return by_bus, by_offset
 
-    def outage_factors(self, outages: Array) -> Iterator[tuple[slice, Array, Array]]:
-        """For some of those corridors at a time: their places, their factors, and any bridges.
+    @cached_property
+    def is_bridge(self) -> Array:
+        """By corridor, whether the loss of a circuit would split its island."""
+        return bridges(self.reference, self.network.start, self.network.end, self.circuits)
 
-        The factors are corridors by outages: what one circuit gains, of a lost circuit's flow.
+    def over_detour(self, corridors: Array, own_share: Array) -> Array:
+        """The transfer that does as the loss of one of their circuits, for each MW that it carried.
+
+        `own_share` is what that circuit carries of a transfer between its ends. The loss of a
+        bridge moves nothing, and nor does that of a circuit which is not there.
         """
-        for first in range(
-            0, len(outages), width := FACTORS_AT_ONCE // max(self._corridors, 1) + 1
-        ):
-            lost = outages[first : first + width]
-            gone, ends = np.minimum(self._circuits[lost], 1), self._network.incidence[lost]
-            angles = self._factor.solve(ends[:, self._free].T.toarray())
-            factors = self.each[:, None] * (self._flow_of_angle @ angles)
-            elsewhere = 1 - gone * factors[lost, np.arange(len(lost))]
-            is_bridge = np.abs(elsewhere) < BRIDGE
-            yield (
-                slice(first, first + width),
-                factors * gone / np.where(is_bridge, 1.0, elsewhere),
-                is_bridge,
-            )
+        moves = (self.circuits[corridors] > 0) & ~self.is_bridge[corridors]
+        detour = np.where(moves, 1 - own_share, 1.0)
+        if (np.abs(detour) < LEAST_DETOUR).any():
+            raise SingularGrid
+        return np.asarray(moves / detour)
 
-    def overloads(self, flows: Array, outages: Array, limits: Array | None = None) -> Array:
-        """States by outages: the most MW by which losing one circuit there overloads another.
+    def outage_factors(self, outages: Array) -> Iterator[tuple[Array, Array]]:
+        """Some of those corridors at a time, and by corridor what a circuit gains from each loss.
 
-        It is 0 if there is no overload, and infinite if the loss may split the network.
-        `limits` are one circuit's after an outage, if they are not the network's highest.
+        That is a share of what the lost circuit carried.
         """
-        limits = self._network.limits(ELSEWHERE) if limits is None else limits
-        low, high = np.where(self.each > 0, limits, [[-INF], [INF]])[..., None]
-        found = np.zeros((len(flows), len(outages)))
-        for places, factors, is_bridge in self.outage_factors(outages):
-            lost = outages[places]
-            is_last = self._circuits[lost] <= 1
-            for state, flow in enumerate(flows * self.each):
-                after = flow[:, None] + factors * flow[lost]
-                over = np.maximum(after - high, low - after)
-                over[lost[is_last], np.flatnonzero(is_last)] = 0.0
-                found[state, places] = np.where(is_bridge, INF, over.max(axis=0))
-        return np.where(found > TOLERANCE_MW, found, 0.0)
+        for lost in in_batches(outages, len(self.circuits)):
+            shares = self.flows(self.transfers(lost)) * self.each
+            yield lost, shares * self.over_detour(lost, shares[np.arange(len(lost)), lost])[:, None]
+
+
+def in_batches(items: Array, width: int) -> Iterator[Array]:
+    """So few at a time that a row of that width for each stays in the processor's cache."""
+    size = FACTORS_AT_ONCE // max(width, 1) + 1
+    return (items[first : first + size] for first in range(0, len(items), size))

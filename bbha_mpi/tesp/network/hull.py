@@ -43,16 +43,9 @@ class Hull(RouteOptions):
     def series(self, flows: Array) -> Arrays:
         """As `WholeForm.series`, from the values of the options' columns."""
         carried = {"flow": (flows * self.circuits) @ self.to_corridors}
-        has_shifters = self._network.is_shifter.any()
-        return carried | ({"shift_deg": self._shift_deg(flows)} if has_shifters else {})
-
-    def _shift_deg(self, flows: Array) -> Array:
-        """It is 0 for a corridor that is no phase shifter."""
-        network, own = self._network, self.corridor[self.shifts]
-        shift = np.tile(self.route_shift, (len(flows), 1))
-        shift[:, own] += flows[:, self.shifts] * network.reactance[own]
-        shift = np.clip(shift, *network.shift_range) * network.is_shifter
-        return np.asarray(np.degrees(shift / network.case.base_mva))
+        if not self._network.is_shifter.any():
+            return carried
+        return carried | {"shift_deg": self.shift_deg(flows[:, self.shifts])}
 
     def add_to(self, dispatch: Dispatch) -> tuple[Array, Array]:
         """Gives the flows, and the rows of `matrix`, each with a row per state."""
@@ -62,7 +55,7 @@ class Hull(RouteOptions):
         lower, upper = np.empty((2, len(lost), len(self.corridor)))
         for own, states in kinds:
             lower[states], upper[states] = own.lower, own.upper
-        flows = dispatch.by_state("flow", lower, upper)
+        flows = dispatch.by_state("flow", lower, upper, goes_on_as=None)
         if dispatch.case.is_preventive:
             dispatch.hold("shift_held", flows[:, self.shifts])
         for own, states in kinds:
@@ -75,7 +68,6 @@ class Hull(RouteOptions):
         rows = np.hstack(
             [balance, builder.rows("voltage_law", shape, (), self.cycle_rhs, self.cycle_rhs)]
         )
-        dispatch.axes["voltage_law"] = "states", None
         entries = self._entries
         builder.entries.add(rows[:, entries.row], [(entries.data, flows[:, entries.col])])
         return flows, rows

@@ -7,17 +7,19 @@ The option of no circuits is *idle*: its `g` is what one would carry, which the 
 phase shifter's angle is a further `g` that carries nothing, within its range times its share.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from bbha_mpi.problem.affine import Affine
+from bbha_mpi.problem.affine import Affine, add_bound_slopes
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.model.timeline import INTACT
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.network.unlimited import NO_BOUND
+
+KEPT_SHARES = 16
 
 
 class FlowLimits(NamedTuple):
@@ -35,12 +37,13 @@ class FlowLimits(NamedTuple):
         np.maximum(upper, lower, out=upper)
         return limits
 
-    def slope(self, reduced_costs: Array, decisions: int) -> Array:
-        """Of the value of one state's LP, where no option has two bounds that move."""
-        slope = np.zeros(decisions)
-        for options, least, most in self.moved:
-            least.add_slope(slope, np.maximum(reduced_costs[options], 0.0))
-            most.add_slope(slope, np.minimum(reduced_costs[options], 0.0))
+    def slope(self, point: Array, at_lower: Array, at_upper: Array) -> Array:
+        """Of an LP's value in every decision, from the duals of the options' bounds."""
+        slope, (lower, upper) = np.zeros(len(point)), self.at(point)
+        lowers = [(options, least) for options, least, _ in self.moved]
+        uppers = [(options, most) for options, _, most in self.moved]
+        add_bound_slopes(slope, point, lowers, lower, at_lower, np.greater_equal)
+        add_bound_slopes(slope, point, uppers, upper, at_upper, np.less_equal)
         return slope
 
 
@@ -62,7 +65,16 @@ class RouteOptions:
         self.corridor, self.circuits = np.r_[corridor, shifted], np.r_[circuits, 0 * shifted]
         self._idle = np.flatnonzero(circuits == 0)
         self.shifts = len(self._keys) + np.arange(len(shifted))
-        self.limits = cache(self._limits)
+        self.shift_range = np.sort(self._more_shift / network.reactance, axis=0)[:, shifted]
+        self.limits, self.shares = cache(self._limits), lru_cache(KEPT_SHARES)(self._shares)
+
+    def shift_deg(self, steering: Array) -> Array:
+        """States by corridors, from the values of the `shifts`. It is 0 but for a phase shifter."""
+        network, own = self._network, self.corridor[self.shifts]
+        shift = np.tile(self.route_shift, (len(steering), 1))
+        shift[:, own] += steering * network.reactance[own]
+        shift = np.clip(shift, *network.shift_range) * network.is_shifter
+        return np.asarray(np.degrees(shift / network.case.base_mva))
 
     def _key(self, corridor: Array, circuits: Array) -> Array:
         """Names an option. With no circuits, that is the idle one of the corridor's route."""
@@ -110,9 +122,10 @@ class RouteOptions:
         shares.eliminate_zeros()
         return shares
 
-    def _idle_range(self, constant: Array, varies: Array, lost: int) -> Array:
-        """By route, the least and the most of its idle option, from each option's share."""
+    def idle_range(self, lost: int, stage: int) -> Array:
+        """By route, the least and the most of its idle option. That is for a whole share."""
         network, idle = self._network, self._idle
+        constant, varies = _constant_and_varying(self.shares(lost, stage))
         is_there, may_be_there = self.is_route.copy(), np.zeros(network.corridors, bool)
         is_there[self.corridor[idle]] = ~varies[idle] & (constant[idle] == 0)
         may_be_there[self.corridor[idle]] = varies[idle]
@@ -124,13 +137,12 @@ class RouteOptions:
 
     def _limits(self, lost: int, stage: int) -> FlowLimits:
         """The decisions are at their own numbers, as they are in the master's point."""
-        network, shares = self._network, self._shares(lost, stage)
-        constant, varies = shares[:, [-1]].toarray().ravel(), np.diff(shares[:, :-1].indptr) > 0
-        if_idle = self._idle_range(constant, varies, lost)[:, self.corridor]
+        network, shares = self._network, self.shares(lost, stage)
+        constant, varies = _constant_and_varying(shares)
+        if_idle = self.idle_range(lost, stage)[:, self.corridor]
         ends = np.where(self.circuits > 0, network.limits(lost)[:, self.corridor], if_idle)
         ends = np.where(np.abs(ends) < NO_BOUND, ends, np.copysign(INF, ends))
-        steered = np.sort(self._more_shift / network.reactance, axis=0)
-        ends[:, self.shifts] = steered[:, self.corridor[self.shifts]]
+        ends[:, self.shifts] = self.shift_range
         fixed = np.where(varies, [[-INF], [INF]], np.where(constant, ends, 0.0))
         least, most = (Affine.of_rows(shares[varies]).times(end[varies]) for end in ends)
         moved = [(np.flatnonzero(varies), least, most), *self._bought(lost, stage)]
@@ -145,3 +157,8 @@ class RouteOptions:
         rating = np.where(circuits > 0, most.constant, INF)
         least = Affine(-rating, [(-np.asarray(share), bought) for share, bought in most.terms])
         return [(self._option(corridors, circuits), least, Affine(rating, most.terms))]
+
+
+def _constant_and_varying(shares: sp.csr_array) -> tuple[Array, Array]:
+    """By option: its share if nothing is built, and whether the plan changes that."""
+    return shares[:, [-1]].toarray().ravel(), np.diff(shares[:, :-1].indptr) > 0

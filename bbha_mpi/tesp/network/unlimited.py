@@ -278,12 +278,15 @@ class _Sums:
         """A store gives no more than its rating, nor than it holds and takes in.
 
         One that has no such limit gives no more than a cycle and the other stores supply. Several
-        could pass that to and fro, until it had all gone in their losses.
+        could pass that to and fro, until it had all gone in their losses. After an outage, though,
+        it may give what it has kept all along.
         """
         case, stores = self._case, self._case.storage
         inflow = np.zeros(len(stores))
         inflow[stores.has_inflow] = case.inflow_mw.max(axis=(0, 1), initial=0.0)
         each = self._rated(stores.existing_mw).or_less(self._held().plus(Power.fixed(inflow)))
+        if case.stores_respond:
+            return self._at(stores.bus, each)
         is_endless = each.growth > 0
         supply = cycle_supply(self._model) + case.periods * each.mw[~is_endless].sum()
         lost = 1 - stores.round_trip[is_endless].max() if is_endless.sum() > 1 else 1.0

@@ -31,6 +31,7 @@ class PartParameters:
     # Where there are many ranks, each keeps its share of the first loaded, but at least the second.
     colony_columns: int = 1_600_000
     rank_columns: int = 110_000
+    copied_corridors: int = 200_000  # in all the outages of a part that goes by the sparse form
     idle_stores: int = 4  # that an LP may carry, and as many as are in use
 
 

@@ -1,5 +1,6 @@
-"""The LP of one part: the model's dispatch over a stretch, with the network as a convex hull."""
+"""The LP of one part: the model's dispatch over a stretch, and a form of the network."""
 
+from abc import ABC, abstractmethod
 from collections import OrderedDict
 from functools import cached_property
 from typing import NamedTuple
@@ -12,10 +13,13 @@ from bbha_mpi.problem.linear import INF, Array, LinearModel
 from bbha_mpi.tesp.model.dispatch import Dispatch, Part
 from bbha_mpi.tesp.model.timeline import Stretch
 from bbha_mpi.tesp.network.hull import Hull
+from bbha_mpi.tesp.network.options import RouteOptions
+from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.shortcuts.idle_stores import IdleStores
 
 PENALTY = 2.0  # on missing what the master asked for, as a multiple of the dearest MW
+TIE_COST = 1e-5  # of the cheapest cost
 MATRICES = 8  # that are kept, for other parts to share
 
 
@@ -23,8 +27,8 @@ class Terms(NamedTuple):
     """Unless `strict`, a part may miss its stores' and ramps' variables, at a penalty.
 
     `band` has the prices at which it may buy and sell a unit of each quota. `water` has those of a
-    MWh in each of `Parts.reservoirs`, by scenario, unless it is empty. If it `breaks_ties`, the
-    solution is the optimal one that has least of what is avoidable.
+    MWh in each of `Parts.reservoirs`, by scenario, unless it is empty. If it `breaks_ties`,
+    whatever is avoidable has a slight cost.
     """
 
     strict: bool
@@ -34,10 +38,25 @@ class Terms(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """What a part's LP holds. Other stores are idle, and other outages ignored."""
+    """What a part's model holds. Other stores are idle, and other outages have no state."""
 
     stores: tuple[int, ...] = ()
     outages: tuple[tuple[int, int], ...] = ()  # period of the part, and line
+
+
+class Block(NamedTuple):
+    first: int
+    shape: tuple[int, ...]
+
+
+class Layout(NamedTuple):
+    """A model's blocks of columns and rows, by which another's can be matched with them."""
+
+    periods: int
+    stores: tuple[int, ...]
+    columns: dict[str, Block]
+    rows: dict[str, Block]
+    by_store: frozenset[str]  # the blocks whose last axis is that
 
 
 class PartModels:
@@ -47,6 +66,20 @@ class PartModels:
         self.parts, self.idle = parts, IdleStores(parts)
         self._places = np.arange(parts.decisions.count)
         self._matrices: OrderedDict[object, sp.csr_array] = OrderedDict()
+        self._room = PARTS.colony_columns  # for more LPs to be kept
+
+    def share_memory(self, ranks: int) -> None:
+        self._room = max(PARTS.colony_columns // ranks, PARTS.rank_columns)
+
+    def takes_room(self, columns: int) -> bool:
+        """Whether an LP of so many may be kept. If so, that room is gone."""
+        fits = columns <= self._room
+        self._room -= columns * fits
+        return fits
+
+    @cached_property
+    def options(self) -> RouteOptions:
+        return RouteOptions(self.parts.network)
 
     @cached_property
     def hull(self) -> Hull:
@@ -69,14 +102,14 @@ class PartModels:
         return self._matrices[key]
 
 
-class PartModel:
-    """`columns` and `rows` are those of each state on its own, with the flows' columns last."""
+class PartModel(ABC):
+    """`columns` is states by the columns that each has of its own, with the network's last."""
 
     def __init__(self, models: PartModels, number: int, contents: Contents) -> None:
         self.models, self.parts, self.number, self.contents = models, models.parts, number, contents
         self.builder = Subproblem()
         self.dispatch = dispatch = models.dispatch(self.builder, number, contents)
-        self.flows, self.rows = models.hull.add_to(dispatch)
+        self.add_network()
         self.timeline, self.stores = dispatch.timeline, np.array(contents.stores, int)
         self.columns = np.hstack(dispatch.state_columns)
         self.slacks = np.concatenate([np.zeros(0, int), *(k.ravel() for k in dispatch.slacks)])
@@ -85,6 +118,18 @@ class PartModel:
         slack = dispatch.columns.get("store_slack", np.zeros((2, 0), int))
         self.water_trade = slack[:, np.searchsorted(self.stores, self.parts.reservoirs)]
         self.height, self.width = self.builder.height, self.builder.width
+
+    @abstractmethod
+    def add_network(self) -> None: ...
+
+    @cached_property
+    def layout(self) -> Layout:
+        columns, rows = (
+            {name: Block(int(index.flat[0]), index.shape) for name, index in blocks if index.size}
+            for blocks in (self.builder.column_blocks, self.builder.row_blocks)
+        )
+        by_store = frozenset(self.dispatch.by_store)
+        return Layout(self.timeline.periods, self.contents.stores, columns, rows, by_store)
 
     @cached_property
     def matrix(self) -> sp.csr_array:
@@ -103,6 +148,10 @@ class PartModel:
             model.upper[self.water_trade] = self.parts.case.storage.existing_mwh[
                 self.parts.reservoirs
             ]
+        if terms.breaks_ties:
+            model.cost[self.avoidable] += TIE_COST * np.abs(model.cost[model.cost != 0]).min(
+                initial=self.penalty or 1.0
+            )
         return model
 
     def _open_trade(self, model: LinearModel, band: Array) -> None:
@@ -131,3 +180,10 @@ class PartModel:
         )
         weight = case.repeats[span.scenario] * max(case.interval_hours, 1.0)
         return float(PENALTY * weight * dearest / case.storage.charge_efficiency.min(initial=1.0))
+
+
+class SparseModel(PartModel):
+    """With the network as a convex hull in each state. `rows` has each state's balances and cycles."""
+
+    def add_network(self) -> None:
+        self.flows, self.rows = self.models.hull.add_to(self.dispatch)

@@ -25,6 +25,21 @@ class Parts(Split):
             self.lower[self.variables[name]] = self.upper[self.variables[name]] = sizes
         self.is_size = np.isin(np.arange(self.size), self.decisions.by_stage)
 
+    @property
+    def suits_factors(self) -> bool:
+        """Whether its LPs are quicker by shift factors than with the whole network."""
+        import os
+
+        return self.case.is_secure or bool(os.environ.get("FACTORS"))
+
+    @cached_property
+    def chosen_routes(self) -> Array:
+        """Those on which a plan can build or replace anything."""
+        lines, corridors = self.case.lines, self.network.corridors
+        is_chosen = lines.max_new > 0
+        is_chosen[lines.replacements[:, 1]] = True
+        return np.unique(self.network.routes.of[is_chosen[:corridors]])
+
     @cached_property
     def reservoirs(self) -> Array:
         """The stores with inflow that hold more than one part of a cycle could release."""

@@ -10,12 +10,13 @@ from bbha_mpi.problem.solver import Solver
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp.model.blocks import Blocks, Outage
 from bbha_mpi.tesp.model.timeline import INTACT
-from bbha_mpi.tesp.network.grid import Grid, SingularGrid
+from bbha_mpi.tesp.network.grid import SingularGrid
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.compact_lp import CompactLp
 from bbha_mpi.tesp.operation.parameters import EXACT_LP
 from bbha_mpi.tesp.operation.solution import Operation
 from bbha_mpi.tesp.shortcuts.lazy_lp import DispatchModel, LazyLp, Support
+from bbha_mpi.tesp.shortcuts.readings import Readings
 
 
 class Topology:
@@ -25,7 +26,7 @@ class Topology:
         self.added = added
         self.lps: dict[int, LazyLp] = {}  # by scenario
         self.grid = cache(
-            lambda lost: Grid(network, network.in_service(added, np.array([lost]))[0], lost)
+            lambda lost: Readings(network, network.in_service(added, np.array([lost]))[0], lost)
         )
         listed = network.case.corridors.outage & (network.existing + added > 0)
         self.outages: list[int] = np.flatnonzero(listed).tolist()
@@ -89,7 +90,6 @@ class ScenarioLp:
             return set()
         dispatch = operation.dispatch
         injection = (dispatch.injection @ operation.x).reshape(dispatch.load.shape) - dispatch.load
-        grid = topology.grid(INTACT)
-        flows = grid.readings(injection[: dispatch.timeline.periods])[:, : self._network.corridors]
-        found = grid.overloads(flows, np.array(topology.outages))
+        intact = injection[: dispatch.timeline.periods]
+        found = topology.grid(INTACT).are_unsafe(intact, np.array(topology.outages))
         return {(block, topology.outages[k]) for block, k in np.argwhere(found).tolist()}

@@ -58,13 +58,14 @@ class Operation:
         """A row of `OUTAGE_COLUMNS` for each period and outage that sheds load or has a price."""
         dispatch, timeline = self.dispatch, self.dispatch.timeline
         case, after = dispatch.case, slice(timeline.periods, None)
-        shed, paid = dispatch.model.shedding.interruptions(dispatch, self.x)
+        shed, paid = (self.x[k[after]] for k in dispatch.model.shedding.interrupting(dispatch))
+        buses = dispatch.model.shedding.buses[: paid.shape[1]]
         pressure = np.abs(self.price[after]).sum(axis=1)
         rows = []
         for k in np.flatnonzero((pressure > 1e-9) | (shed.sum(axis=1) > 1e-9)):
             for position, period in np.argwhere(block == timeline.outage_period[k]):
                 scenario = timeline.scenarios[position]
-                cost = paid[k] @ case.curtailment_cost[period, dispatch.model.shedding.buses]
+                cost = paid[k] @ case.curtailment_cost[period, buses]
                 cost *= case.repeats[scenario] * case.interval_hours
                 line = timeline.lost[after][k]
                 cost *= np.nan_to_num(case.outage_chance[case.stage[scenario], line])

@@ -39,6 +39,7 @@ def useful_mwh(model: Model) -> Array:
     counted = {model.generators, model.links, model.shedding, model.ratings, model.storage}
     is_all_counted = links.are_plain and set(model.components) == counted | {model.limits}
     is_all_counted &= not len(case.own_limits.name)  # which may ask for more than is of use
+    is_all_counted &= not case.stores_respond
     is_known = is_alone & model.storage.fleet.is_plain & (stores.mw_per_mwh == 0) & is_all_counted
     return np.where(is_known, case.periods * case.interval_hours * mw[stores.bus], INF)
 

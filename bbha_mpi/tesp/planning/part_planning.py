@@ -9,6 +9,7 @@ from bbha_mpi.problem.decomposition import Decomposition, Incumbent, Learner, Pr
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.problem.sharing import Answer, Share
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.factors.working_set import NO_KEYS
 from bbha_mpi.tesp.model.floors import copper_plate
 from bbha_mpi.tesp.moves.part_guide import PartGuide
 from bbha_mpi.tesp.network.network import Network
@@ -23,9 +24,11 @@ SCOUTS_TRACK = 0
 class PartPlanning(Decomposition, Learner):
     """Its cuts are over the parts' variables, and a plan's price is the best found so far."""
 
-    def __init__(self, network: Network, solver: Solver, periods: int) -> None:
+    def __init__(
+        self, network: Network, solver: Solver, periods: int, by_factors: bool | None = None
+    ) -> None:
         self._solver, self.parts = solver, Parts(network, periods)
-        self._pricing = PartPricing(solver, self.parts)
+        self._pricing = PartPricing(solver, self.parts, by_factors)
         self.master = replace(plan_master(network), floors=np.array([copper_plate(network.model)]))
         self.learner, self.subproblems = self, len(self.parts)
         self.has_moves = bool(self.parts.plan_size or self.parts.allowances)
@@ -35,7 +38,7 @@ class PartPlanning(Decomposition, Learner):
         def on(track: int) -> PartRelaxation:
             return PartRelaxation(self._solver, self.parts, self._pricing, search, track)
 
-        self._pricing.lps.share_memory(search.ranks)
+        self._pricing.models.share_memory(search.ranks)
         # On a bee's rank, it is for subtrees.
         self.own_relaxation = self._scouts = on(1 + search.rank if search.rank else SCOUTS_TRACK)
         self._bees = on(1 + search.rank)
@@ -52,7 +55,9 @@ class PartPlanning(Decomposition, Learner):
         return self._pricing.solve_subproblem(request, number)
 
     def adopt(self, incumbent: Incumbent) -> bool:
-        point = self.lesson(incumbent)["point"]
+        lesson = self.lesson(incumbent)
+        self._pricing.known.add_every(lesson.get("rows", NO_KEYS))
+        point = lesson["point"]
         if self.parts.builds(point):
             self._guide.best = Round(point, incumbent.objective, cost=incumbent.objective)
         return bool(incumbent.plan.any())
@@ -60,7 +65,8 @@ class PartPlanning(Decomposition, Learner):
     def lesson(self, incumbent: Incumbent) -> Arrays:
         if "point" in incumbent.detail:  # it is a lesson already
             return incumbent.detail
-        return {"point": self.parts.point_of(incumbent.plan, incumbent.detail)}
+        point = self.parts.point_of(incumbent.plan, incumbent.detail)
+        return {"point": point, "rows": self._pricing.known.every()}
 
     def memory(self) -> Arrays:
         return self._scouts.memory()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.sharing import Answer, Ceiling, Share
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.factors.known_rows import KnownRows
+from bbha_mpi.tesp.factors.working_set import NO_KEYS
 from bbha_mpi.tesp.operation.part_lps import PartLps
 from bbha_mpi.tesp.operation.part_model import PartModels, Terms
 from bbha_mpi.tesp.operation.parts import Parts
@@ -43,10 +46,39 @@ class Round:
         return replace(self, cuts=Cuts.none(), answers=answers, operations=list)
 
 
+class _Request(NamedTuple):
+    """A point at which to operate the parts. It travels as one array."""
+
+    track: int
+    pooled: bool
+    terms: Terms
+    point: Array
+    rows: Array  # as `KnownRows.every` gives them
+
+    def packed(self) -> Array:
+        terms, places = self.terms, np.flatnonzero(self.point)
+        head = [self.track, terms.strict, self.pooled, terms.water.size, len(self.rows)]
+        prices = np.r_[terms.band.ravel(), terms.water.ravel()]
+        return np.r_[head, prices, self.rows, places, self.point[places]]
+
+    @staticmethod
+    def of(packed: Array, parts: Parts) -> "_Request":
+        track, strict, pooled, waters, row_count = packed[:5].astype(int).tolist()
+        sizes = [2 * len(parts.model.limits.quotas), waters, row_count]
+        band, water, rows, rest = np.split(packed[5:], np.cumsum(sizes))
+        water = water.reshape(2, len(parts.case.scenarios), -1)
+        places, values = rest.reshape(2, -1)
+        point = np.zeros(parts.size)
+        point[places.astype(int)] = values
+        terms = Terms(bool(strict), band.reshape(2, -1), water)
+        return _Request(track, bool(pooled), terms, point, rows)
+
+
 class PartPricing:
-    def __init__(self, solver: Solver, parts: Parts) -> None:
+    def __init__(self, solver: Solver, parts: Parts, by_factors: bool | None = None) -> None:
+        """`by_factors` is as for `PartLps`."""
         self._parts, self.models = parts, PartModels(parts)
-        self.lps = PartLps(solver, self.models)
+        self.lps, self.known = PartLps(solver, self.models, by_factors), KnownRows(parts)
 
     @cached_property
     def space(self) -> PartSpace:
@@ -62,13 +94,13 @@ class PartPricing:
         ceiling: Ceiling | None = None,
     ) -> Round:
         """Unless `pooled`, no cuts are made. A track above 0 is a bee's, which gets margins."""
-        parts, places = self._parts, np.flatnonzero(point)
-        prices = np.r_[terms.band.ravel(), terms.water.ravel()]
-        request = np.r_[
-            track, terms.strict, pooled, terms.water.size, prices, places, point[places]
-        ]
+        parts = self._parts
+        rows = NO_KEYS if parts.is_plan(point) else self.known.every()
+        request = _Request(track, pooled, terms, point, rows).packed()
         answers = share(request, len(parts), ceiling)
         figures = [answer.figures for answer in answers.each]
+        for number, part in enumerate(figures):
+            self.known.add(number, part["rows"])
         values = np.array([answer.value - answer.figures["traded"] for answer in answers.each])
         values = np.where(values < parts.floors + NOISE * parts.least_cost, parts.floors, values)
         value = float(parts.cost @ point + values.sum())
@@ -82,34 +114,29 @@ class PartPricing:
 
     def solve_subproblem(self, request: Array, number: int) -> Answer:
         parts = self._parts
-        track, strict, pooled, waters = request[:4].astype(int).tolist()
-        band, water, rest = np.split(
-            request[4:], 2 * len(parts.model.limits.quotas) + np.array([0, waters])
-        )
-        water = water.reshape(2, len(parts.case.scenarios), -1)
-        places, values = rest.reshape(2, -1)
-        point = np.zeros(parts.size)
-        point[places.astype(int)] = values
-        solution = self.lps.solve(
-            track, number, point, Terms(bool(strict), band.reshape(2, -1), water)
-        )
-        objective, cuts = solution.lp.objective, Cuts.none()
+        track, pooled, terms, point, rows = _Request.of(request, parts)
+        self.known.add(number, self.known.of_part(rows, number))
+        solution = self.lps.solve(track, number, point, terms, self.known[number])
+        is_plan = parts.is_plan(point)
+        self.known.add(number, rows := solution.binding_rows if is_plan else NO_KEYS)
+        objective, cuts = solution.value, Cuts.none()
         if pooled:
             block = number if solution.feasible else len(parts) + number
             coordinates = point[np.r_[parts.shared, parts.local[number]]]
-            cuts = Cuts.one(block, objective, solution.slope(), coordinates)
+            cuts = Cuts.one(block, solution.height, solution.slope(), coordinates)
         traded = solution.paid_for(solution.model.trade)
-        traded += solution.paid_for(solution.model.water_trade) if waters else 0.0
+        traded += solution.paid_for(solution.model.water_trade) if terms.water.size else 0.0
         figures = {
             "complies": np.array(solution.complies),
             "overstretched": solution.overstretched,
             "traded": np.array(traded),
             "rise": solution.rise,
             "used": solution.used,
+            "rows": rows,
         }
         if not solution.feasible:
             return Answer(INF, cuts, figures)
-        if not parts.is_plan(point):
+        if not is_plan:
             return Answer(objective, cuts, figures)
         margins = solution.margins() if track > 0 else {}
         return Answer(objective, cuts, figures | margins, solution.detail())

@@ -164,13 +164,17 @@ class PartRelaxation:
     def memory(self) -> Arrays:
         """Where it stands, apart from its cuts."""
         numbers = {"value": self._value, "radius": self._radius}
-        return {"centre": self.centre, "price": self.market.price} | {
-            name: np.array(number) for name, number in numbers.items()
+        arrays = {
+            "centre": self.centre,
+            "price": self.market.price,
+            "rows": self._pricing.known.every(),
         }
+        return arrays | {name: np.array(number) for name, number in numbers.items()}
 
     def recall(self, memory: Arrays) -> None:
         self.centre = memory.get("centre", self.centre)
         self.market.price = memory.get("price", self.market.price)
+        self._pricing.known.add_every(memory.get("rows", np.zeros(0)))
         self._value = float(memory.get("value", self._value))
         self._radius = float(memory.get("radius", self._radius))
 

@@ -106,7 +106,7 @@ class Evaluator:
         if start.periods or (fixed is not None and not is_whole):
             parts = Parts(network, start.periods or days(network), fixed, is_ruled=False)
             pricing, pool = PartPricing(solver, parts), CutPool(Tuning().pool_cuts)
-            pricing.lps.share_memory(bench.ranks if bench else 1)
+            pricing.models.share_memory(bench.ranks if bench else 1)
             self._share = join(pricing.solve_subproblem, len(parts), pool.add)
             if bench is None or bench.leads:
                 pool.add(start.cuts)

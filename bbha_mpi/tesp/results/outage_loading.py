@@ -114,25 +114,23 @@ class _Stage:
         is_there = np.r_[self._circuits, self._links + (self._case.links.new_max_mw > 0)] > 0
         lines = lines[is_there[lines]]
         corridors = lines[lines < first_link]
-        for places, factors, is_bridge in self._grid.outage_factors(corridors):
-            losses = zip(corridors[places].tolist(), factors.T, is_bridge, strict=True)
-            for lost, own, splits in losses:
-                yield _Shift(lost, None if splits else own, self._flow[:, lost])
+        for some, factors in self._grid.outage_factors(corridors):
+            for lost, own in zip(some.tolist(), factors, strict=True):
+                yield _Shift(lost, None if self._grid.is_bridge[lost] else own, self._flow[:, lost])
         for lost in lines[lines >= first_link].tolist():
             yield self._after_link(lost, lost - first_link)
 
     def _after_link(self, lost: int, row: int) -> _Shift:
         """What the link delivered goes by the corridors instead."""
-        links, grid, corridors = self._case.links, self._grid, len(self._circuits)
+        links, grid = self._case.links, self._grid
         injection = np.zeros((1, len(self._case.buses)))
         injection[0, [links.start[row], links.end[row]]] = 1.0, -1.0
-        readings = (grid.readings(injection) - grid.at_rest)[0]
         sent = self._sent[:, row] / max(self._links[row], 1)
         loss_share = self._case.dc_loss_share.over(links.loss_share)[..., row]
         loss_share = np.broadcast_to(loss_share, self._case.demand_mw.shape[:2])
         arrived = (1 - loss_share[self._scenarios].ravel()) * sent - links.loss_mw[row]
-        splits = readings[corridors:].any()
-        return _Shift(lost, None if splits else readings[:corridors] * grid.each, arrived)
+        splits = grid.reference[links.start[row]] != grid.reference[links.end[row]]
+        return _Shift(lost, None if splits else grid.flows(injection)[0] * grid.each, arrived)
 
     def _left_after(self, lost: int) -> Array:
         return np.flatnonzero(self._circuits > (np.arange(len(self._circuits)) == lost))

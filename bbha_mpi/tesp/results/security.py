@@ -9,7 +9,7 @@ from bbha_mpi.problem.linear import Array
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tables.faults import some_of
 from bbha_mpi.tesp.operation.parameters import PARTS
-from bbha_mpi.tesp.operation.part_model import Contents, PartModel, PartModels
+from bbha_mpi.tesp.operation.part_model import Contents, PartModels, SparseModel
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.operation.solution import OUTAGE_COLUMNS
 from bbha_mpi.tesp.results.investments import NOISE
@@ -105,7 +105,7 @@ def _shed_without_outages(outcome: Outcome, is_asked: Array) -> Array:
                 detail["discharge"][scenario, start:stop] - detail["charge"][scenario, start:stop]
             )
             np.add.at(stored.T, case.storage.bus, given.T)
-            found = single.intact(PartModel(models, number, held), point, stored, periods)
+            found = single.intact(SparseModel(models, number, held), point, stored, periods)
             cells = scenario, start + periods[:, None], model.shedding.buses
             shed[cells] = np.where(np.isnan(found), shed[cells], found)
     return shed

@@ -1,5 +1,7 @@
 """Leaves the stores that have no size out of the parts' LPs, and still puts them in the cuts."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bbha_mpi.problem.linear import INF, Array
@@ -13,6 +15,19 @@ from bbha_mpi.tesp.shortcuts.water_values import (
     energy_earnings,
     power_earnings,
 )
+
+
+class StorePrices(NamedTuple):
+    """What a MW at each store's bus earns in one part.
+
+    The first is by period, for its schedule. The others are sums over the outages to which it may
+    respond: for all that it then gives where their prices are positive, and for what more it takes
+    where they are negative.
+    """
+
+    scheduled: Array
+    giving: Array
+    taking: Array
 
 
 class IdleStores:
@@ -35,13 +50,13 @@ class IdleStores:
             is_needed |= point[self._parts.variables["injection"]].any(axis=0)
         return np.asarray(is_needed)
 
-    def wasteful(self, bus_price: Array) -> Array:
+    def wasteful(self, prices: StorePrices) -> Array:
         """With no limit on power, a store's losses earn money at a negative price, at no size."""
         stores = self._stores
         may_waste = (stores.round_trip < 1) & np.isinf(stores.existing_mw)
         if self._parts.link is Link.INJECTION or not may_waste.any():
             return np.zeros(0, int)
-        price = bus_price[:, stores.bus]
+        price = prices.scheduled
         is_paid = price.min(axis=0) < -1e-12 * np.abs(price).max(initial=0.0)
         return np.flatnonzero(is_paid & may_waste)
 
@@ -66,7 +81,13 @@ class IdleStores:
         )
 
     def overrule(
-        self, slope: Array, number: int, point: Array, bus_price: Array, held: Array, weight: float
+        self,
+        slope: Array,
+        number: int,
+        point: Array,
+        prices: StorePrices,
+        held: Array,
+        weight: float,
     ) -> None:
         """Set a part's slope in the stores of no size. An LP's own is arbitrary there, and weak.
 
@@ -75,7 +96,7 @@ class IdleStores:
         parts, stores, hours = self._parts, self._stores, self._parts.case.interval_hours
         if parts.link is Link.INJECTION or not len(stores):
             return
-        stage, price = parts.stage[number], bus_price[:, stores.bus] / hours
+        stage, price = parts.stage[number], prices.scheduled / hours
         mwh, mw = (sizes[stage] for sizes in parts.capacities(point))
         is_idle = (mwh == 0) & ((mw == 0) | (np.isinf(mw) & (price.min(axis=0) >= 0)))
         is_idle[np.setdiff1d(np.arange(len(stores)), held)] = True
@@ -84,6 +105,15 @@ class IdleStores:
         water, kept = self.water_values(price, idle, traits, point), self._storage.kept(hours)[idle]
         by_mw = power_earnings(price, water, traits.of(idle), hours) * np.isfinite(mw[idle])
         by_mwh = energy_earnings(water, parts.link is Link.SIZE, kept)
+        if parts.case.stores_respond:
+            giving, taking, is_rated = (
+                prices.giving[idle],
+                prices.taking[idle],
+                np.isfinite(mw[idle]),
+            )
+            by_mw += giving * is_rated
+            by_mwh += giving * ~is_rated * stores.discharge_efficiency[idle] / hours
+            by_mwh += taking / (hours * stores.charge_efficiency[idle])
         slope[parts.variables["energy"][stage, idle]] = -by_mwh - stores.mw_per_mwh[idle] * by_mw
         if "power" in parts.variables:
             slope[parts.variables["power"][stage, idle]] = -by_mw

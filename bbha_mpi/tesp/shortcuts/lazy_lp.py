@@ -17,9 +17,9 @@ from bbha_mpi.problem.solver import LpSolution, Solver
 from bbha_mpi.tesp.model.blocks import BlockDispatch, Blocks
 from bbha_mpi.tesp.model.model import Model
 from bbha_mpi.tesp.model.store_handover import SERIES as STORE_SERIES
-from bbha_mpi.tesp.network.grid import Grid
 from bbha_mpi.tesp.operation.parameters import EXACT_LP
 from bbha_mpi.tesp.operation.solution import Operation
+from bbha_mpi.tesp.shortcuts.readings import Readings
 
 TOLERANCE_MW = 1e-7
 PENALTY = 5.0  # on violating a limit, as a multiple of the dearest MW
@@ -56,7 +56,11 @@ class DispatchModel:
 
 class LazyLp:
     def __init__(
-        self, solver: Solver, matrices: DispatchModel, grid: Callable[[int], Grid], support: Support
+        self,
+        solver: Solver,
+        matrices: DispatchModel,
+        grid: Callable[[int], Readings],
+        support: Support,
     ) -> None:
         self._matrices, self._dispatch, self._grid = matrices, matrices.dispatch, grid
         model, dispatch = matrices.model, matrices.dispatch
@@ -84,7 +88,7 @@ class LazyLp:
         states, load = self._dispatch.timeline, self._dispatch.load
         wanted = np.zeros(self._row_of.shape, bool)
         for lost, members in self._states_by_loss.items():
-            surplus = self._grid(lost).readings(np.abs(load[members]))[:, self._corridors :]
+            surplus = self._grid(lost).of(np.abs(load[members]))[:, self._corridors :]
             wanted[members, self._corridors :] = surplus > TOLERANCE_MW
         number = {key: k for k, key in enumerate(zip(states.period, states.lost, strict=True))}
         for block, lost, reading in support.readings:
@@ -137,7 +141,7 @@ class LazyLp:
         injection = (dispatch.injection @ x).reshape(dispatch.load.shape) - dispatch.load
         readings = np.empty(self._row_of.shape)
         for lost, members in self._states_by_loss.items():
-            readings[members] = self._grid(lost).readings(injection[members])
+            readings[members] = self._grid(lost).of(injection[members])
         return readings
 
     def _violated(self, x: Array, readings: Array) -> tuple[Array, Array]:

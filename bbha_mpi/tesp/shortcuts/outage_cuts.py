@@ -6,13 +6,13 @@ makes that an LP at fractional points too.
 
 import numpy as np
 
+from bbha_mpi.problem.affine import Duals
 from bbha_mpi.problem.cuts import FEASIBILITY, Cuts
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.part_model import PartModels
 from bbha_mpi.tesp.operation.parts import Parts
-from bbha_mpi.tesp.shortcuts.outage_screen import OutageScreen
 from bbha_mpi.tesp.shortcuts.parameters import OUTAGE_CUTS
 from bbha_mpi.tesp.shortcuts.state_lp import StateLp
 
@@ -24,8 +24,10 @@ class OutageCuts:
         case, parts = network.case, Parts(network, network.case.periods)
         self._models, self._network = PartModels(parts), network
         self._single = StateLp(solver, self._models)
-        self._screen = OutageScreen(self._models, self._single)
-        self._floor, self._outages = float(parts.floors.sum()), self._screen.outages
+        self._floor, self._outages = (
+            float(parts.floors.sum()),
+            np.flatnonzero(case.corridors.outage),
+        )
         peaks = case.net_load_mw.argmax(axis=1)
         self._peaks = [
             self._single.after(scenario, parts.start(), peak)
@@ -38,11 +40,6 @@ class OutageCuts:
         # A tree's point may have a corridor's circuits out of order, which the hull does not take.
         point, found = point[np.lexsort((-point, self._network.corridor_of))], []
         order = np.argsort(-self._promise, axis=None, kind="stable")
-        if thorough:
-            network = self._network
-            circuits = network.existing + np.bincount(network.corridor_of, point, network.corridors)
-            every = np.tile(circuits[self._outages] > 0, (len(self._peaks), 1))
-            order = order[self._screen.calmed(point, 0, self._peaks, every).flat[order] > 0]
         self._promise += OUTAGE_CUTS.patience
         for k in order[: None if thorough else OUTAGE_CUTS.trials].tolist():
             peak, outage = divmod(k, len(self._outages))
@@ -57,7 +54,8 @@ class OutageCuts:
                 OUTAGE_CUTS.memory * self._promise[peak, outage] + (1 - OUTAGE_CUTS.memory) * cuts
             )
             if cuts:
-                slope = limits.slope(lp.column_duals[self._single.layout.flow], len(point))
+                duals = Duals.of(lp.row_duals, lp.column_duals[self._single.layout.flow])
+                slope = limits.slope(point, duals.at_lower, duals.at_upper)
                 found.append(Cuts.one(block, floor + lp.objective, slope, point))
             if len(found) >= (OUTAGE_CUTS.thorough_cuts if thorough else OUTAGE_CUTS.cuts):
                 break

@@ -39,17 +39,3 @@ class OutageCutParameters:
 
 
 OUTAGE_CUTS = OutageCutParameters()
-
-
-@dataclass(frozen=True)
-class ScreenParameters:
-    """The screening of outages. Judged on `island-grid` and `rts73-4-n1`."""
-
-    worth_calming: int = 3  # outages in a period, from which the calmest dispatch pays
-    worst_held: int = 2  # outages that join a period at a time, under preventive security
-    idle_solves: int = 2  # for which an outage stays in an LP without binding
-    small_lp: int = 1500  # rows, below which idle outages cost less than finding them again
-    longest_pause: int = 8  # points between plans that go unscreened
-
-
-SCREEN = ScreenParameters()

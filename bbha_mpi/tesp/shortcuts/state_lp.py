@@ -1,4 +1,4 @@
-"""The network in one state alone, for starting longer LPs and for screening outages.
+"""The network in one state alone, for starting longer LPs and for cuts from single outages.
 
 Such an LP is cut out of a part's: it has that state's own columns, and its balances and cycles.
 """
@@ -14,11 +14,8 @@ from bbha_mpi.problem.recourse import elastic
 from bbha_mpi.problem.solver import LpSolution, Solver, Status
 from bbha_mpi.problem.warm_lp import WarmLp
 from bbha_mpi.tesp.model.timeline import ELSEWHERE
-from bbha_mpi.tesp.operation.part_model import Contents, PartModel, PartModels
-from bbha_mpi.tesp.operation.part_solution import PartSolution
+from bbha_mpi.tesp.operation.part_model import Contents, PartModels, SparseModel
 
-CALM = 0.4  # of a rating, up to which a flow is free in the calmest dispatch
-STEPS = ((0.25, 1.0), (0.35, 5.0))  # further shares of the rating, each with its cost
 NO_MATRIX = sp.csr_array((0, 0))
 
 
@@ -42,14 +39,13 @@ class _Layout(NamedTuple):
 class StateLp:
     def __init__(self, solver: Solver, models: PartModels) -> None:
         self._solver, self._models = solver, models
-        self._intact, self._after, self._calm = (WarmLp(solver) for _ in range(3))
-        self._stepped = NO_MATRIX, NO_MATRIX  # the last matrix that was put in steps, and that
+        self._intact, self._after = WarmLp(solver), WarmLp(solver)
 
     @cached_property
     def layout(self) -> _Layout:
         parts = self._models.parts
         held = np.flatnonzero(~parts.model.storage.fleet.may_idle)
-        model = PartModel(self._models, 0, Contents(tuple(held.tolist())))
+        model = SparseModel(self._models, 0, Contents(tuple(held.tolist())))
         columns, shed = model.columns[0], model.dispatch.columns["shed"][0]
         own = [np.searchsorted(columns, some) for some in (model.flows[0], shed)]
         return _Layout(model.matrix[model.rows[0]][:, columns], *own)
@@ -57,14 +53,7 @@ class StateLp:
     def _or_usual(self, matrix: sp.csr_array | None) -> sp.csr_array:
         return self.layout.matrix if matrix is None else matrix
 
-    def _in_steps(self, matrix: sp.csr_array) -> sp.csr_array:
-        """The matrix with the flows' columns again, for each step in each direction."""
-        if self._stepped[0] is not matrix:
-            again = [matrix[:, self.layout.flow]] * (2 * len(STEPS))
-            self._stepped = matrix, sp.hstack([matrix, *again], format="csr")
-        return self._stepped[1]
-
-    def bases(self, model: PartModel, problem: LinearModel) -> Array:
+    def bases(self, model: SparseModel, problem: LinearModel) -> Array:
         """A row for each period: its optimal basis with no storage or ramps."""
         matrix, periods = self.layout.matrix, model.timeline.periods
         table = np.array([problem.cost, problem.lower, problem.upper])[:, model.columns[:periods]]
@@ -83,30 +72,14 @@ class StateLp:
 
         Any load may be at risk, and what the outage interrupts of it pays the price of that.
         """
-        model = PartModel(self._models, number, Contents((), ((period, ELSEWHERE),)))
+        model = SparseModel(self._models, number, Contents((), ((period, ELSEWHERE),)))
         problem, x = model.builder.at(point, NO_MATRIX), np.zeros(model.width)
         at_risk = model.dispatch.columns["at_risk"][period]
         x[at_risk] = problem.upper[at_risk]
         problem.cost[model.dispatch.columns["shed"][-1]] = problem.cost[at_risk]
         return _after_outages(model, problem, model.matrix @ x)[0]
 
-    def after_each(self, solution: PartSolution, charges_all: bool, lost: int) -> list[After]:
-        """Each period of a solution, with all of that which holds through this outage.
-
-        If it `charges_all`, even to interrupt load at risk has a cost.
-        """
-        old, periods = solution.model, solution.model.timeline.periods
-        outages = tuple((period, lost) for period in range(periods))
-        model = PartModel(self._models, old.number, Contents(old.contents.stores, outages))
-        x, old_blocks = np.zeros(model.width), dict(old.builder.column_blocks)
-        for name, columns in model.builder.column_blocks:
-            intact = slice(periods if model.dispatch.axes.get(name) == ("states", None) else None)
-            x[columns[intact]] = solution.lp.x[old_blocks[name][intact]]
-        problem = model.builder.at(solution.point, NO_MATRIX)
-        problem.cost[model.avoidable] += 1.0 * charges_all
-        return _after_outages(model, problem, model.matrix @ x)
-
-    def intact(self, model: PartModel, point: Array, stored: Array, periods: Array) -> Array:
+    def intact(self, model: SparseModel, point: Array, stored: Array, periods: Array) -> Array:
         """What is shed in those periods, by period, if no outage counts and stores give so much.
 
         `stored` is periods by buses. It is NaN where that cannot be operated.
@@ -137,23 +110,8 @@ class StateLp:
         table[1:, self.layout.flow] = np.clip(table[1:, self.layout.flow], *flow_limits)
         return _model(table, self._or_usual(after.matrix), after.rhs)
 
-    def calmest(self, after: After, intact_limits: Array) -> Array | None:
-        """Each option's flow in a dispatch that sheds no more, and loads the circuits least."""
-        (matrix, flows, shed), hull, table = self.layout, self._models.hull, after.table.copy()
-        low, high = np.clip(intact_limits, [[-INF], [0.0]], [[0.0], [INF]])
-        table[:, shed], table[1:, flows] = 0.0, (CALM * low, CALM * high)
-        none, weight = np.zeros(len(low)), hull.circuits.astype(float)
-        for share, price in STEPS:
-            table = np.c_[table, [price * weight, none, share * high]]
-            table = np.c_[table, [-price * weight, share * low, none]]
-        in_steps = self._in_steps(self._or_usual(after.matrix))
-        found = self._calm.solve(_model(table, in_steps, after.rhs))
-        if not found.optimal:
-            return None
-        return found.x[flows] + found.x[matrix.shape[1] :].reshape(-1, len(low)).sum(axis=0)
 
-
-def _after_outages(model: PartModel, problem: LinearModel, used: Array) -> list[After]:
+def _after_outages(model: SparseModel, problem: LinearModel, used: Array) -> list[After]:
     """`used` is what the intact states' columns add to each row."""
     lower, upper = problem.lower, problem.upper
     lower[model.flows], upper[model.flows] = -INF, INF
@@ -168,7 +126,7 @@ def _after_outages(model: PartModel, problem: LinearModel, used: Array) -> list[
     ]
 
 
-def _own_matrix(model: PartModel, state: int) -> sp.csr_array | None:
+def _own_matrix(model: SparseModel, state: int) -> sp.csr_array | None:
     """The matrix of one state. None if all have the same, as unless DC lines' shares vary."""
     if not model.parts.model.links.flows.has_timed_shares:
         return None
