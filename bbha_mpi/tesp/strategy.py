@@ -121,6 +121,12 @@ def _stretch(network: Network) -> int:
     case = network.case
     periods, stores = case.demand_mw[..., 0].size, len(case.storage)
     has_ramps = len(case.generators.ramped) > 0
+    import os
+
+    if os.environ.get("PER"):
+        return int(os.environ["PER"])
+    if case.is_secure and not (has_ramps or stores):
+        return int(np.clip(periods // 24, 1, days(network)))
     is_large = network.corridors >= STRATEGY.many_corridors
     may_schedule = stores * periods <= STRATEGY.schedules and network.model.storage.averages
     # Outages that hold the dispatch bind in numbers, which makes a day's LP slow on any network.

@@ -37,7 +37,9 @@ class _Shortfall(NamedTuple):
 
 def _notable(lp: RestrictedLp) -> float:
     least = lp.task.model.parts.least_cost if lp.task.problem.cost.any() else MISSED
-    return NOTABLE * max(abs(lp.objective), least)
+    return (NOTABLE if lp.task.is_plan or lp.misses else FACTORS.loose) * max(
+        abs(lp.objective), least
+    )
 
 
 def _without_noise(reduced_costs: Array, lp: RestrictedLp) -> Array:
@@ -117,15 +119,15 @@ class FullDuals:
         self.prices = lp.factor_rows.prices(self._duals_after, self._row_place, len(self.states))
         self.prices = self.prices[:, :-1]
         self._level_prices()
-        reduced = self._reduced_costs()
-        self._reduced = reduced
-        self._gain = np.array([np.maximum(reduced, 0.0), np.maximum(-reduced, 0.0)])  # DOWN, UP
+        self._reduced = reduced = self._reduced_costs()
         self._unmoved = task.structure.goes_on_as @ lp.x
         self._charge_held_moves()
 
         self._columns = self._model.columns[self._each_template]
         self._wanted = np.zeros((2, self._model.width))
-        self._wanted[:, self._columns] = [self._by_template(gain) for gain in self._gain]
+        downward = self._by_template(np.maximum(reduced, 0.0))
+        upward = self._by_template(np.minimum(reduced, 0.0))
+        self._wanted[:, self._columns] = _without_noise(np.array([downward, -upward]), lp)
         self._blocker = np.full(self._wanted.shape, -1)
         self._charge_ties()
         self._at_bounds += self._wanted
@@ -150,12 +152,17 @@ class FullDuals:
                 axis=1, initial=INF
             )
             level = np.where(is_free & (lowest < INF), lowest, 0.0)
-            self.prices[:, : len(reference)] -= level[:, None] * (reference == island)
+            buses = (
+                slice(len(reference))
+                if len(task.network.islands) == 1
+                else np.flatnonzero(reference == island)
+            )
+            self.prices[:, buses] -= level[:, None]
 
     def _reduced_costs(self) -> Array:
         """States by their columns, after the ties that the LP holds. One that is barred has none."""
         lp, task, model = self._lp, self._task, self._model
-        reduced = -task.structure.earnings(self.prices, self._templates)
+        reduced = task.structure.payments(self.prices, self._templates)
         interrupts, is_paid = model.interrupting
         if (
             has_cost := task.problem.cost[model.columns[task.periods :]].any(axis=0) | is_paid
@@ -175,7 +182,7 @@ class FullDuals:
 
         reduced[np.ix_(task.keys.lost(self.states) == COMMON, interrupts)] = 0.0
         reduced[:, is_paid] = np.nan_to_num(reduced[:, is_paid])
-        return _without_noise(reduced, lp)
+        return reduced
 
     def _charge_held_moves(self) -> None:
         """What still draws a move that the LP holds is the dual of its column's own bound."""
@@ -183,15 +190,16 @@ class FullDuals:
         state = places_in(self.states, moves.state)
         held = np.flatnonzero(state >= 0)
         way, column = 1 * moves.is_upward[held], lp.move_column[held]
-        cell = way, state[held], moves.place[held]
-        np.add.at(self._at_bounds, (way, column), self._gain[cell])
+        state, place = state[held], moves.place[held]
+        gain = np.maximum(self._reduced[state, place] * np.where(way == UP, -1.0, 1.0), 0.0)
+        np.add.at(self._at_bounds, (way, column), gain)
         both_ways, which = np.unique(
             Moves(*moves[:2], False).keys(self._model), return_inverse=True
         )
         net = np.bincount(which, np.where(moves.is_upward, 1, -1) * lp.move_mw, len(both_ways))
         values = self._unmoved[column] + net[which[held]]
-        self.doubt += float(self._gain[cell] @ self._task.room(column, values, way == UP))
-        self._gain[cell] = 0.0
+        self.doubt += float(gain @ self._task.room(column, values, way == UP))
+        self._reduced[state[gain > 0], place[gain > 0]] = 0.0
 
     def _charge_ties(self) -> None:
         """A tie that is tight, and is on one column alone, takes all that draws that column."""
@@ -218,11 +226,12 @@ class FullDuals:
         held = places_in(self.states, self._lp.moves.state)
         held = np.bincount(held[held >= 0], minlength=len(self.states))
 
-        way, state, place = np.nonzero(is_free[:, template] & (self._gain > 0))
+        is_drawn = np.array([self._reduced > 0, self._reduced < 0])
+        way, state, place = np.nonzero(is_free[:, template] & is_drawn)
         count = FACTORS.new_moves + held[state] // 2
-        best = best_of_each(2 * state + way, self._gain[way, state, place], count)
+        best = best_of_each(2 * state + way, np.abs(self._reduced[state, place]), count)
         found = [np.array([way, state, place])[:, best]]
-        found.append(np.array(np.nonzero(is_charging[:, template] & (self._gain > 0))))
+        found.append(np.array(np.nonzero(is_charging[:, template] & is_drawn)))
 
         # A response's first move needs another the other way, which at these prices just breaks even.
         first = np.setdiff1d(np.hstack(found)[1], np.flatnonzero(held))

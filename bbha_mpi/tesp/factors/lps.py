@@ -78,7 +78,7 @@ class FactorLps:
         return FactorSolution(point, lp, duals, is_feasible)
 
     def _converge(self, task: Task, working: WorkingSet) -> tuple[RestrictedLp, FullDuals]:
-        problem = task.problem
+        problem, screened = task.problem, np.nan
         for rounds in count(1):
             working.complete(task)
             lp = RestrictedLp(task, working)
@@ -86,16 +86,19 @@ class FactorLps:
             missed = np.maximum(lp.activity - problem.row_upper, problem.row_lower - lp.activity)
             has_grown = working.add_own_rows(task.structure.is_own_row & (missed > TOLERANCE_MW))
             columns = lacking_columns(lp, rounds * FACTORS.new_columns)
-            if not (lp.misses and len(columns)):
+            is_short_of_columns = lp.misses and len(columns) > 0
+            # Between plans, screening ends once the rows that it found made little difference.
+            has_settled = not task.is_plan and abs(lp.objective - screened) <= FACTORS.settled * abs(screened)
+            if not (is_short_of_columns or has_settled):
+                screened = lp.objective
                 overloads = lacking_rows(lp, working, depth=1 + rounds // 4)
-                if len(overloads.state):
-                    if rounds <= FACTORS.thinning_rounds:
-                        _keep_near_rows(lp, working)
-                    has_grown |= working.add_rows(task, overloads.rows(task.keys))
+                if len(overloads.state) and rounds <= FACTORS.thinning_rounds:
+                    _keep_near_rows(lp, working)
+                has_grown |= working.add_rows(task, overloads.rows(task.keys))
             has_grown |= working.add_columns(columns)
             # While rows are missed for lack of columns, the penalty makes every response seem to pay.
             may_respond = len(lp.move_mw) or task.has_common_response
-            if has_grown and (not may_respond or (lp.misses and len(columns))):
+            if has_grown and (is_short_of_columns or not may_respond):
                 continue
             duals = FullDuals(lp)
             has_grown |= working.add_moves(moves := duals.lacking_moves())

@@ -104,20 +104,20 @@ class Structure:
         # For each template, its columns by its inputs.
         has_timed_shares = model.parts.model.links.flows.has_timed_shares
         templates = range(periods, model.timeline.states)[: None if has_timed_shares else 1]
-        self._injects = [
-            matrix[model.terminals[k]][:, model.columns[k]].T.tocsr() for k in templates
+        self._takes = [
+            -matrix[model.terminals[k]][:, model.columns[k]].T.tocsr() for k in templates
         ]
         self._periods = periods
 
-    def earnings(self, prices: Array, templates: Array) -> Array:
-        """States by their columns, from states by inputs: what a unit earns at those prices."""
-        if len(self._injects) == 1:
-            return np.ascontiguousarray((self._injects[0] @ prices.T).T)
-        earned = np.zeros((len(prices), self._injects[0].shape[0]))
+    def payments(self, prices: Array, templates: Array) -> Array:
+        """States by their columns, from states by inputs: what a unit pays at those prices."""
+        if len(self._takes) == 1:
+            return np.asarray((self._takes[0] @ prices.T).T)
+        paid = np.zeros((len(prices), self._takes[0].shape[0]))
         for template in np.unique(templates).tolist():
             own = templates == template
-            earned[own] = (self._injects[template - self._periods] @ prices[own].T).T
-        return earned
+            paid[own] = (self._takes[template - self._periods] @ prices[own].T).T
+        return paid
 
 
 def _only_rows(matrix: sp.csr_array, is_kept: Array) -> sp.csr_array:

@@ -84,11 +84,11 @@ def _responding_alone(lp: RestrictedLp, working: WorkingSet) -> Array:
 
 def _between_plans(lp: RestrictedLp, working: WorkingSet) -> list[Overloads]:
     alone = _responding_alone(lp, working)
-    not_held, held = _among_known(lp, working)
-    found = [not_held, *_with_own_responses(lp, alone)]
     if lp.task.model.parts.case.is_preventive:
-        found.append(_with_common_response(lp, alone, FACTORS.likely_outages)[0])
-    return [_beyond_relief(lp, _joined(found)), held]
+        unmoved, _ = _with_common_response(lp, alone, FACTORS.likely_outages)
+    else:
+        unmoved = _among_known(lp, working)
+    return [unmoved.only(places_in(alone, unmoved.state) < 0), *_with_own_responses(lp, alone)]
 
 
 def _with_own_responses(lp: RestrictedLp, states: Array) -> list[Overloads]:
@@ -104,7 +104,11 @@ def _with_own_response(lp: RestrictedLp, states: Array) -> Overloads:
     own_limits = network.row_limits(lost[own], gone[own])
     excess[own, gone[own]] = _excess(flows[own, gone[own]], own_limits)
     place, route = np.nonzero(excess)
-    return Overloads(states[place], route, excess[place, route])
+    excess = excess[place, route]
+    if len(network.fractions):
+        moved = network.rows(lost[place], route).moved
+        excess = _excess(excess, -network.relief(lost[place], route, moved)[::-1])
+    return Overloads(states[place], route, excess).only(excess != 0)
 
 
 def _with_common_response(lp: RestrictedLp, alone: Array, most: int) -> tuple[Overloads, bool]:
@@ -123,39 +127,21 @@ def _with_common_response(lp: RestrictedLp, alone: Array, most: int) -> tuple[Ov
     lost = network.corridor[pairs.lost]
     after = flows[:, pairs.line] + pairs.moved * flows[:, pairs.lost]
     excess = _excess(after, network.row_limits(lost, pairs.line))
+    if len(network.fractions):
+        over = np.flatnonzero(excess.any(axis=0))
+        relief = network.relief(lost[over], pairs.line[over], pairs.moved[over])
+        excess[:, over] = _excess(excess[:, over], -relief[::-1])
     period, pair = np.nonzero(excess)
     found = Overloads(task.keys.state(period, lost[pair]), pairs.line[pair], excess[period, pair])
     return found.only(places_in(alone, found.state) < 0), pairs.are_all
 
 
-def _among_known(lp: RestrictedLp, working: WorkingSet) -> tuple[Overloads, Overloads]:
-    """Those of states that the LP does not hold, with no fractions, and those of states it does."""
+def _among_known(lp: RestrictedLp, working: WorkingSet) -> Overloads:
+    """With no response. `_with_own_responses` looks at every line of a state that has one."""
     task, keys, network = lp.task, lp.task.keys, lp.task.network
     state, route = keys.split(np.setdiff1d(task.known, working.rows, assume_unique=True))
-    lost, (states, which) = keys.lost(state), np.unique(state, return_inverse=True)
-    rows, place = network.rows(lost, route), places_in(lp.states, state)
-    moved = np.intersect1d(states, lp.moves.state)
-    inputs = np.vstack([lp.inputs[: task.periods], lp.inputs_in(moved)])
-    own = places_in(moved, states)
-    flows = rows.readings(inputs, np.where(own < 0, keys.period(states), task.periods + own)[which])
-    is_held = place >= 0
-    if len(network.fractions):
-        effect = lp.steering.effect(rows.columns(lp.steering.inputs), place)
-        flows += is_held * (effect * lp.fraction_mw[place]).sum(axis=1)
-    found = Overloads(state, route, _excess(flows, network.row_limits(lost, route)))
-    is_over = found.excess_mw != 0
-    return found.only(is_over & ~is_held), found.only(is_over & is_held)
-
-
-def _beyond_relief(lp: RestrictedLp, found: Overloads) -> Overloads:
-    """What is left of each, if all the fractions were steered to relieve it alone."""
-    keys, network = lp.task.keys, lp.task.network
-    timeless = keys.row(keys.state(0, keys.lost(found.state)), found.route)
-    pairs, which = np.unique(timeless, return_inverse=True)
-    state, route = keys.split(pairs)
-    steering = network.steering(keys.lost(state), network.fractions)
-    effect = steering.effect(network.rows(keys.lost(state), route).columns(steering.inputs))
-    ends = effect * steering.bounds
-    relief = np.array([-ends.max(axis=0).sum(axis=1), -ends.min(axis=0).sum(axis=1)])
-    left = _excess(found.excess_mw, relief[:, which])
-    return found._replace(excess_mw=left).only(left != 0)
+    lost = keys.lost(state)
+    rows = network.rows(lost, route)
+    limits = network.row_limits(lost, route) - network.relief(lost, route, rows.moved)[::-1]
+    excess = _excess(rows.readings(lp.inputs[: task.periods], keys.period(state)), limits)
+    return Overloads(state, route, excess).only(excess != 0)

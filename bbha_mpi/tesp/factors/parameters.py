@@ -15,6 +15,8 @@ class FactorParameters:
     idle_solves: int = 3  # for which a row stays without binding
     nearly_tight: float = 0.1  # of a rating, within which it does
     likely_outages: int = 8  # that each line is tried with first, and alone between plans
+    settled: float = 1e-3
+    loose: float = 1e-6
     thinning_rounds: int = 3
     large_shift: float = 0.02  # of a rating: an outage that can move less is screened in bulk
     penalty: float = 10.0  # on missing a row, as a multiple of the dearest cost

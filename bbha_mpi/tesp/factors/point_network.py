@@ -6,7 +6,8 @@ factors give their flows. Any other option is a column: a flow g in each of its 
     takes m * g from the route's start to its end, and offsets the route's angle by reactance * g.
 
 That is the hull of `network/hull.py`, with the bases' columns solved for. At a plan there are no
-others. An idle base's big-M is left out, which changes nothing at a plan and relaxes any other point.
+others. Two things then relax a point between plans. An idle base's big-M is left out. And after an
+outage these *fractions* are not columns: each row takes whatever *relief* they could give it alone.
 """
 
 from functools import cache, cached_property, lru_cache
@@ -71,27 +72,23 @@ class Networks:
 
 
 class Steering(NamedTuple):
-    """Some options in some states. `inputs` has each option's start, end and offset.
+    """Some options in some states. The arrays are states by options, and the last two have two such."""
 
-    The other arrays are states by options. `idle_range` and `bounds` have two such.
-    """
-
-    inputs: Array
     carried: Array
     offset: Array
     is_idle: Array
     idle_range: Array
     bounds: Array
 
-    def effect(self, by_input: Array, states: Array | slice = slice(None)) -> Array:
-        """What a unit of each option adds to something that gains so much from the `inputs`."""
-        start, end, offset = np.split(by_input, 3, axis=1)
-        return np.asarray(self.carried[states] * (end - start) + self.offset[states] * offset)
+    def effect(self, gains: Array) -> Array:
+        """Of a unit of each option, on what gains so much from its carrying, and then its offset."""
+        by_carrying, by_offset = np.split(gains, 2, axis=1)
+        return np.asarray(self.carried * by_carrying + self.offset * by_offset)
 
-    def add_to(self, inputs: Array, flows: Array) -> None:
-        """Add what these flows do to the inputs. Both are by state."""
-        carried, offset = self.carried * flows, self.offset * flows
-        np.add.at(inputs.T, self.inputs, np.hstack([-carried, carried, offset]).T)
+    def extremes(self, effect: Array) -> Array:
+        """By state, the least and the most that all the options can add with those effects."""
+        ends = effect * self.bounds
+        return np.array([np.minimum(*ends).sum(axis=1), np.maximum(*ends).sum(axis=1)])
 
 
 class PointNetwork:
@@ -136,13 +133,6 @@ class PointNetwork:
         return np.unique(self.grid.reference)
 
     @cached_property
-    def joined_islands(self) -> Array:
-        """Those between which a fraction could carry power."""
-        routes, network = self._networks.route[self.fractions], self._network
-        ends = self.grid.reference[np.array([network.start[routes], network.end[routes]])]
-        return np.unique(ends[:, ends[0] != ends[1]])
-
-    @cached_property
     def outages(self) -> Array:
         """The routes whose base may lose a circuit."""
         is_live = self.corridor != NO_ROUTE
@@ -179,7 +169,6 @@ class PointNetwork:
         sign, is_idle = network.routes.sign[corridor], circuits == 0
         offset = np.where(is_idle, network.reactance[route], sign * network.reactance[corridor])
         place = np.searchsorted(networks.steered, route)
-        inputs = np.r_[network.start[route], network.end[route], network.buses + place]
 
         # An idle option does nothing unless its base has a circuit left.
         base_is_left = self.grid.circuits[route] > (self.lost_route(lost)[:, None] == route)
@@ -190,7 +179,53 @@ class PointNetwork:
         idle_range = np.where(matters, idle_range, 0.0)
         own_bounds = self._bounds[..., options][1 * (lost != INTACT)].swapaxes(0, 1)
         bounds = np.where(is_idle, idle_range * self.share[options], own_bounds)
-        return Steering(inputs, sign * circuits, offset, is_idle, idle_range, bounds)
+        return Steering(sign * circuits, offset, is_idle, idle_range, bounds)
+
+    def _inputs(self, options: Array) -> tuple[Array, Array, Array]:
+        """Each option's start, end and offset, among the shift factors' inputs."""
+        network, route = self._network, self._networks.route[options]
+        offset = network.buses + np.searchsorted(self._networks.steered, route)
+        return network.start[route], network.end[route], offset
+
+    def _gains(self, prices: Array, options: Array) -> Array:
+        """From states by inputs, as `Steering.effect` takes them."""
+        start, end, offset = (prices[:, inputs] for inputs in self._inputs(options))
+        return np.hstack([end - start, offset])
+
+    @cached_property
+    def intact_steering(self) -> Steering:
+        """Of the fractions."""
+        return self.steering(np.array([INTACT]), self.fractions)
+
+    @cached_property
+    def _by_fractions(self) -> Array:
+        return self.factors.by_steering(self._networks.route[self.fractions])
+
+    def intact_effect(self, readings: Array) -> Array:
+        """Those readings by fractions."""
+        return self.intact_steering.effect(self._by_fractions[readings])
+
+    def relief(self, lost: Array, readings: Array, moved: Array) -> Array:
+        """The least and the most that the fractions could add to each reading after that outage.
+
+        `moved` is as the reading's row of factors has it.
+        """
+        if not len(self.fractions):
+            return np.zeros((2, len(lost)))
+        pairs = lost * len(self._by_fractions) + readings
+        _, first, which = np.unique(pairs, return_index=True, return_inverse=True)
+        lost, gains = lost[first], self._by_fractions
+        gains = gains[readings[first]] + moved[first, None] * gains[self.lost_route(lost)]
+        steering = self.steering(lost, self.fractions)
+        return np.asarray(steering.extremes(steering.effect(gains))[:, which])
+
+    def least_steering_cost(self, lost: Array, prices: Array) -> float:
+        """The least that the fractions could add to an LP's value, at these prices by state."""
+        if not len(self.fractions):
+            return 0.0
+        steering = self.steering(lost, self.fractions)
+        least, _ = steering.extremes(-steering.effect(self._gains(prices, self.fractions)))
+        return float(least.sum())
 
     def slope(self, lost: Array, prices: Array) -> Array:
         """Of an LP's value in the decisions, through the options' bounds.
@@ -199,7 +234,7 @@ class PointNetwork:
         """
         options = self._networks.varied[self._stage]
         steering = self.steering(lost, options)
-        reduced = -steering.effect(prices[:, steering.inputs])
+        reduced = -steering.effect(self._gains(prices, options))
         duals = np.array([np.maximum(reduced, 0.0), np.minimum(reduced, 0.0)])
         slope = np.zeros(len(self._decided))
         by_share = np.zeros(len(self.share))
@@ -211,6 +246,17 @@ class PointNetwork:
             by_option[:, options] = duals[:, states].sum(axis=1)
             slope += limits.slope(self._decided, *by_option)
         return slope
+
+    def intact_flows(self, inputs: Array, fraction_flows: Array) -> Array:
+        """States by routes: the flow in one of the base's circuits."""
+        flows = self.factors.flows(inputs)
+        if len(self.fractions):
+            flows += fraction_flows @ self._on_flows
+        return flows
+
+    @cached_property
+    def _on_flows(self) -> Array:
+        return self.intact_effect(np.arange(self._network.corridors)).T
 
     def corridor_flows(self, base_flows: Array, fraction_flows: Array) -> Array:
         """States by corridors, in the intact network."""

@@ -1,7 +1,7 @@
 """The LP over a working set, which is built afresh in each round and starts from the last basis.
 
-Its columns are some of the model's own, the responses' moves, and the fractions in each state that
-has a row. Its rows are some of the model's own, the limits on those moves, and the network's.
+Its columns are some of the model's own, the responses' moves, and the fractions in each intact
+state. Its rows are some of the model's own, the limits on those moves, and the network's.
 
 Each row that the last solution misses gets a column of its own too, at a penalty. So the LP always
 has a solution, and its duals say which columns it lacks.
@@ -17,7 +17,6 @@ from bbha_mpi.problem.linear import INF, Array, LinearModel
 from bbha_mpi.problem.solver import Solver, Status
 from bbha_mpi.tesp.factors.indexing import entries_of, looked_up, matches, places_in
 from bbha_mpi.tesp.factors.model import NO_TERMINAL
-from bbha_mpi.tesp.factors.point_network import Steering
 from bbha_mpi.tesp.factors.task import Task
 from bbha_mpi.tesp.factors.working_set import (
     FRACTION,
@@ -40,7 +39,7 @@ DUAL_NOISE = 1e-14  # of the largest
 class RestrictedLp:
     """Once it is solved, `x` has all the model's columns, and the arrays of each kind their values.
 
-    `rows` are the network's keys, with the balances among them. `states` are those that have a row.
+    `rows` are the network's keys, with the balances among them.
     """
 
     def __init__(self, task: Task, working: WorkingSet) -> None:
@@ -89,25 +88,20 @@ class RestrictedLp:
         task, keys, network = self.task, self.task.keys, self.task.network
         reference, routes = network.grid.reference, len(network.grid.circuits)
         intact = keys.state(np.arange(task.periods), INTACT)
-        self.states = np.union1d(intact, keys.split(self._working.rows)[0])
         move, inputs, _ = self._move_terms
         at_bus = inputs < len(reference)
         balances = [
             keys.row(intact[:, None], routes + network.islands),
             keys.row(self.moves.state[move[at_bus]], routes + reference[inputs[at_bus]]),
         ]
-        if len(network.fractions):
-            self.states = np.union1d(self.states, self.moves.state)
-            balances.append(keys.row(self.states[:, None], routes + network.joined_islands))
         self.rows = np.unique(np.concatenate([self._working.rows, *map(np.ravel, balances)]))
         self.row_state, self.reading = keys.split(self.rows)
         self.row_response = self._working.responses(task, self.row_state)
         self.factor_rows = network.rows(keys.lost(self.row_state), self.reading)
 
     def _number(self) -> None:
-        fractions = np.arange(len(self.task.network.fractions))
-        by_state = self.states[:, None] * len(self.task.network.share) + self.task.network.fractions
-        self._fraction_shape = len(self.states), len(fractions)
+        network = self.task.network
+        by_state = np.arange(self.task.periods)[:, None] * len(network.share) + network.fractions
         self._column_keys = np.concatenate(
             [self.columns, MOVE + self._working.moves, FRACTION + by_state.ravel()]
         )
@@ -151,19 +145,29 @@ class RestrictedLp:
         move, inputs, value = self._move_terms
         columns = self._first_move + move
         self._add_terms(self.row_response, self.moves.state[move], columns, inputs, value)
+        self._relief = np.zeros((2, len(self.rows)))
         if len(task.network.fractions):
-            state = np.searchsorted(self.states, self.row_state)
-            effect = self.steering.effect(self.factor_rows.columns(self.steering.inputs), state)
-            row, fraction = np.nonzero(np.abs(effect) > LEAST_FACTOR)
-            columns = self._first_fraction + state[row] * effect.shape[1] + fraction
-            self._entries.append((self._first_network + row, columns, effect[row, fraction]))
+            self._add_fractions()
 
         is_route = self.is_route
         bounds = np.zeros((2, len(self.rows)))
         lost = keys.lost(self.row_state[is_route])
         bounds[:, is_route] = task.network.row_limits(lost, self.reading[is_route])
+        bounds -= self._relief[::-1]
         templates = task.template(self.row_state)
         return np.asarray(bounds - self.factor_rows.readings(task.inputs(at_rest), templates))
+
+    def _add_fractions(self) -> None:
+        network, keys = self.task.network, self.task.keys
+        lost = keys.lost(self.row_state)
+        intact, after = np.flatnonzero(lost == INTACT), np.flatnonzero(lost != INTACT)
+        effect = network.intact_effect(self.reading[intact])
+        place, fraction = np.nonzero(np.abs(effect) > LEAST_FACTOR)
+        columns = keys.period(self.row_state[intact[place]]) * effect.shape[1] + fraction
+        rows = self._first_network + intact[place]
+        self._entries.append((rows, self._first_fraction + columns, effect[place, fraction]))
+        moved = self.factor_rows.moved[after]
+        self._relief[:, after] = network.relief(lost[after], self.reading[after], moved)
 
     def _add_terms(
         self, of_rows: Array, of_terms: Array, columns: Array, inputs: Array, values: Array
@@ -183,11 +187,6 @@ class RestrictedLp:
         return np.asarray(self.reading < len(self.task.network.grid.circuits))
 
     @cached_property
-    def steering(self) -> Steering:
-        network = self.task.network
-        return network.steering(self.task.keys.lost(self.states), network.fractions)
-
-    @cached_property
     def move_cost(self) -> Array:
         task, moves = self.task, self.moves
         cost = task.problem.cost[self.move_column] * np.where(moves.is_upward, 1.0, -1.0)
@@ -204,7 +203,9 @@ class RestrictedLp:
         of_moves = [self.move_cost, np.zeros(len(moved)), furthest]
         of_fractions = np.zeros((3, len(self._column_keys) - self._first_fraction))
         if of_fractions.size:
-            of_fractions[1:] = self.steering.bounds.reshape(2, -1)
+            of_fractions[1:] = np.tile(
+                self.task.network.intact_steering.bounds[:, 0], self.task.periods
+            )
         return np.hstack([own, of_moves, of_fractions])
 
     def _model(self, basis: Basis) -> LinearModel:
@@ -252,7 +253,7 @@ class RestrictedLp:
         own, self.move_mw, fractions, misses = np.split(
             solution.x, [self._first_move, self._first_fraction, self._first_miss]
         )
-        self.x[self.columns], self.fraction_mw = own, fractions.reshape(self._fraction_shape)
+        self.x[self.columns], self.fraction_mw = own, fractions.reshape(task.periods, -1)
         self.activity = task.structure.intact @ self.x
         self.cost = float(task.problem.cost @ self.x + self.move_cost @ self.move_mw)
         self.objective = self.cost + task.penalty * float(misses.sum())
@@ -263,6 +264,9 @@ class RestrictedLp:
             duals, [self._first_limit, self._first_network]
         )
         self.reduced_costs = solution.column_duals[: self._first_move]
+        by_columns = solution.column_duals[self._first_fraction : self._first_miss] @ fractions
+        by_relief = -self.duals @ np.where(self.duals > 0, self._relief[1], self._relief[0])
+        self.steering_cost = float(by_columns + by_relief)  # what the fractions add to its value
 
         activity = model.matrix @ solution.x
         below, above = activity - model.row_lower, model.row_upper - activity
@@ -295,19 +299,9 @@ class RestrictedLp:
         return inputs
 
     @cached_property
-    def intact_fractions(self) -> Array:
-        """Periods by fractions."""
-        return self.fraction_mw[self.task.keys.lost(self.states) == INTACT]
-
-    @cached_property
     def flows(self) -> Array:
         """Periods by routes: the flow in one of the base's circuits, in the intact network."""
-        task, network = self.task, self.task.network
-        inputs = self.inputs[: task.periods].copy()
-        if len(network.fractions):
-            steering = network.steering(np.array([INTACT]), network.fractions)
-            steering.add_to(inputs, self.intact_fractions)
-        return network.factors.flows(inputs)
+        return self.task.network.intact_flows(self.inputs[: self.task.periods], self.fraction_mw)
 
     @cached_property
     def prices(self) -> Array:

@@ -36,17 +36,11 @@ class FactorRows(NamedTuple):
         own, other = (flat[(width * slot)[rows] + inputs] for slot in (self.own, self.other))
         return np.asarray(own + self.moved[rows] * other)
 
-    def columns(self, inputs: Array) -> Array:
-        """Rows by those inputs."""
-        used, own, other = self._used()
-        table = self.table[np.ix_(used, inputs)]
-        return np.asarray(table[own] + self.moved[:, None] * table[other])
-
     def readings(self, inputs: Array, which: Array) -> Array:
         """`inputs` is states by inputs, and `which` has each row's state among those."""
-        used, own, other = self._used()
-        by_state = self.table[used] @ inputs.T
-        return np.asarray(by_state[own, which] + self.moved * by_state[other, which])
+        used, place = np.unique(np.r_[self.own, self.other], return_inverse=True)
+        own, other = np.split((self.table[used] @ inputs.T)[place, np.tile(which, 2)], 2)
+        return np.asarray(own + self.moved * other)
 
     def prices(self, duals: Array, group: Array, groups: int) -> Array:
         """Groups by inputs: the sum of each group's rows, times their duals."""
@@ -55,15 +49,13 @@ class FactorRows(NamedTuple):
         places = np.tile(group[rows], 2), np.r_[self.own[rows], self.other[rows]]
         return np.asarray(sp.coo_array((weights, places), (groups, len(self.table))) @ self.table)
 
-    def _used(self) -> tuple[Array, Array, Array]:
-        used, place = np.unique(np.r_[self.own, self.other], return_inverse=True)
-        return used, place[: len(self.own)], place[len(self.own) :]
-
 
 class ShiftFactors:
     def __init__(self, grid: Grid, steered: Array) -> None:
         self.grid, self._network, self._steered = grid, grid.network, steered
         self.inputs = self._network.buses + len(steered) + 1
+        each = sp.eye_array(self._network.corridors, format="csr")
+        self._offsets = sp.vstack([each[steered], sp.csr_array(self._network.shift[None])], "csr")
         self._slot = np.full(self._network.corridors + self._network.buses, -1)  # by reading
         self._table, self._count = np.zeros((0, self.inputs)), 0
 
@@ -81,9 +73,9 @@ class ShiftFactors:
         """The readings are in order, and so the islands' come last."""
         network, grid = self._network, self.grid
         routes = readings[readings < network.corridors]
-        by_bus, by_offset = grid.shift_factors(routes)
-        of_routes = np.c_[by_bus, by_offset[:, self._steered], by_offset @ network.shift]
-        rows[: len(routes)] = of_routes * grid.each[routes, None]
+        by_bus, by_offset = grid.shift_factors(routes, self._offsets)
+        np.multiply(by_bus, grid.each[routes, None], out=rows[: len(routes), : network.buses])
+        rows[: len(routes), network.buses :] = by_offset * grid.each[routes, None]
         references = readings[len(routes) :] - network.corridors
         rows[len(routes) :, : network.buses] = grid.reference == references[:, None]
 
@@ -110,6 +102,17 @@ class ShiftFactors:
         moved, gone = np.zeros(len(readings)), lost[is_moved]
         moved[is_moved] = self.transfer_shares(readings[is_moved], gone) * self._over_detour(gone)
         return FactorRows(self._table, own, other, moved)
+
+    def by_steering(self, routes: Array) -> Array:
+        """What each reading gains from a MW along each of those routes, and then from its offset."""
+        grid, count = self.grid, len(routes)
+        carried, offsets = -grid.transfers(routes), np.zeros((2 * count, len(grid.circuits)))
+        offsets[count + np.arange(count), routes] = 1.0
+        flows = grid.flows(np.r_[carried, 0 * carried], offsets) * grid.each
+        surplus = np.zeros((self._network.buses, 2 * count))
+        np.add.at(surplus, (grid.reference[self._network.start[routes]], np.arange(count)), -1.0)
+        np.add.at(surplus, (grid.reference[self._network.end[routes]], np.arange(count)), 1.0)
+        return np.vstack([flows.T, surplus])
 
     def flows(self, inputs: Array, lost: Array | None = None) -> Array:
         """States by routes: one circuit's flow, after any loss that is given for each state."""

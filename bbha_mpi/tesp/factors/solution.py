@@ -21,12 +21,6 @@ class FactorSolution(PartSolution):
     def __init__(self, point: Array, lp: RestrictedLp, duals: FullDuals, feasible: bool) -> None:
         task, keys = lp.task, lp.task.keys
         self._lp, self._network = lp, task.network
-        value = lp.cost if feasible else lp.objective
-        height = min(value, lp.objective - duals.doubt)
-        super().__init__(
-            task.model, point, task.problem, lp.x, value, height, duals.duals, feasible
-        )
-
         interrupted = lp.move_mw * task.model.interrupting[0][lp.moves.place]
         after = np.union1d(duals.states, lp.moves.state[interrupted > 0])
         after = after[keys.lost(after) >= 0]
@@ -35,6 +29,15 @@ class FactorSolution(PartSolution):
         self._prices[: task.periods] = duals.intact_prices
         place = places_in(after, duals.states)
         self._prices[task.periods + place[place >= 0]] = duals.prices[place >= 0]
+
+        # Each state's own prices ask more of the fractions than its rows did, one by one.
+        steering_cost = task.network.least_steering_cost(keys.lost(self._keys), self._prices)
+        rise = steering_cost - lp.steering_cost
+        value = (lp.cost if feasible else lp.objective) + max(rise, 0.0)
+        height = min(value, lp.objective + rise - duals.doubt)
+        super().__init__(
+            task.model, point, task.problem, lp.x, value, height, duals.duals, feasible
+        )
 
         place = 1 + places_in(after, lp.moves.state)
         self._interrupted_mw, self._cost = (
@@ -63,7 +66,7 @@ class FactorSolution(PartSolution):
 
     def _network_series(self) -> Arrays:
         lp, parts = self._lp, self.model.parts
-        series = {"flow": self._network.corridor_flows(lp.flows, lp.intact_fractions)}
+        series = {"flow": self._network.corridor_flows(lp.flows, lp.fraction_mw)}
         if parts.network.is_shifter.any():
             steering = self.x[self.model.shifts[: lp.task.periods]]
             series["shift_deg"] = self.model.models.options.shift_deg(steering)

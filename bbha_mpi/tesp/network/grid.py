@@ -99,14 +99,13 @@ class Grid:
         injection[each, self.network.end[corridors]] -= 1.0
         return injection
 
-    def shift_factors(self, corridors: Array) -> tuple[Array, Array]:
-        """What each of their flows gains from a MW at each bus, and from each corridor's offset."""
+    def shift_factors(self, corridors: Array, offsets: sp.csr_array) -> tuple[Array, Array]:
+        """What each of their flows gains from a MW at each bus, and from each row of `offsets`."""
         solved = self._factor.solve(self._flow_of[corridors].toarray().T)
         by_bus = np.zeros((len(corridors), self.network.buses))
         by_bus[:, self._free] = solved[: len(self._free)].T
-        by_offset = self._unit * (self._flow_of @ solved).T
-        by_offset[np.arange(len(corridors)), corridors] -= self._soft[corridors]
-        return by_bus, by_offset
+        directly = offsets[:, corridors].toarray() * self._soft[corridors]
+        return by_bus, (self._unit * (offsets @ self._flow_of) @ solved - directly).T
 
     @cached_property
     def is_bridge(self) -> Array:

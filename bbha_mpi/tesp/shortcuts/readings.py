@@ -40,7 +40,7 @@ class Readings:
         rows, corridors = np.zeros((len(readings), self._network.buses)), self._network.corridors
         is_flow = readings < corridors
         rows[~is_flow] = self._island[readings[~is_flow] - corridors].toarray()
-        shares, _ = self._grid.shift_factors(readings[is_flow])
+        shares, _ = self._grid.shift_factors(readings[is_flow], sp.csr_array((0, corridors)))
         rows[is_flow] = np.where(np.abs(shares) > NOISE, shares, 0.0)
         return sp.csr_array(rows)
 
