@@ -7,6 +7,7 @@ undecomposed MILP, with a crude big-M that is plainly large enough.
 import itertools
 import math
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -393,6 +394,7 @@ def _limit(model, case, stage, totals, sizes, new):
         firm += max(credit * unit["max_mw"], 0)
         more += [(credit, new[unit["name"]])] if unit["name"] in new else []
     for store in as_of(case, stage, "storage"):
+        ratings = []
         if "existing_mw" in store:
             mwh, mw = new[store["name"]]
             power = store["existing_mw"] * ("is_retired" not in store), [(1, mw)]
@@ -469,7 +471,7 @@ def _operate(model, case, stage, span, day, built, sizes, new, totals):
         for store in as_of(case, stage, "storage")
     ]
     for t in range(periods):
-        held, demand, shed, price = defaultdict(list), {}, {}, {}
+        held, demand, shed, price, stores = defaultdict(list), {}, {}, {}, {}
         for k, bus in enumerate(case["buses"]):
             name = bus["bus"]
             demand[name] = bus["demand_mw"] * day["load"][t] * stage.get("demand_growth", 1)
@@ -486,13 +488,14 @@ def _operate(model, case, stage, span, day, built, sizes, new, totals):
                 0, max(demand[name], 0) * keys.get("allow_curtailment", True), price[name]
             )
             held[name].append((1, shed[name]))
-            held[name] += [term for at, terms in stored if at == name for term in terms[t]]
+            stores[name] = [each[t] for at, each in stored if at == name]
             totals["unserved"].append((tonnes, shed[name]))
             totals["demanded"].append(tonnes * max(demand[name], 0))
             if name in sizes:
-                held[name] += _store(
-                    model, keys, bus, sizes[name], level[t][name], level[t - 1][name]
-                )
+                levels = level[t][name], level[t - 1][name]
+                stores[name].append(_store(model, keys, bus, sizes[name], *levels))
+            for store in stores[name]:
+                held[name] += [(1, store.discharge), (-1, store.charge)]
         totals["load"].append(
             sum(demand.values()) + sum(b.get("fixed_mw", 0) for b in case["buses"])
         )
@@ -523,6 +526,8 @@ def _operate(model, case, stage, span, day, built, sizes, new, totals):
                 if is_held and lost is not None:
                     model.row([(1, mw), (-1, output[t][k])], high=0)
                 supply[unit["bus"]].append((1, mw))
+            for name in stores if lost is not None and not is_held else ():
+                supply[name] += [(1, _respond(model, store, hours)) for store in stores[name]]
             for bus in case["buses"] * (lost is not None and keys.get("allow_curtailment", True)):
                 name = bus["bus"]
                 more, line = [], keys | lines[lost]
@@ -544,8 +549,34 @@ def _operate(model, case, stage, span, day, built, sizes, new, totals):
                 model.row(supply[bus["bus"]], mw, mw)
 
 
+class Running(NamedTuple):
+    """A store in one period. Each of its limits is a constant and some terms."""
+
+    charge: int
+    discharge: int
+    level: int
+    efficiencies: tuple
+    mwh: tuple
+    charge_mw: tuple = (INF, [])
+    discharge_mw: tuple = (INF, [])
+
+
+def _respond(model, store, hours):
+    """Gives the column of what a store adds to its schedule after an outage."""
+    more, (into, out_of) = model.var(-INF, INF), store.efficiencies
+    net = [(1, store.discharge), (-1, store.charge), (1, more)]
+    for sign, (mw, terms) in ((1, store.discharge_mw), (-1, store.charge_mw)):
+        model.row([(sign * a, k) for a, k in net] + [(-a, k) for a, k in terms], high=mw)
+    # It gives no more than what it would have had with no schedule in this period.
+    before = [(1, store.level), (-hours * into, store.charge)]
+    model.row([*before, (hours / out_of, store.charge), (-hours / out_of, more)], low=0)
+    mwh, terms = store.mwh
+    model.row([(1, store.level), (-hours * into, more)] + [(-a, k) for a, k in terms], high=mwh)
+    return more
+
+
 def _table_store(model, store, day, size, hours, weight, yearly_hours, totals):
-    """Gives its terms in its bus's balance, for each period."""
+    """Gives it as it is `Running` in each period."""
     periods, is_gone = len(day["load"]), "is_retired" in store
     level, terms = [model.var() for _ in range(periods)], []
     kept, efficiency = (
@@ -572,10 +603,14 @@ def _table_store(model, store, day, size, hours, weight, yearly_hours, totals):
             is_reservoir = store.get("charge_mw") == 0
             model.row([(1, discharge), (-1, size[1])], high=store["existing_mw"] * (not is_gone))
             model.row([(1, charge), (is_reservoir - 1, size[1])], high=charging * (not is_gone))
+            ratings.append((charging * (not is_gone), [(1 - is_reservoir, size[1])]))
+            ratings.append((store["existing_mw"] * (not is_gone), [(1, size[1])]))
         if store.get("renewable"):
             used = yearly_hours * efficiency
             totals["renewable"] += [(used, arriving), (-used, spill)]
-        terms.append([(1, discharge), (-1, charge)])
+        efficiencies = store.get("charge_efficiency", 1), efficiency
+        mwh = store.get("existing_mwh", 0), [(1, size[0])]
+        terms.append(Running(charge, discharge, level[t], efficiencies, mwh, *ratings))
     totals["final", store["name"]].append((yearly_hours / hours, level[-1]))
     return terms
 
@@ -588,15 +623,15 @@ def _store(model, keys, bus, size, level, previous):
         [(1, level), (-1, previous), (-one_way * hours, charge), (hours / one_way, discharge)], 0, 0
     )
     model.row([(1, level), (-1, size[0])], high=bus.get("storage_existing_mwh", 0))
-    for flow in (charge, discharge):
-        if "storage_power_cost" in keys:
-            model.row([(1, flow), (-1, size[1])], high=bus["storage_existing_mw"])
-        elif "storage_duration_hours" in keys:
-            model.row(
-                [(1, flow), (-1 / keys["storage_duration_hours"], size[0])],
-                high=bus["storage_existing_mw"],
-            )
-    return [(1, discharge), (-1, charge)]
+    rating = INF, []
+    if "storage_power_cost" in keys:
+        rating = bus["storage_existing_mw"], [(1, size[1])]
+    elif "storage_duration_hours" in keys:
+        rating = bus["storage_existing_mw"], [(1 / keys["storage_duration_hours"], size[0])]
+    for flow in (charge, discharge) if rating[1] else ():
+        model.row([(1, flow), *((-a, k) for a, k in rating[1])], high=rating[0])
+    mwh = bus.get("storage_existing_mwh", 0), [(1, size[0])]
+    return Running(charge, discharge, level, (one_way, one_way), mwh, rating, rating)
 
 
 def _corridors(model, case, serving, bought, lost, supply, settings):

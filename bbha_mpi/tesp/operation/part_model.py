@@ -187,3 +187,9 @@ class SparseModel(PartModel):
 
     def add_network(self) -> None:
         self.flows, self.rows = self.models.hull.add_to(self.dispatch)
+
+    @cached_property
+    def usual_columns(self) -> Array:
+        """Those of `columns` that a state has whatever stores are held."""
+        responses = self.dispatch.columns.get("store_response", self.columns[:, :0])
+        return self.columns[:, ~np.isin(self.columns[0], responses[0])]

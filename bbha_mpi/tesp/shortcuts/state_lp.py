@@ -46,7 +46,7 @@ class StateLp:
         parts = self._models.parts
         held = np.flatnonzero(~parts.model.storage.fleet.may_idle)
         model = SparseModel(self._models, 0, Contents(tuple(held.tolist())))
-        columns, shed = model.columns[0], model.dispatch.columns["shed"][0]
+        columns, shed = model.usual_columns[0], model.dispatch.columns["shed"][0]
         own = [np.searchsorted(columns, some) for some in (model.flows[0], shed)]
         return _Layout(model.matrix[model.rows[0]][:, columns], *own)
 
@@ -56,7 +56,7 @@ class StateLp:
     def bases(self, model: SparseModel, problem: LinearModel) -> Array:
         """A row for each period: its optimal basis with no storage or ramps."""
         matrix, periods = self.layout.matrix, model.timeline.periods
-        table = np.array([problem.cost, problem.lower, problem.upper])[:, model.columns[:periods]]
+        table = np.array([problem.cost, problem.lower, problem.upper])[:, model.usual_columns[:periods]]
         rhs = problem.row_lower[model.rows[:periods]]
         rhs[:, : model.dispatch.load.shape[1]] = model.dispatch.load[:periods]
         bases = np.full((periods, sum(matrix.shape)), Status.AT_LOWER, np.int8)
@@ -91,7 +91,7 @@ class StateLp:
             rhs = problem.row_lower[model.rows[period]]
             rhs[: stored.shape[1]] -= stored[period]
             matrix = self._or_usual(_own_matrix(model, period))
-            solution = self._intact.solve(_model(table[:, model.columns[period]], matrix, rhs))
+            solution = self._intact.solve(_model(table[:, model.usual_columns[period]], matrix, rhs))
             if solution.optimal:
                 found[place] = solution.x[shed]
         return found
@@ -121,7 +121,7 @@ def _after_outages(model: SparseModel, problem: LinearModel, used: Array) -> lis
         lower[columns], upper[columns] = np.clip(least[rows], *own), np.clip(most[rows], *own)
     table = np.array([problem.cost, lower, upper])
     return [
-        After(table[:, model.columns[state]], least[model.rows[state]], _own_matrix(model, state))
+        After(table[:, model.usual_columns[state]], least[model.rows[state]], _own_matrix(model, state))
         for state in range(model.timeline.periods, model.timeline.states)
     ]
 
@@ -130,7 +130,7 @@ def _own_matrix(model: SparseModel, state: int) -> sp.csr_array | None:
     """The matrix of one state. None if all have the same, as unless DC lines' shares vary."""
     if not model.parts.model.links.flows.has_timed_shares:
         return None
-    return model.matrix[model.rows[state]][:, model.columns[state]]
+    return model.matrix[model.rows[state]][:, model.usual_columns[state]]
 
 
 def _model(table: Array, matrix: sp.csr_array, rhs: Array) -> LinearModel:
