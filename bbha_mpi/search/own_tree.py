@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bbha_mpi.benders.tree import Tree
+from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.relaxation import Relaxation
 from bbha_mpi.search.parameters import LENDING, TREE
@@ -36,6 +37,7 @@ class OwnTree:
         self._tree = Tree(relaxation, plan, pricer.solver, self, megabytes)
         self._rounding_work = 0.0
         self._root: RootLead | None = None  # while the relaxation is being solved
+        self._learnt_from: Incumbent | None = None
         self._subtree: Subtree
 
     def run(self, subtree: Subtree) -> None:
@@ -93,6 +95,9 @@ class OwnTree:
         self._subtree.raise_bound(tree.bound)
         spare = len(tree) * self._has_nodes_to_lend()
         self._subtree.at_own_node(spare, tree.frontier if tree.can_list else None)
+        if (incumbent := self._hive.incumbent) and incumbent is not self._learnt_from:
+            self._learnt_from = incumbent
+            self._pricer.problem.learner.adopt(incumbent)
         self._solver.check_stop()
         self._between_nodes(0.0)
 

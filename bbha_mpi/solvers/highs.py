@@ -30,7 +30,8 @@ WARM: dict[str, Any] = {
     "simplex_scale_strategy": 2,
 }
 WARM_PRIMAL = WARM | {"simplex_strategy": 4}
-WARM_UNSCALED = WARM | {"simplex_scale_strategy": 0}  # since tiny entries would set the scales
+# Tiny entries would set the scales. The primal simplex is chosen if only columns were added.
+WARM_DENSE = WARM | {"simplex_scale_strategy": 0, "simplex_strategy": 0}
 COLD = WARM | {"presolve": "on"}
 BARRIER = COLD | {"solver": "hipo"}
 PRIMAL = WARM_PRIMAL | {"simplex_scale_strategy": 0}  # and unscaled
@@ -130,7 +131,7 @@ class HighsLp:
         self._highs = quiet_highs()
         self._options: dict[str, Any] = {}
         self._interruptible = self._has_basis = self._grown = self._prefers_primal = False
-        self._first_try = WARM_UNSCALED if is_dense else WARM
+        self._first_try = WARM_DENSE if is_dense else WARM
         self._configure({"threads": 1} | (DENSE if is_dense else {}))
         load(self._highs, model, self._costs.unit, relax=True)
 

@@ -21,6 +21,8 @@ class StrategyParameters:
     many_corridors: int = 400  # from which stores make a day's LP far slower than its hours'
     schedules: int = 600_000  # store-periods that a master can choose from
     few_periods: int = 400  # that a master can hold a cut for each of
+    secure_parts: int = 24  # that a secure case is cut into, for their cuts and for the ranks
+    least_corridor_periods: int = 2600  # in such a part, under which it costs more to call than solve
     day: int = 24  # periods, at the least
     small_lp: int = 4000  # columns that a tree can hold, however many nodes it has
     small_tree: int = 100_000  # the same times its binaries, for a tree of few nodes
@@ -126,7 +128,8 @@ def _stretch(network: Network) -> int:
     if os.environ.get("PER"):
         return int(os.environ["PER"])
     if case.is_secure and not (has_ramps or stores):
-        return int(np.clip(periods // 24, 1, days(network)))
+        worth_a_call = STRATEGY.least_corridor_periods // max(network.corridors, 1)
+        return int(np.clip(max(periods // STRATEGY.secure_parts, worth_a_call), 1, days(network)))
     is_large = network.corridors >= STRATEGY.many_corridors
     may_schedule = stores * periods <= STRATEGY.schedules and network.model.storage.averages
     # Outages that hold the dispatch bind in numbers, which makes a day's LP slow on any network.

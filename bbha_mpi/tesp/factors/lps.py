@@ -92,8 +92,6 @@ class FactorLps:
             if not (is_short_of_columns or has_settled):
                 screened = lp.objective
                 overloads = lacking_rows(lp, working, depth=1 + rounds // 4)
-                if len(overloads.state) and rounds <= FACTORS.thinning_rounds:
-                    _keep_near_rows(lp, working)
                 has_grown |= working.add_rows(task, overloads.rows(task.keys))
             has_grown |= working.add_columns(columns)
             # While rows are missed for lack of columns, the penalty makes every response seem to pay.

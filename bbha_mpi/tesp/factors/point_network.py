@@ -177,7 +177,7 @@ class PointNetwork:
         for line in np.unique(lost[matters.any(axis=1)]).tolist():
             idle_range[:, lost == line] = networks.idle_range(line, self._stage)[:, None, place]
         idle_range = np.where(matters, idle_range, 0.0)
-        own_bounds = self._bounds[..., options][1 * (lost != INTACT)].swapaxes(0, 1)
+        own_bounds = self._bounds[..., options].swapaxes(0, 1).take(1 * (lost != INTACT), axis=1)
         bounds = np.where(is_idle, idle_range * self.share[options], own_bounds)
         return Steering(sign * circuits, offset, is_idle, idle_range, bounds)
 
@@ -201,9 +201,10 @@ class PointNetwork:
     def _by_fractions(self) -> Array:
         return self.factors.by_steering(self._networks.route[self.fractions])
 
-    def intact_effect(self, readings: Array) -> Array:
-        """Those readings by fractions."""
-        return self.intact_steering.effect(self._by_fractions[readings])
+    @cached_property
+    def intact_effect(self) -> Array:
+        """Readings by fractions."""
+        return self.intact_steering.effect(self._by_fractions)
 
     def relief(self, lost: Array, readings: Array, moved: Array) -> Array:
         """The least and the most that the fractions could add to each reading after that outage.
@@ -212,12 +213,23 @@ class PointNetwork:
         """
         if not len(self.fractions):
             return np.zeros((2, len(lost)))
-        pairs = lost * len(self._by_fractions) + readings
+        pairs = lost * len(self.intact_effect) + readings
         _, first, which = np.unique(pairs, return_index=True, return_inverse=True)
-        lost, gains = lost[first], self._by_fractions
-        gains = gains[readings[first]] + moved[first, None] * gains[self.lost_route(lost)]
-        steering = self.steering(lost, self.fractions)
-        return np.asarray(steering.extremes(steering.effect(gains))[:, which])
+        lost, readings, moved = lost[first], readings[first], moved[first, None]
+        gone, (low, high) = self.lost_route(lost), self._bounds[1][:, self.fractions]
+        effect = self.intact_effect[readings] + moved * self.intact_effect[gone]
+        middle, swing = effect @ (high + low) / 2, np.abs(effect) @ (high - low) / 2
+        relief = np.array([middle - swing, middle + swing])
+
+        # That holds unless the outage is of a fraction's own corridor, or it moves a big-M.
+        is_unusual = np.isin(lost, self._options.corridor[self.fractions])
+        is_unusual |= self.intact_steering.is_idle.any()
+        if is_unusual.any():
+            gains = self._by_fractions[readings[is_unusual]]
+            gains += moved[is_unusual] * self._by_fractions[gone[is_unusual]]
+            steering = self.steering(lost[is_unusual], self.fractions)
+            relief[:, is_unusual] = steering.extremes(steering.effect(gains))
+        return np.asarray(relief[:, which])
 
     def least_steering_cost(self, lost: Array, prices: Array) -> float:
         """The least that the fractions could add to an LP's value, at these prices by state."""
@@ -251,12 +263,8 @@ class PointNetwork:
         """States by routes: the flow in one of the base's circuits."""
         flows = self.factors.flows(inputs)
         if len(self.fractions):
-            flows += fraction_flows @ self._on_flows
+            flows += fraction_flows @ self.intact_effect[: flows.shape[1]].T
         return flows
-
-    @cached_property
-    def _on_flows(self) -> Array:
-        return self.intact_effect(np.arange(self._network.corridors)).T
 
     def corridor_flows(self, base_flows: Array, fraction_flows: Array) -> Array:
         """States by corridors, in the intact network."""

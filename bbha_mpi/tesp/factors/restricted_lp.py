@@ -161,7 +161,7 @@ class RestrictedLp:
         network, keys = self.task.network, self.task.keys
         lost = keys.lost(self.row_state)
         intact, after = np.flatnonzero(lost == INTACT), np.flatnonzero(lost != INTACT)
-        effect = network.intact_effect(self.reading[intact])
+        effect = network.intact_effect[self.reading[intact]]
         place, fraction = np.nonzero(np.abs(effect) > LEAST_FACTOR)
         columns = keys.period(self.row_state[intact[place]]) * effect.shape[1] + fraction
         rows = self._first_network + intact[place]

@@ -66,7 +66,7 @@ class PartPlanning(Decomposition, Learner):
         if "point" in incumbent.detail:  # it is a lesson already
             return incumbent.detail
         point = self.parts.point_of(incumbent.plan, incumbent.detail)
-        return {"point": point, "rows": self._pricing.known.every()}
+        return {"point": point, "rows": incumbent.detail.get("rows", NO_KEYS)}
 
     def memory(self) -> Arrays:
         return self._scouts.memory()

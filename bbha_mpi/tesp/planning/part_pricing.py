@@ -147,5 +147,7 @@ class PartPricing:
         detail = {name: np.vstack([part[name] for part in operations]) for name in operations[0]}
         for name in detail.keys() - {"outages"}:
             detail[name] = detail[name].reshape(*shape, detail[name].shape[1])
+        if len(rows := self.known.every()):  # which go with the best plan to the other ranks
+            detail["rows"] = rows
         sizes = self._parts.decisions.sizes_at(done.point)
         return detail | {name: values.ravel() for name, values in sizes.items()}
