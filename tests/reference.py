@@ -394,7 +394,6 @@ def _limit(model, case, stage, totals, sizes, new):
         firm += max(credit * unit["max_mw"], 0)
         more += [(credit, new[unit["name"]])] if unit["name"] in new else []
     for store in as_of(case, stage, "storage"):
-        ratings = []
         if "existing_mw" in store:
             mwh, mw = new[store["name"]]
             power = store["existing_mw"] * ("is_retired" not in store), [(1, mw)]
@@ -598,6 +597,7 @@ def _table_store(model, store, day, size, hours, weight, yearly_hours, totals):
         model.row([(1, level[t]), (-1, size[0])], high=store.get("existing_mwh", 0))
         low, high = (day.get(k, {}).get(store["name"], [""] * periods)[t] for k in LEVELS)
         model.row([(1, level[t])], -INF if low == "" else low, INF if high == "" else high)
+        ratings = []
         if "existing_mw" in store:
             charging = store.get("charge_mw", store["existing_mw"])
             is_reservoir = store.get("charge_mw") == 0

@@ -224,6 +224,10 @@ def _evaluate(parser: Parser) -> None:
     )  # fmt: skip
     text = "take storage and generation from the result.json, in place of sizing them afresh"
     add("--keep-sizes", action="store_true", help=text)
+    text = "price one year, with what is built by then (default: the whole horizon)"
+    add("--year", metavar="YEAR", type=int, help=text)
+    add("--future", metavar="NAME", help="price it as if that future were certain")
+    add("--time-limit", metavar="SECONDS", type=float, help="stop then, and give what is known")
     add("--out", metavar="DIR", type=Path, help="also write a result, tables and a report there")
 
 

@@ -16,13 +16,14 @@ from bbha_mpi.output.result import make_result
 from bbha_mpi.output.tables import write_tables
 from bbha_mpi.run.benefits import KeptBenefits
 from bbha_mpi.run.folder import REPORT, read_latest
-from bbha_mpi.run.pricing import price
+from bbha_mpi.run.pricing import Asked, price
 from bbha_mpi.run.regret import regrets
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.transport import Transport
 from bbha_mpi.tesp.case.writer import make_room
 from bbha_mpi.tesp.results.fields import misses
 from bbha_mpi.tesp.results.outage_loading import worst_loadings
+from bbha_mpi.tesp.results.scope import Scope
 
 OUTDATED = (
     "these figures are as an earlier release stored them, for a model that is now corrected ({}). "
@@ -41,18 +42,17 @@ def run(
 
 
 def _evaluate(options: Namespace, log: Log, crew: Crew) -> None:
+    asked = Asked(options.keep_sizes, Scope(options.year, options.future), options.time_limit)
     instance = load_case(options, log, crew.spread)
-    result, state, instance = price(
-        instance, options.plan, options.keep_sizes, options.out, log, crew
-    )
+    result, state, instance = price(instance, options.plan, asked, options.out, log, crew)
     if state.incumbent is None:
         *warnings, verdict = result.warnings
         log.say(f"{instance.name}: {verdict}.")
-        if not instance.case.allow_curtailment:
+        if result.status == "infeasible" and not instance.case.allow_curtailment:
             log.say("Allow curtailment, at a cost, to see where it falls short.")
     else:
         cost, warnings = f"{progress.amount(result.objective)} {result.cost_unit}", result.warnings
-        log.say(f"{instance.name}: this plan costs {cost.rstrip()}")
+        log.say(f"{instance.name}: this plan costs {cost.rstrip()}{asked.scope.words()}")
         outcome = instance.outcome(state.incumbent)
         for how in misses(outcome):
             log.say(f"It {how}.")

@@ -113,6 +113,8 @@ def _changed_equations(case: Arrays) -> Iterator[str]:
         yield "load at risk is charged once, and not for each outage"
     if (np.isfinite(hours) & (_of_lines(case, "existing") > 1)).any():
         yield "'outage_hours_per_year' is for each circuit"
+    if _is_secure(case) and not case["is_preventive"] and len(case["storage.bus"]):
+        yield "a store may respond to an outage"
     least, most = case["links.min_mw"], case["links.max_mw"]
     is_reversible = (least < 0) | ((least == 0) & (most == 0) & (case["links.new_max_mw"] > 0))
     if (is_reversible & (case["links.loss_share"] > 0)).any():

@@ -200,7 +200,9 @@ def _alternative(other: dict[str, Any]) -> str:
 
 
 @contextlib.contextmanager
-def bar(log: Log, title: str, is_brief: bool = False) -> Iterator[Callable[[int, int], None]]:
+def bar(
+    log: Log, title: str, is_brief: bool = False, unit: str = "plan"
+) -> Iterator[Callable[[int, int], None]]:
     """On a terminal it is redrawn. In a log it is a line now and then.
 
     Work that `is_brief`, as a rule, is shown only once it has turned out not to be.
@@ -209,7 +211,7 @@ def bar(log: Log, title: str, is_brief: bool = False) -> Iterator[Callable[[int,
 
     live, shown = sys.stderr.isatty(), [time.monotonic() * is_brief]
     is_hidden = log.quiet or not live
-    with tqdm(desc=title, unit="plan", disable=is_hidden, leave=False, delay=is_brief) as drawn:
+    with tqdm(desc=title, unit=unit, disable=is_hidden, leave=False, delay=is_brief) as drawn:
 
         def show(done: int, total: int) -> None:
             drawn.total = total
@@ -217,7 +219,7 @@ def bar(log: Log, title: str, is_brief: bool = False) -> Iterator[Callable[[int,
             is_due = (done == total and not is_brief) or time.monotonic() > shown[0] + 10
             if not live and total and is_due:
                 shown[0] = time.monotonic()
-                log.say(f"{title}: {done} of {total} plans priced")
+                log.say(f"{title}: {done} of {total} {unit}s priced")
 
         yield show
 

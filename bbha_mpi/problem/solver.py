@@ -183,7 +183,7 @@ class Solver(ABC):
 
     def count_other_work(self, numbers: int) -> None:
         """For building and checking an LP, in passes over arrays of so many numbers."""
-        self.work += 1e-3 + 5e-8 * numbers
+        self.work += 2e-3 + 1e-7 * numbers
 
     def count(self, iterations: int, size: int) -> None:
         self.lps += 1

@@ -101,6 +101,12 @@ class Team:
         """Whether a request takes longer to solve than to send."""
         return self._forced or self._request_work > TEAMS.worth_sharing
 
+    @property
+    def latest(self) -> tuple[dict[int, Answer], int]:
+        """The answers so far to its latest request, and how many it needs. Any thread may ask."""
+        asked = self._request
+        return asked.answers.copy(), asked.count
+
     def share(self, request: Array, count: int, ceiling: Ceiling | None = None) -> Answers:
         rank = self._links.rank
         is_shared = bool(self._owners) and count > 1 and self.is_worth_sharing

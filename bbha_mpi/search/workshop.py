@@ -12,7 +12,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from bbha_mpi.errors import Deserted, Stopped, shareable
 from bbha_mpi.problem.cuts import Cuts
-from bbha_mpi.problem.sharing import Share, Solve
+from bbha_mpi.problem.sharing import Answer, Share, Solve
 from bbha_mpi.problem.solver import SolverThread
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.layout import SCOUT, Layout
@@ -67,6 +67,11 @@ class Bench:
     def leads(self) -> bool:
         """Whether it will be given tasks, once it has joined its team."""
         return self.rank in self._team.layout.leaders
+
+    @property
+    def latest(self) -> tuple[dict[int, Answer], int]:
+        """As `Team.latest`, once it has joined its team."""
+        return self._team.latest
 
     def deliver(self, letter: Any) -> None:
         if isinstance(letter, _Task):

@@ -22,7 +22,11 @@ class StrategyParameters:
     schedules: int = 600_000  # store-periods that a master can choose from
     few_periods: int = 400  # that a master can hold a cut for each of
     secure_parts: int = 24  # that a secure case is cut into, for their cuts and for the ranks
-    least_corridor_periods: int = 2600  # in such a part, under which it costs more to call than solve
+    least_corridor_periods: int = (
+        2600  # in such a part, under which it costs more to call than solve
+    )
+    few_days: int = 4  # under which a secure case with stores or ramps is cut within its days
+    least_tied_periods: int = 4  # in each part of those
     day: int = 24  # periods, at the least
     small_lp: int = 4000  # columns that a tree can hold, however many nodes it has
     small_tree: int = 100_000  # the same times its binaries, for a tree of few nodes
@@ -71,7 +75,7 @@ def part_periods(network: Network) -> int:
     if network.model.is_extended:
         return 0 if _is_small(network) else _stretch(network)
     if periods > 1 and len(case.storage) and case.is_secure:
-        return days(network)  # since the master by blocks leaves outages out
+        return _secure_stretch(network)  # since the master by blocks leaves outages out
     if periods == 1 or periods * network.corridors <= BLOCKS.master.corridor_states:
         return 0  # since that master can hold it all
     # On a large network, congestion makes fuel costs vary even where the merit order is flat.
@@ -123,21 +127,26 @@ def _stretch(network: Network) -> int:
     case = network.case
     periods, stores = case.demand_mw[..., 0].size, len(case.storage)
     has_ramps = len(case.generators.ramped) > 0
-    import os
-
-    if os.environ.get("PER"):
-        return int(os.environ["PER"])
-    if case.is_secure and not (has_ramps or stores):
-        worth_a_call = STRATEGY.least_corridor_periods // max(network.corridors, 1)
-        return int(np.clip(max(periods // STRATEGY.secure_parts, worth_a_call), 1, days(network)))
+    if case.is_secure:
+        return _secure_stretch(network)
     is_large = network.corridors >= STRATEGY.many_corridors
     may_schedule = stores * periods <= STRATEGY.schedules and network.model.storage.averages
-    # Outages that hold the dispatch bind in numbers, which makes a day's LP slow on any network.
-    is_slow_by_days = is_large or (case.is_preventive and case.is_secure)
     is_few = periods <= STRATEGY.few_periods
-    if is_few and not has_ramps and (not stores or (is_slow_by_days and may_schedule)):
+    if is_few and not has_ramps and (not stores or (is_large and may_schedule)):
         return 1
     return days(network)
+
+
+def _secure_stretch(network: Network) -> int:
+    """Short enough to give many cuts and work for many ranks, unless that would cut a day's ties."""
+    case = network.case
+    periods, day = case.demand_mw[..., 0].size, days(network)
+    worth_a_call = STRATEGY.least_corridor_periods // max(network.corridors, 1)
+    short = int(np.clip(max(periods // STRATEGY.secure_parts, worth_a_call), 1, day))
+    if not (len(case.storage) or len(case.generators.ramped)):
+        return short
+    has_few_days = periods < STRATEGY.few_days * day
+    return min(max(short, STRATEGY.least_tied_periods), day) if has_few_days else day
 
 
 def days(network: Network) -> int:

@@ -127,6 +127,17 @@ class Case:
         own = self.with_scenarios(self.future == future)
         return replace(own, futures=self.futures.only(future))
 
+    def in_stage(self, stage: int) -> "Case":
+        """One year of that stage, without the limits and costs that belong to the whole horizon."""
+        return replace(
+            self.with_scenarios(self.stage == stage),
+            stages=self.stages.only(stage),
+            futures=self.futures.in_stage(stage),
+            own_limits=self.own_limits.on_operation_in(self.stages.year[stage]),
+            capital_budget=np.inf,
+            fixed_cost=0.0,
+        )
+
     @cached_property
     def lines(self) -> Lines:
         return Lines(self.corridors, self.links, self.stages, self.buses)

@@ -51,3 +51,8 @@ class Futures:
         """That one, as if it were certain."""
         own = {field.name: getattr(self, field.name)[future : future + 1] for field in fields(self)}
         return replace(Futures(**own), probability=np.ones(1))
+
+    def in_stage(self, stage: int) -> "Futures":
+        """With the figures of that stage alone."""
+        by_stage = {name: values for name, values in vars(self).items() if values.ndim > 1}
+        return replace(self, **{k: values[:, stage : stage + 1] for k, values in by_stage.items()})

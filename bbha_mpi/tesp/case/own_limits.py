@@ -71,6 +71,13 @@ class OwnLimits:
             for (name, _), own in terms.items()
         ]
 
+    def on_operation_in(self, year: float) -> "OwnLimits":
+        """Only those that hold for the operation of that one stage."""
+        is_kept = np.isin(self.quantity, OF_OPERATION) & ~np.isin(self.name, self.overall)
+        is_kept &= np.isnan(self.year) | (self.year == year)
+        by_term = {name: values for name, values in vars(self).items() if name != "overall"}
+        return OwnLimits(**{name: values[is_kept] for name, values in by_term.items()})
+
     def is_on_operation(self, total: Total) -> bool:
         return str(self.quantity[total.terms[0]]) in OF_OPERATION
 

@@ -1,6 +1,6 @@
 """The dates at which things are built, and what a cost in each stage is worth at the first."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,13 @@ class Stages:
     @property
     def dated(self) -> bool:
         return not np.isnan(self.year[0])
+
+    def only(self, stage: int) -> "Stages":
+        """One year of that stage, with no budget for what was built by then."""
+        own = {field.name: getattr(self, field.name)[stage : stage + 1] for field in fields(self)}
+        lone = Stages()
+        kept = ("years", "scenarios", "weight", "capital_budget")
+        return replace(Stages(**own), **{name: getattr(lone, name) for name in kept})
 
     def or_own(self, by_stage: Array, own: Array | float) -> Array:
         """One of the arrays above, or where that is empty the case's `own` in every stage."""

@@ -37,7 +37,7 @@ class _Shortfall(NamedTuple):
 
 def _notable(lp: RestrictedLp) -> float:
     least = lp.task.model.parts.least_cost if lp.task.problem.cost.any() else MISSED
-    return (NOTABLE if lp.task.is_plan or lp.misses else FACTORS.loose) * max(
+    return (NOTABLE if lp.task.is_plan or lp.misses else FACTORS.notable_saving) * max(
         abs(lp.objective), least
     )
 

@@ -88,10 +88,12 @@ class FactorLps:
             columns = lacking_columns(lp, rounds * FACTORS.new_columns)
             is_short_of_columns = lp.misses and len(columns) > 0
             # Between plans, screening ends once the rows that it found made little difference.
-            has_settled = not task.is_plan and abs(lp.objective - screened) <= FACTORS.settled * abs(screened)
+            has_settled = not task.is_plan and abs(
+                lp.objective - screened
+            ) <= FACTORS.notable_rise * abs(screened)
             if not (is_short_of_columns or has_settled):
                 screened = lp.objective
-                overloads = lacking_rows(lp, working, depth=1 + rounds // 4)
+                overloads = lacking_rows(lp, working, depth=1 + rounds // FACTORS.deepening_rounds)
                 has_grown |= working.add_rows(task, overloads.rows(task.keys))
             has_grown |= working.add_columns(columns)
             # While rows are missed for lack of columns, the penalty makes every response seem to pay.

@@ -297,7 +297,9 @@ class PartRelaxation:
                     is_slow = self._water.is_open or self._master_is_slow
                     yield so_far._replace(is_last_for_long=is_slow)
                 self._raise_bound(plans, descent)
-            yield self._estimate_at(best.point, best.value, descent.bound)
+            has_been_long = self._solver.work - descent.began > RELAXATION.long_secure_wait
+            so_far = self._estimate_at(best.point, best.value, descent.bound)
+            yield so_far._replace(is_last_for_long=has_been_long and self._parts.case.is_secure)
             solved = best.value - descent.bound <= PRECISION * scale
             if self._water.is_open:
                 is_near_the_end = solved or step.promised <= WATER.closing * scale

@@ -56,7 +56,9 @@ class StateLp:
     def bases(self, model: SparseModel, problem: LinearModel) -> Array:
         """A row for each period: its optimal basis with no storage or ramps."""
         matrix, periods = self.layout.matrix, model.timeline.periods
-        table = np.array([problem.cost, problem.lower, problem.upper])[:, model.usual_columns[:periods]]
+        table = np.array([problem.cost, problem.lower, problem.upper])[
+            :, model.usual_columns[:periods]
+        ]
         rhs = problem.row_lower[model.rows[:periods]]
         rhs[:, : model.dispatch.load.shape[1]] = model.dispatch.load[:periods]
         bases = np.full((periods, sum(matrix.shape)), Status.AT_LOWER, np.int8)
@@ -91,7 +93,9 @@ class StateLp:
             rhs = problem.row_lower[model.rows[period]]
             rhs[: stored.shape[1]] -= stored[period]
             matrix = self._or_usual(_own_matrix(model, period))
-            solution = self._intact.solve(_model(table[:, model.usual_columns[period]], matrix, rhs))
+            solution = self._intact.solve(
+                _model(table[:, model.usual_columns[period]], matrix, rhs)
+            )
             if solution.optimal:
                 found[place] = solution.x[shed]
         return found
@@ -121,7 +125,11 @@ def _after_outages(model: SparseModel, problem: LinearModel, used: Array) -> lis
         lower[columns], upper[columns] = np.clip(least[rows], *own), np.clip(most[rows], *own)
     table = np.array([problem.cost, lower, upper])
     return [
-        After(table[:, model.usual_columns[state]], least[model.rows[state]], _own_matrix(model, state))
+        After(
+            table[:, model.usual_columns[state]],
+            least[model.rows[state]],
+            _own_matrix(model, state),
+        )
         for state in range(model.timeline.periods, model.timeline.states)
     ]
 

@@ -60,7 +60,9 @@ def compare(seed, folder):
             if parts.is_plan(point):
                 assert found.feasible == whole.feasible, seed
             if parts.is_plan(point) and whole.feasible:
-                assert [found.value, found.height] == pytest.approx([whole.value] * 2, abs=noise), seed
+                assert [found.value, found.height] == pytest.approx([whole.value] * 2, abs=noise), (
+                    seed
+                )
                 compared += 1
     return compared, unsolved
 
