@@ -35,7 +35,6 @@ class Tuning:
     audit: bool = True
     appraisal: bool = True  # of the plan, once the search has ended
     part_periods: int | None = None  # 0 for time blocks; None leaves it to the case
-    shift_factors: bool | None = None  # for the network in parts; None leaves it to the case
     subproblem_size: int = 2500  # rows plus columns of a MIP's blocks that are solved as one LP
     pool_cuts: int = 2000
     cached_plans: int = 100_000

@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ VERDICTS = ("proved", "unproved", "failed", "wrong")
 def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
     """Each --only is KIND:COUNT[:FIRST].
 
-    The kinds are case, study, asset, project, converted, future, given, shedding, mip and penalty.
+    The kinds are case, grid, study, asset, project, converted, future, given, shedding, mip and penalty.
     A study has stages, caps, siting and links, and every figure of its result is judged. An asset
     has a table of stores, limits, dates and lines by the MW as well. A project has all of those,
     and projects with their rules, phase shifters and every kind of security. One that is
@@ -28,6 +29,8 @@ def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
     adds two or three futures to a project. A penalty is a mip with slack at a prohibitive cost.
     A given is a plan that is priced and appraised, though it may miss limits.
     A shedding is a case that sheds load at a prohibitive cost.
+    A grid is a secure case with tiny, huge and negative reactances.
+    --against factors solves every planning case by shift factors.
     --against audit goes without the audit.
     --against teams takes 2, 3, 5 and 8 ranks in turn, as threads. They share every subproblem, and
     lend from the first node.
@@ -42,18 +45,26 @@ def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
         kind, count, first = [*entry.split(":"), "0"][:3]
         seeds = range(int(first), int(first) + int(count))
         tasks = [
-            (kind, seed, "audit" not in against, ranks[seed // 2 % len(ranks)]) for seed in seeds
+            (
+                kind,
+                seed,
+                "factors" in against,
+                "audit" not in against,
+                ranks[seed // 2 % len(ranks)],
+            )
+            for seed in seeds
         ]
         tally: dict[str, Counter[str]] = {}
         with ProcessPoolExecutor() as pool:
             for seed, trial in zip(seeds, pool.map(_trial, tasks, chunksize=4), strict=True):
-                verdict, way, note, refutations, loans, shared = trial
+                verdict, way, note, refutations, loans, shared, fallen_back = trial
                 tally.setdefault(way.split(",")[0], Counter()).update(
                     {
                         verdict: 1,
                         "refuted": bool(refutations),
                         "lent": bool(loans),
                         "shared": bool(shared),
+                        "sparse": bool(fallen_back),
                     }
                 )
                 if verdict != "proved" or refutations:
@@ -61,23 +72,34 @@ def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
         rows += [
             [
                 f"{kind}: {way}",
-                *(f"{counts[name]:,}" for name in (*VERDICTS, "refuted", "lent", "shared")),
+                *(
+                    f"{counts[name]:,}"
+                    for name in (*VERDICTS, "refuted", "lent", "shared", "sparse")
+                ),
             ]
             for way, counts in sorted(tally.items())
         ]
     yield tables.markdown(
-        ["Solved as", *map(str.title, VERDICTS), "Refuted on the way", "With loans", "With owners"],
+        [
+            "Solved as",
+            *map(str.title, VERDICTS),
+            "Refuted on the way",
+            "With loans",
+            "With owners",
+            "Fell back",
+        ],
         rows,
     )
 
 
-def _trial(task: tuple[str, int, bool, int]) -> tuple[Any, ...]:
-    kind, seed, *settings = task
+def _trial(task: tuple[str, int, bool, bool, int]) -> tuple[Any, ...]:
+    kind, seed, is_by_factors, *settings = task
     if (tests := str(Path(__file__).parents[1] / "tests")) not in sys.path:
         sys.path.append(tests)
     trial = getattr(import_module("given_trials" if kind == "given" else "trials"), f"{kind}_trial")
-    with tempfile.TemporaryDirectory() as folder:
+    form: Any = import_module("trials").by_factors() if is_by_factors else nullcontext([])
+    with tempfile.TemporaryDirectory() as folder, form as fallen_back:
         try:
-            return tuple(trial(seed, Path(folder), *settings))
+            return *trial(seed, Path(folder), *settings), len(fallen_back)
         except Exception:  # the product's or the oracle's, which must not lose the other seeds
-            return "failed", "crashed", traceback.format_exc(limit=-2), 0, 0, 0
+            return "failed", "crashed", traceback.format_exc(limit=-2), 0, 0, 0, 0

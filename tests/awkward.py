@@ -293,3 +293,21 @@ def rescaled(mip, seed):
         lower=mip.lower / units,
         upper=mip.upper / units,
     )
+
+
+def fragile(case, seed):
+    """With every corridor's outage, and tiny, huge and negative reactances.
+
+    Its few corridors leave many a bridge, and many an island that only a candidate joins.
+    """
+    draw = Draw(seed, 23)
+    case["keys"]["security"] = draw.one_of("n-1", "n-1-preventive")
+    del case["scenarios"][1:]
+    for line in case["corridors"]:
+        line["outage"] = int(draw.chance(0.85))
+        line["emergency_mw"] = line["capacity_mw"] * draw.one_of(1, 1, 1.2, 3)
+        if draw.chance(0.3):
+            line["reactance_pu"] = draw.one_of(draw.size(1e-6, 1e-4), draw.size(2, 50))
+        if line["capacity_mw"] < INF and draw.chance(0.12):
+            line["reactance_pu"] *= -draw.size(0.1, 0.9)
+    return case

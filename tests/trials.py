@@ -2,10 +2,12 @@
 
 import itertools
 import math
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
 from typing import NamedTuple
+from unittest import mock
 
 import exact
 import figures
@@ -17,6 +19,7 @@ from awkward import (
     awkward_case,
     awkward_mip,
     disguised,
+    fragile,
     penalised,
     rescaled,
     with_prohibitive_shedding,
@@ -47,6 +50,9 @@ from bbha_mpi import Mip
 from bbha_mpi.errors import InputError, SolverError
 from bbha_mpi.mip.instance import MipInstance
 from bbha_mpi.settings import Tuning
+from bbha_mpi.tesp import strategy
+from bbha_mpi.tesp.operation.parameters import PARTS
+from bbha_mpi.tesp.operation.sparse_lps import SparseLps
 
 INF = math.inf
 TOLERANCE = 3e-6
@@ -97,19 +103,47 @@ def knapsacks(seed, size=14, rows=5):
     return MipInstance.of(mip, "", "", ()), plans[totals.argmin()], money * totals.min()
 
 
+@contextmanager
+def by_factors():
+    """Every case goes in parts, by shift factors. Gives the solves that fell back to the sparse form."""
+    fallen_back = []
+
+    def note(lps, *arguments, solve=SparseLps.solve):
+        fallen_back.append(arguments)
+        return solve(lps, *arguments)
+
+    with (
+        mock.patch.dict(vars(PARTS), factor_corridors=0, shortlist=1.0),
+        mock.patch.dict(vars(strategy.STRATEGY), small_lp=0, small_tree=0, quick_lp=0, narrow=0),
+        mock.patch.object(SparseLps, "solve", note),
+    ):
+        yield fallen_back
+
+
+def _is_forced():
+    return PARTS.factor_corridors == 0
+
+
+def grid_trial(seed, folder, audit=True, ranks=1):
+    """As `case_trial`, always secure and in parts, on networks that are hard on shift factors."""
+    return case_trial(seed, folder, audit, ranks, is_fragile=True)
+
+
 def shedding_trial(seed, folder, audit=True, ranks=1):
     """As `case_trial`, with load that is shed at a prohibitive cost."""
     return case_trial(seed, folder, audit, ranks, is_penalised=True)
 
 
-def case_trial(seed, folder, audit=True, ranks=1, is_penalised=False):
+def case_trial(seed, folder, audit=True, ranks=1, is_penalised=False, is_fragile=False):
     """Every other seed is solved in disguise, and judged by the plain case."""
     draw, case = Draw(seed, 15), awkward_case(seed)
     case = with_prohibitive_shedding(case, seed) if is_penalised else case
+    case = fragile(case, seed) if is_fragile else case
     costs = exact.plan_costs(case)
     given, money, order = disguised(case, seed) if seed % 2 else (case, 1, None)
     way = draw.one_of("default", "default", "default", "paper", "parts")
     way = "parts" if ranks > 1 and seed % 3 else way  # which has the most to share
+    way = "parts" if is_fragile or _is_forced() else way
     periods = draw.one_of(1, 2, 99) if way == "parts" else None
 
     def plan_of(result):
@@ -175,7 +209,7 @@ def future_trial(seed, folder, audit=True, ranks=1):
 def study_trial(seed, folder, audit=True, ranks=1, is_newer=False, has_projects=False, **kinds):
     """Every figure is judged. One run in four is stopped early, and must still be true."""
     draw, case = Draw(seed, 18), study(seed, is_newer, has_projects, **kinds)
-    periods = draw.one_of(0, 1, 2, 99)
+    periods = draw.one_of(0, 1, 2, 99) or 3 * _is_forced()
     flags = {"method": draw.one_of("bbha", "benders"), "time_limit": 90}
     flags |= (
         {"max_iterations": draw.one_of(1, 2)} if draw.chance(0.1 if has_projects else 0.25) else {}

@@ -47,6 +47,7 @@ LEAST_SEARCH = 4.0  # seconds for each alternative, where the run itself took le
 
 class CaseInstance(Instance):
     kind = "case"
+    _last_outcome: Outcome | None = None
 
     def __init__(self, case: Case) -> None:
         self.case, self.name, self.cost_unit = case, case.name, case.cost_unit
@@ -67,12 +68,18 @@ class CaseInstance(Instance):
 
     def __getstate__(self) -> dict[str, Any]:
         """Other ranks are sent the case alone, and derive the network from it."""
-        return {name: value for name, value in vars(self).items() if name != "network"}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("network", "_last_outcome")
+        }
 
     def outcome(self, incumbent: Incumbent) -> Outcome:
-        return Outcome(
-            self.network, self.network.candidates.added(incumbent.plan), incumbent.detail
-        )
+        """The same object for the same operation, so that its figures are worked out once."""
+        added, last = self.network.candidates.added(incumbent.plan), self._last_outcome
+        if last is None or last.detail is not incumbent.detail or (last.added != added).any():
+            self._last_outcome = last = Outcome(self.network, added, incumbent.detail)
+        return last
 
     def to_arrays(self) -> Arrays:
         return self.case.to_arrays()
@@ -81,7 +88,7 @@ class CaseInstance(Instance):
         periods = tuning.part_periods or 0
         way = strategy.way(self.network, periods, as_printed=not tuning.compact_lp)
         if way is strategy.Way.PARTS:
-            return PartPlanning(self.network, solver, periods, tuning.shift_factors)
+            return PartPlanning(self.network, solver, periods)
         if way is strategy.Way.BLOCKS:
             return Planning(self.network, solver, tuning)
         is_strong = tuning.strong_master and not strategy.has_few_plans(self.network)

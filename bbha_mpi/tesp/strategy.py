@@ -10,6 +10,7 @@ from bbha_mpi.tesp.model.floors import MeritOrder
 from bbha_mpi.tesp.model.split import parts_of_a_cycle
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.parameters import PARTS
+from bbha_mpi.tesp.operation.parts import suits_factors
 from bbha_mpi.tesp.shortcuts.parameters import BLOCKS
 
 
@@ -21,11 +22,14 @@ class StrategyParameters:
     many_corridors: int = 400  # from which stores make a day's LP far slower than its hours'
     schedules: int = 600_000  # store-periods that a master can choose from
     few_periods: int = 400  # that a master can hold a cut for each of
-    secure_parts: int = 24  # that a secure case is cut into, for their cuts and for the ranks
+    factor_parts: int = (
+        24  # that a case by shift factors is cut into, for their cuts and for the ranks
+    )
     least_corridor_periods: int = (
         2600  # in such a part, under which it costs more to call than solve
     )
-    few_days: int = 4  # under which a secure case with stores or ramps is cut within its days
+    most_corridor_periods: int = 16_500  # past which each pivot is slow
+    few_days: int = 4  # under which such a case with stores or ramps is cut within its days
     least_tied_periods: int = 4  # in each part of those
     day: int = 24  # periods, at the least
     small_lp: int = 4000  # columns that a tree can hold, however many nodes it has
@@ -75,7 +79,7 @@ def part_periods(network: Network) -> int:
     if network.model.is_extended:
         return 0 if _is_small(network) else _stretch(network)
     if periods > 1 and len(case.storage) and case.is_secure:
-        return _secure_stretch(network)  # since the master by blocks leaves outages out
+        return _stretch_by_factors(network)  # since the master by blocks leaves outages out
     if periods == 1 or periods * network.corridors <= BLOCKS.master.corridor_states:
         return 0  # since that master can hold it all
     # On a large network, congestion makes fuel costs vary even where the merit order is flat.
@@ -127,8 +131,8 @@ def _stretch(network: Network) -> int:
     case = network.case
     periods, stores = case.demand_mw[..., 0].size, len(case.storage)
     has_ramps = len(case.generators.ramped) > 0
-    if case.is_secure:
-        return _secure_stretch(network)
+    if suits_factors(network):
+        return _stretch_by_factors(network)
     is_large = network.corridors >= STRATEGY.many_corridors
     may_schedule = stores * periods <= STRATEGY.schedules and network.model.storage.averages
     is_few = periods <= STRATEGY.few_periods
@@ -137,12 +141,13 @@ def _stretch(network: Network) -> int:
     return days(network)
 
 
-def _secure_stretch(network: Network) -> int:
+def _stretch_by_factors(network: Network) -> int:
     """Short enough to give many cuts and work for many ranks, unless that would cut a day's ties."""
     case = network.case
     periods, day = case.demand_mw[..., 0].size, days(network)
     worth_a_call = STRATEGY.least_corridor_periods // max(network.corridors, 1)
-    short = int(np.clip(max(periods // STRATEGY.secure_parts, worth_a_call), 1, day))
+    quick = STRATEGY.most_corridor_periods // max(network.corridors, 1)
+    short = int(np.clip(max(min(periods // STRATEGY.factor_parts, quick), worth_a_call), 1, day))
     if not (len(case.storage) or len(case.generators.ramped)):
         return short
     has_few_days = periods < STRATEGY.few_days * day

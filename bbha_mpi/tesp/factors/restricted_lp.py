@@ -32,7 +32,6 @@ from bbha_mpi.tesp.model.timeline import INTACT
 
 MISSED = 1e-9  # by which a row may be missed with no column for that
 TOLERANCE_MW = 1e-7
-LEAST_FACTOR = 1e-12  # under which it is rounding error
 DUAL_NOISE = 1e-14  # of the largest
 
 
@@ -139,12 +138,11 @@ class RestrictedLp:
         column, row, value = entries_of(structure.intact_by_column, self.columns)
         injects = structure.terminal[row] != NO_TERMINAL
         period, inputs = np.divmod(structure.terminal[row[injects]], task.model.terminals.shape[1])
-        self._add_terms(
-            keys.period(self.row_state), period, column[injects], inputs, value[injects]
-        )
+        self._add_intact_terms(column[injects], period, inputs, value[injects])
         move, inputs, value = self._move_terms
-        columns = self._first_move + move
-        self._add_terms(self.row_response, self.moves.state[move], columns, inputs, value)
+        row, term = matches(self.row_response, self.moves.state[move])
+        factor = self.factor_rows.entries(row, inputs[term]) * value[term]
+        self._entries.append((self._first_network + row, self._first_move + move[term], factor))
         self._relief = np.zeros((2, len(self.rows)))
         if len(task.network.fractions):
             self._add_fractions()
@@ -162,24 +160,25 @@ class RestrictedLp:
         lost = keys.lost(self.row_state)
         intact, after = np.flatnonzero(lost == INTACT), np.flatnonzero(lost != INTACT)
         effect = network.intact_effect[self.reading[intact]]
-        place, fraction = np.nonzero(np.abs(effect) > LEAST_FACTOR)
+        place, fraction = np.nonzero(effect)
         columns = keys.period(self.row_state[intact[place]]) * effect.shape[1] + fraction
         rows = self._first_network + intact[place]
         self._entries.append((rows, self._first_fraction + columns, effect[place, fraction]))
         moved = self.factor_rows.moved[after]
         self._relief[:, after] = network.relief(lost[after], self.reading[after], moved)
 
-    def _add_terms(
-        self, of_rows: Array, of_terms: Array, columns: Array, inputs: Array, values: Array
-    ) -> None:
-        """A term gives so much of a column to an input, in each row that is of its own group."""
-        row, term = matches(of_rows, of_terms)
-        factor = self.factor_rows.entries(row, inputs[term])
-        counts = np.abs(factor) > LEAST_FACTOR
-        row, term = row[counts], term[counts]
-        self._entries.append(
-            (self._first_network + row, columns[term], factor[counts] * values[term])
+    def _add_intact_terms(self, columns: Array, period: Array, inputs: Array, value: Array) -> None:
+        """A term gives so much of a column to an input, in every row of its period."""
+        firsts = np.searchsorted(
+            self.rows, self.task.keys.first_row(1) * np.arange(self.task.periods + 1)
         )
+        for t, rows in enumerate(map(slice, firsts[:-1], firsts[1:])):
+            own = np.flatnonzero(period == t)
+            block = self.factor_rows.block(rows, inputs[own]) * value[own]
+            row = np.arange(rows.start, rows.stop, dtype=np.int32) + self._first_network
+            self._entries.append(
+                (row.repeat(len(own)), np.tile(columns[own], len(row)), block.ravel())
+            )
 
     @cached_property
     def is_route(self) -> Array:

@@ -32,9 +32,13 @@ class FactorRows(NamedTuple):
 
     def entries(self, rows: Array, inputs: Array) -> Array:
         """One for each pair of a row and an input."""
-        flat, width = self.table.ravel(), self.table.shape[1]
-        own, other = (flat[(width * slot)[rows] + inputs] for slot in (self.own, self.other))
+        own, other = (self.table[slot[rows], inputs] for slot in (self.own, self.other))
         return np.asarray(own + self.moved[rows] * other)
+
+    def block(self, rows: slice, inputs: Array) -> Array:
+        """Those rows by those inputs."""
+        own, other = (self.table[slot[rows, None], inputs] for slot in (self.own, self.other))
+        return np.asarray(own + self.moved[rows, None] * other)
 
     def readings(self, inputs: Array, which: Array) -> Array:
         """`inputs` is states by inputs, and `which` has each row's state among those."""

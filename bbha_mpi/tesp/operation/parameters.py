@@ -31,6 +31,9 @@ class PartParameters:
     # Where there are many ranks, each keeps its share of the first loaded, but at least the second.
     colony_columns: int = 1_600_000
     rank_columns: int = 110_000
+    # With no outages, shift factors pay from so many corridors, if at most this share are candidates.
+    factor_corridors: int = 1500
+    shortlist: float = 0.1
     copied_corridors: int = 200_000  # in all the outages of a part that goes by the sparse form
     idle_stores: int = 4  # that an LP may carry, and as many as are in use
 

@@ -13,6 +13,7 @@ from bbha_mpi.tesp.network.grid import SingularGrid
 from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.part_model import PartModels, Terms
 from bbha_mpi.tesp.operation.part_solution import PartSolution
+from bbha_mpi.tesp.operation.parts import suits_factors
 from bbha_mpi.tesp.operation.sparse_lps import SparseLps
 
 CANCELLING = (
@@ -25,10 +26,9 @@ CANCELLING = (
 class PartLps:
     """A track is a series of points near each other, such as the scout's or a bee's."""
 
-    def __init__(self, solver: Solver, models: PartModels, by_factors: bool | None = None) -> None:
-        """Shift factors are used if they suit the case, unless that is settled `by_factors`."""
+    def __init__(self, solver: Solver, models: PartModels) -> None:
         self._solver, self._models, self._parts = solver, models, models.parts
-        self._by_factors = self._parts.suits_factors if by_factors is None else by_factors
+        self._by_factors = suits_factors(self._parts.network)
         self._stores: dict[int, set[int]] = {}  # by track
 
     @cached_property

@@ -8,6 +8,14 @@ from bbha_mpi.problem.linear import Array, Arrays, typical
 from bbha_mpi.tesp.model.floors import MeritOrder, cheapest_output, least_cost
 from bbha_mpi.tesp.model.split import NO_STORE, Link, Split
 from bbha_mpi.tesp.network.network import Network
+from bbha_mpi.tesp.operation.parameters import PARTS
+
+
+def suits_factors(network: Network) -> bool:
+    """Whether its parts are quicker by shift factors than with the whole network in their LPs."""
+    is_large = network.corridors >= PARTS.factor_corridors
+    has_shortlist = np.count_nonzero(network.max_new) <= PARTS.shortlist * network.corridors
+    return network.case.is_secure or bool(is_large and has_shortlist)
 
 
 class Parts(Split):
@@ -24,13 +32,6 @@ class Parts(Split):
         for name, sizes in (fixed or {}).items():
             self.lower[self.variables[name]] = self.upper[self.variables[name]] = sizes
         self.is_size = np.isin(np.arange(self.size), self.decisions.by_stage)
-
-    @property
-    def suits_factors(self) -> bool:
-        """Whether its LPs are quicker by shift factors than with the whole network."""
-        import os
-
-        return self.case.is_secure or bool(os.environ.get("FACTORS"))
 
     @cached_property
     def chosen_routes(self) -> Array:

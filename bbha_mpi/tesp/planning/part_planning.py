@@ -24,11 +24,9 @@ SCOUTS_TRACK = 0
 class PartPlanning(Decomposition, Learner):
     """Its cuts are over the parts' variables, and a plan's price is the best found so far."""
 
-    def __init__(
-        self, network: Network, solver: Solver, periods: int, by_factors: bool | None = None
-    ) -> None:
+    def __init__(self, network: Network, solver: Solver, periods: int) -> None:
         self._solver, self.parts = solver, Parts(network, periods)
-        self._pricing = PartPricing(solver, self.parts, by_factors)
+        self._pricing = PartPricing(solver, self.parts)
         self.master = replace(plan_master(network), floors=np.array([copper_plate(network.model)]))
         self.learner, self.subproblems = self, len(self.parts)
         self.has_moves = bool(self.parts.plan_size or self.parts.allowances)

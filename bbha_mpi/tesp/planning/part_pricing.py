@@ -75,10 +75,9 @@ class _Request(NamedTuple):
 
 
 class PartPricing:
-    def __init__(self, solver: Solver, parts: Parts, by_factors: bool | None = None) -> None:
-        """`by_factors` is as for `PartLps`."""
+    def __init__(self, solver: Solver, parts: Parts) -> None:
         self._parts, self.models = parts, PartModels(parts)
-        self.lps, self.known = PartLps(solver, self.models, by_factors), KnownRows(parts)
+        self.lps, self.known = PartLps(solver, self.models), KnownRows(parts)
 
     @cached_property
     def space(self) -> PartSpace:

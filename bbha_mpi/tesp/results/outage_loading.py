@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -28,15 +29,23 @@ class Loading(NamedTuple):
     period: int = 0
 
 
+# The log, a table and the report all ask for them.
+_known: WeakKeyDictionary[Outcome, list[Loading]] = WeakKeyDictionary()
+
+
 def outage_loadings(outcome: Outcome) -> list[Loading]:
     """For the listed outages, or for every line if there are none. The worst come first."""
+    if outcome in _known:
+        return _known[outcome]
     found: list[Loading] = []
     for stage in range(len(outcome.case.stages)):
         try:
             found += _Stage(outcome, stage).loadings()
         except SingularGrid:  # negative reactances leave the flows undetermined
             continue
-    return sorted(found, key=lambda loading: -np.nan_to_num(loading.share, nan=-1.0))
+    found.sort(key=lambda loading: 1.0 if np.isnan(loading.share) else -loading.share)
+    _known[outcome] = found
+    return found
 
 
 def worst_loadings(outcome: Outcome) -> list[str]:
@@ -78,11 +87,12 @@ class _Stage:
         self._flow, self._sent = (
             np.concatenate(outcome.detail[name][self._scenarios]) for name in ("flow", "link")
         )
-        self._flow = self._flow * self._grid.each  # in one circuit
-        self._largest = np.abs(self._flow).max(axis=0)
+        self._flow = np.ascontiguousarray((self._flow * self._grid.each).T)  # in one circuit
+        self._largest = np.abs(self._flow).max(axis=1)
         bought = outcome.sizes.get("rating_mw", np.zeros((stage + 1, 0)))[stage]
         limits = np.maximum(np.abs(network.limits_with(bought, ELSEWHERE)), LEAST_LIMIT)
         self._limits = np.where(np.isinf(network.case.corridors.emergency_mw), np.inf, limits)
+        self._narrowest = self._limits.min(axis=0)
 
     def loadings(self) -> Iterator[Loading]:
         case = self._case
@@ -102,8 +112,8 @@ class _Stage:
             full = [lost]
             if factors is not None:
                 left, own = self._left_after(lost), state[line == lost]
-                shares = self._shares(left, self._flow[own], factors, moved[own])
-                full = left[shares.max(axis=0) >= AT_LIMIT].tolist()
+                shares = self._shares(left, self._flow[np.ix_(left, own)], factors, moved[own])
+                full = left[shares.max(axis=1) >= AT_LIMIT].tolist()
             for corridor in full:
                 found.setdefault(corridor, []).append(lost)
         return found
@@ -116,7 +126,7 @@ class _Stage:
         corridors = lines[lines < first_link]
         for some, factors in self._grid.outage_factors(corridors):
             for lost, own in zip(some.tolist(), factors, strict=True):
-                yield _Shift(lost, None if self._grid.is_bridge[lost] else own, self._flow[:, lost])
+                yield _Shift(lost, None if self._grid.is_bridge[lost] else own, self._flow[lost])
         for lost in lines[lines >= first_link].tolist():
             yield self._after_link(lost, lost - first_link)
 
@@ -136,22 +146,27 @@ class _Stage:
         return np.flatnonzero(self._circuits > (np.arange(len(self._circuits)) == lost))
 
     def _shares(self, corridors: Array, flow: Array, factors: Array, moved: Array) -> Array:
-        """States by those corridors: the flow after a loss, over the rating that then holds."""
-        after = flow[:, corridors] + np.outer(moved, factors[corridors])
-        backward, forward = self._limits[:, corridors]
-        return np.asarray(np.abs(after) / np.where(after > 0, forward, backward))
+        """Those corridors by states: the `flow` after a loss, over the rating that then holds."""
+        after = flow + np.outer(factors[corridors], moved)
+        backward, forward = self._limits[:, corridors, None]
+        return np.asarray(np.maximum(after / forward, after / -backward))
 
     def _worst(self, lost: int, factors: Array, moved: Array) -> Loading:
         """Only the corridors that could be the worst are followed through every period."""
-        if not len(left := self._left_after(lost)):
+        is_left = self._circuits > 0
+        if lost < len(is_left):
+            is_left[lost] = self._circuits[lost] > 1
+        if not is_left.any():
             return Loading(self._stage, lost, False)
-        swing, limits = np.abs(factors[left]) * np.abs(moved).max(), self._limits[:, left]
-        surely = ((self._largest[left] - swing) / limits.max(axis=0)).max()
-        left = left[(self._largest[left] + swing) / limits.min(axis=0) >= surely]
-        shares = self._shares(left, self._flow, factors, moved)
-        state, place = divmod(int(shares.argmax()), len(left))
+        swing = np.abs(factors) * np.abs(moved).max()
+        at_most = np.where(is_left, (self._largest + swing) / self._narrowest, -1.0)
+        likeliest = at_most.argmax(keepdims=True)
+        surely = self._shares(likeliest, self._flow[likeliest], factors, moved).max()
+        left = np.union1d(np.flatnonzero(at_most > surely), likeliest)
+        shares = self._shares(left, self._flow[left], factors, moved)
+        place, state = divmod(int(shares.argmax()), len(moved))
         scenario, period = divmod(state, self._case.periods)
-        share, corridor = float(shares[state, place]), int(left[place])
+        share, corridor = float(shares[place, state]), int(left[place])
         return Loading(
             self._stage, lost, False, share, corridor, int(self._scenarios[scenario]), period
         )

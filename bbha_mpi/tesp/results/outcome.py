@@ -16,7 +16,7 @@ from bbha_mpi.tesp.results.investments import (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outcome:
     network: Network
     added: Array  # stages by lines
