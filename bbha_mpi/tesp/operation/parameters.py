@@ -34,7 +34,10 @@ class PartParameters:
     # With no outages, shift factors pay from so many corridors, if at most this share are candidates.
     factor_corridors: int = 1500
     shortlist: float = 0.1
-    copied_corridors: int = 200_000  # in all the outages of a part that goes by the sparse form
+    # Corridors times outages: up to the first in a period, copies of the network are quicker. Up to
+    # the second in a part, they serve where shift factors cannot.
+    few_copied_corridors: int = 150
+    most_copied_corridors: int = 200_000
     idle_stores: int = 4  # that an LP may carry, and as many as are in use
 
 

@@ -67,7 +67,7 @@ class PartLps:
             except (SingularGrid, LpFailure) as error:
                 parts = self._parts
                 copies = min(parts.periods, parts.case.periods) * len(parts.case.lines.outages)
-                if copies * parts.network.corridors > PARTS.copied_corridors:
+                if copies * parts.network.corridors > PARTS.most_copied_corridors:
                     raise (
                         InputError(CANCELLING) if isinstance(error, SingularGrid) else error
                     ) from None

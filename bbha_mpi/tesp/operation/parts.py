@@ -15,7 +15,8 @@ def suits_factors(network: Network) -> bool:
     """Whether its parts are quicker by shift factors than with the whole network in their LPs."""
     is_large = network.corridors >= PARTS.factor_corridors
     has_shortlist = np.count_nonzero(network.max_new) <= PARTS.shortlist * network.corridors
-    return network.case.is_secure or bool(is_large and has_shortlist)
+    copied = network.corridors * len(network.case.lines.outages)
+    return copied > PARTS.few_copied_corridors or bool(is_large and has_shortlist)
 
 
 class Parts(Split):
