@@ -21,7 +21,8 @@ VERDICTS = ("proved", "unproved", "failed", "wrong")
 def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
     """Each --only is KIND:COUNT[:FIRST].
 
-    The kinds are case, grid, study, asset, project, converted, future, given, shedding, mip and penalty.
+    The kinds are case, grid, study, asset, project, converted, future, given, shedding, mip and
+    penalty.
     A study has stages, caps, siting and links, and every figure of its result is judged. An asset
     has a table of stores, limits, dates and lines by the MW as well. A project has all of those,
     and projects with their rules, phase shifters and every kind of security. One that is

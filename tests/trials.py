@@ -105,7 +105,7 @@ def knapsacks(seed, size=14, rows=5):
 
 @contextmanager
 def by_factors():
-    """Every case goes in parts, by shift factors. Gives the solves that fell back to the sparse form."""
+    """Every case goes in parts, by shift factors. Gives the solves that fell back on copies."""
     fallen_back = []
 
     def note(lps, *arguments, solve=SparseLps.solve):

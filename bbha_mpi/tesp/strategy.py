@@ -143,7 +143,7 @@ def _stretch(network: Network) -> int:
 
 
 def _stretch_by_factors(network: Network) -> int:
-    """Short enough to give many cuts and work for many ranks, unless that would cut a day's ties."""
+    """Short enough for many cuts and many ranks, but a whole day for stores or ramps."""
     case = network.case
     periods, day = case.demand_mw[..., 0].size, days(network)
     worth_a_call = STRATEGY.least_corridor_periods // max(network.corridors, 1)

@@ -55,17 +55,23 @@ class FactorModel(PartModel):
         return np.asarray(kind * self.timeline.periods + period)
 
     @cached_property
-    def interrupting(self) -> tuple[Array, Array]:
-        """Of a state's columns: whether each interrupts load, and whether that is paid for."""
-        every, paid = self.parts.model.shedding.interrupting(self.dispatch)
-        return np.isin(self.columns[0], every[0]), np.isin(self.columns[0], paid[0])
+    def interrupts(self) -> Array:
+        """Of a state's columns after an outage, whether each interrupts load."""
+        every, _ = self.parts.model.shedding.interrupting(self.dispatch)
+        return np.isin(self.columns[0], every[0])
+
+    @cached_property
+    def is_paid(self) -> Array:
+        """The same, for those that pay for it by the outage's chance."""
+        _, paid = self.parts.model.shedding.interrupting(self.dispatch)
+        return np.isin(self.columns[0], paid[0])
 
 
 class Structure:
     """What a model's matrix says, in the forms in which it is asked. Many parts share one.
 
-    A *limit* is a row that holds after an outage: a tie, or past the model's own rows, the bounds of
-    one column. `unmoved` has each limit in the intact columns, for where nothing responds.
+    A *limit* is a row that holds after an outage: a tie or, past the model's own rows, one
+    column's bounds. `unmoved` has each limit in the intact columns, for where nothing responds.
     """
 
     def __init__(self, model: FactorModel) -> None:
@@ -91,9 +97,8 @@ class Structure:
         self.period[injecting.col] = injecting.row // model.terminals.shape[1]
 
         self.goes_on_as = model.dispatch.unmoved.matrix((width, width))
-        own_bounds = _only_rows(
-            sp.eye_array(width, format="csr"), np.diff(self.goes_on_as.indptr) > 0
-        )
+        self.goes_on = np.diff(self.goes_on_as.indptr) > 0  # or else it is 0 with no response
+        own_bounds = _only_rows(sp.eye_array(width, format="csr"), self.goes_on)
         every_row = sp.vstack([matrix, own_bounds], format="csr")
         self.after_by_column = _only_rows(sp.csr_array(every_row.T), self.is_after)
         limits = _only_rows(every_row, np.r_[~is_terminal & ~self.is_own_row, self.is_after])

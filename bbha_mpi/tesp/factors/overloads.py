@@ -39,8 +39,8 @@ def _joined(found: list[Overloads]) -> Overloads:
     return Overloads(*map(np.concatenate, zip(none, *found, strict=True)))
 
 
-def lacking_rows(lp: RestrictedLp, working: WorkingSet, depth: int) -> Overloads:
-    """The worst few of each period, with so many states at most for any one line.
+def lacking_rows(lp: RestrictedLp, working: WorkingSet, depth: int) -> Array:
+    """The keys of the worst few in each period, with so many states at most for any one line.
 
     At a plan, there are none only if every outage has been checked in every period.
     """
@@ -65,7 +65,8 @@ def lacking_rows(lp: RestrictedLp, working: WorkingSet, depth: int) -> Overloads
     share = np.abs(lacking.excess_mw) / task.model.parts.network.rating[lacking.route]
     period = keys.period(lacking.state)
     worst = best_of_each(keys.row(period, lacking.route), share, depth)
-    return lacking.only(worst[best_of_each(period[worst], share[worst], depth * FACTORS.new_rows)])
+    worst = worst[best_of_each(period[worst], share[worst], depth * FACTORS.new_rows)]
+    return lacking.only(worst).rows(keys)
 
 
 def _intact(lp: RestrictedLp) -> Overloads:
@@ -76,7 +77,7 @@ def _intact(lp: RestrictedLp) -> Overloads:
 
 def _responding_alone(lp: RestrictedLp, working: WorkingSet) -> Array:
     """The states whose injections are not those that all the other outages have."""
-    alone = np.unique(lp.moves.state[lp.move_mw != 0])
+    alone = np.unique(lp.held.moves.state[lp.move_mw != 0])
     if lp.task.has_common_response:
         alone = np.union1d(alone, working.apart)
     return np.asarray(alone[lp.task.keys.lost(alone) >= 0])

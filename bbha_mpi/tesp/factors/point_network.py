@@ -72,7 +72,7 @@ class Networks:
 
 
 class Steering(NamedTuple):
-    """Some options in some states. The arrays are states by options, and the last two have two such."""
+    """Some options in some states. Each array is states by options, or a least and a most such."""
 
     carried: Array
     offset: Array
@@ -81,7 +81,7 @@ class Steering(NamedTuple):
     bounds: Array
 
     def effect(self, gains: Array) -> Array:
-        """Of a unit of each option, on what gains so much from its carrying, and then its offset."""
+        """Of a unit of each option, on what has these gains from its carrying and its offset."""
         by_carrying, by_offset = np.split(gains, 2, axis=1)
         return np.asarray(self.carried * by_carrying + self.offset * by_offset)
 

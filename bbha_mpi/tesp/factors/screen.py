@@ -1,8 +1,8 @@
 """Finds the few pairs of a line and an outage, among millions, that could be overloads.
 
 Let X[l, k] be the angle across route l for a MW transferred across route k. Nearly all are small.
-So one *reference* grid lists its large ones, and bounds the rest. Another grid with the same islands,
-whose susceptances are higher by b on a few routes c, has
+So one *reference* grid lists its large ones, and bounds the rest. Another grid with the same
+islands, whose susceptances are higher by b on a few routes c, has
 
     X'[l, k] = X[l, k] - sum over c of X[l, c] * b[c] * X'[c, k].
 
@@ -57,7 +57,7 @@ class Reference:
 
 
 class Pairs(NamedTuple):
-    """After the loss of a circuit of `lost`, one of `line` gains `moved` times what that carried."""
+    """When a circuit of `lost` goes, one of `line` gains `moved` times what that carried."""
 
     line: Array
     lost: Array

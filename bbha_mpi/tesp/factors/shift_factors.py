@@ -47,11 +47,12 @@ class FactorRows(NamedTuple):
         return np.asarray(own + self.moved * other)
 
     def prices(self, duals: Array, group: Array, groups: int) -> Array:
-        """Groups by inputs: the sum of each group's rows, times their duals."""
+        """Groups by all inputs but the constant: the sum of their rows, times the duals."""
         rows = np.flatnonzero(duals)
         weights = np.r_[duals[rows], (duals * self.moved)[rows]]
         places = np.tile(group[rows], 2), np.r_[self.own[rows], self.other[rows]]
-        return np.asarray(sp.coo_array((weights, places), (groups, len(self.table))) @ self.table)
+        summed = sp.coo_array((weights, places), (groups, len(self.table))) @ self.table
+        return np.asarray(summed).reshape(groups, -1)[:, :-1]
 
 
 class ShiftFactors:

@@ -18,17 +18,15 @@ class FactorSolution(PartSolution):
 
     model: FactorModel
 
-    def __init__(self, point: Array, lp: RestrictedLp, duals: FullDuals, feasible: bool) -> None:
-        task, keys = lp.task, lp.task.keys
+    def __init__(self, point: Array, lp: RestrictedLp, duals: FullDuals) -> None:
+        task, keys, feasible = lp.task, lp.task.keys, not lp.misses
         self._lp, self._network = lp, task.network
-        interrupted = lp.move_mw * task.model.interrupting[0][lp.moves.place]
-        after = np.union1d(duals.states, lp.moves.state[interrupted > 0])
-        after = after[keys.lost(after) >= 0]
+        interrupted = lp.move_mw * task.model.interrupts[lp.held.moves.place]
+        after = np.union1d(duals.states, lp.held.moves.state[interrupted > 0])
         self._keys = np.r_[keys.state(np.arange(task.periods), INTACT), after]
         self._prices = np.zeros((len(self._keys), duals.prices.shape[1]))
         self._prices[: task.periods] = duals.intact_prices
-        place = places_in(after, duals.states)
-        self._prices[task.periods + place[place >= 0]] = duals.prices[place >= 0]
+        self._prices[task.periods + np.searchsorted(after, duals.states)] = duals.prices
 
         # Each state's own prices ask more of the fractions than its rows did, one by one.
         steering_cost = task.network.least_steering_cost(keys.lost(self._keys), self._prices)
@@ -39,10 +37,10 @@ class FactorSolution(PartSolution):
             task.model, point, task.problem, lp.x, value, height, duals.duals, feasible
         )
 
-        place = 1 + places_in(after, lp.moves.state)
+        place = 1 + places_in(after, lp.held.moves.state)
         self._interrupted_mw, self._cost = (
             np.bincount(place, by_move, 1 + len(after))[1:]
-            for by_move in (interrupted, lp.move_cost * lp.move_mw)
+            for by_move in (interrupted, lp.held.move_cost * lp.move_mw)
         )
 
     @cached_property
@@ -54,8 +52,8 @@ class FactorSolution(PartSolution):
     @property
     def binding_rows(self) -> Array:
         lp = self._lp
-        is_after = lp.task.keys.lost(lp.row_state) != INTACT
-        return np.asarray(lp.rows[is_after & lp.is_route & (lp.duals != 0)])
+        is_after = lp.held.row_lost != INTACT
+        return np.asarray(lp.held.rows[is_after & lp.held.is_route & (lp.duals != 0)])
 
     def _slope_through_network(self) -> Array:
         slope = np.zeros(len(self.point))
@@ -81,7 +79,7 @@ class FactorSolution(PartSolution):
         across -= self._network.factors.offsets(inputs)[:, routes]
 
         rows = lp.task.keys.row(self._keys[:, None], routes)
-        duals = np.append(lp.duals, 0.0)[places_in(lp.rows, rows)]
+        duals = np.append(lp.duals, 0.0)[places_in(lp.held.rows, rows)]
         circuits = grid.circuits[routes] - (gone[:, None] == routes)
         limit_price = np.divide(-duals, circuits, np.zeros(duals.shape), where=circuits > 0)
         return across / network.reactance[routes], limit_price

@@ -18,8 +18,8 @@ FAR = 1e3  # times a circuit's MW, as far as a column with no bound is taken to 
 class Task:
     """A row that the LP cannot meet yet may be missed, at the `penalty`.
 
-    At a plan every outage is allowed for. Between plans that is so only for the `known` rows and for
-    those that no fractions could relieve, which relaxes the point and so keeps its cuts true.
+    At a plan every outage is allowed for. Between plans that is so only for the likeliest or, under
+    corrective security, for the `known` rows. That relaxes the point, and so keeps its cuts true.
     """
 
     model: FactorModel
@@ -71,7 +71,7 @@ class Task:
         return self.model.template(self.keys.period(states), self.keys.lost(states))
 
     def inputs(self, activity: Array) -> Array:
-        """The model's states by inputs, where its intact rows have this activity and none responds."""
+        """The model's states by inputs, at this activity of its intact rows and no response."""
         terminals, timeline = self.model.terminals, self.model.timeline
         inputs = np.ones((timeline.states, terminals.shape[1] + 1))
         inputs[:, :-1] = activity[terminals[: timeline.periods]][timeline.period] - self._drawn
@@ -82,7 +82,7 @@ class Task:
         return self.problem.row_lower[self.model.terminals]
 
     def chance(self, states: Array) -> Array:
-        """What the states' templates' paid columns cost them, as a share. With NaN they are barred."""
+        """The share of its template's cost that each state pays to interrupt load. NaN bars it."""
         case, lost = self.model.parts.case, self.keys.lost(states)
         chance = case.outage_chance[self.model.parts.stage[self.model.number], np.maximum(lost, 0)]
         return np.where(lost == COMMON, np.nan, np.where(lost < case.lines.corridors, chance, 1.0))

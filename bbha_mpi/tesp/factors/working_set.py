@@ -11,9 +11,10 @@ from bbha_mpi.tesp.factors.keys import COMMON, Keys
 from bbha_mpi.tesp.factors.model import FactorModel
 from bbha_mpi.tesp.factors.task import Task
 from bbha_mpi.tesp.model.timeline import INTACT
+from bbha_mpi.tesp.shortcuts.bases import places_before
 
 NO_KEYS = np.zeros(0, np.int64)
-# Added to keys, to set the kinds of column and of row apart and in order. The model's own are first.
+# Added to keys, to put the kinds of column and of row in order, after the model's own.
 MOVE, FRACTION, MISS = (kind << 58 for kind in (1, 2, 3))
 LIMIT, NETWORK = (kind << 56 for kind in (1, 2))
 
@@ -54,6 +55,10 @@ class Moves(NamedTuple):
         state, place = np.divmod(keys // 2, model.columns.shape[1])
         return Moves(state, place, keys % 2 == 1)
 
+    @property
+    def sign(self) -> Array:
+        return np.where(self.is_upward, 1.0, -1.0)
+
     def keys(self, model: FactorModel) -> Array:
         return np.asarray(2 * (self.state * model.columns.shape[1] + self.place) + self.is_upward)
 
@@ -62,7 +67,7 @@ class WorkingSet:
     """A column that it does not hold rests at a bound. No array is changed in place.
 
     `rows` are the network's limits, each with the solves for which it has been `idle`. The states
-    that are `apart` do not share the common response.
+    that are `apart` do not share the common response. `markup` is on the penalty for a missed row.
     """
 
     def __init__(self, model: FactorModel) -> None:
@@ -72,10 +77,22 @@ class WorkingSet:
         self.has_column[model.dispatch.series["shed"]] = False
         self.has_own_row = np.zeros(model.height, bool)
         self.rows, self.idle, self.moves, self.apart = NO_KEYS, NO_KEYS, NO_KEYS, NO_KEYS
-        self.basis, self.penalty_factor = Basis(), 1.0
+        self.basis, self.markup = Basis(), 1.0
 
     def copy(self) -> "WorkingSet":
         return copy(self)
+
+    def carried_over(self, model: FactorModel) -> "WorkingSet":
+        """For the same part with other stores. The responses begin again."""
+        other = WorkingSet(model)
+        column, row = places_before(self.layout, model.layout)
+        was_there = column >= 0
+        other.has_column[was_there] = self.has_column[column[was_there]]
+        other.rests_high[was_there] = self.rests_high[column[was_there]]
+        other.has_own_row[row >= 0] = self.has_own_row[row[row >= 0]]
+        other.rows, other.idle, other.apart = self.rows, self.idle, self.apart
+        other.basis = self.basis.renumbered(column, row)
+        return other
 
     def repeated(self, model: FactorModel, keys: Keys) -> "WorkingSet":
         """A first set for another part, in which each period has the rows of this one's last."""

@@ -89,7 +89,7 @@ class Dispatch:
     ) -> Array:
         """Columns, states by items, that are set afresh after an outage.
 
-        If nothing responds to an outage, each item `goes_on_as` that item. With None they are all 0.
+        If nothing responds to an outage, each item `goes_on_as` that item. With None, all are 0.
         """
         timeline = self.timeline
         shape = (timeline.states, upper.shape[-1])

@@ -44,7 +44,7 @@ class Grid:
             self._refuse_resonance()
 
     def _factorise(self, is_live: Array) -> None:
-        """Flows are `_flow_of @ unknowns - _soft * offsets`, with angles in units of 1 / `_unit`."""
+        """Flows are `_flow_of @ unknowns - _soft * offsets`. Angles are scaled by `_unit`."""
         size = np.abs(self.susceptance)
         self._unit = size[is_live].min() if is_live.any() else 1.0
         is_stiff = size > STIFF * self._unit

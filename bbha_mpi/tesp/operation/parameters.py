@@ -31,7 +31,7 @@ class PartParameters:
     # Where there are many ranks, each keeps its share of the first loaded, but at least the second.
     colony_columns: int = 1_600_000
     rank_columns: int = 110_000
-    # With no outages, shift factors pay from so many corridors, if at most this share are candidates.
+    # With no outages, shift factors pay from so many corridors, if few enough are candidates.
     factor_corridors: int = 1500
     shortlist: float = 0.1
     # Corridors times outages: up to the first in a period, copies of the network are quicker. Up to

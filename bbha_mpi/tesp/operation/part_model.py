@@ -149,9 +149,8 @@ class PartModel(ABC):
                 self.parts.reservoirs
             ]
         if terms.breaks_ties:
-            model.cost[self.avoidable] += TIE_COST * np.abs(model.cost[model.cost != 0]).min(
-                initial=self.penalty or 1.0
-            )
+            cheapest = np.abs(model.cost[model.cost != 0]).min(initial=self.penalty or 1.0)
+            model.cost[self.avoidable] += TIE_COST * cheapest
         return model
 
     def _open_trade(self, model: LinearModel, band: Array) -> None:
@@ -183,7 +182,7 @@ class PartModel(ABC):
 
 
 class SparseModel(PartModel):
-    """With the network as a convex hull in each state. `rows` has each state's balances and cycles."""
+    """With the network's convex hull in each state. `rows` has each state's balances and cycles."""
 
     def add_network(self) -> None:
         self.flows, self.rows = self.models.hull.add_to(self.dispatch)

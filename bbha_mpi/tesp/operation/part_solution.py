@@ -9,6 +9,7 @@ import numpy as np
 
 from bbha_mpi.problem.affine import Duals
 from bbha_mpi.problem.linear import Array, Arrays, LinearModel
+from bbha_mpi.tesp.model.timeline import INTACT
 from bbha_mpi.tesp.operation.part_model import PartModel
 from bbha_mpi.tesp.shortcuts.idle_stores import StorePrices
 
@@ -16,7 +17,7 @@ TOLERANCE_MW = 1e-7
 
 
 class States(NamedTuple):
-    """The intact periods, and then some outages. The last two arrays are for those outages alone."""
+    """The intact periods, and then some outages. The last two arrays are for those alone."""
 
     period: Array
     lost: Array
@@ -52,7 +53,7 @@ class PartSolution(ABC):
 
     @abstractmethod
     def _on_routes(self, routes: Array) -> tuple[Array, Array]:
-        """At a plan, states by those routes: what an old circuit would carry, and a MW's worth of limit."""
+        """At a plan, states by those routes: what an old circuit carries, and its limit's price."""
 
     @property
     def binding_rows(self) -> Array:
@@ -100,7 +101,7 @@ class PartSolution(ABC):
         price = self.price[:, case.storage.bus]
         if not case.stores_respond:
             return StorePrices(price, np.zeros(1), np.zeros(1))
-        after = self.states.price[:, case.storage.bus] * (self.states.lost >= 0)[:, None]
+        after = self.states.price[:, case.storage.bus] * (self.states.lost != INTACT)[:, None]
         more = self._by_period(np.maximum(after, 0.0))
         return StorePrices(price - more, more.sum(axis=0), np.maximum(-after, 0.0).sum(axis=0))
 
@@ -139,7 +140,7 @@ class PartSolution(ABC):
     def margins(self) -> Arrays:
         """At a plan, what the bees judge their moves by.
 
-        The first are by state, and most of those by the `chosen_routes` too. The rest are by period.
+        The first are by state, some by the `chosen_routes` too. The last three are by period.
         """
         model, states, network = self.model, self.states, self.model.parts.network
         routes, periods = model.parts.chosen_routes, model.timeline.periods
@@ -169,4 +170,5 @@ class PartSolution(ABC):
         pressure = np.abs(states.price[after]).sum(axis=1)
         scenario = np.full(len(times), span.scenario)
         outages = np.c_[scenario, times, states.lost[after], more, states.cost, pressure]
-        return self.series | {"outages": outages[(pressure > 1e-9) | (more > 1e-9)]}
+        matters = ((pressure > 1e-9) | (more > 1e-9)) & (states.lost[after] >= 0)
+        return self.series | {"outages": outages[matters]}

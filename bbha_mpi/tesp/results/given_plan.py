@@ -53,7 +53,7 @@ class _GivenPlan:
         parts, case = evaluator.by_parts.parts, self._case
         hours = (parts.stop_period - parts.start_period) * case.repeats[parts.scenario]
         share = hours[list(answers)].sum() / hours.sum()
-        text = f"with {len(answers):,} of {count:,} parts operated, which are {percent(share)} of the time"
+        text = f"with {len(answers):,} of {count:,} parts operated, {percent(share)} of the time"
         running = sum(answer.value for answer in answers.values())
         if running == INF or share == 0:
             return text
@@ -85,8 +85,8 @@ def evaluate(
 ) -> Incumbent | None:
     """Price a plan, even if it misses limits. None if it cannot be operated at all.
 
-    If it is interrupted or its `seconds` run out, it gives the best sizes so far. `progress` is told
-    how many of a round's parts are done.
+    If it is interrupted or its `seconds` run out, it gives the best sizes so far. `progress` is
+    told how many of a round's parts are done.
     """
     crew = crew or Crew()
     given = _GivenPlan(network.case, Start(part_periods(network), may_miss=True), fixed)

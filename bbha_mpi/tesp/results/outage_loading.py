@@ -160,7 +160,7 @@ class _Stage:
             return Loading(self._stage, lost, False)
         swing = np.abs(factors) * np.abs(moved).max()
         at_most = np.where(is_left, (self._largest + swing) / self._narrowest, -1.0)
-        likeliest = at_most.argmax(keepdims=True)
+        likeliest = np.array([at_most.argmax()])
         surely = self._shares(likeliest, self._flow[likeliest], factors, moved).max()
         left = np.union1d(np.flatnonzero(at_most > surely), likeliest)
         shares = self._shares(left, self._flow[left], factors, moved)
