@@ -16,6 +16,7 @@ from benchmarks import (
     reports,
     scale,
     scaling,
+    secure,
     soundness,
     studies,
 )
@@ -27,7 +28,7 @@ SUITES = {
         *(planning.compare, planning.first_plan, planning.ablation, planning.sweep),
         *(planning.release, crossover.crossover),
         *(scale.large, scale.memory, scale.exact_lp, scale.scenarios),
-        *(studies.studies, studies.restart, studies.days, beside_pypsa.pypsa),
+        *(studies.studies, studies.restart, studies.days, beside_pypsa.pypsa, secure.secure),
         *(reports.reports, soundness.soundness),
         *(exchange.ranks, exchange.round_model),
         *(scaling.scaling, scaling.control, scaling.latency),
@@ -61,6 +62,7 @@ def main() -> None:
         "CASE+stages for a study with siting, caps and three stages, "
         "CASE+hydro for one with reservoirs, hydrogen and a renewable share, "
         "CASE+projects for one with 40 projects, CASE+plan for those in stages with a budget, "
+        "CASE+shortlist for preventive N-1 with 100 candidates, "
         "CASE+preventive for preventive N-1, CASE+futures for three futures, "
         "or facility-N or network-N for a model with N scenarios",
     )

@@ -18,6 +18,7 @@ from bbha_mpi.tesp.case.writer import Draft
 from benchmarks import instances, projects
 from benchmarks.hydro import with_hydro
 from benchmarks.runner import Run, Runner
+from benchmarks.shortlist import with_shortlist
 from benchmarks.staged import staged, with_futures
 
 DERIVED = {
@@ -28,6 +29,7 @@ DERIVED = {
     "+plan": projects.with_plan,
     "+grown": projects.grown,
     "+preventive": projects.preventive,
+    "+shortlist": with_shortlist,
 }
 
 

@@ -109,7 +109,7 @@ class ShiftFactors:
         return FactorRows(self._table, own, other, moved)
 
     def by_steering(self, routes: Array) -> Array:
-        """What each reading gains from a MW along each of those routes, and then from its offset."""
+        """What each reading gains from a MW along each of those routes, then from its offset."""
         grid, count = self.grid, len(routes)
         carried, offsets = -grid.transfers(routes), np.zeros((2 * count, len(grid.circuits)))
         offsets[count + np.arange(count), routes] = 1.0

@@ -112,7 +112,8 @@ class WorkingSet:
         """Drop what has no meaning in the task."""
         keys = task.keys
         state, route = keys.split(self.rows)
-        is_kept = np.isfinite(task.network.row_limits(keys.lost(state), route)).any(axis=0)
+        low, high = task.network.row_limits(keys.lost(state), route)
+        is_kept = np.isfinite(low) | np.isfinite(high)
         if not (task.is_plan or task.model.parts.case.is_preventive):
             is_kept &= keys.lost(self.responses(task, state, is_shared=True)) != COMMON
         self.keep_rows(task, is_kept)
