@@ -113,7 +113,7 @@ def by_factors():
         return solve(lps, *arguments)
 
     with (
-        mock.patch.dict(vars(PARTS), factor_corridors=0, shortlist=1.0),
+        mock.patch.dict(vars(PARTS), few_copied_corridors=-1),
         mock.patch.dict(vars(strategy.STRATEGY), small_lp=0, small_tree=0, quick_lp=0, narrow=0),
         mock.patch.object(SparseLps, "solve", note),
     ):
@@ -121,7 +121,7 @@ def by_factors():
 
 
 def _is_forced():
-    return PARTS.factor_corridors == 0
+    return PARTS.few_copied_corridors < 0
 
 
 def grid_trial(seed, folder, audit=True, ranks=1):

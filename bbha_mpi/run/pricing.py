@@ -27,7 +27,7 @@ from bbha_mpi.tesp.results.given_sizes import read_sizes
 from bbha_mpi.tesp.results.plan_entries import Given, opened
 from bbha_mpi.tesp.results.scope import Scope
 
-APPRAISAL_SHARE = 1 / 3  # of the plan's pricing: about enough to price building nothing
+APPRAISAL_SHARE = 1 / 3  # of the plan's sizing: about enough to price building nothing
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,9 @@ def price(
     result = replace(result, warnings=[*result.warnings, *warnings], out=str(out) if out else None)
     result = replace(result, case_id=case_id)
     result = result if priced else replace(result, status=status)
-    seconds = max(LEAST_APPRAISAL, APPRAISAL_SHARE * state.elapsed)
+    decisions = network.model.decisions
+    has_sized = sizes is None and decisions.count > decisions.plan_size
+    seconds = max(LEAST_APPRAISAL, APPRAISAL_SHARE * state.elapsed * has_sized)
     seconds = min(seconds, asked.seconds_left - instance.closing_seconds())
     if out is None:
         return instance.appraised(result, state, Effort.of(seconds, crew)), state, instance

@@ -229,4 +229,7 @@ class CaseInstance(Instance):
 
     def closing_seconds(self) -> float:
         items = 2 * self.network.buses + self.network.corridors + len(self.case.generators.bus)
-        return 1.0 + 1e-3 * self.network.buses + 1.5e-6 * items * self.case.demand_mw[..., 0].size
+        periods = self.case.demand_mw[..., 0].size
+        by_outage = 7e-8 * self.network.corridors + 3e-7 * periods
+        writing = 1.0 + 1e-3 * self.network.buses + 1.5e-6 * items * periods
+        return writing + by_outage * len(self.case.lines.outages)

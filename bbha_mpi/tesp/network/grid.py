@@ -1,8 +1,8 @@
 """DC power flow on one fixed set of circuits.
 
 A corridor of susceptance b carries `b * (angle difference - offset)`, where the offset is a phase
-shift. The unknowns are the angles. A corridor that is far stiffer than the weakest has its flow as
-an unknown too, since the difference of its angles would be lost in their rounding errors.
+shift. The unknowns are the angles. A corridor that is far stiffer than the weak ones has its flow
+as an unknown too, since the difference of its angles would be lost in their rounding errors.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,8 @@ from bbha_mpi.tesp.network.big_m import components
 from bbha_mpi.tesp.network.bridges import bridges
 from bbha_mpi.tesp.network.network import Network
 
-STIFF = 1e4  # times the least susceptance
+WEAK = 0.1  # the quantile of the susceptances that counts as weak
+STIFF = 1e4  # times that
 RESONANT = 1e4  # times the MW injected, from which a flow shows that reactances cancel
 LEAST_DETOUR = 1e-8  # the share of a transfer that goes round a circuit, if any can
 FACTORS_AT_ONCE = 2**19
@@ -46,7 +47,7 @@ class Grid:
     def _factorise(self, is_live: Array) -> None:
         """Flows are `_flow_of @ unknowns - _soft * offsets`. Angles are scaled by `_unit`."""
         size = np.abs(self.susceptance)
-        self._unit = size[is_live].min() if is_live.any() else 1.0
+        self._unit = np.quantile(size[is_live], WEAK, method="lower") if is_live.any() else 1.0
         is_stiff = size > STIFF * self._unit
         self._soft = np.where(is_stiff, 0.0, self.susceptance)
         across = self.network.incidence[:, self._free]

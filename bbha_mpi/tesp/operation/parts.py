@@ -15,8 +15,9 @@ def suits_factors(network: Network) -> bool:
     """Whether its parts are quicker by shift factors than with the whole network in their LPs."""
     is_large = network.corridors >= PARTS.factor_corridors
     has_shortlist = np.count_nonzero(network.max_new) <= PARTS.shortlist * network.corridors
+    is_timeless = not len(network.case.storage)
     copied = network.corridors * len(network.case.lines.outages)
-    return copied > PARTS.few_copied_corridors or bool(is_large and has_shortlist)
+    return copied > PARTS.few_copied_corridors or bool(is_large and has_shortlist and is_timeless)
 
 
 class Parts(Split):
