@@ -30,18 +30,19 @@ OUTCOMES = {
     "running": "unfinished, as of its last checkpoint",
 }
 SECURITY = {
-    "n-1": "Security is corrective N-1: after an outage, generators, DC lines and phase shifters "
-    "move at once and for nothing.",
+    "n-1": "Security is corrective N-1: after an outage, generators, stores, DC lines and phase "
+    "shifters move at once and for nothing.",
     "n-1-preventive": "Security is preventive N-1: the dispatch is held through each outage, and "
     "output falls only as load is shed.",
 }
 OUTAGE_COSTS = {
-    "penalty": "Load shed after an outage is charged as if every outage happened in every period. "
-    "That is a penalty, and so is any saving that comes from avoiding it.",
+    "penalty": "Load that an outage would interrupt is charged for every period that it is at "
+    "risk. That is a penalty, and so is any saving that comes from avoiding it.",
     "expected": "Load shed after an outage is an expected cost, from each outage's hours a year.",
     "mixed": "Load shed after an outage is an expected cost where its hours a year are given. "
     "Elsewhere it is a penalty, as is any saving that comes from avoiding it.",
 }
+LOGGED_SECONDS = 10  # between the lines that stand for a bar in a log
 
 
 class Log:
@@ -216,7 +217,9 @@ def bar(
         def show(done: int, total: int) -> None:
             drawn.total = total
             drawn.update(done - drawn.n)
-            is_due = (done == total and not is_brief) or time.monotonic() > shown[0] + 10
+            is_due = (done == total and not is_brief) or time.monotonic() > shown[
+                0
+            ] + LOGGED_SECONDS
             if not live and total and is_due:
                 shown[0] = time.monotonic()
                 log.say(f"{title}: {done} of {total} {unit}s priced")

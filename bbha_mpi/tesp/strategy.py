@@ -78,9 +78,6 @@ def part_periods(network: Network) -> int:
         return 0
     if network.model.is_extended:
         return 0 if _is_small(network) else _stretch(network)
-    if periods > 1 and len(case.storage) and case.is_secure:
-        # since the master by blocks leaves outages out
-        return _stretch_by_factors(network) if suits_factors(network) else days(network)
     if periods == 1 or periods * network.corridors <= BLOCKS.master.corridor_states:
         return 0  # since that master can hold it all
     # On a large network, congestion makes fuel costs vary even where the merit order is flat.

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from networks import write_case
 from points import random_point
-from trials import study
+from trials import by_factors, study
 
 from bbha_mpi.problem.affine import WholeBuilder
 from bbha_mpi.problem.sharing import alone
@@ -85,3 +85,13 @@ def test_a_store_of_no_size_has_no_running_cost_in_a_feasibility_cut(tmp_path):
 def test_no_point_of_the_master_is_cut_off(first, tmp_path):
     seeds = range(first, first + 20)
     assert sum(check_cuts(drawn(k), tmp_path / str(k), np.random.default_rng(k)) for k in seeds)
+
+
+@pytest.mark.parametrize("first", range(200, 250, 10))
+def test_nor_is_any_by_shift_factors(first, tmp_path):
+    with by_factors() as fallen_back:
+        for seed in range(first, first + 10):
+            case = drawn(seed)
+            case["keys"].setdefault("security", ("n-1", "n-1-preventive")[seed // 2 % 2])
+            check_cuts(case, tmp_path / str(seed), np.random.default_rng(seed))
+    assert not fallen_back

@@ -14,6 +14,7 @@ from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.network import grid
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.shortcuts.outage_cuts import OutageCuts
+from bbha_mpi.tesp.shortcuts.readings import Readings
 
 
 def test_distribution_factors_match_a_power_flow_after_each_outage(tmp_path, monkeypatch):
@@ -26,11 +27,10 @@ def test_distribution_factors_match_a_power_flow_after_each_outage(tmp_path, mon
         circuits = network.existing + added
         flow = rng.normal(0, 40, (9, network.corridors)) * (circuits > 0)
         injection, outages = flow @ network.incidence, np.flatnonzero(circuits)
-        intact = grid.Grid(network, circuits)
-        found = intact.overloads(intact.flows({"flow": flow}), outages) > 0
+        found = Readings(network, circuits).are_unsafe(injection, outages)
         for lost, screened in zip(outages, found.T, strict=True):
-            after = grid.Grid(network, network.in_service(added, np.array([lost]))[0], lost)
-            overloaded = after.excess(after.readings(injection)).max(axis=1) > 1e-6
+            after = Readings(network, network.in_service(added, np.array([lost]))[0], lost)
+            overloaded = after.excess(after.of(injection)).max(axis=1) > 1e-6
             assert screened.tolist() == overloaded.tolist(), (seed, lost)
             verdicts += overloaded.tolist()
     assert 0.2 < np.mean(verdicts) < 0.8

@@ -9,9 +9,11 @@ import pytest
 from awkward import awkward_case, awkward_mip
 from support import INPUTS, solve_tuned
 from trials import (
+    by_factors,
     case_trial,
     converted_trial,
     future_trial,
+    grid_trial,
     mip_trial,
     penalty_trial,
     shedding_trial,
@@ -55,6 +57,13 @@ def check(trial, first, folder):
 @pytest.mark.parametrize("first", range(0, 100, 20))
 def test_awkward_cases_against_enumeration(first, tmp_path):
     check(case_trial, first, tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", range(100, 200, 20))
+def test_fragile_networks_by_shift_factors(first, tmp_path):
+    with by_factors():
+        check(grid_trial, first, tmp_path)
 
 
 def test_awkward_cases_with_the_primal_simplex_of_large_masters(tmp_path, monkeypatch):

@@ -1,9 +1,12 @@
 """The two kinds of N-1, what outages cost, and what a result says of them."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
 from support import INPUTS, report_in, succeed
+from trials import by_factors
 
 from bbha_mpi import Case, evaluate, solve
 from bbha_mpi.tesp.case.generate import generate
@@ -165,3 +168,20 @@ def test_the_loadings_after_outages_are_those_of_a_power_flow(tmp_path):
         angle = (injection + (circuits * forced) @ rows) @ np.linalg.pinv(laplacian)
         loading = abs(angle @ rows.T * each - forced) * (circuits > 0) / lines["capacity_mw"].values
         assert found.loading == pytest.approx(loading.max())
+
+
+@pytest.mark.parametrize("is_by_factors", [False, True])
+def test_a_store_responds_within_its_rating_and_its_level(is_by_factors):
+    """An outage leaves the load 50 MW short, which is dearer than a third circuit."""
+    case = Case.load(SECURITY / "reservoir-responds")
+
+    def builds(security="n-1", **store):
+        other = case.replace(storage=case["storage"].assign(**store), security=security)
+        with by_factors() if is_by_factors else nullcontext():
+            return bool(solve(other).plan)
+
+    assert not builds()
+    assert not builds(existing_mw=50, existing_mwh=50)
+    assert builds(existing_mw=40)
+    assert builds(existing_mwh=40)
+    assert builds(security="n-1-preventive")
