@@ -53,6 +53,7 @@ from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp import strategy
 from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.sparse_lps import SparseLps
+from bbha_mpi.tesp.results import evaluation
 
 INF = math.inf
 TOLERANCE = 3e-6
@@ -105,7 +106,10 @@ def knapsacks(seed, size=14, rows=5):
 
 @contextmanager
 def by_factors():
-    """Every case goes in parts, by shift factors. Gives the solves that fell back on copies."""
+    """Every case goes in parts, by shift factors. Gives the solves that fell back on copies.
+
+    That is far more work for a tiny case, which must not excuse an inexact benefit.
+    """
     fallen_back = []
 
     def note(lps, *arguments, solve=SparseLps.solve):
@@ -115,6 +119,7 @@ def by_factors():
     with (
         mock.patch.dict(vars(PARTS), few_copied_corridors=-1),
         mock.patch.dict(vars(strategy.STRATEGY), small_lp=0, small_tree=0, quick_lp=0, narrow=0),
+        mock.patch.object(evaluation, "PRECISE_WORK", 20 * evaluation.PRECISE_WORK),
         mock.patch.object(SparseLps, "solve", note),
     ):
         yield fallen_back

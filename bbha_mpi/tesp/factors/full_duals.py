@@ -35,7 +35,8 @@ class Astray(NamedTuple):
 class FullDuals:
     """`states` are the responses that have any price, and `prices` is those by inputs.
 
-    `doubt` is how far the LP's objective is above the value that they prove.
+    `doubt` is how far the LP's objective is above the value that they prove. Of that, `rounding`
+    is what the noise in its prices could hide.
     """
 
     def __init__(self, lp: RestrictedLp) -> None:
@@ -56,6 +57,10 @@ class FullDuals:
         reduced = lp.without_noise(task.problem.cost - rows @ task.structure.matrix)
         reduced[task.structure.is_after] = 0.0
         self.astray = Astray.of(lp, reduced)
-        self.doubt += float(self.astray.saving.sum())
+        movable = np.flatnonzero(task.can_move)
+        self.rounding = lp.noise * float(
+            task.room(movable, task.problem.lower[movable], True).sum()
+        )
+        self.doubt += float(self.astray.saving.sum()) + self.rounding
         at_lower, at_upper = np.maximum(reduced, 0.0), np.minimum(reduced, 0.0)
         self.duals = Duals(rows, at_lower + at_bounds[DOWN], at_upper - at_bounds[UP])

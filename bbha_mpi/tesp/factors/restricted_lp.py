@@ -112,8 +112,12 @@ class RestrictedLp:
         period = self.task.keys.period(self.held.row_state)
         return self.held.factor_rows.prices(self.duals, period, self.task.periods)
 
+    @cached_property
+    def noise(self) -> float:
+        """How far rounding errors could move a reduced cost."""
+        return DUAL_NOISE * float(np.abs(self.prices).max(initial=0.0))
+
     def without_noise(self, reduced_costs: Array) -> Array:
         """The same array, with 0 for what is only the rounding error of its prices."""
-        noise = DUAL_NOISE * np.abs(self.prices).max(initial=0.0)
-        reduced_costs[np.abs(reduced_costs) <= noise] = 0.0
+        reduced_costs[np.abs(reduced_costs) <= self.noise] = 0.0
         return reduced_costs

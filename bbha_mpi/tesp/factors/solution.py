@@ -12,6 +12,8 @@ from bbha_mpi.tesp.factors.restricted_lp import RestrictedLp
 from bbha_mpi.tesp.model.timeline import INTACT
 from bbha_mpi.tesp.operation.part_solution import PartSolution, States
 
+IMPRECISE = 1e-8  # of a part's value
+
 
 class FactorSolution(PartSolution):
     """Its states after an outage are those that have a price or interrupt load."""
@@ -21,6 +23,7 @@ class FactorSolution(PartSolution):
     def __init__(self, point: Array, lp: RestrictedLp, duals: FullDuals) -> None:
         task, keys, feasible = lp.task, lp.task.keys, not lp.misses
         self._lp, self._network = lp, task.network
+        self._rounding = duals.rounding
         interrupted = lp.move_mw * task.model.interrupts[lp.held.moves.place]
         after = np.union1d(duals.states, lp.held.moves.state[interrupted > 0])
         self._keys = np.r_[keys.state(np.arange(task.periods), INTACT), after]
@@ -48,6 +51,12 @@ class FactorSolution(PartSolution):
         keys, buses = self._lp.task.keys, self.model.parts.network.buses
         period, lost = keys.period(self._keys), keys.lost(self._keys)
         return States(period, lost, self._prices[:, :buses], self._interrupted_mw, self._cost)
+
+    @property
+    def is_imprecise(self) -> bool:
+        """Whether prices of a prohibitive size have swamped the costs that are paid."""
+        scale = max(abs(self.value), self.model.parts.least_cost)
+        return self.feasible and self._rounding > IMPRECISE * scale
 
     @property
     def binding_rows(self) -> Array:

@@ -60,18 +60,25 @@ class PartLps:
         stores: tuple[int, ...],
         known: Array,
     ) -> PartSolution:
-        """The sparse form also serves where shift factors do not exist or fail, if it is small."""
+        """The sparse form also serves where shift factors fail, if it is small enough."""
         if self._by_factors:
             try:
-                return self._factors.solve(track, number, point, terms, stores, known)
-            except (SingularGrid, LpFailure) as error:
-                parts = self._parts
-                copies = min(parts.periods, parts.case.periods) * len(parts.case.lines.outages)
-                if copies * parts.network.corridors > PARTS.most_copied_corridors:
-                    raise (
-                        InputError(CANCELLING) if isinstance(error, SingularGrid) else error
-                    ) from None
+                solution = self._factors.solve(track, number, point, terms, stores, known)
+                if not (solution.is_imprecise and self._can_copy):
+                    return solution
+            except SingularGrid:
+                if not self._can_copy:
+                    raise InputError(CANCELLING) from None
+            except LpFailure:
+                if not self._can_copy:
+                    raise
         return self._sparse.solve(track, number, point, terms, stores)
+
+    @property
+    def _can_copy(self) -> bool:
+        parts = self._parts
+        copies = min(parts.periods, parts.case.periods) * len(parts.case.lines.outages)
+        return copies * parts.network.corridors <= PARTS.most_copied_corridors
 
     def _stores_for(self, track: int, point: Array) -> set[int]:
         """All of a track's LPs hold the same ones, and so share a matrix."""
