@@ -20,7 +20,7 @@ from bbha_mpi.problem.solver import Solver
 from bbha_mpi.solvers.highs_mip import root_bound
 from bbha_mpi.tesp.moves.bounds import Bounds
 from bbha_mpi.tesp.operation.part_model import Terms
-from bbha_mpi.tesp.operation.parts import Parts
+from bbha_mpi.tesp.operation.parts import Parts, suits_factors
 from bbha_mpi.tesp.planning import period_bound
 from bbha_mpi.tesp.planning.allowance_market import Market
 from bbha_mpi.tesp.planning.parameters import MARKET, RELAXATION, WATER
@@ -300,7 +300,7 @@ class PartRelaxation:
             has_been_long = self._solver.work - descent.began > RELAXATION.long_secure_wait
             so_far = self._estimate_at(best.point, best.value, descent.bound)
             yield so_far._replace(is_last_for_long=has_been_long and self._parts.case.is_secure)
-            solved = best.value - descent.bound <= PRECISION * scale
+            solved = best.value - descent.bound <= self._precision_at(best.point) * scale
             if self._water.is_open:
                 is_near_the_end = solved or step.promised <= WATER.closing * scale
                 if self._water.closes(is_near_the_end or descent.stalled > 0):
@@ -310,6 +310,11 @@ class PartRelaxation:
                     return
                 descent.best, descent.stalled = self.operate(best.point), 0
         yield Estimate(INF, plans[0], INF, plans[0])
+
+    def _precision_at(self, point: Array) -> float:
+        """Shift factors value a point between plans only roughly."""
+        is_rough = suits_factors(self._parts.network) and not self._parts.is_plan(point)
+        return RELAXATION.rough_precision if is_rough else PRECISION
 
     def _next_step(self, plans: Array, descent: _Descent) -> Step[Round] | None:
         worth = LEAST_PROMISE * self._scale(descent.best.value)
