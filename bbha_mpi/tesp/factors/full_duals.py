@@ -57,10 +57,7 @@ class FullDuals:
         reduced = lp.without_noise(task.problem.cost - rows @ task.structure.matrix)
         reduced[task.structure.is_after] = 0.0
         self.astray = Astray.of(lp, reduced)
-        movable = np.flatnonzero(task.can_move)
-        self.rounding = lp.noise * float(
-            task.room(movable, task.problem.lower[movable], True).sum()
-        )
+        self.rounding = lp.noise * task.total_range
         self.doubt += float(self.astray.saving.sum()) + self.rounding
         at_lower, at_upper = np.maximum(reduced, 0.0), np.minimum(reduced, 0.0)
         self.duals = Duals(rows, at_lower + at_bounds[DOWN], at_upper - at_bounds[UP])

@@ -67,6 +67,12 @@ class Task:
         is_needed[entries_of(self.structure.intact, np.flatnonzero(self.is_equation))[1]] = True
         return np.asarray(is_needed)
 
+    @cached_property
+    def total_range(self) -> float:
+        """Of all the intact columns together."""
+        ranges = (self.problem.upper - self.problem.lower)[self.can_move]
+        return float(np.where(ranges < np.inf, ranges, FAR * self.model.parts.unit_mw).sum())
+
     def template(self, states: Array) -> Array:
         return self.model.template(self.keys.period(states), self.keys.lost(states))
 
