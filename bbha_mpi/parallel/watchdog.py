@@ -23,10 +23,12 @@ def watched_start(interrupted: Callable[[], bool]) -> Iterator[None]:
     ended, ended_in = os.pipe()
     os.set_blocking(signals_in, False)
     previous = signal.set_wakeup_fd(signals_in)
+    # Not in the child, which has another parent and so would take itself for an orphan.
+    seconds = 0.0 if interrupted() else STARTING_SECONDS
     if (child := os.fork()) == 0:
         try:
             os.close(ended_in)
-            _watch(signals, ended, 0.0 if interrupted() else STARTING_SECONDS)
+            _watch(signals, ended, seconds)
         finally:
             os._exit(0)
     try:

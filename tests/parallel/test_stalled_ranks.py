@@ -4,6 +4,7 @@ import json
 import os
 import re
 import signal
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -213,3 +214,20 @@ entry()
 """
     result = solved(tmp_path, "garver6-static", ranks=2, program=[sys.executable, "-c", script])
     assert (result["status"], result["warnings"]) == ("optimal", [])
+
+
+SLOW_START = """
+import time
+from bbha_mpi.parallel import watchdog
+from bbha_mpi.parallel.signals import Interrupts
+
+watchdog.WITH_OTHER_RANKS = watchdog.WITH_OTHER_RANKS._replace(hurried=0.1)
+with Interrupts(orphans=True) as interrupted, watchdog.watched_start(interrupted):
+    time.sleep(1)
+"""
+
+
+def test_a_slow_start_is_not_taken_for_an_interrupted_one():
+    assert (
+        subprocess.run([sys.executable, "-c", SLOW_START], check=False, timeout=60).returncode == 0
+    )
