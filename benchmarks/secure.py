@@ -11,8 +11,9 @@ import numpy as np
 
 from bbha_mpi.problem.sharing import alone
 from bbha_mpi.problem.solver import SolverThread
-from bbha_mpi.run.loading import load
+from bbha_mpi.run.loading import load_draft
 from bbha_mpi.solvers import OpenSolver
+from bbha_mpi.tables.faults import Faults
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.part_model import Terms
@@ -32,7 +33,7 @@ def secure(runner: Runner, options: Namespace) -> Iterator[str]:
     """
     has_peer, rows = "pypsa" in (options.against or ()), []
     for path in chosen(runner, options):
-        case = load(path).case
+        _, case = load_draft(path, Faults())
         if has_peer:
             corridors = replace(case.corridors, emergency_mw=case.corridors.capacity_mw)
             case = replace(case, corridors=corridors)

@@ -29,6 +29,6 @@ def with_shortlist(case: Path, folder: Path) -> Path:
         "outage": np.where(grid.is_bridge, "no", "yes"),
         "emergency_mw": EMERGENCY * read.corridors.capacity_mw,
     }
-    draft.add("corridors", draft.tables["corridors.csv"] | columns)
+    draft.add("corridors", {**draft.tables["corridors.csv"], **columns})
     draft.keys["security"] = "n-1-preventive"
     return draft.write(folder)

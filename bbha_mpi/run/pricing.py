@@ -27,6 +27,7 @@ from bbha_mpi.tesp.results.given_sizes import read_sizes
 from bbha_mpi.tesp.results.plan_entries import Given, opened
 from bbha_mpi.tesp.results.scope import Scope
 
+WRITING_SHARE = 0.5  # of a time limit, that is kept back for the tables at most
 APPRAISAL_SHARE = 1 / 3  # of the plan's sizing: about enough to price building nothing
 
 
@@ -73,15 +74,16 @@ def price(
     if case is not instance.case:
         instance, own_warnings = CaseInstance(case), instance.warnings
         instance.warnings, network = own_warnings, instance.network
+    writing = min(instance.closing_seconds(), WRITING_SHARE * asked.seconds_left) if out else 0.0
     status, priced = "infeasible", None
     try:
         with bar(log, "Operating", is_brief=True, unit="part") as shown:
-            seconds = asked.seconds_left - instance.closing_seconds()
+            seconds = asked.seconds_left - writing
             priced = evaluate(network, added, warnings.append, sizes, crew, seconds, shown)
         if priced is None:
             warnings.append(why_inoperable(network, added, sizes))
         else:
-            time_left = Effort.of(asked.seconds_left - instance.closing_seconds(), crew)
+            time_left = Effort.of(asked.seconds_left - writing, crew)
             priced = instance.with_ties_broken(priced, time_left.is_over)
     except CutShort as cut_short:
         status = "interrupted" if crew.interrupted() else "time_limit"
@@ -95,7 +97,7 @@ def price(
     decisions = network.model.decisions
     has_sized = sizes is None and decisions.count > decisions.plan_size
     seconds = max(LEAST_APPRAISAL, APPRAISAL_SHARE * state.elapsed * has_sized)
-    seconds = min(seconds, asked.seconds_left - instance.closing_seconds())
+    seconds = min(seconds, asked.seconds_left - writing)
     if out is None:
         return instance.appraised(result, state, Effort.of(seconds, crew)), state, instance
     folder = RunFolder.claim(out, "")

@@ -22,13 +22,11 @@ class StrategyParameters:
     many_corridors: int = 400  # from which stores make a day's LP far slower than its hours'
     schedules: int = 600_000  # store-periods that a master can choose from
     few_periods: int = 400  # that a master can hold a cut for each of
-    factor_parts: int = (
-        24  # that a case by shift factors is cut into, for their cuts and for the ranks
-    )
-    least_corridor_periods: int = (
-        2600  # in such a part, under which it costs more to call than solve
-    )
-    most_corridor_periods: int = 16_500  # past which each pivot is slow
+    # By shift factors: how many parts give enough cuts and work for the ranks, and the corridors
+    # times periods under which a part costs more to call than to solve, or over which pivots slow.
+    factor_parts: int = 24
+    least_corridor_periods: int = 2600
+    most_corridor_periods: int = 16_500
     few_days: int = 4  # under which such a case with stores or ramps is cut within its days
     least_tied_periods: int = 4  # in each part of those
     day: int = 24  # periods, at the least

@@ -1,4 +1,4 @@
-"""The rows that have bound after an outage at any plan, which the points between plans then use."""
+"""The rows that have bound at any plan under corrective security, for the points between."""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 """The numbers that steer the LPs over shift factors. None can make a bound or a cost untrue.
 
-They are judged on the secure studies. Halving or doubling one changes their times by under a fifth.
+They were set while profiling, and are judged on the secure studies.
 """
 
 from dataclasses import dataclass

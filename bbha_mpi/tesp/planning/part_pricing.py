@@ -117,7 +117,9 @@ class PartPricing:
         self.known.add(number, self.known.of_part(rows, number))
         solution = self.lps.solve(track, number, point, terms, self.known[number])
         is_plan = parts.is_plan(point)
-        self.known.add(number, rows := solution.binding_rows if is_plan else NO_KEYS)
+        # Under preventive security, a point between plans finds its own rows.
+        rows = solution.binding_rows if is_plan and not parts.case.is_preventive else NO_KEYS
+        self.known.add(number, rows)
         objective, cuts = solution.value, Cuts.none()
         if pooled:
             block = number if solution.feasible else len(parts) + number

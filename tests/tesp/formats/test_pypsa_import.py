@@ -152,6 +152,7 @@ def test_a_network_that_cannot_serve_its_load_sheds_it_and_says_so():
     assert solve(case).energy_mwh["curtailed"] == pytest.approx(25 + 5)
 
 
+@pytest.mark.slow
 def test_what_is_left_out_reaches_the_result_and_the_report(tmp_path):
     grid = two_buses()
     grid.generators.loc["dear", ["committable", "start_up_cost"]] = True, 9
@@ -224,6 +225,7 @@ def test_bad_networks(tmp_path):
         Case.from_pypsa({})
 
 
+@pytest.mark.slow
 def test_a_case_that_would_be_refused_is_not_left_behind(tmp_path):
     (grid := two_buses()).lines.loc["l", "x"] = 1e15
     grid.export_to_netcdf(tmp_path / "grid.nc")

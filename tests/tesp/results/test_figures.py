@@ -116,6 +116,7 @@ def test_a_run_that_ends_early_has_its_benefits_and_alternatives(tmp_path):
 @pytest.mark.parametrize(
     ("name", "cost"), [("lp-gives-up", 1.013633819e12), ("slow-tight-cap", 4_115_104_923.6)]
 )
+@pytest.mark.slow
 def test_small_cases_with_hard_numbers_are_proved(name, cost):
     result = solve(INPUTS / "solving" / name, time_limit=100)
     assert (result.status, result.objective) == ("optimal", pytest.approx(cost, rel=2e-6))

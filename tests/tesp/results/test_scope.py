@@ -68,6 +68,7 @@ def test_so_is_either_of_a_case_that_has_none(flag, lacking, capsys):
     assert f"{flag} needs a case that has [[{lacking}]]" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_year_of_any_case_is_operated_as_in_its_horizon(tmp_path):
     compared = 0
     for seed in range(16):
@@ -81,6 +82,7 @@ def test_a_year_of_any_case_is_operated_as_in_its_horizon(tmp_path):
     assert compared > 3
 
 
+@pytest.mark.slow
 def test_stopped_early_it_says_how_far_it_got(tmp_path, monkeypatch, capsys):
     draft = generate(24, 24, 6, 0, weather=True)
     draft.keys["security"] = "n-1-preventive"
@@ -94,7 +96,7 @@ def test_stopped_early_it_says_how_far_it_got(tmp_path, monkeypatch, capsys):
 
     monkeypatch.setattr(PartPricing, "solve_subproblem", stalling)
     monkeypatch.setattr(progress, "LOGGED_SECONDS", 0.5)
-    assert main(["evaluate", str(path), "--time-limit", "8", "--out", str(tmp_path / "out")]) == 0
+    assert main(["evaluate", str(path), "--time-limit", "6", "--out", str(tmp_path / "out")]) == 0
     said = capsys.readouterr().out
     assert "Operating: 2 of 6 parts priced" in said
     assert "stopped at the time limit with 2 of 6 parts operated" in said
