@@ -217,9 +217,8 @@ def bar(
         def show(done: int, total: int) -> None:
             drawn.total = total
             drawn.update(done - drawn.n)
-            is_due = (done == total and not is_brief) or time.monotonic() > shown[
-                0
-            ] + LOGGED_SECONDS
+            has_been_long = time.monotonic() > shown[0] + LOGGED_SECONDS
+            is_due = (done == total and not is_brief) or has_been_long
             if not live and total and is_due:
                 shown[0] = time.monotonic()
                 log.say(f"{title}: {done} of {total} {unit}s priced")

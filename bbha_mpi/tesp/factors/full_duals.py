@@ -59,5 +59,5 @@ class FullDuals:
         self.astray = Astray.of(lp, reduced)
         self.rounding = lp.noise * task.total_range
         self.doubt += float(self.astray.saving.sum()) + self.rounding
-        at_lower, at_upper = np.maximum(reduced, 0.0), np.minimum(reduced, 0.0)
-        self.duals = Duals(rows, at_lower + at_bounds[DOWN], at_upper - at_bounds[UP])
+        intact = Duals.of(rows, reduced)
+        self.duals = Duals(rows, intact.at_lower + at_bounds[DOWN], intact.at_upper - at_bounds[UP])
