@@ -27,8 +27,7 @@ class StrategyParameters:
     factor_parts: int = 24
     least_corridor_periods: int = 2600
     most_corridor_periods: int = 16_500
-    few_days: int = 4  # under which such a case with stores or ramps is cut within its days
-    least_tied_periods: int = 4  # in each part of those
+    few_days: int = 4  # under which such a case's stores are scheduled by the master
     day: int = 24  # periods, at the least
     small_lp: int = 4000  # columns that a tree can hold, however many nodes it has
     small_tree: int = 100_000  # the same times its binaries, for a tree of few nodes
@@ -130,24 +129,33 @@ def _stretch(network: Network) -> int:
     if suits_factors(network):
         return _stretch_by_factors(network)
     is_large = network.corridors >= STRATEGY.many_corridors
-    may_schedule = stores * periods <= STRATEGY.schedules and network.model.storage.averages
     is_few = periods <= STRATEGY.few_periods
-    if is_few and not has_ramps and (not stores or (is_large and may_schedule)):
+    if is_few and not has_ramps and (not stores or (is_large and _may_schedule(network))):
         return 1
     return days(network)
 
 
+def _may_schedule(network: Network) -> bool:
+    """Whether the master could choose every store's power in every period."""
+    case = network.case
+    store_periods = len(case.storage) * case.demand_mw[..., 0].size
+    return store_periods <= STRATEGY.schedules and network.model.storage.averages
+
+
 def _stretch_by_factors(network: Network) -> int:
-    """Short enough for many cuts and many ranks, but a whole day for stores or ramps."""
+    """Short enough for many cuts and many ranks, unless stores or ramps tie a day together."""
     case = network.case
     periods, day = case.demand_mw[..., 0].size, days(network)
     worth_a_call = STRATEGY.least_corridor_periods // max(network.corridors, 1)
     quick = STRATEGY.most_corridor_periods // max(network.corridors, 1)
     short = int(np.clip(max(min(periods // STRATEGY.factor_parts, quick), worth_a_call), 1, day))
-    if not (len(case.storage) or len(case.generators.ramped)):
+    if len(case.generators.ramped):
+        return day
+    if not len(case.storage):
         return short
     has_few_days = periods < STRATEGY.few_days * day
-    return min(max(short, STRATEGY.least_tied_periods), day) if has_few_days else day
+    is_large = network.corridors >= STRATEGY.many_corridors
+    return 1 if has_few_days and is_large and _may_schedule(network) else day
 
 
 def days(network: Network) -> int:

@@ -14,7 +14,7 @@ class RelaxationParameters:
     new_stores: int = 2  # a step; more only spread the same storage over a slower LP
     bound_work: float = 0.3  # on the master without its box, as a share of the rest
     slow_master: float = 0.1  # work for a step, which outlasts a round of the exchange
-    long_secure_wait: float = 4.0  # work, past which bees start from the root of a secure case
+    modest_lines: float = 0.1  # of the cost, up to which a secure root starts with all of them
     rough_precision: float = 4e-3  # of the cost, within which a root by shift factors is solved
     towards_centre: float = 0.5  # how far a node's point is drawn to the root's, to be cut
 

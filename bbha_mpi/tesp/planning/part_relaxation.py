@@ -270,7 +270,14 @@ class PartRelaxation:
     def converge(self, plans: Array) -> Iterator[Estimate]:
         whole = not plans[0].any() and plans[1].all()
         self.market.margin = 0 * self.market.margin
-        best = self.operate(self._within(self.centre if whole else self._last[0], plans))
+        if whole and self._is_unstarted and self._parts.case.is_secure:
+            best = self._first_secure_plan()
+            if best.value < INF:  # which is near enough to the best for the bees to start from
+                yield self._estimate_at(best.point, best.value, -INF)._replace(
+                    is_last_for_long=True
+                )
+        else:
+            best = self.operate(self._within(self.centre if whole else self._last[0], plans))
         if whole and self._search.objective == INF and self._parts.is_plan(best.point):
             self.meet_quotas(best)
         self._water.set_open(whole)
@@ -281,6 +288,24 @@ class PartRelaxation:
             yield from self._rounds(plans, best, whole)
         finally:
             self._water.set_open(False)
+
+    @property
+    def _is_unstarted(self) -> bool:
+        return np.array_equal(self.centre, self._parts.start())
+
+    def _first_secure_plan(self) -> Round:
+        """Build every line, and if that is a large part of the cost, try building none too.
+
+        Outages overload a grid that lacks its new lines so widely that its LPs are many times
+        slower, and its cuts too steep to guide a step.
+        """
+        parts, candidates = self._parts, self._parts.candidates
+        most = np.broadcast_to(candidates.steps, candidates.shape)
+        every_line = parts.model.mended(candidates.plan_of(most))
+        best = self.operate(parts.start(np.r_[every_line, parts.lower[parts.plan_size :]]))
+        if parts.cost @ best.point <= RELAXATION.modest_lines * abs(best.value) < INF:
+            return best
+        return min(self.operate(self.centre), best, key=lambda done: done.value)
 
     def _rounds(self, plans: Array, best: Round, whole: bool) -> Iterator[Estimate]:
         radius = self._radius if whole else BOX.first_radius
@@ -297,9 +322,7 @@ class PartRelaxation:
                     is_slow = self._water.is_open or self._master_is_slow
                     yield so_far._replace(is_last_for_long=is_slow)
                 self._raise_bound(plans, descent)
-            has_been_long = self._solver.work - descent.began > RELAXATION.long_secure_wait
-            so_far = self._estimate_at(best.point, best.value, descent.bound)
-            yield so_far._replace(is_last_for_long=has_been_long and self._parts.case.is_secure)
+            yield self._estimate_at(best.point, best.value, descent.bound)
             solved = best.value - descent.bound <= self._precision_at(best.point) * scale
             if self._water.is_open:
                 is_near_the_end = solved or step.promised <= WATER.closing * scale
