@@ -43,6 +43,7 @@ def test_with_its_case_it_ends_at_the_corrected_optimum(name, tmp_path):
     [
         ("half-hourly", "a period is as long as the times say"),
         ("n1-penalty", "load at risk is charged once"),
+        ("reservoir-responds", "a store may respond to an outage"),
         ("hvdc-exempt-n1", "a link that may be built may be lost"),
     ],
 )

@@ -11,9 +11,9 @@ from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.model.timeline import ELSEWHERE
 from bbha_mpi.tesp.network.network import Network
 
-COMMON = (
-    ELSEWHERE  # in place of a line: the response that serves all outages with none of their own
-)
+# In place of a line: the response that serves all outages with none of their own.
+COMMON = ELSEWHERE
+NO_KEYS = np.zeros(0, np.int64)
 
 
 class Keys:

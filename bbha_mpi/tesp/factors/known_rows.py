@@ -3,8 +3,7 @@
 import numpy as np
 
 from bbha_mpi.problem.linear import Array
-from bbha_mpi.tesp.factors.keys import Keys
-from bbha_mpi.tesp.factors.working_set import NO_KEYS
+from bbha_mpi.tesp.factors.keys import NO_KEYS, Keys
 from bbha_mpi.tesp.operation.parts import Parts
 
 

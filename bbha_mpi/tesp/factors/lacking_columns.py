@@ -6,11 +6,11 @@ from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.factors.assembly import MISSED
 from bbha_mpi.tesp.factors.full_duals import Astray, FullDuals
 from bbha_mpi.tesp.factors.indexing import best_of_each, places_in
-from bbha_mpi.tesp.factors.keys import COMMON
+from bbha_mpi.tesp.factors.keys import COMMON, NO_KEYS
 from bbha_mpi.tesp.factors.parameters import FACTORS
 from bbha_mpi.tesp.factors.response_duals import DOWN, NO_TIE, UP, ResponseDuals
 from bbha_mpi.tesp.factors.restricted_lp import RestrictedLp
-from bbha_mpi.tesp.factors.working_set import NO_KEYS, Moves
+from bbha_mpi.tesp.factors.working_set import Moves
 
 NOTABLE_AT_A_PLAN = 1e-11  # of an LP's value
 

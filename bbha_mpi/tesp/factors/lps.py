@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bbha_mpi.problem.latest import Latest
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.tesp.factors import rounds
@@ -21,7 +22,7 @@ class FactorLps:
         self._networks = Networks(self._parts.network, models.options)
         self._keys = Keys(self._parts.network)
         self._kept: dict[int, FactorModel] = {}  # by part, as far as there is room
-        self._structures: dict[int, Structure] = {}  # by the identity of their matrices
+        self._structures = Latest[Structure](MATRICES)  # by the identity of their matrices
         self._working: dict[int, dict[int, WorkingSet]] = {}  # by part and track
         self._latest: WorkingSet | None = None
 
@@ -38,7 +39,8 @@ class FactorLps:
         model = self._model(number, stores)
         problem, working = model.at(point, terms), self._working_set(track, model)
         network = self._networks.at(point, int(self._parts.stage[number]))
-        structure, is_plan = self._structure(model), self._parts.is_plan(point)
+        structure = self._structures.get(id(model.matrix), lambda: Structure(model))
+        is_plan = self._parts.is_plan(point)
         penalty = FACTORS.penalty * (np.abs(problem.cost).max(initial=0.0) or 1.0)
         task = Task(model, structure, self._keys, problem, network, is_plan, known, penalty)
         found = rounds.solve(self._solver, task, working)
@@ -53,13 +55,6 @@ class FactorLps:
         if kept or self._models.takes_room(model.width):
             self._kept[number] = model
         return model
-
-    def _structure(self, model: FactorModel) -> Structure:
-        structure = self._structures.pop(id(model.matrix), None) or Structure(model)
-        self._structures[id(model.matrix)] = structure
-        if len(self._structures) > MATRICES:
-            del self._structures[next(iter(self._structures))]
-        return structure
 
     def _working_set(self, track: int, model: FactorModel) -> WorkingSet:
         """A part's first is another track's, or else it follows on from the last part solved."""

@@ -8,11 +8,12 @@ from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.factors.indexing import best_of_each, places_in
 from bbha_mpi.tesp.factors.keys import COMMON, Keys
 from bbha_mpi.tesp.factors.parameters import FACTORS
-from bbha_mpi.tesp.factors.restricted_lp import TOLERANCE_MW, RestrictedLp
+from bbha_mpi.tesp.factors.restricted_lp import RestrictedLp
 from bbha_mpi.tesp.factors.shift_factors import NO_ROUTE
 from bbha_mpi.tesp.factors.working_set import WorkingSet
 from bbha_mpi.tesp.model.timeline import INTACT
 from bbha_mpi.tesp.network.grid import in_batches
+from bbha_mpi.tesp.operation.part_solution import TOLERANCE_MW
 
 
 class Overloads(NamedTuple):

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bbha_mpi.problem.latest import Latest
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.factors.parameters import FACTORS
 from bbha_mpi.tesp.factors.screen import Reference, Screen
@@ -34,13 +35,11 @@ class Networks:
         self.varied = [self._varied(stage) for stage in range(len(network.case.stages))]
         self.steered = np.unique(self.route[np.concatenate([options.shifts, *self.varied])])
         self._outages = np.unique(network.routes.of[network.case.corridors.outage])
-        self._references: dict[bytes, Reference] = {}  # by their islands
+        self._references = Latest[Reference](FACTORS.grids)  # by their islands
         kept = lru_cache(FACTORS.grids + len(self.varied))
-        self._at, self.factors, self.screen = (
-            kept(self._new),
-            kept(self._factors),
-            kept(self._screen),
-        )
+        self._at = kept(self._new)
+        self.factors = kept(self._factors)
+        self.screen = kept(self._screen)
         self.idle_range = cache(
             lambda lost, stage: options.idle_range(lost, stage)[:, self.steered]
         )
@@ -64,11 +63,9 @@ class Networks:
         return ShiftFactors(Grid(self.network, circuits, reactance), self.steered)
 
     def _screen(self, factors: ShiftFactors) -> Screen:
-        if (islands := factors.grid.reference.tobytes()) not in self._references:
-            if len(self._references) > FACTORS.grids:
-                del self._references[next(iter(self._references))]
-            self._references[islands] = Reference(factors.grid, self._outages)
-        return Screen(factors, self._references[islands])
+        islands = factors.grid.reference.tobytes()
+        reference = self._references.get(islands, lambda: Reference(factors.grid, self._outages))
+        return Screen(factors, reference)
 
 
 class Steering(NamedTuple):

@@ -12,8 +12,8 @@ from bbha_mpi.tesp.factors.holdings import Holdings
 from bbha_mpi.tesp.factors.indexing import looked_up, places_in
 from bbha_mpi.tesp.factors.task import Task
 from bbha_mpi.tesp.factors.working_set import Basis, WorkingSet
+from bbha_mpi.tesp.operation.part_solution import TOLERANCE_MW
 
-TOLERANCE_MW = 1e-7
 DUAL_NOISE = 1e-14  # of the largest
 
 

@@ -18,10 +18,11 @@ from bbha_mpi.tesp.factors.keys import COMMON
 from bbha_mpi.tesp.factors.lacking_columns import crowded_outages, lacking_columns, lacking_moves
 from bbha_mpi.tesp.factors.overloads import lacking_rows
 from bbha_mpi.tesp.factors.parameters import FACTORS
-from bbha_mpi.tesp.factors.restricted_lp import TOLERANCE_MW, RestrictedLp
+from bbha_mpi.tesp.factors.restricted_lp import RestrictedLp
 from bbha_mpi.tesp.factors.task import Task
 from bbha_mpi.tesp.factors.working_set import WorkingSet
 from bbha_mpi.tesp.model.timeline import INTACT
+from bbha_mpi.tesp.operation.part_solution import TOLERANCE_MW
 
 PENALTY_RISE, PENALTY_TRIES = 1e3, 3
 

@@ -7,13 +7,12 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.tesp.factors.indexing import looked_up, places_in
-from bbha_mpi.tesp.factors.keys import COMMON, Keys
+from bbha_mpi.tesp.factors.keys import COMMON, NO_KEYS, Keys
 from bbha_mpi.tesp.factors.model import FactorModel
 from bbha_mpi.tesp.factors.task import Task
 from bbha_mpi.tesp.model.timeline import INTACT
 from bbha_mpi.tesp.shortcuts.bases import places_before
 
-NO_KEYS = np.zeros(0, np.int64)
 # Added to keys, to put the kinds of column and of row in order, after the model's own.
 MOVE, FRACTION, MISS = (kind << 58 for kind in (1, 2, 3))
 LIMIT, NETWORK = (kind << 56 for kind in (1, 2))

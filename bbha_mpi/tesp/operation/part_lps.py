@@ -7,8 +7,8 @@ import numpy as np
 from bbha_mpi.errors import InputError, LpFailure
 from bbha_mpi.problem.linear import Array
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.factors.keys import NO_KEYS
 from bbha_mpi.tesp.factors.lps import FactorLps
-from bbha_mpi.tesp.factors.working_set import NO_KEYS
 from bbha_mpi.tesp.network.grid import SingularGrid
 from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.part_model import PartModels, Terms

@@ -1,7 +1,6 @@
 """The LP of one part: the model's dispatch over a stretch, and a form of the network."""
 
 from abc import ABC, abstractmethod
-from collections import OrderedDict
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bbha_mpi.problem.affine import AffineBuilder, Subproblem
+from bbha_mpi.problem.latest import Latest
 from bbha_mpi.problem.linear import INF, Array, LinearModel
 from bbha_mpi.tesp.model.dispatch import Dispatch, Part
 from bbha_mpi.tesp.model.timeline import Stretch
@@ -65,7 +65,7 @@ class PartModels:
     def __init__(self, parts: Parts) -> None:
         self.parts, self.idle = parts, IdleStores(parts)
         self._places = np.arange(parts.decisions.count)
-        self._matrices: OrderedDict[object, sp.csr_array] = OrderedDict()
+        self._matrices = Latest[sp.csr_array](MATRICES)
         self._room = PARTS.colony_columns  # for more LPs to be kept
 
     def share_memory(self, ranks: int) -> None:
@@ -94,12 +94,8 @@ class PartModels:
     def matrix(self, builder: Subproblem, contents: Contents) -> sp.csr_array:
         """The same object for the same matrix, so that a loaded LP can tell that it still fits."""
         shape = builder.height, builder.width
-        if (key := (contents, shape, builder.coefficients())) not in self._matrices:
-            self._matrices[key] = builder.entries.matrix(shape)
-            if len(self._matrices) > MATRICES:
-                self._matrices.popitem(last=False)
-        self._matrices.move_to_end(key)
-        return self._matrices[key]
+        key = contents, shape, builder.coefficients()
+        return self._matrices.get(key, lambda: builder.entries.matrix(shape))
 
 
 class PartModel(ABC):

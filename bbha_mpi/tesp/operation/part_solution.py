@@ -9,6 +9,7 @@ import numpy as np
 
 from bbha_mpi.problem.affine import Duals
 from bbha_mpi.problem.linear import Array, Arrays, LinearModel
+from bbha_mpi.tesp.factors.keys import NO_KEYS
 from bbha_mpi.tesp.model.timeline import INTACT
 from bbha_mpi.tesp.operation.part_model import PartModel
 from bbha_mpi.tesp.shortcuts.idle_stores import StorePrices
@@ -58,7 +59,7 @@ class PartSolution(ABC):
     @property
     def binding_rows(self) -> Array:
         """The keys of its rows of shift factors that bind after an outage."""
-        return np.zeros(0, np.int64)
+        return NO_KEYS
 
     def paid_for(self, columns: Array) -> float:
         return float(np.vdot(self.problem.cost[columns], self.x[columns])) * self.feasible

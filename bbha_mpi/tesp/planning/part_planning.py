@@ -9,7 +9,7 @@ from bbha_mpi.problem.decomposition import Decomposition, Incumbent, Learner, Pr
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.problem.sharing import Answer, Share
 from bbha_mpi.problem.solver import Solver
-from bbha_mpi.tesp.factors.working_set import NO_KEYS
+from bbha_mpi.tesp.factors.keys import NO_KEYS
 from bbha_mpi.tesp.model.floors import copper_plate
 from bbha_mpi.tesp.moves.part_guide import PartGuide
 from bbha_mpi.tesp.network.network import Network

@@ -11,8 +11,8 @@ from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.linear import INF, Array, Arrays
 from bbha_mpi.problem.sharing import Answer, Ceiling, Share
 from bbha_mpi.problem.solver import Solver
+from bbha_mpi.tesp.factors.keys import NO_KEYS
 from bbha_mpi.tesp.factors.known_rows import KnownRows
-from bbha_mpi.tesp.factors.working_set import NO_KEYS
 from bbha_mpi.tesp.operation.part_lps import PartLps
 from bbha_mpi.tesp.operation.part_model import PartModels, Terms
 from bbha_mpi.tesp.operation.parts import Parts

@@ -18,6 +18,7 @@ from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate, SplitBound, Survey
 from bbha_mpi.problem.sharing import Ceiling, GivenUp
 from bbha_mpi.problem.solver import Solver
 from bbha_mpi.solvers.highs_mip import root_bound
+from bbha_mpi.tesp.factors.keys import NO_KEYS
 from bbha_mpi.tesp.moves.bounds import Bounds
 from bbha_mpi.tesp.operation.part_model import Terms
 from bbha_mpi.tesp.operation.parts import Parts, suits_factors
@@ -174,7 +175,7 @@ class PartRelaxation:
     def recall(self, memory: Arrays) -> None:
         self.centre = memory.get("centre", self.centre)
         self.market.price = memory.get("price", self.market.price)
-        self._pricing.known.add_every(memory.get("rows", np.zeros(0)))
+        self._pricing.known.add_every(memory.get("rows", NO_KEYS))
         self._value = float(memory.get("value", self._value))
         self._radius = float(memory.get("radius", self._radius))
 

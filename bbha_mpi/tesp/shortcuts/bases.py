@@ -20,10 +20,8 @@ def pasted(model: SparseModel, problem: LinearModel, single: StateLp) -> Array:
     """From the periods solved one after another. Each takes a few pivots."""
     basis, width = _slack_basis(model), model.usual_columns.shape[1]
     by_state = single.bases(model, problem)[model.timeline.period]
-    basis[model.usual_columns], basis[model.width + model.rows] = (
-        by_state[:, :width],
-        by_state[:, width:],
-    )
+    basis[model.usual_columns] = by_state[:, :width]
+    basis[model.width + model.rows] = by_state[:, width:]
     return basis
 
 

@@ -43,9 +43,8 @@ class IdleStores:
     def in_use(self, point: Array) -> Array:
         """Whether each store has any capacity or limited power, or may never be idle."""
         mwh, mw = self._parts.capacities(point)
-        is_needed = ((mwh > 0) | ((mw > 0) & (mw < INF))).any(
-            axis=0
-        ) | ~self._storage.fleet.may_idle
+        has_size = (mwh > 0) | ((mw > 0) & (mw < INF))
+        is_needed = has_size.any(axis=0) | ~self._storage.fleet.may_idle
         if "injection" in self._parts.variables:
             is_needed |= point[self._parts.variables["injection"]].any(axis=0)
         return np.asarray(is_needed)
@@ -106,11 +105,8 @@ class IdleStores:
         by_mw = power_earnings(price, water, traits.of(idle), hours) * np.isfinite(mw[idle])
         by_mwh = energy_earnings(water, parts.link is Link.SIZE, kept)
         if parts.case.stores_respond:
-            giving, taking, is_rated = (
-                prices.giving[idle],
-                prices.taking[idle],
-                np.isfinite(mw[idle]),
-            )
+            giving, taking = prices.giving[idle], prices.taking[idle]
+            is_rated = np.isfinite(mw[idle])
             by_mw += giving * is_rated
             by_mwh += giving * ~is_rated * stores.discharge_efficiency[idle] / hours
             by_mwh += taking / (hours * stores.charge_efficiency[idle])

@@ -24,10 +24,8 @@ class OutageCuts:
         case, parts = network.case, Parts(network, network.case.periods)
         self._models, self._network = PartModels(parts), network
         self._single = StateLp(solver, self._models)
-        self._floor, self._outages = (
-            float(parts.floors.sum()),
-            np.flatnonzero(case.corridors.outage),
-        )
+        self._floor = float(parts.floors.sum())
+        self._outages = np.flatnonzero(case.corridors.outage)
         peaks = case.net_load_mw.argmax(axis=1)
         self._peaks = [
             self._single.after(scenario, parts.start(), peak)

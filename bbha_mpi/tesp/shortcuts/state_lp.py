@@ -56,9 +56,8 @@ class StateLp:
     def bases(self, model: SparseModel, problem: LinearModel) -> Array:
         """A row for each period: its optimal basis with no storage or ramps."""
         matrix, periods = self.layout.matrix, model.timeline.periods
-        table = np.array([problem.cost, problem.lower, problem.upper])[
-            :, model.usual_columns[:periods]
-        ]
+        columns = model.usual_columns[:periods]
+        table = np.array([problem.cost, problem.lower, problem.upper])[:, columns]
         rhs = problem.row_lower[model.rows[:periods]]
         rhs[:, : model.dispatch.load.shape[1]] = model.dispatch.load[:periods]
         bases = np.full((periods, sum(matrix.shape)), Status.AT_LOWER, np.int8)

@@ -19,11 +19,11 @@ from bbha_mpi.search.pricer import Pricer
 from bbha_mpi.settings import Settings, Tuning
 from bbha_mpi.solvers import OpenSolver
 from bbha_mpi.tesp.case.generate import generate
+from bbha_mpi.tesp.factors.keys import NO_KEYS
 from bbha_mpi.tesp.factors.lps import FactorLps
 from bbha_mpi.tesp.factors.parameters import FACTORS
 from bbha_mpi.tesp.factors.screen import Reference, Screen
 from bbha_mpi.tesp.factors.shift_factors import ShiftFactors
-from bbha_mpi.tesp.factors.working_set import NO_KEYS
 from bbha_mpi.tesp.network.grid import Grid, SingularGrid
 from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.part_model import PartModels, Terms
