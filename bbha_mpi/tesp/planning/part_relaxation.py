@@ -273,10 +273,6 @@ class PartRelaxation:
         self.market.margin = 0 * self.market.margin
         if whole and self._is_unstarted and self._parts.case.is_secure:
             best = self._first_secure_plan()
-            if best.value < INF:  # which is near enough to the best for the bees to start from
-                yield self._estimate_at(best.point, best.value, -INF)._replace(
-                    is_last_for_long=True
-                )
         else:
             best = self.operate(self._within(self.centre if whole else self._last[0], plans))
         if whole and self._search.objective == INF and self._parts.is_plan(best.point):
