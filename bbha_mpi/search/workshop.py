@@ -5,8 +5,7 @@ As in the search, each rank works in a thread of its own, and its calling thread
 
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -28,14 +27,14 @@ UNWINDING_SECONDS = 1.0  # for a rank's thread to leave its LP, once the work ha
 
 
 class _Ready(NamedTuple):
-    """From a leader, with its last task's number and result if it has had one."""
+    """From a leader, with the result of its last task if it has had one."""
 
     rank: int
-    finished: tuple[int, Any] | None
+    result: Any = None
 
 
 class _Task(NamedTuple):
-    number: int
+    task: Any
 
 
 class _Halt(NamedTuple):
@@ -53,7 +52,7 @@ class Bench:
         self.rank, self.solver = crew.transport.rank, OpenSolver()
         self.ranks = len(crew.working_ranks)
         self.post, self._inbox = Post(crew.transport, self.deliver), Inbox()
-        self._tasks: deque[int] = deque()
+        self._tasks: deque[Any] = deque()
         self._team: Team
 
     def join_team(self, solve: Solve, subproblems: int, pool: Callable[[Cuts], None]) -> Share:
@@ -75,7 +74,7 @@ class Bench:
 
     def deliver(self, letter: Any) -> None:
         if isinstance(letter, _Task):
-            self._tasks.append(letter.number)
+            self._tasks.append(letter.task)
             self._inbox.wake()
         elif isinstance(letter, _Ready | _Halt) and self._read:
             self._read(letter)
@@ -91,9 +90,9 @@ class Bench:
         else:
             self.post.send(to, letter)
 
-    def run(self, set_up: "SetUp[T, R]", tasks: Sequence[T], watch: Callable[[], None]) -> None:
+    def run(self, set_up: "SetUp[T, R]", watch: Callable[[], None]) -> None:
         """Until the solver's stop flag is set. `watch` is called often meanwhile."""
-        thread = SolverThread(target=self._work, args=(set_up, tasks), daemon=True)
+        thread = SolverThread(target=self._work, args=(set_up,), daemon=True)
         if self.rank in self._crew.working_ranks:
             thread.start()
         try:
@@ -109,16 +108,15 @@ class Bench:
                 self._inbox.wake()
                 thread.join(UNWINDING_SECONDS)
 
-    def _work(self, set_up: "SetUp[T, R]", tasks: Sequence[T]) -> None:
+    def _work(self, set_up: "SetUp[T, R]") -> None:
         try:
             do = set_up(self)
-            if self.leads:
-                self.send(SCOUT, _Ready(self.rank, None))
+            if self.leads and self.rank != SCOUT:  # which has the first task already
+                self.send(SCOUT, _Ready(self.rank))
             while True:
                 while not self._tasks:
                     self._team.wait()
-                number = self._tasks.popleft()
-                self.send(SCOUT, _Ready(self.rank, (number, do(tasks[number]))))
+                self.send(SCOUT, _Ready(self.rank, do(self._tasks.popleft())))
         except Stopped:
             pass
         except Exception as error:
@@ -131,35 +129,33 @@ SetUp = Callable[[Bench], Callable[[T], R]]  # makes a rank's worker, which does
 def work_through(
     crew: Crew,
     set_up: SetUp[T, R],
-    tasks: Sequence[T],
-    finished: Callable[[int, R], None],
+    waiting: deque[T],
+    finished: Callable[[T, R], None],
     is_over: Callable[[], bool],
 ) -> None:
-    """Within a step of the crew. Tasks are begun in order, and the first is rank 0's own.
+    """Do the `waiting` tasks in order, within a step of the crew. The first is rank 0's own.
 
-    `finished` is told each task's number and result, in the calling thread. The work ends early
-    once it `is_over`, or once any rank is interrupted. Any rank's error is raised here. If a rank
-    is lost, rank 0 does what is left alone.
+    `finished` is told each task and its result, in the calling thread, and may change what waits.
+    The work ends early once it `is_over`, or once any rank is interrupted. Any rank's error is
+    raised here. If a rank is lost, rank 0 does what is left alone.
     """
     began = time.monotonic()
-    unfinished = list(range(len(tasks)))
-    if unfinished:
-        with suppress(Deserted):
-            crew.send_on(partial(_assist, set_up, tasks))
-            _Dealer(crew, tasks, unfinished, finished, is_over).run(set_up)
-            unfinished = []
-    if unfinished and not is_over():
-        _Dealer(crew, tasks, unfinished, finished, is_over).run(set_up)
+    try:
+        crew.send_on(partial(_assist, set_up))
+        _Dealer(crew, waiting, finished, is_over).run(set_up)
+    except Deserted:
+        if waiting and not is_over():
+            _Dealer(crew, waiting, finished, is_over).run(set_up)
     free_lps(began)
 
 
-def _assist(set_up: SetUp[T, R], tasks: Sequence[T], crew: Crew) -> None:
+def _assist(set_up: SetUp[T, R], crew: Crew) -> None:
     began = time.monotonic()
-    _work_at_bench(set_up, tasks, crew)
+    _work_at_bench(set_up, crew)
     free_lps(began)
 
 
-def _work_at_bench(set_up: SetUp[T, R], tasks: Sequence[T], crew: Crew) -> None:
+def _work_at_bench(set_up: SetUp[T, R], crew: Crew) -> None:
     """This is apart from `_assist`, so that nothing holds the bench when its LPs are freed."""
     bench, has_asked = Bench(crew), False
 
@@ -169,35 +165,45 @@ def _work_at_bench(set_up: SetUp[T, R], tasks: Sequence[T], crew: Crew) -> None:
             bench.send(SCOUT, _Halt())
             has_asked = True
 
-    bench.run(set_up, tasks, watch)
+    bench.run(set_up, watch)
 
 
 class _Dealer(Generic[T, R]):
-    """Deals the tasks whose numbers are `unfinished`, and strikes each off that list when done."""
+    """Deals the tasks that are `waiting`, and puts back any that are left unfinished."""
 
     def __init__(
         self,
         crew: Crew,
-        tasks: Sequence[T],
-        unfinished: list[int],
-        finished: Callable[[int, R], None],
+        waiting: deque[T],
+        finished: Callable[[T, R], None],
         is_over: Callable[[], bool],
     ) -> None:
-        self._tasks, self._finished, self._is_over = tasks, finished, is_over
+        self._waiting, self._finished, self._is_over = waiting, finished, is_over
         self._letters: deque[_Ready | _Halt] = deque()
         self._bench, self._ranks = Bench(crew, self._letters.append), crew.transport.size
-        self._unfinished = unfinished
-        self._first, self._waiting = unfinished[0], deque(unfinished[1:])
+        self._dealt: dict[int, T] = {}  # by rank
+        self._idle: deque[int] = deque()
         self._error: BaseException | None = None
 
     def run(self, set_up: SetUp[T, R]) -> None:
+        self._give(SCOUT)
         try:
-            self._bench.run(set_up, self._tasks, self._watch)
+            self._bench.run(set_up, self._watch)
         except Deserted:
             if not self._error:
                 raise
+        finally:
+            self._waiting.extendleft(reversed(self._dealt.values()))
         if self._error:
             raise self._error
+
+    def _give(self, rank: int) -> None:
+        self._dealt[rank] = self._waiting.popleft()
+        self._bench.send(rank, _Task(self._dealt[rank]))
+
+    def _deal(self) -> None:
+        while self._idle and self._waiting:
+            self._give(self._idle.popleft())
 
     def _watch(self) -> None:
         """An error here must wait, or the other ranks would never hear that the work has ended."""
@@ -205,7 +211,7 @@ class _Dealer(Generic[T, R]):
             is_halted = self._read_letters()
         except Exception as error:
             is_halted, self._error = True, error
-        if is_halted or not self._unfinished or self._is_over():
+        if is_halted or not (self._waiting or self._dealt) or self._is_over():
             for rank in range(1, self._ranks):
                 self._bench.send(rank, _Halt())
             self._bench.solver.stop.set()
@@ -217,11 +223,12 @@ class _Dealer(Generic[T, R]):
             if isinstance(letter, _Halt):
                 self._error = letter.error
                 return True
-            if letter == _Ready(SCOUT, None):
-                self._bench.send(SCOUT, _Task(self._first))
-            elif self._waiting:
-                self._bench.send(letter.rank, _Task(self._waiting.popleft()))
-            if letter.finished is not None:
-                self._unfinished.remove(letter.finished[0])
-                self._finished(*letter.finished)
+            if letter.rank in self._dealt:
+                task = self._dealt.pop(letter.rank)
+                self._idle.append(letter.rank)
+                self._deal()  # so that the rank works while its result is taken in
+                self._finished(task, letter.result)
+            else:
+                self._idle.append(letter.rank)
+            self._deal()
         return False

@@ -4,6 +4,7 @@ Where the answer is still open, the plan itself is first operated at its best. A
 that turns out to pay makes a new plan, whose case is then made in turn.
 """
 
+from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -46,16 +47,9 @@ def appraised(network: Network, result: Result, state: SearchState, effort: Effo
 
     The plans are dealt to the leaders, the most telling first.
     """
-    asked: dict[Change, int] = {}  # in which round each was last answered
     result = replace(result, warnings=[k for k in result.warnings if k not in (UNFINISHED, FAILED)])
-    while state.incumbent is not None:
-        appraisal = _Appraisal(network, result, state.incumbent, effort, asked)
-        appraisal.work(Start.of(network, state))
-        result = appraisal.result
-        if not (appraisal.cheaper and effort.adopt):
-            break
-        result = with_baseline(effort.adopt(appraisal.cheaper), result)
-        state = replace(state, incumbent=appraisal.cheaper)
+    if state.incumbent is not None:
+        result = _Series(network, result, state.incumbent, effort).run(Start.of(network, state))
     # A given plan was only asked for its cost, so its benefits may well be left for later.
     is_owed = state.incumbent is not None and result.status != "evaluated"
     if is_owed and not result.benefits_complete:
@@ -63,6 +57,42 @@ def appraised(network: Network, result: Result, state: SearchState, effort: Effo
         result = replace(result, warnings=[*result.warnings, why])
     effort.keep(result)
     return result
+
+
+class _Series:
+    """Appraises a plan, and then each cheaper one that turns up, with the same warm LPs."""
+
+    def __init__(self, network: Network, result: Result, best: Incumbent, effort: Effort) -> None:
+        self._network, self._effort = network, effort
+        self._asked: dict[Change, int] = {}  # in which round each was last answered
+        self._current = _Appraisal(network, result, best, effort, self._asked)
+        self._waiting = deque(self._current.questions)
+
+    def run(self, start: Start) -> Result:
+        effort = self._effort
+        if not self._waiting or effort.is_over():
+            return self._current.result
+        desk = Desk(self._network.case, self._current.terms(start), is_open=bool(effort.adopt))
+        self._current.show_progress()
+        with suppress(SolverError):
+            work_through(effort.crew, desk, self._waiting, self._answer, effort.is_over)
+        self._current.close(desk)
+        self._follow_cheaper()
+        return self._current.result
+
+    def _answer(self, question: Question, reply: Reply) -> None:
+        asked_in, number = question.asker
+        if asked_in == self._current.round:
+            self._current.answer(number, reply)
+            self._follow_cheaper()
+
+    def _follow_cheaper(self) -> None:
+        cheaper, adopt = self._current.cheaper, self._effort.adopt
+        if cheaper and adopt:
+            result = with_baseline(adopt(cheaper), self._current.result)
+            self._current = _Appraisal(self._network, result, cheaper, self._effort, self._asked)
+            self._waiting.clear()
+            self._waiting.extend(self._current.questions)
 
 
 class _Appraisal:
@@ -77,12 +107,12 @@ class _Appraisal:
         asked: dict[Change, int],
     ) -> None:
         self._outcome = outcome = Outcome(network, network.candidates.added(best.plan), best.detail)
-        self._round, self.result = max(asked.values(), default=0) + 1, result
+        self.round, self.result = max(asked.values(), default=0) + 1, result
         self._given = result = _with_figures_that_hold(result)
         self._best, self._effort, self._asked = best, effort, asked
         self._first = best  # before any better operation of the same plan
         self.cheaper: Incumbent | None = None  # with other lines
-        self._questions: list[Question] = []
+        self.questions: list[Question] = []
         self._answers: dict[int, Reply] = {}  # by the number of the question
         case, lines = outcome.case, outcome.of_kind("circuits", "dc_lines")
         self._places = {line: place for place, line in enumerate(lines)}  # in the result's plan
@@ -104,11 +134,12 @@ class _Appraisal:
         return variant.name(self._outcome.case), variant.stage, variant.is_built
 
     def _ask(self, question: Question) -> int:
-        self._questions.append(question)
-        return len(self._questions) - 1
+        number = len(self.questions)
+        self.questions.append(question._replace(asker=(self.round, number)))
+        return number
 
     def _ask_for_own_cost(self, has_rivals: bool) -> int | None:
-        """With sizes as good as the other plans get. It is the first question, and so rank 0's."""
+        """With sizes as good as the other plans get. It is the first question."""
         outcome, gap = self._outcome, self._given.gap
         if AT_ITS_BEST in self._best.detail or self._given.status == "evaluated":
             return None
@@ -132,42 +163,33 @@ class _Appraisal:
         added, cost = variant.added(self._outcome), variant.cost(self._outcome.case)
         return self._ask(Question(added, cost, self._best.objective))
 
-    def work(self, start: Start) -> None:
+    def terms(self, start: Start) -> Start:
         """A variant is priced as the plan was: with any kept sizes, and past any missed limits.
 
         It may be over a budget too. If it cannot meet another limit, it counts as inoperable.
         """
-        effort, outcome = self._effort, self._outcome
-        start = start._replace(
+        outcome = self._outcome
+        return start._replace(
             kept_sizes=outcome.sizes if self._given.settings.get("keep_sizes") else None,
             may_miss=room.are_budgets(outcome.network) | room.were_loosened(outcome),
         )
-        desk = Desk(outcome.case, start, self._best.objective, bool(effort.adopt))
-        if not self._questions or effort.is_over():
-            return
-        self._show_progress()
-        with suppress(SolverError):
-            work_through(
-                effort.crew,
-                desk,
-                self._questions,
-                self._answer,
-                lambda: effort.is_over() or self.cheaper is not None,
-            )
+
+    def close(self, desk: Desk) -> None:
+        """Make do with the answers so far."""
         if self._own is not None and self._own not in self._answers:
-            self._take_own(desk.own, is_finished=False)
+            self._take_own(desk.best_so_far(self._outcome.added), is_finished=False)
         self._look_for_cheaper(is_last_look=True)
 
-    def _answer(self, question: int, reply: Reply) -> None:
+    def answer(self, question: int, reply: Reply) -> None:
         self._answers[question] = reply
         if question == self._own:
             self._take_own(reply.priced, is_finished=True)
         elif question in self._variants:
-            self._asked[self._change(self._variants[question])] = self._round
+            self._asked[self._change(self._variants[question])] = self.round
         self._look_for_cheaper()
         self.result = self._result_so_far()
         self._effort.keep(self.result)
-        self._show_progress()
+        self.show_progress()
 
     def _take_own(self, priced: Priced, is_finished: bool) -> None:
         """An operation that is no cheaper still brings its shadow prices."""
@@ -192,12 +214,12 @@ class _Appraisal:
         for question in self._variants.keys() & self._answers.keys():
             priced = self._answers[question].priced
             if priced.detail and _may_replace(priced, cost, NUMERICAL_GAP):
-                plan = network.candidates.plan(self._questions[question].added)
+                plan = network.candidates.plan(self.questions[question].added)
                 if not network.model.decisions.rules.broken_by(plan).any():
                     self.cheaper = Incumbent(plan, cost := priced.cost, SOURCE, priced.detail)
 
-    def _show_progress(self) -> None:
-        steps = set(range(len(self._questions))) - {self._own}
+    def show_progress(self) -> None:
+        steps = set(range(len(self.questions))) - {self._own}
         self._effort.progress(len(steps & self._answers.keys()), len(steps))
 
     def _known(self, question: int) -> Reply | None:

@@ -5,6 +5,8 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from bbha_mpi.errors import LpFailure
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.search.workshop import Bench
@@ -25,6 +27,7 @@ class Question(NamedTuple):
     above: float = INF
     is_own: bool = False
     is_baseline: bool = False
+    asker: tuple[int, int] = (0, 0)  # which appraisal's it is, and its number there
 
 
 class Reply(NamedTuple):
@@ -35,12 +38,15 @@ class Reply(NamedTuple):
 
 
 class Desk:
-    """Sets up each rank's evaluator. Rank 0's copy keeps the best operation of the plan itself."""
+    """Sets up each rank's evaluator. If the answer `is_open`, cheaper operations are sent back."""
 
-    def __init__(self, case: Case, start: Start, objective: float, is_open: bool) -> None:
-        self._case, self._start = case, start
-        self._wanted_below = objective if is_open else -INF
-        self.own = UNPRICED
+    def __init__(self, case: Case, start: Start, is_open: bool) -> None:
+        self._case, self._start, self._is_open = case, start, is_open
+        self._own, self._own_plan = UNPRICED, np.zeros(0)
+
+    def best_so_far(self, added: Array) -> Priced:
+        """This rank's best operation of that plan, where it was last asked as a plan's own."""
+        return self._own if np.array_equal(added, self._own_plan) else UNPRICED
 
     def __call__(self, bench: Bench) -> Callable[[Question], Reply]:
         network = Network(self._case)
@@ -52,7 +58,7 @@ class Desk:
         if priced.cost == INF:
             return Reply(priced)
         totals = Totals.of(Outcome(network, question.added, priced.detail))
-        may_be_taken = priced.cost < self._wanted_below and not question.is_baseline
+        may_be_taken = self._is_open and priced.cost < question.above < INF
         return Reply(
             priced if question.is_own or may_be_taken else priced._replace(detail={}), totals
         )
@@ -67,9 +73,10 @@ class Desk:
                 return evaluator.price_nothing()
             if not question.is_own:
                 return evaluator.price(question.added, is_close)
-            self.own = evaluator.price(question.added, is_close, self._improve)
-            return evaluator.with_shadow_prices(question.added, self.own)
-        return self.own if question.is_own else UNPRICED
+            self._own, self._own_plan = UNPRICED, question.added
+            self._own = evaluator.price(question.added, is_close, self._improve)
+            return evaluator.with_shadow_prices(question.added, self._own)
+        return self._own if question.is_own else UNPRICED
 
     def _improve(self, priced: Priced) -> None:
-        self.own = priced
+        self._own = priced

@@ -1,5 +1,6 @@
 """Operates one plan at its best, on whatever ranks there are."""
 
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 
@@ -70,7 +71,7 @@ class _GivenPlan:
     def _improve(self, priced: Priced) -> None:
         self.best = priced
 
-    def finish(self, _: int, priced: Priced) -> None:
+    def finish(self, _: Array, priced: Priced) -> None:
         self.best = priced
 
 
@@ -96,7 +97,7 @@ def evaluate(
         progress(*given.parts_done())
         return effort.is_over()
 
-    work_through(crew, given, [added], given.finish, is_over)
+    work_through(crew, given, deque([added]), given.finish, is_over)
     if (priced := given.best).is_inoperable:
         return None
     if priced.cost == INF and effort.is_over():
