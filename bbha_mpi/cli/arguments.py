@@ -212,6 +212,8 @@ def _generate(parser: Parser) -> None:
 def _reduce(parser: Parser) -> None:
     _folder(parser)
     _number(parser, "--days", 12, "N", "how many to keep, the hardest among them")
+    text = "choose them by what this run's plan does on every day; may be repeated"
+    parser.add_argument("--plan", metavar="RUN", action="append", help=text)
 
 
 def _evaluate(parser: Parser) -> None:

@@ -44,7 +44,7 @@ def load_case(options: Namespace, log: Log, spread: Spread = here) -> CaseInstan
     return instance
 
 
-def _write(draft: Draft, folder: Path, faults: Faults, log: Log) -> None:
+def write_case(draft: Draft, folder: Path, faults: Faults, log: Log) -> None:
     with draft.written(folder) as path:
         try:
             size = loading.load(path).size()
@@ -58,7 +58,7 @@ def _write(draft: Draft, folder: Path, faults: Faults, log: Log) -> None:
 def run_init(options: Namespace, log: Log) -> None:
     if options.case:
         draft, _ = loading.load_draft(options.case, faults := Faults())
-        _write(draft, options.folder, faults, log)
+        write_case(draft, options.folder, faults, log)
         return
     sources = sorted((loading.data_folder() / "starter").iterdir())
     with all_or_nothing(options.folder, [source.name for source in sources]):
@@ -86,7 +86,7 @@ def run_import(options: Namespace, log: Log) -> None:
         for name in ("gencost", "bus_names", "profile"):
             if getattr(options, name):
                 raise InputError(f"{path}: --{name.replace('_', '-')} applies only to .m files")
-        _write(import_file(path, rule, faults), options.folder, faults, log)
+        write_case(import_file(path, rule, faults), options.folder, faults, log)
         return
     if options.continuous:
         raise InputError(f"{path}: --continuous applies only to PyPSA networks")
@@ -94,7 +94,7 @@ def run_import(options: Namespace, log: Log) -> None:
         bundled = {path.stem: path for path in (loading.data_folder() / "profiles").iterdir()}
         profile = bundled.get(options.profile, Path(options.profile))
     kept = ["gencost"] * options.gencost + ["bus_name"] * options.bus_names
-    _write(import_case(path, rule, profile, kept, faults), options.folder, faults, log)
+    write_case(import_case(path, rule, profile, kept, faults), options.folder, faults, log)
 
 
 def run_apply(options: Namespace, log: Log) -> None:
@@ -115,17 +115,7 @@ def run_generate(options: Namespace, log: Log) -> None:
     draft = generate(
         options.buses, periods, options.scenarios, options.seed, weather, options.projects
     )
-    _write(draft, options.folder, Faults(), log)
-
-
-def run_reduce(options: Namespace, log: Log) -> None:
-    from bbha_mpi.tesp.case.reduction import reduce
-
-    draft, case = loading.load_draft(options.case, faults := Faults(), options.set)
-    reduced, fit = reduce(draft, case, options.days, options.case)
-    _write(reduced, options.folder, faults, log)
-    for line in fit:
-        log.say(line)
+    write_case(draft, options.folder, Faults(), log)
 
 
 def run_export(options: Namespace, log: Log) -> None:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from bbha_mpi.search.transport import Transport
 
 DEFAULT_TUNING = Tuning()
-ON_EVERY_RANK = ("evaluate", "report", "regret")
+ON_EVERY_RANK = ("evaluate", "report", "regret", "reduce")
 
 
 def entry(tuning: Tuning = DEFAULT_TUNING) -> NoReturn:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from bbha_mpi.cli.arguments import command_parser
-from bbha_mpi.cli.commands import load_case
+from bbha_mpi.cli.commands import load_case, write_case
 from bbha_mpi.cli.ranks import heard_only_if
 from bbha_mpi.errors import InputError
 from bbha_mpi.output import progress
@@ -16,11 +16,18 @@ from bbha_mpi.output.result import make_result
 from bbha_mpi.output.tables import write_tables
 from bbha_mpi.run.benefits import KeptBenefits
 from bbha_mpi.run.folder import REPORT, read_latest
+from bbha_mpi.run.loading import load_draft
 from bbha_mpi.run.pricing import Asked, price
 from bbha_mpi.run.regret import regrets
+from bbha_mpi.run.whole_plan import Inoperable, WholePlan
 from bbha_mpi.search.crew import Crew
 from bbha_mpi.search.transport import Transport
-from bbha_mpi.tesp.case.writer import make_room
+from bbha_mpi.tables.faults import Faults
+from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.case.day_figures import Operated
+from bbha_mpi.tesp.case.reduction import reduce
+from bbha_mpi.tesp.case.writer import CASE_FILE, make_room
+from bbha_mpi.tesp.instance import CaseInstance
 from bbha_mpi.tesp.results.fields import misses
 from bbha_mpi.tesp.results.outage_loading import worst_loadings
 from bbha_mpi.tesp.results.scope import Scope
@@ -36,7 +43,7 @@ def run(
 ) -> None:
     with heard_only_if(transport.rank == 0):
         options = command_parser(name).parse_intermixed_args(arguments)
-    command = {"evaluate": _evaluate, "report": _report, "regret": _regret}[name]
+    command = {"evaluate": _evaluate, "report": _report, "regret": _regret, "reduce": _reduce}[name]
     crew = Crew(transport, interrupted)
     crew.led(lambda: command(options, Log(True, options.quiet), crew))
 
@@ -100,3 +107,36 @@ def _regret(options: Namespace, log: Log, crew: Crew) -> None:
         log.say(line)
     if options.csv:
         found.listing().write(options.csv)
+
+
+def _reduce(options: Namespace, log: Log, crew: Crew) -> None:
+    draft, case = load_draft(options.case, faults := Faults(), options.set)
+
+    def operate() -> list[Operated]:
+        """Every plan is read first, and room is made, so that a fault wastes no time."""
+        if not options.plan:
+            return []
+        instance = CaseInstance(case)
+        plans = [WholePlan.read(instance, run, log.warn) for run in options.plan]
+        make_room(options.folder, [CASE_FILE])
+        return [_operated(plan, case, log, crew) for plan in plans]
+
+    reduced, fit = reduce(draft, case, options.days, options.case, operate)
+    write_case(reduced, options.folder, faults, log)
+    for line in fit:
+        log.say(line)
+
+
+def _operated(plan: WholePlan, case: Case, log: Log, crew: Crew) -> Operated:
+    def warn(text: str) -> None:
+        log.warn(f"{plan.name}: {text}")
+
+    try:
+        with progress.bar(log, "Operating", is_brief=True, unit="part") as bar:
+            _, outcome = plan.operated(case, warn, crew, bar)
+    except Inoperable as cause:
+        advice = "Allow curtailment, at a cost, so that it can be operated on every day"
+        raise InputError(f"{plan.name}: {cause}. {advice}") from None
+    for how in misses(outcome):
+        warn(f"on all the days, it {how}")
+    return outcome.by_period(plan.name)

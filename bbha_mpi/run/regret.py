@@ -1,31 +1,21 @@
 """Prices several plans in every future of a case, and finds how far each falls behind the best."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bbha_mpi.errors import InputError
 from bbha_mpi.output.progress import aligned, amount
 from bbha_mpi.output.tables import Listing, tidy
-from bbha_mpi.problem.linear import INF, Array, Arrays
-from bbha_mpi.run.folder import RESULT
+from bbha_mpi.problem.linear import INF, Array
+from bbha_mpi.run.whole_plan import Inoperable, Warn, WholePlan
 from bbha_mpi.search.crew import Crew
-from bbha_mpi.tables.faults import Faults, quoted
+from bbha_mpi.tables.faults import quoted
 from bbha_mpi.tesp.case.data import Case
 from bbha_mpi.tesp.instance import CaseInstance
-from bbha_mpi.tesp.network.network import Network
-from bbha_mpi.tesp.results.broken_rules import BREAKS, able_to_hold, broken_rules
 from bbha_mpi.tesp.results.fields import misses
-from bbha_mpi.tesp.results.given_plan import evaluate, why_inoperable
-from bbha_mpi.tesp.results.given_sizes import read_sizes
-from bbha_mpi.tesp.results.outcome import Outcome
-from bbha_mpi.tesp.results.plan_entries import opened
-from bbha_mpi.tesp.results.plans import read_plan
 
 ROUND_OFF = 1e-9  # of a cost
-Warn = Callable[[str], None]
 
 
 class Regrets(NamedTuple):
@@ -106,13 +96,6 @@ class Regrets(NamedTuple):
         return Listing(header, rows)
 
 
-class _Plan(NamedTuple):
-    name: str
-    added: Array
-    sizes: Arrays
-    broken_rules: list[str]
-
-
 def regrets(
     instance: CaseInstance,
     runs: Sequence[str],
@@ -125,7 +108,7 @@ def regrets(
     All are read before any is priced, so that a fault in the last wastes no time.
     """
     case, futures = instance.case, instance.case.futures
-    plans = [_read(instance, run, warn) for run in runs]
+    plans = [WholePlan.read(instance, run, warn) for run in runs]
     cost = np.zeros((len(plans), len(futures)))
     faults: list[list[list[str]]] = [[] for _ in plans]
     for done, (number, future) in enumerate(np.ndindex(cost.shape)):
@@ -136,31 +119,15 @@ def regrets(
     return Regrets(runs, futures.name.tolist(), futures.probability, cost, faults)
 
 
-def _read(instance: CaseInstance, run: str, warn: Warn) -> _Plan:
-    faults = Faults()
-    path = os.path.join(run, RESULT) if os.path.isdir(run) else run
-    if not os.path.isfile(path):
-        raise InputError(f"{run}: is not a run's folder with a {RESULT}, nor a file of a plan")
-    given = [opened(path, faults)]
-    added = read_plan(instance.case, given, faults, instance.case_id())
-    sizes = read_sizes(instance.network.model, given, faults)
-    for warning in faults.warnings:
-        warn(warning)
-    broken = list(broken_rules(instance.case, added))
-    for how in broken:
-        warn(f"{run}: {BREAKS}{how}")
-    return _Plan(run, added, sizes, broken)
-
-
-def _priced(case: Case, plan: _Plan, warn: Warn, crew: Crew) -> tuple[float, list[str]]:
+def _priced(case: Case, plan: WholePlan, warn: Warn, crew: Crew) -> tuple[float, list[str]]:
     """Its cost in a case of one future, and the limits that it misses there."""
 
     def tell(text: str) -> None:
         warn(f"{plan.name}, in future {quoted(case.futures.name[0])}: {text}")
 
-    network = Network(able_to_hold(case, plan.added))
-    priced = evaluate(network, plan.added, tell, plan.sizes, crew)
-    if priced is None:
-        tell(why_inoperable(network, plan.added, plan.sizes))
+    try:
+        cost, outcome = plan.operated(case, tell, crew)
+    except Inoperable as cause:
+        tell(str(cause))
         return INF, []
-    return priced.objective, misses(Outcome(network, plan.added, priced.detail))
+    return cost, misses(outcome)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array, Arrays
 from bbha_mpi.tesp.case.data import Case
+from bbha_mpi.tesp.case.day_figures import Operated
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.results.investments import (
     NOISE,
@@ -68,18 +69,24 @@ class Outcome:
             self.by_outlook(self.detail["generation"]) @ self.case.generators.co2_t_per_mwh
         )
 
+    def hourly_costs(self) -> Arrays:
+        """By kind, the cost of an hour in each scenario and period, with one item for all."""
+        case, outages = self.case, self.detail["outages"]
+        hourly: Arrays = {}
+        for component in self.network.model.components:
+            hourly |= component.running_costs(self.detail)
+        costs = {kind: values.sum(axis=2, keepdims=True) for kind, values in hourly.items()}
+        scenario, period = outages[:, :2].T.astype(int)
+        expected = np.zeros((*case.demand_mw.shape[:2], 1))
+        hours = case.repeats[scenario] * case.interval_hours
+        np.add.at(expected, (scenario, period, 0), outages[:, 4] / hours)
+        at_risk = costs.pop("outage_curtailment", 0.0)
+        return costs | {"outage_curtailment": at_risk + expected}
+
     @cached_property
     def operating_costs(self) -> dict[str, Array]:
         """By kind, in a year of each outlook."""
-        case, detail = self.case, self.detail
-        scenario, cost = detail["outages"][:, 0].astype(int), detail["outages"][:, 4]
-        outages = np.bincount(case.outlook[scenario], cost, len(case.outlooks))
-        hourly: Arrays = {}
-        for component in self.network.model.components:
-            hourly |= component.running_costs(detail)
-        costs = {kind: self.by_outlook(values).sum(axis=1) for kind, values in hourly.items()}
-        at_risk = costs.pop("outage_curtailment", 0.0)
-        return costs | {"outage_curtailment": at_risk + outages / case.outlook_weight}
+        return {kind: self.by_outlook(cost)[:, 0] for kind, cost in self.hourly_costs().items()}
 
     @cached_property
     def operating_cost(self) -> Array:
@@ -153,16 +160,30 @@ class Outcome:
         series = {"demand": self.case.demand_mw, "curtailed": self.shed_mw, "spilled": spilled}
         return {name: self.by_outlook(mw).sum(axis=1) for name, mw in series.items()}
 
+    def hourly_rent(self) -> Array:
+        """By scenario and period: what loads pay, less what generators and stores are paid."""
+        case, detail, price = self.case, self.detail, self.detail["price"]
+        served = case.demand_mw + case.fixed_mw - detail["shed"]
+        from_stores = detail["discharge"] - detail["charge"]
+        rent = (price * served).sum(axis=2)
+        rent -= (price[..., case.generators.bus] * detail["generation"]).sum(axis=2)
+        rent -= (price[..., case.storage.bus] * from_stores).sum(axis=2)
+        return np.asarray(rent)
+
     @cached_property
     def congestion_rent(self) -> Array:
-        """In a year of each outlook: what loads pay, less what generators and stores are paid."""
-        case, detail, price = self.case, self.detail, self.detail["price"]
-        paid = (price * (case.demand_mw + case.fixed_mw - detail["shed"])).sum(axis=2)
-        paid -= (price[..., case.generators.bus] * detail["generation"]).sum(axis=2)
-        paid -= (price[..., case.storage.bus] * (detail["discharge"] - detail["charge"])).sum(
-            axis=2
+        """In a year of each outlook."""
+        return self.by_outlook(self.hourly_rent()[..., None])[:, 0]
+
+    def by_period(self, name: str) -> Operated:
+        """What days are chosen by, for a plan of that name."""
+        return Operated(
+            name,
+            cost=np.sum(list(self.hourly_costs().values()), axis=0)[..., 0],
+            unserved_mwh=self.shed_mw.sum(axis=2),
+            co2_t=self.detail["generation"] @ self.case.generators.co2_t_per_mwh,
+            congestion_rent=self.hourly_rent(),
         )
-        return self.by_outlook(paid[..., None])[:, 0]
 
     def shedding(self) -> list[str]:
         """A line for each bus that sheds load, worst first, and for each outage that sheds more."""

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import INPUTS, rows_in
+from support import INPUTS, rows_in, run, succeed
 
 from bbha_mpi import Case, InputError, Result, evaluate, solve
 from bbha_mpi.run.loading import load, load_draft
@@ -107,3 +107,82 @@ def test_a_first_level_is_not_given_anew_every_day(tmp_path):
 def test_bad_requests(name, days, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         reduced(name, days, tmp_path)
+
+
+def figures_in(text, name):
+    """Each year's figure on all days, and on the kept ones."""
+    rows = [line.split() for line in text.splitlines() if line.startswith(f"  {name}")]
+    return np.array([[float(word.replace(",", "")) for word in row[-3:-1]] for row in rows])
+
+
+def with_a_pocket(folder, **keys):
+    """A small bus behind one line, which is short on days that the system's totals hide."""
+    rng = np.random.default_rng(0)
+    city = 500 + 300 * rng.random(60).repeat(24)
+    pocket = np.full(60 * 24, 20.0)
+    for day, mw in ((7, 34.0), (23, 36.0), (41, 39.0)):
+        city[day * 24 : day * 24 + 24] = 650.0
+        pocket[day * 24 + 17 : day * 24 + 20] = mw
+    line = {"from": ["city"], "to": ["pocket"], "existing": [1], "max_new": [1], "cost": [1e9]}
+    units = {"name": ["coal", "gas"], "bus": "city", "max_mw": 600, "marginal_cost": [20, 50]}
+    case = Case(
+        buses=pd.DataFrame({"bus": ["city", "pocket"], "demand_mw": 0}),
+        corridors=pd.DataFrame(line | {"reactance_pu": [0.1], "capacity_mw": [30]}),
+        generators=pd.DataFrame(units | {"co2_t_per_mwh": [0.9, 0.4]}),
+        demand=pd.DataFrame({"city": city, "pocket": pocket}),
+        interval_hours=1,
+        curtailment_cost=10_000,
+        discount_rate=0.05,
+        circuit_lifetime_years=40,
+        **keys,
+    )
+    return case.save(folder / "whole")
+
+
+def test_a_plan_shows_the_days_that_load_and_weather_hide(tmp_path):
+    whole = with_a_pocket(tmp_path)
+    truth = evaluate(whole)
+    reduced(whole, 8, tmp_path / "blind")
+    blind = solve(tmp_path / "blind", out=tmp_path / "run")
+    assert blind.energy_mwh["curtailed"] == 0 < truth.energy_mwh["curtailed"]
+
+    said = succeed(
+        "reduce", whole, tmp_path / "few", "--days", 8, "--plan", tmp_path / "run"
+    ).stdout
+    few = evaluate(tmp_path / "few")
+    assert few.objective == pytest.approx(truth.objective, rel=2e-3)
+    assert few.energy_mwh["curtailed"] == pytest.approx(truth.energy_mwh["curtailed"], rel=0.1)
+    assert "Kept day 42 for the highest cost" in said
+    assert figures_in(said, "operating cost")[0] == pytest.approx([truth.objective, few.objective])
+    unserved = [result.energy_mwh["curtailed"] for result in (truth, few)]
+    assert figures_in(said, "unserved MWh")[0] == pytest.approx(unserved, abs=0.01)
+    co2_t = [result.emissions[0]["co2_t"] for result in (truth, few)]
+    assert figures_in(said, "tonnes of CO2")[0] == pytest.approx(co2_t)
+
+
+@pytest.mark.mpi
+def test_it_counts_every_stage_and_future_on_any_number_of_ranks(tmp_path):
+    stages = [{"year": 2030}, {"year": 2040, "years": 10, "demand_growth": 1.2}]
+    futures = [
+        {"name": "flat", "probability": 0.7},
+        {"name": "high", "probability": 0.3, "demand_growth": 1.1},
+    ]
+    whole = with_a_pocket(tmp_path, stages=stages, futures=futures)
+    evaluate(whole, out=tmp_path / "run")
+    flags = ["--days", 10, "--plan", tmp_path / "run"]
+    said = succeed("reduce", whole, tmp_path / "few", *flags, ranks=2).stdout
+    assert "in 2040, future high" in said
+    costs = figures_in(said, "operating cost")
+    assert len(costs) == 4 and costs[:, 1] == pytest.approx(costs[:, 0], rel=0.01)
+    assert evaluate(tmp_path / "few").objective == pytest.approx(evaluate(whole).objective, 0.01)
+
+
+def test_a_plan_that_cannot_be_read_or_operated_is_refused_and_nothing_is_written(tmp_path):
+    whole = with_a_pocket(tmp_path)
+    evaluate(whole, out=tmp_path / "run")
+    few = tmp_path / "few"
+    strict = ["--set", "allow_curtailment=false", "--plan", tmp_path / "run"]
+    for flags, cause in ((["--plan", few], "is not a run's folder"), (strict, "Allow curtailment")):
+        done = run("reduce", whole, few, *flags)
+        assert done.returncode == 2 and cause in done.stderr
+    assert not (few / "case.toml").exists()
