@@ -57,7 +57,8 @@ class FullDuals:
         reduced = lp.without_noise(task.problem.cost - rows @ task.structure.matrix)
         reduced[task.structure.is_after] = 0.0
         self.astray = Astray.of(lp, reduced)
-        self.rounding = lp.noise * task.total_range
+        # Phase one's is within the LP's tolerance, and its cuts must lose none of their height.
+        self.rounding = lp.noise * task.total_range if task.problem.cost.any() else 0.0
         self.doubt += float(self.astray.saving.sum()) + self.rounding
         intact = Duals.of(rows, reduced)
         self.duals = Duals(rows, intact.at_lower + at_bounds[DOWN], intact.at_upper - at_bounds[UP])

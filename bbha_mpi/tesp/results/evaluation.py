@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bbha_mpi.errors import LpFailure
 from bbha_mpi.problem.cuts import Cuts
 from bbha_mpi.problem.decomposition import Incumbent
 from bbha_mpi.problem.linear import INF, Array, Arrays, relative_gap
@@ -173,6 +174,9 @@ class Evaluator:
             else:  # the parts lose rows, so these LPs will not do
                 other = Evaluator(looser, self._solver, Start(self._start.periods), fixed)
             found = other.price(added, is_close=lambda priced: priced.cost < INF)
+            is_lifted = not np.isfinite(room).all()
+            if is_lifted and found.cost == INF and not found.is_inoperable:
+                raise LpFailure("stalled before the plan had been operated with its limits lifted")
             return Outcome(network, added, found.detail) if found.cost < INF else None
 
         return rooms.narrowed_room(known, is_open, operate)

@@ -10,12 +10,13 @@ import pytest
 from given_trials import given_trial
 from networks import write_case
 from support import INPUTS, report_in, result_in, rows_in, solve_tuned
-from trials import study
+from trials import by_factors, study
 
 from bbha_mpi import Case, Result, evaluate, solve
 from bbha_mpi.cli.main import main
 from bbha_mpi.run import closing
 from bbha_mpi.settings import Tuning
+from bbha_mpi.tesp.results.evaluation import UNPRICED, Evaluator
 
 BENEFITS = INPUTS / "benefits"
 
@@ -73,6 +74,23 @@ def test_the_baseline_has_the_same_stores_as_any_plan(seed, periods, tmp_path):
 def test_given_plans_against_the_reference_model(seed, tmp_path):
     trial = given_trial(seed, tmp_path)
     assert trial.verdict == "proved", trial
+
+
+def test_a_feasibility_cut_by_shift_factors_leaves_no_point_just_out_of_reach(tmp_path):
+    with by_factors():
+        trial = given_trial(5140, tmp_path)
+    assert trial.verdict == "proved", trial
+
+
+def test_a_plan_whose_pricing_stalls_is_not_called_infeasible(tmp_path, monkeypatch):
+    price = Evaluator._price
+
+    def stalls_with_no_limits(evaluator, *arguments):
+        return price(evaluator, *arguments) if evaluator._network.model.limits.rows else UNPRICED
+
+    monkeypatch.setattr(Evaluator, "_price", stalls_with_no_limits)
+    trial = given_trial(5140, tmp_path)
+    assert trial.verdict == "failed" and "stalled" in trial.note
 
 
 OWN_LIMIT = {"limit": ["green"], "generator": "wind", "quantity": "mwh", "at_least": 90}
