@@ -68,6 +68,10 @@ class LpCosts:
             return True
         return is_notable(saving * np.abs(solution()).max(initial=1.0), objective)
 
+    def flatters(self, missed: float, objective: float) -> bool:
+        """Whether a bound that is missed within the tolerance could be worth much, at a penalty."""
+        return is_notable(missed * self.dearest, objective)
+
     def without_noise(self, solution: LpSolution) -> LpSolution:
         """Zero each value that is only rounding error, or that earns a prohibitive penalty back."""
         cheapest, dearest = self._range()

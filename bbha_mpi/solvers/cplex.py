@@ -31,6 +31,7 @@ LP_STATUS = {1: LpStatus.OPTIMAL, 2: LpStatus.UNBOUNDED, 3: LpStatus.INFEASIBLE}
 TIME_SLICE_OVER = 11
 ABSURD, ENDLESS = 1e13, 1e17
 ROW_TOLERANCE = 1e-6
+FINE_TOLERANCE = 1e-9  # the least that CPLEX takes
 COLD, WARM = 0, 1
 UNSCALED, SCALED = -1, 0
 TREE_EXHAUSTED = (101, 102, 103, 115, 119)
@@ -112,7 +113,7 @@ class CplexLp:
         # Without presolve, a solve that is cut into slices resumes from its basis.
         engine.parameters.preprocessing.presolve.set(0)
         engine.parameters.timelimit.set(1.0)
-        engine.parameters.simplex.tolerances.feasibility.set(1e-7)
+        engine.parameters.simplex.tolerances.feasibility.set(TOLERANCE)
         engine.parameters.simplex.tolerances.optimality.set(TOLERANCE)
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
@@ -161,15 +162,36 @@ class CplexLp:
     def solve(self) -> LpSolution:
         if self._costs.is_fine:
             self._change_unit(is_fine=False)
-        found = self._solve()
+        found = self._polished()
         if found.status is not LpStatus.OPTIMAL or not self._has_stopped_short(found):
             return found
         self._change_unit(is_fine=True)
         with suppress(SolverError):
-            if (finer := self._solve()).status is not LpStatus.INFEASIBLE:
+            if (finer := self._polished()).status is not LpStatus.INFEASIBLE:
                 return finer
         self._change_unit(is_fine=False)
+        return self._polished()
+
+    def _polished(self) -> LpSolution:
+        """Solve, to a finer tolerance if the usual one flatters the cost and that can be met."""
+        found = self._solve()
+        if not (found.optimal and self._is_flattered()):
+            return found
+        tolerance = self._engine.parameters.simplex.tolerances.feasibility
+        tolerance.set(FINE_TOLERANCE)
+        try:
+            with suppress(SolverError):
+                if (finer := self._solve()).optimal:
+                    return finer
+        finally:
+            tolerance.set(TOLERANCE)
         return self._solve()
+
+    def _is_flattered(self) -> bool:
+        solution = self._engine.solution
+        missed = solution.get_float_quality(solution.quality_metric.max_primal_infeasibility)
+        objective = solution.get_objective_value()
+        return missed > FINE_TOLERANCE and self._costs.flatters(missed, objective)
 
     def _has_stopped_short(self, found: LpSolution) -> bool:
         solution = self._engine.solution

@@ -15,7 +15,7 @@ from highspy import HighsModelStatus
 from bbha_mpi.errors import LpFailure, SolverError
 from bbha_mpi.problem.linear import Array, LinearModel
 from bbha_mpi.problem.solver import LpSolution, LpStatus, Solver, SolverThread, Status
-from bbha_mpi.solvers.costs import LpCosts, is_notable
+from bbha_mpi.solvers.costs import LpCosts
 
 STATUS = {
     HighsModelStatus.kOptimal: LpStatus.OPTIMAL,
@@ -243,11 +243,10 @@ class HighsLp:
         return bool(self._highs.getModelStatus() == HighsModelStatus.kOptimal)
 
     def _is_flattered(self) -> bool:
-        """Whether a bound that is missed within the tolerance could be worth much, at a penalty."""
         missed = self._info("max_primal_infeasibility")
         if missed <= FINE_TOLERANCE or not self._is_optimal():
             return False
-        return is_notable(missed * self._costs.dearest, self._highs.getObjectiveValue())
+        return self._costs.flatters(missed, self._highs.getObjectiveValue())
 
     def _polish(self) -> None:
         """If the finer tolerance cannot be met, the usual one stands."""

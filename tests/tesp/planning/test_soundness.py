@@ -6,7 +6,8 @@ from collections import Counter
 import exact
 import highspy
 import pytest
-from awkward import awkward_case, awkward_mip
+from awkward import awkward_case, awkward_mip, fragile
+from networks import write_case
 from support import INPUTS, solve_tuned
 from trials import (
     by_factors,
@@ -64,6 +65,13 @@ def test_awkward_cases_against_enumeration(first, tmp_path):
 def test_fragile_networks_by_shift_factors(first, tmp_path):
     with by_factors():
         check(grid_trial, first, tmp_path)
+
+
+def test_a_bound_missed_within_the_tolerance_earns_no_penalty_back(tmp_path, solver_name):
+    case = fragile(awkward_case(5556), 5556)
+    tuning = Tuning(part_periods=1)
+    result = solve_tuned(write_case(case, tmp_path), tuning, method="benders", solver=solver_name)
+    assert result.objective == pytest.approx(min(exact.plan_costs(case).values()), rel=1e-6)
 
 
 def test_awkward_cases_with_the_primal_simplex_of_large_masters(tmp_path, monkeypatch):
