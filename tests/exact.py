@@ -45,6 +45,7 @@ def minima(cost, matrix, rows, bounds):
             glpk.glp_simplex(lp, options)  # only for a basis to start from
             if glpk.glp_exact(lp, options):
                 glpk.glp_std_basis(lp)
+                options.it_lim = 200_000
                 assert glpk.glp_exact(lp, options) == 0
             status = glpk.glp_get_status(lp)
             if status == glpk.GLP_OPT:

@@ -201,6 +201,8 @@ class HighsLp:
         )
         if self._warm and (self._has_basis or rows < 5000 or self._grown):
             attempts.insert(0, self._first_try)
+        else:
+            attempts.append(WARM)
         if self._prefers_primal:
             attempts.insert(0, WARM_PRIMAL)
         self._prefers_primal = False

@@ -18,6 +18,7 @@ from trials import (
     mip_trial,
     penalty_trial,
     shedding_trial,
+    study_trial,
 )
 
 from bbha_mpi import solve
@@ -172,3 +173,8 @@ def test_dc_lines_that_burn_power_are_warned_of(tmp_path):
         (tmp_path / path.name).write_text(path.read_text().replace("B,A,0,400,0.05", ""))
     result = solve(tmp_path)
     assert (result.objective, result.warnings) == (pytest.approx(-2105.263), [])
+
+
+def test_a_baseline_that_only_the_dual_simplex_shows_infeasible(tmp_path):
+    trial = study_trial(5193, tmp_path)
+    assert trial.verdict == "proved", trial
