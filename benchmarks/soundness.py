@@ -32,11 +32,13 @@ def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
     A shedding is a case that sheds load at a prohibitive cost.
     A grid is a secure case with tiny, huge and negative reactances.
     --against factors solves every planning case by shift factors.
+    --against level_sets has level sets choose the points of every one that is not secure.
     --against audit goes without the audit.
     --against teams takes 2, 3, 5 and 8 ranks in turn, as threads. They share every subproblem, and
     lend from the first node.
     """
     rows, against = [], options.against or ()
+    forced = next((way for way in ("factors", "level_sets") if way in against), "")
     ranks = (2, 3, 5, 8) if "teams" in against else (1,)
     for entry in (
         ["case:10000", "study:1000", "project:5000", "converted:1000", "future:1000", "mip:2000"]
@@ -49,7 +51,7 @@ def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
             (
                 kind,
                 seed,
-                "factors" in against,
+                forced,
                 "audit" not in against,
                 ranks[seed // 2 % len(ranks)],
             )
@@ -93,12 +95,12 @@ def soundness(runner: Runner, options: Namespace) -> Iterator[str]:
     )
 
 
-def _trial(task: tuple[str, int, bool, bool, int]) -> tuple[Any, ...]:
-    kind, seed, is_by_factors, *settings = task
+def _trial(task: tuple[str, int, str, bool, int]) -> tuple[Any, ...]:
+    kind, seed, forced, *settings = task
     if (tests := str(Path(__file__).parents[1] / "tests")) not in sys.path:
         sys.path.append(tests)
     trial = getattr(import_module("given_trials" if kind == "given" else "trials"), f"{kind}_trial")
-    form: Any = import_module("trials").by_factors() if is_by_factors else nullcontext([])
+    form: Any = getattr(import_module("trials"), f"by_{forced}")() if forced else nullcontext([])
     with tempfile.TemporaryDirectory() as folder, form as fallen_back:
         try:
             return *trial(seed, Path(folder), *settings), len(fallen_back)

@@ -51,6 +51,7 @@ from bbha_mpi.errors import InputError, SolverError
 from bbha_mpi.mip.instance import MipInstance
 from bbha_mpi.settings import Tuning
 from bbha_mpi.tesp import strategy
+from bbha_mpi.tesp.operation import parts
 from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.sparse_lps import SparseLps
 from bbha_mpi.tesp.results import evaluation
@@ -104,6 +105,9 @@ def knapsacks(seed, size=14, rows=5):
     return MipInstance.of(mip, "", "", ()), plans[totals.argmin()], money * totals.min()
 
 
+NEVER_WHOLE = {"small_lp": 0, "small_tree": 0, "quick_lp": 0, "narrow": 0}
+
+
 @contextmanager
 def by_factors():
     """Every case goes in parts, by shift factors. Gives the solves that fell back on copies.
@@ -118,15 +122,26 @@ def by_factors():
 
     with (
         mock.patch.dict(vars(PARTS), few_copied_corridors=-1),
-        mock.patch.dict(vars(strategy.STRATEGY), small_lp=0, small_tree=0, quick_lp=0, narrow=0),
+        mock.patch.dict(vars(strategy.STRATEGY), **NEVER_WHOLE),
         mock.patch.object(evaluation, "PRECISE_WORK", 20 * evaluation.PRECISE_WORK),
         mock.patch.object(SparseLps, "solve", note),
     ):
         yield fallen_back
 
 
+@contextmanager
+def by_level_sets():
+    """Every case goes in parts, and any that is not secure has its points chosen by level sets."""
+    with (
+        mock.patch.object(parts, "suits_level_sets", lambda network: not network.case.is_secure),
+        mock.patch.dict(vars(strategy.STRATEGY), **NEVER_WHOLE),
+        mock.patch.object(evaluation, "PRECISE_WORK", 20 * evaluation.PRECISE_WORK),
+    ):
+        yield []
+
+
 def _is_forced():
-    return PARTS.few_copied_corridors < 0
+    return strategy.STRATEGY.small_lp == 0
 
 
 def grid_trial(seed, folder, audit=True, ranks=1):

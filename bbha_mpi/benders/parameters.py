@@ -47,3 +47,23 @@ class BranchingParameters:
 
 
 BRANCHING = BranchingParameters()
+
+
+@dataclass(frozen=True)
+class LevelSetParameters:
+    """Judged on the `pypsa` suite's years."""
+
+    share: float = 0.5  # of the gap, by which the level is above the bound
+    stride: float = 0.5  # of the way from the best point to the middle, which keeps LPs warm
+    least_gap: float = 1e-7  # of the cost, under which a box takes over
+    patience: int = 20  # rounds that close under 1% of the gap, after which it does too
+    sifting_gap: float = 0.01  # of the cost, under which sizes of no use are held at zero
+    kept_rounds: int = 40  # whose cuts are in its LP
+    most_solves: int = 5  # for one point, each with more of the pool's cuts
+    negligible: float = 0.002  # of the gap: the cost of a size, or a cut's violation
+    infeasibility: float = 1e-6  # by which a feasibility cut may be violated
+    furthest: float = 100.0  # times as far from zero as the cuts' own best point
+    furthest_free_size: float = 3.0  # the same for a size that costs nothing, and is reported
+
+
+LEVEL_SET = LevelSetParameters()

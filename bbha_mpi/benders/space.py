@@ -43,6 +43,7 @@ class Space(ABC):
     width: Array  # of each variable's range in a box of radius 1
     group: Array  # of each variable, or NO_GROUP for one that is always in the LP
     is_large: Array  # by group
+    is_size: Array  # whether each variable is of something that is built
     shared: Array
     local: Array
     floors: Array  # on each subproblem's value

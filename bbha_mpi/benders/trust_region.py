@@ -29,7 +29,7 @@ class Step(NamedTuple, Generic[E]):
     promised: float  # the saving that the cuts had promised for this step
     trial: Array
     bound: float
-    limit_duals: Array
+    limit_duals: Array = np.zeros(0)
 
 
 class TrustRegion:

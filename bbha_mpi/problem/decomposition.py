@@ -172,6 +172,7 @@ class Decomposition(ABC):
     subproblems = 1  # the most that a pricing hands to `share`
     has_moves = True  # whether a bee could find anything that the scout does not find as soon
     convex = False  # whether fractional plans can be priced too
+    gap = 0.0  # at which the search ends. If there is only one plan, its pricing may stop there
 
     guide: Guide | None = None
     separator: Separator | None = None

@@ -1,7 +1,9 @@
 """Benders cuts from LP blocks whose right-hand sides are linear in the plan."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -49,10 +51,11 @@ class Recourse:
         column_block: Array,
         first_block: int = 0,
         warm: bool = True,
-        is_lone: bool = False,
+        load: Callable[[LinearModel], Lp] | None = None,
     ) -> None:
-        """It `is_lone` if there is just one plan, and no other work to do."""
-        self._solver, self._model, self._warm, self._is_lone = solver, model, warm, is_lone
+        """`load` gives the model to the solver, if that is not to be done in the usual way."""
+        self._solver, self._model, self._warm = solver, model, warm
+        self._load = load or partial(solver.lp, warm=warm)
         self._row_block, self._column_block = row_block, column_block
         self._first_block = first_block
         self._blocks = int(max(row_block.max(initial=0), column_block.max(initial=0))) + 1
@@ -67,13 +70,8 @@ class Recourse:
         self._unused = UNUSED / np.abs(model.matrix.data).max(initial=1.0)
         self._duality = WeakDuality(model)
 
-    def _load(self) -> Lp:
-        if self._is_lone:
-            return self._solver.lone_lp(self._model)
-        return self._solver.lp(self._model, self._warm)
-
     def solve(self, plan: Array) -> Answer:
-        self._lp = self._lp or self._load()
+        self._lp = self._lp or self._load(self._model)
         solution = self._solve(self._lp, plan)
         if solution.status is LpStatus.UNBOUNDED:
             if self._model.least_costs().sum() > -INF:

@@ -153,8 +153,11 @@ class Solver(ABC):
         """One whose entries are shares of a MW, of which none is too small to count."""
         return self.lp(model)
 
-    def lone_lp(self, model: LinearModel) -> Lp:
-        """One that is the run's whole work, so that it may take a second core."""
+    def lone_lp(self, model: LinearModel, sizes: Array, gap: float) -> Lp:
+        """One that is the run's whole work, so that it may take a second core.
+
+        `sizes` are the columns that tie it together. Its duals need prove it only within the `gap`.
+        """
         return self.lp(model)
 
     @abstractmethod

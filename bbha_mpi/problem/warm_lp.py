@@ -9,8 +9,9 @@ from bbha_mpi.problem.solver import Lp, LpSolution, Solver, Status
 class WarmLp:
     """While the matrix is the same object, the solver is told only what has changed."""
 
-    def __init__(self, solver: Solver) -> None:
-        self._solver = solver
+    def __init__(self, solver: Solver, are_far_apart: bool = False) -> None:
+        """LPs that `are_far_apart` take hundreds of pivots from one to the next."""
+        self._solver, self._are_far_apart = solver, are_far_apart
         self._loaded: tuple[Lp, LinearModel] | None = None
         self._at_upper = np.zeros(0, bool)
 
@@ -26,7 +27,7 @@ class WarmLp:
             lp = self._solver.lp(model)
         self._loaded = lp, model
         if start is not None:
-            lp.start_from(start)
+            lp.start_from(start, far=self._are_far_apart)
         solution = lp.solve()
         if solution.optimal:
             self._at_upper = np.r_[solution.x >= model.upper, solution.row_duals < 0]

@@ -168,6 +168,7 @@ class Colony:
     def _search(self) -> None:
         try:
             problem = self._decompose(self._solver, self._settings.tuning)
+            problem.gap = self._settings.gap
             problem.learner.recall(self._start.memory)
             crowd = self._transport.crowd
             self._pricer = Pricer(problem, self.hive, self._solver, self._settings.tuning, crowd)

@@ -104,7 +104,7 @@ class Scout:
         self._pricer.settle(plan)
         self._least_set_aside = self._pricer.least_cost(plan)
         self._scale = CostScale.of(self._problem.master, hive.objective, hive.objective)
-        self._raise_bound(hive.objective)
+        self._raise_bound(min(hive.objective, self._least_set_aside))
         self._subtree.close()
 
     @property

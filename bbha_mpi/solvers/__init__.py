@@ -1,7 +1,7 @@
 """The solver back ends, each imported only by a rank that uses it."""
 
 from bbha_mpi.errors import InputError
-from bbha_mpi.problem.linear import LinearModel
+from bbha_mpi.problem.linear import Array, LinearModel
 from bbha_mpi.problem.solver import Listener, Lp, Solver, TreeTask
 from bbha_mpi.solvers import cplex_engine
 from bbha_mpi.solvers.highs import HighsLp
@@ -19,8 +19,9 @@ class OpenSolver(Solver):
     def dense_lp(self, model: LinearModel) -> Lp:
         return HighsLp(self, model, warm=True, is_dense=True)
 
-    def lone_lp(self, model: LinearModel) -> Lp:
-        return RacedLp(self, model) if model.matrix.shape[0] >= RACED_ROWS else self.lp(model)
+    def lone_lp(self, model: LinearModel, sizes: Array, gap: float) -> Lp:
+        is_large = model.matrix.shape[0] >= RACED_ROWS
+        return RacedLp(self, model, sizes, gap) if is_large else self.lp(model)
 
     def search(self, task: TreeTask, listener: Listener) -> float:
         from bbha_mpi.solvers.scip import ScipTree

@@ -10,7 +10,7 @@ from bbha_mpi.tesp.model.floors import MeritOrder
 from bbha_mpi.tesp.model.split import parts_of_a_cycle
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.parameters import PARTS
-from bbha_mpi.tesp.operation.parts import suits_factors
+from bbha_mpi.tesp.operation.parts import starts_short, suits_factors, suits_level_sets
 from bbha_mpi.tesp.shortcuts.parameters import BLOCKS
 
 
@@ -28,13 +28,16 @@ class StrategyParameters:
     least_corridor_periods: int = 2600
     most_corridor_periods: int = 16_500
     few_days: int = 4  # under which such a case's stores are scheduled by the master
+    long_parts: int = 28  # by level sets: one for each owner among 32 ranks
     day: int = 24  # periods, at the least
     small_lp: int = 4000  # columns that a tree can hold, however many nodes it has
     small_tree: int = 100_000  # the same times its binaries, for a tree of few nodes
     few_binaries: int = 3  # whose plans are priced sooner than a tree could hold the LP
     narrow: int = 25  # columns a period, at which a part costs more to call than to solve
     quick_lp: int = 50_000  # columns that the simplex solves in a second, with one store at most
-    largest_lp: int = 1_500_000  # columns that are solved whole, where parts converge slowly
+    short_cycle_lp: int = 100_000  # columns that are solved whole, in place of by level sets
+    largest_lp: int = 1_500_000  # the same where its parts are tightly coupled
+    most_linking: int = 200  # sizes and stores, past which they are
 
 
 STRATEGY = StrategyParameters()
@@ -96,21 +99,19 @@ def _is_quick_lp(network: Network) -> bool:
     case, columns = network.case, lp_columns(network)
     is_narrow = columns <= STRATEGY.narrow * case.demand_mw[..., 0].size
     is_quick = columns <= STRATEGY.quick_lp and len(case.storage) <= 1
-    # Parts that may not shed load say little until enough is built, which takes them many rounds.
-    starts_short = not case.allow_curtailment and case.net_load_mw.max() > 0
-    is_slow_by_parts = starts_short or _has_seasonal_stores(network)
-    is_better_whole = is_slow_by_parts and columns <= STRATEGY.largest_lp and not case.is_secure
+    is_slow_by_parts = _is_tightly_coupled(network) and columns <= STRATEGY.largest_lp
+    is_short_cycle = suits_level_sets(network) and columns <= STRATEGY.short_cycle_lp
+    is_better_whole = is_slow_by_parts or is_short_cycle
     return not network.candidates.size and (is_narrow or is_quick or is_better_whole)
 
 
-def _has_seasonal_stores(network: Network) -> bool:
-    """Whether parts would be tied by stores that outlast them, whose levels settle slowly."""
-    case, stores = network.case, network.case.storage
-    hours = np.fmax(
-        stores.duration_hours, stores.existing_mwh / np.maximum(stores.existing_mw, 1e-9)
-    )
-    is_long = (hours > days(network) * case.interval_hours) | np.isinf(stores.existing_mw)
-    return days(network) < case.periods and bool((is_long & (stores.name != "")).any())
+def _is_tightly_coupled(network: Network) -> bool:
+    """Whether its parts would take hundreds of rounds to agree on the sizes and the levels."""
+    case, decisions = network.case, network.model.decisions
+    if not suits_level_sets(network):
+        return starts_short(network) and not case.is_secure
+    linking = np.count_nonzero(decisions.upper > 0) + len(case.storage)
+    return bool(linking > STRATEGY.most_linking)
 
 
 def _is_small(network: Network) -> bool:
@@ -126,6 +127,8 @@ def _stretch(network: Network) -> int:
     case = network.case
     periods, stores = case.demand_mw[..., 0].size, len(case.storage)
     has_ramps = len(case.generators.ramped) > 0
+    if suits_level_sets(network):
+        return max(-(-periods // STRATEGY.long_parts), days(network))
     if suits_factors(network):
         return _stretch_by_factors(network)
     is_large = network.corridors >= STRATEGY.many_corridors

@@ -61,6 +61,13 @@ class Fleet:
         return np.asarray(stores.is_cyclic & ~is_told & (stores.charge_mw == stores.existing_mw))
 
     @cached_property
+    def is_bare(self) -> Array:
+        """Whether power goes in and out of it at no loss or cost, and with no limit."""
+        stores = self._stores
+        is_unrated = np.isinf(self.existing[1:]).all(axis=(0, 1))
+        return np.asarray(is_unrated & (stores.round_trip == 1) & (stores.marginal_cost == 0))
+
+    @cached_property
     def is_plain(self) -> Array:
         """Whether it only shifts energy, and is the same in every stage."""
         stores = self._stores

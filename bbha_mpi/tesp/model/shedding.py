@@ -87,6 +87,8 @@ class Shedding(Component):
         dispatch.inject_after_outages(buses, [(1.0, more)])
         in_all = dispatch.tie("shed_limit", more, -INF, load[after])
         dispatch.builder.entries.add(in_all, [(1.0, before[after])])
+        if dispatch.part and dispatch.part.split.may_fall_short:
+            self._allow_shortfall(dispatch)
         if self.has_risk:
             self._cover(dispatch, more, load)
         if self.has_risk and self._has_hours.any():
@@ -95,6 +97,13 @@ class Shedding(Component):
             uncovered = dispatch.by_state("uncovered", 0.0, most, cost, goes_on_as=None)
             dispatch.inject(buses, [(1.0, uncovered)])
             dispatch.builder.entries.add(in_all, [(1.0, uncovered[periods:])])
+
+    def _allow_shortfall(self, dispatch: Dispatch) -> None:
+        """Slack that lets a part price a point with too little built. No plan may use it."""
+        buses = np.flatnonzero(self.case.demand_mw.max(axis=(0, 1)) + self.case.fixed_mw > 0)
+        short = dispatch.builder.columns("shortfall", (dispatch.timeline.periods, len(buses)))
+        dispatch.slacks.append(short)
+        dispatch.inject_as_scheduled(buses, [(1.0, short)])
 
     def _chance(self, timeline: Timeline) -> Array:
         """Of each state after an outage. An outage of no line in particular is taken as certain."""

@@ -55,6 +55,8 @@ class Split:
         self._cut_cycles()
         self.variables: Arrays = dict(model.decisions.numbers)  # by name
         self.allowances: Allowances | None = None  # if there are limits to share out
+        self.may_fall_short = False  # of its load, at a penalty, although none may be shed
+        self.folds_stores = False  # as `Storage` says, which only the sparse network allows
         self._seen: list[Array] = []  # parts by variables
         self._number_decisions()
         for component in model.components:

@@ -74,8 +74,9 @@ class Storage(Component):
         stores, timeline, builder = self.case.storage, dispatch.timeline, dispatch.builder
         shape, hours = (timeline.periods, len(held)), timeline.hours[:, None]
         cost = timeline.weighted_hours[:, None] * stores.marginal_cost[held]
-        charge = builder.columns("charge", shape)
-        discharge = builder.columns("discharge", shape, cost=cost)
+        is_folded = self._is_folded(dispatch)[held]
+        charge = builder.columns("charge", shape, upper=np.where(is_folded, 0.0, INF))
+        discharge = builder.columns("discharge", shape, np.where(is_folded, -INF, 0.0), cost=cost)
         builder.at_most("charge_limit", charge, capacities.charge_mw)
         builder.at_most("discharge_limit", discharge, capacities.discharge_mw)
         dispatch.inject_as_scheduled(stores.bus[held], [(1.0, discharge), (-1.0, charge)])
@@ -114,6 +115,15 @@ class Storage(Component):
         dispatch.by_store |= {*SERIES, "store_balance", "store_slack"}
         if self.case.stores_respond:
             store_response.add_to(dispatch, held, capacities)
+
+    def _is_folded(self, dispatch: Dispatch) -> Array:
+        """The stores whose discharge may be negative, in place of a charge.
+
+        Such a column never leaves the basis, so the store and its bus are one balance. With the DC
+        lines to that bus, which is how PyPSA writes a battery, they are solved as one store.
+        """
+        is_wanted = dispatch.part is not None and dispatch.part.split.folds_stores
+        return np.asarray(self.fleet.is_bare & is_wanted)
 
     def _set_levels(self, timeline: Timeline) -> Array:
         """The least and the most, by period and store. The mean of several periods has neither."""
@@ -206,7 +216,8 @@ class Storage(Component):
             if part.split.link is Link.INJECTION:
                 charge[0] = point[told["charge"][number]]
                 discharge[0] = np.maximum(point[told["injection"][number]] + charge[0], 0.0)
-        both = np.minimum(charge, discharge) * (stores.round_trip == 1)  # which changes nothing
+        # This changes no injection, and gives a folded store its charge.
+        both = np.minimum(charge, discharge) * (stores.round_trip == 1)
         series = {"charge": charge - both, "discharge": discharge - both, "level": level}
         return series | ({} if "intake" in dispatch.series else {"intake": charge[:, :0]})
 

@@ -19,12 +19,13 @@ from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.shortcuts.idle_stores import IdleStores
 
 PENALTY = 2.0  # on missing what the master asked for, as a multiple of the dearest MW
+SCARCITY = 50.0  # times a typical MWh's cost, that stands for the dearest where none may be shed
 TIE_COST = 1e-5  # of the cheapest cost
 MATRICES = 8  # that are kept, for other parts to share
 
 
 class Terms(NamedTuple):
-    """Unless `strict`, a part may miss its stores' and ramps' variables, at a penalty.
+    """Unless `strict`, a part may miss what is asked of it, at `markup` times a penalty.
 
     `band` has the prices at which it may buy and sell a unit of each quota. `water` has those of a
     MWh in each of `Parts.reservoirs`, by scenario, unless it is empty. If it `breaks_ties`,
@@ -35,6 +36,7 @@ class Terms(NamedTuple):
     band: Array = np.zeros((2, 0))
     water: Array = np.zeros((2, 0, 0))
     breaks_ties: bool = False
+    markup: float = 1.0
 
 
 class Contents(NamedTuple):
@@ -134,7 +136,7 @@ class PartModel(ABC):
     def at(self, point: Array, terms: Terms) -> LinearModel:
         model = self.builder.at(point, self.matrix)
         if len(self.slacks):
-            model.cost[self.slacks] = self.penalty
+            model.cost[self.slacks] = self.penalty * terms.markup
             model.upper[self.slacks] = 0.0 if terms.strict else INF
         if self.trade.size:
             self._open_trade(model, terms.band)
@@ -172,6 +174,7 @@ class PartModel(ABC):
         dearest = max(
             case.curtailment_cost[span.start : span.stop].max() * case.allow_curtailment,
             np.abs(case.running_cost[span.scenario]).max(initial=0.0),
+            SCARCITY * self.parts.typical_mwh_cost if self.parts.may_fall_short else 0.0,
         )
         weight = case.repeats[span.scenario] * max(case.interval_hours, 1.0)
         return float(PENALTY * weight * dearest / case.storage.charge_efficiency.min(initial=1.0))

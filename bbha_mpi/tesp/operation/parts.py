@@ -10,6 +10,8 @@ from bbha_mpi.tesp.model.split import NO_STORE, Link, Split
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.parameters import PARTS
 
+DAY_HOURS = 24
+
 
 def suits_factors(network: Network) -> bool:
     """Whether its parts are quicker by shift factors than with the whole network in their LPs."""
@@ -18,6 +20,24 @@ def suits_factors(network: Network) -> bool:
     is_timeless = not len(network.case.storage)
     copied = network.corridors * len(network.case.lines.outages)
     return copied > PARTS.few_copied_corridors or bool(is_large and has_shortlist and is_timeless)
+
+
+def suits_level_sets(network: Network) -> bool:
+    """Whether it has no line to choose, and a long cycle whose parts depend much on each other.
+
+    They do where stores outlast a day, or where no load may be shed and too little exists.
+    """
+    case, stores = network.case, network.case.storage
+    hours = stores.existing_mwh / np.maximum(stores.existing_mw, 1e-9)
+    is_long = (np.fmax(stores.duration_hours, hours) > DAY_HOURS) | np.isinf(stores.existing_mw)
+    has_seasonal_stores = bool((is_long & (stores.name != "")).any())
+    is_long_lp = case.periods > PARTS.longest and not (network.candidates.size or case.is_secure)
+    return is_long_lp and (has_seasonal_stores or starts_short(network))
+
+
+def starts_short(network: Network) -> bool:
+    """Whether it may shed no load, and cannot serve it all until something is built."""
+    return not network.case.allow_curtailment and bool(network.case.net_load_mw.max() > 0)
 
 
 class Parts(Split):
@@ -29,7 +49,9 @@ class Parts(Split):
         Unless it `is_ruled`, it is for pricing given plans, which need not obey the lines' rules.
         """
         super().__init__(network.model, periods, network.unit_mw)
-        self.is_ruled = is_ruled
+        self.is_ruled, self.by_level_sets = is_ruled, suits_level_sets(network)
+        self.may_fall_short = self.by_level_sets and not self.case.allow_curtailment
+        self.folds_stores = not (self.case.is_secure or suits_factors(network))
         self.network, self.decisions = network, network.model.decisions
         for name, sizes in (fixed or {}).items():
             self.lower[self.variables[name]] = self.upper[self.variables[name]] = sizes
@@ -62,6 +84,16 @@ class Parts(Split):
     def typical_cost(self) -> float:
         investments = np.r_[self.candidates.cost, self.cost[self.is_size] * self.unit_mw]
         return max(typical(investments), float(np.abs(self.floors).sum()))
+
+    @cached_property
+    def typical_mwh_cost(self) -> float:
+        """Of running a generator, or of building one and running it whenever it can."""
+        case, decisions = self.case, self.decisions
+        hours = np.einsum("s,stg->g", case.repeats, case.new_share) * case.interval_hours
+        capacity_cost = decisions.cost[decisions.numbers["capacity"]].sum(axis=0)
+        levelised = np.divide(capacity_cost, hours, 0 * hours, where=hours > 0)
+        costs = np.r_[case.running_cost.ravel(), levelised]
+        return typical(costs if costs.any() else case.curtailment_cost.max(keepdims=True))
 
     def start(self, decided: Array | None = None) -> Array:
         """Those decisions, or else the least, with hand-overs that suit the merit order."""

@@ -14,7 +14,7 @@ from bbha_mpi.problem.warm_lp import WarmLp
 from bbha_mpi.tesp.operation.parameters import PARTS
 from bbha_mpi.tesp.operation.part_model import Contents, Layout, PartModels, SparseModel, Terms
 from bbha_mpi.tesp.operation.part_solution import PartSolution, States
-from bbha_mpi.tesp.shortcuts.bases import carried_over, pasted
+from bbha_mpi.tesp.shortcuts.bases import carried_over, pasted, slack_basis
 from bbha_mpi.tesp.shortcuts.state_lp import StateLp
 
 
@@ -69,10 +69,17 @@ class SparseLps:
         number = model.number
         other = next((held[number] for held in self._tracks.values() if number in held), None)
         layout = other.layout if other else model.layout
-        basis = other.basis if other else pasted(model, problem, self._single)
+        basis = other.basis if other else self._first_basis(model, problem)
         fits_track = (others + 1) * model.width <= PARTS.loaded_columns
         stays_loaded = fits_track and self._models.takes_room(model.width)
-        return _Kept(layout, basis, WarmLp(self._solver), stays_loaded)
+        lp = WarmLp(self._solver, are_far_apart=model.parts.by_level_sets)
+        return _Kept(layout, basis, lp, stays_loaded)
+
+    def _first_basis(self, model: SparseModel, problem: LinearModel) -> Array:
+        """Periods that are solved apart say little about a part whose stores outlast it."""
+        if model.parts.by_level_sets:
+            return slack_basis(model)
+        return pasted(model, problem, self._single)
 
     def _phase_one(
         self, model: SparseModel, point: Array, problem: LinearModel

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bbha_mpi.problem.linear import INF, Array, typical
+from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning.parameters import MARKET
 from bbha_mpi.tesp.planning.part_pricing import Round
@@ -16,15 +16,10 @@ from bbha_mpi.tesp.planning.part_pricing import Round
 
 def _first_prices(parts: Parts) -> Array:
     """As if a unit of each quota were worth a typical MWh."""
-    case, decisions, limits = parts.case, parts.decisions, parts.model.limits
+    limits, years = parts.model.limits, parts.case.outlook_weight
     if not limits.quotas:
         return np.zeros(0)
-    hours = np.einsum("s,stg->g", case.repeats, case.new_share) * case.interval_hours
-    capacity_cost = decisions.cost[decisions.numbers["capacity"]].sum(axis=0)
-    levelised = np.divide(capacity_cost, hours, 0 * hours, where=hours > 0)
-    costs = np.r_[case.running_cost.ravel(), levelised]
-    per_mwh = typical(costs if costs.any() else case.curtailment_cost.max(keepdims=True))
-    years = case.outlook_weight
+    per_mwh = parts.typical_mwh_cost
     return np.array(
         [per_mwh * years[q.outlook] / limits.meters[q.meter].largest for q in limits.quotas]
     )
@@ -37,6 +32,7 @@ class Market:
         self._parts, self._first = parts, _first_prices(parts)
         # Trade would hide from the master that a quota cannot be met.
         self._may_open = parts.allowances is not None and not parts.allowances.is_out_of_reach
+        self._may_open &= not parts.by_level_sets  # whose points need no trade
         self.price, self.is_open = self._first, self._may_open
         self._rises = 0 * self.price  # to the top of the band, since each price last fell
         self.margin = 0 * self.price  # under each quota, at which steps aim

@@ -16,6 +16,11 @@ class RelaxationParameters:
     slow_master: float = 0.1  # work for a step, which outlasts a round of the exchange
     modest_lines: float = 0.1  # of the cost, up to which a secure root starts with all of them
     rough_precision: float = 4e-3  # of the cost, within which a root by shift factors is solved
+    # By level sets, the parts' penalties rise by a factor whenever the rounds come so near a point
+    # that pays them. Past the highest, the parts must comply.
+    near_with_penalties: float = 0.15
+    penalty_rise: float = 10.0
+    highest_markup: float = 1e4
     towards_centre: float = 0.5  # how far a node's point is drawn to the root's, to be cut
 
 

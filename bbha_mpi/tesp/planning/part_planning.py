@@ -29,7 +29,9 @@ class PartPlanning(Decomposition, Learner):
         self._pricing = PartPricing(solver, self.parts)
         self.master = replace(plan_master(network), floors=np.array([copper_plate(network.model)]))
         self.learner, self.subproblems = self, len(self.parts)
-        self.has_moves = bool(self.parts.plan_size or self.parts.allowances)
+        self.has_moves = bool(
+            self.parts.plan_size or (self.parts.allowances and not self.parts.by_level_sets)
+        )
         self._recalled: Arrays = {}
 
     def attach(self, search: Search) -> None:

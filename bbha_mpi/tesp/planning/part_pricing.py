@@ -59,18 +59,18 @@ class _Request(NamedTuple):
         terms, places = self.terms, np.flatnonzero(self.point)
         head = [self.track, terms.strict, self.pooled, terms.water.size, len(self.rows)]
         prices = np.r_[terms.band.ravel(), terms.water.ravel()]
-        return np.r_[head, prices, self.rows, places, self.point[places]]
+        return np.r_[head, terms.markup, prices, self.rows, places, self.point[places]]
 
     @staticmethod
     def of(packed: Array, parts: Parts) -> "_Request":
         track, strict, pooled, waters, row_count = packed[:5].astype(int).tolist()
         sizes = [2 * len(parts.model.limits.quotas), waters, row_count]
-        band, water, rows, rest = np.split(packed[5:], np.cumsum(sizes))
+        band, water, rows, rest = np.split(packed[6:], np.cumsum(sizes))
         water = water.reshape(2, len(parts.case.scenarios), -1)
         places, values = rest.reshape(2, -1)
         point = np.zeros(parts.size)
         point[places.astype(int)] = values
-        terms = Terms(bool(strict), band.reshape(2, -1), water)
+        terms = Terms(bool(strict), band.reshape(2, -1), water, markup=float(packed[5]))
         return _Request(track, bool(pooled), terms, point, rows)
 
 

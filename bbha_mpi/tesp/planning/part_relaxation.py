@@ -8,6 +8,7 @@ import numpy as np
 
 from bbha_mpi.benders.bound import Duals
 from bbha_mpi.benders.level import Level
+from bbha_mpi.benders.level_set import LevelSet
 from bbha_mpi.benders.master import SiftedMaster
 from bbha_mpi.benders.parameters import BOX
 from bbha_mpi.benders.trust_region import Step, TrustRegion
@@ -48,10 +49,11 @@ class _Descent:
     bound_work: float = 0.0  # spent on the master without its box
     stalled: int = 0
     level: Level | None = None
+    level_set: LevelSet | None = None  # for as long as it chooses the points
 
     def follow(self, step: Step[Round], scale: float) -> None:
         self.best = step.best.summary()
-        if self.level:
+        if self.level and not self.level_set:
             gap = min(self.best.value - self.bound, NEAR_GAP * scale)
             self.radius = self.level.next_radius(self.radius, step.promised, gap)
         else:
@@ -74,7 +76,8 @@ class PartRelaxation:
         self._master = SiftedMaster(solver, space, search.pool)
         boxed = SiftedMaster(solver, space, search.pool)
         self._region = TrustRegion(space, boxed, RELAXATION.new_stores)
-        self._strict, self.market = not parts.case.allow_curtailment, Market(parts)
+        self._strict = not (parts.case.allow_curtailment or parts.may_fall_short)
+        self._markup, self.market = 1.0, Market(parts)  # the first is on the parts' penalties
         self._water = WaterMarket(parts, self.market)
         self._water_master: WaterMaster  # made afresh each time that its market opens
         self.centre = parts.start()  # the best point over all plans
@@ -89,7 +92,9 @@ class PartRelaxation:
         It may raise `GivenUp` once the point is known to cost `to_beat` or more.
         """
         search, parts = self._search, self._parts
-        terms = Terms(self._strict, self.market.band(markup), self._water.band())
+        terms = Terms(
+            self._strict, self.market.band(markup), self._water.band(), markup=self._markup
+        )
         pooled = markup == 1  # steeper cuts would drive the market's prices up
         # With trade, a point's value depends on that too, which no one part's shows.
         may_give_up = to_beat < INF and (markup == INF or not parts.allowances)
@@ -152,7 +157,8 @@ class PartRelaxation:
 
     def afresh(self, search: Search, near: Incumbent | None) -> "PartRelaxation":
         other = PartRelaxation(self._solver, self._parts, self._pricing, search, self._track)
-        other.market.price, other._strict = self.market.price, self._strict
+        other.market.price = self.market.price
+        other._strict, other._markup = self._strict, self._markup
         if near is not None:
             other.start_from(self._parts.point_of(near.plan, near.detail))
         return other
@@ -164,7 +170,7 @@ class PartRelaxation:
 
     def memory(self) -> Arrays:
         """Where it stands, apart from its cuts."""
-        numbers = {"value": self._value, "radius": self._radius}
+        numbers = {"value": self._value, "radius": self._radius, "markup": self._markup}
         arrays = {
             "centre": self.centre,
             "price": self.market.price,
@@ -178,6 +184,7 @@ class PartRelaxation:
         self._pricing.known.add_every(memory.get("rows", NO_KEYS))
         self._value = float(memory.get("value", self._value))
         self._radius = float(memory.get("radius", self._radius))
+        self._markup = float(memory.get("markup", self._markup))
 
     def saved(self) -> Arrays:
         return self._master.saved() | self.memory()
@@ -307,6 +314,7 @@ class PartRelaxation:
     def _rounds(self, plans: Array, best: Round, whole: bool) -> Iterator[Estimate]:
         radius = self._radius if whole else BOX.first_radius
         descent = _Descent(best, radius, best.point, self._solver.work)
+        descent.level_set = self._level_set(best)
         while step := self._next_step(plans, descent):
             scale = self._scale(step.best.value)
             descent.follow(step, scale)
@@ -325,11 +333,46 @@ class PartRelaxation:
                 is_near_the_end = solved or step.promised <= WATER.closing * scale
                 if self._water.closes(is_near_the_end or descent.stalled > 0):
                     descent.best, descent.radius = self.operate(best.point), BOX.first_radius
+            elif descent.level_set and self._are_penalties_low(descent, scale):
+                self._markup *= RELAXATION.penalty_rise
+                self._strict = self._markup > RELAXATION.highest_markup
+                descent.best = self.operate(best.point)
+                descent.level_set.begin_again(descent.best.cuts)
             elif solved or descent.stalled >= STALLED_ROUNDS:
                 if not self._tighten_terms(best, solved):
                     return
                 descent.best, descent.stalled = self.operate(best.point), 0
         yield Estimate(INF, plans[0], INF, plans[0])
+
+    def _level_set(self, first: Round) -> LevelSet | None:
+        if not self._parts.by_level_sets:
+            return None
+        level_set = LevelSet(self._solver, self._space, self._search.pool)
+        level_set.add(first.cuts)
+        return level_set
+
+    def _are_penalties_low(self, descent: _Descent, scale: float) -> bool:
+        """Whether the rounds are closing in on a point that pays them, far from any that do not."""
+        gap = descent.best.value - descent.bound
+        gap_of_plans = self._search.objective - descent.bound
+        is_near = gap <= min(RELAXATION.near_with_penalties * scale, gap_of_plans / 4)
+        return is_near and not (descent.best.complies or self._strict)
+
+    def _level_step(self, plans: Array, descent: _Descent) -> Step[Round] | None:
+        """To the middle of the level set. None if a step in a box must serve instead."""
+        best, level_set = descent.best, descent.level_set
+        if level_set is None or best.value == INF:
+            return None
+        lowest = self._master.solve(plans, None, self._scale(best.value), best.point)
+        if lowest is None:
+            return None
+        if (point := level_set.middle(plans, best, lowest)) is None:
+            descent.level_set = None
+            return None
+        trial = self.operate(point)
+        level_set.add(trial.cuts)
+        better = trial if trial.value < best.value else best
+        return Step(better, descent.radius, best.value - lowest.value, point, lowest.bound)
 
     def _precision_at(self, point: Array) -> float:
         """Shift factors value a point between plans only roughly."""
@@ -341,6 +384,8 @@ class PartRelaxation:
         if self._water.is_open:
             least_mwh = WATER.least_store * self._parts.unit_mw
             return self.step(plans, descent.best, WATER.radius, worth, least_mwh)
+        if step := self._level_step(plans, descent):
+            return step
         return self.step(plans, descent.best, descent.radius, worth, level=descent.level)
 
     def _is_time_for_bound(self, descent: _Descent, promised: float, scale: float) -> bool:

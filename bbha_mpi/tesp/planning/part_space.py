@@ -24,6 +24,7 @@ class PartSpace(Space):
         self.cost, self.lower, self.upper = parts.cost, parts.lower, parts.upper
         self.floors, self.floor, self.width = parts.floors, self.bound.floor, parts.width
         self.units = np.where(np.arange(parts.size) < parts.plan_size, 1.0, parts.unit_mw)
+        self.is_size = parts.is_size
         self._lines = len(parts.candidates.max_new)
         self.is_large = np.arange(self._lines + len(parts.case.storage)) >= self._lines
         self.group = np.where(parts.store == NO_STORE, NO_GROUP, self._lines + parts.store)

@@ -52,7 +52,9 @@ class WaterMarket:
         per_mwh = typical(case.running_cost) * case.storage.discharge_efficiency[self._stores]
         self._price = np.outer(case.repeats, per_mwh)
         self._steps = _Steps(self._price.shape)
-        self._rounds_left = WATER.most_rounds if len(self._stores) else 0
+        self._rounds_left = (
+            WATER.most_rounds if len(self._stores) and not parts.by_level_sets else 0
+        )
         self.is_open = False
 
     def set_open(self, is_wanted: bool) -> None:

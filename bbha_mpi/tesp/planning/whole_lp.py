@@ -3,10 +3,10 @@
 import numpy as np
 
 from bbha_mpi.problem.decomposition import Decomposition, Pricing
-from bbha_mpi.problem.linear import Array, Arrays
+from bbha_mpi.problem.linear import Array, Arrays, LinearModel
 from bbha_mpi.problem.recourse import Recourse
 from bbha_mpi.problem.sharing import Share
-from bbha_mpi.problem.solver import Solver
+from bbha_mpi.problem.solver import Lp, Solver
 from bbha_mpi.tesp.model.blocks import Blocks
 from bbha_mpi.tesp.network.disjunctive import whole_form
 from bbha_mpi.tesp.network.network import Network
@@ -40,9 +40,13 @@ class WholePlanning(Decomposition):
             np.zeros(len(rows), int),
             np.zeros(model.size - size, int),
             warm=len(rows) < WARM_ROWS or not size,  # which, with one plan, means by simplex
-            is_lone=not size,
+            load=None if size else self._load_the_only_lp,
         )
         self.has_moves = size > 0
+        self._solver = solver
+
+    def _load_the_only_lp(self, model: LinearModel) -> Lp:
+        return self._solver.lone_lp(model, self._whole.dispatch.sizes, self.gap)
 
     def price(self, plan: Array, level: int, share: Share) -> Pricing:
         pricing = self._recourse.solve(plan)

@@ -28,8 +28,10 @@ from bbha_mpi.tesp.results.evaluation import Priced, Start
 from bbha_mpi.tesp.results.investments import entries
 from bbha_mpi.tesp.results.outcome import Outcome
 from bbha_mpi.tesp.results.variants import Variant, still_required, variants
+from bbha_mpi.tesp.strategy import lp_columns
 
 OWN_SAVING = 1e-9  # of the cost, for another operation of the same plan to be taken
+QUICK_LP = 20_000  # columns, past which a case with no lines to choose is not solved again
 SOURCE = "appraisal"  # of a plan, in the trace
 AT_ITS_BEST = "at_its_best"  # in the detail of a plan that has had its turn to be improved
 UNFINISHED = (
@@ -143,8 +145,12 @@ class _Appraisal:
         outcome, gap = self._outcome, self._given.gap
         if AT_ITS_BEST in self._best.detail or self._given.status == "evaluated":
             return None
+        network = outcome.network
+        is_large_lp = not network.candidates.size and lp_columns(network) > QUICK_LP
+        if is_large_lp and self._given.status == "optimal":  # to the gap that was asked for
+            return None
         is_proved, is_open = gap is not None and gap <= NUMERICAL_GAP, bool(self._effort.adopt)
-        lacks_prices = is_open and bool(outcome.network.model.limits.rows)
+        lacks_prices = is_open and bool(network.model.limits.rows)
         if not (lacks_prices or (not is_proved and (is_open or has_rivals))):
             return None
         cheapest = min((line.cost(outcome.case) for line in self._places), default=0.0)

@@ -10,7 +10,7 @@ from bbha_mpi.tesp.operation.part_model import Block, Layout, SparseModel
 from bbha_mpi.tesp.shortcuts.state_lp import StateLp
 
 
-def _slack_basis(model: SparseModel) -> Array:
+def slack_basis(model: SparseModel) -> Array:
     basis = np.full(model.width + model.height, Status.BASIC, np.int8)
     basis[: model.width] = Status.AT_LOWER
     return basis
@@ -18,7 +18,7 @@ def _slack_basis(model: SparseModel) -> Array:
 
 def pasted(model: SparseModel, problem: LinearModel, single: StateLp) -> Array:
     """From the periods solved one after another. Each takes a few pivots."""
-    basis, width = _slack_basis(model), model.usual_columns.shape[1]
+    basis, width = slack_basis(model), model.usual_columns.shape[1]
     by_state = single.bases(model, problem)[model.timeline.period]
     basis[model.usual_columns] = by_state[:, :width]
     basis[model.width + model.rows] = by_state[:, width:]
@@ -30,7 +30,7 @@ def carried_over(status: Array, old: Layout, new: SparseModel) -> Array:
     column, row = places_before(old, new.layout)
     width = max(block.first + math.prod(block.shape) for block in old.columns.values())
     before = np.r_[column, np.where(row >= 0, width + row, -1)]
-    return np.where(before >= 0, status[before], _slack_basis(new))
+    return np.where(before >= 0, status[before], slack_basis(new))
 
 
 def places_before(old: Layout, new: Layout) -> tuple[Array, Array]:

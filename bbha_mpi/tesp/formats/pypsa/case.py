@@ -1,5 +1,6 @@
 """Makes a planning case out of a PyPSA network."""
 
+import math
 from pathlib import Path
 
 from bbha_mpi.problem.linear import INF
@@ -66,7 +67,8 @@ def _credit_what_exists(sheets: Sheets) -> None:
     credit = 0.0
     for asset, growth in sheets.growth.items():
         is_branch = asset.kind in ("lines", "transformers", "links")
-        if is_branch and asset.is_extendable and growth.exists != asset.nominal < INF:
+        may_differ = is_branch and asset.is_extendable and asset.nominal < INF
+        if may_differ and not math.isclose(growth.exists, asset.nominal, rel_tol=1e-12):
             asset.note("growth starts from the least size, and fixed_cost settles the difference")
             credit += asset.sizes.price * (asset.nominal - growth.exists)
     sheets.keys["fixed_cost"] = -credit or None
