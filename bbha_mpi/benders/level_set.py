@@ -1,24 +1,23 @@
-"""Chooses the next point from the middle of those that the cuts rate well under the best.
+"""Steps towards the middle of the points in a box that the cuts rate well under the best.
 
-That *level set* is
+With `least` as the cuts' least cost in the box, that *level set* is
 
-    the master's rows and cuts,   cost <= bound + share * (best - bound).
+    the master's rows and cuts,   cost <= least + share * (best - least).
 
-The best point in a box is one of its corners, where stores swing between empty and full, and where
-cuts say little about any sensible point. The middle is far from every face, so its cuts take away
-much of the set. The method is that of Pecci and Jenkins (arXiv 2403.02559).
+The cuts' own best point is a corner of the box, where stores swing between empty and full, and
+where cuts say little about any sensible point. The middle is far from every face, so its cuts take
+away much of the set. The method is that of Pecci and Jenkins (arXiv 2403.02559).
 
 Only the choice of points rests on this LP. No bound does.
 """
 
-from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
-from bbha_mpi.benders.master import MasterPoint
-from bbha_mpi.benders.parameters import LEVEL_SET
+from bbha_mpi.benders.parameters import BOX, LEVEL_SET
 from bbha_mpi.benders.space import NEVER, NO_GROUP, Space
-from bbha_mpi.benders.trust_region import Evaluated
+from bbha_mpi.benders.trust_region import E, Step, TrustRegion
 from bbha_mpi.problem.cuts import Cuts, CutSource
 from bbha_mpi.problem.linear import Array, Builder, LinearModel, row_extremes
 from bbha_mpi.problem.solver import Solver
@@ -26,73 +25,81 @@ from bbha_mpi.solvers.highs_interior import interior_point
 
 
 class LevelSet:
-    def __init__(self, solver: Solver, space: Space, pool: CutSource) -> None:
-        self._solver, self._space, self._pool = solver, space, pool
+    def __init__(self, solver: Solver, space: Space, region: TrustRegion, pool: CutSource) -> None:
+        self._solver, self._space, self._region, self._pool = solver, space, region, pool
         self._cuts = Cuts.none()
-        self._gaps: deque[float] = deque(maxlen=LEVEL_SET.patience)
-
-    def begin_again(self, cuts: Cuts) -> None:
-        """The subproblems have become dearer, and these are their first cuts."""
-        self._gaps.clear()
-        self.add(cuts)
+        self._fruitless_steps = 0  # in a row
 
     def add(self, cuts: Cuts) -> None:
         """It keeps the latest. Any other comes back from the pool if a point violates it."""
         room = LEVEL_SET.kept_rounds * self._space.subproblems
         self._cuts = Cuts.join([self._cuts, cuts])[-room:]
 
-    def middle(self, plans: Array, best: Evaluated, lowest: MasterPoint) -> Array | None:
-        """Between the `plans`, where `lowest` is the cuts' own best.
-
-        None once the set is too thin for the barrier, or the gap has stopped closing.
-        """
-        gap = best.value - lowest.value
-        has_stalled = len(self._gaps) == self._gaps.maxlen and gap > 0.99 * self._gaps[0]
-        if has_stalled or gap <= LEVEL_SET.least_gap * abs(best.value):
+    def step(
+        self, plans: Array, best: E, radius: float, evaluate: Callable[[Array], E], scale: float
+    ) -> Step[E] | None:
+        """As `TrustRegion.step`. None once the set is too thin, or steps have stopped saving."""
+        lowest = self._region.best_in_box(plans, best, radius, scale)
+        if lowest is None or self._fruitless_steps >= LEVEL_SET.patience:
             return None
-        self._gaps.append(gap)
-        level = lowest.value + LEVEL_SET.share * gap
-        bounds = self._bounds(plans, best.point, lowest.point)
-        if gap <= LEVEL_SET.sifting_gap * abs(best.value):
-            bounds[:, self._unused(bounds, best.point, lowest.point, gap)] = 0.0
-        unit = max(abs(best.value), gap) / self._space.subproblems
+        promised = best.value - lowest.value
+        if promised <= LEVEL_SET.least_gap * scale:
+            return None
+        bounds = self._bounds(plans, self._region.box(best.point, radius), best.point, lowest.point)
+        bounds[:, self._unused(bounds, best.point, lowest.point, promised)] = 0.0
+        middle = self._middle(bounds, best.point, lowest.value, promised)
+        if middle is None:
+            return None
+        on_the_way = best.point + LEVEL_SET.stride * (middle - best.point)
+        point = self._space.tidied(on_the_way, best.point, bounds, self._cuts)
+        trial = evaluate(point)
+        saved = best.value - trial.value
+        self._fruitless_steps = 0 if saved > 0 else self._fruitless_steps + 1
+        if saved >= LEVEL_SET.good_step * promised:
+            radius = min(radius * BOX.growth, BOX.widest_radius)
+        elif saved < -promised:
+            radius = max(radius * LEVEL_SET.shrinkage, BOX.least_radius)
+        limit_duals = lowest.duals.rows[self._space.limit_rows]
+        return Step(
+            trial if saved > 0 else best, radius, promised, point, lowest.bound, limit_duals
+        )
+
+    def _middle(self, bounds: Array, near: Array, least: float, promised: float) -> Array | None:
+        level = least + LEVEL_SET.share * promised
+        unit = max(abs(level), promised) / self._space.subproblems
         point = None
         for _ in range(LEVEL_SET.most_solves):
             found = interior_point(self._solver, self._model(bounds, level, unit))
             if found is None:
                 break
-            point = self._point(found, bounds, best.point)
-            if not len(violated := self._violated(point, LEVEL_SET.negligible * gap)):
+            point = self._point(found, bounds, near)
+            violated = self._violated(point, LEVEL_SET.negligible * promised)
+            if not len(violated):
                 break
             self.add(violated)
-        if point is None:
-            return None
-        on_the_way = best.point + LEVEL_SET.stride * (point - best.point)
-        return self._space.tidied(on_the_way, best.point, bounds, self._cuts)
+        return point
 
-    def _bounds(self, plans: Array, best: Array, lowest: Array) -> Array:
-        """They are finite, or the middle of a variable that costs nothing would be far out.
+    def _bounds(self, plans: Array, box: Array, best: Array, lowest: Array) -> Array:
+        """The box, but with no more of a size that costs nothing than the cuts have a use for.
 
-        Nor do they grow with the best point. Such a variable would then run away, until the
-        rounding error of a cut's slope in it was as large as the cut.
+        It would otherwise drift away, until the rounding error of a slope in it spoilt the cuts.
         """
         space, size = self._space, self._space.plan_size
-        is_free_size = space.is_size & (space.cost == 0)
-        furthest = np.where(is_free_size, LEVEL_SET.furthest_free_size, LEVEL_SET.furthest)
-        least = space.units * furthest / LEVEL_SET.furthest
-        reach = np.maximum(furthest * (np.abs(lowest) + least), np.abs(best))
-        bounds = np.clip([-reach, reach], space.lower, space.upper)
+        bounds = box.copy()
         bounds[:, :size] = np.clip(bounds[:, :size], *plans)
-        return np.asarray(bounds)
+        is_free = space.is_size & (space.cost == 0)
+        useful = np.maximum(LEVEL_SET.free_size * lowest, best)
+        bounds[1, is_free] = np.clip(useful, *bounds)[is_free]
+        return bounds
 
-    def _unused(self, bounds: Array, best: Array, lowest: Array, gap: float) -> Array:
+    def _unused(self, bounds: Array, best: Array, lowest: Array, promised: float) -> Array:
         """The variables that neither of those points has a use for.
 
         They are held at zero, since the middle has a little of all that is free to be built.
         """
         space = self._space
         is_bought = space.cost > 0
-        is_notable = space.cost * best > LEVEL_SET.negligible * gap
+        is_notable = space.cost * best > LEVEL_SET.negligible * promised
         is_used = (lowest != 0) | is_notable | (bounds[0] > 0)
         is_open = space.in_use(np.where(is_used, bounds[1], 0.0))
         is_open[space.group[is_used & (space.group != NO_GROUP)]] = True

@@ -51,19 +51,19 @@ BRANCHING = BranchingParameters()
 
 @dataclass(frozen=True)
 class LevelSetParameters:
-    """Judged on the `pypsa` suite's years."""
+    """Judged on the `pypsa` suite's years, and on `rts73-year+hydro`."""
 
-    share: float = 0.5  # of the gap, by which the level is above the bound
+    share: float = 0.5  # of the promised saving, by which the level is above the cuts' least cost
     stride: float = 0.5  # of the way from the best point to the middle, which keeps LPs warm
-    least_gap: float = 1e-7  # of the cost, under which a box takes over
-    patience: int = 20  # rounds that close under 1% of the gap, after which it does too
-    sifting_gap: float = 0.01  # of the cost, under which sizes of no use are held at zero
+    good_step: float = 0.15  # the share of the promised saving that earns a wider box
+    shrinkage: float = 0.8  # after a step that loses more than was promised
+    least_gap: float = 1e-7  # of the cost, under which the box's corners take over
+    patience: int = 20  # steps in a row that save nothing, after which they do too
     kept_rounds: int = 40  # whose cuts are in its LP
     most_solves: int = 5  # for one point, each with more of the pool's cuts
-    negligible: float = 0.002  # of the gap: the cost of a size, or a cut's violation
+    negligible: float = 0.002  # of the promised saving: the cost of a size, or a cut's violation
     infeasibility: float = 1e-6  # by which a feasibility cut may be violated
-    furthest: float = 100.0  # times as far from zero as the cuts' own best point
-    furthest_free_size: float = 3.0  # the same for a size that costs nothing, and is reported
+    free_size: float = 2.0  # times what the cuts' best point has of a size that costs nothing
 
 
 LEVEL_SET = LevelSetParameters()

@@ -29,7 +29,7 @@ class Step(NamedTuple, Generic[E]):
     promised: float  # the saving that the cuts had promised for this step
     trial: Array
     bound: float
-    limit_duals: Array = np.zeros(0)
+    limit_duals: Array
 
 
 class TrustRegion:
@@ -69,12 +69,16 @@ class TrustRegion:
         best, limits = trial if saved > 0 else best, found.duals.rows[self._space.limit_rows]
         return Step(best, radius, promised, point, found.bound, limits)
 
+    def box(self, centre: Array, radius: float) -> Array:
+        """Its lower and upper bounds."""
+        reach = radius * self.width
+        return np.clip([centre - reach, centre + reach], self._space.lower, self._space.upper)
+
     def best_in_box(
         self, plans: Array, best: Evaluated, radius: float, scale: float
     ) -> MasterPoint | None:
-        space, centre, found = self._space, best.point, None
+        centre, found = best.point, None
         if best.value < INF:
-            reach = radius * self.width
-            box = np.clip([centre - reach, centre + reach], space.lower, space.upper)
+            box = self.box(centre, radius)
             found = self.master.solve(plans, box, scale, centre, self._new_large_groups)
         return found or self.master.solve(plans, None, scale, centre)

@@ -29,6 +29,7 @@ class StrategyParameters:
     most_corridor_periods: int = 16_500
     few_days: int = 4  # under which such a case's stores are scheduled by the master
     long_parts: int = 28  # by level sets: one for each owner among 32 ranks
+    part_columns: int = 15_000  # unless that would make their pivots slow
     day: int = 24  # periods, at the least
     small_lp: int = 4000  # columns that a tree can hold, however many nodes it has
     small_tree: int = 100_000  # the same times its binaries, for a tree of few nodes
@@ -128,7 +129,8 @@ def _stretch(network: Network) -> int:
     periods, stores = case.demand_mw[..., 0].size, len(case.storage)
     has_ramps = len(case.generators.ramped) > 0
     if suits_level_sets(network):
-        return max(-(-periods // STRATEGY.long_parts), days(network))
+        quick = STRATEGY.part_columns * periods // lp_columns(network)
+        return max(min(-(-periods // STRATEGY.long_parts), quick), days(network))
     if suits_factors(network):
         return _stretch_by_factors(network)
     is_large = network.corridors >= STRATEGY.many_corridors

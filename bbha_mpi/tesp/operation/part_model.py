@@ -19,24 +19,22 @@ from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.shortcuts.idle_stores import IdleStores
 
 PENALTY = 2.0  # on missing what the master asked for, as a multiple of the dearest MW
-SCARCITY = 50.0  # times a typical MWh's cost, that stands for the dearest where none may be shed
 TIE_COST = 1e-5  # of the cheapest cost
 MATRICES = 8  # that are kept, for other parts to share
 
 
 class Terms(NamedTuple):
-    """Unless `strict`, a part may miss what is asked of it, at `markup` times a penalty.
+    """Unless `strict`, a part may miss what is asked of it, at a penalty.
 
-    `band` has the prices at which it may buy and sell a unit of each quota. `water` has those of a
-    MWh in each of `Parts.reservoirs`, by scenario, unless it is empty. If it `breaks_ties`,
-    whatever is avoidable has a slight cost.
+    That is more than any MW could cost, unless a `fine` gives it as a multiple of a typical MWh's
+    cost. `band` has the prices at which it may buy and sell a unit of each quota. If it
+    `breaks_ties`, whatever is avoidable has a slight cost.
     """
 
     strict: bool
     band: Array = np.zeros((2, 0))
-    water: Array = np.zeros((2, 0, 0))
     breaks_ties: bool = False
-    markup: float = 1.0
+    fine: float = 0.0
 
 
 class Contents(NamedTuple):
@@ -113,8 +111,6 @@ class PartModel(ABC):
         self.slacks = np.concatenate([np.zeros(0, int), *(k.ravel() for k in dispatch.slacks)])
         self.avoidable = np.concatenate([np.zeros(0, int), *dispatch.avoidable])
         self.trade = dispatch.columns.get("trade", np.zeros((2, 0), int))
-        slack = dispatch.columns.get("store_slack", np.zeros((2, 0), int))
-        self.water_trade = slack[:, np.searchsorted(self.stores, self.parts.reservoirs)]
         self.height, self.width = self.builder.height, self.builder.width
 
     @abstractmethod
@@ -136,16 +132,12 @@ class PartModel(ABC):
     def at(self, point: Array, terms: Terms) -> LinearModel:
         model = self.builder.at(point, self.matrix)
         if len(self.slacks):
-            model.cost[self.slacks] = self.penalty * terms.markup
+            model.cost[self.slacks] = (
+                self._fined(terms.fine) if 0 < terms.fine < INF else self.penalty
+            )
             model.upper[self.slacks] = 0.0 if terms.strict else INF
         if self.trade.size:
             self._open_trade(model, terms.band)
-        if terms.water.size:
-            buying, selling = terms.water[:, self.parts.scenario[self.number]]
-            model.cost[self.water_trade] = -selling, buying
-            model.upper[self.water_trade] = self.parts.case.storage.existing_mwh[
-                self.parts.reservoirs
-            ]
         if terms.breaks_ties:
             cheapest = np.abs(model.cost[model.cost != 0]).min(initial=self.penalty or 1.0)
             model.cost[self.avoidable] += TIE_COST * cheapest
@@ -168,13 +160,17 @@ class PartModel(ABC):
     def _metered(self) -> sp.coo_array:
         return self.matrix[self.dispatch.rows["allowance"]].tocoo()
 
+    def _fined(self, multiple: float) -> float:
+        parts = self.parts
+        weight = parts.case.repeats[parts.scenario[self.number]] * parts.case.interval_hours
+        return float(multiple * parts.typical_mwh_cost * weight)
+
     @cached_property
     def penalty(self) -> float:
         case, span = self.parts.case, self.parts.spans[self.number]
         dearest = max(
             case.curtailment_cost[span.start : span.stop].max() * case.allow_curtailment,
             np.abs(case.running_cost[span.scenario]).max(initial=0.0),
-            SCARCITY * self.parts.typical_mwh_cost if self.parts.may_fall_short else 0.0,
         )
         weight = case.repeats[span.scenario] * max(case.interval_hours, 1.0)
         return float(PENALTY * weight * dearest / case.storage.charge_efficiency.min(initial=1.0))

@@ -27,6 +27,10 @@ class _Kept:
     model: SparseModel | None = None  # while it is loaded
 
 
+def _is_long(model: SparseModel) -> bool:
+    return model.parts.by_level_sets and model.timeline.periods > PARTS.longest
+
+
 class SparseLps:
     """Any outage is a copy of the network in every period, so it is slow where there are many."""
 
@@ -72,12 +76,12 @@ class SparseLps:
         basis = other.basis if other else self._first_basis(model, problem)
         fits_track = (others + 1) * model.width <= PARTS.loaded_columns
         stays_loaded = fits_track and self._models.takes_room(model.width)
-        lp = WarmLp(self._solver, are_far_apart=model.parts.by_level_sets)
+        lp = WarmLp(self._solver, are_far_apart=_is_long(model))
         return _Kept(layout, basis, lp, stays_loaded)
 
     def _first_basis(self, model: SparseModel, problem: LinearModel) -> Array:
         """Periods that are solved apart say little about a part whose stores outlast it."""
-        if model.parts.by_level_sets:
+        if _is_long(model):
             return slack_basis(model)
         return pasted(model, problem, self._single)
 

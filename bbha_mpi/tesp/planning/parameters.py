@@ -16,11 +16,6 @@ class RelaxationParameters:
     slow_master: float = 0.1  # work for a step, which outlasts a round of the exchange
     modest_lines: float = 0.1  # of the cost, up to which a secure root starts with all of them
     rough_precision: float = 4e-3  # of the cost, within which a root by shift factors is solved
-    # By level sets, the parts' penalties rise by a factor whenever the rounds come so near a point
-    # that pays them. Past the highest, the parts must comply.
-    near_with_penalties: float = 0.15
-    penalty_rise: float = 10.0
-    highest_markup: float = 1e4
     towards_centre: float = 0.5  # how far a node's point is drawn to the root's, to be cut
 
 
@@ -49,20 +44,16 @@ MARKET = MarketParameters()
 
 
 @dataclass(frozen=True)
-class WaterParameters:
-    """Trade in reservoirs' water. Judged on `rts73-year+hydro`."""
+class FineParameters:
+    """What parts pay for whatever they miss, by level sets, as multiples of a typical MWh's cost.
 
-    spread: float = 1.03  # the factor between a price and those to buy and to sell
-    longest_step: float = 0.25  # in the log of a price
-    least_step: float = 0.01
-    shortening: float = 0.5
-    lengthening: float = 1.1
-    most_rounds: int = 40
-    radius: float = 0.7  # of the master's box
-    stride: float = 0.4  # of the way to the box's best point
-    least_store: float = 0.1  # MWh for each MW of a typical circuit; short steps never close one
-    near: float = 0.045  # of the cost; the bound is worked out once a step promises less
-    closing: float = 0.002  # of the cost; the market shuts once a step promises less
+    Judged on the `pypsa` suite's years, and on `rts73-year+hydro`.
+    """
+
+    first: float = 10.0
+    rise: float = 10.0
+    highest: float = 1e6
+    near: float = 0.15  # of the cost: the gap at which they rise, if the best point pays any
 
 
-WATER = WaterParameters()
+FINES = FineParameters()

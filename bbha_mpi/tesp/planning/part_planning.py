@@ -29,9 +29,8 @@ class PartPlanning(Decomposition, Learner):
         self._pricing = PartPricing(solver, self.parts)
         self.master = replace(plan_master(network), floors=np.array([copper_plate(network.model)]))
         self.learner, self.subproblems = self, len(self.parts)
-        self.has_moves = bool(
-            self.parts.plan_size or (self.parts.allowances and not self.parts.by_level_sets)
-        )
+        has_trade = self.parts.allowances is not None and not self.parts.by_level_sets
+        self.has_moves = self.parts.plan_size > 0 or has_trade
         self._recalled: Arrays = {}
 
     def attach(self, search: Search) -> None:

@@ -43,13 +43,13 @@ def seasonal_case(folder, **keys):
 def test_they_reach_the_optimum_of_the_whole_model(keys, tmp_path, monkeypatch):
     for name in ("narrow", "small_lp", "small_tree", "short_cycle_lp", "largest_lp"):
         monkeypatch.setitem(vars(strategy.STRATEGY), name, 0)
-    points, middle = [], LevelSet.middle
+    points, middle = [], LevelSet._middle
 
     def noted(*arguments):
         points.append(middle(*arguments))
         return points[-1]
 
-    monkeypatch.setattr(LevelSet, "middle", noted)
+    monkeypatch.setattr(LevelSet, "_middle", noted)
     path = seasonal_case(tmp_path, **keys)
     optimum = OpenSolver().lp(whole_model(load(path).network).model).solve().objective
     result = solve_tuned(path, Tuning())
