@@ -36,6 +36,7 @@ class Descent:
         self._relaxation, self._solver, self._plans = relaxation, relaxation.solver, plans
         self.best, self.radius, self._bound = first, radius, -INF
         self._last_trial, self._stalled = first.point, 0
+        self._rounds_at_fine = 0
         self._began = self._solver.work
         self._bound_work = 0.0  # spent on the master without its box
         self._level: Level | None = None
@@ -56,11 +57,15 @@ class Descent:
                     yield self._estimate()._replace(is_last_for_long=relaxation.master_is_slow)
                 self._raise_bound()
             yield self._estimate()
+            self._rounds_at_fine += 1
+            if self._level_set and self._may_give_first_plan(step):
+                relaxation.offer_rounded_up(self.best.point)
             is_solved = self.best.value - self._bound <= self._precision() * scale
             if self._level_set and self._are_fines_low(scale):
                 relaxation.raise_fine()
                 self.best = relaxation.operate(self.best.point)
                 self._level_set.add(self.best.cuts)
+                self._rounds_at_fine = 0
             elif is_solved or self._stalled >= STALLED_ROUNDS:
                 if not relaxation.tighten_terms(self.best, is_solved):
                     return
@@ -110,7 +115,14 @@ class Descent:
         gap_of_plans = self._relaxation.search.objective - self._bound
         is_near = gap <= min(FINES.near * scale, gap_of_plans / 4)
         pays = not (self.best.complies and self.best.meets_quotas)
-        return is_near and pays and self._relaxation.fine < INF
+        has_had_time = self._rounds_at_fine >= FINES.fewest_rounds
+        return is_near and pays and has_had_time and self._relaxation.fine < INF
+
+    def _may_give_first_plan(self, step: Step[Round]) -> bool:
+        best = self.best
+        is_new = best.point is step.trial
+        has_no_plan = self._relaxation.search.objective == INF
+        return has_no_plan and is_new and best.complies and best.meets_quotas
 
     def _precision(self) -> float:
         """Shift factors value a point between plans only roughly."""

@@ -16,6 +16,7 @@ class RelaxationParameters:
     slow_master: float = 0.1  # work for a step, which outlasts a round of the exchange
     modest_lines: float = 0.1  # of the cost, up to which a secure root starts with all of them
     rough_precision: float = 4e-3  # of the cost, within which a root by shift factors is solved
+    negligible_share: float = 0.02  # of a circuit, that a first plan does not round up
     towards_centre: float = 0.5  # how far a node's point is drawn to the root's, to be cut
 
 
@@ -54,6 +55,7 @@ class FineParameters:
     rise: float = 10.0
     highest: float = 1e6
     near: float = 0.15  # of the cost: the gap at which they rise, if the best point pays any
+    fewest_rounds: int = 4  # between two rises, in which the steps may learn to pay none
 
 
 FINES = FineParameters()

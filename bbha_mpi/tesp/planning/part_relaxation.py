@@ -95,6 +95,14 @@ class PartRelaxation:
             return False
         return True
 
+    def offer_rounded_up(self, point: Array) -> None:
+        """Operate it with whole lines, since more of them seldom keep a point from complying."""
+        parts, candidates = self.parts, self.parts.candidates
+        wanted = point[: parts.plan_size]
+        counts = np.ceil(candidates.amounts(wanted) - RELAXATION.negligible_share).astype(int)
+        counts = Bounds(parts).mended(np.maximum.accumulate(counts), wanted)
+        self.operate(np.r_[candidates.plan_of(counts), point[parts.plan_size :]])
+
     def _ceiling(self, point: Array, to_beat: float) -> Ceiling:
         least = self._least_values(point, self.search.pool)
         return Ceiling(to_beat - float(self.space.cost @ point), least)
@@ -278,11 +286,7 @@ class PartRelaxation:
 
     def _first_point(self, plans: Array) -> Round:
         parts = self.parts
-        may_choose_start = parts.plan_size > 0 and np.array_equal(self.centre, parts.start())
-        may_have_no_plan = parts.allowances is not None or parts.may_fall_short
-        if may_choose_start and self.fine and may_have_no_plan:
-            self._operate_every_line()  # for an early plan
-        if may_choose_start and parts.case.is_secure:
+        if parts.case.is_secure and np.array_equal(self.centre, parts.start()):
             first = self._first_secure_plan()
         else:
             first = self.operate(self._within(self.centre, plans))
@@ -290,19 +294,16 @@ class PartRelaxation:
             self.meet_quotas(first)
         return first
 
-    def _operate_every_line(self) -> Round:
-        parts, candidates = self.parts, self.parts.candidates
-        most = np.broadcast_to(candidates.steps, candidates.shape)
-        every_line = parts.model.mended(candidates.plan_of(most))
-        return self.operate(parts.start(np.r_[every_line, parts.lower[parts.plan_size :]]))
-
     def _first_secure_plan(self) -> Round:
         """Build every line, and if that is a large part of the cost, try building none too.
 
         Outages overload a grid that lacks its new lines so widely that its LPs are many times
         slower, and its cuts too steep to guide a step.
         """
-        best = self._operate_every_line()
-        if self.parts.cost @ best.point <= RELAXATION.modest_lines * abs(best.value) < INF:
+        parts, candidates = self.parts, self.parts.candidates
+        most = np.broadcast_to(candidates.steps, candidates.shape)
+        every_line = parts.model.mended(candidates.plan_of(most))
+        best = self.operate(parts.start(np.r_[every_line, parts.lower[parts.plan_size :]]))
+        if parts.cost @ best.point <= RELAXATION.modest_lines * abs(best.value) < INF:
             return best
         return min(self.operate(self.centre), best, key=lambda done: done.value)
