@@ -14,14 +14,14 @@ from benchmarks.cases import named
 from benchmarks.runner import Run, Runner
 
 GAP = 1e-4
-PEERS = ("pypsa-barrier", "pypsa-simplex")
+PEERS = ("pypsa-hipo", "pypsa-ipx", "pypsa-simplex")
 
 
 def pypsa(runner: Runner, options: Namespace) -> Iterator[str]:
     """`import --continuous` beside PyPSA. Each --only is NAME[:SECONDS[:SECONDS FOR PYPSA]].
 
-    NAME is a .nc file in --cases, or a study that is written as a network. PyPSA's second method
-    is stopped at the time that its first took.
+    NAME is a .nc file in --cases, or a study that is written as a network. Each of PyPSA's
+    methods is stopped at the time that the quickest before it took.
     """
     rows = []
     for entry in options.only:

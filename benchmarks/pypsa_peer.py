@@ -77,7 +77,7 @@ def copy_network(original: Path, copy: Path, with_shedding: bool) -> None:
 def optimum(grid: pypsa.Network, method: str, seconds: float, gap: float) -> float | None:
     """Less the cost of what exists. The barrier stops at the gap, and has no crossover."""
     logging.disable(logging.WARNING)
-    options = {"solver": method, "threads": 2, "time_limit": seconds, "run_crossover": "off"}
+    options = {"solver": method, "time_limit": seconds, "run_crossover": "off"}
     _, condition = grid.optimize(
         io_api="direct",
         include_objective_constant=False,

@@ -126,7 +126,7 @@ def hard_case(folder):
     return generate(buses=250, periods=1, scenarios=1, seed=1).write(folder)
 
 
-def solve_tuned(source, tuning, appraisal=False, out=None, **flags):
+def solve_tuned(source, tuning, appraisal=False, out=None, resume=False, **flags):
     """As `bbha_mpi.solve` on a path or an instance, with the internal switches."""
     from bbha_mpi.output.progress import Log
     from bbha_mpi.run import job
@@ -140,7 +140,7 @@ def solve_tuned(source, tuning, appraisal=False, out=None, **flags):
         lambda _: instance,
         flags,
         out,
-        False,
+        resume,
         time.monotonic(),
         bool,
         Log(False),

@@ -3,10 +3,16 @@ import time
 
 import numpy as np
 import pytest
+import reference
 import scipy.sparse as sp
+from networks import write_case
+from support import solve_tuned
+from trials import study
 
+from bbha_mpi import solvers
 from bbha_mpi.problem.duality import WeakDuality
 from bbha_mpi.problem.linear import Builder, LinearModel
+from bbha_mpi.settings import Tuning
 from bbha_mpi.solvers import OpenSolver, highs_race
 
 
@@ -99,3 +105,22 @@ def test_sizes_that_the_duals_do_not_prove_are_not_returned(barrier_alone, monke
 def test_an_infeasible_lp_is_called_so(barrier_alone):
     model, sizes = capacity_model(0, budget=10.0)
     assert highs_race.RacedLp(OpenSolver(), model, sizes, 1e-4).solve().objective == np.inf
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize("seed", range(12))
+def test_a_case_with_no_line_to_choose_ends_at_its_gap(seed, tmp_path, barrier_alone, monkeypatch):
+    monkeypatch.setattr(solvers, "RACED_ROWS", 0)
+    case = study(seed, is_newer=True)
+    for row in [*case["corridors"], *case.get("dc_lines", [])]:
+        row["max_new"] = 0
+    optimum, tuning = reference.cost(case), Tuning(part_periods=0)
+    path, out = write_case(case, tmp_path / "case"), tmp_path / "run"
+    for gap, is_resumed in ((1e-3, False), (1e-8, True)):
+        result = solve_tuned(path, tuning, gap=gap, out=out, resume=is_resumed)
+        if optimum == np.inf:
+            assert result.status == "infeasible"
+        else:
+            slack = 1e-7 * abs(optimum)
+            assert result.status == "optimal" and result.gap <= max(gap, 1e-6)
+            assert result.lower_bound - slack <= optimum <= result.objective + slack

@@ -145,7 +145,7 @@ class Shedding(Component):
         series = {}
         for name in dispatch.columns.keys() & {"shed", "at_risk"}:
             series[name] = np.zeros((periods, len(self.case.buses)))
-            series[name][:, self.buses] = x[dispatch.columns[name][:periods]]
+            series[name][:, self.buses] = np.maximum(x[dispatch.columns[name][:periods]], 0.0)
         return series
 
     def running_costs(self, operation: Arrays) -> Arrays:

@@ -6,7 +6,7 @@ import pytest
 from support import solve_tuned
 from trials import asset_trial, by_level_sets, case_trial, converted_trial
 
-from bbha_mpi import Case
+from bbha_mpi import Case, solve
 from bbha_mpi.benders.level_set import LevelSet
 from bbha_mpi.run.loading import load
 from bbha_mpi.settings import Tuning
@@ -39,23 +39,71 @@ def seasonal_case(folder, **keys):
     return case.save(folder)
 
 
-@pytest.mark.parametrize("keys", [{"curtailment_cost": 2000}, {"allow_curtailment": False}])
-def test_they_reach_the_optimum_of_the_whole_model(keys, tmp_path, monkeypatch):
+def with_store_behind_links(folder):
+    """As PyPSA writes a battery: a bus, a store with no rating, a charger and a free discharger."""
+    case = Case.load(seasonal_case(folder / "plain", allow_curtailment=False))
+    cell = {"name": "cell", "bus": "cell", "new_max_mwh": np.inf, "new_cost_per_mwh": 20}
+    cell |= {"existing_mw": np.inf, "charge_mw": np.inf}
+    links = {"name": ["charger", "discharger"], "from": ["town", "cell"], "to": ["cell", "town"]}
+    links |= {"loss_share": 0.05, "min_mw": 0, "max_mw": 1, "existing": 0}
+    links |= {"new_max_mw": np.inf, "new_cost_per_mw": [100, 0]}
+    case["buses"] = pd.concat([case["buses"], pd.DataFrame([{"bus": "cell", "demand_mw": 0}])])
+    case["storage"] = pd.concat([case["storage"], pd.DataFrame([cell])])
+    case["dc_lines"] = pd.DataFrame(links)
+    return case.save(folder / "linked")
+
+
+@pytest.fixture
+def middles(monkeypatch):
+    """Even a small cycle goes by level sets. Gives the points that they find."""
     for name in ("narrow", "small_lp", "small_tree", "short_cycle_lp", "largest_lp"):
         monkeypatch.setitem(vars(strategy.STRATEGY), name, 0)
     points, middle = [], LevelSet._middle
 
     def noted(*arguments):
-        points.append(middle(*arguments))
-        return points[-1]
+        point = middle(*arguments)
+        points.extend([point] * (point is not None))
+        return point
 
     monkeypatch.setattr(LevelSet, "_middle", noted)
+    return points
+
+
+def optimum_of(path):
+    return OpenSolver().lp(whole_model(load(path).network).model).solve().objective
+
+
+@pytest.mark.parametrize("keys", [{"curtailment_cost": 2000}, {"allow_curtailment": False}])
+def test_they_reach_the_optimum_of_the_whole_model(keys, tmp_path, middles):
     path = seasonal_case(tmp_path, **keys)
-    optimum = OpenSolver().lp(whole_model(load(path).network).model).solve().objective
-    result = solve_tuned(path, Tuning())
+    result, optimum = solve_tuned(path, Tuning()), optimum_of(path)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-6))
     assert result.lower_bound <= optimum * (1 + 1e-9)
-    assert sum(point is not None for point in points) > 10
+    assert len(middles) > 10
+
+
+def test_a_store_behind_links_keeps_its_names_and_sensible_sizes(tmp_path, middles):
+    path = with_store_behind_links(tmp_path)
+    result, optimum = solve(path, gap=1e-4), optimum_of(path)
+    assert result.lower_bound <= optimum * (1 + 1e-9) <= result.objective * (1 + 2e-9)
+    assert result.status == "optimal" and len(middles) > 10
+    levels = result.tables["storage_levels"].query("name == 'cell'")
+    rise = levels.level_mwh - np.roll(levels.level_mwh, 1)
+    assert rise.to_numpy() == pytest.approx(levels.charge_mw - levels.discharge_mw, abs=1e-4)
+    assert levels.charge_mw.max() > 50 and levels.discharge_mw.min() == 0
+    mw = {entry["name"]: entry["new_mw"] for entry in result.ratings}
+    assert levels.discharge_mw.max() - 1e-6 <= mw["discharger"] < 5 * levels.discharge_mw.max()
+
+
+def test_a_resumed_run_goes_on_where_it_was(tmp_path, middles):
+    path, tuning = seasonal_case(tmp_path, allow_curtailment=False), Tuning()
+    solve_tuned(path, tuning, gap=1e-4)
+    in_one_go = len(middles)
+    first = solve_tuned(path, tuning, gap=2e-3, out=tmp_path / "run")
+    middles.clear()
+    second = solve_tuned(path, tuning, gap=1e-4, out=tmp_path / "run", resume=True)
+    assert first.gap > 1e-4 >= second.gap and second.lower_bound >= first.lower_bound
+    assert 0 < len(middles) < in_one_go / 2
 
 
 @pytest.mark.sampled
