@@ -12,7 +12,7 @@ from bbha_mpi.problem.decomposition import Master
 from bbha_mpi.problem.frontier import Frontier
 from bbha_mpi.problem.linear import INF, power_of_two, typical
 
-SMALLEST, LARGEST = 10.0, 1e7
+SMALLEST, LARGEST = 10.0, 1e6
 BLIND = 2.0**100  # a unit in which nothing costs anything, which leaves only feasibility
 
 

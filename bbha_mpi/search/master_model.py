@@ -15,7 +15,9 @@ LARGEST_BESIDE_PENALTIES = 1e2  # since a tolerance on a row's dual is worth mor
 STEEPEST = 1e14  # units, in a cut's slope, past which no solver would take its row
 SMALLEST_ENTRY = 1e-8  # solvers drop entries near 1e-9 without making up for them
 TALLEST_CUT = 1e3  # as a multiple of the incumbent
-DEAREST = 10 * LARGEST  # units, at which a larger cost is capped
+# Units, at which a larger cost or a taller cut is capped. Past 1e7, SCIP would take the value's
+# entry in that cut for zero, and could call a feasible node infeasible.
+DEAREST = 5 * LARGEST
 WIDEST_ROW = 1e7  # its largest entry over its smallest, past which a relaxation goes without it
 
 
