@@ -25,7 +25,6 @@ from bbha_mpi.solvers import highs
 from bbha_mpi.solvers.highs import HighsLp
 
 RACED_ROWS = 20_000
-IPX_ROWS = 100_000  # past which its iterations cost more than the factorisations of HiPO
 USUAL_BOUND = 8.0  # to which the barrier's typical row is scaled. In MW it often fails
 BARRIER_SHARE, ROUNDING_SHARE = 0.02, 0.25  # of the gap, that each may use up
 LEAST_GAP, WIDEST_GAP = 1e-7, 1e-2  # that the barrier is asked for
@@ -101,7 +100,6 @@ class RacedLp(HighsLp):
     def _ways(self, may_stop_short: bool) -> list[dict[str, Any]]:
         barrier = highs.BARRIER | {"user_bound_scale": self._scale}
         if may_stop_short:
-            barrier["solver"] = "ipx" if self._model.matrix.shape[0] <= IPX_ROWS else "hipo"
             barrier["run_crossover"] = "off"
             barrier["ipm_optimality_tolerance"] = BARRIER_SHARE * self._gap
         return [highs.COLD, barrier] if len(self._sizes) else [highs.COLD]

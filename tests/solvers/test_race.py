@@ -72,14 +72,10 @@ def barrier_alone(monkeypatch):
     return races
 
 
-@pytest.mark.parametrize("ipx_rows", [0, np.inf])
 @pytest.mark.parametrize("has_budget", [False, True])
 @pytest.mark.parametrize("gap", [1e-2, 1e-4, 1e-6])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_barrier_gives_an_exact_solution_within_the_gap(
-    seed, gap, has_budget, ipx_rows, barrier_alone, monkeypatch
-):
-    monkeypatch.setattr(highs_race, "IPX_ROWS", ipx_rows)
+def test_the_barrier_gives_an_exact_solution_within_the_gap(seed, gap, has_budget, barrier_alone):
     model, sizes = capacity_model(seed)
     if has_budget:  # which binds, so that the sizes cannot all be rounded up
         wanted = OpenSolver().lp(model).solve().x[sizes].sum()
