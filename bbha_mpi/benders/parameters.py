@@ -51,7 +51,7 @@ BRANCHING = BranchingParameters()
 
 @dataclass(frozen=True)
 class LevelSetParameters:
-    """Judged on the `pypsa` suite's years, and on `rts73-year+hydro`."""
+    """Judged on the `pypsa` suite's years."""
 
     share: float = 0.5  # of the promised saving, by which the level is above the cuts' least cost
     stride: float = 0.5  # of the way from the best point to the middle, which keeps LPs warm

@@ -1,7 +1,8 @@
 """What the master needs to know about its variables, whatever they stand for."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -77,6 +78,13 @@ class Space(ABC):
         least[filled] = smallest
         own = np.maximum(np.abs(rows.row_upper[general]), least[general])
         self.row_units[general] = np.minimum(self.row_units[general], own)
+
+    def without_rows(self, rows: Array) -> Self:
+        """The same space, whose LPs leave those rows out unless they are general."""
+        other = copy(self)
+        other.row_group = self.row_group.copy()
+        other.row_group[rows[self.row_group[rows] != NO_GROUP]] = NEVER
+        return other
 
     def obeys(self, point: Array) -> bool:
         """Whether it meets every row but the limits, to well within what a solver may miss by."""

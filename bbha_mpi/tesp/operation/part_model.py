@@ -27,12 +27,14 @@ class Terms(NamedTuple):
     """Unless `strict`, a part may miss what is asked of it, at a penalty.
 
     That is more than any MW could cost, unless a `fine` gives it as a multiple of a typical MWh's
-    cost. `band` has the prices at which it may buy and sell a unit of each quota. If it
-    `breaks_ties`, whatever is avoidable has a slight cost.
+    cost. `band` has the prices at which it may buy and sell a unit of each quota. `water` has those
+    of a MWh in each of `Parts.reservoirs`, by scenario, unless it is empty. If it `breaks_ties`,
+    whatever is avoidable has a slight cost.
     """
 
     strict: bool
     band: Array = np.zeros((2, 0))
+    water: Array = np.zeros((2, 0, 0))
     breaks_ties: bool = False
     fine: float = 0.0
 
@@ -111,6 +113,8 @@ class PartModel(ABC):
         self.slacks = np.concatenate([np.zeros(0, int), *(k.ravel() for k in dispatch.slacks)])
         self.avoidable = np.concatenate([np.zeros(0, int), *dispatch.avoidable])
         self.trade = dispatch.columns.get("trade", np.zeros((2, 0), int))
+        slack = dispatch.columns.get("store_slack", np.zeros((2, 0), int))
+        self.water_trade = slack[:, np.searchsorted(self.stores, self.parts.reservoirs)]
         self.height, self.width = self.builder.height, self.builder.width
 
     @abstractmethod
@@ -138,6 +142,12 @@ class PartModel(ABC):
             model.upper[self.slacks] = 0.0 if terms.strict else INF
         if self.trade.size:
             self._open_trade(model, terms.band)
+        if terms.water.size:
+            buying, selling = terms.water[:, self.parts.scenario[self.number]]
+            model.cost[self.water_trade] = -selling, buying
+            model.upper[self.water_trade] = self.parts.case.storage.existing_mwh[
+                self.parts.reservoirs
+            ]
         if terms.breaks_ties:
             cheapest = np.abs(model.cost[model.cost != 0]).min(initial=self.penalty or 1.0)
             model.cost[self.avoidable] += TIE_COST * cheapest

@@ -65,6 +65,20 @@ class PartSolution(ABC):
         return float(np.vdot(self.problem.cost[columns], self.x[columns])) * self.feasible
 
     @property
+    def rise(self) -> Array:
+        """Of each reservoir's level, by what the part released and not by what it was asked to."""
+        parts, number = self.model.parts, self.model.number
+        if not len(stores := parts.reservoirs):
+            return np.zeros(0)
+        start, end = self.point[
+            parts.variables["level"][[parts.previous[number], number]][:, stores]
+        ]
+        starts_afresh = ~parts.case.storage.is_cyclic[stores] & (parts.start_period[number] == 0)
+        initial = parts.model.storage.fleet.initial_mwh[parts.stage[number], stores]
+        sold, bought = self.x[self.model.water_trade]
+        return np.asarray(end + sold - bought - np.where(starts_afresh, initial, start))
+
+    @property
     def used(self) -> Array:
         """Of each meter, counted as its allowance is."""
         series = {name: self.x[at][None] for name, at in self.model.dispatch.series.items()}

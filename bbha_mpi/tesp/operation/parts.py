@@ -6,7 +6,7 @@ import numpy as np
 
 from bbha_mpi.problem.linear import Array, Arrays, typical
 from bbha_mpi.tesp.model.floors import MeritOrder, cheapest_output, least_cost
-from bbha_mpi.tesp.model.split import NO_STORE, Split
+from bbha_mpi.tesp.model.split import NO_STORE, Link, Split
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.parameters import PARTS
 
@@ -23,7 +23,7 @@ def suits_factors(network: Network) -> bool:
 
 
 def suits_level_sets(network: Network) -> bool:
-    """Whether it has a long cycle whose parts depend much on each other.
+    """Whether it has no line to choose, and a long cycle whose parts depend much on each other.
 
     They do where stores outlast a day, or where no load may be shed and too little exists.
     """
@@ -31,8 +31,8 @@ def suits_level_sets(network: Network) -> bool:
     hours = stores.existing_mwh / np.maximum(stores.existing_mw, 1e-9)
     is_long = (np.fmax(stores.duration_hours, hours) > DAY_HOURS) | np.isinf(stores.existing_mw)
     has_seasonal_stores = bool((is_long & (stores.name != "")).any())
-    is_long_cycle = case.periods > PARTS.longest and not case.is_secure
-    return is_long_cycle and (has_seasonal_stores or starts_short(network))
+    is_long_lp = case.periods > PARTS.longest and not (network.candidates.size or case.is_secure)
+    return is_long_lp and (has_seasonal_stores or starts_short(network))
 
 
 def starts_short(network: Network) -> bool:
@@ -64,6 +64,13 @@ class Parts(Split):
         is_chosen = lines.max_new > 0
         is_chosen[lines.replacements[:, 1]] = True
         return np.unique(self.network.routes.of[is_chosen[:corridors]])
+
+    @cached_property
+    def reservoirs(self) -> Array:
+        """The stores with inflow that hold more than one part of a cycle could release."""
+        stores, hours = self.case.storage, self.periods * self.case.interval_hours
+        is_long = stores.has_inflow & (stores.existing_mwh > hours * stores.existing_mw)
+        return np.flatnonzero(is_long & (self.link is Link.LEVELS))
 
     @cached_property
     def floors(self) -> Array:

@@ -32,6 +32,7 @@ class Market:
         self._parts, self._first = parts, _first_prices(parts)
         # Trade would hide from the master that a quota cannot be met.
         self._may_open = parts.allowances is not None and not parts.allowances.is_out_of_reach
+        self._may_open &= not parts.by_level_sets  # whose points need no trade
         self.price, self.is_open = self._first, self._may_open
         self._rises = 0 * self.price  # to the top of the band, since each price last fell
         self.margin = 0 * self.price  # under each quota, at which steps aim
@@ -51,10 +52,6 @@ class Market:
     def fines(self, multiple: float) -> Array:
         """As `band`, where a part pays so many typical MWh for a unit too many, and sells none."""
         return np.array([multiple * self._first, 0 * self._first])
-
-    def take_up(self, quota_duals: Array) -> None:
-        """The master's prices as they are, for the bees, while the scout's parts do not trade."""
-        self.price = np.clip(-quota_duals, 0.0, MARKET.dearest * self._first)
 
     def follow(self, quota_duals: Array) -> None:
         """The master's price cannot pass what the parts pay, so one that stays there leaps."""

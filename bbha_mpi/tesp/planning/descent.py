@@ -1,8 +1,9 @@
 """The rounds that solve the relaxation over one range of plans. Each steps from the best point.
 
-A step is the best in a box, or for a long cycle it goes towards the middle of a level set. That
-needs one function to minimise, so the parts then pay fixed fines for whatever they miss, in place
-of trading. Fines start low, since steep cuts guide a step badly, and rise until nothing is missed.
+A step is the best in a box. For a long cycle with no line to choose, it instead goes towards the
+middle of a level set. That needs one function to minimise, so the parts then pay fixed fines for
+whatever they miss, in place of trading. Fines start low, since steep cuts guide a step badly, and
+rise until nothing is missed.
 """
 
 from collections.abc import Iterator
@@ -12,11 +13,12 @@ import numpy as np
 
 from bbha_mpi.benders.level import Level
 from bbha_mpi.benders.level_set import LevelSet
+from bbha_mpi.benders.parameters import BOX
 from bbha_mpi.benders.trust_region import Step
 from bbha_mpi.problem.linear import INF, Array
 from bbha_mpi.problem.relaxation import NEAR_GAP, Estimate
 from bbha_mpi.tesp.operation.parts import suits_factors
-from bbha_mpi.tesp.planning.parameters import FINES, RELAXATION
+from bbha_mpi.tesp.planning.parameters import FINES, RELAXATION, WATER
 from bbha_mpi.tesp.planning.part_pricing import Round
 
 if TYPE_CHECKING:
@@ -48,20 +50,23 @@ class Descent:
 
     def rounds(self, announces_slow_bound: bool) -> Iterator[Estimate]:
         """Where it stands after each, and if asked before the first bound, which can take long."""
-        relaxation = self._relaxation
+        relaxation, water = self._relaxation, self._relaxation.water
         while step := self._level_set_step() or self._box_step():
             scale = relaxation.scale(step.best.value)
             self._follow(step, scale)
             if self._is_time_for_bound(step.promised, scale):
                 if announces_slow_bound and not self._bound_work:
-                    yield self._estimate()._replace(is_last_for_long=relaxation.master_is_slow)
+                    is_slow = water.is_open or relaxation.master_is_slow
+                    yield self._estimate()._replace(is_last_for_long=is_slow)
                 self._raise_bound()
             yield self._estimate()
             self._rounds_at_fine += 1
-            if self._level_set and self._may_give_first_plan(step):
-                relaxation.offer_rounded_up(self.best.point)
             is_solved = self.best.value - self._bound <= self._precision() * scale
-            if self._level_set and self._are_fines_low(scale):
+            if water.is_open:
+                is_near_the_end = is_solved or step.promised <= WATER.closing * scale
+                if water.closes(is_near_the_end or self._stalled > 0):
+                    self.best, self.radius = relaxation.operate(self.best.point), BOX.first_radius
+            elif self._level_set and self._are_fines_low(scale):
                 relaxation.raise_fine()
                 self.best = relaxation.operate(self.best.point)
                 self._level_set.add(self.best.cuts)
@@ -76,8 +81,12 @@ class Descent:
         return self._relaxation.estimate_at(self.best.point, self.best.value, self._bound)
 
     def _box_step(self) -> Step[Round] | None:
-        worth = LEAST_PROMISE * self._relaxation.scale(self.best.value)
-        return self._relaxation.step(self._plans, self.best, self.radius, worth, level=self._level)
+        relaxation, plans, best = self._relaxation, self._plans, self.best
+        worth = LEAST_PROMISE * relaxation.scale(best.value)
+        if relaxation.water.is_open:
+            least_mwh = WATER.least_store * relaxation.parts.unit_mw
+            return relaxation.step(plans, best, WATER.radius, worth, least_mwh)
+        return relaxation.step(plans, best, self.radius, worth, level=self._level)
 
     def _level_set_step(self) -> Step[Round] | None:
         """None if a step in a box must serve instead."""
@@ -93,8 +102,6 @@ class Descent:
         step = level_set.step(self._plans, best, self.radius, operate, relaxation.scale(best.value))
         if step is None:
             self._level_set = None
-        else:
-            relaxation.market.take_up(step.limit_duals)
         return step
 
     def _follow(self, step: Step[Round], scale: float) -> None:
@@ -118,12 +125,6 @@ class Descent:
         has_had_time = self._rounds_at_fine >= FINES.fewest_rounds
         return is_near and pays and has_had_time and self._relaxation.fine < INF
 
-    def _may_give_first_plan(self, step: Step[Round]) -> bool:
-        best = self.best
-        is_new = best.point is step.trial
-        has_no_plan = self._relaxation.search.objective == INF
-        return has_no_plan and is_new and best.complies and best.meets_quotas
-
     def _precision(self) -> float:
         """Shift factors value a point between plans only roughly."""
         parts = self._relaxation.parts
@@ -132,7 +133,8 @@ class Descent:
 
     def _is_time_for_bound(self, promised: float, scale: float) -> bool:
         """Until steps promise little, the bound without the box is slow to find, and weak."""
-        is_near = promised <= NEAR_GAP * scale or self._level_set is not None
+        near = WATER.near if self._relaxation.water.is_open else NEAR_GAP
+        is_near = promised <= near * scale or self._level_set is not None
         all_work = self._solver.work - self._began
         is_affordable = self._bound_work <= RELAXATION.bound_work * all_work
         return self._stalled > 0 or (is_near and is_affordable)
@@ -140,7 +142,7 @@ class Descent:
     def _raise_bound(self) -> None:
         """Once a fixed plan has such a bound, its steps follow the level method."""
         before = self._solver.work
-        self._bound = max(self._bound, self._relaxation.estimate(self._plans).bound)
+        self._bound = max(self._bound, self._relaxation.bound(self._plans, self.best))
         self._bound_work += self._solver.work - before
-        if np.array_equal(*self._plans) and not self._level_set:
+        if np.array_equal(*self._plans) and not (self._level_set or self._relaxation.water.is_open):
             self._level = self._level or Level()

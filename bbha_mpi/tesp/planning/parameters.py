@@ -16,7 +16,6 @@ class RelaxationParameters:
     slow_master: float = 0.1  # work for a step, which outlasts a round of the exchange
     modest_lines: float = 0.1  # of the cost, up to which a secure root starts with all of them
     rough_precision: float = 4e-3  # of the cost, within which a root by shift factors is solved
-    negligible_share: float = 0.02  # of a circuit, that a first plan does not round up
     towards_centre: float = 0.5  # how far a node's point is drawn to the root's, to be cut
 
 
@@ -48,7 +47,7 @@ MARKET = MarketParameters()
 class FineParameters:
     """What parts pay for whatever they miss, by level sets, as multiples of a typical MWh's cost.
 
-    Judged on the `pypsa` suite's years, and on `rts73-year+hydro`.
+    Judged on the `pypsa` suite's years.
     """
 
     first: float = 10.0
@@ -59,3 +58,23 @@ class FineParameters:
 
 
 FINES = FineParameters()
+
+
+@dataclass(frozen=True)
+class WaterParameters:
+    """Trade in reservoirs' water. Judged on `rts73-year+hydro`."""
+
+    spread: float = 1.03  # the factor between a price and those to buy and to sell
+    longest_step: float = 0.25  # in the log of a price
+    least_step: float = 0.01
+    shortening: float = 0.5
+    lengthening: float = 1.1
+    most_rounds: int = 40
+    radius: float = 0.7  # of the master's box
+    stride: float = 0.4  # of the way to the box's best point
+    least_store: float = 0.1  # MWh for each MW of a typical circuit; short steps never close one
+    near: float = 0.045  # of the cost; the bound is worked out once a step promises less
+    closing: float = 0.002  # of the cost; the market shuts once a step promises less
+
+
+WATER = WaterParameters()

@@ -33,6 +33,7 @@ class Round:
     cost: float = INF
     used: Array = field(default_factory=lambda: np.zeros(0))  # as allowances are
     meets_quotas: bool = True
+    rise: Array = field(default_factory=lambda: np.zeros(0))  # by part and reservoir
     operations: Callable[[], list[Arrays]] = list  # as `Answers` has them
 
     @property
@@ -56,18 +57,20 @@ class _Request(NamedTuple):
 
     def packed(self) -> Array:
         terms, places = self.terms, np.flatnonzero(self.point)
-        head = [self.track, terms.strict, self.pooled, len(self.rows), terms.fine]
-        return np.r_[head, terms.band.ravel(), self.rows, places, self.point[places]]
+        head = [self.track, terms.strict, self.pooled, terms.water.size, len(self.rows)]
+        prices = np.r_[terms.band.ravel(), terms.water.ravel()]
+        return np.r_[head, terms.fine, prices, self.rows, places, self.point[places]]
 
     @staticmethod
     def of(packed: Array, parts: Parts) -> "_Request":
-        track, strict, pooled, row_count = packed[:4].astype(int).tolist()
-        sizes = [2 * len(parts.model.limits.quotas), row_count]
-        band, rows, rest = np.split(packed[5:], np.cumsum(sizes))
+        track, strict, pooled, waters, row_count = packed[:5].astype(int).tolist()
+        sizes = [2 * len(parts.model.limits.quotas), waters, row_count]
+        band, water, rows, rest = np.split(packed[6:], np.cumsum(sizes))
+        water = water.reshape(2, len(parts.case.scenarios), -1)
         places, values = rest.reshape(2, -1)
         point = np.zeros(parts.size)
         point[places.astype(int)] = values
-        terms = Terms(bool(strict), band.reshape(2, -1), fine=float(packed[4]))
+        terms = Terms(bool(strict), band.reshape(2, -1), water, fine=float(packed[5]))
         return _Request(track, bool(pooled), terms, point, rows)
 
 
@@ -104,8 +107,10 @@ class PartPricing:
         used = np.array([part["used"] for part in figures])
         met = parts.allowances is None or parts.allowances.are_met(used)
         complies = all(part["complies"] for part in figures)
-        cuts = answers.cuts()
-        return Round(point, value, complies, cuts, figures, cost, used, met, answers.operations)
+        rise, cuts = np.array([part["rise"] for part in figures]), answers.cuts()
+        return Round(
+            point, value, complies, cuts, figures, cost, used, met, rise, answers.operations
+        )
 
     def solve_subproblem(self, request: Array, number: int) -> Answer:
         parts = self._parts
@@ -122,10 +127,12 @@ class PartPricing:
             coordinates = point[np.r_[parts.shared, parts.local[number]]]
             cuts = Cuts.one(block, solution.height, solution.slope(), coordinates)
         traded = solution.paid_for(solution.model.trade)
+        traded += solution.paid_for(solution.model.water_trade) if terms.water.size else 0.0
         figures = {
             "complies": np.array(solution.complies),
             "overstretched": solution.overstretched,
             "traded": np.array(traded),
+            "rise": solution.rise,
             "used": solution.used,
             "rows": rows,
         }

@@ -25,8 +25,10 @@ from bbha_mpi.tesp.operation.parts import Parts
 from bbha_mpi.tesp.planning import period_bound
 from bbha_mpi.tesp.planning.allowance_market import Market
 from bbha_mpi.tesp.planning.descent import Descent
-from bbha_mpi.tesp.planning.parameters import FINES, MARKET, RELAXATION
+from bbha_mpi.tesp.planning.parameters import FINES, MARKET, RELAXATION, WATER
 from bbha_mpi.tesp.planning.part_pricing import PartPricing, Round
+from bbha_mpi.tesp.planning.water_market import WaterMarket
+from bbha_mpi.tesp.planning.water_master import WaterMaster
 
 LEAST_SCALE = 1e-3  # of the incumbent's cost
 ANY_COST = 1e300
@@ -45,6 +47,8 @@ class PartRelaxation:
         boxed = SiftedMaster(solver, space, search.pool)
         self.region = TrustRegion(space, boxed, RELAXATION.new_stores)
         self._strict, self.market = not parts.case.allow_curtailment, Market(parts)
+        self.water = WaterMarket(parts, self.market)
+        self._water_master: WaterMaster  # made afresh each time that its market opens
         self.fine = 0.0  # as `Terms` has it, while a `Descent` goes by level sets
         self._last_fine = FINES.first
         self.centre = parts.start()  # the best point over all plans
@@ -69,12 +73,15 @@ class PartRelaxation:
         if parts.is_plan(point):
             cost = done.cost if done.complies and done.meets_quotas else INF
             search.offer(point[: parts.plan_size], cost, lambda: self._pricing.detail(done))
-        return done if self.fine else self.market.settled(done)
+        if self.water.is_open:
+            self._water_master.pool.add(done.cuts)
+            self.water.follow(done)
+        return done if self.fine else self.water.settled(done)
 
     def _terms(self, markup: float) -> Terms:
         if self.fine:
             return Terms(self.fine == INF, self.market.fines(self.fine), fine=self.fine)
-        return Terms(self._strict, self.market.band(markup))
+        return Terms(self._strict, self.market.band(markup), self.water.band())
 
     def raise_fine(self) -> None:
         """Past the highest, the parts must comply."""
@@ -94,14 +101,6 @@ class PartRelaxation:
         else:
             return False
         return True
-
-    def offer_rounded_up(self, point: Array) -> None:
-        """Operate it with whole lines, since more of them seldom keep a point from complying."""
-        parts, candidates = self.parts, self.parts.candidates
-        wanted = point[: parts.plan_size]
-        counts = np.ceil(candidates.amounts(wanted) - RELAXATION.negligible_share).astype(int)
-        counts = Bounds(parts).mended(np.maximum.accumulate(counts), wanted)
-        self.operate(np.r_[candidates.plan_of(counts), point[parts.plan_size :]])
 
     def _ceiling(self, point: Array, to_beat: float) -> Ceiling:
         least = self._least_values(point, self.search.pool)
@@ -196,6 +195,12 @@ class PartRelaxation:
         self._last, self._duals = (found.point, plans), found.duals
         return self.estimate_at(found.point, found.value, found.bound)
 
+    def bound(self, plans: Array, best: Round) -> float:
+        """By the master without its box."""
+        if self.water.is_open:
+            return self._water_master.bound(plans, self.scale(best.value), best.point)
+        return self.estimate(plans).bound
+
     def estimate_at(self, point: Array, value: float, bound: float) -> Estimate:
         hint = np.r_[point, self.market.price]
         return Estimate(bound, point[: self.parts.plan_size], value, hint)
@@ -234,14 +239,18 @@ class PartRelaxation:
             self.master_is_slow |= master_work > max(operating_work, RELAXATION.slow_master)
             return done
 
-        stride = level.stride if level else 1.0
-        self.region.master.margin = self.market.margin
-        scale = self.scale(best.value)
-        step = self.region.step(plans, best, radius, operate, scale, worth, stride)
-        if step is None or self.fine or not self.market.is_open:
+        region, stride = self.region, level.stride if level else 1.0
+        if self.water.is_open:
+            region, stride = self._water_master.region, WATER.stride
+            # Its prices can make an imbalance seem to pay.
+            by_cuts = self._by_cuts(best.point, self._water_master.pool)
+            best = replace(best, value=max(best.value, by_cuts))
+        region.master.margin = self.market.margin
+        step = region.step(plans, best, radius, operate, self.scale(best.value), worth, stride)
+        if step is None or not (self.market.is_open or self.water.is_open):
             return step
         self.market.follow(step.limit_duals)
-        best = self.market.settled(step.best)
+        best = self.water.settled(step.best)
         # A point that only seemed good at the market's prices is no reason to widen the box.
         misled = step.promised <= worth < best.value - step.best.value
         return step._replace(best=best, radius=radius if misled else step.radius)
@@ -276,9 +285,15 @@ class PartRelaxation:
                 yield from Descent(self, plans, first, BOX.first_radius).rounds(False)
         finally:
             self.fine = 0.0
+            self.water.set_open(False)
 
     def _converge_over_all(self, plans: Array) -> Iterator[Estimate]:
-        descent = Descent(self, plans, self._first_point(plans), self._radius)
+        first = self._first_point(plans)
+        self.water.set_open(True)
+        if self.water.is_open:
+            self._water_master = WaterMaster(self.solver, self.parts, self.space)
+            self._water_master.pool.add(first.cuts)
+        descent = Descent(self, plans, first, self._radius)
         for estimate in descent.rounds(announces_slow_bound=True):
             self.centre, self._value = descent.best.point, descent.best.value
             self._radius = descent.radius

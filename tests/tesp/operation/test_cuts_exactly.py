@@ -44,9 +44,10 @@ def check_cuts(case, folder, rng):
     """Gives the number of feasibility cuts that were put to the test."""
     parts = Parts(load(write_case(case, folder)).network, rng.choice([1, 2, 99]))
     pricing, strict = PartPricing(OpenSolver(), parts), rng.random() < 0.5
-    fine = 0.0 if strict else rng.choice([0.0, 0.1, 10.0])
-    band = Market(parts).fines(fine) if fine else Market(parts).band(np.inf if strict else 1.0)
-    terms = Terms(strict, band, fine=fine)
+    shape = len(parts.case.scenarios), len(parts.reservoirs) * (not strict)
+    water = rng.uniform(0, np.abs(parts.case.running_cost).max(), shape)
+    band = Market(parts).band(np.inf if strict else 1.0)
+    terms = Terms(strict, band, np.array([1.1 * water, water]))
     points = parts.start(), random_point(parts, rng), random_point(parts, rng)
     made = [pricing.operate(k, 0, terms, alone(pricing.solve_subproblem)).cuts for k in points]
     tested = 0

@@ -86,8 +86,13 @@ def check_cuts(case, instance, periods, strict):
 
     def operate(point, strict):
         band = Market(parts).band(np.inf if strict else 1.0)
-        fine = 0.0 if strict else rng.choice([0.0, 0.1, 10.0])
-        terms = Terms(strict, Market(parts).fines(fine) if fine else band, fine=fine)
+        water = rng.uniform(
+            0, 0.1, (len(parts.case.scenarios), len(parts.reservoirs) * (not strict))
+        )
+        terms = Terms(strict, band, np.array([1.1 * water, water]) * case["corridors"][0]["cost"])
+        if not strict and rng.random() < 0.3:
+            fine = rng.choice([0.1, 10.0])
+            terms = Terms(strict, Market(parts).fines(fine), fine=fine)
         return pricing.operate(point, 0, terms, alone(pricing.solve_subproblem))
 
     def heights(cuts, point):
