@@ -10,7 +10,7 @@ from bbha_mpi.tesp.model.floors import MeritOrder
 from bbha_mpi.tesp.model.split import parts_of_a_cycle
 from bbha_mpi.tesp.network.network import Network
 from bbha_mpi.tesp.operation.parameters import PARTS
-from bbha_mpi.tesp.operation.parts import starts_short, suits_factors, suits_level_sets
+from bbha_mpi.tesp.operation.parts import suits_factors, suits_level_sets
 from bbha_mpi.tesp.shortcuts.parameters import BLOCKS
 
 
@@ -110,7 +110,9 @@ def _is_tightly_coupled(network: Network) -> bool:
     """Whether its parts would take hundreds of rounds to agree on the sizes and the levels."""
     case, decisions = network.case, network.model.decisions
     if not suits_level_sets(network):
-        return starts_short(network) and not case.is_secure
+        return False
+    if case.periods <= PARTS.longest:  # so it starts short, and its cycles share only the sizes
+        return True
     linking = np.count_nonzero(decisions.upper > 0) + len(case.storage)
     return bool(linking > STRATEGY.most_linking)
 
@@ -128,7 +130,7 @@ def _stretch(network: Network) -> int:
     case = network.case
     periods, stores = case.demand_mw[..., 0].size, len(case.storage)
     has_ramps = len(case.generators.ramped) > 0
-    if suits_level_sets(network):
+    if suits_level_sets(network) and case.periods > PARTS.longest:
         quick = STRATEGY.part_columns * periods // lp_columns(network)
         return max(min(-(-periods // STRATEGY.long_parts), quick), days(network))
     if suits_factors(network):

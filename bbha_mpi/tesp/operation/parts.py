@@ -23,16 +23,18 @@ def suits_factors(network: Network) -> bool:
 
 
 def suits_level_sets(network: Network) -> bool:
-    """Whether it has no line to choose, and a long cycle whose parts depend much on each other.
+    """Whether it has no outages, and parts that depend much on each other.
 
-    They do where stores outlast a day, or where no load may be shed and too little exists.
+    They do where no load may be shed and too little exists, and where stores outlast a day of a
+    long cycle. But with reservoirs and lines to choose, trading water is quicker.
     """
     case, stores = network.case, network.case.storage
     hours = stores.existing_mwh / np.maximum(stores.existing_mw, 1e-9)
     is_long = (np.fmax(stores.duration_hours, hours) > DAY_HOURS) | np.isinf(stores.existing_mw)
-    has_seasonal_stores = bool((is_long & (stores.name != "")).any())
-    is_long_lp = case.periods > PARTS.longest and not (network.candidates.size or case.is_secure)
-    return is_long_lp and (has_seasonal_stores or starts_short(network))
+    is_seasonal = is_long & (stores.name != "") & (case.periods > PARTS.longest)
+    trades_water = network.candidates.size > 0 and (is_seasonal & stores.has_inflow).any()
+    is_tied = starts_short(network) or (is_seasonal.any() and not trades_water)
+    return bool(is_tied and not case.is_secure)
 
 
 def starts_short(network: Network) -> bool:

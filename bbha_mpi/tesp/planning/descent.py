@@ -1,9 +1,9 @@
 """The rounds that solve the relaxation over one range of plans. Each steps from the best point.
 
-A step is the best in a box. For a long cycle with no line to choose, it instead goes towards the
-middle of a level set. That needs one function to minimise, so the parts then pay fixed fines for
-whatever they miss, in place of trading. Fines start low, since steep cuts guide a step badly, and
-rise until nothing is missed.
+A step is the best in a box, or where parts depend much on each other it goes towards the middle of
+a level set. That needs one function to minimise, so the parts then pay fixed fines for whatever
+they miss, in place of trading. Fines start low, since steep cuts guide a step badly, and rise until
+nothing is missed.
 """
 
 from collections.abc import Iterator
@@ -39,6 +39,7 @@ class Descent:
         self.best, self.radius, self._bound = first, radius, -INF
         self._last_trial, self._stalled = first.point, 0
         self._rounds_at_fine = 0
+        self._gap_when_rounded = INF
         self._began = self._solver.work
         self._bound_work = 0.0  # spent on the master without its box
         self._level: Level | None = None
@@ -61,7 +62,10 @@ class Descent:
                 self._raise_bound()
             yield self._estimate()
             self._rounds_at_fine += 1
-            is_solved = self.best.value - self._bound <= self._precision() * scale
+            if self._level_set and self._is_worth_rounding_up():
+                self._gap_when_rounded = self._gap
+                relaxation.offer_rounded_up(self.best.point)
+            is_solved = self._gap <= self._precision() * scale
             if water.is_open:
                 is_near_the_end = is_solved or step.promised <= WATER.closing * scale
                 if water.closes(is_near_the_end or self._stalled > 0):
@@ -76,6 +80,10 @@ class Descent:
                     return
                 self.best, self._stalled = relaxation.operate(self.best.point), 0
         yield Estimate(INF, self._plans[0], INF, self._plans[0])
+
+    @property
+    def _gap(self) -> float:
+        return self.best.value - self._bound
 
     def _estimate(self) -> Estimate:
         return self._relaxation.estimate_at(self.best.point, self.best.value, self._bound)
@@ -107,7 +115,7 @@ class Descent:
     def _follow(self, step: Step[Round], scale: float) -> None:
         self.best = step.best.summary()
         if self._level:
-            gap = min(self.best.value - self._bound, NEAR_GAP * scale)
+            gap = min(self._gap, NEAR_GAP * scale)
             self.radius = self._level.next_radius(self.radius, step.promised, gap)
         else:
             self.radius = step.radius
@@ -118,12 +126,20 @@ class Descent:
 
     def _are_fines_low(self, scale: float) -> bool:
         """Whether the rounds are closing in on a point that pays them, far from any plan."""
-        gap = self.best.value - self._bound
         gap_of_plans = self._relaxation.search.objective - self._bound
-        is_near = gap <= min(FINES.near * scale, gap_of_plans / 4)
+        is_near = self._gap <= min(FINES.near * scale, gap_of_plans / 4)
         pays = not (self.best.complies and self.best.meets_quotas)
         has_had_time = self._rounds_at_fine >= FINES.fewest_rounds
         return is_near and pays and has_had_time and self._relaxation.fine < INF
+
+    def _is_worth_rounding_up(self) -> bool:
+        """Whether the best point misses nothing, and is far better than any plan so far."""
+        best, relaxation = self.best, self._relaxation
+        is_far_better = relaxation.search.objective - best.value > self._gap
+        has_come_nearer = self._gap < RELAXATION.rounding_gap * self._gap_when_rounded
+        is_fractional = not relaxation.parts.is_plan(best.point)
+        misses_nothing = best.complies and best.meets_quotas
+        return is_far_better and has_come_nearer and is_fractional and misses_nothing
 
     def _precision(self) -> float:
         """Shift factors value a point between plans only roughly."""

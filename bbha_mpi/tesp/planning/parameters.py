@@ -16,6 +16,8 @@ class RelaxationParameters:
     slow_master: float = 0.1  # work for a step, which outlasts a round of the exchange
     modest_lines: float = 0.1  # of the cost, up to which a secure root starts with all of them
     rough_precision: float = 4e-3  # of the cost, within which a root by shift factors is solved
+    negligible_share: float = 0.02  # of a circuit, that is not rounded up
+    rounding_gap: float = 0.25  # of the gap at the last rounding up, at which another is due
     towards_centre: float = 0.5  # how far a node's point is drawn to the root's, to be cut
 
 

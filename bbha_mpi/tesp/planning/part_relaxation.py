@@ -102,6 +102,14 @@ class PartRelaxation:
             return False
         return True
 
+    def offer_rounded_up(self, point: Array) -> None:
+        """Operate it with whole lines, since more of them seldom keep a point from complying."""
+        parts, candidates = self.parts, self.parts.candidates
+        wanted = point[: parts.plan_size]
+        counts = np.ceil(candidates.amounts(wanted) - RELAXATION.negligible_share).astype(int)
+        counts = Bounds(parts).mended(np.maximum.accumulate(counts), wanted)
+        self.operate(np.r_[candidates.plan_of(counts), point[parts.plan_size :]])
+
     def _ceiling(self, point: Array, to_beat: float) -> Ceiling:
         least = self._least_values(point, self.search.pool)
         return Ceiling(to_beat - float(self.space.cost @ point), least)

@@ -113,3 +113,14 @@ def test_random_cases_against_the_reference(trial, seed, tmp_path):
     with by_level_sets():
         found = trial(seed, tmp_path)
     assert found.verdict == "proved", found
+
+
+def test_a_case_with_lines_to_choose_that_may_shed_nothing_has_an_early_plan(tmp_path, middles):
+    case = Case.load(seasonal_case(tmp_path / "plain", allow_curtailment=False))
+    case["corridors"] = case["corridors"].assign(capacity_mw=90, max_new=8, cost=3000)
+    path = case.save(tmp_path / "lines")
+    early = solve_tuned(path, Tuning(), method="benders", gap=0.9)
+    steps_to_a_plan = len(middles)
+    best = solve_tuned(path, Tuning(part_periods=0))
+    assert early.lower_bound <= best.objective <= early.objective < np.inf
+    assert 0 < steps_to_a_plan < 25
