@@ -136,9 +136,7 @@ class PartModel(ABC):
     def at(self, point: Array, terms: Terms) -> LinearModel:
         model = self.builder.at(point, self.matrix)
         if len(self.slacks):
-            model.cost[self.slacks] = (
-                self._fined(terms.fine) if 0 < terms.fine < INF else self.penalty
-            )
+            model.cost[self.slacks] = self._cost_of_missing(terms.fine)
             model.upper[self.slacks] = 0.0 if terms.strict else INF
         if self.trade.size:
             self._open_trade(model, terms.band)
@@ -170,10 +168,12 @@ class PartModel(ABC):
     def _metered(self) -> sp.coo_array:
         return self.matrix[self.dispatch.rows["allowance"]].tocoo()
 
-    def _fined(self, multiple: float) -> float:
+    def _cost_of_missing(self, fine: float) -> float:
+        if not 0 < fine < INF:
+            return self.penalty
         parts = self.parts
         weight = parts.case.repeats[parts.scenario[self.number]] * parts.case.interval_hours
-        return float(multiple * parts.typical_mwh_cost * weight)
+        return float(fine * parts.typical_mwh_cost * weight)
 
     @cached_property
     def penalty(self) -> float:
