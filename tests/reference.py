@@ -262,6 +262,8 @@ def _existing(line):
 
 
 def _is_only_new(row):
+    if "is_only_new" in row:
+        return row["is_only_new"]
     if "from" in row:
         return not _existing(row)
     return not any(row.get(name) for name in ("max_mw", "existing_mwh", "existing_mw"))
@@ -372,7 +374,8 @@ def _in_service(model, case, stage, built):
 def as_of(case, stage, kind):
     """The rows of a table as they stand in a stage."""
     rows = [row | stage.get(kind, {}).get(row["name"], {}) for row in case.get(kind, [])]
-    for row in rows:
+    for row, whole_row in zip(rows, case.get(kind, []), strict=True):
+        row["is_only_new"] = _is_only_new(whole_row)  # whatever of it serves in this stage
         if not _is_there(row, stage):
             gone = ("max_mw", "min_mw", "existing_mwh", "initial_mwh")
             row.update({name: 0 for name in gone if name in row}, is_retired=True)

@@ -248,7 +248,9 @@ def study_trial(seed, folder, audit=True, ranks=1, is_newer=False, has_projects=
     best, faults = reference.cost(case), []
     if result.objective is not None:
         own = figures.cost_of(case, result.plan)
-        is_off = abs(result.objective - own) > TOLERANCE * abs(own) + 1e-9
+        # Only a proof makes a plan's sizes the best for its lines.
+        off = abs(result.objective - own) if result.status == "optimal" else own - result.objective
+        is_off = off > TOLERANCE * abs(own) + 1e-9
         faults += figures.faults(case, result) if is_appraised else [f"it costs {own}"] * is_off
         if has_projects and not reference.obeys(case, *built(case, result)):
             faults.append("it breaks a rule")
