@@ -164,7 +164,7 @@ def test_reactances_that_cancel_fall_back_on_copies_or_are_refused(tmp_path, mon
 @pytest.mark.slow
 def test_rows_go_with_the_best_plan_and_into_the_checkpoint(tmp_path):
     path = meshed(tmp_path / "case", 0, "n-1")
-    solve_tuned(path, Tuning(), out=tmp_path / "run", method="benders", gap=0.9)
+    solve_tuned(path, Tuning(), out=tmp_path / "run", method="benders", gap=0.05)
     saved, _ = read_latest(tmp_path / "run", Log(False))
     rows = saved.state.incumbent.detail["rows"]
     assert len(rows) and set(rows) <= set(saved.state.memory["rows"])

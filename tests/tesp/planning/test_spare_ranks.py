@@ -100,7 +100,7 @@ def test_spare_ranks_send_the_scout_true_bounds(tmp_path, monkeypatch):
 
     def slow(relaxation):
         time.sleep(0.2 * (len(bounds) < 3))
-        every_plan = np.outer([0.0, 1.0], np.ones(relaxation._parts.plan_size))
+        every_plan = np.outer([0.0, 1.0], np.ones(relaxation.parts.plan_size))
         relaxation.estimate(every_plan)  # whose duals the bound is split by
         return survey(relaxation)._replace(master_is_slow=True)
 

@@ -9,7 +9,11 @@ from support import solved, succeed, third_party
 @pytest.mark.mpi
 @pytest.mark.parametrize(
     "study",
-    ["rts73 2", "rts73 4 --chronological", "rts73 1 --storage-cost 0"],
+    [
+        pytest.param("rts73 2", marks=pytest.mark.soak),
+        "rts73 4 --chronological",
+        "rts73 1 --storage-cost 0",
+    ],
     ids=["days", "stretches", "hours"],
 )
 @pytest.mark.slow
