@@ -92,7 +92,7 @@ class LendingParameters:
 
     earliest_seconds: float = 10.0  # for the first bee, since a loan slows a shorter proof
     flying_ranks: float = 0.5  # of the bees', that keep flying while flights pay in full
-    fewest_nodes: int = 12  # in a tree that lends
+    fewest_nodes: int = 120  # in a tree that lends; with fewer, it has not learnt where to branch
     pace_seconds: float = 0.25  # over which a tree's progress is measured
     paces_left: float = 6.0  # at that rate, below which it is about to end
     nodes_a_taker: int = 4  # the fewest that a loan should start with, or some would end at once

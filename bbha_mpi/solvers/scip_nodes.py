@@ -15,7 +15,7 @@ from bbha_mpi.problem.linear import INF
 
 UPPER_BOUND = 1  # SCIP_BOUNDTYPE_UPPER
 DIRECTIONS = (SCIP_BRANCHDIR.DOWNWARDS, SCIP_BRANCHDIR.UPWARDS)
-RECALLED_TRIALS = 3  # that a saved pseudocost counts as
+RECALLED_TRIALS = 5  # that a saved pseudocost counts as, which makes it reliable
 
 
 class _Saved(NamedTuple):
