@@ -30,7 +30,7 @@ class PartParameters:
     loaded_columns: int = 400_000  # of a track that stay in the solver; the rest keep a basis
     # Where there are many ranks, each keeps its share of the first loaded, but at least the second.
     colony_columns: int = 1_600_000
-    rank_columns: int = 110_000
+    rank_columns: int = 50_000
     # With no outages, shift factors pay from so many corridors, if few enough are candidates.
     factor_corridors: int = 1500
     shortlist: float = 0.1
