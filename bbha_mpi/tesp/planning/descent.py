@@ -128,7 +128,7 @@ class Descent:
         """Whether the rounds are closing in on a point that pays them, far from any plan."""
         gap_of_plans = self._relaxation.search.objective - self._bound
         is_near = self._gap <= min(FINES.near * scale, gap_of_plans / 4)
-        pays = not (self.best.complies and self.best.meets_quotas)
+        pays = not self.best.misses_nothing
         has_had_time = self._rounds_at_fine >= FINES.fewest_rounds
         return is_near and pays and has_had_time and self._relaxation.fine < INF
 
@@ -138,8 +138,7 @@ class Descent:
         is_far_better = relaxation.search.objective - best.value > self._gap
         has_come_nearer = self._gap < RELAXATION.rounding_gap * self._gap_when_rounded
         is_fractional = not relaxation.parts.is_plan(best.point)
-        misses_nothing = best.complies and best.meets_quotas
-        return is_far_better and has_come_nearer and is_fractional and misses_nothing
+        return is_far_better and has_come_nearer and is_fractional and best.misses_nothing
 
     def _precision(self) -> float:
         """Shift factors value a point between plans only roughly."""

@@ -37,8 +37,12 @@ class Round:
     operations: Callable[[], list[Arrays]] = list  # as `Answers` has them
 
     @property
+    def misses_nothing(self) -> bool:
+        return self.complies and self.meets_quotas
+
+    @property
     def is_exact(self) -> bool:
-        return self.complies and self.meets_quotas and self.value >= self.cost
+        return self.misses_nothing and self.value >= self.cost
 
     def summary(self) -> "Round":
         """Without its cuts and operation, which are large."""

@@ -71,7 +71,7 @@ class PartRelaxation:
         if not self.space.obeys(point):  # as a bee's may not, under a budget
             done = replace(done, value=INF, cost=INF)
         if parts.is_plan(point):
-            cost = done.cost if done.complies and done.meets_quotas else INF
+            cost = done.cost if done.misses_nothing else INF
             search.offer(point[: parts.plan_size], cost, lambda: self._pricing.detail(done))
         if self.water.is_open:
             self._water_master.pool.add(done.cuts)
@@ -91,7 +91,7 @@ class PartRelaxation:
     def tighten_terms(self, best: Round, is_solved: bool) -> bool:
         """Take away a freedom that the parts use at the best point. False if they use none."""
         if self.fine:
-            if self.fine == INF or (best.complies and best.meets_quotas):
+            if self.fine == INF or best.misses_nothing:
                 return False
             self.raise_fine()
         elif self.market.is_open and not (is_solved and best.is_exact):
@@ -165,7 +165,7 @@ class PartRelaxation:
 
     def try_plan(self, plan: Array, cuts: CutSource) -> tuple[float, float]:
         done = self.operate(np.r_[plan, self.centre[len(plan) :]])
-        cost = done.cost if done.complies and done.meets_quotas else INF
+        cost = done.cost if done.misses_nothing else INF
         return cost, self._by_cuts(done.point, cuts)
 
     def memory(self) -> Arrays:
